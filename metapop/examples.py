@@ -17,7 +17,7 @@ def example(name: str = "rail") -> "xr.DataArray":
     "rail" is one species over ten years. "two_rails" is the species "black" and "virginia" over
     five years.
     """
-    from metapop.io.surveys import read_survey
+    from metapop.io.surveys.read import read_survey
 
     sites, survey = example_files(name)
     return read_survey(survey, sites=sites)

@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 import metapop as mp
-from metapop import geometry
 from metapop.examples import example_files
-from metapop.geometry import distance_matrix, positions_km, sites_of, to_survey_km
+from metapop.space import geometry
+from metapop.space.geometry import distance_matrix, positions_km, sites_of, to_survey_km
 
 
 @pytest.fixture(scope="module")

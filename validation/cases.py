@@ -11,8 +11,8 @@ import shapely
 import xarray as xr
 
 import metapop as mp
-from metapop.models.priors import Beta, Gamma, HalfNormal, LogNormal, LogUniform, Normal, Uniform
 from metapop.models.protocol import Model
+from metapop.priors import Beta, Gamma, HalfNormal, LogNormal, LogUniform, Normal, Uniform
 
 MAIN, OPTION = 500, 200  # data sets
 SPECIES = ("A", "B")

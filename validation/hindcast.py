@@ -26,7 +26,7 @@ MODELS = {
 
 
 def pooled(results: list[xr.Dataset]) -> None:
-    from metapop.analysis.scores import scores
+    from metapop.analysis.futures.scores import scores
 
     chance, observed = (
         xr.concat([r[n] for r in results], "site") for n in ("probability", "observed")

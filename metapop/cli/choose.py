@@ -27,7 +27,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from metapop.analysis.budget import GOALS
+    from metapop.analysis.planning.budget import GOALS
 
     tables.require_output(args, (".gpkg", ".csv"))
     if not (args.protect or args.restore):

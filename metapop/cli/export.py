@@ -18,7 +18,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from metapop.io import export, store
+    from metapop.io.stores import export
+    from metapop.io.stores import read as store
 
     if (args.store is None) == (args.survey is None):
         raise InputError("Name one thing to export: a store, or a survey with --survey.")

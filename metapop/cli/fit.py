@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from metapop.analysis.findings import estimates_text
+    from metapop.narrative.findings import estimates_text
 
     print(estimates_text(fit_to(args.out, args)))
     print(f"\nThe fit is in {args.out}.")

@@ -40,8 +40,8 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from metapop.analysis.outlook import forecast_text
     from metapop.arguments import whole_number
+    from metapop.narrative.outlook import forecast_text
 
     if (args.source is None) == (args.fit is None):
         raise InputError("Name one fit, as in: metapop forecast results/fit.zarr --out future.zarr")

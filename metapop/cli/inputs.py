@@ -75,8 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read(args: argparse.Namespace) -> "xr.DataArray":
-    from metapop.io.sites import read_sites
-    from metapop.io.surveys import read_survey
+    from metapop.io.sites.read import read_sites
+    from metapop.io.surveys.read import read_survey
 
     if args.survey is None:
         raise InputError("Name the survey's file with --survey.")

@@ -50,7 +50,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def open_fit(path: str) -> Any:
     """A stored fit, or the one in a folder that `metapop run` wrote."""
-    from metapop.io import store
+    from metapop.io.stores import read as store
 
     inside = Path(path, "fit.zarr")
     return store.open(inside if inside.exists() else path)

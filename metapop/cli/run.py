@@ -34,10 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from metapop.analysis.findings import estimates_text, forecast_limits
-    from metapop.analysis.fit_view import FitView
-    from metapop.analysis.outlook import forecast_text
-    from metapop.analysis.site_table import site_table
+    from metapop.analysis.estimates.fit_view import FitView
+    from metapop.analysis.estimates.site_table import site_table
+    from metapop.narrative.findings import estimates_text, forecast_limits
+    from metapop.narrative.outlook import forecast_text
     from metapop.report.document import write_report
 
     out = _folder(args)
@@ -84,7 +84,7 @@ def _folder(args: argparse.Namespace) -> Path:
 
 
 def _forecast(result: Any, store: str, args: argparse.Namespace) -> Any:
-    from metapop.io.store_writer import OtherRunError, StoreWriter
+    from metapop.io.stores.writer import OtherRunError, StoreWriter
     from metapop.models.fitted import Fitted
 
     if not Fitted(result).model.has_dynamics:

@@ -31,7 +31,7 @@ def show(table: Any) -> None:
 
 
 def save(result: Any, args: argparse.Namespace) -> None:
-    from metapop.io.export import write
+    from metapop.io.stores.export import write
 
     if args.out:
         print(f"Wrote {write(result, args.out, overwrite=args.overwrite)}")

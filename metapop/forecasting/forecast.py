@@ -17,8 +17,8 @@ from metapop.inference import resources
 from metapop.inference.digest import digest
 from metapop.inference.layout import STATE_ATTRS
 from metapop.inference.scheduler import Scheduler, progress_bar, resumable, scheduler
-from metapop.io import store as stores
-from metapop.io.store_writer import Source, StoreWriter, state_chunks
+from metapop.io.stores import read as stores
+from metapop.io.stores.writer import Source, StoreWriter, state_chunks
 from metapop.models.fitted import Fit, Fitted, stamp
 
 SECONDS_A_BLOCK = 0.5

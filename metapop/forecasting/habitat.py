@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.geometry import reproject, to_survey_km
+from metapop.space.geometry import reproject, to_survey_km
 from metapop.survey import as_labels, covariate_names, is_gap
 
 

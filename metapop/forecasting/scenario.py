@@ -14,7 +14,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.inference.digest import digest
-from metapop.models.ifm.matrices import as_barriers
+from metapop.space.matrices import as_barriers
 from metapop.survey import RESERVED, as_labels
 
 # Each option that takes numbers: its limits, whether it may be 0, and what it is.
@@ -248,7 +248,7 @@ def _covariates(given: Any) -> dict[str, Any]:
 
 
 def _new_sites(given: Any) -> Any:
-    from metapop.io.sites import read_sites
+    from metapop.io.sites.read import read_sites
 
     if given is None or (isinstance(given, pd.DataFrame) and not len(given)):
         return None

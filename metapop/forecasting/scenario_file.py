@@ -10,7 +10,7 @@ from typing import Any
 from metapop.errors import InputError, listing
 from metapop.forecasting.scenario import Scenario
 from metapop.io.notes import Notes
-from metapop.io.text import read_text
+from metapop.io.tables.text import read_text
 
 OPTIONS = tuple(inspect.signature(Scenario).parameters)
 _EXAMPLE = (
@@ -95,7 +95,7 @@ def _is_rows(given: Any) -> bool:
 def _sites(given: Any, folder: Path) -> Any:
     import pandas as pd
 
-    from metapop.io.sites import read_sites
+    from metapop.io.sites.read import read_sites
 
     if _is_rows(given):
         given = {"source": given}

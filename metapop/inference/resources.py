@@ -9,7 +9,7 @@ import psutil
 
 from metapop.errors import InputError
 from metapop.inference.scheduler import Scheduler
-from metapop.io.store_writer import Location
+from metapop.io.stores.writer import Location
 
 WORTH_A_NOTICE = 200e6  # bytes
 KERNELS = 200e6  # numba and the compiled code, which may be yet to load

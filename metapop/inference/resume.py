@@ -6,8 +6,8 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.inference.sample import sample
-from metapop.io.store import open_zarr
-from metapop.io.store_writer import Location, Source
+from metapop.io.stores.read import open_zarr
+from metapop.io.stores.writer import Location, Source
 from metapop.models.fitted import Fitted
 
 

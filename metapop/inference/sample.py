@@ -15,7 +15,7 @@ from metapop.inference.digest import digest
 from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler, progress_bar, resumable, scheduler
 from metapop.inference.traces import MemoryTrace, StoreTrace, Trace
-from metapop.io.store_writer import Location, Source, StoreWriter
+from metapop.io.stores.writer import Location, Source, StoreWriter
 from metapop.models.fitted import describe
 from metapop.models.protocol import Model, bind
 from metapop.models.serialize import model_to_json

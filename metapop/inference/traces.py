@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from metapop.inference.layout import STATE_ATTRS, Layout
-from metapop.io import store
-from metapop.io.store_writer import CHUNK_BYTES, StoreWriter, state_chunks
+from metapop.io.stores import read as store
+from metapop.io.stores.writer import CHUNK_BYTES, StoreWriter, state_chunks
 from metapop.models.protocol import Arrays, Block
 
 DRAWS_A_CHUNK = 1000

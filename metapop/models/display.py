@@ -5,7 +5,7 @@ from dataclasses import MISSING, fields
 from html import escape
 from typing import Any
 
-from metapop.models.priors import Prior
+from metapop.priors import Prior
 
 
 def formulas(model: Any) -> dict[str, str]:

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 import metapop
+from metapop import priors
 from metapop.errors import InputError
-from metapop.models import priors
 from metapop.models.labeled import construct
 from metapop.models.protocol import Model
 

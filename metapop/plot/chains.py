@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from metapop.analysis.fit_view import FitView
-from metapop.analysis.summary import labels
+from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.estimates.summary import labels
 from metapop.errors import InputError, listing
 from metapop.models.fitted import Fit
-from metapop.models.labeled_values import squeezed
-from metapop.models.priors import InverseGamma, LogNormal, LogUniform, Prior
+from metapop.models.parameters.labels import squeezed
 from metapop.plot import style
+from metapop.priors import InverseGamma, LogNormal, LogUniform, Prior
 
 _MOST_POINTS = 500  # of a chain's trace
 _BINS = 40

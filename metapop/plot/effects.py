@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from metapop.analysis.curves import Curves
-from metapop.analysis.fit_view import SUFFIXES, FitView
+from metapop.analysis.estimates.curves import Curves
+from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.models.fitted import Fit
 from metapop.plot import style
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from metapop.analysis.outlook import by_scenario
-from metapop.analysis.persistence import persistence
+from metapop.analysis.futures.persistence import persistence
+from metapop.narrative.outlook import by_scenario
 from metapop.plot import style
 
 Forecasts = xr.Dataset | Mapping[str, xr.Dataset]

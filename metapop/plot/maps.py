@@ -11,11 +11,11 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from metapop.analysis import wording
-from metapop.analysis.fit_view import FitView, tallies
+from metapop.analysis.estimates.fit_view import FitView, tallies
 from metapop.errors import InputError, listing
-from metapop.geometry import plane_around, reproject, sites_of
+from metapop.narrative import wording
 from metapop.plot import style
+from metapop.space.geometry import plane_around, reproject, sites_of
 from metapop.survey import check_survey
 
 _VISIBLE_OUTLINE = 0.015  # a typical site's width, as a share of the map's

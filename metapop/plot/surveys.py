@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from metapop.analysis.fit_view import SUFFIXES, FitView, tallies
+from metapop.analysis.estimates.fit_view import SUFFIXES, FitView, tallies
 from metapop.models.fitted import Fit
 from metapop.plot import style
 from metapop.survey import check_survey

@@ -14,17 +14,17 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis import outlook
-from metapop.analysis.check import FEWEST_REPLICATES
-from metapop.analysis.check import check as check_fit
-from metapop.analysis.findings import findings, fit_sentences, forecast_limits, title
-from metapop.analysis.fit_view import FitView
+from metapop.analysis.checks.check import FEWEST_REPLICATES
+from metapop.analysis.checks.check import check as check_fit
+from metapop.analysis.estimates.fit_view import FitView
 from metapop.errors import InputError, listing, warn
-from metapop.geometry import sites_of
-from metapop.io.export import _whole_or_nothing
+from metapop.io.stores.export import _whole_or_nothing
 from metapop.models.fitted import Fit
+from metapop.narrative import outlook
+from metapop.narrative.findings import findings, fit_sentences, forecast_limits, title
 from metapop.plot.style import COLUMNS
 from metapop.report import figures, methods, site_map, tables
+from metapop.space.geometry import sites_of
 
 _RANKINGS = {name: COLUMNS[name] for name in ("capacity_loss", "occupancy_loss")}
 _NOT_CONVERGED = "The fit has not converged, so these numbers may be wrong."

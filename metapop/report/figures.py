@@ -15,11 +15,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metapop import plot
-from metapop.analysis.curves import Curves
-from metapop.analysis.findings import plainly
-from metapop.analysis.fit_view import FitView
-from metapop.analysis.wording import series
+from metapop.analysis.estimates.curves import Curves
+from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import formulas
+from metapop.narrative.findings import plainly
+from metapop.narrative.wording import series
 from metapop.plot.effects import draw_effect
 from metapop.plot.style import COLUMNS, SIZE, sentence_case
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from metapop.analysis.findings import method_name, title
-from metapop.analysis.fit_view import FitView
-from metapop.analysis.wording import series, year
+from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import settings, value_text
-from metapop.models.priors import Prior
+from metapop.narrative.findings import method_name, title
+from metapop.narrative.wording import series, year
+from metapop.priors import Prior
 
 R_HAT_PAPER = (
     "Vehtari, A., et al. 2021. Rank-normalization, folding, and localization: an improved R-hat "

@@ -10,9 +10,9 @@ import shapely
 import xarray as xr
 from matplotlib.colors import to_hex
 
-from metapop.analysis.fit_view import FitView
-from metapop.analysis.wording import year
+from metapop.analysis.estimates.fit_view import FitView
 from metapop.errors import InputError
+from metapop.narrative.wording import year
 from metapop.plot.maps import shapes_km
 from metapop.plot.style import COLORMAP
 

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.findings import once
-from metapop.analysis.fit_view import FitView
-from metapop.analysis.wording import number
+from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import formulas
+from metapop.narrative.findings import once
+from metapop.narrative.wording import number
 
 MOST_COVARIATES = 6  # those that the model uses come first
 _BUILT_IN = ["area_ha", "geometry"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import metapop as mp
-from metapop.analysis import subsets
+from metapop.analysis.planning import subsets
 from tests.analysis.dense import landscape_matrix, leading
 from tests.forecasting import exact
 from tests.forecasting.fits import KINDS, fit_of, ponds

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import metapop as mp
-from metapop.analysis import capacity, eigenvalues, ranking
+from metapop.analysis.planning import capacity, eigenvalues, ranking
 from metapop.models.ifm import geography
 from tests.analysis.dense import landscape_matrix, leading
 from tests.forecasting import exact

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import metapop as mp
 from benchmarks.richmond import simulated_survey
-from metapop.analysis.histories import Histories
-from metapop.analysis.replication import misfit
-from metapop.analysis.visits import plan_of
+from metapop.analysis.checks.histories import Histories
+from metapop.analysis.checks.replication import misfit
+from metapop.analysis.checks.visits import plan_of
 from validation import check_rates as cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

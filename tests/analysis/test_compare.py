@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 
 import metapop as mp
 from benchmarks.richmond import simulated_survey
-from metapop.analysis import loo
+from metapop.analysis.selection import loo
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 MODELS = mp.candidates(mp.Occupancy(), psi=["~ 1", "~ log_area"], p=["~ 1", "~ day", "~ evening"])

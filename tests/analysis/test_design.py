@@ -97,7 +97,7 @@ def test_designs_longer_and_larger_than_the_survey(kind):
 
 
 def test_later_years_and_visits_borrow_the_fitted_terms(rail):
-    from metapop.analysis.design_template import Template
+    from metapop.analysis.design.template import Template
 
     model = mp.DynamicOccupancy(phi="~ year", p="~ visit + day")
     rng, fitted = np.random.default_rng(0), model.bind(rail.sel(year=slice(2018)))

@@ -5,8 +5,8 @@ import xarray as xr
 from scipy.special import expit
 
 import metapop as mp
-from metapop.analysis import predict as predict_module
-from tests.models.independent import oracle
+from metapop.analysis.estimates import predict as predict_module
+from tests.models.hmm import oracle
 
 MODEL = mp.DynamicOccupancy(psi1="~ scale(x)", phi="~ soil + w", p="~ poly(day, 2) + trend")
 TRUTH = {"psi1_coef": [0, 1], "phi_coef": [1, -1, 0.5], "gamma": 0.3, "p_coef": [0.5, 9, 0, 0]}

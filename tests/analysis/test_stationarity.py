@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 from statsmodels.regression.linear_model import yule_walker
 
 import metapop as mp
-from metapop.analysis import stationarity as tests
+from metapop.analysis.estimates import stationarity as tests
 from validation.check_rates import dynamic_bayesian, single_season
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

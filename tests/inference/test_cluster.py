@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import metapop as mp
 from metapop.inference.scheduler import scheduler
-from metapop.io.store_writer import Location
+from metapop.io.stores.writer import Location
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 RUN = {"chains": 3, "draws": 2500, "warmup": 100, "seed": 1}

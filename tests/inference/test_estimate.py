@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_hess
 
 import metapop as mp
-from tests.models.independent import oracle
+from tests.models.hmm import oracle
 
 CASES = {
     "crossbill": ["2001_2004", "constant", "by_year", "covariates"],

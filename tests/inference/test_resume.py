@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 import metapop as mp
-from metapop.io.store_writer import Location
+from metapop.io.stores.writer import Location
 from metapop.models.ifm import sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

@@ -11,7 +11,7 @@ import xarray as xr
 import metapop as mp
 from metapop.examples import example_files
 from metapop.inference import chains, layout, resources
-from metapop.io.store_writer import Location
+from metapop.io.stores.writer import Location
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 QUICK = {"chains": 2, "draws": 30, "warmup": 60, "seed": 1}

@@ -9,7 +9,7 @@ import xarray as xr
 
 import metapop as mp
 from metapop.examples import example_files
-from metapop.io import export
+from metapop.io.stores import export
 from tests.io.helpers import assert_same
 
 SUFFIXES = [".csv", ".nc", ".zarr"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import metapop as mp
-from metapop.io.matrix import read_matrix
+from metapop.io.sites.matrix import read_matrix
 
 EXPECTED = [[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]]
 

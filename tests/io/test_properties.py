@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import metapop as mp
-from metapop.io.table import natural_key, natural_order
+from metapop.io.tables.table import natural_key, natural_order
 from metapop.survey import check_survey
 from tests.io.helpers import assert_same
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from metapop.models.optimize import maximize
+from metapop.models.fitting.optimize import maximize
 
 
 def test_further_starts_find_the_higher_of_two_peaks():

@@ -3,7 +3,7 @@ import pytest
 
 import metapop as mp
 from metapop.kernels.priors import log_density
-from metapop.models.priors import packed
+from metapop.priors import packed
 
 P = mp.priors
 EACH = [

@@ -13,8 +13,8 @@ import numpy as np
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import aligned
 from metapop.models.ifm.parameters import Belief, support
-from metapop.models.priors import Prior, packed
 from metapop.models.protocol import Arrays
+from metapop.priors import Prior, packed
 
 LARGEST_LOG = 60.0
 

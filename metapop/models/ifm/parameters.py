@@ -11,9 +11,9 @@ from metapop.errors import InputError, listing
 from metapop.kernels.ifm import arrays
 from metapop.models.formula import Design
 from metapop.models.ifm.description import IFM
-from metapop.models.labeled_values import squeezed
-from metapop.models.priors import HalfNormal, Logistic, LogUniform, Prior, Uniform
+from metapop.models.parameters.labels import squeezed
 from metapop.models.protocol import Arrays, Variable
+from metapop.priors import HalfNormal, Logistic, LogUniform, Prior, Uniform
 
 Belief = Prior | float
 

@@ -6,8 +6,8 @@ from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import LANES, aligned
 from metapop.models.ifm.blocks import EffectsBlock, Free, Grouping, ParameterBlock, whitening
 from metapop.models.ifm.parameters import Beliefs
-from metapop.models.priors import Prior
 from metapop.models.protocol import Arrays
+from metapop.priors import Prior
 
 
 class RegressionBlock:

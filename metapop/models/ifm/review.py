@@ -10,8 +10,8 @@ from metapop.errors import listing
 from metapop.kernels.ifm.arrays import ALPHA, SHAPE
 from metapop.models.ifm.geography import dispersal
 from metapop.models.ifm.parameters import SCALARS, support
-from metapop.models.priors import LogUniform, Prior
 from metapop.models.protocol import Review
+from metapop.priors import LogUniform, Prior
 
 if TYPE_CHECKING:
     from metapop.models.ifm.bound import BoundIFM

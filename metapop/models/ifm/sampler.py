@@ -14,8 +14,8 @@ from metapop.models.ifm.quantities import derived
 from metapop.models.ifm.rates import with_offset
 from metapop.models.ifm.regression import RegressionBlock
 from metapop.models.ifm.transitions import TransitionBlock
-from metapop.models.priors import Prior
 from metapop.models.protocol import Arrays, Block, Sampler
+from metapop.priors import Prior
 
 if TYPE_CHECKING:
     from metapop.models.ifm.bound import BoundIFM

@@ -13,8 +13,8 @@ from metapop.models.ifm.blocks import EffectsBlock, Free, Grouping, ParameterBlo
 from metapop.models.ifm.parameters import SCALARS, SIDES
 from metapop.models.ifm.rates import kernel_rates, on_cells
 from metapop.models.ifm.rough_alpha import rough_alpha
-from metapop.models.priors import Prior
 from metapop.models.protocol import Arrays
+from metapop.priors import Prior
 
 if TYPE_CHECKING:
     from metapop.models.ifm.bound import BoundIFM

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.special import logit
 
 from metapop.errors import InputError, listing
-from metapop.models.delta import SUFFIXES
+from metapop.models.fitting.delta import SUFFIXES
 from metapop.models.ifm.parameters import PROBABILITIES, SCALARS
-from metapop.models.labeled_values import along
+from metapop.models.parameters.labels import along
 
 if TYPE_CHECKING:
     from metapop.models.ifm.bound import BoundIFM

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.models.delta import Delta, interval, with_errors
+from metapop.models.fitting.delta import Delta, interval, with_errors
+from metapop.models.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.space import PRODUCT, Space
 from metapop.models.ifm.quantities import derived
-from metapop.models.optimize import Optimum
 from metapop.models.protocol import Arrays, Variable
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from metapop.errors import listing
+from metapop.models.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.space import Space
-from metapop.models.optimize import Optimum
 
 Loglik = Callable[[np.ndarray], np.ndarray]  # of points (row, axis)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from metapop.kernels.ifm.arrays import CHI, DELTA, MU
 from metapop.models.ifm.parameters import SCALARS, support
-from metapop.models.priors import Prior
+from metapop.priors import Prior
 
 if TYPE_CHECKING:
     from metapop.models.ifm.bound import BoundIFM

@@ -1,0 +1,121 @@
+"""MacKenzie and Bailey's (2004) chi-square of detection histories, for independent sites.
+
+Histories are taken a year at a time, and compared within cohorts that share a plan of visits.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from metapop.analysis.checks.visits import Plan
+from metapop.models.protocol import BoundModel
+
+_NUMBERS_A_BLOCK = 2_000_000
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Histories:
+    plan: Plan
+    bounds: tuple[BoundModel, ...]  # to the plan with nothing detected; then, of two, with all
+    cohorts: tuple[tuple[int, np.ndarray], ...]  # a year and its sites
+
+    @classmethod
+    def of(cls, bound: BoundModel, plan: Plan) -> "Histories":
+        planned, cohorts = plan.planned, []
+        surveys = [plan.survey + outcome for outcome in range(len(planned))]
+        for year in range(planned.shape[2]):
+            visits = np.concatenate([planned[:, :, year], plan.stops[:, :, year, None]], axis=2)
+            kinds = _kinds(visits.transpose(1, 0, 2))[1]
+            for kind in np.unique(kinds[planned[:, :, year].any(axis=(0, 2))]):
+                cohorts.append((year, np.flatnonzero(kinds == kind)))
+        bounds = tuple(bound.model.bind(survey, bound.encodings) for survey in surveys)
+        return cls(plan, bounds, tuple(cohorts))
+
+    def chi_square(self, draw: xr.Dataset, recorded: np.ndarray) -> float:
+        """The statistic of detections (species, site, year, visit), at a draw's parameters."""
+        occupancy, detection = self._occupancy(draw), self._detection(draw)
+        codes = np.where(np.isnan(recorded), 2, recorded).astype(np.int8)
+        outcomes = codes[0] if len(codes) == 1 else 3 * codes[0] + codes[1]
+        total = 0.0
+        for year, sites in self.cohorts:
+            first, kinds = _kinds(outcomes[sites, year])
+            observed, histories = np.bincount(kinds), outcomes[sites[first], year]
+            expected = _expected(histories, occupancy[sites, year], detection[sites, year])
+            # Histories that nobody saw add their expected counts, and all of these sum to n.
+            total += (observed**2 / np.maximum(expected, _TINY)).sum() - len(sites)
+        return float(total)
+
+    def _states(self) -> np.ndarray:
+        return np.array(list(itertools.product((0, 1), repeat=len(self.plan.observed))), np.int8)
+
+    def _conditionals(
+        self, bound: BoundModel, draw: xr.Dataset, by_year: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The model's chances when every site has the states `by_year` (year, species)."""
+        shape = self.plan.observed.shape
+        z = np.broadcast_to(by_year.T[:, None], shape[:3]).reshape(bound.survey.shape[:-1])
+        states, detections = bound.conditionals(draw, z)
+        return states.reshape(shape[:3]), detections.reshape(shape)
+
+    def _occupancy(self, draw: xr.Dataset) -> np.ndarray:
+        """Each state's chance (site, year, state), whatever was detected."""
+        states, (_, sites, years, _) = self._states(), self.plan.observed.shape
+        steps = np.zeros((years, sites, len(states), len(states)))
+        # States that alternate show the step one way in odd years, and back in even ones.
+        for even, odd in itertools.product(range(len(states)), repeat=2):
+            if years == 1 and even != odd:
+                continue
+            path = np.resize([even, odd], years)
+            chances = self._conditionals(self.bounds[0], draw, states[path])[0]
+            chances = np.where(states[path].T[:, None], chances, 1 - chances).prod(axis=0)
+            steps[np.arange(years), :, np.resize([odd, even], years), path] = chances.T
+        found = np.empty((sites, years, len(states)))
+        found[:, 0] = np.diagonal(steps[0], axis1=1, axis2=2)
+        for year in range(1, years):
+            found[:, year] = np.einsum("sa,sab->sb", found[:, year - 1], steps[year])
+        return found
+
+    def _detection(self, draw: xr.Dataset) -> np.ndarray:
+        """Log chances (site, year, state, visit, outcome). A species has 0, 1, or 2: no visit."""
+        by_state, years = [], self.plan.observed.shape[2]
+        for state in self._states():
+            path = np.tile(state, (years, 1))
+            given = [np.nan_to_num(self._conditionals(b, draw, path)[1]) for b in self.bounds]
+            chances = _three(given[0][0])
+            if len(given) == 2:
+                joint = [chances[..., a, None] * _three(given[a][1]) for a in (0, 1)]
+                chances = np.concatenate([*joint, joint[0] + joint[1]], axis=-1)
+            by_state.append(chances)
+        return np.log(np.maximum(np.stack(by_state, axis=2), _TINY))
+
+
+def _three(chance: np.ndarray) -> np.ndarray:
+    return np.stack([1 - chance, chance, np.ones_like(chance)], axis=-1)
+
+
+def _kinds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first of each kind of row, and each row's kind."""
+    flat = np.ascontiguousarray(rows.reshape(len(rows), -1))
+    _, first, kinds = np.unique(flat.view(f"V{flat[0].nbytes}").ravel(), True, True)
+    return first, kinds
+
+
+def _expected(histories: np.ndarray, occupancy: np.ndarray, detection: np.ndarray) -> np.ndarray:
+    """How many of the sites should show each history."""
+    if len(histories) > 30:  # worth merging the sites that are detected alike
+        first, kinds = _kinds(detection)
+        occupancy = np.column_stack([np.bincount(kinds, chances) for chances in occupancy.T])
+        detection = detection[first]
+    indicators = (histories[..., None] == np.arange(detection.shape[-1])).reshape(
+        len(histories), -1
+    )
+    logs, weights = detection.reshape(occupancy.size, -1), occupancy.ravel()
+    step = max(1, _NUMBERS_A_BLOCK // len(histories))
+    expected = np.zeros(len(histories))
+    for start in range(0, len(logs), step):
+        block = slice(start, start + step)
+        expected += np.exp(np.maximum(indicators @ logs[block].T, -690)) @ weights[block]
+    return expected

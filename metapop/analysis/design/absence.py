@@ -1,0 +1,131 @@
+"""How many visits without a detection it takes to trust an absence."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metapop.analysis.estimates.predict import as_table
+from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
+from metapop.arguments import fraction
+from metapop.errors import InputError
+from metapop.forecasting.replicates import parameters_of
+from metapop.models.fitted import Fit, Fitted
+from metapop.models.formula import Rows
+
+MOST_VISITS = 1024
+_DRAWS, _VISITS_A_YEAR = 1000, 100
+
+
+def visits_needed(
+    fit: Fit | float,
+    newdata: pd.DataFrame | Mapping[str, Any] | None = None,
+    *,
+    confidence: float = 0.95,
+    occupancy: float | None = None,
+) -> pd.DataFrame:
+    """The visits after which a species that is there is found with this `confidence`.
+
+    `fit` may also be a detection probability. Given `occupancy`, the chance of presence before
+    any visit, `confidence` is the wanted chance of absence after visits that all fail.
+
+    There is a row for "any" year and one for each surveyed year, or for each row of `newdata`.
+    `visits` averages over the uncertainty in `p` and its spread among visits, and `achieved` is
+    the confidence that they give. `_lower` and `_upper` are 95% limits over the parameters.
+    """
+    allowed = 1 - fraction("confidence", confidence)
+    odds = None
+    if occupancy is not None:
+        odds = fraction("occupancy", occupancy) / (1 - occupancy)
+        allowed /= confidence * odds
+    if isinstance(fit, Real):
+        if newdata is not None:
+            raise InputError("newdata= needs a fit. With a detection probability, leave it out.")
+        p = np.full((1, 1), 1.0 if fit == 1 else fraction("the detection probability", fit))
+        return pd.DataFrame([_row(p, allowed, odds)], pd.Index(["any"], name="year"))
+    fitted, rng = Fitted(fit), np.random.default_rng(0)  # type: ignore[arg-type]
+    bound, draws = fitted.bound, parameters_of(fitted.draws(_DRAWS, rng))
+    species = bound.survey["species"].values if "species" in bound.survey.dims else [None]
+    table = None if newdata is None else as_table(newdata)
+    rows = []
+    for label, visits in _fitted_visits(fitted, rng) if table is None else _new(fitted, table):
+        p = bound.detection(draws, visits, rng)
+        if (p == 1).all() and not any(name in draws for name in ("p", "p_coef")):
+            raise InputError(
+                "This fit assumes that no visit misses the species. Fit a model of detection, "
+                "such as mp.sample(mp.IFM(), survey), or give a detection probability."
+            )
+        for j, other in np.ndindex(p.shape[1:3]):
+            which = {"species": species[j], "other": ("absent", "present")[other]}
+            rows.append(
+                label | (which if len(species) > 1 else {}) | _row(p[:, j, other], allowed, odds)
+            )
+    result = pd.DataFrame(rows)
+    return result.set_index(list(result.columns[: result.columns.get_loc("p")]))
+
+
+def _fitted_visits(fitted: Fitted, rng: np.random.Generator) -> Iterator[tuple[dict, Rows]]:
+    survey = fitted.bound.survey.compute()
+    made: Any = survey.notnull().values.reshape(-1, *survey.shape[-3:]).any(axis=0)
+    # One visit of each site-year, or those that failed and were repeated would count for more.
+    sites, years = np.nonzero(made.any(axis=2))
+    visits = (made[sites, years] * rng.uniform(1, 2, (len(sites), made.shape[2]))).argmax(axis=1)
+    picked = [
+        rng.permutation(np.flatnonzero(years == year))[:_VISITS_A_YEAR] for year in np.unique(years)
+    ]
+    chosen = np.concatenate(picked)
+    table = visit_table(survey, (sites[chosen], years[chosen], visits[chosen]))
+    yield {"year": "any"}, Visits(table)
+    for year, part in table.groupby("year") if len(picked) > 1 else ():
+        yield {"year": year}, Visits(part)
+
+
+def _new(fitted: Fitted, table: pd.DataFrame) -> Iterator[tuple[dict, Rows]]:
+    """A row without a year stands for any of the surveyed ones."""
+    years = surveyed_years(fitted.bound.survey)
+    dated = Rows(table).has("year")
+    for year in Rows(table).column("year", "").ravel() if dated else ():
+        if year not in years.tolist():
+            raise InputError(
+                f"newdata has the year {year}, which was not surveyed. Use a surveyed year from "
+                f"{years[0]} to {years[-1]}, or leave the column out for any year."
+            )
+    for k, label in enumerate(table.index):
+        part = table.iloc[[k] * (1 if dated else len(years))]
+        year = Rows(part).column("year", "").ravel().astype(int) if dated else years
+        yield {"row": label}, Rows(part.assign(year=year))
+
+
+def _row(p: np.ndarray, allowed: float, odds: float | None) -> dict[str, float]:
+    """From detection probabilities (draw, visit)."""
+    visits = _fewest(1 - p.reshape(1, -1), allowed)[0]
+    missed = ((1 - p) ** min(visits, MOST_VISITS)).mean()
+    low, high = np.quantile(p.mean(axis=1), [0.025, 0.975])
+    fewest, most = np.quantile(_fewest(1 - p, allowed), [0.025, 0.975], method="nearest")
+    return {
+        "p": p.mean(),
+        "p_lower": low,
+        "p_upper": high,
+        "visits": visits,
+        "visits_lower": fewest,
+        "visits_upper": most,
+        "achieved": 1 - missed if odds is None else 1 / (1 + odds * missed),
+    }
+
+
+def _fewest(miss: np.ndarray, allowed: float) -> np.ndarray:
+    """For each row, the least n with mean(miss**n) <= allowed; infinite past `MOST_VISITS`."""
+
+    def enough(visits: np.ndarray) -> np.ndarray:
+        return (miss ** visits[:, None]).mean(axis=1) <= allowed * (1 + 1e-12)
+
+    low, high = np.full(len(miss), -1), np.ones(len(miss), int)
+    while (short := ~enough(high) & (high < MOST_VISITS)).any():
+        low, high = np.where(short, high, low), np.where(short, 2 * high, high)
+    while (high - low > 1).any():
+        middle = (low + high + 1) // 2
+        fine = enough(middle)
+        low, high = np.where(fine, low, middle), np.where(fine, middle, high)
+    return np.where(enough(high), high, np.inf)

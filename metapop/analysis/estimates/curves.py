@@ -1,0 +1,153 @@
+"""A fit's predictions along one covariate, with the others held at typical values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
+from metapop.analysis.estimates.predict import predict
+from metapop.errors import InputError, listing
+from metapop.models.display import formulas
+from metapop.models.formula import parse
+from metapop.space.geometry import positions_km
+from metapop.survey import is_gap
+
+POINTS = 60
+_NEGLIGIBLE_DISPERSAL = 0.02
+
+
+class Curves:
+    """Which predictions depend on which columns is found by asking the model, whichever it is."""
+
+    def __init__(self, view: FitView) -> None:
+        self.view, self.categories = view, {"year", "visit"}
+        for encoding in view.bound.encodings.values():
+            self.categories |= {
+                name.removeprefix("C(").removesuffix(")") for name in encoding.get("levels", ())
+            }
+        self.observed = self._observed()
+        self.typical = {name: self._typical(name) for name in self.observed}
+        if view.bayesian:
+            draw = view.parameters.isel(chain=0, draw=[0]).reset_coords(drop=True)
+            draw = draw.drop_vars("draw").rename_dims(draw="sample").compute()
+        else:
+            draw = view.bound.draws_at(view.fit, view.fit["estimate"].values[None])
+        row = pd.DataFrame(self.typical, index=[0])
+        whole = view.bound.predict(draw, row)
+        without = {name: view.bound.predict(draw, row.drop(columns=name)) for name in row}
+        self.attrs = {str(name): whole[name].attrs for name in whole}
+        self.needs = {name: [c for c in row if name not in without[c]] for name in self.attrs}
+
+    def _observed(self) -> dict[str, np.ndarray]:
+        """The values in the survey of each column that a prediction may need."""
+        view, survey = self.view, self.view.survey
+        texts = [text for text in formulas(view.model).values() if text.lstrip().startswith("~")]
+        names = [name for text in texts for name in parse(text).fixed_covariates]
+        names += ["area_ha"] * (view.connectivity is not None)
+        observed = {}
+        for name in dict.fromkeys("year" if name == "trend" else name for name in names):
+            values = survey[name].values.ravel()
+            if name == "year":
+                values = values[(view.tallies["visits"] > 0).any(_others(view.tallies, "year"))]
+            observed[name] = values[~is_gap(values)]
+        if view.connectivity is not None:
+            observed |= {"connectivity": view.connectivity.values.ravel(), "distance": np.zeros(1)}
+        return observed
+
+    def _is_category(self, name: str) -> bool:
+        return name in self.categories or self.observed[name].dtype.kind not in "iuf"
+
+    def _typical(self, name: str) -> Any:
+        values = self.observed[name]
+        if name == "year":
+            return values[(len(values) - 1) // 2]
+        if self._is_category(name) or len(np.unique(values)) <= 2:
+            return pd.Series(values.astype(object)).mode().iloc[0]
+        return float(np.median(values))
+
+    def _grid(self, along: str) -> tuple[np.ndarray, str]:
+        """The values to predict at, and whether their scale is "linear", "log" or "levels"."""
+        values = self.observed[along]
+        if along == "distance":
+            return np.linspace(0, self._reach_km(), POINTS), "linear"
+        if along == "connectivity":
+            return np.linspace(0, np.quantile(values, 0.995), POINTS), "linear"
+        if self._is_category(along) or len(np.unique(values)) <= 2:
+            return np.array(sorted(set(values.tolist())), object), "levels"
+        low, high = values.min(), values.max()
+        if low > 0 and high > 20 * low and np.median(values) < low + (high - low) / 5:
+            return np.geomspace(low, high, POINTS), "log"
+        return np.linspace(low, high, POINTS), "linear"
+
+    def _reach_km(self) -> float:
+        """Where dispersal has surely faded, or the network ends."""
+        try:
+            span = float(np.hypot(*np.ptp(positions_km(self.view.survey), axis=0))) or 1.0
+        except InputError:
+            span = 1000.0
+        distances = span * np.geomspace(1e-4, 1, POINTS)
+        kernel = predict(self.view.fit, {"distance": distances}, variables="kernel")
+        highest = kernel["kernel_upper"].fillna(kernel["kernel"]).values
+        return float(np.append(distances[highest < _NEGLIGIBLE_DISPERSAL], span)[0])
+
+    def by_year(self, name: str) -> bool:
+        """Whether the fit holds this quantity for each year, as a mean over its sites."""
+        data = self.view.parameters
+        dims = set(data[name].dims) - {"chain", "draw"} if name in data else set()
+        return dims in ({"year"}, {"transition"}) and len(self.view.rows(name)) > 0
+
+    def default_column(self, names: Sequence[str]) -> str:
+        """What to plot against when the user does not say."""
+        columns = [c for c in self.needs.get(names[0], ()) if c != "year"]
+        if columns:
+            return columns[0]
+        if self.by_year(names[0]):
+            return "year"
+        raise InputError(f"{names[0]!r} depends on no covariate. mp.summary(fit) has its estimate.")
+
+    def require(self, names: Sequence[str]) -> None:
+        known = [*self.needs, *filter(self.by_year, map(str, self.view.summary["variable"]))]
+        if unknown := [name for name in names or [""] if name not in known]:
+            raise InputError(
+                f"This fit has no curve of {listing(unknown)}. "
+                f"Choose from {listing(dict.fromkeys(known), 40)}."
+            )
+
+    def along(self, names: Sequence[str], column: str, at: Mapping[str, Any]) -> xr.Dataset:
+        """Each quantity with `_lower` and `_upper` along `x`. `held` has the other columns."""
+        if column == "year" and not at and all(map(self.by_year, names)):
+            return self._yearly(names)
+        if yearly := [name for name in names if name not in self.needs]:
+            raise InputError(f"{yearly[0]!r} can be drawn against 'year' only, and without at=.")
+        needed = list(dict.fromkeys(c for name in names for c in self.needs[name]))
+        if wrong := [name for name in (column, *at) if name not in needed]:
+            raise InputError(
+                f"In this model, {listing(wrong)} has no effect on {listing(names)}. "
+                + (f"Choose from {listing(needed, 20)}." if needed else "No covariate has.")
+            )
+        grid, scale = self._grid(column)
+        held = {name: at.get(name, self.typical[name]) for name in needed if name != column}
+        grid = np.atleast_1d(at[column]) if column in at else grid
+        table = pd.DataFrame({column: grid.tolist(), **held})
+        found = predict(self.view.fit, table, variables=names).reset_coords(drop=True)
+        found = found.rename(row="x").assign_coords(x=grid)
+        return found.assign_attrs(scale=scale, held=held)
+
+    def _yearly(self, names: Sequence[str]) -> xr.Dataset:
+        found = {}
+        for name in names:
+            variable, rows = self.view.parameters[name], self.view.rows(name)
+            years = variable["transition" if "transition" in variable.dims else "year"].values
+            for suffix, column in zip(SUFFIXES, ("center", "lower", "upper"), strict=True):
+                found[name + suffix] = xr.DataArray(
+                    rows[column].to_numpy(), {"x": years}, "x", attrs=variable.attrs
+                )
+        merged = xr.merge([v.rename(k) for k, v in found.items()], join="outer", compat="override")
+        return merged.drop_attrs(deep=False).assign_attrs(scale="years", held={})
+
+
+def _others(data: xr.Dataset, dim: str) -> list[Any]:
+    return [other for other in data.dims if other != dim]

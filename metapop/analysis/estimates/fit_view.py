@@ -1,0 +1,123 @@
+"""What figures, findings and the report read from a fit, each worked out once."""
+
+from functools import cached_property
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.analysis.estimates.summary import summary
+from metapop.errors import InputError
+from metapop.models.fitted import Fit, Fitted
+from metapop.survey import counts
+
+SUFFIXES = ("", "_lower", "_upper")
+_STATE_DRAWS, _FEWEST_STATE_DRAWS, _STATE_BYTES = 400, 100, 1e8
+
+
+def tallies(survey: xr.DataArray) -> xr.Dataset:
+    """The number of `visits` and `detections` in each site-year of a checked survey."""
+    dims = survey.dims[:-1]
+    visits, detections = counts(survey)
+    labels = {dim: survey[dim].values for dim in dims}
+    return xr.Dataset({"visits": (dims, visits), "detections": (dims, detections)}, labels)
+
+
+class FitView(Fitted):
+    @classmethod
+    def of(cls, fit: "Fit | FitView") -> "FitView":
+        return fit if isinstance(fit, FitView) else cls(fit)
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        # All but the states and the levels of random effects is small, and is read many times.
+        self.fit = fit.copy()
+        groups = [self.fit["posterior"], self.fit["observed_data"]] if self.bayesian else [self.fit]
+        variables = [v for group in groups for v in group.variables.values()]
+        small = [v for v in variables if v.chunks and v.nbytes < 2e7]
+        for variable, values in zip(small, dask.compute(*(v.data for v in small)), strict=True):
+            variable.data = values
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        """The posterior, or the point estimates."""
+        return self.fit["posterior"].to_dataset() if self.bayesian else self.fit
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """With the median or the estimate as `center`, and each row's `variable`."""
+        table = summary(self.fit)
+        center = table["median" if self.bayesian else "estimate"]
+        return table.assign(center=center, variable=[k.partition("[")[0] for k in table.index])
+
+    def rows(self, variable: str) -> pd.DataFrame:
+        return self.summary[self.summary["variable"] == variable]
+
+    @cached_property
+    def tallies(self) -> xr.Dataset:
+        return tallies(self.survey)
+
+    @cached_property
+    def species(self) -> list[Any]:
+        """Their names, or one None."""
+        return self.survey["species"].values.tolist() if "species" in self.survey.dims else [None]
+
+    @property
+    def occupancy(self) -> xr.DataArray:
+        """The chance that each site was occupied in each year."""
+        return self._states[0]
+
+    @cached_property
+    def _states(self) -> tuple[xr.DataArray, xr.Dataset | None]:
+        """The states' means, and draws of their sums over all and over the surveyed sites."""
+        if self.bayesian:
+            z = self.fit["latent"]["z"].reset_coords(drop=True)
+            means = z.mean(["chain", "draw"])
+        else:
+            if "z" not in self.fit:
+                return (self.tallies["detections"] > 0).where(self.tallies["visits"] > 0), None
+            means = self.fit["z"].reset_coords(drop=True).compute()
+            count = int(min(_STATE_DRAWS, _STATE_BYTES / means.size))
+            if count < _FEWEST_STATE_DRAWS:
+                return means, None
+            try:
+                z = self.draws(count, np.random.default_rng(0), states=True)["z"]
+            except InputError:  # an estimate without standard errors
+                return means, None
+            z = z.reset_coords(drop=True).rename(sample="draw").expand_dims("chain")
+        surveyed = (self.tallies["visits"] > 0).variable
+        sums = {"all": z * means.notnull().variable if not self.bayesian else z}
+        sums["surveyed"] = z * surveyed
+        return dask.compute(means, xr.Dataset({k: v.sum("site") for k, v in sums.items()}))
+
+    @cached_property
+    def shares(self) -> xr.Dataset:
+        """The occupied share by year: `naive`, and estimated over `surveyed` and `all` sites.
+
+        `all` is absent where the model does not estimate the sites that were not surveyed.
+        """
+        means, sums = self._states
+        surveyed = self.tallies["visits"] > 0
+        shares = {"naive": (self.tallies["detections"] > 0).where(surveyed).mean("site")}
+        guessed = ((means > 0) & (means < 1) & ~surveyed).any()
+        groups = {"surveyed": surveyed} | ({"all": means.notnull()} if guessed else {})
+        for name, among in groups.items():
+            total = among.sum("site").where(among.any("site"))
+            shares[name] = means.where(among).sum("site") / total
+            for suffix, level in zip(SUFFIXES[1:], (0.025, 0.975), strict=True):
+                limit = np.nan if sums is None else sums[name].quantile(level, ["chain", "draw"])
+                shares[name + suffix] = (limit / total).drop_vars("quantile", errors="ignore")
+        return xr.Dataset(shares)
+
+    @cached_property
+    def connectivity(self) -> xr.DataArray | None:
+        """S by site and year at the kernel's central estimate, if the model has one."""
+        from metapop.analysis.estimates.connectivity import connectivity_function
+
+        try:
+            function = connectivity_function(self.fit)
+        except InputError:
+            return None
+        return self.occupancy.copy(data=function(self.occupancy.fillna(0).values)).drop_attrs()

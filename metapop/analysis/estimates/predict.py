@@ -1,0 +1,198 @@
+"""Probabilities at the fitted covariates or at new ones, with intervals."""
+
+import json
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.arguments import whole_number
+from metapop.errors import InputError, listing, warn
+from metapop.models.fitted import Fit, Fitted
+from metapop.models.fitting.delta import SUFFIXES, Delta, interval, with_errors
+from metapop.models.protocol import BoundModel, Model
+
+_NUMBERS_A_BLOCK = 2_000_000  # of one quantity, over all draws
+_CELLS_A_TASK = 500_000
+_LARGEST_COMPUTED = 200_000_000  # bytes
+
+
+def predict(
+    fit: Fit,
+    newdata: pd.DataFrame | Mapping[str, Any] | None = None,
+    *,
+    variables: str | Sequence[str] | None = None,
+    draws: int = 4000,
+) -> xr.Dataset:
+    """Each probability and derived quantity, with `_se` and a 95% interval `_lower` to `_upper`.
+
+    Without `newdata` they run over the fitted sites and years, and include each state's chance
+    given the detections. With a table or a dict of covariates they run along its `row`s; a
+    random effect whose group is not among the columns is taken as zero. `variables` chooses among
+    the quantities. A Bayesian fit gives means and quantiles over at most `draws` evenly spaced
+    draws, and a point estimate the delta method. A large survey's result is lazy.
+    """
+    fitted = Fitted(fit)
+    names = [variables] if isinstance(variables, str) else variables and list(variables)
+    job = _Job.of(fitted, names or None, whole_number("draws", draws))
+    if newdata is not None:
+        return _along_rows(job, fitted.bound, as_table(newdata))
+    survey, sites = fitted.survey, fitted.survey.sizes["site"]
+    if fitted.bound.independent_sites and job.block(survey.size // sites) < sites:
+        result = _in_blocks(job, fitted.bound)
+        result = result if survey.chunks or result.nbytes > _LARGEST_COMPUTED else result.compute()
+    else:
+        result = job.run(fitted.bound, None)
+    covariates = {
+        name: values.variable
+        for name, values in survey.coords.items()
+        if values.dims == ("site",) and name not in result.variables
+    }
+    return result.assign_coords(covariates)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Draws, or the delta method's points, and the quantities wanted of them."""
+
+    draws: xr.Dataset
+    delta: Delta | None
+    names: Sequence[str] | None
+
+    @classmethod
+    def of(cls, fitted: Fitted, names: Sequence[str] | None, most: int) -> "_Job":
+        if not fitted.bayesian:
+            delta = Delta(fitted.fit["estimate"].values, fitted.fit["covariance"].values)
+            return cls(fitted.bound.draws_at(fitted.fit, delta.points), delta, names)
+        pool = fitted.draws(None, np.random.default_rng(0))
+        needed = [name for name in pool if pool[name].attrs.get("role") != "derived"]
+        stride = math.ceil(pool.sizes["sample"] / most)
+        return cls(pool[needed].isel(sample=slice(None, None, stride)).compute(), None, names)
+
+    def block(self, cells: int) -> int:
+        """How many sites or rows of so many cells to take at once."""
+        return max(2, _NUMBERS_A_BLOCK // (cells * self.draws.sizes["sample"]))
+
+    def run(self, bound: BoundModel, table: pd.DataFrame | None) -> xr.Dataset:
+        found = bound.predict(self.draws, table)
+        skipped = json.loads(found.attrs.get("skipped", "{}"))
+        for name in self.names or ():
+            if name not in found:
+                where = "" if table is None else " at new covariates"
+                raise InputError(
+                    f"Cannot predict {name!r}: {skipped[name]}. Add what it lacks."
+                    if name in skipped
+                    else f"There is no prediction {name!r}{where}. "
+                    f"Choose from {listing([*found, *skipped], 40)}."
+                )
+        variables: dict[str, xr.Variable] = {}
+        for key in self.names or map(str, found):
+            values = found.variables[key].transpose("sample", ...)
+            four = self._summarize(values.values, values.attrs.get("units", ""))
+            variables |= with_errors(key, values.dims[1:], values.attrs, four)
+        coords = {name: c.variable for name, c in found.coords.items() if "sample" not in c.dims}
+        return xr.Dataset(variables, coords, {} if self.names else found.attrs)
+
+    def _summarize(self, values: np.ndarray, units: str) -> list[np.ndarray]:
+        shape = values.shape[1:]
+        # A quantity that is the same at every site comes broadcast, and is worked out once.
+        values = values[(..., *(slice(None if stride else 1) for stride in values.strides[1:]))]
+        with np.errstate(all="ignore"):
+            if self.delta is None:
+                ordered = np.sort(np.moveaxis(values, 0, -1))  # far faster than selecting
+                places = np.array([0.025, 0.975]) * (len(values) - 1)
+                below, above = (
+                    ordered[..., np.floor(places).astype(int)],
+                    ordered[..., np.ceil(places).astype(int)],
+                )
+                limits = np.moveaxis(below + (above - below) * (places % 1), -1, 0)
+                four = [values.mean(axis=0), values.std(axis=0), *limits]
+            else:
+                se = self.delta.spread(values)
+                four = [values[0], se, *interval(values[0], se, units)]
+        return [np.array(np.broadcast_to(item, shape)) for item in four]
+
+
+def as_table(newdata: Any) -> pd.DataFrame:
+    try:
+        if isinstance(newdata, Mapping):
+            newdata = pd.DataFrame(
+                dict(newdata), None if any(map(np.ndim, newdata.values())) else [0]
+            )
+    except ValueError as error:
+        raise InputError(
+            f"newdata does not make a table ({error}). Give columns of one length."
+        ) from None
+    if not isinstance(newdata, pd.DataFrame) or not len(newdata) or newdata.columns.has_duplicates:
+        raise InputError(
+            "newdata must be a DataFrame with at least one row and distinct column names, "
+            "or a dict of columns, such as {'elevation': [200, 400]}."
+        )
+    return newdata
+
+
+def _along_rows(job: _Job, bound: BoundModel, table: pd.DataFrame) -> xr.Dataset:
+    step = job.block(1)
+    parts = [
+        job.run(bound, table.iloc[first : first + step]) for first in range(0, len(table), step)
+    ]
+    result = parts[0] if len(parts) == 1 else xr.concat(parts, "row")
+    if skipped := json.loads(result.attrs.pop("skipped", "{}")):
+        reasons = "; ".join(f"{name} ({reason})" for name, reason in skipped.items())
+        # If the columns were of no use at all, they are probably misspelled.
+        bare = bound.predict(job.draws.isel(sample=[0]), pd.DataFrame(index=[0]))
+        if set(result) <= {str(name) + suffix for name in bare for suffix in ("", *SUFFIXES)}:
+            raise InputError(f"Cannot predict {reasons}. Add those columns, or choose variables=.")
+        warn(f"Not predicted: {reasons}. Add those columns, or choose with variables=.")
+    flat = table.reset_index(drop=all(name is None or name in table for name in table.index.names))
+    columns: dict[Hashable, Any] = {
+        name: ("row", values.to_numpy())
+        for name, values in flat.items()
+        if name not in result.variables and name != "geometry"
+    }
+    labels = table.index.to_numpy() if table.index.nlevels == 1 else np.arange(len(table))
+    return result.assign_coords(columns | {"row": labels})
+
+
+def _run_sites(
+    job: _Job, model: Model, encodings: Mapping[str, Any], survey: xr.DataArray
+) -> dict[Hashable, np.ndarray]:
+    sites = survey.sizes["site"]
+    by_visit = any({"site", "visit"} <= set(values.dims) for values in survey.coords.values())
+    step = job.block(survey.size // sites // (1 if by_visit else survey.sizes["visit"]))
+    parts = [
+        job.run(model.bind(survey.isel(site=slice(first, first + step)), encodings), None)
+        for first in range(0, sites, step)
+    ]
+    return {
+        name: xr.Variable.concat([part.variables[name] for part in parts], "site").values
+        for name in parts[0]
+    }
+
+
+def _in_blocks(job: _Job, bound: BoundModel) -> xr.Dataset:
+    """The predictions as Dask arrays. Each task binds the model anew to its own sites."""
+    import dask
+    import dask.array
+
+    survey, count = bound.survey.drop_vars("geometry", errors="ignore"), bound.survey.sizes["site"]
+    example = job.run(bound.model.bind(survey.isel(site=slice(2)), bound.encodings), None)
+    shared = [dask.delayed(x, traverse=False) for x in (job, bound.model, dict(bound.encodings))]
+    step = max(1, _CELLS_A_TASK * count // survey.size)
+    pieces: dict[Hashable, list[Any]] = {name: [] for name in example}
+    for first in range(0, count, step):
+        sites = survey.isel(site=slice(first, first + step))
+        block = dask.delayed(_run_sites)(*shared, sites)
+        for name, arrays in pieces.items():
+            shape = (dict(example[name].sizes) | {"site": sites.sizes["site"]}).values()
+            arrays.append(dask.array.from_delayed(block[name], [*shape], float))
+    variables = {
+        name: (like.dims, dask.array.concatenate(pieces[name], like.dims.index("site")), like.attrs)
+        for name, like in example.items()
+    }
+    labels = {**example.drop_vars("site").coords, "site": survey["site"].variable}
+    return xr.Dataset(variables, labels)

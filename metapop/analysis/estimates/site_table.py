@@ -1,0 +1,35 @@
+"""A row for each site, with its present and future occupancy."""
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from metapop.analysis.estimates.fit_view import FitView
+from metapop.models.fitted import Fit
+from metapop.space.geometry import sites_of
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+def site_table(fit: Fit | FitView, forecast: xr.Dataset | None = None) -> "gpd.GeoDataFrame":
+    """The sites with `occupancy_now`, in the last survey year, and `occupancy_future`.
+
+    A model with a dispersal kernel adds that year's `connectivity`.
+    """
+    view = FitView.of(fit)
+    sites = sites_of(view.survey)
+    maps = {"occupancy_now": view.occupancy.isel(year=-1)}
+    if forecast is not None:
+        maps["occupancy_future"] = forecast["occupancy"].isel(year=-1).sel(site=sites.index.values)
+    if view.connectivity is not None:
+        maps["connectivity"] = view.connectivity.isel(year=-1)
+    columns: dict[str, Any] = {}
+    for name, values in maps.items():
+        if "species" in values.dims:
+            species = values["species"].values
+            columns |= {f"{name}_{one}": values.sel(species=one).values for one in species}
+        else:
+            columns[name] = values.values
+    own = {name: f"{name}_input" for name in columns if name in sites}
+    return sites.rename(columns=own).assign(**columns)

@@ -1,0 +1,1 @@
+"""What forecasts say, and how well they do."""

@@ -1,0 +1,170 @@
+"""Scenarios side by side, on common random numbers."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from metapop.analysis.futures.persistence import QUANTILES, Z_95, fallen_under, standard_error
+from metapop.arguments import seed_or_random, whole_number
+from metapop.errors import InputError
+from metapop.forecasting.forecast import Run, frame_of, horizon
+from metapop.forecasting.periods import Periods, added_ids
+from metapop.forecasting.replicates import Replicates
+from metapop.forecasting.scenario import Scenario, as_json, changes_of
+from metapop.forecasting.scenario_file import read_scenarios
+from metapop.forecasting.timeline import Timeline
+from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.models.fitted import Fit, Fitted, stamp
+
+BASELINE = "baseline"
+FUTURES_A_DRAW = 200
+
+
+def compare_scenarios(
+    fit: Fit,
+    scenarios: Mapping[str, Scenario] | Sequence[Scenario] | Scenario | str | os.PathLike[str],
+    *,
+    years: int = 100,
+    replicates: int = 5000,
+    threshold: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Forecast each scenario with the same draws and the same luck, and subtract the baseline.
+
+    `scenarios` is a dict by name or a TOML file. The baseline changes nothing, unless one of them
+    is named "baseline". For `mean_occupied`, `extinction_probability` and, given a `threshold`,
+    `threshold_probability`, there is a `_difference` with its Monte Carlo `_se` and 95% `_lower`
+    and `_upper`. `occupied_difference` has the quantiles of the difference over paired futures.
+
+    With `draws`, so many posterior draws get 200 further futures each, and `_difference_posterior`
+    has the quantiles of each expected difference over the parameters and today's states.
+    """
+    fitted, by_name = Fitted(fit), _named(scenarios)
+    years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
+    threshold = None if threshold is None else whole_number("threshold", threshold)
+    draws = None if draws is None else whole_number("draws", draws, least=2)
+    seed, timelines = seed_or_random(seed), _timelines(fitted, by_name, years)
+    pool = Replicates.of(fitted, seed)
+    with scheduler(client) as workers:
+        result = _forecasts(timelines, pool, replicates, workers, progress)
+        if draws:
+            few = replace(pool, order=np.resize(pool.order, draws))
+            nested = _forecasts(timelines, few, draws * FUTURES_A_DRAW, workers, progress)
+            for name, (values, _) in _outcomes(nested["occupied"], threshold).items():
+                result[f"{name}_difference_posterior"] = _over_draws(values, draws)
+    result = result.assign_coords(scenario=np.array(list(by_name), dtype=object))
+    occupied = result["occupied"].drop_attrs(deep=False)
+    change = occupied - occupied.isel(scenario=0, drop=True)
+    differs = fallen_under((change == 0).astype(np.int8), 1).any("replicate")
+    for name, (values, meaning) in _outcomes(occupied, threshold).items():
+        result.update(_contrast(name, values, meaning, None if values is occupied else differs))
+    result["occupied_difference"] = change.quantile(
+        list(QUANTILES), "replicate", method="nearest"
+    ).assign_attrs(long_name="occupied sites, less the baseline's in the same future")
+    record = {name: json.loads(as_json(scenario)) for name, scenario in by_name.items()}
+    own = {name: fit.attrs[name] for name in ("model", "data_fingerprint")}
+    result.attrs = stamp("forecast") | own | {"seed": seed, "scenarios": json.dumps(record)}
+    return result if threshold is None else result.assign_attrs(threshold=threshold)
+
+
+def _forecasts(
+    timelines: list[tuple[Timeline, xr.Dataset]],
+    pool: Replicates,
+    replicates: int,
+    workers: Scheduler,
+    progress: bool | None,
+) -> xr.Dataset:
+    forecasts = []
+    for timeline, frame in timelines:
+        run = Run(timeline, pool, frame, replicates)
+        run.require_room(workers)
+        forecasts.append(run.complete(workers, {}, progress)[["occupied", "occupancy"]])
+    return xr.concat([one.reset_coords(drop=True) for one in forecasts], "scenario")
+
+
+def _outcomes(occupied: xr.DataArray, threshold: int | None) -> dict[str, tuple[xr.DataArray, str]]:
+    """What is compared, by replicate, and the meaning of its mean."""
+    risks = {"extinction_probability": (occupied == 0, "probability that no site is occupied")}
+    if threshold is not None:
+        meaning = f"probability of having had fewer than {threshold} occupied sites"
+        risks["threshold_probability"] = fallen_under(occupied, threshold), meaning
+    events = {name: (event.astype(np.int8), meaning) for name, (event, meaning) in risks.items()}
+    return {"mean_occupied": (occupied, "mean number of occupied sites")} | events
+
+
+def _over_draws(values: xr.DataArray, draws: int) -> xr.DataArray:
+    """Quantiles of the draws' mean differences, shrunk by the spread that simulation added."""
+    change = values - values.isel(scenario=0, drop=True)
+    rounds = change.drop_vars("replicate").coarsen(replicate=draws)
+    nested = rounds.construct(replicate=("future", "draw"))
+    means = nested.mean("future")
+    center, spread = means.mean("draw"), means.var("draw", ddof=1)
+    noise = nested.var("future", ddof=1).mean("draw") / FUTURES_A_DRAW
+    real = (1 - noise / spread.where(spread > 0)).clip(min=0).fillna(0)
+    found = (means.quantile(list(QUANTILES), "draw") - center) * real**0.5 + center
+    return found.drop_attrs().assign_attrs(long_name="expected difference, over the posterior")
+
+
+def _named(scenarios: Any) -> dict[str, Scenario]:
+    if isinstance(scenarios, str | os.PathLike):
+        scenarios = read_scenarios(scenarios)
+    elif isinstance(scenarios, Scenario):
+        scenarios = {"scenario": scenarios}
+    elif isinstance(scenarios, Sequence):
+        scenarios = {f"scenario {k + 1}": scenario for k, scenario in enumerate(scenarios)}
+    if not isinstance(scenarios, Mapping) or not scenarios.keys() - {BASELINE}:
+        raise InputError(
+            "There is no scenario to compare with the baseline. Give a dict, such as "
+            "{'drained': mp.Scenario(remove=['W001'])}."
+        )
+    return {BASELINE: Scenario()} | {str(name): scenario for name, scenario in scenarios.items()}
+
+
+def _timelines(
+    fitted: Fitted, by_name: Mapping[str, Scenario], years: int
+) -> list[tuple[Timeline, xr.Dataset]]:
+    """Every scenario is checked before any is run."""
+    known = set(fitted.survey["site"].values)
+    added = [site for site in added_ids(*by_name.values()) if site not in known]
+    found = []
+    for name, scenario in by_name.items():
+        try:
+            periods = Periods(fitted.bound, scenario, added)
+            found.append((Timeline.of(periods, years), frame_of(periods.whole, years)))
+        except InputError as error:
+            if not changes_of(scenario):
+                raise
+            raise InputError(f"Scenario {name!r}: {error}") from error
+    return found
+
+
+def _contrast(
+    name: str, values: xr.DataArray, meaning: str, differs: xr.DataArray | None = None
+) -> dict[str, xr.DataArray]:
+    """For events, `differs` says where any replicate has yet left the baseline's course."""
+    change = values - values.isel(scenario=0, drop=True)
+    difference, error = change.mean("replicate"), standard_error(change)
+    center, half = difference, Z_95 * error
+    if differs is not None:
+        # One more replicate each way gives the interval a width where no event was changed.
+        count = values.sizes["replicate"] + 2
+        center = change.sum("replicate") / count
+        discordant = (abs(change).sum("replicate") + 2) / count
+        half = Z_95 * ((discordant - center**2) / count) ** 0.5 * differs
+    limit = np.inf if differs is None else 1
+    return {
+        name: values.mean("replicate").assign_attrs(long_name=meaning),
+        f"{name}_se": standard_error(values),
+        f"{name}_difference": difference.assign_attrs(long_name=f"{meaning}, less the baseline's"),
+        f"{name}_difference_se": error,
+        f"{name}_difference_lower": (center - half).clip(min=-limit),
+        f"{name}_difference_upper": (center + half).clip(max=limit),
+    }

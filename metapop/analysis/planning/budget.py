@@ -1,0 +1,272 @@
+"""Which sites to protect or restore with a budget."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.analysis.planning.capacity import thinned
+from metapop.analysis.planning.eigenvalues import leading, leading_of_subsets
+from metapop.analysis.planning.landscape_matrix import (
+    MOST_SITES_FOR_A_DECOMPOSITION,
+    DenseMatrix,
+    has_capacity,
+    require_capacity,
+    shaping,
+)
+from metapop.analysis.planning.ranking import outcomes_without, site_rows, species_index
+from metapop.analysis.planning.subsets import Search
+from metapop.arguments import one_of, seed_or_random, whole_number
+from metapop.errors import InputError, listing, warn
+from metapop.forecasting.forecast import horizon
+from metapop.forecasting.periods import Periods
+from metapop.forecasting.replicates import Replicates
+from metapop.forecasting.scenario import Scenario, by_site, changes_of
+from metapop.forecasting.timeline import Timeline
+from metapop.inference.scheduler import Scheduler, progress_bar, scheduler
+from metapop.models.fitted import Fit, Fitted
+from metapop.models.protocol import Landscape
+from metapop.space.geometry import distance_matrix, sites_of
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+GOALS = {
+    "capacity": "capacity, as a share of that with every candidate",
+    "occupancy": "mean number of occupied sites a year",
+    "persistence": "probability that some site is occupied in the last year",
+}
+_RESAMPLES = 400
+_SETS_A_TASK = 500
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Value = Callable[[np.ndarray], np.ndarray]  # of masks (set, site), by sample
+
+
+def choose_sites(
+    fit: Fit,
+    *,
+    budget: float,
+    protect: Source | Mapping[Any, float] | pd.Series | None = None,
+    restore: Source | None = None,
+    cost: str = "cost",
+    by: str | None = None,
+    draws: int = 40,
+    years: int = 50,
+    replicates: int = 200,
+    species: str | None = None,
+    seed: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> "gpd.GeoDataFrame":
+    """The candidates, with a good set within the budget marked as `chosen`.
+
+    Parameters
+    ----------
+    protect
+        Sites of the fit that are lost unless chosen: costs by id, or a table with a `cost` column.
+    restore
+        New, empty sites that are made if chosen, as for `Scenario(add=)`, with a `cost` column.
+    by
+        What to maximize: "capacity" over so many `draws`, the default where the model has one; or
+        "occupancy" or "persistence" of the `species` in so many `replicates` of so many `years`.
+
+    `support` is how often a site is in the best set that was tried: over the draws for capacity,
+    and over resampled replicates otherwise. `attrs` has the `value` of the set, what is `spent`,
+    the values with no candidate, with all and today, and whether the search was `exhaustive`.
+    """
+    fitted, seed = Fitted(fit), seed_or_random(seed)
+    by = ("capacity" if has_capacity(fitted) else "occupancy") if by is None else by
+    one_of("by", by, GOALS)
+    if not _is_amount(budget):
+        raise InputError(f"budget={budget!r} must be a number, 0 or more, in the costs' unit.")
+    years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
+    which, scenario = species_index(fitted, species), _restoring(restore)
+    costs = _costs(fitted, protect, scenario, cost)
+    try:
+        periods = Periods(fitted.bound, scenario)
+    except InputError as error:
+        raise InputError(str(error).replace("add=", "restore=")) from error
+    rows = periods.sites.get_indexer(costs.index)
+    if costs.min() > budget:
+        warn(f"No candidate is within the budget of {budget:g}; the cheapest is {costs.min():g}.")
+
+    def kept(masks: np.ndarray) -> np.ndarray:
+        sites = np.ones((len(masks), len(periods.sites)), bool)
+        sites[:, rows] = masks
+        return sites
+
+    with scheduler(client) as workers, progress_bar("Sets tried", 0, 0, progress) as bar:
+        if by == "capacity":
+            value = check = _by_capacity(fitted, periods, draws, seed, workers)
+        else:
+            timeline, pool = Timeline.of(periods, years), Replicates.of(fitted, seed)
+            # The winner is judged on futures that had no say in choosing it.
+            value, check = (
+                _by_simulation(timeline, pool, numbers, by, which, workers)
+                for numbers in (range(replicates), range(replicates, 6 * replicates))
+            )
+
+        def evaluate(masks: np.ndarray) -> np.ndarray:
+            bar.total += len(masks)
+            found = value(kept(masks))
+            bar.update(len(masks))
+            return found
+
+        search = Search(evaluate, costs.to_numpy(), float(budget))
+        chosen = search.best(_distances(periods.whole.isel(site=rows)))
+        today = rows < periods.fitted
+        values = check(kept(np.array([chosen, today & False, today | True, today])))
+    if abs(values[2].mean() - values[1].mean()) <= 1e-6 * values[2].mean():
+        remedy = "Capacity sees only the strongest cluster; use" if by == "capacity" else "Try"
+        warn(
+            f"Even all candidates together do not change the {by}, so the choice is arbitrary. "
+            + (f"{remedy} by='occupancy'." if by != "occupancy" else "Check their locations.")
+        )
+    columns = {
+        "action": np.where(today, "protect", "restore"),
+        "cost": costs.to_numpy(),
+        "chosen": chosen,
+        "support": _support(search, chosen, by != "capacity", np.random.default_rng(seed)),
+    }
+    table = sites_of(periods.whole.compute()).iloc[rows]
+    table = table.rename(columns={n: f"{n}_input" for n in columns if n in table and n != cost})
+    table = table.assign(**columns).sort_values(["chosen", "support"], ascending=False)
+    table.attrs |= {
+        "by": by,
+        "budget": float(budget),
+        "spent": float(costs[chosen].sum()),
+        "exhaustive": search.exhaustive,
+        "seed": seed,
+    } | _summary(values, by != "capacity")
+    return table
+
+
+def _is_amount(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+
+
+def _restoring(restore: Any) -> Scenario:
+    if not isinstance(restore, str | os.PathLike | pd.DataFrame | None):
+        raise InputError(
+            "restore= takes new sites with their costs: a GIS file or a table. For sites that the "
+            "fit already has, use protect=."
+        )
+    return Scenario(add=restore)
+
+
+def _costs(fitted: Fitted, protect: Any, restoring: Scenario, column: str) -> pd.Series:
+    """The candidates' costs by id, with those to protect first."""
+    from metapop.io.sites.read import read_sites
+
+    if isinstance(protect, str | os.PathLike | pd.DataFrame):
+        protect = _column("protect", read_sites(protect), column)
+    if not isinstance(protect, Mapping | pd.Series | xr.DataArray | None):
+        raise InputError("protect= needs a cost for each site, as in {'W001': 120, 'W002': 80}.")
+    costs = {} if protect is None else by_site("protect=", protect)
+    known = fitted.bound.survey["site"].values
+    ordered = known[site_rows(fitted, costs, "protect")] if costs else ()
+    pairs = [(site, costs[site]) for site in ordered]
+    for change in changes_of(restoring):
+        pairs += _column("restore", change.add, column).items()
+    if not pairs:
+        raise InputError("There is no candidate. Give protect=, restore= or both.")
+    for site, value in pairs:
+        if not _is_amount(value):
+            raise InputError(f"Site {site!r} has the cost {value!r}. Give a number, 0 or more.")
+    return pd.Series([value for _, value in pairs], [site for site, _ in pairs], float)
+
+
+def _column(option: str, table: pd.DataFrame, name: str) -> pd.Series:
+    alike = [column for column in table if column.casefold() == str(name).casefold()]
+    if not alike:
+        raise InputError(
+            f"{option}= has no column {name!r}. Name the one with the costs with cost= (--cost); "
+            f"it has {listing(table.columns.drop('geometry'), 20)}."
+        )
+    given = table[name if name in table else alike[0]]
+    numbers = pd.to_numeric(given, errors="coerce")
+    return given.astype(object).where(numbers.isna(), numbers)  # so that the one at fault is named
+
+
+def _distances(candidates: xr.DataArray) -> np.ndarray | None:
+    try:
+        return distance_matrix(candidates)
+    except InputError:  # the sites have no locations
+        return None
+
+
+def _by_capacity(
+    fitted: Fitted, periods: Periods, draws: int, seed: int, workers: Scheduler
+) -> Value:
+    require_capacity(fitted)
+    if len(periods.sites) > MOST_SITES_FOR_A_DECOMPOSITION:
+        raise InputError(
+            f"A choice by capacity allows {MOST_SITES_FOR_A_DECOMPOSITION:,} sites, not "
+            f"{len(periods.sites):,}. Use by='occupancy', or fit the network in parts."
+        )
+    matrix = DenseMatrix(fitted.model, Landscape(periods.whole))
+    thetas = shaping(fitted, thinned(fitted, draws, seed))
+    distinct, places = np.unique(thetas, axis=0, return_inverse=True)
+    whole = np.array(workers.map(_whole, matrix, [(theta,) for theta in distinct]))
+    if not (whole > 0).all():
+        raise InputError("The capacity is 0 even with every candidate. Use by='occupancy'.")
+
+    def value(kept: np.ndarray) -> np.ndarray:
+        parts = np.array_split(kept, math.ceil(len(kept) / _SETS_A_TASK))
+        found = workers.map(_capacities, matrix, [(t, part) for t in distinct for part in parts])
+        return (np.concatenate(found).reshape(len(distinct), -1).T / whole)[:, places.ravel()]
+
+    return value
+
+
+def _whole(matrix: DenseMatrix, theta: np.ndarray) -> float:
+    return leading(matrix.scaled(theta)[0], matrix.symmetric)
+
+
+def _capacities(matrix: DenseMatrix, theta: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    return leading_of_subsets(matrix.scaled(theta)[0], matrix.symmetric, kept)
+
+
+def _by_simulation(
+    timeline: Timeline, pool: Replicates, numbers: range, by: str, species: int, workers: Scheduler
+) -> Value:
+    def value(kept: np.ndarray) -> np.ndarray:
+        gone = [np.flatnonzero(~row) for row in kept]
+        occupied, extinct = outcomes_without(timeline, pool, gone, numbers, workers, False)
+        return (occupied if by == "occupancy" else 1 - extinct)[..., species]
+
+    return value
+
+
+def _support(
+    search: Search, chosen: np.ndarray, simulated: bool, rng: np.random.Generator
+) -> np.ndarray:
+    masks, values = search.affordable()
+    own = int((masks == chosen).all(axis=1).argmax())
+    if simulated:
+        count = values.shape[1]
+        values = values @ rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES).T
+    # Sets that tie for best share the credit.
+    best = values >= values.max(axis=0) * (1 - 1e-9)
+    full = np.where(masks, np.inf, search.costs).min(axis=1) > search.budget - masks @ search.costs
+    full[own] = True
+    best &= full[:, None] | ~best[full].any(axis=0)
+    return (best / best.sum(axis=0)).mean(axis=1) @ masks
+
+
+def _summary(values: np.ndarray, simulated: bool) -> dict[str, float]:
+    """From the samples of the choice, of no candidate, of all, and of today's sites."""
+    names = "value", "value_none", "value_all", "value_today"
+    gain = values[0] - values[1]
+    limits = np.quantile(gain, [0.025, 0.975])
+    if simulated:
+        limits = gain.mean() + np.array([-1.96, 1.96]) * gain.std(ddof=1) / math.sqrt(len(gain))
+    found = dict(zip(names, values.mean(axis=1), strict=True))
+    found |= {"gain": gain.mean(), "gain_lower": limits[0], "gain_upper": limits[1]}
+    return {name: float(number) for name, number in found.items()}

@@ -1,0 +1,99 @@
+"""Metapopulation capacity, with the posterior's uncertainty."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from metapop.analysis.planning.landscape_matrix import (
+    MOST_SITES_FOR_A_DENSE_PRODUCT,
+    matrix_of,
+    require_capacity,
+    shaping,
+)
+from metapop.analysis.tasks import in_waves
+from metapop.arguments import seed_or_random, whole_number
+from metapop.errors import InputError, listing
+from metapop.forecasting.periods import Periods
+from metapop.forecasting.scenario import Scenario, as_json, changes_of
+from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.models.fitted import Fit, Fitted
+from metapop.models.protocol import Landscape
+
+_BEYOND_CAPACITY = {"covariates", "reintroduce", "habitat_loss"}
+
+
+def capacity(
+    fit: Fit,
+    *,
+    scenario: Scenario | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """The leading eigenvalue of M[i,j] = A[i]^chi A[j]^beta kernel(d[i,j]), by chain and draw.
+
+    It compares landscapes, and is no threshold of persistence. With a `scenario` it is that of the
+    landscape after all changes. `draws` thins the posterior evenly to about so many in all. `seed`
+    matters for a point estimate alone, whose draws are made from its covariance.
+    """
+    fitted = Fitted(fit)
+    require_capacity(fitted)
+    matrix = matrix_of(fitted.model, _landscape(fitted, scenario), MOST_SITES_FOR_A_DENSE_PRODUCT)
+    pool = thinned(fitted, draws, seed_or_random(seed))
+    with scheduler(client) as workers:
+        thetas = shaping(fitted, pool)
+        values = by_draw(workers, _capacities, matrix, thetas, 25, "Capacity", progress)
+    labels = {dim: pool[dim].values for dim in ("chain", "draw")}
+    attrs = {"long_name": "metapopulation capacity", "scenario": as_json(scenario)}
+    shape = tuple(map(len, labels.values()))
+    return xr.DataArray(values.reshape(shape), labels, tuple(labels), "capacity", attrs)
+
+
+def _capacities(matrix: Any, thetas: np.ndarray) -> Any:
+    return matrix.capacities(thetas)
+
+
+def _landscape(fitted: Fitted, scenario: Scenario | None) -> Landscape:
+    options = {name for change in changes_of(scenario) for name in change.given()}
+    if idle := sorted(options & _BEYOND_CAPACITY):
+        raise InputError(
+            f"Capacity depends on areas, distances and barriers alone, so it cannot show the "
+            f"scenario's {listing(idle)}. Use mp.compare_scenarios."
+        )
+    period = Periods(fitted.bound, scenario).over(None)[-1]
+    if not period.exists.any():
+        raise InputError("The scenario removes every site, which leaves no capacity to compute.")
+    survey = period.landscape.survey.isel(site=np.flatnonzero(period.exists))
+    return Landscape(survey, period.landscape.barriers)
+
+
+def thinned(fitted: Fitted, draws: int | None, seed: int) -> xr.Dataset:
+    """Parameters by (chain, draw): all draws, or about so many, evenly spaced."""
+    draws = None if draws is None else whole_number("draws", draws)
+    if not fitted.bayesian:
+        pool = fitted.draws(draws, np.random.default_rng(seed)).rename_dims(sample="draw")
+        return pool.assign_coords(draw=np.arange(pool.sizes["draw"])).expand_dims(chain=[0])
+    pool = fitted.fit["posterior"].to_dataset().transpose("chain", "draw", ...)
+    length = pool.sizes["draw"]
+    each = length if draws is None else min(math.ceil(draws / pool.sizes["chain"]), length)
+    return pool.isel(draw=np.arange(each) * length // each)  # type: ignore[no-any-return]
+
+
+def by_draw(
+    workers: Scheduler,
+    task: Callable[[Any, np.ndarray], np.ndarray],
+    common: Any,
+    thetas: np.ndarray,
+    block: int,
+    label: str,
+    progress: bool | None,
+) -> np.ndarray:
+    """`task(common, thetas)` in blocks; draws that repeat are computed once."""
+    distinct, places = np.unique(thetas, axis=0, return_inverse=True)
+    rows = [(distinct[first : first + block],) for first in range(0, len(distinct), block)]
+    found = in_waves(workers, task, common, rows, len(rows), label, progress)
+    return np.concatenate(found)[places.ravel()]  # type: ignore[no-any-return]

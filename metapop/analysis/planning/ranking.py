@@ -1,0 +1,230 @@
+"""What each site is worth: the loss of capacity and of occupancy that its removal would bring."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop.analysis.planning.capacity import by_draw, thinned
+from metapop.analysis.planning.landscape_matrix import (
+    MOST_SITES_FOR_A_DECOMPOSITION,
+    has_capacity,
+    matrix_of,
+    require_capacity,
+    shaping,
+)
+from metapop.analysis.tasks import in_waves
+from metapop.arguments import one_of, seed_or_random, whole_number
+from metapop.errors import InputError, listing, warn
+from metapop.forecasting.forecast import block_size, horizon
+from metapop.forecasting.periods import Periods
+from metapop.forecasting.replicates import Replicates, run_block
+from metapop.forecasting.scenario import site_ids
+from metapop.forecasting.timeline import Timeline
+from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.models.fitted import Fit, Fitted
+from metapop.models.protocol import Arrays, Landscape
+from metapop.space.geometry import sites_of
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+MEASURES = ("capacity", "removal")
+_LIMITS = (0.025, 0.975)
+_RESAMPLES = 400
+_NEGLIGIBLE = 1e-15  # shares of capacity below this are rounding, and tie
+_SECONDS_FOR_CAPACITY = 60
+_LONG_SECONDS = 600
+
+
+def rank_sites(
+    fit: Fit,
+    *,
+    by: str | Sequence[str] | None = None,
+    sites: Iterable[Any] | None = None,
+    draws: int | None = None,
+    years: int = 50,
+    replicates: int = 500,
+    species: str | None = None,
+    seed: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> "gpd.GeoDataFrame":
+    """The sites with what the loss of each would cost, the most valuable first.
+
+    Parameters
+    ----------
+    by
+        "capacity", "removal" or both, of which the first sets the order; by default all that the
+        model allows. The `_lower` and `_upper` of capacity are 95% credible limits, and those of
+        `removal_rank` 95% Monte Carlo limits.
+    sites
+        Rank only these, among themselves.
+    draws
+        How many draws capacity uses. By default all, or as many as take about a CPU minute.
+    years, replicates, species
+        Of the paired forecasts behind each removal. `occupancy_loss` is in occupied sites a year,
+        and `extinction_increase` is the added risk in the last year.
+    """
+    fitted, seed = Fitted(fit), seed_or_random(seed)
+    measures = MEASURES[not has_capacity(fitted) :] if by is None else tuple(np.ravel(by).tolist())
+    for measure in measures or [by]:
+        one_of("by", measure, MEASURES)
+    years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
+    rows, which = site_rows(fitted, sites, "sites"), species_index(fitted, species)
+    columns: Arrays = {}
+    attrs: dict[str, Any] = {"seed": seed}
+    with scheduler(client) as workers:
+        if "capacity" in measures:
+            losses = _capacity_losses(fitted, rows, draws, seed, workers, progress)
+            columns |= _capacity_columns(losses)
+            attrs["draws"] = len(losses)
+        if "removal" in measures:
+            timeline = Timeline.of(Periods(fitted.bound, None), years)
+            pool = Replicates.of(fitted, seed)
+            remedy = "Use by='capacity', fewer replicates= or years=, or name some sites=."
+            _announce("removal", timeline.cost * replicates * len(rows), remedy)
+            removals = [rows[:0], *rows[:, None]]
+            found = outcomes_without(timeline, pool, removals, range(replicates), workers, progress)
+            effects = (found[:, 1:] - found[:, :1])[..., which]
+            columns |= _removal_columns(effects, np.random.default_rng(seed))
+            attrs |= {"years": years, "replicates": replicates}
+    table = sites_of(fitted.survey.compute()).iloc[rows]
+    table = table.rename(columns={name: f"{name}_input" for name in columns if name in table})
+    table = table.assign(**columns).sort_values(f"{measures[0]}_rank", kind="stable")
+    table.attrs |= attrs
+    return table
+
+
+def site_rows(fitted: Fitted, sites: Iterable[Any] | None, option: str) -> np.ndarray:
+    known = fitted.bound.survey.get_index("site")
+    if sites is None:
+        return np.arange(len(known))
+    ids = site_ids(option, sites)
+    if unknown := [site for site in ids if site not in known]:
+        raise InputError(
+            f"{option}= names the unknown site {listing(unknown)}. The fit has {listing(known, 3)}."
+        )
+    if not ids:
+        raise InputError("sites= is empty. Name some sites, or leave it out to rank them all.")
+    return np.sort(known.get_indexer(list(ids)))
+
+
+def species_index(fitted: Fitted, species: str | None) -> int:
+    survey = fitted.bound.survey
+    names = np.ravel(survey.coords.get("species", [])).tolist()
+    if species in names or (species is None and len(names) < 2):
+        return names.index(species) if species in names else 0
+    remedy = f"Name one of {listing(names)}." if names else "It has one species; leave it out."
+    raise InputError(f"species={species!r} does not pick a species of this fit. {remedy}")
+
+
+def _announce(what: str, seconds: float, remedy: str) -> None:
+    if seconds > _LONG_SECONDS:
+        warn(f"Ranking by {what} will take about {seconds / 60:,.0f} CPU minutes. {remedy}")
+
+
+def _ranks(values: np.ndarray, ties: str) -> np.ndarray:
+    """1 for the largest along the last axis."""
+    from scipy.stats import rankdata
+
+    return rankdata(-values, ties, axis=-1)  # type: ignore[no-any-return]
+
+
+def _rank_columns(name: str, center: np.ndarray, samples: np.ndarray) -> Arrays:
+    """Sites that tie may take any of their shared places, so ties widen the limits."""
+    best = np.quantile(_ranks(samples, "min"), _LIMITS[0], axis=0, method="lower")
+    worst = np.quantile(_ranks(samples, "max"), _LIMITS[1], axis=0, method="higher")
+    ranks = {name: _ranks(center, "min"), f"{name}_lower": best, f"{name}_upper": worst}
+    return {key: values.astype(np.int64) for key, values in ranks.items()}
+
+
+def _capacity_losses(
+    fitted: Fitted,
+    rows: np.ndarray,
+    draws: int | None,
+    seed: int,
+    workers: Scheduler,
+    progress: bool | None,
+) -> np.ndarray:
+    """Shares of capacity (draw, site)."""
+    require_capacity(fitted)
+    landscape = Landscape(fitted.bound.survey)
+    matrix = matrix_of(fitted.model, landscape, MOST_SITES_FOR_A_DECOMPOSITION)
+    size = matrix.sites
+    seconds = (8e-8 * size**2 + 1e-10 * size**3) * (1 if matrix.symmetric else 10)
+    if size > MOST_SITES_FOR_A_DECOMPOSITION:
+        seconds = 2e-5 * size * (len(rows) + 1)
+    if draws is None:
+        draws = max(int(_SECONDS_FOR_CAPACITY / seconds), 20)
+        draws = draws if fitted.bayesian else min(draws, 1000)
+    thetas = shaping(fitted, thinned(fitted, draws, seed))
+    _announce("capacity", seconds * len(thetas), "Use fewer draws=, or name some sites=.")
+    block = int(np.clip(0.2 / seconds, 1, 50))
+    losses = by_draw(workers, _losses, (matrix, rows), thetas, block, "Capacity", progress)
+    if (void := np.isnan(losses).any(axis=1)).all():
+        raise InputError(
+            "The capacity is 0, since no dispersal leads back to where it started, so sites have "
+            "no share in it. Use by='removal'."
+        )
+    if void.any():
+        warn(f"{void.sum()} draws have a capacity of 0, and are left out of the ranking.")
+    return np.where(losses < _NEGLIGIBLE, 0, losses)[~void]
+
+
+def _losses(common: tuple[Any, np.ndarray], thetas: np.ndarray) -> Any:
+    matrix, rows = common
+    return matrix.losses(thetas, rows)
+
+
+def _capacity_columns(losses: np.ndarray) -> Arrays:
+    lower, median, upper = np.quantile(losses, [_LIMITS[0], 0.5, _LIMITS[1]], axis=0)
+    shares = {"capacity_loss": median, "capacity_loss_lower": lower, "capacity_loss_upper": upper}
+    return shares | _rank_columns("capacity_rank", median, losses)
+
+
+def _outcomes(timeline: Timeline, inputs: Any, removals: Sequence[np.ndarray]) -> np.ndarray:
+    found = []
+    for sites in removals:
+        occupied = run_block(timeline.without(sites), 0, inputs, False, None).counts[0]
+        occupied = occupied.reshape(len(occupied), -1, occupied.shape[-1])
+        found.append([occupied[..., 1:].mean(axis=-1), occupied[..., -1] == 0])
+    return np.swapaxes(found, 0, 1)
+
+
+def outcomes_without(
+    timeline: Timeline,
+    pool: Replicates,
+    removals: Sequence[np.ndarray],
+    replicates: range,
+    workers: Scheduler,
+    progress: bool | None,
+) -> np.ndarray:
+    """Mean occupied sites and final extinction, (2, removal, replicate, species)."""
+    block = min(block_size(timeline, 2 * timeline.sites * (timeline.years + 1)), len(replicates))
+    step = math.ceil(0.1 / (timeline.cost * block))
+    cells = [
+        (slice(first, first + block), slice(at, at + step))
+        for first in range(0, len(replicates), block)
+        for at in range(0, len(removals), step)
+    ]
+    tasks = (
+        (pool.take(replicates[these].start, replicates[these].stop), removals[some])
+        for these, some in cells
+    )
+    parts = in_waves(workers, _outcomes, timeline, tasks, len(cells), "Removing", progress)
+    outcomes = np.empty((2, len(removals), len(replicates), parts[0].shape[-1]))
+    for (these, some), part in zip(cells, parts, strict=True):
+        outcomes[:, some, these] = part
+    return outcomes
+
+
+def _removal_columns(effects: np.ndarray, rng: np.random.Generator) -> Arrays:
+    loss, risk = 0 - effects[0], effects[1]
+    count, columns = loss.shape[1], {}
+    for name, values in {"occupancy_loss": loss, "extinction_increase": risk}.items():
+        columns[name] = values.mean(axis=1)
+        columns[f"{name}_se"] = values.std(axis=1, ddof=1) / math.sqrt(count)
+    resampled = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES) @ loss.T
+    return columns | _rank_columns("removal_rank", columns["occupancy_loss"], resampled)

@@ -1,0 +1,74 @@
+"""Predictions averaged over models."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.analysis.estimates.predict import predict
+from metapop.analysis.selection.candidates import named
+from metapop.analysis.selection.compare import compare
+from metapop.arguments import whole_number
+from metapop.errors import InputError, listing, warn
+from metapop.models.fitted import Fit, Fitted
+from metapop.models.fitting.delta import interval, with_errors
+
+
+def average(
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    newdata: pd.DataFrame | Mapping[str, Any] | None = None,
+    *,
+    variables: str | Sequence[str] | None = None,
+    top: int | None = None,
+    criterion: str | None = None,
+    c_hat: float | xr.Dataset | None = None,
+    n: int | None = None,
+) -> xr.Dataset:
+    """`predict`, averaged with the weights of `compare`, over all fits or the `top` few.
+
+    Each `_se` is unconditional: the root of the weighted mean of a model's variance (times
+    `c_hat`) plus its squared distance from the average. Intervals follow from it, on the logit
+    scale for a probability and the log scale for a ratio.
+    """
+    by_name = named(fits, "fit")
+    ranking = compare(by_name, criterion=criterion, c_hat=c_hat, n=n)
+    weights = ranking["weight"].iloc[: None if top is None else whole_number("top", top)]
+    weights = weights[weights > 0] / weights.sum()
+    surveys = [Fitted(by_name[name]).survey for name in weights.index]
+    if len({tuple(survey["species"].values) for survey in surveys if "species" in survey.dims}) > 1:
+        raise InputError("These models differ in which species is dominant. Average each apart.")
+    predictions = [predict(by_name[name], newdata, variables=variables) for name in weights.index]
+    first = predictions[0]
+    if newdata is None and "site" in first.dims:
+        predictions = [found.reindex(site=first["site"]) for found in predictions]
+    offered = dict.fromkeys(str(key) for one in predictions for key in one if f"{key}_se" in one)
+    common = [name for name in offered if all(name in found for found in predictions)]
+    if not common:
+        raise InputError("These models predict no quantity in common. Average models of one kind.")
+    if partial := [name for name in offered if name not in common]:
+        warn(f"Not averaged, since only some of the models predict them: {listing(partial, 20)}.")
+    inflation = ranking.attrs.get("c_hat", 1.0)
+    averaged: dict[str, xr.Variable] = {}
+    for name in common:
+        values = [found.variables[name] for found in predictions]
+        errors = [found.variables[f"{name}_se"] for found in predictions]
+        mean: Any = sum(value * w for value, w in zip(values, weights, strict=True))
+        variance: Any = sum(
+            (error**2 * inflation + (value - mean) ** 2) * w
+            for value, error, w in zip(values, errors, weights, strict=True)
+        )
+        se, attrs = np.sqrt(variance.transpose(*mean.dims).values), values[0].attrs
+        units = attrs.get("units", "")
+        center = np.minimum(mean.values, 1) if units == "probability" else mean.values
+        averaged |= with_errors(name, mean.dims, attrs, [center, se, *interval(center, se, units)])
+    dims = {dim for variable in averaged.values() for dim in variable.dims}
+    coords = {
+        key: coord.variable
+        for found in predictions
+        for key, coord in found.coords.items()
+        if set(coord.dims) <= dims
+    }
+    return xr.Dataset(averaged, coords, ranking.attrs | {"weights": json.dumps(weights.to_dict())})

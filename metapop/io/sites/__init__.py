@@ -1,0 +1,1 @@
+"""Sites, and matrices between them."""

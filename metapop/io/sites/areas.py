@@ -1,0 +1,106 @@
+"""Sites' areas: measured on sound polygons, or taken from a column in its unit."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from metapop.errors import InputError, listing
+from metapop.io.tables import roles
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.values import numbers, try_numbers
+from metapop.space.geometry import plane_around, reproject
+
+HECTARES = {"ha": 1, "m2": 1e-4, "km2": 100, "acre": 0.40468564224, "cm2": 1e-8, "ft2": 9.290304e-6}
+_SPELLINGS = {unit: unit for unit in HECTARES} | {
+    **{"hectare": "ha", "hectares": "ha", "acres": "acre", "ac": "acre"},
+    **{"sqm": "m2", "sqkm": "km2", "sqft": "ft2"},
+}
+
+
+def check_unit(unit: str) -> str:
+    if roles.plain(str(unit)) not in _SPELLINGS:
+        raise InputError(f"area_unit={unit!r} is not one of {listing(HECTARES, 9)}.")
+    return _SPELLINGS[roles.plain(unit)]
+
+
+def find_area_column(table: Table) -> Column | None:
+    names = [f"{word}{unit}" for word in ("area", "patcharea") for unit in ("ha", "", *_SPELLINGS)]
+    names += ["hectares", "acres"]
+    return next(filter(None, (roles.lookup(table, name) for name in names)), None)
+
+
+def given_areas(table: Table, column: Column, unit: str) -> np.ndarray:
+    """Each row's area in ha. A heading such as `area_m2` states its own unit."""
+    heading = roles.plain(column.name)
+    stated = _SPELLINGS.get(heading.rpartition("area")[2].removeprefix("in"))
+    if stated and unit not in ("ha", stated):
+        raise InputError(
+            f"{table.source}: the column {column.name!r} is in {stated}, but area_unit={unit!r}. "
+            "Leave out area_unit=, or rename the column."
+        )
+    unit = stated or unit
+    values = numbers(table, column)
+    table.refuse(column, values < 0, "is a negative area. Correct it, or leave it blank.")
+    table.notes.add(f"areas are from {column.name!r}, in {unit}.")
+    return values[column.codes] * HECTARES[unit]
+
+
+def contradicts(table: Table, column: Column, measured: np.ndarray) -> bool:
+    """Whether a column of areas differs from the polygons' in every common unit."""
+    given = try_numbers(table, column)[0][column.codes]
+    return not any(
+        np.allclose(given * size, measured, rtol=0.05, equal_nan=True) for size in HECTARES.values()
+    )
+
+
+def measured_areas(shapes: gpd.GeoSeries) -> np.ndarray:
+    """Each polygon's area in ha on the ellipsoid, and NaN for any other shape."""
+    flat = shapes.to_numpy()
+    polygons = shapely.get_dimensions(flat) == 2
+    if shapes.crs is None or not polygons.any():
+        return np.where(polygons, shapely.area(flat) / 1e4, np.nan)
+    flat = reproject(flat, shapes.crs, plane_around(flat, shapes.crs, "laea"))
+    return np.where(polygons, shapely.area(flat) * 100, np.nan)
+
+
+def repaired(shapes: gpd.GeoSeries, ids: np.ndarray, table: Table) -> gpd.GeoSeries:
+    """Valid shapes, each in one piece across the antimeridian."""
+    result = shapes.to_numpy().copy()
+    sound = np.zeros(len(result), bool)
+    if shapes.crs is not None and shapes.crs.is_geographic:
+        west, _, east, _ = shapely.bounds(result).T
+        across = east - west > 180
+        # Halves that were cut at the antimeridian come to touch, which is no fault of the file.
+        sound = across & shapely.is_valid(result)
+        result[across] = shapely.transform(
+            result[across], lambda points: points + (points[:, :1] < 0) * [360, 0]
+        )
+        if across.any():
+            table.notes.add(f"site {listing(sorted(ids[across]))} lies across the antimeridian.")
+    invalid = ~shapely.is_valid(result) & ~shapely.is_missing(result)
+    result[invalid] = shapely.make_valid(result[invalid], method="structure")
+    if (invalid & ~sound).any():
+        table.notes.warn(
+            f"the invalid outline of site {listing(sorted(ids[invalid & ~sound]))} was repaired."
+        )
+    return gpd.GeoSeries(result, crs=shapes.crs)
+
+
+def doubt_unit(areas: np.ndarray, shapes: gpd.GeoSeries, table: Table) -> None:
+    """Warn where the patches would not fit in the land between them, as when m2 pass for ha."""
+    located = shapes.notna().to_numpy() & (areas > 0)
+    if located.sum() < 5:
+        return
+    points = shapes.to_numpy()[located]
+    if shapes.crs is None:
+        km = shapely.get_coordinates(points) / 1000
+    else:
+        km = shapely.get_coordinates(
+            reproject(points, shapes.crs, plane_around(points, shapes.crs))
+        )
+    room = 100 * np.ptp(km, axis=0).max() ** 2
+    if 0 < 3 * room < areas[located].sum():
+        table.notes.warn(
+            f"the areas add up to {areas[located].sum():,.0f} ha, but the sites lie within "
+            f"{room:,.4g} ha. If the areas are not in ha, give area_unit=."
+        )

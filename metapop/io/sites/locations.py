@@ -1,0 +1,287 @@
+"""Where each row lies: its shape and its CRS, settled without a guess."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from metapop.errors import InputError, listing
+from metapop.io.tables import roles
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.values import GAP, numbers
+from metapop.space.geometry import plane_around, reproject
+from metapop.survey import none_where
+
+LOCATION_ROLES = ("x", "y", "lon", "lat", "geometry", "crs", "zone")
+METERS = {"m": 1, "km": 1000, "cm": 0.01, "ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
+_WGS84 = "EPSG:4326"
+
+
+def locate(
+    table: Table,
+    given: gpd.GeoSeries | None,
+    columns: roles.ColumnMap,
+    crs: Any,
+    unit: str | None,
+) -> gpd.GeoSeries | None:
+    """Each row's shape, in a CRS or else in meters; None if the table has no locations."""
+    if unit is not None and unit not in METERS:
+        raise InputError(
+            f"coordinate_unit={unit!r} is not one of {listing(METERS, 9)}. "
+            "For degrees, give crs='EPSG:4326'."
+        )
+    crs = asked = _parse_crs(crs)
+    if given is not None and not (given.isna() | given.is_empty).all():
+        shapes = none_where(given.is_empty, given.to_numpy())
+        crs = _agree(table, shapes, given.crs, crs)
+    else:
+        found = _from_columns(table, columns, crs, unit)
+        if found is None:
+            if crs is not None:
+                table.notes.warn("crs= has no effect, as there are no coordinates.")
+            return None
+        shapes, crs, unit = found
+    if shapely.has_z(shapes).any():
+        table.notes.add("heights (Z) were left out; areas and distances are horizontal.")
+    shapes = shapely.force_2d(shapes)
+    if crs is None:
+        return gpd.GeoSeries(_in_meters(table, shapes, unit))
+    is_claimed = asked is not None and (given is None or given.crs is None)
+    if is_claimed and crs.is_projected and unit is None and _could_be_degrees(shapes):
+        raise InputError(
+            f"{table.source}: the coordinates look like degrees, not {crs.name}. If they are, "
+            "give crs='EPSG:4326'; if not, confirm their unit with coordinate_unit=."
+        )
+    return gpd.GeoSeries(_in_crs(table, shapes, crs, unit), crs=crs)
+
+
+def _parse_crs(crs: Any) -> pyproj.CRS | None:
+    if crs is None:
+        return None
+    try:
+        parsed = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"crs={crs!r} is not a known CRS. Give one like 'EPSG:32610'.") from error
+    if not (parsed.is_geographic or parsed.is_projected):
+        raise InputError(
+            f"crs={crs!r} is no map of the Earth. For a local grid, give coordinate_unit=."
+        )
+    return parsed
+
+
+def _agree(table: Table, shapes: np.ndarray, own: Any, given: Any) -> pyproj.CRS | None:
+    if (
+        own is None
+        or not (own.is_geographic or own.is_projected)
+        or "undefined" in own.name.lower()
+    ):
+        return given
+    if (
+        given is None
+        or own.equals(given, ignore_axis_order=True)
+        or own.to_epsg() == (given.to_epsg() or 0)
+    ):
+        return own
+    if own.is_geographic and not _could_be_degrees(shapes):  # GeoJSON claims degrees by default
+        table.notes.warn(f"the coordinates cannot be {own.name}, and were read as {given.name}.")
+        return given
+    raise InputError(
+        f"{table.source} is in {own.name}, but crs= says {given.name}. Leave out crs=, or if the "
+        "file is wrong, correct it with GeoDataFrame.set_crs(..., allow_override=True)."
+    )
+
+
+def _from_columns(
+    table: Table, columns: roles.ColumnMap, crs: Any, unit: str | None
+) -> tuple[np.ndarray, Any, str | None] | None:
+    written = roles.find(table, "geometry", columns)
+    if written and written.matches(r"(?:multi)?(?:point|polygon|linestring)\b.*").any():
+        shapes = shapely.from_wkt(np.array(written.strings, dtype=object), on_invalid="ignore")
+        wrong = shapely.is_missing(shapes) & ~written.matches(GAP)
+        table.refuse(written, wrong, "is not a shape in well-known text (WKT). Correct it.")
+        table.remove(written)
+        return *_by_row_crs(table, shapes[written.codes], columns, crs), unit
+    grid, globe = _pair(table, "x", "y", columns), _pair(table, "lon", "lat", columns)
+    asked_globe = columns.get("lon") or columns.get("lat")
+    asked_grid = columns.get("x") or columns.get("y") or unit or (crs and crs.is_projected)
+    if (
+        grid
+        and globe
+        and (asked_globe or (not asked_grid and (crs or _could_be_degrees(_points(table, grid)))))
+    ):
+        grid = None
+    pair = grid or globe
+    if pair is None:
+        return None
+    table.notes.add(f"locations are from {pair[0].name!r} and {pair[1].name!r}.")
+    points = _points(table, pair)
+    if grid is None:
+        return points, crs or _parse_crs(_WGS84), unit
+    if unit is None and roles.plain(grid[0].name) in ("xm", "xkm", "eastingm"):
+        unit = "km" if roles.plain(grid[0].name) == "xkm" else "m"
+    points, crs = _by_row_crs(table, points, columns, crs)
+    if globe and crs is None and unit is None:
+        _check_scale(table, points, _points(table, globe), grid, globe)
+    return points, crs, unit
+
+
+def _pair(
+    table: Table, east: str, north: str, columns: roles.ColumnMap
+) -> tuple[Column, Column] | None:
+    first, second = roles.find(table, east, columns), roles.find(table, north, columns)
+    if first and second:
+        return first, second
+    if columns.get(east) or columns.get(north):
+        raise InputError(f"{table.source}: columns= needs both {east!r} and {north!r}.")
+    if lone := first or second:
+        table.notes.add(f"{lone.name!r} is only a covariate, as it has no partner to make a place.")
+    return None
+
+
+def _points(table: Table, pair: tuple[Column, Column]) -> np.ndarray:
+    x, y = (numbers(table, column)[column.codes] for column in pair)
+    if (half := np.isnan(x) != np.isnan(y)).any():
+        raise table.error(
+            int(half.argmax()),
+            f"only one of {pair[0].name!r} and {pair[1].name!r} is given. Add the other.",
+        )
+    return none_where(np.isnan(x), shapely.points(np.nan_to_num(x), np.nan_to_num(y)))
+
+
+def _by_row_crs(
+    table: Table, shapes: np.ndarray, columns: roles.ColumnMap, crs: Any
+) -> tuple[np.ndarray, Any]:
+    """Follow a column that names each row's CRS, as for a network in several UTM zones."""
+    column = roles.find(table, "crs", columns)
+    if column is None:
+        _refuse_zones(table, shapes, columns)
+        return shapes, crs
+    names, codes = column.labels()
+    systems: dict[int, Any] = {}
+    for code in np.unique(codes[~shapely.is_missing(shapes)]):
+        try:
+            systems[code] = _parse_crs(names[code])
+        except InputError:
+            table.refuse(
+                column,
+                np.array(column.strings) == names[code],
+                "is not a CRS. Write one like 32610.",
+            )
+    table.notes.add(f"each row's CRS is from {column.name!r}.")
+    table.remove(column)
+    if len(systems) == 1:
+        return shapes, _agree(table, shapes, next(iter(systems.values())), crs)
+    shapes = shapes.copy()
+    for code, system in systems.items():
+        shapes[codes == code] = reproject(shapes[codes == code], system, _WGS84)
+    return shapes, _parse_crs(_WGS84)
+
+
+def _refuse_zones(table: Table, shapes: np.ndarray, columns: roles.ColumnMap) -> None:
+    zone = roles.find(table, "zone", columns)
+    if zone is None or not zone.matches(r"|\d\d? ?[a-z]?").all():
+        return
+    zones = sorted({int("".join(filter(str.isdigit, text))) for text in zone.strings if text})
+    eastings = shapely.get_coordinates(shapes)[:, 0]
+    if (
+        len(zones) > 1
+        and ((eastings > 1e5) & (eastings < 9e5)).all()
+        and (zones[0] > 3 or "utm" in zone.name.lower())
+    ):
+        raise InputError(
+            f"{table.source}: {zone.name!r} puts the sites in the UTM zones {listing(zones)}, "
+            "whose coordinates do not share a grid. Add a column 'epsg' with each row's code, "
+            "such as 32610 for zone 10 north. If these are no UTM zones, give columns={'zone': "
+            "None}."
+        )
+
+
+def _check_scale(
+    table: Table,
+    grid: np.ndarray,
+    globe: np.ndarray,
+    pair: tuple[Column, Column],
+    degrees: tuple[Column, Column],
+) -> None:
+    """Where a table has degrees as well, they show whether its x and y are meters."""
+    both = ~shapely.is_missing(grid) & ~shapely.is_missing(globe)
+    if both.sum() < 2 or not _could_be_degrees(globe[both]):
+        return
+    true = reproject(globe[both], _WGS84, plane_around(globe[both], _WGS84))
+    km, units = (
+        np.sqrt(shapely.get_coordinates(points).var(axis=0).sum()) for points in (true, grid[both])
+    )
+    if km > 0 and units > 0 and not 0.9 < 1000 * km / units < 1.1:
+        raise InputError(
+            f"{table.source}: by {degrees[0].name!r} and {degrees[1].name!r}, one unit of "
+            f"{pair[0].name!r} and {pair[1].name!r} is about {1000 * km / units:.4g} m, not 1 m. "
+            f"Give coordinate_unit= or crs=, or use the degrees: columns={{'lon': "
+            f"{degrees[0].name!r}, 'lat': {degrees[1].name!r}}}."
+        )
+
+
+def _could_be_degrees(shapes: np.ndarray) -> bool:
+    return bool((np.abs(shapely.get_coordinates(shapes)) <= [180, 90]).all())
+
+
+def _in_meters(table: Table, shapes: np.ndarray, unit: str | None) -> np.ndarray:
+    if unit is None and (shapely.get_dimensions(shapes) == 2).any():
+        raise InputError(
+            f"{table.source} has polygons but no CRS, so their areas are unknown. Give it, as in "
+            "crs='EPSG:32610', or for a local grid give coordinate_unit='m'."
+        )
+    if unit is None and not shapely.is_missing(shapes).all() and _could_be_degrees(shapes):
+        raise InputError(
+            f"{table.source}: the coordinates could be degrees or meters. Give crs='EPSG:4326' "
+            "for degrees, or coordinate_unit='m' (or 'km') for a local grid."
+        )
+    table.notes.add(
+        f"there is no CRS, and coordinates are in {unit or 'm'} on a flat grid"
+        + (", now converted to m." if unit not in (None, "m") else ".")
+    )
+    return shapely.transform(shapes, lambda points: points * METERS[unit or "m"])
+
+
+def _in_crs(table: Table, shapes: np.ndarray, crs: pyproj.CRS, unit: str | None) -> np.ndarray:
+    if unit is not None:
+        if crs.is_geographic:
+            raise InputError(f"{table.source} is in degrees. Leave out coordinate_unit={unit!r}.")
+        factor = METERS[unit] / crs.axis_info[0].unit_conversion_factor
+        shapes = shapely.transform(shapes, lambda points: points * factor)
+        table.notes.add(f"coordinates were given in {unit}.")
+    points, rows = shapely.get_coordinates(shapes, return_index=True)
+    lon, lat = shapely.get_coordinates(reproject(shapes, crs, _WGS84)).T
+    outside = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
+    if outside.any():
+        x, y = points[outside.argmax()]
+        raise table.error(
+            rows[outside.argmax()],
+            f"({x:.10g}, {y:.10g}) is no place in {crs.name}. Are east and north swapped? "
+            "If the coordinates are in another CRS, give it with crs=.",
+        )
+    if len(points) and (area := crs.area_of_use) and crs.is_projected:
+        span = (area.east - area.west) % 360 or 360
+        far = (
+            ((lon - area.west + 15) % 360 > span + 30)
+            | (lat < area.south - 10)
+            | (lat > area.north + 10)
+        )
+        if far.any():
+            table.notes.warn(
+                f"{len(np.unique(rows[far])):,} location(s) lie far outside the region of "
+                f"{crs.name}. Check the CRS, the unit and the order of x and y."
+            )
+    at_zero = (points == 0).all(axis=1)
+    if (
+        at_zero.any()
+        and not at_zero.all()
+        and np.abs(points[~at_zero]).max(axis=1).min() > (5 if crs.is_geographic else 5e5)
+    ):
+        raise table.error(
+            rows[at_zero.argmax()],
+            "(0, 0) is far from every other site. Leave an unknown location blank.",
+        )
+    table.notes.add(f"the CRS is {crs.name}; areas and distances are measured on the ellipsoid.")
+    return shapes

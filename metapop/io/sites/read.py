@@ -1,0 +1,320 @@
+"""Read the sites: their ids, areas, shapes and covariates."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from metapop.errors import InputError, listing
+from metapop.io.limits import check_sites
+from metapop.io.notes import Notes
+from metapop.io.sites import areas
+from metapop.io.sites.locations import LOCATION_ROLES, locate
+from metapop.io.sites.raster import sample_raster
+from metapop.io.tables import roles
+from metapop.io.tables.files import as_table, open_source
+from metapop.io.tables.gis import OWN_AREAS
+from metapop.io.tables.table import Column, Table, is_unnamed, natural_order
+from metapop.io.tables.values import covariate
+from metapop.survey import none_where
+
+BY_ORDER = "(order of rows)"  # the name of a column of ids that the reader made up
+_SHEET_TITLES = ("sites", "site", "patches")
+
+
+def read_sites(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    id: str | Sequence[str] | None = None,
+    area: str | None = None,
+    area_unit: str = "ha",
+    crs: Any = None,
+    coordinate_unit: str | None = None,
+    layer: str | None = None,
+    columns: roles.ColumnMap | None = None,
+    rasters: Mapping[str, str | os.PathLike[str]] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> gpd.GeoDataFrame:
+    """Read the sites from a GIS file, a table or a (Geo)DataFrame.
+
+    Parameters
+    ----------
+    id
+        The column of site ids, or several that make up an id. By default one named like `site`.
+    area, area_unit
+        A column of areas, which overrides the measured ones, and its unit: "ha", "m2", "km2",
+        "acre", "cm2" or "ft2". In a table without polygons, `area` is found by name.
+    crs, coordinate_unit
+        The CRS where the source names none, and the unit of x and y where it is not the CRS's
+        own: "m", "km", "cm", "ft", "us-ft" or "mi".
+    layer
+        The layer of a GIS file or the sheet of a workbook.
+    columns
+        Other names for `x`, `y`, `lon`, `lat`, `geometry` or `crs`, as in `{"x": "East"}`.
+    rasters
+        Covariates to take from raster files, as in `{"elevation": "dem.tif"}`. Needs rasterio.
+    encoding, decimal
+        A text file's code page and decimal mark, where the file leaves them in doubt.
+
+    Returns
+    -------
+    A GeoDataFrame indexed by `site` in natural order, with `area_ha` and every other column.
+    `attrs["notes"]` lists the reader's decisions.
+    """
+    mapping = roles.check_roles(columns, ("site", *LOCATION_ROLES))
+    if id is not None:
+        mapping["site"] = id
+    area_unit = areas.check_unit(area_unit)
+    earlier = source.attrs if isinstance(source, gpd.GeoDataFrame) else {}
+    notes = Notes("Sites", earlier=earlier["notes"].splitlines() if "notes" in earlier else None)
+    expected = roles.headings_in(mapping, area)
+    opened, name = open_source(
+        source, notes, layer=layer, encoding=encoding, sheet_titles=_SHEET_TITLES, expected=expected
+    )
+    typed = opened if isinstance(opened, pd.DataFrame) else None
+    table, shapes = as_table(opened, name, notes, decimal)
+    if typed is not None:
+        if shapes is not None and shapes.crs is None and crs is None:
+            coordinate_unit = coordinate_unit or typed.attrs.get("coordinate_unit")
+        ours = notes.rereading or typed.attrs.get(OWN_AREAS) or typed.index.name == "site"
+        if area is None and ours and "area_ha" in typed and typed["area_ha"].notna().any():
+            area = "area_ha"
+        if typed.attrs.get("typed_text") or notes.rereading:
+            table.columns = [_kept_as_text(column, notes.rereading) for column in table.columns]
+    sites = sites_from_table(table, shapes, mapping, area, area_unit, crs, coordinate_unit)
+    for decimals in [] if typed is None else typed.select_dtypes("floating").columns:
+        if decimals in sites and sites[decimals].dtype.kind == "i":  # whole by chance
+            sites[decimals] = sites[decimals].astype(float)
+    if notes.rereading:
+        sites.attrs["numeric_ids"] = earlier.get("numeric_ids", 0)
+    notes.rereading = False
+    for covariate_name, path in (rasters or {}).items():
+        if covariate_name in sites:
+            raise InputError(f"rasters= names {covariate_name!r}, which the sites already have.")
+        sites[covariate_name] = sample_raster(sites, covariate_name, path, notes)
+    sites.attrs["notes"] = "\n".join(notes.lines)
+    return sites
+
+
+def sites_from_table(
+    table: Table,
+    shapes: gpd.GeoSeries | None,
+    mapping: roles.ColumnMap,
+    area: str | None,
+    area_unit: str,
+    crs: Any,
+    coordinate_unit: str | None,
+) -> gpd.GeoDataFrame:
+    if not table.has_header:
+        raise InputError(
+            f"{table.source} has no header. Add a first row that names the columns, such as "
+            "site, x, y, area."
+        )
+    check_sites(len(table), table.source)
+    id_column = table.sites = take_ids(table, mapping, "id=")
+    ids = np.array(id_column.strings, dtype=object)[id_column.codes]
+    located = locate(table, shapes, mapping, crs, coordinate_unit)
+    shapes = (
+        gpd.GeoSeries([None] * len(table))
+        if located is None
+        else areas.repaired(located, ids, table)
+    )
+    _refuse_repeats(table, ids, shapes)
+    measured = areas.measured_areas(shapes)
+    given = _given_areas(table, measured, shapes, area, area_unit)
+    data = {"area_ha": measured if given is None else given}
+    for column in table.columns:
+        name = f"{column.name}_given" if column.name in ("area_ha", "geometry") else column.name
+        data[name] = _as_series(table, column)
+    sites = gpd.GeoDataFrame(data, geometry=shapes)
+    sites.index = pd.Index(ids.tolist(), name="site")
+    if sites.index.has_duplicates:
+        sites = _merge_features(sites, None if given is None else measured, table.notes)
+    sites = sites.iloc[natural_order(sites.index)]
+    _report_gaps(sites, table.notes)
+    sites.attrs = {"numeric_ids": int(id_column.kind == "numbers")}
+    if sites.crs is None:
+        sites.attrs["coordinate_unit"] = "m"
+    return sites
+
+
+def take_ids(table: Table, mapping: roles.ColumnMap, option: str) -> Column:
+    """Take the ids out of a table with a row for each site, or number its rows."""
+    column = roles.find(table, "site", mapping)
+    if column is None and "site" not in mapping:
+        column = _vague_id(table, option)
+    if column is None:
+        distinct = [
+            other.name
+            for other in table.columns
+            if len(set(other.strings)) == len(table) > 1
+            and not other.matches(r"-?\d*[.,]\d+").any()
+        ]
+        advice = (
+            f" If {listing(distinct, 3)} holds the ids, say so with {option}." if distinct else ""
+        )
+        table.notes.warn(f"there are no ids, so the sites are numbered from 1 in order.{advice}")
+        return numbered(len(table))
+    check_ids(table, column)
+    drop_row_numbers(table, column)
+    table.remove(column)
+    return column
+
+
+def numbered(count: int) -> Column:
+    return Column.of(BY_ORDER, [str(number + 1) for number in range(count)], "numbers")
+
+
+def check_ids(table: Table, column: Column) -> None:
+    table.refuse(
+        column,
+        column.blank,
+        "leaves the row without a site. Fill it in; merged cells fill only their first row.",
+    )
+    if roles.plain(column.text(len(table) - 1)) in ("total", "totals", "sum", "grandtotal"):
+        raise table.error(
+            len(table) - 1, f"{column.text(len(table) - 1)!r} is no site. Remove the row of totals."
+        )
+    table.notes.add(f"site ids are from {column.name!r}.")
+
+
+def drop_row_numbers(table: Table, ids: Column) -> None:
+    """R and pandas write row numbers under no heading. They are no covariate."""
+    first = table.columns[0] if table.columns else ids
+    if (
+        first is not ids
+        and is_unnamed(first)
+        and first.matches(r"\d+").all()
+        and len(first.texts) == len(table)
+    ):
+        table.notes.add("the unnamed first column holds row numbers, and was left out.")
+        table.remove(first)
+
+
+def _kept_as_text(column: Column, was_read: bool) -> Column:
+    """Digits in a layer's text field are codes, unless they are measurements or have gaps."""
+    if column.kind == "strings" and (was_read or not column.matches(r"-?\d*\.\d+|n/?a").any()):
+        return replace(column, kind="categories")
+    return column
+
+
+def _vague_id(table: Table, option: str) -> Column | None:
+    candidates = [roles.lookup(table, name) for name in roles.VAGUE_IDS]
+    candidates[:0] = [column for column in table.columns if column.is_index]
+    candidates += [column for column in table.columns[:1] if is_unnamed(column)]
+    # ArcGIS fills a new layer's Id with zeros.
+    filled = [
+        column
+        for column in candidates
+        if column and (len(set(column.strings)) > 1 or len(table) == 1)
+    ]
+    for column in filled[:1]:
+        names, codes = column.labels()
+        if len(names) < len(table):
+            row = int(pd.Index(codes).duplicated().argmax())
+            raise table.error(
+                row,
+                f"{column.name!r} looks like the sites' id, but repeats {column.text(row)!r} of "
+                f"row {table.rows[(codes == codes[row]).argmax()]}. Give each site its own id, or "
+                f"name the id's column with {option}. To number the rows instead, give "
+                "columns={'site': None}.",
+            )
+        if column.strings != [str(row) for row in range(len(table))] or not is_unnamed(column):
+            return column
+        table.notes.add("the unnamed first column counts the rows from 0, and was left out.")
+        table.remove(column)
+    return None
+
+
+def _refuse_repeats(table: Table, ids: np.ndarray, shapes: gpd.GeoSeries) -> None:
+    """Only polygons can be parts of one site."""
+    index = pd.Index(ids)
+    whole = set(ids[shapely.get_dimensions(shapes.to_numpy()) != 2])
+    wrong = index.duplicated() & index.isin(whole)
+    if index.has_duplicates:
+        wrong |= pd.DataFrame({"id": ids, "shape": shapes.to_wkb()}).duplicated().to_numpy()
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise table.error(
+            row,
+            f"this site is repeated from row {table.rows[(ids == ids[row]).argmax()]}. "
+            "Keep one row for each site, or give them different ids.",
+        )
+
+
+def _given_areas(
+    table: Table, measured: np.ndarray, shapes: gpd.GeoSeries, area: str | None, unit: str
+) -> np.ndarray | None:
+    column = roles.require(table, area, "area=") if area else areas.find_area_column(table)
+    if not area and not np.isnan(measured).all():
+        other = f", not taken from {column.name!r} (area= would do that)" if column else ""
+        differs = column is not None and areas.contradicts(table, column, measured)
+        report = table.notes.warn if differs else table.notes.add
+        report(f"areas are measured on the polygons{other}.")
+        column = None
+    if column is None:
+        if unit != "ha":
+            table.notes.warn(
+                f"area_unit={unit!r} has no effect without a column; name one with area=."
+            )
+        return None
+    given = areas.given_areas(table, column, unit)
+    table.remove(column)
+    if unit == "ha" and roles.plain(column.name) != "areaha":
+        areas.doubt_unit(given, shapes, table)
+    return given
+
+
+def _as_series(table: Table, column: Column) -> pd.Series:
+    values = covariate(table, column)
+    if values.dtype == object:
+        return pd.Series(none_where(values == "", values)[column.codes].tolist())
+    if values.dtype.kind == "f" and column.matches(r"-?\d{1,15}").all():
+        values = values.astype(np.int64)
+    return pd.Series(values[column.codes])
+
+
+def _merge_features(
+    features: gpd.GeoDataFrame, measured: np.ndarray | None, notes: Notes
+) -> gpd.GeoDataFrame:
+    """Join the polygons that share an id. `measured` is given where areas came from a column."""
+    split = features.index.duplicated(keep=False)
+    parts = features[split]
+    notes.warn(f"site {listing(sorted(set(parts.index)))} has several features, which were joined.")
+    attributes = pd.DataFrame(parts.drop(columns="geometry")).groupby(level=0)
+    agreed = attributes.nunique() <= 1
+    merged = attributes.first().where(agreed)
+    if differing := [name for name in merged if name != "area_ha" and not agreed[name].all()]:
+        notes.warn(f"{listing(differing)} differs between a site's features, and is a gap there.")
+    outlines = [
+        shapely.union_all(sorted(parts.geometry[[site]], key=shapely.to_wkb))
+        for site in merged.index
+    ]
+    merged = gpd.GeoDataFrame(merged, geometry=outlines, crs=features.crs)
+    if measured is None:
+        merged["area_ha"] = areas.measured_areas(merged.geometry)
+    else:
+        # One figure on parts of different sizes can only be that of the whole site.
+        sizes = pd.Series(measured[split], parts.index).groupby(level=0)
+        copied = agreed["area_ha"] & (sizes.max() > 1.01 * sizes.min())
+        total = attributes["area_ha"].sum().where(attributes["area_ha"].count() == sizes.size())
+        merged["area_ha"] = merged["area_ha"].where(copied, total)
+        notes.warn(
+            "the given areas of a site's features were added, unless they repeat one figure."
+        )
+    return pd.concat([features[~split], merged])
+
+
+def _report_gaps(sites: gpd.GeoDataFrame, notes: Notes) -> None:
+    gaps = {"location": sites.geometry.isna(), "area above zero": ~(sites["area_ha"] > 0)}
+    for what, lacking in gaps.items():
+        if lacking.all():
+            notes.add(f"no site has {'an' if what.startswith('a') else 'a'} {what}.")
+        elif lacking.any():
+            notes.warn(f"there is no {what} for site {listing(sites.index[lacking])}.")

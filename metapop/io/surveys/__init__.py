@@ -1,0 +1,1 @@
+"""Surveys, from tables and from other programs' files."""

@@ -1,0 +1,1 @@
+"""Other programs' survey files, one format a file."""

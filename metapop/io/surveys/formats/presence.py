@@ -1,0 +1,224 @@
+"""PRESENCE's .pao files.
+
+In order: the numbers of sites and of visits; a history for each site, perhaps with a frequency;
+the site covariates and then the visit covariates, each set led by its number and each covariate
+by its name; the visits in each season; a title; the sites' names. A file may end after any part.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from metapop.errors import InputError
+from metapop.io.limits import MAX_VISITS, MAX_YEARS, check_cells, check_sites
+from metapop.io.notes import Notes
+from metapop.io.surveys.formats.mark import frequencies, repeat_rows
+from metapop.io.surveys.layout import Histories, Layout, melt, seasons
+from metapop.io.surveys.options import Options
+from metapop.io.tables.table import Column, Table, clean_heading
+from metapop.io.tables.values import detection_counts
+
+
+class _Lines:
+    """The lines that are not blank, taken in turn."""
+
+    def __init__(self, text: str, source: str) -> None:
+        lines = enumerate(text.split("\n"), 1)
+        self._lines = [(number, line) for number, line in lines if line.strip()]
+        self._next, self.source = 0, source
+
+    @property
+    def left(self) -> int:
+        return len(self._lines) - self._next
+
+    @property
+    def where(self) -> str:
+        """The line taken last."""
+        return f"{self.source}, row {self._lines[self._next - 1][0] if self._next else 1}"
+
+    def take(self, count: int, what: str) -> list[tuple[int, str]]:
+        if count > self.left:
+            raise InputError(
+                f"{self.where}: {count:,} line(s) of {what} should follow, but the file has only "
+                f"{self.left:,} more. Correct the count, or save the file again from PRESENCE."
+            )
+        self._next += count
+        return self._lines[self._next - count : self._next]
+
+    def numbers(self, pattern: str, what: str) -> list[int]:
+        line = self.take(1, what)[0][1].strip()
+        if not re.fullmatch(pattern, line, re.ASCII) or re.search(r"\d{19}", line):
+            raise InputError(
+                f"{self.where}: {line[:40]!r} stands where {what} should be. Check it, and the "
+                "number of sites in the first row."
+            )
+        return [int(number) for number in re.findall(r"\d+", line)]
+
+    def matrix(
+        self, count: int, widths: tuple[int, ...], what: str
+    ) -> tuple[np.ndarray, list[Column]]:
+        lines = self.take(count, what)
+        rows = [_cells(line, widths[0]) for _, line in lines]
+        width = len(rows[0]) if len(rows[0]) in widths else widths[0]
+        for (number, line), row in zip(lines, rows, strict=True):
+            if len(row) != width:
+                raise InputError(
+                    f"{self.source}, row {number}: {line.strip()[:40]!r} has {len(row)} value(s) "
+                    f"where {what} has {width}. Write '-' for a gap, and check the counts in the "
+                    "first row."
+                )
+        columns = [
+            Column.of(f"{what} {at + 1}", cells) for at, cells in enumerate(zip(*rows, strict=True))
+        ]
+        return np.array([number for number, _ in lines]), columns
+
+
+def read_pao(text: str, source: str, options: Options, notes: Notes) -> Layout:
+    lines = _Lines(text, source)
+    if not lines.left:
+        raise InputError(f"{source} is empty. Is it the right file?")
+    count, visits = lines.numbers(
+        r"0*[1-9]\d*[\s,]+0*[1-9]\d*,*", "the numbers of sites and visits"
+    )
+    check_sites(count, lines.where)
+    check_cells(
+        count * visits, lines.where, f"{count:,} sites by {visits:,} visits", "Correct the numbers."
+    )
+    numbers, histories = lines.matrix(count, (visits, visits + 1), "visit")
+    table = Table(source, [], numbers, notes, delimiter="\t")
+    by_visit = {}
+    for kind in ("site", "visit"):
+        for _ in range(
+            lines.numbers(r"\d+", f"the number of {kind} covariates")[0] if lines.left else 0
+        ):
+            name = clean_heading(lines.take(1, f"{kind} covariates")[0][1])
+            if not name or name in table.names or name in by_visit:
+                raise InputError(f"{lines.where}: the covariate {name!r} needs a name of its own.")
+            if kind == "site":
+                table.columns.append(
+                    Column.of(name, [line for _, line in lines.take(count, repr(name))])
+                )
+            else:
+                by_visit[name] = lines.matrix(count, (visits,), repr(name))[1]
+    labels = seasons(visits, _visits_per_year(lines, visits, options, notes), table)
+    names = _site_names(lines, count, notes)
+    repeats = (
+        frequencies(table, histories[visits:])[:, 0]
+        if len(histories) > visits
+        else np.ones(count, int)
+    )
+    found = Histories(histories[:visits], labels, by_visit)
+    notes.add("the file is in PRESENCE's format.")
+    if len(options.species) > 2:
+        raise InputError(f"{source} can hold two species, not species={options.species!r}.")
+    if len(options.species) == 2:
+        table, found, count = _two_species(table, found, repeats, options.species)
+    elif not options.species and _looks_stacked(table):
+        raise InputError(
+            f"{source}: the second half of the rows repeats the covariates of the first, as when "
+            "two species are stacked. Name them with species=['A', 'B'], or the only one with "
+            "species='A'."
+        )
+    table, found = repeat_rows(table, found, repeats[:count], names and names[:count])
+    assert table.sites is not None
+    return melt(table, {"site": table.sites}, found)
+
+
+def _cells(line: str, width: int) -> list[str]:
+    cells = line.rstrip(" ").split("\t") if "\t" in line.strip() else line.replace(",", " ").split()
+    while len(cells) > width and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def _visits_per_year(
+    lines: _Lines, visits: int, options: Options, notes: Notes
+) -> int | list[int] | None:
+    if not lines.left:
+        return options.visits_per_year
+    line = lines.take(1, "seasons")[0][1].strip()
+    match = re.fullmatch(r"(\d{1,9}(?:[\s,]+\d{1,9})*)[\s,]*(?:;\s*(\d{1,9}))?", line, re.ASCII)
+    sizes = [int(size) for size in re.findall(r"\d+", match[1])] if match else []
+    if len(sizes) == 1 and sizes[0] and not visits % sizes[0]:
+        sizes *= visits // sizes[0]
+    if not match or sum(sizes) != visits:
+        raise InputError(
+            f"{lines.where}: {line[:40]!r} stands where the visits in each season should be, "
+            f"{visits} in all. Check it, and the numbers of covariates above."
+        )
+    if len(sizes) > MAX_YEARS or max(sizes) > MAX_VISITS:
+        raise InputError(
+            f"{lines.where}: the limits are {MAX_YEARS} seasons of {MAX_VISITS:,} visits."
+        )
+    if int(match[2] or 1) > 1:
+        notes.warn(f"each of the file's {match[2]} methods was read as a visit of its own.")
+    given = options.visits_per_year
+    if len(sizes) == 1:
+        return given
+    if given is not None and sizes != (given if isinstance(given, list) else [given] * len(sizes)):
+        raise InputError(
+            f"{lines.where}: the file's seasons are {line!r}, which visits_per_year={given} "
+            "contradicts. Leave it out."
+        )
+    return sizes
+
+
+def _site_names(lines: _Lines, count: int, notes: Notes) -> list[str] | None:
+    if lines.left > count:
+        lines.take(1, "title")
+    elif 1 < lines.left < count:
+        notes.warn("the file ends among the sites' names, which were not used.")
+    if lines.left < count:
+        return None
+    return [line.strip() for _, line in lines.take(count, "site names")]
+
+
+def _looks_stacked(table: Table) -> bool:
+    half, odd = divmod(len(table), 2)
+    halves_agree = all(
+        (column.codes[:half] == column.codes[half : 2 * half]).all() for column in table.columns
+    )
+    return not odd and halves_agree and any(len(column.texts) >= 5 for column in table.columns)
+
+
+def _two_species(
+    table: Table, found: Histories, repeats: np.ndarray, species: list[str]
+) -> tuple[Table, Histories, int]:
+    """Read PRESENCE's two forms: codes 0 to 3, or the first species' rows above the second's."""
+    counts = [detection_counts(table, column) for column in found.columns]
+    labels = {role: [*values, *values] for role, values in found.labels.items()}
+    labels["species"] = [name for name in species for _ in found.columns]
+    if any((values > 1).any() for values in counts):
+        columns = []
+        for bit in (1, 2):
+            for column, values in zip(found.columns, counts, strict=True):
+                table.refuse(column, values > 3, "is no code for two species. Use 0, 1, 2 or 3.")
+                seen = Column.of(
+                    column.name,
+                    ["" if np.isnan(code) else str(int(code) // bit % 2) for code in values],
+                )
+                columns.append(replace(seen, codes=seen.codes[column.codes]))
+        table.notes.warn(
+            f"code 1 is {species[0]!r} alone, 2 is {species[1]!r} alone, and 3 is both."
+        )
+        covariates = {name: parts * 2 for name, parts in found.covariates.items()}
+        return table, Histories(columns, labels, covariates), len(table)
+    half, odd = divmod(len(table), 2)
+    if odd or (repeats[:half] != repeats[half:]).any():
+        raise InputError(
+            f"{table.source}: its {len(table)} rows do not make two equal halves, one for each "
+            "species."
+        )
+    halves = np.arange(half), np.arange(half, 2 * half)
+
+    def side_by_side(columns: list[Column]) -> list[Column]:
+        return [column.take(rows) for rows in halves for column in columns]
+
+    covariates = {name: side_by_side(parts) for name, parts in found.covariates.items()}
+    covariates |= {
+        column.name: side_by_side([column] * len(found.columns)) for column in table.columns
+    }
+    table.notes.add(f"the first {half} rows are {species[0]!r}, and the rest {species[1]!r}.")
+    upper = replace(table, columns=[]).take(halves[0])
+    return upper, Histories(side_by_side(found.columns), labels, covariates), half

@@ -1,0 +1,260 @@
+"""Join a survey to its sites by id, and turn the sites into coordinates."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.io.notes import Notes
+from metapop.io.sites.areas import find_area_column
+from metapop.io.sites.locations import LOCATION_ROLES
+from metapop.io.sites.read import BY_ORDER, sites_from_table
+from metapop.io.surveys.options import Options
+from metapop.io.tables import roles
+from metapop.io.tables.table import Column, Table, natural_key, natural_order
+from metapop.io.tables.values import numbers
+from metapop.space.geometry import plane_around, reproject
+from metapop.survey import RESERVED, is_gap
+
+Coords = dict[str, xr.Variable]
+TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
+
+
+def place_sites(
+    table: Table, column: Column, all_named: Column, options: Options
+) -> tuple[np.ndarray, np.ndarray, Coords]:
+    """The survey's site ids, each row's position among them, and the sites' coordinates."""
+    sites = options.sites
+    if sites is None:
+        if alike := all_named.case_twins():
+            table.notes.warn(f"{listing(alike)} differ only in case, and are different sites.")
+        ids, codes = all_named.labels()
+        if column is not all_named:
+            codes = pd.Index(ids).get_indexer(column.strings)[column.codes]
+        restored = _restore(table, codes, len(ids))
+        return ids, codes, restored or _sites_within(table, ids, codes, options)
+    written = set(all_named.strings)
+    if column.name == BY_ORDER and len(written) != len(sites):
+        raise InputError(
+            f"{table.source} has {len(written):,} sites without ids, which cannot be matched "
+            f"to the {len(sites):,} in sites=. Give both the same ids."
+        )
+    sites, aliases = _reconcile(table, all_named, written, sites)
+    names = [aliases.get(name, name) for name in column.strings]
+    codes = sites.index.get_indexer(names).astype(np.int32)[column.codes]
+    if _restore(table, codes, len(sites)):
+        table.notes.add("its own areas and locations give way to those in sites=.")
+    if idle := len(sites) - len(written):
+        table.notes.add(f"{idle:,} of the {len(sites):,} sites are not in it, and have no visits.")
+    return sites.index.to_numpy(object), codes, site_coords(sites, table.notes)
+
+
+def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
+    coords = {}
+    if sites["area_ha"].notna().any():
+        coords["area_ha"] = xr.Variable("site", sites["area_ha"].to_numpy(float), {"units": "ha"})
+    shapes = sites.geometry.to_numpy()
+    if sites.geometry.notna().any():
+        if sites.crs is None:
+            plane, own, flat = {}, {}, shapely.transform(shapes, lambda points: points / 1000)
+        else:
+            plane, own = {"crs": plane_around(shapes, sites.crs)}, {"crs": sites.crs.to_string()}
+            flat = reproject(shapes, sites.crs, plane["crs"])
+        centers = shapely.centroid(flat)
+        coords["x_km"] = xr.Variable("site", shapely.get_x(centers), {"units": "km", **plane})
+        coords["y_km"] = xr.Variable("site", shapely.get_y(centers), {"units": "km", **plane})
+        encoded = shapely.to_wkb(shapes, hex=True)
+        coords["geometry"] = xr.Variable("site", np.where(is_gap(encoded), "", encoded), own)
+    for name, series in sites.drop(columns=["area_ha", "geometry"]).items():
+        if series.dtype.kind in "biuf":
+            values = series.to_numpy(float)
+        elif series.dtype.kind == "M":
+            values = series.to_numpy("datetime64[ns]")
+        else:
+            values = np.where(series.isna(), "", series.to_numpy(object))
+        coords[_free_name(name, [*coords, *sites.columns.drop(name)], notes)] = xr.Variable(
+            "site", values
+        )
+    return coords
+
+
+def _free_name(name: str, taken: Collection[str], notes: Notes) -> str:
+    """A covariate's name that is its own, and that a store can use for a folder."""
+    label = re.sub(r"[/\\]|^\.+$|(?<=^zarr)\.(?=json$)", "_", name)
+    label = f"covariate{label}" if label.startswith("__") else label
+    while label in RESERVED or label in taken:
+        label += "_value" if label in RESERVED else "_survey"
+    if label != name:
+        notes.warn(f"the column {name!r} is the covariate {label!r}, as it cannot keep its name.")
+    return label
+
+
+def combine(survey: xr.DataArray, of_sites: Coords, of_rows: Coords, notes: Notes) -> Coords:
+    """Both sets of coordinates, under names that clash neither with each other nor with ours."""
+    coords = dict(of_sites)
+    for name, variable in of_rows.items():
+        if name in of_sites and _agree(of_sites[name], variable):
+            continue
+        coords[_free_name(name, {*coords, *(of_rows.keys() - {name})}, notes)] = variable
+    if TRUE_STATE in coords:
+        states = coords.pop(TRUE_STATE).set_dims(dict(survey.isel(visit=0).sizes))
+        coords["z"] = states.copy() if states.isnull().any() else states.astype(np.int8)
+    return coords
+
+
+def _agree(of_site: xr.Variable, of_rows: xr.Variable) -> bool:
+    if of_rows.dims != ("site",) or of_rows.dtype != of_site.dtype:
+        return False
+    known = ~is_gap(of_rows.values)
+    return bool((of_rows.values[known] == of_site.values[known]).all())
+
+
+def _reconcile(
+    table: Table, column: Column, written: set[str], sites: gpd.GeoDataFrame
+) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
+    """Check that each surveyed id is a site's. An id stored as a number joins its text."""
+    known = set(sites.index)
+    unknown = sorted((name for name in written if name not in known), key=natural_key)
+    pairs: dict[str, str] = {}
+    if unknown and (column.kind == "numbers" or sites.attrs.get("numeric_ids")):
+        theirs, ours = _by_number(known), _by_number(written)
+        pairs = {
+            ours[number]: theirs[number]
+            for number in ours.keys() & theirs.keys()
+            if ours[number] not in known
+        }
+        unknown = [name for name in unknown if name not in pairs]
+    if unknown:
+        name = unknown[0]
+        similar = sorted(site for site in known if _looks_like(site, name))
+        advice = f"Correct it or add the site; the sites' ids are like {listing(sites.index[:3])}"
+        if similar:
+            advice = f"Is it {similar[0]!r}? Ids must be written alike"
+        accents = "; if its accents are garbled, give encoding=" * (not name.isascii())
+        others = f" (nor is {listing(unknown[1:])})" if len(unknown) > 1 else ""
+        row = column.first_row(np.array(column.strings, dtype=object) == name)
+        where = table.where(row) if len(column.codes) == len(table) else table.source
+        raise InputError(
+            f"{where}: site {name!r} is not among the sites{others}. {advice}{accents}."
+        )
+    if not pairs:
+        return sites, {}
+    example = min(pairs)
+    table.notes.add(
+        f"ids stored as numbers were joined to their text, as {example!r} to {pairs[example]!r}."
+    )
+    if column.kind == "numbers":
+        return sites, pairs
+    sites = sites.rename(index={theirs: ours for ours, theirs in pairs.items()})
+    return sites.iloc[natural_order(sites.index)], {}
+
+
+def _by_number(ids: Iterable[str]) -> dict[Decimal, str]:
+    """The ids that are numbers, less any that share their number, as 1.1 and 1.10 do."""
+    found = []
+    for name in ids:
+        try:
+            number = Decimal(name.replace(",", "."))
+        except InvalidOperation:
+            continue
+        found += [(number, name)] if number.is_finite() else []
+    uses = Counter(number for number, _ in found)
+    return {number: name for number, name in found if uses[number] == 1}
+
+
+def _looks_like(site: str, name: str) -> bool:
+    return natural_key(roles.plain(site))[0] == natural_key(roles.plain(name))[0]
+
+
+def _site_rows(column: Column, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each site a row that has a value, if any does; and which rows hold another value."""
+    rows = np.zeros(count, np.int64)
+    rows[codes] = np.arange(len(codes))
+    filled = np.flatnonzero(~column.blank[column.codes])
+    rows[codes[filled]] = filled
+    labels = pd.factorize(np.array(column.strings, dtype=object))[0][column.codes]
+    return rows, filled[labels[filled] != labels[rows][codes[filled]]]
+
+
+def _restore(table: Table, codes: np.ndarray, count: int) -> Coords:
+    """Take out the sites' columns that `mp.write` puts in a survey's table."""
+    columns = {column.name: column for column in table.columns}
+    if not {"x_km", "y_km", "projection"} <= set(columns):
+        return {}
+    systems = {}
+    for name in {"crs", "projection"} & set(columns):
+        text = max(columns[name].strings)
+        systems[name] = {"crs": text} if text else {}
+        table.remove(columns[name])
+    attrs = {
+        "area_ha": {"units": "ha"},
+        "x_km": {"units": "km", **systems["projection"]},
+        "y_km": {"units": "km", **systems["projection"]},
+        "geometry": systems.get("crs", {}),
+    }
+    coords = {}
+    for name in (name for name in attrs if name in columns):
+        column = columns[name]
+        rows, conflicts = _site_rows(column, codes, count)
+        if len(conflicts):
+            raise table.error(
+                conflicts[0], f"{name!r} differs from the site's other rows. Give it one value."
+            )
+        if name == "geometry":
+            values = np.array(column.strings, dtype=object)
+            broken = (
+                shapely.is_missing(shapely.from_wkb(values, on_invalid="ignore")) & ~column.blank
+            )
+            table.refuse(
+                column, broken, "is not a whole shape. Did a spreadsheet cut the cell short?"
+            )
+        else:
+            values = numbers(table, column)
+        coords[name] = xr.Variable("site", values[column.codes[rows]], attrs[name])
+        table.remove(column)
+    return coords
+
+
+def _sites_within(table: Table, ids: np.ndarray, codes: np.ndarray, options: Options) -> Coords:
+    """Areas and locations from the survey's own table, where each site has but one."""
+    area = find_area_column(table)
+    if area and not area.matches(r"[\d.,]+(?:e[-+]?\d+)?").any():
+        area = None  # the name of a region
+    found = [roles.find(table, role, options.columns) for role in LOCATION_ROLES]
+    if not (area or all(found[:2]) or all(found[2:4])) or len(np.unique(codes)) < len(ids):
+        return {}
+    columns = []
+    for column in filter(None, [area, *found]):
+        rows, conflicts = _site_rows(column, codes, len(ids))
+        if len(conflicts):
+            table.notes.add(f"{column.name!r} varies within a site, and is only a covariate.")
+        else:
+            columns.append(column.take(rows))
+    small = replace(
+        table,
+        columns=[Column.of("site", ids.tolist(), "strings"), *columns],
+        rows=table.rows[rows],
+        notes=Notes("Sites", quiet=True),
+    )
+    mapping = {role: name for role, name in options.columns.items() if role in LOCATION_ROLES}
+    try:
+        sites = sites_from_table(small, None, mapping, None, "ha", options.crs, None)
+    except InputError:
+        table.notes.warn(
+            "its columns of area and location leave a doubt, and are only covariates. "
+            "To use them, read a table of the sites with mp.read_sites."
+        )
+        return {}
+    for line in small.notes.lines[1:]:
+        table.notes.add(line.removeprefix("Sites: "))
+    if area and area.name == "area_ha" and sites["area_ha"].notna().any():
+        table.remove(area)
+    return site_coords(sites[["area_ha", "geometry"]], table.notes)

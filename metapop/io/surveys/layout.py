@@ -1,0 +1,98 @@
+"""What every survey file comes down to: a row for each visit, and the part each column plays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from metapop.errors import InputError
+from metapop.io.limits import MAX_VISITS, MAX_YEARS, check_cells
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.values import detection_counts
+
+
+@dataclass(frozen=True)
+class Layout:
+    table: Table  # its columns are the covariates
+    roles: dict[str, Column]  # site, and detected or detections and visits; perhaps more
+
+    def take(self, rows: np.ndarray) -> "Layout":
+        roles = {role: column.take(rows) for role, column in self.roles.items()}
+        return Layout(self.table.take(rows), roles)
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Detections that run across columns, and what each of those columns stands for."""
+
+    columns: list[Column]
+    labels: Mapping[str, Sequence[object]]  # each column's year, visit, date or species
+    covariates: dict[str, list[Column]] = field(default_factory=dict)  # one for each column
+
+
+def melt(table: Table, roles: dict[str, Column], histories: Histories) -> Layout:
+    """Turn a row for each site into a row for each visit. `roles` are the rows' own columns."""
+    count = len(histories.columns)
+    cells = len(table) * count * (1 + len(histories.covariates))
+    check_cells(cells, table.source, "its columns of visits", "Read a part of the study.")
+    for column in histories.columns:
+        detection_counts(table, column)  # here an error can still name the column
+    rows = np.tile(np.arange(len(table), dtype=np.int32), count)
+    long = Layout(table, roles).take(rows)
+    long.roles["detected"] = Column.stack("detected", histories.columns)
+    for role, labels in histories.labels.items():
+        column = Column.of(role, [str(label) for label in labels], "numbers")
+        long.roles[role] = replace(column, codes=np.repeat(column.codes, len(table)))
+    for name, columns in histories.covariates.items():
+        taken = name in long.table.names
+        long.table.columns.append(Column.stack(f"{name}_visit" if taken else name, columns))
+    return long
+
+
+def seasons(
+    count: int, visits_per_year: int | Sequence[int] | None, table: Table
+) -> dict[str, list[int]]:
+    """The year and the visit of each of `count` consecutive occasions."""
+    if visits_per_year is None:
+        sizes = [count]
+    elif isinstance(visits_per_year, Sequence):
+        sizes = list(visits_per_year)
+    else:
+        sizes = [visits_per_year] * (count // visits_per_year)
+    if sum(sizes) != count:
+        raise InputError(
+            f"{table.source} has {count} visits in a row, which visits_per_year={visits_per_year} "
+            "does not divide. Give a divisor, or a list with each year's number."
+        )
+    if max(sizes) > MAX_VISITS or len(sizes) > MAX_YEARS:
+        raise table.error(
+            0,
+            f"{len(sizes):,} year(s) of up to {max(sizes):,} visits are past the limits of "
+            f"{MAX_YEARS} years and {MAX_VISITS:,} visits a year. Check visits_per_year=.",
+        )
+    visits = {"visit": [visit + 1 for size in sizes for visit in range(size)]}
+    if visits_per_year is None:
+        return visits
+    table.notes.add(f"the {count} visits in a row make {len(sizes)} year(s), numbered from 1.")
+    return {"year": [year + 1 for year, size in enumerate(sizes) for _ in range(size)], **visits}
+
+
+def split_histories(table: Table, column: Column) -> list[Column]:
+    """A column for each character of histories like 01.0."""
+    table.refuse(
+        column,
+        ~column.matches(r"[0-9.\-]+"),
+        "is not a history. Write a 0 or 1 for each visit, and '.' for none.",
+    )
+    lengths = np.array([len(text) for text in column.strings])
+    usual = int(np.bincount(lengths[column.codes]).argmax())
+    table.refuse(
+        column,
+        lengths != usual,
+        f"does not have {usual} visits like the other rows. Were its leading zeros lost?",
+    )
+    check_cells(usual * len(table), table.source, "its histories", "Read a part of the study.")
+    if usual > 2 * MAX_VISITS * 10:
+        raise table.error(0, f"a history of {usual:,} visits is past the limit. Is it one?")
+    visits = [Column.of(column.name, [text[at] for text in column.strings]) for at in range(usual)]
+    return [replace(visit, codes=visit.codes[column.codes]) for visit in visits]

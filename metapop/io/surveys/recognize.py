@@ -1,0 +1,217 @@
+"""Tell a table's layout, long or wide, and give each column its part."""
+
+from typing import Any
+
+import numpy as np
+
+from metapop.errors import InputError, listing
+from metapop.io.sites.read import check_ids, drop_row_numbers, take_ids
+from metapop.io.surveys.layout import Histories, Layout, melt, seasons, split_histories
+from metapop.io.surveys.options import Options
+from metapop.io.surveys.points import match_points
+from metapop.io.surveys.wide import (
+    bare_histories,
+    find_groups,
+    find_histories,
+    take_visit_covariates,
+)
+from metapop.io.tables import roles
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.values import try_numbers
+
+
+def recognize(table: Table, shapes: Any, options: Options) -> Layout:
+    if not table.has_header:
+        return _bare(table, options)
+    found = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
+    table.sites = found["site"]
+    table.remove(found["year"], found["species"])
+    long = _long_detections(table, options)
+    histories = None
+    if not long:
+        table.remove(table.sites)
+        histories = _wide_detections(table, options, has_species=found["species"] is not None)
+        table.columns += [table.sites] if table.sites else []
+        for role in {"year", "species"} & set(histories.labels):
+            if column := found[role]:
+                raise InputError(
+                    f"{table.source} gives the {role} both in its headings and in the column "
+                    f"{column.name!r}. If that is a covariate, give columns={{{role!r}: None}}."
+                )
+    if histories is None or not {"visit", "date"} & set(histories.labels):
+        for role in ("visit", "date"):
+            found[role] = roles.find(table, role, options.columns)
+            table.remove(found[role])
+    is_long = histories is None or set(histories.labels) == {"species"}
+    if is_long:
+        _take_loose_names(table, found, options)
+    if is_long and options.visits_per_year is not None and found["year"]:
+        raise InputError(f"{table.source} has a column of years. Leave out visits_per_year=.")
+    found["site"] = table.sites = _site_column(table, found, shapes, options, is_long)
+    if (
+        not found["year"]
+        and "year" not in options.columns
+        and not (histories and "year" in histories.labels)
+    ):
+        _refuse_unnamed_years(table)
+    parts = {role: column for role, column in found.items() if column} | long
+    if histories is None:
+        return Layout(table, parts)
+    if set(histories.labels) == {"year"} and not (found["visit"] or found["date"]):
+        histories = Histories(
+            histories.columns,
+            {**histories.labels, "visit": [1] * len(histories.columns)},
+            histories.covariates,
+        )
+    layout = melt(table, parts, histories)
+    if "date" not in layout.roles and (dates := roles.find(layout.table, "date", options.columns)):
+        layout.table.remove(dates)
+        layout.roles["visit_date"] = dates
+    return layout
+
+
+def _bare(table: Table, options: Options) -> Layout:
+    if options.columns:
+        raise InputError(f"{table.source} has no header, so columns= has nothing to name. Add one.")
+    if len(options.species) > 1:
+        raise InputError(
+            f"{table.source} has no header to tell the species apart. Head the columns like "
+            f"{options.species[0]}.1, {options.species[0]}.2, {options.species[1]}.1."
+        )
+    ids, histories = bare_histories(table, options.covariates, options.visits_per_year)
+    table.sites = ids or take_ids(table, {"site": None}, "a header")
+    return melt(table, {"site": table.sites}, histories)
+
+
+def _long_detections(table: Table, options: Options) -> dict[str, Column]:
+    """Take out the detections of a long table: one column, or two of counts."""
+    mapping = options.columns
+    named = roles.as_list(mapping.get("detected"))
+    if len(named) > 1 or (named and not roles.lookup(table, named[0])):
+        return {}
+    detected, hits, tries = (
+        roles.find(table, role, mapping) for role in ("detected", "detections", "visits")
+    )
+    by_visit = roles.find(table, "visit", mapping)
+    if hits and tries and not named and not (detected and by_visit and "detections" not in mapping):
+        table.remove(hits, tries)
+        table.notes.add(
+            f"{hits.name!r} counts detections out of {tries.name!r}. Their order is unknown, so "
+            "detections come first."
+        )
+        return {"detections": hits, "visits": tries}
+    if not named and (_species_columns(table, options) or _has_visit_columns(table, detected)):
+        return {}
+    detected = detected or hits
+    if detected is None and not roles.lookup(table, "x") and not _has_visit_columns(table, None):
+        detected = roles.lookup(table, "y")
+    if detected is None:
+        return {}
+    if tries and not by_visit and "visits" not in mapping:
+        raise InputError(
+            f"{table.source} has {detected.name!r} and {tries.name!r}. If the one counts "
+            f"detections out of the other, give columns={{'detections': {detected.name!r}}}; if "
+            "each row is one visit, give columns={'visits': None}."
+        )
+    table.remove(detected)
+    table.notes.add(f"each row is a visit, with its detection in {detected.name!r}.")
+    return {"detected": detected}
+
+
+def _has_visit_columns(table: Table, detected: Column | None) -> bool:
+    """Whether y.1, y.2 and so on outrank a column that may only sum them up."""
+    if detected and roles.plain(detected.name) == "detected":
+        return False
+    stems = ("y", "visit", "survey", "det", "detected")
+    return any(
+        roles.plain(group.stem) in stems and len(group.columns) > 1 for group in find_groups(table)
+    )
+
+
+def _species_columns(table: Table, options: Options) -> list[Column]:
+    columns = [roles.lookup(table, name) for name in options.species]
+    return [column for column in columns if column] if all(columns) else []
+
+
+def _wide_detections(table: Table, options: Options, *, has_species: bool) -> Histories:
+    named = roles.as_list(options.columns.get("detected"))
+    if not named and not has_species and (columns := _species_columns(table, options)):
+        table.remove(*columns)
+        table.notes.add("each row is a visit, with a column for each species.")
+        return Histories(columns, {"species": options.species})
+    if not named and (packed := roles.find(table, "history", options.columns)):
+        table.remove(packed)
+        columns = split_histories(table, packed)
+        table.notes.add(f"each character of {packed.name!r} is a visit.")
+        labels = seasons(len(columns), options.visits_per_year, table)
+        indices = [(number + 1,) for number in range(len(columns))]
+        return Histories(columns, labels, take_visit_covariates(table, indices, labels))
+    histories = find_histories(
+        table, named, options.species, options.visits_per_year, options.date_format
+    )
+    if histories is None:
+        raise InputError(
+            f"{table.source} has no column of detections among {listing(table.names, 30)}. Name "
+            "it, as in columns={'detected': 'found'}, or list a column for each visit there."
+        )
+    return histories
+
+
+def _take_loose_names(table: Table, found: dict[str, Column | None], options: Options) -> None:
+    """Headings that play a part in a long table only if their values fit it."""
+
+    def counts_up(column: Column) -> bool:
+        return bool(column.matches(r"\d\d?|(?:19|20)\d\d").all())
+
+    def repeats(column: Column) -> bool:  # a row's own id does not
+        return len(set(column.strings)) < len(table)
+
+    loose = [("site", "id", repeats)]
+    loose += (
+        [] if found["date"] else [("year", "season", counts_up), ("visit", "survey", counts_up)]
+    )
+    for role, name, fits in loose:
+        column = roles.lookup(table, name)
+        is_free = not found[role] and role not in options.columns
+        if is_free and column and name not in roles.headings_in(options.columns) and fits(column):
+            found[role] = column
+            if role != "site":
+                table.remove(column)
+                table.notes.add(f"{column.name!r} is the {role}.")
+
+
+def _site_column(
+    table: Table, found: dict[str, Column | None], shapes: Any, options: Options, is_long: bool
+) -> Column:
+    if column := found["site"]:
+        check_ids(table, column)
+        drop_row_numbers(table, column)
+        table.remove(column)
+        return column
+    vague = any(roles.lookup(table, name) for name in roles.VAGUE_IDS)
+    if (is_long or not vague or "site" in options.columns) and (
+        matched := match_points(table, shapes, options)
+    ):
+        return matched
+    if is_long or any(found.values()):
+        raise InputError(
+            f"{table.source} has no column of site ids among {listing(table.names, 30)}. Name it, "
+            "as in columns={'site': 'wetland'}, or give coordinates and sites= to match by place."
+        )
+    return take_ids(table, options.columns, "columns={'site': ...}")
+
+
+def _refuse_unnamed_years(table: Table) -> None:
+    """Years under another heading would otherwise be pooled as visits of one season."""
+    assert table.sites is not None
+    for column in table.columns:
+        if 1 < len(column.texts) < 200 and column.matches(r"(?:19|20)\d\d").all():
+            years = try_numbers(table, column)[0][column.codes]
+            of_site = np.zeros(len(table.sites.texts))
+            of_site[table.sites.codes] = years
+            if (of_site[table.sites.codes] != years).any():
+                raise InputError(
+                    f"{table.source} has no column named year, but {column.name!r} looks like one. "
+                    f"Give columns={{'year': {column.name!r}}}, or columns={{'year': None}} for "
+                    "one season."
+                )

@@ -1,0 +1,91 @@
+"""Dates, whose order of day and month is proved by the column or given by the user."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import InputError
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.values import GAP
+
+_FORMATS = [
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
+    *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"),
+]
+_TIME = re.compile(
+    r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?$", re.I
+)
+
+
+def read_dates(table: Table, column: Column, date_format: str | None) -> np.ndarray:
+    """Each text's date and time as written, or NaT for a gap."""
+    gaps = column.matches(GAP)
+    if date_format is not None:
+        dates = by_format(column.strings, date_format)
+        wrong = np.isnat(dates) & ~gaps
+        table.refuse(column, wrong, f"does not fit date_format={date_format!r}. Correct either.")
+        return dates
+    table.refuse(
+        column,
+        column.matches(r"[1-6]\d{4}(?:[.,]\d+)?"),
+        "looks like a spreadsheet's count of days, whose start differs between workbooks. "
+        "Format the column as dates and save it again.",
+    )
+    days, times = zip(*map(_day_and_time, column.strings), strict=True)
+    readings = {form: by_format(list(days), form) for form in _FORMATS}
+    failures = {form: np.isnat(dates) & ~gaps for form, dates in readings.items()}
+    best = min(_FORMATS, key=lambda form: failures[form][column.codes].sum())
+    table.refuse(
+        column,
+        failures[best],
+        "is not a date, or is not written like the others. Write dates as 2004-05-31, or say how "
+        "they are written, as in date_format='%d/%m/%Y'.",
+    )
+    for form in _FORMATS:
+        if not failures[form].any():
+            table.refuse(
+                column,
+                (readings[form] != readings[best]) & ~gaps,
+                f"may be {_in_words(best)} or {_in_words(form)}, and no other date settles it. "
+                "Say which, as in date_format='%d/%m/%Y' or date_format='%m/%d/%Y'.",
+            )
+    table.notes.add(f"dates in {column.name!r} are {_in_words(best)}.")
+    return readings[best] + np.array(times, dtype="timedelta64[ms]")
+
+
+def by_format(texts: list[str], date_format: str) -> np.ndarray:
+    """Dates under one format, and NaT where it does not fit."""
+    if not re.search("%[Yy]", date_format):
+        raise InputError(f"date_format={date_format!r} has no year. Write it like '%d/%m/%Y'.")
+    if date_format.endswith(("%m%d%y", "%d%m%y")):  # stored as a number, 070199 loses its zero
+        texts = [re.sub(r"(?<!\d)\d{5}$", r"0\g<0>", text) for text in texts]
+    try:
+        dates = pd.to_datetime(pd.Series(texts, dtype=object), format=date_format, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise InputError(f"date_format={date_format!r} is not a format: {error}") from error
+    dates = dates.dt.tz_localize(None)
+    if "%y" in date_format:
+        ahead = dates.dt.year > datetime.date.today().year + 1
+        dates = dates.mask(ahead, dates - pd.DateOffset(years=100))
+    return dates.where(dates.dt.year.between(1700, 2250)).to_numpy("datetime64[ns]")
+
+
+def _day_and_time(text: str) -> tuple[str, int]:
+    """The day with plain spaces between its parts, and the time of day in milliseconds."""
+    seconds = 0.0
+    if time := _TIME.search(text):
+        hour = int(time[1]) % 12 + 12 * (time[4].lower() == "pm") if time[4] else int(time[1])
+        seconds = 3600 * hour + 60 * int(time[2]) + float(time[3] or 0)
+        text = text[: time.start()]
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
+    text = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
+    return " ".join(
+        part[:3] if part.isalpha() else part for part in re.findall(r"\d+|[^\W\d]+", text)
+    ), round(1000 * seconds)
+
+
+def _in_words(form: str) -> str:
+    words = {"Y": "year", "y": "year", "m": "month", "b": "month", "d": "day"}
+    return "-".join(words[part[1]] for part in form.split())

@@ -1,0 +1,85 @@
+"""Two species over several years: the subordinate's turnover depends on the dominant's presence."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from metapop.models.catalog import two_species
+from metapop.models.catalog.dynamic import DynamicOccupancy
+from metapop.models.hmm import Derived, Rates, Structure, TwoSpeciesModel
+from metapop.models.hmm.structure import in_year
+
+_TRANSITION = {
+    "gammaA": "colonization probability of the dominant species",
+    "phiA": "survival probability of the dominant species",
+    "gammaBa": "colonization probability of the subordinate species, without the dominant",
+    "gammaBA": "colonization probability of the subordinate species, with the dominant",
+    "phiBa": "survival probability of the subordinate species, without the dominant",
+    "phiBA": "survival probability of the subordinate species, with the dominant",
+}
+
+
+def _yearly(rates: Rates, years: int) -> dict[str, np.ndarray]:
+    a, both = [rates["psiA1"]], [rates["psiA1"] * rates["psiBA1"]]
+    b = [both[0] + (1 - a[0]) * rates["psiBa1"]]
+    for year in range(years - 1):
+        gamma_a, phi_a, *of_b = (in_year(rates[name], year) for name in _TRANSITION)
+        # The chance of each state this year and of B's presence in the next.
+        from_neither = (1 - a[-1] - b[-1] + both[-1]) * of_b[0]
+        from_a, from_b, from_both = (
+            (a[-1] - both[-1]) * of_b[1],
+            (b[-1] - both[-1]) * of_b[2],
+            both[-1] * of_b[3],
+        )
+        a.append(gamma_a + a[-1] * (phi_a - gamma_a))
+        b.append(from_neither + from_a + from_b + from_both)
+        both.append((from_neither + from_b) * gamma_a + (from_a + from_both) * phi_a)
+    psi_a, psi_b, psi_both = (np.concatenate(np.broadcast_arrays(*x), axis=2) for x in (a, b, both))
+    return {"psiA": psi_a, "psiB": psi_b, "psi_both": psi_both, "SIF": psi_both / (psi_a * psi_b)}
+
+
+@dataclass(frozen=True)
+class DynamicTwoSpecies(TwoSpeciesModel):
+    """`TwoSpecies` over several years, starting from `psiA1`, `psiBA1` and `psiBa1`.
+
+    A survives with `phiA` and colonizes with `gammaA`. B does so with `phiBA` and `gammaBA` where
+    A is present in the year in which the transition starts, and with `phiBa` and `gammaBa` where
+    it is not. Detection, ties, `shared` and `priors` are as for `TwoSpecies`.
+    """
+
+    dominant: str
+    subordinate: str
+    _: KW_ONLY
+    psiA1: str = "~ 1"
+    psiBA1: str = "~ 1"
+    psiBa1: str = "~ 1"
+    phiA: str = "~ 1"
+    phiBA: str = "~ 1"
+    phiBa: str = "~ 1"
+    gammaA: str = "~ 1"
+    gammaBA: str = "~ 1"
+    gammaBa: str = "~ 1"
+    pA: str = "~ 1"
+    pB: str = "~ 1"
+    rA: str = "~ 1"
+    rBA: str = "~ 1"
+    rBa: str = "~ 1"
+    shared: Mapping[str, Any] | None = None
+    priors: Mapping[str, Any] | None = None
+
+    title = "Dynamic two-species occupancy model"
+    citations = (two_species.CITATION, *DynamicOccupancy.citations)
+    structure = Structure(
+        initial={f"{name}1": f"first-year {text}" for name, text in two_species.OCCUPANCY.items()},
+        transition=_TRANSITION,
+        detection=two_species.DETECTION,
+        derived={
+            "psiA": Derived(two_species.OCCUPANCY["psiA"], "season"),
+            **{name: replace(item, needs=()) for name, item in two_species.JOINT.items()},
+        },
+        counted=two_species.COUNTED,
+        yearly=_yearly,
+        finite_sample=two_species.finite_sample,
+    )

@@ -1,0 +1,1 @@
+"""Optimizers, samplers and standard errors, which know nothing of ecology."""

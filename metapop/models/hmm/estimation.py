@@ -1,0 +1,94 @@
+"""Maximum likelihood, and draws that carry its uncertainty."""
+
+import numpy as np
+import xarray as xr
+
+from metapop.models.fitting.delta import Delta, interval, with_errors
+from metapop.models.fitting.optimize import Optimum, maximize
+from metapop.models.hmm.beliefs import Beliefs
+from metapop.models.hmm.likelihood import Likelihood
+from metapop.models.hmm.quantities import Quantities
+
+_UNDETERMINED = 5.0  # a standard deviation of the logits
+METHOD = "ml"
+
+
+def optimum(
+    likelihood: Likelihood, names: list[str], beliefs: Beliefs, rng: np.random.Generator
+) -> tuple[Optimum, int]:
+    """The maximum over the free coefficients, and how many of those any visit bears on."""
+    free, theta = np.flatnonzero(~beliefs.fixed), beliefs.values.copy()
+    objective = likelihood.objective()
+
+    def partly_fixed(point: np.ndarray) -> tuple[float, np.ndarray]:
+        theta[free] = point
+        value, gradient = objective(theta)
+        return value, gradient[free]
+
+    information = likelihood.information(theta)[1][np.ix_(free, free)]
+    found = maximize(
+        objective if len(free) == len(names) else partly_fixed,
+        [names[j] for j in free],
+        information=information,
+        sizes=likelihood.sizes()[free],
+        rng=rng,
+    )
+    return found, int(np.count_nonzero(np.diag(information)))
+
+
+def complete(beliefs: Beliefs, values: np.ndarray) -> np.ndarray:
+    """Rows of theta, from rows of its free places."""
+    thetas = np.tile(beliefs.values, (len(values), 1))
+    thetas[:, ~beliefs.fixed] = values
+    return thetas
+
+
+def variables(found: Optimum, quantities: Quantities, beliefs: Beliefs) -> dict[str, xr.Variable]:
+    """The coefficients, their covariance, and every quantity with its delta-method error."""
+    delta = Delta(found.point, found.covariance)
+    values = quantities.near(complete(beliefs, delta.points))
+    both = ("parameter", "parameter_2")
+    result = {
+        "estimate": xr.Variable(both[:1], found.point, {"long_name": "coefficient"}),
+        "se": xr.Variable(
+            both[:1], np.sqrt(np.diag(found.covariance)), {"long_name": "standard error"}
+        ),
+        "covariance": xr.Variable(
+            both, found.covariance, {"long_name": "covariance of the coefficients"}
+        ),
+    }
+    # One pass for all quantities in a unit, since a candidate set spends its time in small calls.
+    for units in dict.fromkeys(variable.units for variable in quantities.variables.values()):
+        chosen = {name: v for name, v in quantities.variables.items() if v.units == units}
+        table = np.column_stack([values[name] for name in chosen])
+        se = delta.spread(table)
+        table, first = np.array([table[0], se, *interval(table[0], se, units)]), 0
+        for name, variable in chosen.items():
+            last = first + values[name][0].size
+            four = [row[first:last].reshape(values[name].shape[1:]) for row in table]
+            result |= with_errors(name, variable.dims, variable.attrs, four)
+            first = last
+    return result
+
+
+def normal_draws(
+    fit: xr.Dataset, likelihood: Likelihood, beliefs: Beliefs, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws of the free coefficients. What the data leave undetermined stays at its estimate.
+
+    Otherwise a probability estimated at 1 would be drawn as 0 half of the time.
+    """
+    point, covariance = fit["estimate"].values, fit["covariance"].values
+    if not len(point):
+        return np.empty((count, 0))
+    # The mean square of the change in the logits is the yardstick of a direction's spread.
+    problem, total = likelihood.problem, len(beliefs.fixed)
+    free = np.ix_(~beliefs.fixed, ~beliefs.fixed)
+    metric = likelihood.information(np.zeros(total))[1][free] / problem.weights.sum() * 4
+    sizes = likelihood.sizes()[~beliefs.fixed]
+    metric += np.diag(np.where(np.diag(metric) > 0, 1e-7, 1) * sizes**2)
+    root = np.linalg.cholesky(metric)
+    variances, directions = np.linalg.eigh(root.T @ covariance @ root)
+    spread = np.sqrt(np.where(variances < _UNDETERMINED**2, np.maximum(variances, 0), 0))
+    axes = np.linalg.solve(root.T, directions * spread)
+    return point + rng.normal(size=(count, len(point))) @ axes.T

@@ -1,0 +1,222 @@
+"""The posterior's variables: their names and dimensions, and their values given theta."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from metapop.models.formula import Level
+from metapop.models.hmm.coefficients import Coefficients, Effect
+from metapop.models.hmm.predictors import Predictors, expit
+from metapop.models.hmm.structure import Derived, Ratio, Structure
+from metapop.models.protocol import Arrays, Variable
+
+_CELLS_A_BATCH = 120_000
+NEW_SITE = {
+    "p_new_site": "mean detection probability on a visit to a new occupied site",
+    "detection_new_site": "chance of a detection in all visits to a new site, at p_new_site",
+    "detection_new_site_exact": "chance of a detection in all visits, averaged over new sites",
+}
+
+
+class Quantities:
+    """Rates are averaged over sites, and over the visits made where they vary by visit."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        predictors: Predictors,
+        coefficients: Coefficients,
+        fixed: np.ndarray,
+        labels: Mapping[str, np.ndarray],
+        visited: np.ndarray,
+    ) -> None:
+        self.structure, self.predictors, self.coefficients = structure, predictors, coefficients
+        self.years, self.visits = visited.shape[1:]
+        self.coords = {"year": labels["year"], "transition": labels["year"][:-1]}
+        designs, levels = predictors.designs, structure.levels
+        self._weights = {
+            root: visited.sum(axis=0, keepdims=True) if design.shape[0] == 1 else visited
+            for root, design in designs.items()
+            if design.shape[2] > 1
+        }
+        self._typical = [
+            name
+            for name, root in predictors.roots.items()
+            if any(group.name != "year" for group in designs[root].groups)
+        ]
+        self._new_site = "p" in designs and "site" in designs["p"].formula.groups
+        self.variables: dict[str, Variable] = {}
+        for name, root in predictors.roots.items():
+            constant = fixed[coefficients.places[root]].all() and not designs[root].groups
+            self.variables[name] = Variable(
+                structure.meanings[name],
+                self.dims(levels[name]),
+                "probability",
+                "fixed" if constant else "derived",
+            )
+        derived = dict(structure.derived)
+        for name in self._typical:
+            meaning = f"{structure.meanings[name]}, at a zero random effect"
+            derived[f"{name}_typical"] = Derived(meaning, levels[name])
+        if self._new_site:
+            derived |= {name: Derived(meaning, "season") for name, meaning in NEW_SITE.items()}
+        self.variables |= self._described(derived)
+        self.counted = self._described(structure.counted)
+        for root, places in coefficients.places.items():
+            if len(places):
+                self.coords[f"{root}_term"] = np.array(designs[root].terms, object)
+                self.variables[f"{root}_coef"] = Variable(
+                    f"coefficients of {root}",
+                    (f"{root}_term",),
+                    "logit",
+                    "fixed" if fixed[places].all() else "parameter",
+                )
+        for effect in coefficients.effects:
+            meaning = f"effects of {effect.group.name} on {effect.root}"
+            self.variables[effect.sd_name] = Variable(
+                f"standard deviation of the {meaning}",
+                (),
+                "logit",
+                "fixed" if fixed[effect.scale] else "parameter",
+            )
+            dim = self._effect_dim(effect, labels)
+            self.variables[effect.name] = Variable(meaning, (dim,), "logit", "effect")
+        sites = max(design.shape[0] for design in designs.values())
+        self._cells = sites * self.years
+        self.batch = self._batch_size(
+            max(self._cells, *(math.prod(d.shape) for d in designs.values()))
+        )
+
+    @staticmethod
+    def _batch_size(cells: int) -> int:
+        return min(max(_CELLS_A_BATCH // cells, 1), 250)
+
+    def dims(self, level: Level) -> tuple[str, ...]:
+        if level == "first_year" or self.years == 1:
+            return ()
+        return ("transition",) if level == "transition" else ("year",)
+
+    def _described(self, derived: Mapping[str, Derived]) -> dict[str, Variable]:
+        return {
+            name: Variable(item.long_name, self.dims(item.level), item.units, "derived")
+            for name, item in derived.items()
+        }
+
+    def _effect_dim(self, effect: Effect, labels: Mapping[str, np.ndarray]) -> str:
+        name, dims = effect.group.name, self.dims(self.structure.levels[effect.root])
+        if name == "year" and dims:
+            return dims[0]
+        dim = name if name == "site" else f"{effect.root}_{name}_level"
+        self.coords[dim] = np.array(effect.group.levels, object)
+        return dim
+
+    def at(self, thetas: np.ndarray) -> Arrays:
+        """Every variable but the finite-sample ones, for rows of theta.
+
+        All batches have one size, so that not even a draw's last bit depends on how many follow.
+        """
+        rows = -(-len(thetas) // self.batch) * self.batch
+        found = self._in_batches(np.resize(thetas, (rows, thetas.shape[1])), self.batch, {})
+        return {name: values[: len(thetas)] for name, values in found.items()}
+
+    def near(self, thetas: np.ndarray) -> Arrays:
+        """The same to first order around the first row, which spares the large arrays by visit."""
+        draws, known = self.coefficients.split(thetas), {}
+        first = {name: values[:1] for name, values in draws.items()}
+        for root in self._weights:
+            rate = expit(self.predictors.logit(root, first))
+            offsets = draws[f"{root}_coef"] - first[f"{root}_coef"]
+            with np.errstate(all="ignore"):
+                slopes = self._slopes(root, rate[0])
+                known[root] = self._mean(rate, root) + offsets @ slopes
+        return self._in_batches(thetas, self._batch_size(self._cells), known)
+
+    def _slopes(self, root: str, rate: np.ndarray) -> np.ndarray:
+        """(coefficient, year): how a rate's mean over the visits made moves with each."""
+        gaps = np.isnan(rate)
+        weights = np.where(gaps, 0, self._weights[root])
+        pull = np.where(gaps, 0, rate * (1 - rate)) * weights / weights.sum(axis=(0, 2))[:, None]
+        slopes = []
+        for part in self.predictors.designs[root].parts:
+            flat = tuple(axis for axis in (0, 2) if part.values.shape[axis] == 1)
+            values = np.where(np.isnan(part.values), 0, part.values)
+            slopes.append(np.einsum("stv,stvk->kt", pull.sum(axis=flat, keepdims=True), values))
+        return np.concatenate(slopes)
+
+    def _in_batches(self, thetas: np.ndarray, size: int, known: Arrays) -> Arrays:
+        batches = []
+        for rows in (slice(first, first + size) for first in range(0, len(thetas), size)):
+            with np.errstate(all="ignore"):
+                batches.append(self._batch(thetas[rows], {k: v[rows] for k, v in known.items()}))
+        if len(batches) == 1:
+            return batches[0]
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in self.variables}
+
+    def _batch(self, thetas: np.ndarray, known: Arrays) -> Arrays:
+        """`known` has the means of the parameters that need not be worked out."""
+        draws, roots = self.coefficients.split(thetas), self.predictors.roots
+        designs = {root: d for root, d in self.predictors.designs.items() if root not in known}
+        rates = Predictors(designs, roots).rates(draws)
+        own = known | {root: self._mean(rates[root], root) for root in designs}
+        means = {name: own[root] for name, root in roots.items()}
+        derived = {**self.structure.pointwise(rates), **self.structure.yearly(rates, self.years)}
+        means |= {name: self._pooled(values) for name, values in derived.items()}
+        for name in self._typical:
+            typical = self.predictors.logit(roots[name], draws, ["year"])
+            means[f"{name}_typical"] = self._mean(expit(typical), roots[name])
+        if self._new_site:
+            means |= self._at_a_new_site(draws)
+        return draws | {name: self._shaped(name, values) for name, values in means.items()}
+
+    def _shaped(self, name: str, values: np.ndarray) -> np.ndarray:
+        dims = (self.variables.get(name) or self.counted[name]).dims
+        if not dims:
+            return values[:, 0]
+        length = len(self.coords[dims[0]])
+        return values if values.shape[1] == length else values.repeat(length, axis=1)
+
+    def _pooled(self, values: np.ndarray | Ratio) -> np.ndarray:
+        if isinstance(values, tuple):
+            return self._mean(values[0]) / self._mean(values[1])
+        return self._mean(values)
+
+    def _mean(self, values: np.ndarray, root: str = "") -> np.ndarray:
+        """From (draw, site, year, visit) to (draw, year), leaving out gaps."""
+        _, sites, _, visits = values.shape
+        if sites == visits == 1:
+            return values[:, 0, :, 0]
+        gaps = np.isnan(values[0])
+        if visits == 1 and not gaps.any():
+            return np.full(sites, 1 / sites) @ values[..., 0]
+        weights = self._weights[root] if visits > 1 else np.ones((1, 1, 1))
+        if sites == 1:
+            weights = weights.sum(axis=0, keepdims=True)
+        weights = np.where(gaps, 0.0, weights)
+        if visits == 1:
+            values = np.where(gaps, 0, values)
+        else:  # nothing is derived from detection, so its large array can be spared a copy
+            np.moveaxis(values, 0, -1)[np.nonzero(gaps)] = 0
+        totals = np.einsum("dstv,stv->dtv", values, weights)
+        return totals.sum(axis=2) / weights.sum(axis=0).sum(axis=1)
+
+    def _at_a_new_site(self, draws: Arrays) -> Arrays:
+        """Detection at a site of average covariates, integrated over its random effects."""
+        center = self._mean(self.predictors.logit("p", draws, ["year"]), "p")
+        groups = [name for name in self.predictors.designs["p"].formula.groups if name != "year"]
+        sd = np.sqrt(sum(draws[f"sd_p_{name}"] ** 2 for name in groups))
+        # A plain grid, since Gauss-Hermite is poor when the effects are wide.
+        nodes = np.linspace(-6, 6, 61)
+        weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
+        chances = expit(center[..., None] + sd[:, None, None] * nodes)
+        mean = chances @ weights
+        values = mean, 1 - (1 - mean) ** self.visits, 1 - (1 - chances) ** self.visits @ weights
+        return dict(zip(NEW_SITE, values, strict=True))
+
+    def finite_sample(self, moves: np.ndarray) -> Arrays:
+        with np.errstate(all="ignore"):
+            found = self.structure.finite_sample(moves)
+        return {
+            name: self._shaped(name, np.where(np.isinf(values), np.nan, values))
+            for name, values in found.items()
+        }

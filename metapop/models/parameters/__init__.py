@@ -1,0 +1,1 @@
+"""Parameters, their priors, and the linear predictors that they enter."""

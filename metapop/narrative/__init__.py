@@ -1,0 +1,1 @@
+"""Findings in words, for the command and the report."""

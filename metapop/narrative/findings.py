@@ -1,0 +1,264 @@
+"""A fit in plain words."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
+from metapop.models.display import formulas
+from metapop.models.fitted import Fit
+from metapop.narrative.outlook import forecast_text as forecast_text
+from metapop.narrative.wording import number, percent, series, year
+
+MOST_ROWS_A_VARIABLE = 12
+_MOST_EFFECTS = 8
+# Sentences for whichever of these variables a fit has. A, B and {} stand for species and values.
+_SENTENCES = {
+    "Dispersal": {
+        "dispersal_index": "The dispersal distance, 1 / alpha, is {}.",
+    },
+    "Area": {
+        "mu": "Without immigrants, a population on 1 ha has a yearly extinction risk of {}.",
+        "min_area": "Below {}, a population cannot last a year by itself.",
+    },
+    "Turnover": {
+        "phi": "An occupied site stays occupied from one year to the next with a chance of {}.",
+        "gamma": "An empty site is colonized with a chance of {}.",
+        "phiBA": "Where {A} is present, {B} persists with a chance of {}.",
+        "phiBa": "Without {A}, that chance is {}.",
+        "gammaBA": "Where {A} is present, {B} colonizes with a chance of {}.",
+        "gammaBa": "Without {A}, that chance is {}.",
+    },
+    "Together": {
+        "psiBA": "Averaged over the sites, {B} is present with a chance of {} where {A} is.",
+        "psiBa": "Without {A}, that chance is {}.",
+    },
+    "Detection": {
+        "p": "One visit to an occupied site finds the species with a chance of {}.",
+        "pA": "Where {A} is alone, one visit finds it with a chance of {}.",
+        "pB": "Where {B} is alone, one visit finds it with a chance of {}.",
+    },
+}
+_RESTS_ON = {"Dispersal": {"alpha"}, "Area": {"mu", "chi"}}
+_DETECTION = ("p", "pA")
+# The yearly occupancy that a terminal shows, by whether the fit is Bayesian.
+_SHARES = {True: ("psi_fs", "psiA_fs", "psiB_fs"), False: ("psi", "psiA", "psiB")}
+_STEADY_COLONIZATION = (
+    "In this model, colonization does not fall as the network empties, so it understates the risk "
+    "to a population that has no immigrants. The incidence function model allows for that."
+)
+
+
+def title(view: FitView) -> str:
+    variant = getattr(view.model, "variant", None)
+    return view.model.title + (f" ({variant})" if variant else "")
+
+
+def fit_sentences(fit: Fit | FitView) -> list[str]:
+    """What was fitted to what, and whether the fit can be trusted."""
+    view = FitView.of(fit)
+    attrs, years, sites = view.fit.attrs, view.survey["year"].values, view.survey.sizes["site"]
+    span = f"{year(years[0])} to {year(years[-1])}" if len(years) > 1 else "one season"
+    verdict = "converged" if attrs.get("converged", 1) else "did NOT converge"
+    if view.bayesian:
+        sizes = view.parameters.sizes
+        chains = f"{sizes['chain']} chain" + "s" * (sizes["chain"] > 1)
+        how = f"{chains} of {sizes['draw']:,} draws {verdict} (seed {attrs['seed']})."
+    else:
+        how = f"The estimate by {method_name(attrs['method'])} {verdict}"
+        how += f"; AIC is {attrs['aic']:.2f}." if "aic" in attrs else "."
+    return [f"{title(view)}: {sites:,} sites, {span}.", how]
+
+
+def forecast_limits(view: FitView) -> list[str]:
+    """What a forecast of this model cannot say."""
+    return [_STEADY_COLONIZATION] if view.connectivity is None else []
+
+
+def method_name(method: str) -> str:
+    return "maximum likelihood" if method == "ml" else f"the method {method!r}"
+
+
+def estimates_text(fit: Fit | FitView) -> str:
+    """The main estimates as a table for a terminal."""
+    view = FitView.of(fit)
+    rows = [("", "median" if view.bayesian else "estimate", "95% interval", "")]
+    weak = view.fit.attrs.get("mostly_prior", "").split()
+    for name, part in view.summary.groupby("variable", sort=False):
+        attrs = view.parameters[str(name)].attrs
+        if not _is_main(view, str(name)):
+            continue
+        part = once(part)
+        units = attrs["units"] if attrs["units"] not in ("probability", "ratio") else ""
+        meaning = attrs["long_name"] + (f" ({units})" if units else "")
+        shown = part if len(part) <= MOST_ROWS_A_VARIABLE else part.iloc[[0, -1]]
+        for label, row in shown.iterrows():
+            limits = f"{number(row['lower'])} to {number(row['upper'])}"
+            limits = "fixed" if attrs.get("role") == "fixed" else limits
+            note = meaning + "; mostly prior" * (label in weak)
+            rows.append((str(label), number(row["center"]), limits, note.strip("; ")))
+            meaning = f"and {len(part) - 2} rows between" * (shown is not part)
+    widths = [max(len(row[k]) for row in rows) for k in range(3)]
+    lines = [
+        f"  {label:<{widths[0]}}  {value:>{widths[1]}}  {limits:<{widths[2]}}  {note}".rstrip()
+        for label, value, limits, note in rows
+    ]
+    return "\n".join([*fit_sentences(view), "", *lines])
+
+
+def _is_main(view: FitView, name: str) -> bool:
+    """Probabilities stand in for coefficients that only restate them, and yearly extras go."""
+    rates, rate = formulas(view.model), name.removesuffix("_coef")
+    if rate != name:
+        return rate not in view.parameters or bool(_is_slope(_terms(view.rows(name))).any())
+    yearly = len(view.rows(name)) > 1 and view.parameters[name].attrs.get("role") == "derived"
+    return not yearly or name in rates or name in _SHARES[view.bayesian]
+
+
+def _terms(rows: pd.DataFrame) -> pd.Series:
+    return pd.Series([label.partition("[")[2][:-1] for label in rows.index], rows.index, object)
+
+
+def _is_slope(terms: pd.Series) -> pd.Series:
+    return (terms != "Intercept") & ~terms.str.match(r"year\[[^:]*$").astype(bool)
+
+
+def once(rows: pd.DataFrame) -> pd.DataFrame:
+    """A rate that is the same in every year takes one row."""
+    limits, labels = rows[["center", "lower", "upper"]].to_numpy(), _terms(rows).tolist()
+    if len(rows) == 1 or not labels[0].isdigit() or not np.allclose(limits, limits[0], 1e-9, 0):
+        return rows
+    return rows[:1].set_axis([f"{rows['variable'].iloc[0]}[{labels[0]} to {labels[-1]}]"])
+
+
+def findings(view: FitView) -> dict[str, str]:
+    """A short paragraph for each topic that the fit speaks to."""
+    found = {"Occupancy": [s for name in view.species for s in _occupancy(view, name)]}
+    species = dict(zip("AB", view.species, strict=False))
+    for topic, sentences in _SENTENCES.items():
+        found[topic] = [
+            sentence.format(_value(view, name), **species)
+            for name, sentence in sentences.items()
+            if _is_telling(view, name)
+        ]
+    weak = set(view.fit.attrs.get("mostly_prior", "").split())
+    for topic, parameters in _RESTS_ON.items():
+        if found[topic] and weak & parameters:
+            found[topic].append("The survey says little about this; see the warnings.")
+    found["Together"] += _interaction(view)
+    found["Detection"] += _visits_needed(view)
+    found["Covariates"] = list(_effects(view))
+    return {topic: " ".join(sentences) for topic, sentences in found.items() if sentences}
+
+
+def _is_telling(view: FitView, name: str) -> bool:
+    """Whether there is an estimate, and it speaks of areas like those surveyed."""
+    centers = view.rows(name)["center"].dropna()
+    if len(centers) and name in _SENTENCES["Area"]:
+        area, areas = 1 if name == "mu" else centers.max(), view.survey["area_ha"]
+        return bool(areas.min() <= area <= areas.max())
+    return bool(len(centers))
+
+
+def _interval(lower: float, upper: float, text: Callable[[float], str]) -> str:
+    differ = lower < upper and text(lower) != text(upper)
+    return f" ({text(lower)} to {text(upper)})" if differ else ""
+
+
+def _occupancy(view: FitView, species: Any) -> Iterator[str]:
+    shares, seen = view.shares, view.tallies
+    if species is not None:
+        shares, seen = shares.sel(species=species), seen.sel(species=species)
+    years = shares["year"].values[shares["naive"].notnull()]
+    if not len(years):
+        return
+    group = "all" if "all" in shares else "surveyed"
+    visited, found = (int((seen[name].sel(year=years[-1]) > 0).sum()) for name in seen)
+    subject = "the species" if species is None else species
+
+    def share(when: int) -> str:
+        center, lower, upper = (float(shares[group + s].sel(year=when)) for s in SUFFIXES)
+        return percent(center) + _interval(lower, upper, percent)
+
+    start = f"In {year(years[-1])}," if shares.sizes["year"] > 1 else "In this season,"
+    yield f"{start} {subject} was found at {found:,} of the {visited:,} sites surveyed."
+    total = int(view.occupancy.sel(year=years[-1]).notnull().sum()) // len(view.species)
+    among = f"all {total:,} sites" if group == "all" else "the surveyed sites"
+    before = f", against {share(years[0])} in {year(years[0])}" if len(years) > 1 else ""
+    yield f"It occupied an estimated {share(years[-1])} of {among}{before}."
+
+
+def _value(view: FitView, name: str) -> str:
+    """A variable's value with its interval, or the range of its yearly values."""
+    rows, attrs = view.rows(name).dropna(subset="center"), view.parameters[name].attrs
+    units = attrs.get("units", "")
+    is_chance = units == "probability" or (units == "1/year" and rows["upper"].max() <= 1)
+
+    def text(value: float) -> str:
+        return percent(value) if is_chance else number(value)
+
+    unit = "" if is_chance or units in ("", "ratio") else f" {units}"
+    low, high = text(rows["center"].min()), text(rows["center"].max())
+    if low != high:
+        return f"{low} to {high}{unit}, depending on the year"
+    limits = _interval(rows["lower"].min(), rows["upper"].max(), text)
+    return low + unit + (" (fixed, not estimated)" if attrs.get("role") == "fixed" else limits)
+
+
+def _interaction(view: FitView) -> list[str]:
+    rows = view.rows("SIF").dropna(subset="center")
+    if not len(rows):
+        return []
+    if (rows["lower"] > 1).all() or (rows["upper"] < 1).all():
+        verdict = "more" if rows["lower"].iloc[0] > 1 else "less"
+        verdict = f"The two share sites {verdict} often than by chance"
+    elif ((rows["lower"] > 1) | (rows["upper"] < 1)).any():
+        verdict = "The two are associated in some years only"
+    else:
+        verdict = "There is no clear sign that the two share sites more or less than by chance"
+    return [f"{verdict}: the sites' mean interaction factor is {_value(view, 'SIF')}."]
+
+
+def _visits_needed(view: FitView) -> list[str]:
+    if not any(name in view.parameters for name in _DETECTION):
+        return ["This model takes a site without a detection as empty: it assumes none is missed."]
+    rows = view.rows("p")
+    if not len(rows) or not 0.01 < (p := float(np.nanmedian(rows["center"]))) < 0.95:
+        return []
+    visits = math.ceil(math.log(0.05) / math.log(1 - p))
+    return [f"At the typical rate, it takes {visits} visits to be 95% sure of finding it."]
+
+
+def _effects(view: FitView) -> Iterator[str]:
+    """The coefficients whose intervals exclude zero, leaving out intercepts and years."""
+    rows = view.summary[view.summary["variable"].isin([f"{k}_coef" for k in formulas(view.model)])]
+    terms = _terms(rows)
+    rows = rows[_is_slope(terms) & (rows["lower"] < rows["upper"])]
+    if not len(rows):
+        return
+    clear = {"positive": rows[rows["lower"] > 0], "negative": rows[rows["upper"] < 0]}
+    for sign, part in clear.items():
+        names = [
+            f"{terms[k]} on {plainly(view, name.removesuffix('_coef'))}"
+            for k, name in part["variable"].items()
+        ]
+        if len(names) > _MOST_EFFECTS:
+            names[_MOST_EFFECTS - 1 :] = [f"{len(names) - _MOST_EFFECTS + 1} more"]
+        if names:
+            yield f"Clearly {sign}: the effect of {series(names)}."
+    if unclear := len(rows) - sum(map(len, clear.values())):
+        yield f"For {unclear} of {len(rows)} covariate terms, the interval includes zero."
+    if terms[rows.index].str.contains(r"\*\*|:|poly").any():
+        yield "Powers and interactions act together, so judge those by their curves."
+
+
+def plainly(view: FitView, name: str) -> str:
+    """What a parameter stands for, in few words and with the species' names."""
+    meaning = view.parameters[name].attrs["long_name"] if name in view.parameters else name
+    names = dict(zip(("dominant", "subordinate"), view.species, strict=False))
+    meaning = re.sub(" probability| on a visit|,", "", meaning)
+    return re.sub("the (dominant|subordinate)( species)?", lambda m: str(names[m[1]]), meaning)

@@ -1,0 +1,1 @@
+"""Where the sites are, and what lies between them."""
