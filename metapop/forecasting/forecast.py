@@ -18,8 +18,9 @@ from metapop.inference.digest import digest
 from metapop.inference.layout import STATE_ATTRS
 from metapop.inference.scheduler import Scheduler, progress_bar, resumable, scheduler
 from metapop.io.stores import read as stores
+from metapop.io.stores.version import stamp
 from metapop.io.stores.writer import Source, StoreWriter, state_chunks
-from metapop.models.fitted import Fit, Fitted, stamp
+from metapop.models.fitted import Fit, Fitted
 
 SECONDS_A_BLOCK = 0.5
 BYTES_A_BLOCK = 16e6

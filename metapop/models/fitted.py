@@ -7,27 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from metapop._version import __version__
 from metapop.errors import InputError
+from metapop.io.stores.version import stamp
 from metapop.models.labeled import construct
 from metapop.models.protocol import BoundModel, Model
 from metapop.models.serialize import model_from_json, model_to_json
 from metapop.survey import fingerprint
 
-FORMAT_VERSION = 1
 DRAWS_FROM_AN_ESTIMATE = 1000
 
 Fit = xr.DataTree | xr.Dataset
-
-
-def stamp(kind: str) -> dict[str, Any]:
-    """The attributes by which `open` knows a result."""
-    return {
-        "metapop_kind": kind,
-        "format_version": FORMAT_VERSION,
-        "metapop_version": __version__,
-        "complete": 1,
-    }
 
 
 def describe(bound: BoundModel) -> dict[str, Any]:

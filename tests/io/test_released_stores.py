@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 import metapop as mp
-from metapop.models.fitted import FORMAT_VERSION
+from metapop.io.stores.version import FORMAT_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 RELEASED = Path(__file__).with_name("released")

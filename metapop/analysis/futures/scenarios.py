@@ -19,7 +19,8 @@ from metapop.forecasting.scenario import Scenario, as_json, changes_of
 from metapop.forecasting.scenario_file import read_scenarios
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import Scheduler, scheduler
-from metapop.models.fitted import Fit, Fitted, stamp
+from metapop.io.stores.version import stamp
+from metapop.models.fitted import Fit, Fitted
 
 BASELINE = "baseline"
 FUTURES_A_DRAW = 200

@@ -8,8 +8,8 @@ from typing import Any
 import xarray as xr
 
 from metapop.errors import InputError, warn
+from metapop.io.stores.version import FORMAT_VERSION
 from metapop.io.stores.writer import Location, Source
-from metapop.models.fitted import FORMAT_VERSION
 
 LARGE_BYTES = 50_000_000
 
