@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import metapop as mp
 from benchmarks.harness import HERE, Row, cpu_seconds
-from metapop.space.geometry import distance_matrix
+from metapop.space.distances import distance_matrix
 
 DRAWS = 20
 

@@ -31,6 +31,7 @@ from .forecasting.simulate import simulate as simulate
 from .inference.estimate import estimate as estimate
 from .inference.resume import resume as resume
 from .inference.sample import sample as sample
+from .io.sites.barriers import barrier_matrix as barrier_matrix
 from .io.sites.matrix import read_matrix as read_matrix
 from .io.sites.read import read_sites as read_sites
 from .io.stores.export import write as write
@@ -42,4 +43,3 @@ from .models.catalog.occupancy import Occupancy as Occupancy
 from .models.catalog.two_species import TwoSpecies as TwoSpecies
 from .models.ifm import IFM as IFM
 from .report.document import write_report as write_report
-from .space.matrices import barrier_matrix as barrier_matrix

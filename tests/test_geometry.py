@@ -6,8 +6,9 @@ import shapely
 
 import metapop as mp
 from metapop.examples import example_files
-from metapop.space import geometry
-from metapop.space.geometry import distance_matrix, positions_km, sites_of, to_survey_km
+from metapop.space import distances
+from metapop.space.distances import distance_matrix
+from metapop.space.positions import positions_km, sites_of, to_survey_km
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +25,7 @@ def test_the_sites_come_back_from_the_survey(survey):
 
 @pytest.mark.parametrize("few_sites", [0, 300], ids=["far pairs approximated", "exact"])
 def test_distances_between_edges(survey, monkeypatch, few_sites):
-    monkeypatch.setattr(geometry, "_FEW_SITES", few_sites)
+    monkeypatch.setattr(distances, "_FEW_SITES", few_sites)
     shapes = to_survey_km(survey, sites_of(survey).geometry)
     exact = [shapely.distance(shape, shapes) for shape in shapes]
     edges = distance_matrix(survey, "edges")

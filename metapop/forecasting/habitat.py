@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.space.geometry import reproject, to_survey_km
+from metapop.space.positions import to_survey_km
+from metapop.space.projections import reproject
 from metapop.survey import as_labels, covariate_names, is_gap
 
 

@@ -11,10 +11,10 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.forecasting.habitat import blanked, with_sites, with_values
 from metapop.forecasting.scenario import Change, Scenario, changes_of
+from metapop.io.sites.barriers import barrier_matrix
 from metapop.models.ifm.geography import MOST_SITES_IN_A_MATRIX
 from metapop.models.protocol import BoundModel, Landscape
 from metapop.models.serialize import model_to_json
-from metapop.space.matrices import barrier_matrix
 
 
 @dataclass(frozen=True)

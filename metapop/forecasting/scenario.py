@@ -14,7 +14,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.inference.digest import digest
-from metapop.space.matrices import as_barriers
+from metapop.io.sites.barriers import as_barriers
 from metapop.survey import RESERVED, as_labels
 
 # Each option that takes numbers: its limits, whether it may be 0, and what it is.

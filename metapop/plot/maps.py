@@ -15,7 +15,8 @@ from metapop.analysis.estimates.fit_view import FitView, tallies
 from metapop.errors import InputError, listing
 from metapop.narrative import wording
 from metapop.plot import style
-from metapop.space.geometry import plane_around, reproject, sites_of
+from metapop.space.positions import sites_of
+from metapop.space.projections import plane_around, reproject
 from metapop.survey import check_survey
 
 _VISIBLE_OUTLINE = 0.015  # a typical site's width, as a share of the map's

@@ -24,7 +24,7 @@ from metapop.narrative import outlook
 from metapop.narrative.findings import findings, fit_sentences, forecast_limits, title
 from metapop.plot.style import COLUMNS
 from metapop.report import figures, methods, site_map, tables
-from metapop.space.geometry import sites_of
+from metapop.space.positions import sites_of
 
 _RANKINGS = {name: COLUMNS[name] for name in ("capacity_loss", "occupancy_loss")}
 _NOT_CONVERGED = "The fit has not converged, so these numbers may be wrong."

@@ -11,7 +11,7 @@ import shapely
 
 import metapop as mp
 from metapop.examples import example_files
-from metapop.space.geometry import distance_matrix
+from metapop.space.distances import distance_matrix
 
 EARTH = pyproj.Geod(ellps="WGS84")
 X, Y = 500_000, 4_000_000

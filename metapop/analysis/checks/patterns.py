@@ -11,7 +11,7 @@ import xarray as xr
 from metapop.analysis.estimates.connectivity import connectivity_function
 from metapop.errors import InputError
 from metapop.models.fitted import Fitted
-from metapop.space.geometry import positions_km
+from metapop.space.positions import positions_km
 from metapop.survey import areas_ha
 
 QUANTITIES = ("occupancy", "colonization", "extinction", "detection")

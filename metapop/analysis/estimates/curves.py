@@ -12,7 +12,7 @@ from metapop.analysis.estimates.predict import predict
 from metapop.errors import InputError, listing
 from metapop.models.display import formulas
 from metapop.models.formula import parse
-from metapop.space.geometry import positions_km
+from metapop.space.positions import positions_km
 from metapop.survey import is_gap
 
 POINTS = 60

@@ -6,7 +6,7 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.fitted import Fit
-from metapop.space.geometry import sites_of
+from metapop.space.positions import sites_of
 
 if TYPE_CHECKING:
     import geopandas as gpd

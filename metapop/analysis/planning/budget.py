@@ -31,7 +31,8 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import Scheduler, progress_bar, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Landscape
-from metapop.space.geometry import distance_matrix, sites_of
+from metapop.space.distances import distance_matrix
+from metapop.space.positions import sites_of
 
 if TYPE_CHECKING:
     import geopandas as gpd

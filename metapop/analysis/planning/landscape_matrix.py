@@ -8,12 +8,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from metapop.analysis.planning.eigenvalues import leading, leading_pair, removal_losses
 from metapop.errors import InputError
+from metapop.io.sites.barriers import barrier_matrix
 from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, SHAPE, ZETA
 from metapop.models.fitted import Fitted
 from metapop.models.ifm.geography import FAR_KM, Geography
 from metapop.models.protocol import Landscape
-from metapop.space.geometry import distance_matrix
-from metapop.space.matrices import barrier_matrix, for_sites
+from metapop.space.distances import distance_matrix
+from metapop.space.matrices import for_sites
 from metapop.survey import areas_ha
 
 MOST_SITES_FOR_A_DENSE_PRODUCT = 2000

@@ -25,7 +25,7 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, Landscape
-from metapop.space.geometry import sites_of
+from metapop.space.positions import sites_of
 
 if TYPE_CHECKING:
     import geopandas as gpd

@@ -8,7 +8,7 @@ from metapop.errors import InputError, listing
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import numbers, try_numbers
-from metapop.space.geometry import plane_around, reproject
+from metapop.space.projections import plane_around, to_km
 
 HECTARES = {"ha": 1, "m2": 1e-4, "km2": 100, "acre": 0.40468564224, "cm2": 1e-8, "ft2": 9.290304e-6}
 _SPELLINGS = {unit: unit for unit in HECTARES} | {
@@ -59,7 +59,7 @@ def measured_areas(shapes: gpd.GeoSeries) -> np.ndarray:
     polygons = shapely.get_dimensions(flat) == 2
     if shapes.crs is None or not polygons.any():
         return np.where(polygons, shapely.area(flat) / 1e4, np.nan)
-    flat = reproject(flat, shapes.crs, plane_around(flat, shapes.crs, "laea"))
+    flat = to_km(flat, shapes.crs, plane_around(flat, shapes.crs, "laea"))
     return np.where(polygons, shapely.area(flat) * 100, np.nan)
 
 
@@ -91,13 +91,7 @@ def doubt_unit(areas: np.ndarray, shapes: gpd.GeoSeries, table: Table) -> None:
     located = shapes.notna().to_numpy() & (areas > 0)
     if located.sum() < 5:
         return
-    points = shapes.to_numpy()[located]
-    if shapes.crs is None:
-        km = shapely.get_coordinates(points) / 1000
-    else:
-        km = shapely.get_coordinates(
-            reproject(points, shapes.crs, plane_around(points, shapes.crs))
-        )
+    km = shapely.get_coordinates(to_km(shapes.to_numpy()[located], shapes.crs))
     room = 100 * np.ptp(km, axis=0).max() ** 2
     if 0 < 3 * room < areas[located].sum():
         table.notes.warn(

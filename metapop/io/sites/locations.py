@@ -1,7 +1,5 @@
 """Where each row lies: its shape and its CRS, settled without a guess."""
 
-from typing import Any
-
 import geopandas as gpd
 import numpy as np
 import pyproj
@@ -11,19 +9,18 @@ from metapop.errors import InputError, listing
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import GAP, numbers
-from metapop.space.geometry import plane_around, reproject
+from metapop.space.projections import WGS84, CRSLike, reproject, to_km
 from metapop.survey import none_where
 
 LOCATION_ROLES = ("x", "y", "lon", "lat", "geometry", "crs", "zone")
 METERS = {"m": 1, "km": 1000, "cm": 0.01, "ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
-_WGS84 = "EPSG:4326"
 
 
 def locate(
     table: Table,
     given: gpd.GeoSeries | None,
     columns: roles.ColumnMap,
-    crs: Any,
+    crs: "CRSLike | None",
     unit: str | None,
 ) -> gpd.GeoSeries | None:
     """Each row's shape, in a CRS or else in meters; None if the table has no locations."""
@@ -57,7 +54,7 @@ def locate(
     return gpd.GeoSeries(_in_crs(table, shapes, crs, unit), crs=crs)
 
 
-def _parse_crs(crs: Any) -> pyproj.CRS | None:
+def _parse_crs(crs: "CRSLike | None") -> pyproj.CRS | None:
     if crs is None:
         return None
     try:
@@ -71,7 +68,9 @@ def _parse_crs(crs: Any) -> pyproj.CRS | None:
     return parsed
 
 
-def _agree(table: Table, shapes: np.ndarray, own: Any, given: Any) -> pyproj.CRS | None:
+def _agree(
+    table: Table, shapes: np.ndarray, own: pyproj.CRS | None, given: pyproj.CRS | None
+) -> pyproj.CRS | None:
     if (
         own is None
         or not (own.is_geographic or own.is_projected)
@@ -94,8 +93,8 @@ def _agree(table: Table, shapes: np.ndarray, own: Any, given: Any) -> pyproj.CRS
 
 
 def _from_columns(
-    table: Table, columns: roles.ColumnMap, crs: Any, unit: str | None
-) -> tuple[np.ndarray, Any, str | None] | None:
+    table: Table, columns: roles.ColumnMap, crs: pyproj.CRS | None, unit: str | None
+) -> tuple[np.ndarray, pyproj.CRS | None, str | None] | None:
     written = roles.find(table, "geometry", columns)
     if written and written.matches(r"(?:multi)?(?:point|polygon|linestring)\b.*").any():
         shapes = shapely.from_wkt(np.array(written.strings, dtype=object), on_invalid="ignore")
@@ -118,7 +117,7 @@ def _from_columns(
     table.notes.add(f"locations are from {pair[0].name!r} and {pair[1].name!r}.")
     points = _points(table, pair)
     if grid is None:
-        return points, crs or _parse_crs(_WGS84), unit
+        return points, crs or _parse_crs(WGS84), unit
     if unit is None and roles.plain(grid[0].name) in ("xm", "xkm", "eastingm"):
         unit = "km" if roles.plain(grid[0].name) == "xkm" else "m"
     points, crs = _by_row_crs(table, points, columns, crs)
@@ -151,15 +150,15 @@ def _points(table: Table, pair: tuple[Column, Column]) -> np.ndarray:
 
 
 def _by_row_crs(
-    table: Table, shapes: np.ndarray, columns: roles.ColumnMap, crs: Any
-) -> tuple[np.ndarray, Any]:
+    table: Table, shapes: np.ndarray, columns: roles.ColumnMap, crs: pyproj.CRS | None
+) -> tuple[np.ndarray, pyproj.CRS | None]:
     """Follow a column that names each row's CRS, as for a network in several UTM zones."""
     column = roles.find(table, "crs", columns)
     if column is None:
         _refuse_zones(table, shapes, columns)
         return shapes, crs
     names, codes = column.labels()
-    systems: dict[int, Any] = {}
+    systems: dict[int, pyproj.CRS | None] = {}
     for code in np.unique(codes[~shapely.is_missing(shapes)]):
         try:
             systems[code] = _parse_crs(names[code])
@@ -175,8 +174,8 @@ def _by_row_crs(
         return shapes, _agree(table, shapes, next(iter(systems.values())), crs)
     shapes = shapes.copy()
     for code, system in systems.items():
-        shapes[codes == code] = reproject(shapes[codes == code], system, _WGS84)
-    return shapes, _parse_crs(_WGS84)
+        shapes[codes == code] = reproject(shapes[codes == code], system, WGS84)
+    return shapes, _parse_crs(WGS84)
 
 
 def _refuse_zones(table: Table, shapes: np.ndarray, columns: roles.ColumnMap) -> None:
@@ -209,7 +208,7 @@ def _check_scale(
     both = ~shapely.is_missing(grid) & ~shapely.is_missing(globe)
     if both.sum() < 2 or not _could_be_degrees(globe[both]):
         return
-    true = reproject(globe[both], _WGS84, plane_around(globe[both], _WGS84))
+    true = to_km(globe[both], WGS84)
     km, units = (
         np.sqrt(shapely.get_coordinates(points).var(axis=0).sum()) for points in (true, grid[both])
     )
@@ -252,7 +251,7 @@ def _in_crs(table: Table, shapes: np.ndarray, crs: pyproj.CRS, unit: str | None)
         shapes = shapely.transform(shapes, lambda points: points * factor)
         table.notes.add(f"coordinates were given in {unit}.")
     points, rows = shapely.get_coordinates(shapes, return_index=True)
-    lon, lat = shapely.get_coordinates(reproject(shapes, crs, _WGS84)).T
+    lon, lat = shapely.get_coordinates(reproject(shapes, crs, WGS84)).T
     outside = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
     if outside.any():
         x, y = points[outside.argmax()]

@@ -3,15 +3,21 @@
 import os
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.tables.files import as_table, open_source
 from metapop.io.tables.table import Column, Table, natural_key
 from metapop.io.tables.values import numbers, try_numbers
+from metapop.space.matrices import site_matrix
+from metapop.survey import as_labels
+
+MatrixLike = str | os.PathLike[str] | pd.DataFrame | xr.DataArray
 
 
 def read_matrix(
@@ -80,3 +86,47 @@ def _filled(table: Table, ids: pd.Index, values: np.ndarray) -> np.ndarray:
         row, column = np.argwhere(gaps)[0]
         raise table.error(row, f"there is no value for site {ids[column]!r}. Fill it in.")
     return values
+
+
+def as_distances(given: MatrixLike | None) -> str | xr.DataArray:
+    """A model's `distances`, checked: "centroids", "edges" or a labeled matrix."""
+    if given is None or (isinstance(given, str) and given in ("centroids", "edges")):
+        return given or "centroids"
+    if isinstance(given, str) and not Path(given).suffix:
+        raise InputError(f"distances={given!r} is unknown. Use 'centroids', 'edges' or a matrix.")
+    return labeled_matrix("distances", given, np.inf, "a distance in km, 0 or more")
+
+
+def labeled_matrix(name: str, given: MatrixLike, most: float, meaning: str) -> xr.DataArray:
+    """The argument `name` in order of id, with entries from 0 to `most`, as `meaning` says."""
+    if isinstance(given, str | os.PathLike):
+        given = read_matrix(given)
+    if isinstance(given, xr.DataArray) and given.ndim == 2 and set(given.dims) <= set(given.coords):
+        given = given.to_pandas()
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(
+            f"{name}= needs site ids on its rows and columns, since order alone is easy to get "
+            "wrong. Give pd.DataFrame(matrix, index=ids, columns=ids) or a CSV file."
+        )
+    if "site" in given.columns and given.shape[1] == len(given) + 1:
+        given = given.set_index("site")
+    rows, columns = pd.Index(as_labels(given.index)), pd.Index(as_labels(given.columns))
+    for labels in (rows, columns):
+        if labels.has_duplicates:
+            raise InputError(f"{name}= repeats site {listing(labels[labels.duplicated()])}.")
+    if len(unmatched := rows.symmetric_difference(columns)):
+        raise InputError(
+            f"{name}= has site {listing(unmatched)} on one axis only. Rows and columns need the "
+            "same ids; mp.read_matrix reads a file with its ids as written."
+        )
+    order = rows.sort_values()
+    table = given.iloc[rows.get_indexer(order), columns.get_indexer(order)]
+    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, copy=True)
+    np.fill_diagonal(values, 0)  # a site is no source of its own
+    if len(wrong := np.argwhere(~((values >= 0) & (values <= most)))):
+        row, column = wrong[0]
+        raise InputError(
+            f"{name}= has {str(table.iat[row, column])!r} in row {order[row]!r}, column "
+            f"{order[column]!r}. Each entry must be {meaning}."
+        )
+    return site_matrix(values, order.to_numpy(object))

@@ -9,7 +9,7 @@ import shapely
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.tables.files import existing_path
-from metapop.space.geometry import reproject
+from metapop.space.projections import reproject
 
 
 def sample_raster(sites: gpd.GeoDataFrame, name: str, source: Any, notes: Notes) -> np.ndarray:

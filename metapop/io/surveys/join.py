@@ -21,7 +21,7 @@ from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table, natural_key, natural_order
 from metapop.io.tables.values import numbers
-from metapop.space.geometry import plane_around, reproject
+from metapop.space.projections import plane_around, to_km
 from metapop.survey import RESERVED, is_gap
 
 Coords = dict[str, xr.Variable]
@@ -63,12 +63,10 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
         coords["area_ha"] = xr.Variable("site", sites["area_ha"].to_numpy(float), {"units": "ha"})
     shapes = sites.geometry.to_numpy()
     if sites.geometry.notna().any():
-        if sites.crs is None:
-            plane, own, flat = {}, {}, shapely.transform(shapes, lambda points: points / 1000)
-        else:
+        plane, own = {}, {}
+        if sites.crs is not None:
             plane, own = {"crs": plane_around(shapes, sites.crs)}, {"crs": sites.crs.to_string()}
-            flat = reproject(shapes, sites.crs, plane["crs"])
-        centers = shapely.centroid(flat)
+        centers = shapely.centroid(to_km(shapes, sites.crs, plane.get("crs")))
         coords["x_km"] = xr.Variable("site", shapely.get_x(centers), {"units": "km", **plane})
         coords["y_km"] = xr.Variable("site", shapely.get_y(centers), {"units": "km", **plane})
         encoded = shapely.to_wkb(shapes, hex=True)

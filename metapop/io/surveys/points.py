@@ -9,7 +9,8 @@ from metapop.io.sites.locations import locate
 from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
-from metapop.space.geometry import plane_around, reproject
+from metapop.space.neighbors import nearest_shapes
+from metapop.space.projections import plane_around, to_km
 
 _TOLERANCE_KM = 0.001  # what rounding and a change of CRS may move a point
 
@@ -42,17 +43,10 @@ def match_points(table: Table, shapes: gpd.GeoSeries | None, options: Options) -
         raise table.error(
             int(points.isna().argmax()), "there is neither a site nor a location. Add one."
         )
-    patches, places = sites.geometry.to_numpy(), points.to_numpy()
-    if sites.crs is None:
-        patches, places = (
-            shapely.transform(part, lambda xy: xy / 1000) for part in (patches, places)
-        )
-    else:
-        plane = plane_around(patches, sites.crs)
-        patches, places = reproject(patches, sites.crs, plane), reproject(places, points.crs, plane)
-    (rows, nearest), km = shapely.STRtree(patches).query_nearest(
-        shapely.centroid(places), return_distance=True
-    )
+    patches = sites.geometry.to_numpy()
+    plane = None if sites.crs is None else plane_around(patches, sites.crs)
+    places = shapely.centroid(to_km(points.to_numpy(), points.crs, plane))
+    rows, nearest, km = nearest_shapes(places, to_km(patches, sites.crs, plane))
     far = km > max(options.snap_km or 0, _TOLERANCE_KM)
     if far.any():
         at = far.argmax()

@@ -10,11 +10,12 @@ import xarray as xr
 
 from metapop.arguments import one_of, whole_number
 from metapop.errors import InputError
+from metapop.io.sites.barriers import as_barriers
+from metapop.io.sites.matrix import as_distances
 from metapop.models.formula import parse
 from metapop.models.protocol import BoundModel, Model
 from metapop.models.serialize import model_to_json
 from metapop.priors import Priors
-from metapop.space.matrices import as_barriers, as_distances
 
 VARIANTS = ("robust", "missing", "naive")
 KERNELS = ("exponential", "gaussian", "fat_tailed")

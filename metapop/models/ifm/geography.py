@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError
+from metapop.io.sites.barriers import barrier_matrix
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, BETA, LANES, SHAPE, TILE, aligned
 from metapop.models.ifm.description import IFM, KERNELS
 from metapop.models.ifm.tree import build_tree
-from metapop.space.geometry import distance_matrix, positions_km
-from metapop.space.matrices import barrier_matrix, for_sites
+from metapop.space.distances import distance_matrix
+from metapop.space.matrices import for_sites
+from metapop.space.positions import positions_km
 from metapop.survey import areas_ha
 
 MOST_SITES_FOR_ALL_PAIRS = 1000
