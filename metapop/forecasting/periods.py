@@ -12,9 +12,9 @@ from metapop.errors import InputError, listing
 from metapop.forecasting.habitat import blanked, with_sites, with_values
 from metapop.forecasting.scenario import Change, Scenario, changes_of
 from metapop.io.sites.barriers import barrier_matrix
-from metapop.models.ifm.geography import MOST_SITES_IN_A_MATRIX
 from metapop.models.protocol import BoundModel, Landscape
 from metapop.models.serialize import model_to_json
+from metapop.space.distances import MOST_SITES_IN_A_MATRIX
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Periods:
         count = len(self.sites)
         self._survey, self._exists = self.whole, np.arange(count) < self.fitted
         self._loss = np.zeros(count)
-        own = getattr(self.bound.model, "barriers", None)
+        own = self.bound.barriers
         self._barriers, self._new_barriers = [] if own is None else [own], False
         self._released = np.zeros((len(self.species) or 1, count), bool)
         landscape = Landscape(self.bound.survey)
@@ -169,7 +169,7 @@ class Periods:
 
     def _change_barriers(self, change: Change, year: int) -> None:
         model = self.bound.model
-        if not hasattr(model, "barriers"):
+        if not self.bound.has_dispersal:
             raise InputError(
                 f"The scenario changes barriers, but {type(model).__name__} has no dispersal "
                 "between sites for them to act on. Use mp.IFM."

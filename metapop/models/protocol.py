@@ -17,6 +17,7 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.models.display import as_html
 from metapop.models.formula import Rows
+from metapop.space.barriers import Barriers
 
 Arrays = dict[str, np.ndarray]
 
@@ -108,6 +109,46 @@ class Dynamics(Protocol):
         """
 
 
+class Dispersal(Protocol):
+    """A model's dispersal on one landscape of any size. It is sent to workers."""
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Those that connectivity depends on, each with its fixed value or else NaN."""
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the kernel is the same both ways between every two sites."""
+
+    def connectivity(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
+        """S of the states `z` (draw, site, year), each year's from that same year."""
+
+    def product(self, draw: Mapping[str, float], sent: np.ndarray) -> np.ndarray:
+        """The kernel's matrix, with its barriers and without any weights, times a vector."""
+
+
+class KernelMatrix(Protocol):
+    """The dispersal kernel between all pairs of sites, in double precision."""
+
+    @property
+    def parameters(self) -> Sequence[str]: ...
+
+    @property
+    def symmetric(self) -> bool: ...
+
+    def log(self, draw: Mapping[str, float]) -> np.ndarray:
+        """A new array (target, source), barriers included, with -inf on the diagonal."""
+
+
+@dataclass(frozen=True)
+class FirstYears:
+    """The arguments that make a first year quasi-stationary, and those that take it as given."""
+
+    stationary: Mapping[str, object]
+    turnover: Mapping[str, object]
+    unseen_years: int  # that lead up to a stationary first year
+
+
 @dataclass(frozen=True)
 class Review:
     """A model's own remarks on a finished Bayesian fit."""
@@ -130,6 +171,28 @@ class Model(ABC):
         """Whether it links years, and so can forecast."""
         return True
 
+    @property
+    def heading(self) -> str:
+        """The title, with whatever tells this version from the others."""
+        return self.title
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(f"{type(self).__name__} has no {what}.")
+
+    def dispersal(self, landscape: Landscape) -> Dispersal:
+        """It needs no binding, so that the formulas ask nothing of the survey."""
+        raise self._lacks("dispersal kernel")
+
+    def kernel_matrix(self, landscape: Landscape) -> KernelMatrix:
+        raise self._lacks("dispersal kernel")
+
+    def variants(self) -> Mapping[str, Mapping[str, object]]:
+        """The arguments that make each treatment of missed detections and visits, by its name."""
+        raise self._lacks("variants; the model must be an mp.IFM()")
+
+    def first_years(self) -> FirstYears:
+        raise self._lacks("stationary first year; the model must be an mp.IFM()")
+
     def _repr_html_(self) -> str:
         return as_html(self)
 
@@ -151,9 +214,13 @@ class BoundModel(ABC):
     survey: xr.DataArray  # only the species that the model covers
     encodings: Mapping[str, Any]  # JSON: each formula's scaling and category levels
     independent_sites: ClassVar[bool] = False  # if so, it may be bound again to blocks of sites
+    has_dispersal = False  # whether sites of this survey are coupled by `Model.dispersal`
+    has_capacity = False  # if so, the model has a `kernel_matrix` too
+    area_exponents: tuple[str, ...] = ()  # parameters whose sum is the power of area in capacity
+    barriers: "Barriers | None" = None  # the model's own
 
     def _lacks(self, what: str) -> InputError:
-        return InputError(f"{type(self.model).__name__} has no {what}.")
+        return self.model._lacks(what)
 
     def priors(self) -> Mapping[str, Any]:
         """The prior or fixed value in force for each parameter, by its posterior name."""

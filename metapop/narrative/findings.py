@@ -53,11 +53,6 @@ _STEADY_COLONIZATION = (
 )
 
 
-def title(view: FitView) -> str:
-    variant = getattr(view.model, "variant", None)
-    return view.model.title + (f" ({variant})" if variant else "")
-
-
 def fit_sentences(fit: Fit | FitView) -> list[str]:
     """What was fitted to what, and whether the fit can be trusted."""
     view = FitView.of(fit)
@@ -71,12 +66,12 @@ def fit_sentences(fit: Fit | FitView) -> list[str]:
     else:
         how = f"The estimate by {method_name(attrs['method'])} {verdict}"
         how += f"; AIC is {attrs['aic']:.2f}." if "aic" in attrs else "."
-    return [f"{title(view)}: {sites:,} sites, {span}.", how]
+    return [f"{view.model.heading}: {sites:,} sites, {span}.", how]
 
 
 def forecast_limits(view: FitView) -> list[str]:
     """What a forecast of this model cannot say."""
-    return [_STEADY_COLONIZATION] if view.connectivity is None else []
+    return [_STEADY_COLONIZATION] * (not view.bound.has_dispersal)
 
 
 def method_name(method: str) -> str:

@@ -21,7 +21,7 @@ from metapop.errors import InputError, listing, warn
 from metapop.io.stores.export import _whole_or_nothing
 from metapop.models.fitted import Fit
 from metapop.narrative import outlook
-from metapop.narrative.findings import findings, fit_sentences, forecast_limits, title
+from metapop.narrative.findings import findings, fit_sentences, forecast_limits
 from metapop.plot.style import COLUMNS
 from metapop.report import figures, methods, site_map, tables
 from metapop.space.positions import sites_of
@@ -165,8 +165,8 @@ def _render(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return environment.from_string(_asset("report.html")).render(
-        title=title(view),
-        subtitle=" ".join(fit_sentences(view)).removeprefix(f"{title(view)}: "),
+        title=view.model.heading,
+        subtitle=" ".join(fit_sentences(view)).removeprefix(f"{view.model.heading}: "),
         alerts=alerts,
         findings={topic: text for topic, text in topics.items() if text},
         warnings=warnings,

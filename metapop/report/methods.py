@@ -8,7 +8,7 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import settings, value_text
-from metapop.narrative.findings import method_name, title
+from metapop.narrative.findings import method_name
 from metapop.narrative.wording import series, year
 from metapop.priors import Prior
 
@@ -20,7 +20,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "arviz-stats", "matplotlib")
 
 
 def paragraph(view: FitView, forecasts: dict[str, xr.Dataset], checked: xr.Dataset | None) -> str:
-    attrs, name = view.fit.attrs, title(view)
+    attrs, name = view.fit.attrs, view.model.heading
     sentences = [f"We fitted the {name[0].lower()}{name[1:]} to {_data(view)}."]
     rows = [(key, value) for key, value in settings(view.model) if not key.startswith("prior of")]
     # The title names the variant, and a formula for a parameter that it lacks would mislead.

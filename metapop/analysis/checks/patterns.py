@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.estimates.connectivity import connectivity_function
+from metapop.analysis.estimates.connectivity import central_connectivity
 from metapop.errors import InputError
 from metapop.models.fitted import Fitted
 from metapop.space.positions import positions_km
@@ -58,15 +58,13 @@ def groups_of(fitted: Fitted) -> Groups:
         members = [areas[area_class == k] for k in range(area_class.max() + 1)]
         names = [f"{k}: {a.min():.3g} to {a.max():.3g} ha" for k, a in enumerate(members, 1)]
         labels["area"] = np.array(names, object)
-    connectivity: Any = None
-    try:
-        connectivity = connectivity_function(fitted.fit)
-    except InputError:
+    connectivity = central_connectivity(fitted)
+    if connectivity is None:
         try:
-            connectivity = _FixedKernel(positions_km(survey), areas)
+            connectivity = kernel = _FixedKernel(positions_km(survey), areas)
             notes.append(
                 "The model has no dispersal kernel, so connectivity uses an exponential one with "
-                f"a scale of {connectivity.scale_km:.3g} km."
+                f"a scale of {kernel.scale_km:.3g} km."
             )
         except InputError:
             skipped.append("Checks by connectivity: not every site has a location.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.analysis.estimates.connectivity import central_connectivity
 from metapop.analysis.estimates.summary import summary
 from metapop.errors import InputError
 from metapop.models.fitted import Fit, Fitted
@@ -114,10 +115,6 @@ class FitView(Fitted):
     @cached_property
     def connectivity(self) -> xr.DataArray | None:
         """S by site and year at the kernel's central estimate, if the model has one."""
-        from metapop.analysis.estimates.connectivity import connectivity_function
-
-        try:
-            function = connectivity_function(self.fit)
-        except InputError:
+        if (function := central_connectivity(self)) is None:
             return None
         return self.occupancy.copy(data=function(self.occupancy.fillna(0).values)).drop_attrs()

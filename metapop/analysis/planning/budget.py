@@ -15,9 +15,7 @@ from metapop.analysis.planning.eigenvalues import leading, leading_of_subsets
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DECOMPOSITION,
     DenseMatrix,
-    has_capacity,
     require_capacity,
-    shaping,
 )
 from metapop.analysis.planning.ranking import outcomes_without, site_rows, species_index
 from metapop.analysis.planning.subsets import Search
@@ -82,7 +80,7 @@ def choose_sites(
     the values with no candidate, with all and today, and whether the search was `exhaustive`.
     """
     fitted, seed = Fitted(fit), seed_or_random(seed)
-    by = ("capacity" if has_capacity(fitted) else "occupancy") if by is None else by
+    by = ("capacity" if fitted.bound.has_capacity else "occupancy") if by is None else by
     one_of("by", by, GOALS)
     if not _is_amount(budget):
         raise InputError(f"budget={budget!r} must be a number, 0 or more, in the costs' unit.")
@@ -205,14 +203,14 @@ def _distances(candidates: xr.DataArray) -> np.ndarray | None:
 def _by_capacity(
     fitted: Fitted, periods: Periods, draws: int, seed: int, workers: Scheduler
 ) -> Value:
-    require_capacity(fitted)
+    require_capacity(fitted.bound)
     if len(periods.sites) > MOST_SITES_FOR_A_DECOMPOSITION:
         raise InputError(
             f"A choice by capacity allows {MOST_SITES_FOR_A_DECOMPOSITION:,} sites, not "
             f"{len(periods.sites):,}. Use by='occupancy', or fit the network in parts."
         )
-    matrix = DenseMatrix(fitted.model, Landscape(periods.whole))
-    thetas = shaping(fitted, thinned(fitted, draws, seed))
+    matrix = DenseMatrix(fitted.bound, Landscape(periods.whole))
+    thetas = matrix.thetas(thinned(fitted, draws, seed))
     distinct, places = np.unique(thetas, axis=0, return_inverse=True)
     whole = np.array(workers.map(_whole, matrix, [(theta,) for theta in distinct]))
     if not (whole > 0).all():

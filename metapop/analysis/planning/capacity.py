@@ -9,9 +9,9 @@ import xarray as xr
 
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DENSE_PRODUCT,
+    LandscapeMatrix,
     matrix_of,
     require_capacity,
-    shaping,
 )
 from metapop.analysis.tasks import in_waves
 from metapop.arguments import seed_or_random, whole_number
@@ -41,11 +41,11 @@ def capacity(
     matters for a point estimate alone, whose draws are made from its covariance.
     """
     fitted = Fitted(fit)
-    require_capacity(fitted)
-    matrix = matrix_of(fitted.model, _landscape(fitted, scenario), MOST_SITES_FOR_A_DENSE_PRODUCT)
+    require_capacity(fitted.bound)
+    matrix = matrix_of(fitted.bound, _landscape(fitted, scenario), MOST_SITES_FOR_A_DENSE_PRODUCT)
     pool = thinned(fitted, draws, seed_or_random(seed))
     with scheduler(client) as workers:
-        thetas = shaping(fitted, pool)
+        thetas = matrix.thetas(pool)
         values = by_draw(workers, _capacities, matrix, thetas, 25, "Capacity", progress)
     labels = {dim: pool[dim].values for dim in ("chain", "draw")}
     attrs = {"long_name": "metapopulation capacity", "scenario": as_json(scenario)}
@@ -53,7 +53,7 @@ def capacity(
     return xr.DataArray(values.reshape(shape), labels, tuple(labels), "capacity", attrs)
 
 
-def _capacities(matrix: Any, thetas: np.ndarray) -> Any:
+def _capacities(matrix: LandscapeMatrix, thetas: np.ndarray) -> np.ndarray:
     return matrix.capacities(thetas)
 
 

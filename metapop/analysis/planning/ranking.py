@@ -9,10 +9,9 @@ import numpy as np
 from metapop.analysis.planning.capacity import by_draw, thinned
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DECOMPOSITION,
-    has_capacity,
+    LandscapeMatrix,
     matrix_of,
     require_capacity,
-    shaping,
 )
 from metapop.analysis.tasks import in_waves
 from metapop.arguments import one_of, seed_or_random, whole_number
@@ -68,7 +67,9 @@ def rank_sites(
         and `extinction_increase` is the added risk in the last year.
     """
     fitted, seed = Fitted(fit), seed_or_random(seed)
-    measures = MEASURES[not has_capacity(fitted) :] if by is None else tuple(np.ravel(by).tolist())
+    measures = (
+        MEASURES[not fitted.bound.has_capacity :] if by is None else tuple(np.ravel(by).tolist())
+    )
     for measure in measures or [by]:
         one_of("by", measure, MEASURES)
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
@@ -149,9 +150,9 @@ def _capacity_losses(
     progress: bool | None,
 ) -> np.ndarray:
     """Shares of capacity (draw, site)."""
-    require_capacity(fitted)
+    require_capacity(fitted.bound)
     landscape = Landscape(fitted.bound.survey)
-    matrix = matrix_of(fitted.model, landscape, MOST_SITES_FOR_A_DECOMPOSITION)
+    matrix = matrix_of(fitted.bound, landscape, MOST_SITES_FOR_A_DECOMPOSITION)
     size = matrix.sites
     seconds = (8e-8 * size**2 + 1e-10 * size**3) * (1 if matrix.symmetric else 10)
     if size > MOST_SITES_FOR_A_DECOMPOSITION:
@@ -159,7 +160,7 @@ def _capacity_losses(
     if draws is None:
         draws = max(int(_SECONDS_FOR_CAPACITY / seconds), 20)
         draws = draws if fitted.bayesian else min(draws, 1000)
-    thetas = shaping(fitted, thinned(fitted, draws, seed))
+    thetas = matrix.thetas(thinned(fitted, draws, seed))
     _announce("capacity", seconds * len(thetas), "Use fewer draws=, or name some sites=.")
     block = int(np.clip(0.2 / seconds, 1, 50))
     losses = by_draw(workers, _losses, (matrix, rows), thetas, block, "Capacity", progress)
@@ -173,7 +174,7 @@ def _capacity_losses(
     return np.where(losses < _NEGLIGIBLE, 0, losses)[~void]
 
 
-def _losses(common: tuple[Any, np.ndarray], thetas: np.ndarray) -> Any:
+def _losses(common: tuple[LandscapeMatrix, np.ndarray], thetas: np.ndarray) -> np.ndarray:
     matrix, rows = common
     return matrix.losses(thetas, rows)
 

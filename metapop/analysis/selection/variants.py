@@ -1,6 +1,5 @@
 """Versions of the incidence function model, side by side."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -18,15 +17,14 @@ from metapop.forecasting.forecast import forecast
 from metapop.inference.sample import sample
 from metapop.io.stores.writer import Source
 from metapop.models.fitted import Fitted
-from metapop.models.ifm import IFM
-from metapop.models.protocol import bind
+from metapop.models.protocol import Model, bind
 
 REPLICATES = 1000
 _COLUMNS = ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk"]
 
 
 def compare_variants(
-    model: IFM,
+    model: Model,
     survey: xr.DataArray,
     *,
     years: int = 100,
@@ -45,19 +43,8 @@ def compare_variants(
     and from `check` the `deviance_p` and the number of `tests_flagged`. `store` is a folder in
     which to keep the three fits. The other arguments are as for `sample`.
     """
-    _require_ifm(model)
-    plain, years = IFM(), whole_number("years", years)
-    first_year = "conditional" if model.first_year == "stationary" else model.first_year
-    changes: dict[str, dict[str, Any]] = {
-        "naive": {"p": plain.p, "psi1": plain.psi1, "pre_years": plain.pre_years},
-        "missing": {"p": plain.p},
-        "robust": {},
-    }
-    changes["naive"]["first_year"] = first_year
-    cases = {
-        name: (_changed(model, survey, variant=name, **these), survey)
-        for name, these in changes.items()
-    }
+    years, variants = whole_number("years", years), _model(model).variants()
+    cases = {name: (_changed(model, survey, these), survey) for name, these in variants.items()}
     common: dict[str, Any] = {"seed": seed, "client": client, "progress": progress}
     fits = _sample_each(
         cases, store, chains=chains, draws=draws, resume=resume, overwrite=overwrite, **common
@@ -78,7 +65,7 @@ def compare_variants(
 
 
 def compare_first_years(
-    model: IFM,
+    model: Model,
     survey: xr.DataArray,
     *,
     years: int = 100,
@@ -98,18 +85,15 @@ def compare_first_years(
     a fair prediction of that year: the attributes `p_value`, `credible` and `verdict` say how the
     observed occupancy compares. The arguments are as for `compare_variants`.
     """
-    _require_ifm(model)
-    plain, years = IFM(), whole_number("years", years)
-    if model.variant == "naive":
-        raise InputError("variant='naive' has no unseen years to be stationary. Use 'missing'.")
+    years, versions = whole_number("years", years), _model(model).first_years()
     survey = bind(model, survey).survey
     surveyed = np.flatnonzero(survey.notnull().any(["site", "visit"]).values)
     if len(surveyed) < 2:
         raise InputError("Quasi-stationarity is judged by turnover, which needs two or more years.")
     survey = survey.isel(year=slice(surveyed[0], None))
     snapshot = survey.isel(year=slice(1))
-    stationary = _changed(model, survey, first_year="stationary", psi1=plain.psi1)
-    turnover = dataclasses.replace(stationary, first_year="conditional", pre_years=plain.pre_years)
+    stationary = _changed(model, survey, versions.stationary)
+    turnover = _changed(model, survey, versions.turnover)
     cases = {"QS1": (stationary, snapshot), "QS6": (stationary, survey), "TO": (turnover, survey)}
     common: dict[str, Any] = {"seed": seed, "client": client, "progress": progress}
     fits = _sample_each(
@@ -121,27 +105,29 @@ def compare_first_years(
         name: _table(fit, years + survey.sizes["year"] - cases[name][1].sizes["year"], common)
         for name, fit in fits.items()
     }
-    attrs = _judge_first_year(stationary, Fitted(fits["TO"]), common["seed"])
+    attrs = _judge_first_year(stationary, versions.unseen_years, Fitted(fits["TO"]), common["seed"])
     if not attrs["credible"]:
         warn(attrs["verdict"])
     return _side_by_side(tables, "treatment", attrs | {"seed": common["seed"]})
 
 
-def _require_ifm(model: Any) -> None:
-    if not isinstance(model, IFM):
+def _model(model: object) -> Model:
+    if not isinstance(model, Model):
         raise InputError(f"The first argument must be an mp.IFM(), not a {type(model).__name__}.")
+    return model
 
 
-def _changed(model: IFM, survey: xr.DataArray, **changes: Any) -> IFM:
+def _changed(model: Model, survey: xr.DataArray, changes: Mapping[str, object]) -> Model:
     """Another version of the model, without the priors of parameters that only the first has."""
-    other = dataclasses.replace(model, priors=None, **changes)
+    arguments = {**vars(model), **changes}
+    other = type(model)(**arguments | {"priors": None})
     lost = set(bind(model, survey).priors()) - set(bind(other, survey).priors())
-    priors = {k: v for k, v in (model.priors or {}).items() if k.partition("[")[0] not in lost}
-    return dataclasses.replace(other, priors=priors)
+    priors = {k: v for k, v in arguments["priors"].items() if k.partition("[")[0] not in lost}
+    return type(model)(**arguments | {"priors": priors})
 
 
 def _sample_each(
-    cases: Mapping[str, tuple[IFM, xr.DataArray]], folder: Source | None, **options: Any
+    cases: Mapping[str, tuple[Model, xr.DataArray]], folder: Source | None, **options: Any
 ) -> dict[str, xr.DataTree]:
     fits = {}
     if not options["resume"]:  # a resumed store has its own
@@ -184,7 +170,9 @@ def _side_by_side(tables: Mapping[str, pd.DataFrame], level: str, attrs: dict) -
     return table
 
 
-def _judge_first_year(stationary: IFM, turnover: Fitted, seed: int) -> dict[str, Any]:
+def _judge_first_year(
+    stationary: Model, unseen_years: int, turnover: Fitted, seed: int
+) -> dict[str, Any]:
     """Set the first year's detections against the stationary state that turnover implies."""
     rng = np.random.default_rng(seed)
     plan = plan_of(turnover.bound.survey, rng)
@@ -200,7 +188,7 @@ def _judge_first_year(stationary: IFM, turnover: Fitted, seed: int) -> dict[str,
         p_value, reason = (
             survival,
             (
-                f"at this turnover the network dies out within {stationary.pre_years} years "
+                f"at this turnover the network dies out within {unseen_years} years "
                 f"in {1 - survival:.0%} of replicates"
             ),
         )

@@ -29,6 +29,7 @@ from metapop.survey import areas_ha, check_survey
 
 class BoundIFM(BoundModel):
     model: IFM
+    has_dispersal = True
 
     def __init__(
         self, model: IFM, survey: xr.DataArray, encodings: Mapping[str, Any] | None = None
@@ -41,6 +42,8 @@ class BoundIFM(BoundModel):
                 f"Choose it with survey.sel(species={str(names[0])!r})."
             )
         areas_ha(self.survey)
+        self.has_capacity, self.barriers = model.transitions == "incidence", model.barriers
+        self.area_exponents = ("beta", "chi", *["zeta"] * model.target_area)
         self.observations = Observations.of(self.survey, model.variant)
         years = self.survey["year"].values
         # The fixed, all-occupied year and the pre-years each start a transition.

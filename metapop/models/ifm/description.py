@@ -13,7 +13,14 @@ from metapop.errors import InputError
 from metapop.io.sites.barriers import as_barriers
 from metapop.io.sites.matrix import as_distances
 from metapop.models.formula import parse
-from metapop.models.protocol import BoundModel, Model
+from metapop.models.protocol import (
+    BoundModel,
+    Dispersal,
+    FirstYears,
+    KernelMatrix,
+    Landscape,
+    Model,
+)
 from metapop.models.serialize import model_to_json
 from metapop.priors import Priors
 
@@ -157,6 +164,36 @@ class IFM(Model):
 
     def __hash__(self) -> int:
         return hash(model_to_json(self)[0])
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.variant})"
+
+    def variants(self) -> Mapping[str, Mapping[str, object]]:
+        first_year = "conditional" if self.first_year == "stationary" else self.first_year
+        seen_only = {"psi1": IFM.psi1, "pre_years": IFM.pre_years, "first_year": first_year}
+        return {
+            "naive": {"variant": "naive", "p": IFM.p, **seen_only},
+            "missing": {"variant": "missing", "p": IFM.p},
+            "robust": {"variant": "robust"},
+        }
+
+    def first_years(self) -> FirstYears:
+        if self.variant == "naive":
+            raise InputError("variant='naive' has no unseen years to be stationary. Use 'missing'.")
+        stationary = {"first_year": "stationary", "psi1": IFM.psi1}
+        turnover = {"first_year": "conditional", "psi1": IFM.psi1, "pre_years": IFM.pre_years}
+        return FirstYears(stationary, turnover, self.pre_years)
+
+    def dispersal(self, landscape: Landscape) -> Dispersal:
+        from metapop.models.ifm.dispersal import AreaDispersal
+
+        return AreaDispersal(self, landscape)
+
+    def kernel_matrix(self, landscape: Landscape) -> KernelMatrix:
+        from metapop.models.ifm.dispersal import PairKernel
+
+        return PairKernel(self, landscape)
 
     def bind(self, survey: xr.DataArray, encodings: Mapping[str, Any] | None = None) -> BoundModel:
         from metapop.models.ifm.bound import BoundIFM

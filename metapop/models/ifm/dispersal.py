@@ -1,0 +1,65 @@
+"""Dispersal as the verbs ask for it: connectivity, and the kernel between all pairs of sites."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from metapop.kernels.ifm.arrays import ALPHA, BETA, COEF, SHAPE
+from metapop.models.ifm.description import IFM
+from metapop.models.ifm.geography import Geography
+from metapop.models.ifm.observations import Observations
+from metapop.models.protocol import Arrays, Landscape
+from metapop.priors import Prior
+from metapop.space.barriers import resolve_barriers
+from metapop.space.distances import resolve_distances
+
+
+class AreaDispersal:
+    """Sources send in proportion to a power of their area; distant ones may be merged."""
+
+    def __init__(self, model: IFM, landscape: Landscape) -> None:
+        names = ["alpha", "beta", *["shape"] * (model.kernel == "fat_tailed")]
+        given = {name: (model.priors or {}).get(name, np.nan) for name in names}
+        self.parameters = {k: np.nan if isinstance(v, Prior) else v for k, v in given.items()}
+        possible = Observations.of(landscape.survey, "robust").possible(False)
+        self.geography = Geography(model, landscape.survey, landscape.barriers, possible)
+
+    @property
+    def symmetric(self) -> bool:
+        net = self.geography.net
+        return all(np.allclose(m, m.T, 1e-6, 0) for m in (net.distance, net.barrier))
+
+    def connectivity(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
+        thetas = np.zeros((len(z), COEF))
+        thetas[:, ALPHA], thetas[:, BETA] = draws["alpha"], draws["beta"]
+        thetas[:, SHAPE] = draws.get("shape", 1)
+        return self.geography.connectivity(thetas, z)
+
+    def product(self, draw: Mapping[str, float], sent: np.ndarray) -> np.ndarray:
+        draws = {name: np.array([value]) for name, value in {**draw, "beta": 0}.items()}
+        parts = np.stack([sent.clip(min=0), (-sent).clip(min=0)], axis=1)  # states are >= 0
+        received = self.connectivity(draws, parts[None])[0].astype(float)
+        return np.subtract(received[:, 0], received[:, 1])
+
+
+class PairKernel:
+    def __init__(self, model: IFM, landscape: Landscape) -> None:
+        survey, self.kernel = landscape.survey, model.kernel
+        self.parameters = ("alpha", "shape") if self.kernel == "fat_tailed" else ("alpha",)
+        self.distance = resolve_distances(survey, model.distances)
+        barriers = model.barriers if landscape.barriers is None else landscape.barriers
+        passage = np.ones_like(self.distance)
+        if barriers is not None:
+            passage = resolve_barriers(survey, barriers)
+        self.symmetric = all(np.allclose(m, m.T, 1e-12, 0) for m in (self.distance, passage))
+        with np.errstate(divide="ignore"):
+            self.log_passage = np.log(passage)
+        np.fill_diagonal(self.log_passage, -np.inf)
+
+    def log(self, draw: Mapping[str, float]) -> np.ndarray:
+        decay = draw["alpha"] * self.distance
+        if self.kernel == "gaussian":
+            decay *= decay
+        elif self.kernel == "fat_tailed":
+            decay = np.log1p(decay ** draw["shape"])
+        return np.subtract(self.log_passage, decay, out=decay)
