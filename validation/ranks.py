@@ -87,7 +87,7 @@ def ignore_neighbors() -> None:
 
     from metapop.kernels import jit
     from metapop.kernels.ifm import chain, states
-    from metapop.kernels.ifm.compile import inner
+    from metapop.kernels.jit import inner
 
     spread = states._spread_flip
 
@@ -97,4 +97,4 @@ def ignore_neighbors() -> None:
         return 1.0
 
     states._spread_flip = unanswerable
-    chain.run = numba.njit(_nrt=False, **jit.OPTIONS)(chain.run.py_func)  # and not cached
+    chain.run = numba.njit(**jit.OPTIONS)(chain.run.py_func)  # and not cached

@@ -10,29 +10,39 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Everything but the assumption that there is no NaN or infinity: a rejection relies on both.
-FASTMATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": FASTMATH, "no_cfunc_wrapper": True}
+# No fast-math flag: each lets the compiler choose how to round, and it may choose differently for
+# a kernel just compiled and for its cached copy. `simd` fuses and sums in a fixed order instead.
+# No reference counts either, which for bundles of arrays take as long as the arithmetic.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 @cache
-def _drop_stale(source: Path, cached: Path) -> None:
+def _drop_stale(cached: Path) -> None:
     # Numba notices a change to a kernel's own file, but not to the files of those it calls.
-    sources = [*source.glob("*.py"), *Path(__file__).parent.glob("*.py")]
-    newest = max(path.stat().st_mtime for path in sources)
+    newest = max(path.stat().st_mtime for path in Path(__file__).parent.rglob("*.py"))
     for index in cached.glob("*.nbi"):
         with contextlib.suppress(OSError):
             if index.stat().st_mtime < newest:
                 index.unlink()
 
 
-def kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls: free of the GIL and cached on disk."""
-    compiled = numba.njit(cache=True, nogil=True, **OPTIONS | options)(function)
-    _drop_stale(Path(function.__code__.co_filename).parent, Path(compiled.stats.cache_path))
+    compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    _drop_stale(Path(compiled.stats.cache_path))
     return compiled
 
 
-def inner(function: Function, **options: Any) -> Function:
+def inner(function: Function) -> Function:
     """Compile a function that only kernels call; without a Python wrapper it compiles sooner."""
-    return numba.extending.register_jitable(**OPTIONS | options)(function)
+    return numba.extending.register_jitable(**OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    return numba.extending.register_jitable(forceinline=True, **OPTIONS)(function)
+
+
+def specialized(function: Function, *parts: Callable[..., Any]) -> Function:
+    """Compile a closure over other compiled `parts`, under a name that no other copy has."""
+    function.__qualname__ = "_of_".join([function.__name__, *(p.__qualname__ for p in parts)])
+    return inner(function)

@@ -18,7 +18,7 @@ from metapop.kernels.hmm.posterior import (
     to_theta,
 )
 from metapop.kernels.hmm.states import draw_states
-from metapop.kernels.hmm.vector import inner, kernel
+from metapop.kernels.jit import inner, kernel
 from metapop.kernels.streams import STATES, stream
 
 TARGET_ACCEPTANCE = 0.82

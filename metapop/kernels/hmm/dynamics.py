@@ -26,6 +26,7 @@ def advance(
     first_step: int,
     until: np.ndarray,
     z: np.ndarray,
+    luck: np.ndarray,
 ) -> None:
     """Fill `z[:, 1:]` of `z` (replicate, year, species, site).
 
@@ -35,7 +36,6 @@ def advance(
     """
     species, sites = z.shape[2:]
     rates, stride = odds.shape[2], int(odds.shape[3] > 1)
-    luck = np.empty(rates)
     for replicate in range(len(z)):
         key = keys[replicate]
         for year in range(1, z.shape[1]):

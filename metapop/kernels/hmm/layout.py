@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-LANES = 32
+from metapop.kernels.memory import DOUBLES, aligned
+
+LANES = DOUBLES
 
 
 class Problem(NamedTuple):
@@ -54,9 +56,7 @@ def workspace(problem: Problem, coefficients: int) -> Work:
     rows, lines = len(problem.starts) - 1, problem.barred.shape[1]
     pairs = 2 * [rows], 2 * [2 * rows], 2 * [lines], 2 * [lines * problem.steps.shape[1]]
     ends = [0, *accumulate([*chain(*pairs), problem.levels.shape[1], coefficients, 1])]
-    memory = np.empty(ends[-1] * LANES + 8)
-    start = -memory.ctypes.data % 64 // 8  # so that no vector straddles two cache lines
-    table = memory[start : start + ends[-1] * LANES].reshape(-1, LANES)
+    table = aligned(ends[-1], LANES, dtype=float)
     return Work(*(table[first:last] for first, last in pairwise(ends)))
 
 

@@ -7,17 +7,8 @@ predicts, so smoothing only has to tally each row's expected successes and failu
 import numpy as np
 
 from metapop.kernels.hmm.layout import LANES, Problem, Work
-from metapop.kernels.hmm.vector import (
-    exp,
-    filled,
-    get,
-    if_above,
-    inner,
-    kernel,
-    log,
-    put,
-    total,
-)
+from metapop.kernels.jit import inner, kernel
+from metapop.kernels.simd import exp, filled, get, if_less, log, put, total
 
 # No probability is taken to be below exp(-FLOOR), so a product of two cannot underflow.
 FLOOR = 150.0
@@ -39,14 +30,14 @@ def _chances(problem: Problem, block: int, theta: np.ndarray, work: Work) -> Non
             logit += theta[terms[k, 1]] * problem.factors[k] * get(vectors, terms[k, 2])
         for k in range(problem.starts[row, 1], problem.starts[row + 1, 1]):
             logit += get(work.effect, problem.effects[k, 1])
-        below = if_above(logit, 0.0, 0.0 - logit, logit)
-        odds = exp(if_above(below, -FLOOR, below, -FLOOR))
+        below = if_less(0.0, logit, 0.0 - logit, logit)
+        odds = exp(if_less(-FLOOR, below, below, -FLOOR))
         likelier = 1.0 / (1.0 + odds)
-        put(work.chance, 2 * row, if_above(logit, 0.0, odds * likelier, likelier))
-        put(work.chance, 2 * row + 1, if_above(logit, 0.0, likelier, odds * likelier))
+        put(work.chance, 2 * row, if_less(0.0, logit, odds * likelier, likelier))
+        put(work.chance, 2 * row + 1, if_less(0.0, logit, likelier, odds * likelier))
         if row >= problem.state_rows:
             put(work.logit, row, logit)
-            put(work.softplus, row, if_above(logit, 0.0, logit, 0.0) + log(1.0 + odds))
+            put(work.softplus, row, if_less(0.0, logit, logit, 0.0) + log(1.0 + odds))
 
 
 @inner
@@ -88,7 +79,7 @@ def forward(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None
     for time in range(times):
         now, peak, norm = time * states, get(state, time * states), filled(0.0)
         for s in range(1, states):
-            peak = if_above(get(state, now + s), peak, get(state, now + s), peak)
+            peak = if_less(peak, get(state, now + s), get(state, now + s), peak)
         for s in range(states):
             expected = filled(0.0)
             for r in range(states if time else 1):
@@ -99,8 +90,8 @@ def forward(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None
                     flow *= get(state, now - states + r)
                 expected += flow
             gap = get(state, now + s) - peak
-            joint = expected * exp(if_above(gap, -2 * FLOOR, gap, -2 * FLOOR))
-            joint = if_above(gap, -2 * FLOOR, joint, 0.0)
+            joint = expected * exp(if_less(-2 * FLOOR, gap, gap, -2 * FLOOR))
+            joint = if_less(-2 * FLOOR, gap, joint, 0.0)
             put(ahead, now + s, expected)
             put(state, now + s, joint)
             norm += joint

@@ -10,7 +10,7 @@ import numpy as np
 
 from metapop.kernels.hmm.layout import BETA, FIXED, Prior, Problem, Scratch, Work
 from metapop.kernels.hmm.likelihood import evaluate
-from metapop.kernels.hmm.vector import inner
+from metapop.kernels.jit import inner
 from metapop.kernels.priors import log_density, log_density_of_scale
 
 NORMAL, LOGISTIC = 2, 5

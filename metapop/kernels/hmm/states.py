@@ -4,7 +4,8 @@ import numpy as np
 
 from metapop.kernels.hmm.layout import LANES, Problem, Units, Work
 from metapop.kernels.hmm.likelihood import forward, tally_detections
-from metapop.kernels.hmm.vector import filled, get, if_above, inner, kernel, put, total
+from metapop.kernels.jit import inner, kernel
+from metapop.kernels.simd import filled, get, if_less, put, total
 from metapop.kernels.streams import uniform
 
 
@@ -49,7 +50,7 @@ def _tally_states(problem: Problem, block: int, work: Work) -> None:
     """Tally the surveyed units' transitions, and count their states in `work.ahead`."""
     steps, tally = problem.steps, work.tally
     times, states, species = steps.shape[0], steps.shape[1], steps.shape[3]
-    surveyed = if_above(get(problem.weights, block), 0.0, 1.0, 0.0)
+    surveyed = if_less(0.0, get(problem.weights, block), 1.0, 0.0)
     for time in range(times):
         last = time == times - 1
         for s in range(states):

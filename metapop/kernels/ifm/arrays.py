@@ -5,11 +5,13 @@ are float32 (transition, site). A transition from a state with chance `a` of end
 immigration, and immigration odds `u`, ends empty with probability a / (1 + u).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-LANES = 16
+from metapop.kernels.memory import SINGLES
+
+LANES = SINGLES
 TILE = 2 * LANES
 YEARS_AT_ONCE = 4
 SOURCES_AT_ONCE = 128
@@ -23,16 +25,6 @@ RESCUE, NO_RESCUE, LOGISTIC = range(3)
 TAIL = 1e-6  # a tree leaves out pairs whose kernel is below this
 IMPOSSIBLE = 1e-36  # a probability below this counts as zero
 SCORES = np.linspace(-3.2, 3.2, 65)  # the normal scores at which a guide has its knots
-
-
-def aligned(*shape: int, fill: Any = 0.0) -> np.ndarray:
-    """A float32 array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.empty(size + LANES, np.float32)
-    start = -buffer.ctypes.data % 64 // 4
-    array = buffer[start : start + size].reshape(shape)
-    array[...] = fill
-    return array
 
 
 class Network(NamedTuple):

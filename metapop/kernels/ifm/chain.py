@@ -19,12 +19,12 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.batches import batches_needed, sweep_in_batches
 from metapop.kernels.ifm.chances import update_chances
-from metapop.kernels.ifm.compile import inner, kernel
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.extras import update_extras
-from metapop.kernels.ifm.lanes import load, splat, total
 from metapop.kernels.ifm.moves import update_parameters
 from metapop.kernels.ifm.states import sweep
+from metapop.kernels.jit import inner, kernel
+from metapop.kernels.simd import load, splat, total
 
 REFRESH = 16  # iterations after which rounding in the running connectivity is cleared
 # Random first states look like long dispersal, so the kernel waits until they have adapted to it.

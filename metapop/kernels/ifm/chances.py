@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from metapop.kernels.ifm.arrays import LANES, Chances, States
-from metapop.kernels.ifm.compile import inner
-from metapop.kernels.ifm.lanes import exp, load, store, total
 from metapop.kernels.ifm.parameters import accepts
+from metapop.kernels.jit import inner
 from metapop.kernels.priors import log_density
+from metapop.kernels.simd import exp, load, store, total
 
 BETA_PRIOR = 6
 

@@ -16,9 +16,9 @@ from metapop.kernels.ifm.arrays import (
     Scratch,
     Tree,
 )
-from metapop.kernels.ifm.compile import inline, inner, kernel
-from metapop.kernels.ifm.lanes import exp, load, maximum, splat, store
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
+from metapop.kernels.jit import inline, inner, kernel
+from metapop.kernels.simd import exp, load, maximum, splat, store
 
 
 @inner

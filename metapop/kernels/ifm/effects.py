@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from metapop.kernels.ifm.arrays import Effects, Parameters
-from metapop.kernels.ifm.compile import inner
 from metapop.kernels.ifm.parameters import (
     ONE_AT_A_TIME,
     accepts,
@@ -16,6 +15,7 @@ from metapop.kernels.ifm.parameters import (
     take_trial,
     tuned,
 )
+from metapop.kernels.jit import inner
 from metapop.kernels.priors import log_density_of_scale
 
 STEP, GAIN = 0, 1  # rows of effects.change

@@ -14,9 +14,7 @@ from metapop.kernels.ifm.arrays import (
     Regression,
     States,
 )
-from metapop.kernels.ifm.compile import inner
 from metapop.kernels.ifm.effects import effects_updater, fill_offset, slide_ridges
-from metapop.kernels.ifm.lanes import exp, if_less, load, log, maximum, minimum, store, total
 from metapop.kernels.ifm.parameters import (
     ONE_AT_A_TIME,
     accepts,
@@ -26,6 +24,8 @@ from metapop.kernels.ifm.parameters import (
     tuned,
 )
 from metapop.kernels.ifm.rates import log_likelihood
+from metapop.kernels.jit import inner
+from metapop.kernels.simd import exp, if_less, load, log, maximum, minimum, store, total
 
 
 @inner

@@ -22,9 +22,7 @@ from metapop.kernels.ifm.arrays import (
     States,
     Tree,
 )
-from metapop.kernels.ifm.compile import inner
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.lanes import load, total
 from metapop.kernels.ifm.parameters import (
     ONE_AT_A_TIME,
     accepts,
@@ -34,6 +32,8 @@ from metapop.kernels.ifm.parameters import (
     tuned,
 )
 from metapop.kernels.ifm.rates import log_likelihood
+from metapop.kernels.jit import inner
+from metapop.kernels.simd import load, total
 
 W, TRIAL_W, SCORE, WHITE, SHEAR, SPARE = range(6)  # rows of guide.work
 LOWEST_SCORE, SCORE_STEP = float(SCORES[0]), float(SCORES[1] - SCORES[0])

@@ -24,8 +24,8 @@ from metapop.kernels.ifm.arrays import (
     Scratch,
     Tree,
 )
-from metapop.kernels.ifm.compile import inline, inner
-from metapop.kernels.ifm.lanes import exp, load, log, maximum, splat, sqrt, store
+from metapop.kernels.jit import inline, inner
+from metapop.kernels.simd import exp, load, log, maximum, splat, sqrt, store
 
 
 @inline

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from metapop.kernels.ifm.arrays import Parameters
-from metapop.kernels.ifm.compile import inner
+from metapop.kernels.jit import inner
 from metapop.kernels.priors import log_density
 
 ONE_AT_A_TIME = 0.44  # the best acceptance rate for a walk in one dimension

@@ -21,8 +21,8 @@ from metapop.kernels.ifm.arrays import (
     Rates,
     States,
 )
-from metapop.kernels.ifm.compile import inline, inner
-from metapop.kernels.ifm.lanes import exp, if_less, load, log, minimum, splat, store, total
+from metapop.kernels.jit import inline, inner
+from metapop.kernels.simd import exp, if_less, load, log, minimum, splat, store, total
 
 LARGEST_ODDS = 1e15
 LEAST_S = 1e-30  # below this, connectivity counts as none

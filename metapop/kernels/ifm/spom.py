@@ -14,11 +14,11 @@ from metapop.kernels.ifm.arrays import (
     Scratch,
     Tree,
 )
-from metapop.kernels.ifm.compile import inline, inner, kernel
 from metapop.kernels.ifm.connectivity import connect, weigh_emigrants
-from metapop.kernels.ifm.lanes import if_less, least, load, maximum, minimum, splat, store
 from metapop.kernels.ifm.neighbors import dispersal
 from metapop.kernels.ifm.rates import intercepts, next_odds
+from metapop.kernels.jit import inline, inner, kernel
+from metapop.kernels.simd import if_less, least, load, maximum, minimum, splat, store
 
 CANCELLATION = 0.01  # connectivity this far below its peak is summed afresh
 

@@ -21,9 +21,7 @@ from metapop.kernels.ifm.arrays import (
     States,
     Tree,
 )
-from metapop.kernels.ifm.compile import inline, inner
 from metapop.kernels.ifm.connectivity import sum_afresh, weigh_emigrants
-from metapop.kernels.ifm.lanes import if_less, least, load, minimum, product, splat, store
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.ifm.rates import (
     LARGEST_ODDS,
@@ -34,6 +32,8 @@ from metapop.kernels.ifm.rates import (
     log_of_none,
     site_rates,
 )
+from metapop.kernels.jit import inline, inner
+from metapop.kernels.simd import if_less, least, load, minimum, product, splat, store
 
 # Rows of `states.odds`, after the gains of an empty and of an occupied site. With the states as
 # they are, a cell's probability is (z_next * u + REST) / (1 + u), and u has the gain GAIN.

@@ -55,7 +55,14 @@ class Future:
                 year_sd[:, k] = batch.get(f"sd_{root}_year", 0)
             purposes = np.array([roots.index(root) for root in roots])
             advance(
-                odds, year_sd, purposes, keys[these], first_step, until[these], by_species[these]
+                odds,
+                year_sd,
+                purposes,
+                keys[these],
+                first_step,
+                until[these],
+                by_species[these],
+                np.empty(len(roots)),
             )
 
     def _with_new_levels(self, draws: Arrays, keys: np.ndarray) -> Arrays:

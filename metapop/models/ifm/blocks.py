@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import aligned
+from metapop.kernels.memory import aligned
 from metapop.models.ifm.parameters import Belief, support
 from metapop.models.protocol import Arrays
 from metapop.priors import Prior, packed

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import aligned
+from metapop.kernels.memory import aligned
 from metapop.models.formula import Design
 from metapop.models.ifm.description import IFM
 from metapop.models.ifm.geography import Geography

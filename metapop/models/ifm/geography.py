@@ -6,7 +6,8 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.io.sites.barriers import barrier_matrix
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import ALPHA, BETA, LANES, SHAPE, TILE, aligned
+from metapop.kernels.ifm.arrays import ALPHA, BETA, LANES, SHAPE, TILE
+from metapop.kernels.memory import aligned
 from metapop.models.ifm.description import IFM, KERNELS
 from metapop.models.ifm.tree import build_tree
 from metapop.space.distances import distance_matrix

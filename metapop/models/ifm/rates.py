@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import BACKGROUND, CHI, DELTA, EXPONENT, MU, ZETA, aligned
+from metapop.kernels.ifm.arrays import BACKGROUND, CHI, DELTA, EXPONENT, MU, ZETA
+from metapop.kernels.memory import aligned
 from metapop.models.formula import Design
 from metapop.models.ifm.description import IFM
 from metapop.models.ifm.geography import Geography

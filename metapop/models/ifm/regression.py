@@ -3,7 +3,8 @@
 import numpy as np
 
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import LANES, aligned
+from metapop.kernels.ifm.arrays import LANES
+from metapop.kernels.memory import aligned
 from metapop.models.ifm.blocks import EffectsBlock, Free, Grouping, ParameterBlock, whitening
 from metapop.models.ifm.parameters import Beliefs
 from metapop.models.protocol import Arrays

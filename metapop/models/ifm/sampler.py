@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import aligned
+from metapop.kernels.memory import aligned
 from metapop.models.ifm import guide
 from metapop.models.ifm.blocks import Free, pack
 from metapop.models.ifm.geography import whole_rows

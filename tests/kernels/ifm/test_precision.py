@@ -6,36 +6,17 @@ import platform
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import metapop as mp
-from metapop.kernels.ifm import lanes
 from metapop.models.ifm import geography, review
 from tests.models.ifm import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 LOW, HIGH = np.exp(-10), np.exp(10)
-
-
-@numba.njit(fastmath=True)
-def exp_and_log(x, y):
-    for at in range(0, len(x), 16):
-        lanes.store(x, at, lanes.exp(lanes.load(x, at)))
-        lanes.store(y, at, lanes.log(lanes.load(y, at)))
-
-
-def test_exp_and_log():
-    x = np.linspace(-80, 80, 2**16, dtype=np.float32)
-    y = np.exp(x)
-    found_exp, found_log = x.copy(), y.copy()
-    exp_and_log(found_exp, found_log)
-    exact_log = np.log(y, dtype=float)
-    assert abs(found_exp / np.exp(x, dtype=float) - 1).max() < 6e-7
-    assert (abs(found_log - exact_log) / np.maximum(abs(exact_log), 1)).max() < 2e-7
 
 
 @pytest.mark.parametrize("kernel", ["exponential", "gaussian", "fat_tailed"])

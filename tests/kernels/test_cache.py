@@ -1,0 +1,33 @@
+"""A seed gives the same draws from kernels just compiled and from their cached copies."""
+
+import os
+import platform
+import subprocess
+import sys
+
+import pytest
+
+DRAWS = """
+import hashlib, warnings
+import metapop as mp
+
+warnings.simplefilter("ignore", mp.MetapopWarning)
+effects = "~ elevation + (1|site) + (1|year)"
+for model in mp.DynamicOccupancy(), mp.DynamicOccupancy(phi=effects), mp.IFM(extinction=effects):
+    fit = mp.sample(model, mp.example(), chains=1, draws=50, warmup=100, seed=1)
+    future = mp.forecast(fit, years=20, replicates=50, seed=1)
+    for values in *fit.posterior.values(), future["occupied"]:
+        print(hashlib.sha256(values.values.tobytes()).hexdigest())
+"""
+PROCESSORS = [{}]
+if platform.machine() in ("x86_64", "AMD64"):
+    PROCESSORS += [{"NUMBA_CPU_NAME": n, "NUMBA_CPU_FEATURES": ""} for n in ("haswell", "nehalem")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("processor", PROCESSORS, ids=lambda p: p.get("NUMBA_CPU_NAME", "native"))
+def test_the_first_run_is_like_the_second(processor, tmp_path):
+    env = os.environ | processor | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = subprocess.check_output([sys.executable, "-c", DRAWS], env=env)
+    assert list(tmp_path.rglob("*.nbi")) and len(first.split()) > 30
+    assert subprocess.check_output([sys.executable, "-c", DRAWS], env=env) == first
