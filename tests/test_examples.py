@@ -1,5 +1,4 @@
 import runpy
-import warnings
 
 import pandas as pd
 import pytest
@@ -9,10 +8,8 @@ from metapop.examples import example_files
 
 
 def test_the_examples_read_without_a_warning():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", mp.MetapopWarning)
-        assert mp.example().sizes == {"site": 150, "year": 10, "visit": 3}
-        assert mp.example("two_rails")["species"].values.tolist() == ["black", "virginia"]
+    assert mp.example().sizes == {"site": 150, "year": 10, "visit": 3}
+    assert mp.example("two_rails")["species"].values.tolist() == ["black", "virginia"]
     with pytest.raises(mp.InputError, match="'rail', 'two_rails'"):
         mp.example("rails")
 

@@ -15,7 +15,10 @@ import metapop as mp
 from metapop.inference.scheduler import scheduler
 from metapop.io.stores.writer import Location
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+# Every run here is short, so either may come.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The chains have not converged", "ignore:The posterior of .* is mostly prior"
+)
 RUN = {"chains": 3, "draws": 2500, "warmup": 100, "seed": 1}
 
 

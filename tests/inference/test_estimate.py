@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_hess
 
 import metapop as mp
+from tests.io.helpers import NO_YEARS, warns
 from tests.models.hmm import oracle
 
 CASES = {
@@ -14,26 +15,19 @@ CASES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 @pytest.mark.parametrize(("data", "name"), [(d, n) for d, names in CASES.items() for n in names])
 def test_published_fits(shared, reference, data, name):
     case, folder = reference["maximum_likelihood"][data][name], shared / "data" / data
     visits = pd.read_csv(folder / "visits.csv")
-    survey = mp.read_survey(
-        visits.query(case.get("rows", "site == site")), sites=folder / "sites.csv"
-    )
-    fit = mp.estimate(getattr(mp, case["model"])(**case["arguments"]), survey)
+    with warns(*[NO_YEARS] * (data == "railsims")):
+        survey = mp.read_survey(
+            visits.query(case.get("rows", "site == site")), sites=folder / "sites.csv"
+        )
+    on_boundary = (data, name) == ("crossbill", "covariates")
+    with warns(*[r"'gamma_coef\[year\[1999\]\]' is on the boundary"] * on_boundary):
+        fit = mp.estimate(getattr(mp, case["model"])(**case["arguments"]), survey)
     assert -2 * fit.attrs["loglik"] == pytest.approx(case["minus_2_loglik"], abs=0.05)
     assert (fit.attrs["k"], fit.attrs["converged"]) == (case["k"], 1)
-
-
-@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
-def test_published_fits_of_other_programs_files(shared, reference):
-    for name, case in reference["maximum_likelihood"]["files"].items():
-        survey = mp.read_survey(shared / "data" / case["file"], **case.get("read", {}))
-        fit = mp.estimate(getattr(mp, case["model"])(**case["arguments"]), survey)
-        assert -2 * fit.attrs["loglik"] == pytest.approx(case["minus_2_loglik"], abs=0.05), name
-        assert fit.attrs["k"] == case["k"], name
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,10 @@ import metapop as mp
 from metapop.io.stores.writer import Location
 from metapop.models.ifm import sampler
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+# Every run here is short, so either may come.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The chains have not converged", "ignore:The posterior of .* is mostly prior"
+)
 RUN = {"chains": 2, "draws": 150, "warmup": 120, "seed": 1}
 FORECAST = {"years": 5, "replicates": 5200, "seed": 2, "keep_states": True}
 SHORT_BLOCKS = 6e6  # 52 draws on the example

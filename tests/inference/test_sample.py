@@ -13,12 +13,18 @@ from metapop.examples import example_files
 from metapop.inference import chains, layout, resources
 from metapop.io.stores.writer import Location
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 QUICK = {"chains": 2, "draws": 30, "warmup": 60, "seed": 1}
+MAY_BE_MOSTLY_PRIOR = pytest.mark.filterwarnings("ignore:The posterior of .* is mostly prior")
+
+
+def quick(model, survey, **options):
+    with pytest.warns(mp.ConvergenceWarning, match="The chains have not converged"):
+        return mp.sample(model, survey, **QUICK | options)
 
 
 def test_a_default_run_converges_and_follows_the_schema(rail):
-    fit = mp.sample(mp.IFM(), rail, seed=1)
+    with pytest.warns(mp.MetapopWarning, match="'beta' is mostly prior"):
+        fit = mp.sample(mp.IFM(), rail, seed=1)
     table = mp.summary(fit)
     assert fit.attrs["converged"] == 1
     assert table.loc[["alpha", "beta", "delta", "mu", "chi", "psi1"], "r_hat"].max() < 1.01
@@ -30,15 +36,15 @@ def test_a_default_run_converges_and_follows_the_schema(rail):
 
 
 def test_chains_start_apart(rail):
-    first = mp.sample(mp.IFM(), rail, draws=1, warmup=0, seed=1).posterior.alpha.values
+    first = quick(mp.IFM(), rail, chains=4, draws=1, warmup=0).posterior.alpha.values
     assert first.max() / first.min() > 1.3
 
 
 def test_a_store_holds_the_same_fit_for_xarray_and_arviz(rail, tmp_path):
     store = tmp_path / "fit.zarr"
-    in_memory, returned = (mp.sample(mp.IFM(), rail, store=s, **QUICK) for s in (None, store))
+    in_memory, returned = (quick(mp.IFM(), rail, store=s) for s in (None, store))
     for fit in (returned, mp.open(store), xr.open_datatree(store)):
-        for group in in_memory.children:
+        for group in ("posterior", "sample_stats", "latent", "observed_data"):
             xr.testing.assert_equal(
                 fit[group].to_dataset().compute(), in_memory[group].to_dataset()
             )
@@ -48,19 +54,21 @@ def test_a_store_holds_the_same_fit_for_xarray_and_arviz(rail, tmp_path):
     expected = float(in_memory.posterior.alpha.mean())
     tree = mp.open(store)
     data = arviz.InferenceData.from_datatree(tree) if arviz.__version__ < "1" else tree
-    assert float(arviz.summary(data, ["alpha"])["mean"].item()) == pytest.approx(expected, abs=0.06)
+    table = arviz.summary(data, ["alpha"], round_to="none")
+    assert table["mean"].item() == pytest.approx(expected)
 
 
 def test_a_store_on_any_file_system(rail):
-    fit = mp.sample(mp.IFM(), rail, store="memory://metapop/fit.zarr", overwrite=True, **QUICK)
-    assert mp.open("memory://metapop/fit.zarr").latent.z.sum() == fit.latent.z.sum() > 0
+    quick(mp.IFM(), rail, store="memory://metapop/fit.zarr", overwrite=True)
+    stored = mp.open("memory://metapop/fit.zarr").latent.z.compute()
+    xr.testing.assert_equal(stored, quick(mp.IFM(), rail).latent.z)
 
 
 def test_a_survey_opened_lazily_gives_the_same_draws(rail, tmp_path):
     mp.write(rail, tmp_path / "survey.zarr")
     lazy = xr.open_zarr(tmp_path / "survey.zarr").detected.chunk(site=40)
-    fit = mp.sample(mp.IFM(), lazy, store=tmp_path / "fit.zarr", **QUICK)
-    xr.testing.assert_equal(fit.posterior, mp.sample(mp.IFM(), rail, **QUICK).posterior)
+    fit = quick(mp.IFM(), lazy, store=tmp_path / "fit.zarr")
+    xr.testing.assert_equal(fit.posterior, quick(mp.IFM(), rail).posterior)
 
 
 def test_shuffled_rows_give_the_same_draws(rail):
@@ -69,33 +77,33 @@ def test_shuffled_rows_give_the_same_draws(rail):
         pd.read_csv(visits).sample(frac=1, random_state=0),
         sites=mp.read_sites(sites).sample(frac=1, random_state=0),
     )
-    fits = [mp.sample(mp.IFM(), survey, **QUICK) for survey in (rail, shuffled)]
+    fits = [quick(mp.IFM(), survey) for survey in (rail, shuffled)]
     xr.testing.assert_equal(fits[0].posterior, fits[1].posterior)
 
 
 def test_a_run_without_a_seed_records_one(rail):
-    fit = mp.sample(mp.IFM(), rail, **QUICK | {"seed": None})
-    again = mp.sample(mp.IFM(), rail, **QUICK | {"seed": fit.attrs["seed"]})
+    fit = quick(mp.IFM(), rail, seed=None)
+    again = quick(mp.IFM(), rail, seed=fit.attrs["seed"])
     assert fit.posterior.equals(again.posterior)
-    assert not fit.posterior.equals(mp.sample(mp.IFM(), rail, **QUICK).posterior)
+    assert not fit.posterior.equals(quick(mp.IFM(), rail).posterior)
 
 
 def test_an_existing_store_is_replaced_only_on_request(rail, tmp_path):
     store = tmp_path / "fit.zarr"
-    mp.sample(mp.IFM(), rail, store=store, **QUICK)
+    quick(mp.IFM(), rail, store=store)
     with pytest.raises(mp.InputError, match="already exists"):
         mp.sample(mp.IFM(), rail, store=store, **QUICK)
     with pytest.raises(mp.InputError, match="no detection"):
         mp.sample(mp.IFM(), rail * 0, store=store, overwrite=True)
     assert "p" in mp.open(store).posterior
-    mp.sample(mp.IFM("missing"), rail, store=store, overwrite=True, **QUICK)
+    quick(mp.IFM("missing"), rail, store=store, overwrite=True)
     assert "p" not in mp.open(store).posterior
 
 
 def test_a_store_is_replaced_by_a_fit_of_its_own_survey(rail, tmp_path):
     store = tmp_path / "fit.zarr"
-    survey = mp.sample(mp.IFM(), rail, store=store, **QUICK).observed_data.detected
-    mp.sample(mp.IFM("missing"), survey, store=store, overwrite=True, **QUICK)
+    survey = quick(mp.IFM(), rail, store=store).observed_data.detected
+    quick(mp.IFM("missing"), survey, store=store, overwrite=True)
     xr.testing.assert_equal(mp.open(store).observed_data.detected.compute(), rail)
 
 
@@ -110,7 +118,7 @@ def test_other_files_are_never_replaced(rail, tmp_path):
 
 
 def test_a_store_of_a_later_format_asks_for_an_upgrade(rail, tmp_path):
-    mp.sample(mp.IFM(), rail, store=tmp_path / "fit.zarr", **QUICK)
+    quick(mp.IFM(), rail, store=tmp_path / "fit.zarr")
     record = tmp_path / "fit.zarr/zarr.json"
     contents = json.loads(record.read_text())
     contents["attributes"]["format_version"] += 1
@@ -122,13 +130,15 @@ def test_a_store_of_a_later_format_asks_for_an_upgrade(rail, tmp_path):
 def test_names_that_differ_in_case_survive_a_file_system_that_ignores_it(tmp_path, monkeypatch):
     monkeypatch.setattr(Location, "ignores_case", lambda self: True)
     model, survey = mp.TwoSpecies("virginia", "black"), mp.example("two_rails")
-    mp.sample(model, survey, store=tmp_path / "fit.zarr", **QUICK)
+    quick(model, survey, store=tmp_path / "fit.zarr")
     folders = [path.name.lower() for path in (tmp_path / "fit.zarr/posterior").iterdir()]
     assert len(folders) == len(set(folders))
     stored = mp.open(tmp_path / "fit.zarr").posterior
-    xr.testing.assert_equal(stored, mp.sample(model, survey, **QUICK).posterior)
+    xr.testing.assert_equal(stored, quick(model, survey).posterior)
 
 
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+@MAY_BE_MOSTLY_PRIOR
 @pytest.mark.parametrize(("room", "kept"), [(1500 * 1200, 600), (1500, 500)])
 def test_states_are_thinned_to_their_budget_but_not_below_a_thousand(rail, monkeypatch, room, kept):
     options = QUICK | {"draws": 1300}
@@ -139,6 +149,7 @@ def test_states_are_thinned_to_their_budget_but_not_below_a_thousand(rail, monke
     xr.testing.assert_equal(thinned, whole.latent.z.sel(draw=thinned.draw))
 
 
+@MAY_BE_MOSTLY_PRIOR
 def test_a_run_that_has_not_converged_says_so(rail, monkeypatch):
     with pytest.warns(mp.ConvergenceWarning, match="not converged after 30 draws"):
         assert mp.sample(mp.IFM(), rail, **QUICK).attrs["converged"] == 0
@@ -157,7 +168,7 @@ def test_what_cannot_fit_is_refused_at_once(rail, tmp_path, monkeypatch):
 
 
 def test_progress_is_shown_on_request(rail, capsys):
-    mp.sample(mp.IFM(), rail, progress=True, **QUICK)
+    quick(mp.IFM(), rail, progress=True)
     assert "Sampling" in capsys.readouterr().err
 
 
@@ -170,5 +181,5 @@ def test_bad_arguments_are_named(rail, options):
 
 
 def test_draws_are_finite_where_they_should_be(rail):
-    posterior = mp.sample(mp.IFM(), rail, **QUICK).posterior
+    posterior = quick(mp.IFM(), rail).posterior
     assert all(np.isfinite(posterior[name]).all() for name in ("alpha", "p", "psi_fs", "turnover"))

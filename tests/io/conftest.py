@@ -2,16 +2,13 @@ import warnings
 
 import pytest
 
-import metapop as mp
-
 
 @pytest.fixture(autouse=True)
 def only_our_warnings():
     """A library's warning would reach users as noise, so here it fails the test."""
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        warnings.simplefilter("error", RuntimeWarning)
-        warnings.simplefilter("ignore", mp.MetapopWarning)
+        for category in (UserWarning, RuntimeWarning):
+            warnings.simplefilter("error", category, append=True)  # a test's own marks come first
         yield
 
 

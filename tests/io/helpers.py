@@ -1,5 +1,31 @@
+import re
+import warnings
+from contextlib import contextmanager
+
 import numpy as np
 import xarray as xr
+
+import metapop as mp
+
+NO_YEARS = "no years are named"
+NO_IDS = "there are no ids"
+NO_HEADER = "there is no header"
+NO_NAMES = "the covariates have no names"
+NO_VISITS = "there is no visit column"
+NO_ZEROS = "every visit is a detection"
+RUN_TOGETHER = "the last digit was read as the visit"
+
+
+@contextmanager
+def warns(*patterns):
+    """Expect a warning of the package's for each pattern. Any other is still an error."""
+    with warnings.catch_warnings(record=True) as caught:
+        for pattern in patterns:
+            warnings.filterwarnings("always", f".*(?:{pattern})", mp.MetapopWarning)
+        yield
+    messages = [str(one.message) for one in caught if issubclass(one.category, mp.MetapopWarning)]
+    for pattern in patterns:
+        assert any(re.search(pattern, text) for text in messages), f"No warning says {pattern!r}"
 
 
 def assert_same(actual, expected):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import metapop as mp
-from tests.io.helpers import assert_same, histories
+from tests.io.helpers import assert_same, histories, warns
 
 CLEAN = """site,year,visit,detected,temp,observer
 007,2001,1,1,12.5,José
@@ -47,6 +47,10 @@ FORMS = {
     "words": CLEAN.replace("1,1,1,12", "1,1,Yes,12").replace("2,0,", "2,FALSE,"),
     "gzip": gzip.compress(CLEAN.encode()),
 }
+WARNINGS = {
+    "Windows code page": ["read as cp1252, which gives 'Müller'"],
+    "a remark below": ["from 'Checked in May', was skipped"],
+}
 
 
 @pytest.fixture
@@ -64,7 +68,8 @@ def test_a_clean_table(clean):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_survey(file, clean, form):
-    assert_same(mp.read_survey(file(FORMS[form])), clean)
+    with warns(*WARNINGS.get(form, [])):
+        assert_same(mp.read_survey(file(FORMS[form])), clean)
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".parquet"])
@@ -149,9 +154,10 @@ def test_the_sheet_is_chosen_by_title_or_by_the_user(tmp_path):
         path,
         Notes=[["Read me"]],
         Sites=[["site", "area"], ["A", 2]],
-        Visits=[header, ["A", 2001, 1]],
+        Visits=[header, ["A", 2001, 0]],
     )
-    assert mp.read_survey(path, sites=path)["area_ha"].item() == 2
+    with warns("Sites: sheet 'Sites' was read", "Survey: sheet 'Visits' was read"):
+        assert mp.read_survey(path, sites=path)["area_ha"].item() == 2
     workbook(path, North=[header, ["A", 2001, 1]], South=[header, ["B", 2001, 0]])
     with pytest.raises(mp.InputError, match=r"'North', 'South'.*layer="):
         mp.read_survey(path)
@@ -160,10 +166,10 @@ def test_the_sheet_is_chosen_by_title_or_by_the_user(tmp_path):
 
 def test_a_workbook_is_read_as_it_is_shown(tmp_path):
     path = tmp_path / "book.xlsx"
-    book = workbook(path, Visits=[["site", "year", "detected"], [7, 2001, True]])
+    book = workbook(path, Visits=[["site", "year", "detected"], [7, 2001, True], [8, 2001, False]])
     book.active["A2"].number_format = "000"
     book.save(path)
-    assert histories(mp.read_survey(path)) == {"007": "1"}
+    assert histories(mp.read_survey(path)) == {"007": "1", "8": "0"}
     book.active["C2"] = "=1+0"
     book.save(path)
     with pytest.raises(mp.InputError, match="row 2: a formula has no saved result"):

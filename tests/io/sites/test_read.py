@@ -12,6 +12,7 @@ import shapely
 import metapop as mp
 from metapop.examples import example_files
 from metapop.space.distances import distance_matrix
+from tests.io.helpers import NO_IDS, warns
 
 EARTH = pyproj.Geod(ellps="WGS84")
 X, Y = 500_000, 4_000_000
@@ -129,12 +130,14 @@ def test_one_site_in_several_features():
         whole=[9, 1, 9],
         part=[2, 1, 5],
     )
-    with pytest.warns(mp.MetapopWarning, match="'A' has several features"):
+    joined, added = "'A' has several features", "areas of a site's features were added"
+    with warns(joined, "'depth', 'part' differs"):
         sites = mp.read_sites(features)
     np.testing.assert_allclose(sites["area_ha"], [4.5, 1], rtol=1e-3)  # the overlap counts once
     assert sites.loc["A", "soil"] == "peat" and np.isnan(sites.loc["A", "depth"])
-    assert mp.read_sites(features, area="whole").loc["A", "area_ha"] == 9
-    assert mp.read_sites(features, area="part").loc["A", "area_ha"] == 7
+    for column, area in {"whole": 9, "part": 7}.items():
+        with warns(joined, added, "'depth'.* differs"):
+            assert mp.read_sites(features, area=column).loc["A", "area_ha"] == area
 
 
 def test_given_areas_and_their_units(file):
@@ -142,7 +145,7 @@ def test_given_areas_and_their_units(file):
     assert sites["area_ha"].item() == survey_of(sites.reset_index())["area_ha"].item() == 0.5
     assert mp.read_sites(file("site,Area (km²)\nA,2\n"))["area_ha"].item() == 200
     crowded = pd.DataFrame({"x": X + 100 * np.arange(6), "y": Y, "area": 2_000})
-    with pytest.warns(mp.MetapopWarning, match="area_unit="):
+    with warns(NO_IDS, "add up to 12,000 ha.*area_unit="):
         mp.read_sites(crowded)
 
 
@@ -207,7 +210,8 @@ def test_points_are_matched_to_patches():
     ).to_crs(4326)
     degrees = table.iloc[:, 2:].assign(lon=points.geometry.x, lat=points.geometry.y)
     for source in (table, points, degrees):
-        survey = mp.read_survey(source, sites=sites, snap_km=0.05)
+        with warns(r"1 row\(s\) were matched to a site up to 0.02 km away"):
+            survey = mp.read_survey(source, sites=sites, snap_km=0.05)
         np.testing.assert_array_equal(survey.squeeze("visit"), [[0, 1], [1, np.nan]])
     with pytest.raises(mp.InputError, match="as close to each of the sites"):
         mp.read_survey(table.iloc[1:2], sites=layer([square(), square(20)]))
@@ -230,6 +234,6 @@ def test_covariates_from_a_raster(tmp_path):
         square(900),
         square(5000),
     ]
-    with pytest.warns(mp.MetapopWarning, match="no value at site 'D', 'E'"):
+    with warns("no value at site 'D', 'E'", "no area above zero for site 'C'"):
         sites = mp.read_sites(layer(shapes).to_crs(4326), rasters={"height": tmp_path / "dem.tif"})
     np.testing.assert_array_equal(sites["height"], [4.5, 50, 25, np.nan, np.nan])

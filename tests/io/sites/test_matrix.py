@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import metapop as mp
-from metapop.io.sites.matrix import read_matrix
 
 EXPECTED = [[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]]
 
@@ -15,17 +14,22 @@ EXPECTED = [[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]]
         (";C;A;B\nB;3;1,5;\nA;2;;1,5\nC;;2;3\n", "A B C"),
         (",007,8,10\n007,0,1.5,2\n8,1.5,0,3\n10,2,3,0\n", "007 8 10"),
         ("from,1,2,3\n1,0,1.5,2\n2,1.5,0,3\n3,2,3,0\n", "1 2 3"),
-        ("km\nsite,A,B,C\nA,,,\nB,1.5,,\nC,2,3,\n", "A B C"),
     ],
 )
 def test_forms_of_a_matrix(file, text, ids):
-    matrix = read_matrix(file(text))
+    matrix = mp.read_matrix(file(text))
     assert list(matrix.index) == list(matrix.columns) == ids.split()
     np.testing.assert_array_equal(matrix, EXPECTED)
 
 
+def test_a_triangle_is_mirrored(file):
+    with pytest.warns(mp.MetapopWarning, match="one triangle is blank"):
+        matrix = mp.read_matrix(file("km\nsite,A,B,C\nA,,,\nB,1.5,,\nC,2,3,\n"))
+    np.testing.assert_array_equal(matrix.loc[list("ABC"), list("ABC")], EXPECTED)
+
+
 def test_rows_stay_rows():
-    matrix = read_matrix(pd.DataFrame([[0, 1], [2, 0]], index=[10, 9], columns=[10, 9]))
+    matrix = mp.read_matrix(pd.DataFrame([[0, 1], [2, 0]], index=[10, 9], columns=[10, 9]))
     assert matrix.loc["10", "9"] == 1 and matrix.loc["9", "10"] == 2
 
 
@@ -41,9 +45,9 @@ def test_rows_stay_rows():
 )
 def test_faults(file, text, message):
     with pytest.raises(mp.InputError, match=message):
-        read_matrix(file(text))
+        mp.read_matrix(file(text))
 
 
 def test_a_real_matrix(shared):
-    matrix = read_matrix(shared / "data" / "metalandsim" / "distances_km.csv")
+    matrix = mp.read_matrix(shared / "data" / "metalandsim" / "distances_km.csv")
     assert matrix.shape == (100, 100) and matrix.loc["S001", "S002"] == 12.74406

@@ -1,8 +1,8 @@
 """Random surveys come back from every layout, and mangled files never crash a reader."""
 
-import contextlib
 import csv
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from hypothesis.extra.numpy import arrays
 import metapop as mp
 from metapop.io.tables.table import natural_key, natural_order
 from metapop.survey import check_survey
-from tests.io.helpers import assert_same
+from tests.io.helpers import NO_HEADER, NO_IDS, NO_NAMES, NO_YEARS, NO_ZEROS, assert_same, warns
 
 AWKWARD = [
     "007",
@@ -52,6 +52,20 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("layouts")
 
 
+def doubts(survey):
+    """What a reader must say of these detections, in whatever layout they come."""
+    if survey.isnull().all():
+        return ["there is no visit at all"]
+    return [] if (survey == 0).any() else [NO_ZEROS]
+
+
+def code_page(path):
+    """What a reader must say of this file's encoding."""
+    data = path.read_bytes()
+    guessed = b"\0" not in data and "\ufffd" in data.decode(errors="replace")
+    return ["was read as cp1252"] if guessed else []
+
+
 def marks(values, gap):
     return [gap if np.isnan(value) else str(int(value)) for value in np.ravel(values)]
 
@@ -82,14 +96,17 @@ def test_long_tables(folder, survey, dialect, gap, random, dated):
         ]
     rows = table.to_numpy().tolist()
     random.shuffle(rows)
-    read = mp.read_survey(save(folder / "long.csv", [list(table), *rows], *dialect))
+    path = save(folder / "long.csv", [list(table), *rows], *dialect)
+    with warns(*doubts(survey), *code_page(path)):
+        read = mp.read_survey(path)
     assert_same(read.reset_coords(drop=True), survey)
 
 
 @given(surveys())
 def test_counts(survey):
     totals = xr.Dataset({"detections": survey.sum("visit"), "visits": survey.count("visit")})
-    read = mp.read_survey(totals.to_dataframe().reset_index())
+    with warns(*doubts(survey), *["counts do not say which species"] * ("species" in survey.dims)):
+        read = mp.read_survey(totals.to_dataframe().reset_index())
     xr.testing.assert_equal(read.sum("visit"), totals["detections"])
     xr.testing.assert_equal(read.count("visit"), totals["visits"])
 
@@ -105,7 +122,8 @@ def test_wide_tables(folder, survey, dialect, gap, pattern):
     ]
     rows = [[site, *marks(survey.sel(site=site), gap)] for site in survey["site"].values]
     path = save(folder / "wide.csv", [["site", *header], *rows], *dialect)
-    assert_same(mp.read_survey(path, species=species), survey)
+    with warns(*doubts(survey), *code_page(path)):
+        assert_same(mp.read_survey(path, species=species), survey)
 
 
 def renumbered(survey):
@@ -118,7 +136,9 @@ def renumbered(survey):
 @given(surveys(species=[1]), DIALECTS, st.sampled_from(["NA", "-", "."]))
 def test_bare_matrices(folder, survey, dialect, gap):
     path = save(folder / "bare.csv", [marks(site, gap) for site in survey], *dialect)
-    assert_same(mp.read_survey(path, visits_per_year=survey.sizes["visit"]), renumbered(survey))
+    with warns(NO_HEADER, NO_IDS, *doubts(survey)):
+        read = mp.read_survey(path, visits_per_year=survey.sizes["visit"])
+    assert_same(read, renumbered(survey))
 
 
 def pao_text(survey):
@@ -137,18 +157,24 @@ def inp_text(survey):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Survey. each digit was read as a visit")  # gaps in pairs
 @given(surveys(ids=PLAIN_IDS))
 def test_program_files(folder, survey):
     expected = survey.assign_coords(year=1 + np.arange(survey.sizes["year"]))
     species = ["A", "B"] if "species" in survey.dims else None
     (folder / "a.pao").write_text(pao_text(survey), "utf-8")
     (folder / "a.inp").write_text(inp_text(survey), "utf-8")
-    pao = mp.read_survey(folder / "a.pao", species=species)
-    inp = mp.read_survey(folder / "a.inp", species=species, visits_per_year=survey.sizes["visit"])
+    with warns(*doubts(survey), *[NO_YEARS] * (survey.sizes["year"] == 1)):
+        pao = mp.read_survey(folder / "a.pao", species=species)
+    with warns(*doubts(survey), NO_NAMES):
+        inp = mp.read_survey(
+            folder / "a.inp", species=species, visits_per_year=survey.sizes["visit"]
+        )
     assert_same(pao.reset_coords(drop=True), expected)
     assert_same(inp.reset_coords(drop=True), expected)
 
 
+@pytest.mark.filterwarnings("ignore:Survey. .soil. was read as categories")  # words among digits
 @pytest.mark.parametrize(("suffix", "examples"), [(".csv", 40), (".nc", 6), (".zarr", 4)])
 def test_what_is_written_is_read_back(folder, suffix, examples):
     @settings(max_examples=examples)
@@ -166,7 +192,8 @@ def test_what_is_written_is_read_back(folder, suffix, examples):
         survey = survey.assign_coords(
             soil=("site", np.array(words, dtype=object)), wind=(survey.dims[-3:], winds)
         )
-        read = mp.read_survey(mp.write(survey, folder / f"survey{suffix}", overwrite=True))
+        with warns(*doubts(survey) * (suffix == ".csv")):
+            read = mp.read_survey(mp.write(survey, folder / f"survey{suffix}", overwrite=True))
         assert_same(read.reset_coords(drop=True), survey.reset_coords(drop=True))
         for name in ("soil", "wind"):
             np.testing.assert_array_equal(
@@ -212,6 +239,8 @@ ORIGINALS = {
 @pytest.mark.parametrize("examples", [120, pytest.param(5_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", ORIGINALS)
 def test_a_mangled_file_is_a_survey_or_an_input_error(folder, name, examples):
+    outcomes = set()
+
     @settings(max_examples=examples, deadline=5_000)
     @given(EDITS, st.sampled_from([None, ["A", "B"]]), st.sampled_from([None, 2]))
     def check(edits, species, visits_per_year):
@@ -220,8 +249,20 @@ def test_a_mangled_file_is_a_survey_or_an_input_error(folder, name, examples):
             at = int(place * len(text))
             text = text[:at] + scrap + text[at + length :]
         (folder / name).write_bytes(text.encode())
-        with contextlib.suppress(mp.InputError):
-            survey = mp.read_survey(folder / name, species=species, visits_per_year=visits_per_year)
-            assert np.isin(survey.fillna(0), [0, 1]).all()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", mp.MetapopWarning)
+            try:
+                survey = mp.read_survey(
+                    folder / name, species=species, visits_per_year=visits_per_year
+                )
+            except mp.InputError as error:
+                assert str(error).startswith(name)
+                outcomes.add("refused")
+                return
+        xr.testing.assert_identical(check_survey(survey), survey)
+        reports = {str(one.message) for one in caught if one.category is mp.MetapopWarning}
+        assert reports <= set(survey.attrs["notes"].splitlines())
+        outcomes.add("read")
 
     check()
+    assert outcomes == {"read", "refused"}

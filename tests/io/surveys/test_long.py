@@ -8,7 +8,7 @@ import xarray as xr
 import metapop as mp
 from metapop.examples import example_files
 from metapop.io import limits
-from tests.io.helpers import histories
+from tests.io.helpers import NO_VISITS, NO_YEARS, histories, warns
 
 LONG = "site,year,visit,detected\n"
 COUNTS = "site,year,detections,visits\n"
@@ -40,9 +40,9 @@ def test_an_id_stored_as_a_number_joins_its_text(file):
         "007": 7,
         "12": 12,
     }
-    table = pd.DataFrame({"site": [7], "year": 2001, "detected": 1})
+    table = pd.DataFrame({"site": [7], "year": 2001, "detected": 0})
     assert histories(mp.read_survey(table, sites=file("site\n007\n008\n"))) == {
-        "007": "1",
+        "007": "0",
         "008": ".",
     }
     with pytest.raises(mp.InputError, match=r"'1\.10' is not among"):  # 1.1 is the other site's
@@ -95,7 +95,8 @@ def test_covariates_lie_on_the_dimensions_over_which_they_vary():
         block=pd.Categorical([1] * 4 + [2] * 4),
         z=[5] * 4 + [6] * 4,
     )
-    survey = mp.read_survey(table)
+    with warns("'z' is the covariate 'z_value'"):
+        survey = mp.read_survey(table)
     assert [survey[name].dims for name in ("soil", "rain", "depth")] == [
         ("site",),
         ("year",),
@@ -162,7 +163,9 @@ def test_a_season_across_the_new_year_and_two_visits_in_a_day(file):
 def test_loose_headings_count_only_where_their_values_fit(file):
     survey = mp.read_survey(file("ID,Season,Survey,Presence\nA,2,1,0\nA,1,2,1\n"))
     assert histories(survey) == {"A": ".1 0."}
-    assert "season" in mp.read_survey(file("site,season,detected\nA,wet,0\nA,dry,1\n")).coords
+    with warns(NO_YEARS, NO_VISITS):
+        survey = mp.read_survey(file("site,season,detected\nA,wet,0\nA,dry,1\n"))
+    assert survey["season"].values.tolist() == ["wet", "dry"]
 
 
 def test_day_and_month_are_never_guessed(file):
@@ -219,5 +222,8 @@ def test_bad_input_names_its_culprit(file, text, options, message):
 def test_an_array_past_the_limit_is_refused_before_it_is_made():
     table = pd.DataFrame({"site": range(1_000), "year": 2000, "visit": 1, "detected": 0})
     table.loc[17, ["year", "visit"]] = [2400, limits.MAX_VISITS]
-    with pytest.raises(mp.InputError, match=r"row 17.*1,000 sites by 401 years by 5,000 visits"):
+    with (
+        warns("Is 2400 mistyped"),
+        pytest.raises(mp.InputError, match=r"row 17.*1,000 sites by 401 years by 5,000 visits"),
+    ):
         mp.read_survey(table)

@@ -10,7 +10,7 @@ import xarray as xr
 import metapop as mp
 from metapop.examples import example_files
 from metapop.io.stores import export
-from tests.io.helpers import assert_same
+from tests.io.helpers import assert_same, warns
 
 SUFFIXES = [".csv", ".nc", ".zarr"]
 STAMP = {"metapop_kind": "fit", "format_version": 1, "complete": 1, "model": '{"a": "=1"}'}
@@ -87,13 +87,16 @@ def test_a_fit_is_a_plain_long_table_in_any_order(tmp_path, fit):
 def test_no_cell_is_a_formula(tmp_path, fit):
     ids = ["+1", "-2", "=SUM(A1)", "@x"]
     table = pd.DataFrame({"site": ids, "year": 1, "detected": 0, "=note": ids, "depth": -1.5})
-    survey = mp.read_survey(table)
+    with warns("'=note' was read as categories"):
+        survey = mp.read_survey(table)
     for name, obj in {"table": table, "survey": survey, "fit": fit}.items():
         with mp.write(obj, tmp_path / f"{name}.csv").open() as file:
             cells = {cell for row in csv.reader(file) for cell in row}
-        assert {cell for cell in cells if cell.startswith(tuple("=+-@"))} <= {"-1.5", "-inf"}
-    assert_same(mp.read_survey(tmp_path / "survey.csv"), survey)
-    assert_same(mp.read_survey(tmp_path / "table.csv"), survey)
+        signed = {cell for cell in cells if cell.startswith(tuple("=+-@"))}
+        assert signed == {"-inf" if name == "fit" else "-1.5"}
+    for name in ("survey", "table"):
+        with warns("'=note' was read as categories"):
+            assert_same(mp.read_survey(tmp_path / f"{name}.csv"), survey)
 
 
 def test_tables_keep_a_meaningful_index(tmp_path):
