@@ -24,12 +24,27 @@ def python_names(module=mp, prefix=""):
                 yield f"{prefix}{name} {place}: {argument.replace(annotation=argument.empty)}"
 
 
+def usage(action):
+    """How a flag is typed, and what holds without it."""
+    facts = {
+        f"takes {1 if action.nargs is None else action.nargs}": True,
+        "repeats": isinstance(action, argparse._AppendAction),
+        f"sets {action.const}": action.const is not None,
+        "required": action.required,
+        f"default {action.default!r}": action.default not in (None, argparse.SUPPRESS),
+    }
+    return ", ".join(fact for fact, holds in facts.items() if holds)
+
+
 def flags():
     (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     for command, parser in commands.choices.items():
+        positions = [action for action in parser._actions if not action.option_strings]
+        yield from (f"metapop {command} {k}: {action.dest}" for k, action in enumerate(positions))
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
                 yield f"metapop {command} {flag}"
+                yield f"metapop {command} {flag} ({usage(action)})"
                 yield from (f"metapop {command} {flag} {choice}" for choice in action.choices or ())
 
 

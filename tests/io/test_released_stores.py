@@ -18,10 +18,16 @@ import xarray as xr
 import metapop as mp
 from metapop.io.stores.version import FORMAT_VERSION
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 RELEASED = Path(__file__).with_name("released")
-DYNAMIC_FITS = ("ifm.zarr", "ifm.nc", "dynamic.zarr", "two_dynamic.zarr", "ifm_estimate.zarr")
-FITS = (*DYNAMIC_FITS, "two_species.zarr", "occupancy_estimate.zarr")
+DYNAMIC_FITS = ("ifm.zarr", "ifm.nc", "dynamic.zarr", "two_dynamic.zarr")
+CONSTANT_RATES = {
+    "ifm.zarr": "p",
+    "ifm.nc": "psi1",
+    "dynamic.zarr": "gamma",
+    "two_dynamic.zarr": "phiA",
+    "two_species.zarr": "rBa",
+    "occupancy_estimate.zarr": "p",
+}
 
 
 def read(path):
@@ -50,23 +56,38 @@ def folder(request, tmp_path_factory):
 
 def test_every_variable_is_as_written(folder):
     expected = json.loads((folder / "contents.json").read_text())
-    assert set(FITS) < set(expected)
+    assert {*CONSTANT_RATES, "ifm_estimate.zarr"} < set(expected)
     for name, variables in expected.items():
         assert variables.items() <= contents(read(folder / name)).items(), name
 
 
-@pytest.mark.parametrize("name", FITS)
-def test_a_fit_still_serves_the_verbs(folder, name):
+@pytest.mark.parametrize(("name", "rate"), CONSTANT_RATES.items())
+def test_a_rate_without_covariates_is_summarized_and_predicted_as_stored(folder, name, rate):
     fit = mp.open(folder / name)
-    assert mp.summary(fit)["upper"].notna().any()
-    assert len(mp.predict(fit).data_vars) > 0
-    if name in DYNAMIC_FITS:
-        assert mp.forecast(fit, years=2, replicates=4).sizes["year"] == 3
+    stored = fit["posterior"][rate].mean(["chain", "draw"]) if "posterior" in fit else fit[rate]
+    np.testing.assert_allclose(mp.summary(fit, variables=rate).iloc[:, 0], stored)
+    predicted = mp.predict(fit)[rate]
+    xr.testing.assert_allclose(predicted.variable, stored.broadcast_like(predicted).variable)
 
 
-def test_forecasts_still_serve_theirs(folder):
-    for name in ("forecast.zarr", "scenarios.zarr"):
-        assert np.isfinite(mp.persistence(mp.open(folder / name))["extinct_by"]).all()
+@pytest.mark.parametrize("name", DYNAMIC_FITS)
+def test_a_forecast_starts_from_the_stored_states(folder, name):
+    fit = mp.open(folder / name)
+    last = fit["latent"]["z"].isel(year=-1)
+    future = mp.forecast(fit, years=2, replicates=last.sizes["chain"] * last.sizes["draw"], seed=1)
+    np.testing.assert_allclose(future["occupancy"].isel(year=0), last.mean(["chain", "draw"]))
+
+
+@pytest.mark.parametrize("name", ["forecast.zarr", "scenarios.zarr"])
+def test_a_forecast_gives_the_risks_of_its_replicates(folder, name):
+    future = mp.open(folder / name)
+    least = future["occupied"].compute().cumulative("year").min()
+    threshold = int(least.max())
+    expected = (least < threshold).mean("replicate")
+    assert 0 < expected.mean() < 1
+    risks = mp.persistence(future, threshold=threshold)
+    np.testing.assert_allclose(risks["threshold_probability"], expected)
+    np.testing.assert_allclose(risks["extinct_by"], (least == 0).mean("replicate"))
 
 
 def write_stores(folder):
