@@ -1,7 +1,6 @@
 """The Markov chain over all 2^N states of a small network, and fits with known parameters."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -20,10 +19,8 @@ def network(sites, extent=4.0, seed=3):
 
 
 def known(survey, theta=THETA, **arguments):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mp.MetapopWarning)
-        model = mp.IFM("naive", priors=theta, **arguments)
-        return mp.sample(model, survey, chains=1, draws=4, warmup=0, seed=1)
+    model = mp.IFM("naive", priors=theta, **arguments)
+    return mp.sample(model, survey, chains=1, draws=4, warmup=0, seed=1)
 
 
 def as_table(survey):

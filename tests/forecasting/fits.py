@@ -1,6 +1,7 @@
 """Short fits of the examples, of every kind that can forecast."""
 
 import warnings
+from contextlib import contextmanager, nullcontext
 from functools import cache
 
 import pytest
@@ -14,6 +15,22 @@ MAIN_KINDS = [
     pytest.param(kind, marks=[pytest.mark.slow] * kind.startswith("dynamic")) for kind in KINDS
 ]
 example = cache(mp.example)
+# Whether a short chain draws these warnings hangs on its luck.
+UNCONVERGED, MOSTLY_PRIOR = "The chains have not converged", "The posterior of .* is mostly prior"
+
+
+@contextmanager
+def tolerating(*messages):
+    """Ignore just these warnings, in a block or in the function that it decorates."""
+    with warnings.catch_warnings():
+        for message in messages:
+            warnings.filterwarnings("ignore", f".*{message}", mp.MetapopWarning)
+        yield
+
+
+def warns_of_misses(expected=True):
+    """The IFM's estimators take a site without a detection for empty, and say so."""
+    return pytest.warns(mp.MetapopWarning, match="missed detections") if expected else nullcontext()
 
 
 @cache
@@ -25,10 +42,10 @@ def fit_of(kind):
         "dynamic": mp.DynamicOccupancy(phi=formula, p="~ day"),
         "two": mp.DynamicTwoSpecies("virginia", "black", phiA=formula),
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mp.MetapopWarning)
-        if kind in ("ifm", "dynamic"):
+    if kind in ("ifm", "dynamic"):
+        with tolerating(UNCONVERGED, MOSTLY_PRIOR):
             return mp.sample(models[kind], survey, chains=2, draws=100, warmup=300, seed=1)
+    with warns_of_misses(kind == "ifm estimate"):
         return mp.estimate(models[kind.split()[0]], survey)
 
 

@@ -10,7 +10,6 @@ import metapop as mp
 from tests.forecasting import exact
 from tests.forecasting.exact import THETA, as_table, assert_matches, ifm_step, known, run_chain
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 YEARS, REPLICATES = 12, 20_000
 TEN, EIGHT = exact.network(10), exact.network(8)
 

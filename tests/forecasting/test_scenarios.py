@@ -58,7 +58,8 @@ def test_pairing_cuts_the_variance_for_every_tenth_site(rail, kind):
     both = mp.compare_scenarios(fit_of(kind), scenarios, years=25, replicates=300, seed=1)
     last = both.occupied.isel(year=-1)
     unpaired = last[1:].var("replicate") + last[0].var()
-    assert (unpaired >= 5 * (last[1:] - last[0]).var("replicate")).all()
+    paired = (last[1:] - last[0]).var("replicate")
+    assert (unpaired >= 5 * paired).all() and paired.median() > 0
 
 
 def test_pairing_is_the_tightest_possible_even_for_the_best_site():
@@ -68,7 +69,8 @@ def test_pairing_is_the_tightest_possible_even_for_the_best_site():
     two events of these probabilities can have.
     """
     both = mp.compare_scenarios(fit_of("ifm"), mp.Scenario(remove="W091"), replicates=500, seed=1)
-    assert (both.occupied[1] <= both.occupied[0]).all()
+    change = both.occupied[1] - both.occupied[0]
+    assert change.max() == 0 and change.mean() < -1
 
 
 def test_a_barrier_from_gis_features_equals_its_matrix(rail):
@@ -81,7 +83,6 @@ def test_a_barrier_from_gis_features_equals_its_matrix(rail):
 
 
 @pytest.mark.parametrize("values", [[1, 2, 3], [True, False], ["a", "b"]])
-@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 def test_categories_of_any_type_keep_their_levels(rail, values):
     survey = rail.assign_coords(kind=("site", np.resize(values, 150)))
     fit = mp.estimate(mp.DynamicOccupancy(phi="~ C(kind)", gamma="~ kind"), survey)
@@ -148,7 +149,6 @@ def test_an_id_may_not_be_added_twice_but_scenarios_may_share_it():
     assert not found.occupancy[3].sel(site="P1").any()
 
 
-@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 def test_a_new_site_needs_its_distances():
     survey = exact.network(5)
     ids, between = survey.site.values, exact.plain.distances(survey)

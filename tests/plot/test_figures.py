@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import metapop as mp
 from metapop.plot import style
+from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 NAMES = ["<script>alert(1)</script>", "$x_1$", r"$\nonsense{$", "_hidden"]
 
 
@@ -23,6 +23,7 @@ def survey(rail):
 
 
 @pytest.fixture(scope="module")
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def fit(survey):
     return mp.sample(mp.IFM(priors={"beta": 0.4}), survey, chains=2, draws=100, warmup=100, seed=1)
 

@@ -8,7 +8,6 @@ import pytest
 
 import metapop as mp
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 NAMES = ["<script>alert(1)</script>", "$x_1$", '"><img src=x onerror=alert(2)>', "<!--<script>"]
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 PICTURE = "document.querySelector('canvas').toDataURL()"

@@ -1,12 +1,13 @@
 import html
 import re
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
 
 import metapop as mp
+from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating, warns_of_misses
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 SHORT = {"chains": 1, "draws": 60, "warmup": 60, "seed": 7}
 STEADY = mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1")
 RAILS = {"dominant": "virginia", "subordinate": "black", "rA": "pA", "rBa": "rBA"}
@@ -28,6 +29,11 @@ def written(fit, folder, **options):
     return {name: html.unescape(re.sub("<[^>]*>", " ", text)) for name, text in sections}
 
 
+def ifm_estimate(model, survey):
+    with warns_of_misses(), pytest.warns(mp.MetapopWarning, match="'beta' is on the boundary"):
+        return mp.estimate(model, survey, seed=7)
+
+
 @pytest.fixture(scope="module")
 def survey(rail):
     return rail.isel(year=slice(4))
@@ -44,10 +50,16 @@ def test_every_model_and_kind_of_fit(name, bayesian, survey, tmp_path):
     model, finding, paper = MODELS[name]
     data = mp.example("two_rails")[:, :80, :2] if "two" in name else survey
     data = data.isel(year=[0]) if name == "two" else data
-    fit = mp.sample(model, data, **SHORT) if bayesian else mp.estimate(model, data, seed=7)
+    if bayesian:
+        with tolerating(MOSTLY_PRIOR), pytest.warns(mp.ConvergenceWarning, match=UNCONVERGED):
+            fit = mp.sample(model, data, **SHORT)
+    else:
+        fit = ifm_estimate(model, data) if name == "ifm" else mp.estimate(model, data, seed=7)
     ahead = model.has_dynamics and not bayesian
     future = mp.forecast(fit, years=5, replicates=20, seed=1) if ahead else None
-    text = written(fit, tmp_path, forecast=future, check=name == "two" and not bayesian)
+    check = name == "two" and not bayesian  # its occupancy ignores area, which the check finds
+    with pytest.warns(mp.MetapopWarning, match="occupancy by area") if check else nullcontext():
+        text = written(fit, tmp_path, forecast=future, check=check)
     assert next(iter(text)) == "findings" and finding in text["findings"]
     assert not re.search(r"\b(nan|None)\b", " ".join(text.values()))
     assert ("forecast" in text, "chains" in text) == (ahead, bayesian)
@@ -75,7 +87,8 @@ def test_a_readers_doubt_is_a_warning(survey, tmp_path):
     sites = pd.DataFrame({"site": survey["site"], "x": range(1000, 1150), "y": 1000, "area": 500})
     sites.loc[::2, "y"] = 1100
     visits = survey.to_series().dropna().reset_index()
-    fit = mp.estimate(mp.Occupancy(), mp.read_survey(visits, sites=mp.read_sites(sites)))
+    with pytest.warns(mp.MetapopWarning, match="the areas add up to 75,000 ha"):
+        fit = mp.estimate(mp.Occupancy(), mp.read_survey(visits, sites=mp.read_sites(sites)))
     assert "area_unit=" in written(fit, tmp_path, check=False)["warnings"]
 
 
@@ -85,7 +98,7 @@ def test_a_survey_without_locations_has_no_map(survey, tmp_path):
 
 
 def test_scenarios_and_a_ranking(survey, tmp_path):
-    fit = mp.estimate(mp.IFM("naive"), survey)
+    fit = ifm_estimate(mp.IFM("naive"), survey)
     loss = {"drought": mp.Scenario(area_factor=0.3)}
     result = mp.compare_scenarios(fit, loss, years=10, replicates=50, seed=1)
     ranking = mp.rank_sites(fit, by="capacity", draws=5, seed=1)

@@ -7,7 +7,6 @@ import pytest
 import metapop as mp
 from benchmarks import richmond, selection
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 PAIR = mp.TwoSpecies("virginia", "black")
 
 # Table 2 of Richmond, Hines and Beissinger (2010), in its order. All have conditional occupancy.
@@ -73,6 +72,7 @@ def test_the_two_step_analysis_finds_the_simulated_association(rails):
     for name in ("psiA", "psiB", "SIF"):
         curve = tables[f"Averaged {name}, 2006"]
         assert (abs(curve[name] - curve["true"]) < 3 * curve[f"{name}_se"]).all()
+        assert (curve[f"{name}_se"] / curve["true"]).median() < 0.2
 
 
 def test_a_set_is_the_product_of_its_factors():

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 import metapop as mp
 from benchmarks.richmond import simulated_survey
 from metapop.analysis.selection import loo
+from tests.forecasting.fits import UNCONVERGED, tolerating, warns_of_misses
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 MODELS = mp.candidates(mp.Occupancy(), psi=["~ 1", "~ log_area"], p=["~ 1", "~ day", "~ evening"])
 
 
@@ -22,6 +22,7 @@ def fits(survey):
 
 
 @pytest.fixture(scope="module")
+@tolerating(UNCONVERGED)
 def sampled(survey):
     chosen = [name for name in MODELS if name.endswith("p(1)")]
     return {name: mp.sample(MODELS[name], survey, chains=2, draws=400, seed=1) for name in chosen}
@@ -107,9 +108,10 @@ def test_loo_matches_exact_cross_validation(survey, sampled):
     psi, p = (axis.reshape(-1, 1) for axis in np.meshgrid(*[np.linspace(0.005, 0.995, 100)] * 2))
     each = np.log(psi * p**hits * (1 - p) ** (visits - hits) + (1 - psi) * (hits == 0))
     total = each.sum(axis=1, keepdims=True)
-    exact = (logsumexp(total) - logsumexp(total - each, axis=0)).sum()
+    exact = logsumexp(total) - logsumexp(total - each, axis=0)
     table = mp.compare(sampled)
-    assert table.loc["psi(1); p(1)", "elpd_loo"] == pytest.approx(exact, abs=0.4)
+    assert table.loc["psi(1); p(1)", "elpd_loo"] == pytest.approx(exact.sum(), abs=0.4)
+    assert table.loc["psi(1); p(1)", "se"] == pytest.approx(exact.std() * len(exact) ** 0.5, 0.03)
     assert table.index[0] == "psi(log_area); p(1)" and not table["unreliable"].any()
     assert table["delta_se"].iloc[0] == 0 < table["delta_se"].iloc[1]
     assert mp.compare(sampled, by="psi").loc["log_area", "weight"] > 0.99
@@ -121,12 +123,13 @@ def test_loo_is_the_same_in_blocks_of_sites(sampled, monkeypatch):
     assert mp.compare(sampled)["elpd_loo"].values == pytest.approx(whole.values, abs=0.01)
 
 
+@tolerating(UNCONVERGED)
 def test_loo_sets_a_single_season_model_beside_a_dynamic_one(survey, sampled):
     dynamic = mp.sample(mp.DynamicOccupancy(p="~ 1"), survey, chains=2, draws=400, seed=1)
     table = mp.compare({"dynamic": dynamic, "single": sampled["psi(1); p(1)"]})
     alone = mp.compare(sampled).loc["psi(1); p(1)", "elpd_loo"]
     assert table.loc["single", "elpd_loo"] == pytest.approx(alone, abs=2)
-    assert 0 < table["delta_se"].max() < 20
+    assert 0 < table["delta_se"].max() < table["se"].min()  # unpaired, it would be 2.8 times that
 
 
 @pytest.mark.parametrize("c_hat", [None, 2.0])
@@ -154,10 +157,14 @@ def test_the_top_model_alone_averages_to_its_own_prediction(fits, sampled):
 def test_ifm_estimates_compare_only_where_their_likelihoods_do():
     survey = mp.example()[:80, -4:]
     kernels = mp.candidates(mp.IFM(priors={"beta": 0.4}), kernel=["exponential", "gaussian"])
-    fits = mp.estimate_all(kernels, survey)
-    assert mp.compare(fits, by="kernel")["weight"].sum() == pytest.approx(1)
-    first = fits["kernel(exponential)"]
-    assert first.attrs["model"] == mp.estimate(kernels["kernel(exponential)"], survey).model
+    with warns_of_misses():
+        fits = mp.estimate_all(kernels, survey)
+        alone = mp.estimate(kernels["kernel(exponential)"], survey)
+        combined = mp.estimate(mp.IFM(), survey, method="combined")
+    first, second = fits.values()
+    assert first.equals(alone) and first.aic != second.aic
+    weight = mp.compare(fits, by="kernel").loc["exponential", "weight"]
+    assert weight == pytest.approx(expit((second.aic - first.aic) / 2))
     with pytest.raises(mp.InputError, match="'both' maximizes a pseudo-likelihood"):
-        mp.compare(fits | {"both": mp.estimate(mp.IFM(), survey, method="combined")})
+        mp.compare(fits | {"both": combined})
     assert "independent sites" in mp.check(first, replicates=200, seed=1).attrs["skipped"]

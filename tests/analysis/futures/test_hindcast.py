@@ -4,10 +4,17 @@ import xarray as xr
 
 import metapop as mp
 from tests.forecasting import exact
-from tests.forecasting.fits import MAIN_KINDS, example, fit_of
+from tests.forecasting.fits import (
+    MAIN_KINDS,
+    MOSTLY_PRIOR,
+    UNCONVERGED,
+    example,
+    fit_of,
+    tolerating,
+    warns_of_misses,
+)
 from tests.models.ifm import plain
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 QUICK = {"chains": 1, "draws": 100, "replicates": 400, "seed": 1}
 RATES = {"psi1": 0.5, "phi": 0.8, "gamma": 0.15}
 
@@ -58,6 +65,7 @@ def test_the_true_model_is_calibrated_and_wins(removal):
     assert (result.brier_difference[1:] > 2 * result.brier_difference_se[1:]).all()
 
 
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_later_detections_do_not_reach_the_forecast():
     survey = example("two_rails").sel(species="black")
     flipped = survey.where(survey.year <= 2022, 1 - survey)
@@ -69,8 +77,11 @@ def test_later_detections_do_not_reach_the_forecast():
 
 
 @pytest.mark.parametrize("kind", MAIN_KINDS)
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_a_fit_of_all_years_is_repeated_on_the_early_ones(kind):
-    result = mp.hindcast(fit_of(kind), last_year=2022, **QUICK)
+    fit = fit_of(kind)
+    with warns_of_misses(kind == "ifm estimate"):
+        result = mp.hindcast(fit, last_year=2022, **QUICK)
     assert result.year.values.tolist() == [2023, 2024]
     assert result.brier[0] < result.brier.sel(model="last survey")
 
@@ -84,10 +95,12 @@ def test_species_are_matched_by_name():
 
 
 @pytest.mark.slow
+@tolerating(UNCONVERGED)
 def test_an_observer_who_is_new_in_the_later_years(rail):
     survey = rail.assign_coords(observer=("year", list("aabbccddee")))
     model = mp.DynamicOccupancy(p="~ trend + (1|observer)")
-    assert mp.hindcast(model, survey, last_year=2020, **QUICK).brier[0] < 0.2
+    brier = mp.hindcast(model, survey, last_year=2020, **QUICK).brier
+    assert brier[0] < 0.9 * brier[1:].min()
     with pytest.raises(mp.InputError, match=r"Model 'fixed'.*observer is .* in year 202"):
         mp.hindcast({"fixed": mp.IFM(p="~ observer")}, survey, last_year=2020, **QUICK)
 

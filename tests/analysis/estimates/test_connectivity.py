@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import metapop as mp
+from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating
 from tests.models.ifm import plain
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 QUICK = {"chains": 2, "draws": 6, "warmup": 30, "seed": 1}
 
 
@@ -15,6 +15,7 @@ def test_of_a_survey(rail):
     np.testing.assert_allclose(found, expected, rtol=2e-3)
 
 
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_of_a_fit_takes_states_and_parameters_of_the_same_draw(rail):
     fit = mp.sample(mp.IFM(kernel="gaussian"), rail, **QUICK)
     found, at = mp.connectivity(fit), {"chain": 1, "draw": 4}
@@ -24,6 +25,7 @@ def test_of_a_fit_takes_states_and_parameters_of_the_same_draw(rail):
     np.testing.assert_allclose(found.sel(at), expected, rtol=5e-3, atol=1e-6)
 
 
+@tolerating(UNCONVERGED)
 def test_a_fit_without_a_kernel_needs_one(rail):
     fit = mp.sample(mp.DynamicOccupancy(), rail, **QUICK)
     with pytest.raises(mp.InputError, match="Give alpha="):

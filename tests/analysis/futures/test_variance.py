@@ -5,10 +5,9 @@ import metapop as mp
 from metapop.forecasting.replicates import parameters_of
 from metapop.models.fitted import Fitted
 from tests.forecasting import exact
-from tests.forecasting.fits import MAIN_KINDS, fit_of
+from tests.forecasting.fits import MAIN_KINDS, UNCONVERGED, fit_of, tolerating
 from tests.models.ifm import plain
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 SURVEY = plain.tiny_survey(["10 0.", "0. ..", "01 ..", ".. 00"])
 VALUES = exact.THETA | {"p": 0.4, "psi1": 0.6}
 
@@ -52,6 +51,7 @@ def test_the_three_parts_match_enumeration():
         ),
     ],
 )
+@tolerating(UNCONVERGED)
 def test_redrawn_states_keep_the_joint_posterior(arguments, values):
     model = mp.IFM(priors=exact.THETA | values, **arguments)
     fitted = Fitted(mp.sample(model, SURVEY, chains=1, draws=6000, warmup=300, seed=1))
@@ -75,4 +75,4 @@ def test_the_parts_add_up_to_the_forecasts_variance(kind):
     split = mp.split_variance(fit_of(kind), draws=200, **given).isel(year=-1)
     total = mp.forecast(fit_of(kind), replicates=2000, **given).occupied[..., -1].var("replicate")
     np.testing.assert_allclose(split.occupied_variance.sum("source"), total, rtol=0.2)
-    np.testing.assert_allclose(split.occupied_share.sum("source"), 1)
+    np.testing.assert_allclose(split.occupied_share, split.occupied_variance / total, rtol=0.25)

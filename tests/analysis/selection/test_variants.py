@@ -1,15 +1,18 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 import metapop as mp
+from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating
 from validation import risk_study
 from validation.check_rates import IFM_VALUES, design
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 QUICK = {"chains": 1, "draws": 200, "seed": 1, "years": 10}
 KERNEL = {"alpha": 0.5, "beta": 0.4}
 
 
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_variants_stand_side_by_side_and_their_fits_are_kept(tmp_path):
     survey = mp.simulate(
         mp.IFM(), design(np.random.default_rng(1)), IFM_VALUES | {"p": 0.4}, seed=1
@@ -31,12 +34,14 @@ def test_variants_stand_side_by_side_and_their_fits_are_kept(tmp_path):
     ("first_year", "credible"),
     [pytest.param("stationary", 1, marks=pytest.mark.slow), ("bernoulli", 0)],
 )
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_quasi_stationarity_is_told_from_a_network_still_filling(first_year, credible):
     values = {k: v for k, v in IFM_VALUES.items() if k != "p"} | {"psi1": 0.15}
     blank = design(np.random.default_rng(2), years=6)
     survey = mp.simulate(mp.IFM("missing", first_year=first_year), blank, values, seed=1)
     model = mp.IFM("missing", first_year="stationary", pre_years=12, priors=KERNEL)
-    table = mp.compare_first_years(model, survey, **QUICK)
+    with nullcontext() if credible else pytest.warns(mp.MetapopWarning, match="not credible"):
+        table = mp.compare_first_years(model, survey, **QUICK)
     assert table.attrs["credible"] == credible
     assert ("not credible" in table.attrs["verdict"]) != credible
     assert list(table.loc["occupied"].index) == ["QS1", "QS6", "TO"]

@@ -11,9 +11,9 @@ from benchmarks.richmond import simulated_survey
 from metapop.analysis.checks.histories import Histories
 from metapop.analysis.checks.replication import misfit
 from metapop.analysis.checks.visits import plan_of
+from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating
 from validation import check_rates as cases
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 DIMS = ("site", "year", "visit")
 
 
@@ -26,6 +26,7 @@ def flagged(result):
 
 
 @pytest.mark.parametrize("case", [cases.dynamic_bayesian, cases.dynamic_removal, cases.ifm_removal])
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_a_true_model_passes(case):
     result = quick(case(1))
     assert result.attrs["passed"] and result.sizes["test"] >= 15
@@ -36,6 +37,7 @@ def test_a_true_model_passes(case):
 
 
 @pytest.mark.parametrize("case", [cases.dynamic_swings, cases.ifm_swings])
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_strong_year_effects_are_flagged(case):
     result = quick(case(1))
     assert any(name.endswith("by year") for name in flagged(result))
@@ -152,6 +154,7 @@ def test_too_few_replicates_to_flag_anything_are_refused():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("title", [title for title in cases.CASES if title.startswith("True")])
+@tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_false_alarms_are_rare(title):
     alarms = sum(not quick(cases.CASES[title](seed)).attrs["passed"] for seed in range(100, 120))
     assert alarms <= 3  # a 5% rate exceeds this once in 60 runs

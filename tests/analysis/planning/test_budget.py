@@ -6,7 +6,7 @@ import pytest
 
 import metapop as mp
 from metapop.analysis.planning import subsets
-from tests.analysis.dense import landscape_matrix, leading
+from tests.analysis.planning.dense import landscape_matrix, leading
 from tests.forecasting import exact
 from tests.forecasting.fits import KINDS, fit_of, ponds
 from validation.budget import CASES, trial
@@ -48,7 +48,7 @@ def test_simulation_against_the_exact_chain_of_every_set(by):
     assert values[chosen] >= 0.98 * max(values.values())
     found = table.attrs
     error = (found["gain_upper"] - found["gain"]) / 1.96
-    assert abs(found["gain"] - (values[chosen] - values[sets[0]])) < 4 * error
+    assert abs(found["gain"] - (values[chosen] - values[sets[0]])) < 4 * error < 0.2 * found["gain"]
 
 
 @pytest.mark.parametrize(("others", "alpha"), CASES[1:3])

@@ -5,8 +5,6 @@ from scipy.special import expit
 import metapop as mp
 from tests.forecasting.fits import MAIN_KINDS, fit_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
-
 
 @pytest.mark.parametrize(
     ("p", "options", "visits"),
@@ -89,10 +87,11 @@ def test_designs_longer_and_larger_than_the_survey(kind):
     table = mp.survey_precision(
         fit_of(kind), sites=sites, years=[3, 13], visits=4, simulations=1, draws=100, seed=1
     )
+    assert table.index.droplevel("parameter").unique().tolist() == [(sites, 3, 4), (sites, 13, 4)]
     name = "mu" if kind.startswith("ifm") else "pA" if kind == "two species" else "p"
     short, long = table.se.xs(name, level="parameter")
     assert long < short
-    assert (table.fits == 1).any()
+    assert (table.fits == 1).all()
     assert table.coverage.mean() > 0.7
 
 

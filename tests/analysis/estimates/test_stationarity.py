@@ -5,9 +5,8 @@ from statsmodels.regression.linear_model import yule_walker
 
 import metapop as mp
 from metapop.analysis.estimates import stationarity as tests
+from tests.forecasting.fits import UNCONVERGED, tolerating
 from validation.check_rates import dynamic_bayesian, single_season
-
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 
 
 def autoregression(chains, draws, weights=(0.6,)):
@@ -51,6 +50,7 @@ def test_a_slow_start_a_late_jump_and_a_constant_are_told_apart():
     assert found["heidelberger_discard"][1] == 0.2 and np.isnan(found["heidelberger_discard"][2])
 
 
+@tolerating(UNCONVERGED)
 def test_summary_adds_the_tests_on_request():
     fit = dynamic_bayesian(1)
     table = mp.summary(fit, variables="p_coef", stationarity=True)

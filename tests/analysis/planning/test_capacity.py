@@ -5,12 +5,10 @@ import pytest
 import metapop as mp
 from metapop.analysis.planning import capacity, eigenvalues, ranking
 from metapop.models.ifm import geography
-from tests.analysis.dense import landscape_matrix, leading
+from tests.analysis.planning.dense import landscape_matrix, leading
 from tests.forecasting import exact
 from tests.forecasting.exact import THETA, known, network
 from tests.forecasting.fits import fit_of
-
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 
 
 def test_each_chain_and_draw_matches_a_dense_solver(rail):
@@ -49,7 +47,7 @@ def test_capacity_and_each_sites_share(sites, arguments, extra):
     shares = [1 - leading(matrix, np.arange(sites) != k) / leading(matrix) for k in range(sites)]
     table = mp.rank_sites(fit, by="capacity")
     np.testing.assert_allclose(table.capacity_loss.sort_index(), shares, atol=1e-8)
-    assert table.capacity_rank.is_monotonic_increasing
+    assert table.capacity_loss.is_monotonic_decreasing and table.capacity_rank.iloc[0] == 1
 
 
 @pytest.mark.parametrize("on_tree", [False, True])

@@ -6,6 +6,7 @@ from scipy.special import expit
 
 import metapop as mp
 from metapop.analysis.estimates import predict as predict_module
+from tests.forecasting.fits import UNCONVERGED, tolerating
 from tests.models.hmm import oracle
 
 MODEL = mp.DynamicOccupancy(psi1="~ scale(x)", phi="~ soil + w", p="~ poly(day, 2) + trend")
@@ -96,7 +97,7 @@ def test_a_lazy_survey_gives_lazy_predictions(survey, monkeypatch):
     np.testing.assert_allclose(found["psi"].mean("site"), mp.estimate(MODEL, survey)["psi"])
 
 
-@pytest.mark.filterwarnings("ignore::metapop.ConvergenceWarning")
+@tolerating(UNCONVERGED)
 def test_a_random_effect_is_zero_unless_its_group_is_given(survey):
     fit = mp.sample(mp.Occupancy(p="~ (1|site)"), survey[:20], chains=1, draws=100, seed=1)
     assert mp.predict(fit, {"x": 0})["p"].item() == pytest.approx(fit.posterior["p_typical"].mean())

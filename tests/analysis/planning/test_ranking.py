@@ -24,6 +24,9 @@ def test_removal_matches_the_exact_chain():
     assert (
         abs(table.extinction_increase - change[:, -1, 0]) < 4 * table.extinction_increase_se
     ).all()
+    assert (table.occupancy_loss_se < 0.05 * loss).all()
+    assert (table.extinction_increase_se < 0.5 / 4000**0.5).all()  # the most that a share can have
+    assert (table.removal_rank_upper - table.removal_rank_lower).max() <= 2
     true_ranks = (-loss).argsort().argsort() + 1
     assert (table.removal_rank_lower <= true_ranks).all()
     assert (true_ranks <= table.removal_rank_upper).all()
@@ -46,9 +49,8 @@ def test_a_removal_is_that_scenario(kind):
     table = mp.rank_sites(fit_of(kind), sites=["W105", "W001"], draws=4, **given, **species)
     assert ("capacity_rank" in table) == kind.startswith("ifm")
     both = mp.compare_scenarios(fit_of(kind), mp.Scenario(remove="W105"), **given).sel(species)
-    assert table.occupancy_loss["W105"] == pytest.approx(
-        -both.mean_occupied_difference[1, 1:].mean()
-    )
+    loss = -both.mean_occupied_difference[1, 1:].mean()
+    assert loss > 0 and table.occupancy_loss["W105"] == pytest.approx(loss)
 
 
 @pytest.mark.parametrize(
