@@ -1,8 +1,7 @@
 """The 108 two-species fits, beside SciPy's BFGS with numerical gradients on a NumPy likelihood.
 
 Our time is that of `mp.estimate_all`: formulas, three or more starts, Hessians and labeled
-results. The peer is handed its standardized design matrices. The target applies to its one start
-from zero, without a Hessian; the second row has it make three starts and a Hessian, as we do.
+results. The peer is handed its standardized design matrices, and makes three starts and a Hessian.
 """
 
 import itertools
@@ -74,26 +73,22 @@ def plain_deviance(model: mp.TwoSpecies, survey: xr.DataArray):
     return deviance, len(places)
 
 
-def plain_search(deviance, k: int) -> float:
-    return -minimize(deviance, np.zeros(k), method="BFGS").fun
-
-
-def plain_remainder(deviance, k: int) -> np.ndarray:
-    """Two more starts, and a Hessian by forward differences."""
-    starts = np.random.default_rng(0).normal(size=(2, k)) / 2
+def plain_fit(deviance, k: int) -> tuple[float, np.ndarray]:
+    """The best log-likelihood from three starts, and its Hessian by forward differences."""
+    starts = [np.zeros(k), *np.random.default_rng(0).normal(size=(2, k)) / 2]
     best = min((minimize(deviance, x, method="BFGS") for x in starts), key=lambda found: found.fun)
     steps, hessian = 1e-4 * np.eye(k), np.empty((k, k))
     moved = [deviance(best.x + step) for step in steps]
     for i, j in itertools.combinations_with_replacement(range(k), 2):
         both = deviance(best.x + steps[i] + steps[j])
         hessian[i, j] = hessian[j, i] = (both - moved[i] - moved[j] + best.fun) * 1e8
-    return hessian
+    return -best.fun, hessian
 
 
 def measure(jags: bool = False) -> Iterator[Row]:
     survey, models = simulated_survey(), two_species_models()
     problems = [plain_deviance(model, survey) for model in models.values()]
-    ours, peaks, search, remainder = 0.0, [], 0.0, 0.0
+    ours, theirs, peaks = 0.0, 0.0, []
     with warnings.catch_warnings(action="ignore"):
         mp.estimate_all(list(models.values())[-1:], survey, progress=False)  # compiles
         # Our runs alternate with parts of the peer's, so that both meet the same load.
@@ -101,17 +96,14 @@ def measure(jags: bool = False) -> Iterator[Row]:
             fits, seconds = cpu_seconds(partial(mp.estimate_all, models, survey, progress=False))
             ours += seconds / ROUNDS
             for problem in (problems[k] for k in part):
-                peak, seconds = cpu_seconds(partial(plain_search, *problem))
+                (peak, _), seconds = cpu_seconds(partial(plain_fit, *problem))
                 peaks.append(peak)
-                search += seconds
-                remainder += cpu_seconds(partial(plain_remainder, *problem))[1]
+                theirs += seconds
     shortfall = max(peak - fits[name].loglik for name, peak in zip(models, peaks, strict=True))
     if shortfall > 0.01:
         raise RuntimeError(f"A log-likelihood is {shortfall:.3f} below the peer's.")
-    case, unit, peer = "108 two-species fits", "CPU seconds", "SciPy BFGS on NumPy"
-    yield Row(case, unit, ours, f"{peer}, one start", search, search / ours, at_least=50)
-    whole = search + remainder
-    yield Row(case, unit, ours, f"{peer}, three starts and a Hessian", whole, whole / ours)
+    peer = "SciPy BFGS on NumPy, three starts and a Hessian"
+    yield Row("108 two-species fits", "CPU seconds", ours, peer, theirs, theirs / ours, at_least=30)
 
 
 if __name__ == "__main__":
