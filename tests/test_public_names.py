@@ -3,6 +3,8 @@
 import argparse
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import metapop as mp
@@ -36,9 +38,13 @@ def usage(action):
     return ", ".join(fact for fact, holds in facts.items() if holds)
 
 
+def commands():
+    (action,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    return action.choices
+
+
 def flags():
-    (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
-    for command, parser in commands.choices.items():
+    for command, parser in commands().items():
         positions = [action for action in parser._actions if not action.option_strings]
         yield from (f"metapop {command} {k}: {action.dest}" for k, action in enumerate(positions))
         for action in parser._actions:
@@ -53,11 +59,30 @@ def surface():
 
 
 def test_nothing_is_removed_or_changed():
-    assert not set(PINNED.read_text().splitlines()) - set(surface())
+    now = set(surface())
+    gone = set(PINNED.read_text().splitlines()) - now
+    # A flag that lists no choices passes any word on to the model.
+    open_flags = {
+        f"metapop {command} {flag}"
+        for command, parser in commands().items()
+        for action in parser._actions
+        for flag in action.option_strings
+        if action.choices is None and action.type is None
+    }
+    choices = {line: re.fullmatch(r"(metapop \w+ --[\w-]+) [\w-]+", line) for line in gone}
+    assert not [
+        line for line, choice in choices.items() if not (choice and choice[1] in open_flags)
+    ]
 
 
 def test_nothing_is_added_by_accident():
     assert not set(surface()) - set(PINNED.read_text().splitlines())
+
+
+def test_each_name_works_as_the_first_one_used():
+    script = Path(__file__).with_name("first_names.py")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert done.stdout.split() == mp.__all__, done.stderr
 
 
 def test_the_manual_lists_every_name():

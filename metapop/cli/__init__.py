@@ -1,12 +1,12 @@
-"""The `metapop` command. Subcommands import the package late, so that --help is instant."""
+"""The `metapop` command. It imports the rest of the package late, so that --help is instant."""
 
 import argparse
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from functools import partial
 from importlib import import_module
-from typing import Any
 
 from metapop._version import __version__
 from metapop.cli import inputs
@@ -29,7 +29,8 @@ COMMANDS = (
 )
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(wanted: Container[str] = COMMANDS) -> argparse.ArgumentParser:
+    """Only the wanted commands get their options, as those of a model take loading the models."""
     parser = argparse.ArgumentParser(
         prog="metapop",
         description="Fit occupancy and incidence function models, and forecast the network.",
@@ -38,19 +39,29 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"metapop {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        import_module(f"metapop.cli.{name}").add_parser(subparsers)
+        command = import_module(f"metapop.cli.commands.{name}")
+        subparser = subparsers.add_parser(
+            name,
+            help=command.SUMMARY,
+            description=f"{command.SUMMARY[0].upper()}{command.SUMMARY[1:]}.",
+            allow_abbrev=name not in ("fit", "run"),  # --ph would be a slip, and not --phi
+        )
+        subparser.set_defaults(run=command.run)
+        if name in wanted:
+            command.add_arguments(subparser)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 2 for bad input, 1 for a failure of the system and 130 for Ctrl-C."""
-    args = build_parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
     # Chains are the unit of parallel work; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with warnings.catch_warnings():
-        warnings.simplefilter("default", MetapopWarning)
-        warnings.showwarning = _show_warning
         try:
+            args = build_parser([word for word in argv if word in COMMANDS][:1]).parse_args(argv)
+            warnings.simplefilter("default", MetapopWarning)
+            warnings.showwarning = partial(_show_warning, args)
             args.run(args)
         except InputError as error:
             return _stop(f"error: {error}", error, 2)
@@ -61,8 +72,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}{inputs.hint_for_warning(str(message))}", file=sys.stderr)
+def _show_warning(
+    args: argparse.Namespace, message: Warning | str, *_: object, **__: object
+) -> None:
+    print(f"warning: {message}{inputs.hint_for_warning(str(message), args)}", file=sys.stderr)
 
 
 def _stop(message: str, error: BaseException, code: int) -> int:

@@ -1,13 +1,18 @@
 """The options by which every command reads its sites and survey."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
+import metapop as mp
 from metapop.cli import options
 from metapop.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+T = TypeVar("T")
 
 # Each reader's arguments, and the flags that set them.
 _SHARED = {"encoding": "--encoding", "decimal": "--decimal"}
@@ -34,7 +39,6 @@ _SURVEY_FLAGS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pairs: dict[str, Any] = {"action": "append", "type": _pair}
     add = parser.add_argument_group("sites").add_argument
     add("--sites", metavar="FILE", help="a GIS file or a table, with a row for each site")
     add("--id", metavar="COLUMN", help="the column of site ids")
@@ -43,8 +47,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--crs", help="of the coordinates, where the file names none, such as EPSG:32610")
     add("--coordinate-unit", metavar="UNIT", help="of x and y: m, km, cm, ft, us-ft or mi")
     add("--layer", metavar="NAME", help="the layer or sheet to read")
-    add("--site-column", metavar="ROLE=COLUMN", help="the column for x, y, lon or lat", **pairs)
-    add("--raster", metavar="NAME=FILE", help="take a site covariate from a raster", **pairs)
+    add(
+        "--site-column",
+        metavar="ROLE=COLUMN",
+        help="the column for x, y, lon or lat",
+        action="append",
+        type=_pair,
+    )
+    add(
+        "--raster",
+        metavar="NAME=FILE",
+        help="take a site covariate from a raster",
+        action="append",
+        type=_pair,
+    )
 
     add = parser.add_argument_group("survey").add_argument
     add("--survey", metavar="FILE", help="a table, or a .pao, .inp, .nc or .zarr")
@@ -53,7 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ROLE=COLUMN",
         help="the column for site, year, visit, date, species, detected, detections, visits, x, y, "
         "lon or lat; repeat a role to give it several, or leave COLUMN out for none",
-        **pairs,
+        action="append",
+        type=_pair,
     )
     add("--species", nargs="+", metavar="NAME", help="the species to keep, or a file's two names")
     add(
@@ -75,39 +92,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read(args: argparse.Namespace) -> "xr.DataArray":
-    from metapop.io.sites.read import read_sites
-    from metapop.io.surveys.read import read_survey
-
     if args.survey is None:
         raise InputError("Name the survey's file with --survey.")
     sites = None
     if args.sites is not None:
-        sites = _call(read_sites, args.sites, args, _SITE_FLAGS | _SHARED)
+        sites = _call(mp.read_sites, args.sites, args, _SITE_FLAGS | _SHARED)
     elif given := _given(args, _SITE_FLAGS):
         flag = _SITE_FLAGS[next(iter(given))]
         raise InputError(f"{flag} describes the sites' file. Name that file with --sites.")
-    return _call(read_survey, args.survey, args, _SURVEY_FLAGS | _SHARED, sites=sites)
+    return _call(partial(mp.read_survey, sites=sites), args.survey, args, _SURVEY_FLAGS | _SHARED)
 
 
 def _call(
-    reader: Any, path: str, args: argparse.Namespace, flags: dict[str, str], **more: Any
-) -> Any:
+    reader: Callable[..., T], path: str, args: argparse.Namespace, flags: dict[str, str]
+) -> T:
     """Run a reader. Its errors name Python arguments, so add the flags that stand for them."""
     try:
-        return reader(path, **_given(args, flags), **more)
+        return reader(path, **_given(args, flags))
     except InputError as error:
         if not (hint := options.hint(str(error), flags | {"sites": "--sites"})):
             raise
         raise InputError(f"{error}{hint}") from error
 
 
-def hint_for_warning(message: str) -> str:
+def hint_for_warning(message: str, args: argparse.Namespace) -> str:
     """A reader's warnings begin with the file that they are about."""
     readers = {"Sites": _SITE_FLAGS | _SHARED, "Survey": _SURVEY_FLAGS | _SHARED}
-    return options.hint(message, readers.get(message.partition(":")[0], options.FIT_FLAGS))
+    return options.hint(message, readers.get(message.partition(":")[0], options.fit_flags(args)))
 
 
-def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, Any]:
+def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, object]:
     given = {name: getattr(args, flag[2:].replace("-", "_")) for name, flag in flags.items()}
     for name in ("columns", "rasters"):
         if given.get(name):
@@ -120,7 +134,7 @@ def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _one_or_all(values: list[Any]) -> Any:
+def _one_or_all(values: list[T]) -> T | list[T]:
     return values[0] if len(values) == 1 else values
 
 

@@ -1,14 +1,29 @@
 """The options of every command that computes for a while."""
 
+from __future__ import annotations
+
 import argparse
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
-FIT_FLAGS = {"priors": "--prior NAME=VALUE"} | {
-    name: f"--{name.replace('_', '-')}"
-    for name in ("variant", "draws", "chains", "first_year", "background", "method", "years")
-}
+import metapop as mp
+
+if TYPE_CHECKING:
+    from metapop.models.fitted import Fit
+
+FIT_FLAGS = {name: f"--{name}" for name in ("draws", "chains", "method", "years")}
+
+
+class Running(TypedDict):
+    seed: int | None
+    client: str | None
+    progress: bool | None
+
+
+class Storing(Running):
+    resume: bool
+    overwrite: bool
 
 
 def add_arguments(parser: argparse.ArgumentParser, *, store: bool = True) -> None:
@@ -21,10 +36,18 @@ def add_arguments(parser: argparse.ArgumentParser, *, store: bool = True) -> Non
     add("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
 
 
-def keywords(args: argparse.Namespace) -> dict[str, Any]:
+def analysis_keywords(args: argparse.Namespace) -> Running:
+    return {"seed": args.seed, "client": args.scheduler, "progress": args.progress}
+
+
+def keywords(args: argparse.Namespace) -> Storing:
     """The same as arguments of `sample` and `forecast`."""
-    names = ("seed", "resume", "overwrite", "progress")
-    return {name: getattr(args, name) for name in names} | {"client": args.scheduler}
+    return {**analysis_keywords(args), "resume": args.resume, "overwrite": args.overwrite}
+
+
+def fit_flags(args: argparse.Namespace) -> dict[str, str]:
+    """The flags for the Python arguments that a fit's messages may name."""
+    return FIT_FLAGS | getattr(args, "model_flags", {})
 
 
 def hint(message: str, flags: dict[str, str]) -> str:
@@ -35,12 +58,9 @@ def hint(message: str, flags: dict[str, str]) -> str:
             role = re.search(r"""columns=\{['"](\w+)""", message)
             value = f" {role[1] if role else 'ROLE'}=COLUMN" * (name == "columns")
             value += ", with no COLUMN for None" * (name == "columns" and ": None}" in message)
+            value += " NAME=VALUE" * (name == "priors")
             hints.append(f"{name}= is {flags[name]}{value}")
     return f" On the command line, {', '.join(hints)}." if hints else ""
-
-
-def analysis_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    return {"seed": args.seed, "client": args.scheduler, "progress": args.progress}
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -48,9 +68,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
-def open_fit(path: str) -> Any:
+def open_fit(path: str) -> Fit:
     """A stored fit, or the one in a folder that `metapop run` wrote."""
-    from metapop.io.stores import read as store
-
     inside = Path(path, "fit.zarr")
-    return store.open(inside if inside.exists() else path)
+    return mp.open(inside if inside.exists() else path)

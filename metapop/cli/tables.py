@@ -1,10 +1,17 @@
-"""Printing and saving the tables of `check` and `compare`."""
+"""Printing and saving a command's tables."""
+
+from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+import metapop as mp
 from metapop.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 
 def add_output(parser: argparse.ArgumentParser, what: str) -> None:
@@ -26,12 +33,10 @@ def require_output(args: argparse.Namespace, suffixes: tuple[str, ...]) -> None:
     require_free(args)
 
 
-def show(table: Any) -> None:
+def show(table: pd.DataFrame) -> None:
     print(table.to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
 
 
-def save(result: Any, args: argparse.Namespace) -> None:
-    from metapop.io.stores.export import write
-
+def save(result: pd.DataFrame | xr.Dataset, args: argparse.Namespace) -> None:
     if args.out:
-        print(f"Wrote {write(result, args.out, overwrite=args.overwrite)}")
+        print(f"Wrote {mp.write(result, args.out, overwrite=args.overwrite)}")

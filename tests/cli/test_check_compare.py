@@ -6,8 +6,6 @@ import metapop as mp
 from metapop.cli import main
 from validation.check_rates import dynamic_bayesian, single_season
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
-
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -38,9 +36,11 @@ def test_compare_ranks_stores_and_refuses_a_mix(folder, capsys, monkeypatch):
     monkeypatch.chdir(folder)
     assert main(["compare", "plain.nc", "visit.nc", "--c-hat", "1.5", "--out", "ranks.csv"]) == 0
     assert "QAIC" in capsys.readouterr().out
-    assert pd.read_csv("ranks.csv")["weight"].sum() == pytest.approx(1)
+    expected = mp.compare({name: mp.open(name) for name in ("plain.nc", "visit.nc")}, c_hat=1.5)
+    assert pd.read_csv("ranks.csv")["weight"].tolist() == pytest.approx(expected["weight"].tolist())
     assert main(["compare", "plain.nc", "visit.nc", "--by", "term"]) == 0
-    assert "visit" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "visit" in printed and "visit.nc" not in printed
     assert main(["compare", "plain.nc", "dynamic.zarr"]) == 2
 
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -52,11 +54,15 @@ def test_one_scenario_with_risks_and_variance(run, fit):
 def test_a_stored_comparison_goes_into_the_report(run):
     run(f"forecast fit.nc --scenarios s.toml --out s.zarr {SHORT}")
     run("report fit.nc --forecast s.zarr --no-check --out s.html")
+    assert "Scenario: drain" in Path("s.html").read_text(encoding="utf-8")
 
 
 def test_rank_and_choose(run):
     assert "capacity rank" in run(f"rank fit.nc --draws 4 --out rank.gpkg {SHORT}")
-    assert len(mp.read_sites("rank.gpkg").removal_rank) == 150
+    expected = mp.rank_sites(fit_of("ifm"), by="capacity", draws=4, seed=1)["capacity_loss"]
+    written = mp.read_sites("rank.gpkg")
+    assert written["capacity_loss"].to_dict() == pytest.approx(expected.to_dict())
+    assert written["removal_rank"].between(1, 150).all()
     text = run("choose fit.nc --protect prices.csv --restore ponds.gpkg --budget 95 --out c.csv")
     assert "2 of 4 candidates, for 90 of 95" in text
     assert sorted(pd.read_csv("c.csv").query("chosen").site) == ["P1", "W091"]

@@ -1,19 +1,13 @@
-import argparse
-
 import pytest
 import xarray as xr
 
 import metapop as mp
-from metapop.cli import export, inspect
+from metapop.cli import build_parser
 from metapop.examples import example_files
 
 
 def run(*words):
-    parser = argparse.ArgumentParser()
-    commands = parser.add_subparsers()
-    inspect.add_parser(commands)
-    export.add_parser(commands)
-    args = parser.parse_args([str(word) for word in words])
+    args = build_parser(words[:1]).parse_args([str(word) for word in words])
     args.run(args)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import metapop as mp
 from metapop.cli import main
-from metapop.cli.run import OUTPUTS
+from metapop.cli.commands.run import OUTPUTS
 from metapop.examples import example_files
 
 SITES, SURVEY = map(str, example_files("rail"))
@@ -95,7 +95,7 @@ def test_repeated_ids_can_be_numbered(command):
     assert "--column site=COLUMN, with no COLUMN for None" in command(
         "inspect --survey wide.csv", 2
     )
-    command("inspect --survey wide.csv --column site=")
+    assert "Sites 3:" in " ".join(command("inspect --survey wide.csv --column site=").split())
 
 
 def test_an_input_is_never_replaced(command):

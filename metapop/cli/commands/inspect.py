@@ -4,7 +4,7 @@ import argparse
 import textwrap
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from metapop.cli import inputs
 from metapop.errors import MetapopWarning, listing
@@ -12,12 +12,11 @@ from metapop.errors import MetapopWarning, listing
 if TYPE_CHECKING:
     import xarray as xr
 
+SUMMARY = "show what the files hold and how they were read"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "show what the files hold and how they were read"
-    parser = subparsers.add_parser("inspect", help=summary, description=f"{summary.capitalize()}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -2,26 +2,24 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 import metapop as mp
 from metapop.errors import InputError
 
+SUMMARY = "write an HTML report of a stored fit and its forecasts"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "write an HTML report of a stored fit and its forecasts"
-    parser = subparsers.add_parser("report", help=summary, description=f"W{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", nargs="?", metavar="FIT|FOLDER", help="a fit, or the folder that `run` wrote")
     add("--fit", metavar="FIT", help="the fit, by name")
     add("--forecast", action="append", metavar="STORE", help="one comparison, or any forecasts")
     add("--out", metavar="FILE", help="default: report.html, in that folder or else in this one")
     add("--overwrite", action="store_true", help="replace that file if it exists")
-    add_arguments(parser)
-    parser.set_defaults(run=run)
+    add_options(parser)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("report").add_argument
     add("--no-check", dest="check", action="store_false", help="skip the test of the model's fit")
 

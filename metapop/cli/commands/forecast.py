@@ -1,23 +1,30 @@
 """`metapop forecast`: from a stored fit to a stored forecast, or to a comparison of scenarios."""
 
+from __future__ import annotations
+
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import metapop as mp
 from metapop.cli import options, tables
 from metapop.errors import InputError, listing
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def add_parser(subparsers: Any) -> None:
-    summary = "forecast from a stored fit, or compare scenarios"
-    parser = subparsers.add_parser("forecast", help=summary, description=f"F{summary[1:]}.")
+    from metapop.models.fitted import Fit
+
+SUMMARY = "forecast from a stored fit, or compare scenarios"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", nargs="?", metavar="FIT", help="the fit's store")
     parser.add_argument("--fit", metavar="FIT", help="the same, by name")
     parser.add_argument(
         "--out", "--store", metavar="STORE", help="such as forecast.zarr; for scenarios also .csv"
     )
-    add_arguments(parser)
+    add_options(parser)
     add = parser.add_argument_group("scenarios and risk").add_argument
     add("--scenarios", "--scenario", metavar="FILE", help="a TOML file of scenarios to compare")
     add("--only", metavar="NAME", help="forecast this one of them alone")
@@ -25,18 +32,24 @@ def add_parser(subparsers: Any) -> None:
     add("--threshold", type=int, metavar="N", help="add the risk of fewer than N occupied sites")
     add("--split-variance", action="store_true", help="say where the uncertainty comes from")
     options.add_arguments(parser)
-    parser.set_defaults(run=run)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("forecast").add_argument
     add("--years", type=int, default=100, metavar="N", help="default: 100")
     add("--replicates", type=int, default=5000, metavar="N", help="default: 5000")
     add("--keep-states", action="store_true", help="store every replicate's states")
 
 
-def keywords(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("years", "replicates", "keep_states")}
+def forecast(
+    fit: Fit,
+    store: str | None,
+    args: argparse.Namespace,
+    settings: options.Storing,
+    scenario: mp.Scenario | None = None,
+) -> xr.Dataset:
+    size = options.given(args, "years", "replicates", "keep_states")
+    return mp.forecast(fit, scenario=scenario, store=store, **size, **settings)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -59,25 +72,25 @@ def run(args: argparse.Namespace) -> None:
     if args.draws is not None:
         raise InputError("--draws is for a comparison of --scenarios. Leave it out.")
     scenario = scenarios.get(args.only)
-    given = keywords(args) | options.keywords(args)
-    future = mp.forecast(fit, scenario=scenario, store=args.out, **given)
+    future = forecast(fit, args.out, args, options.keywords(args), scenario)
     print(forecast_text(future), end="\n\n")
     _show_risks(future, args.threshold)
     if args.split_variance:
-        shared = options.analysis_keywords(args) | {"seed": future.attrs["seed"]}
+        shared = options.analysis_keywords(args)
+        shared["seed"] = future.attrs["seed"]
         split = mp.split_variance(fit, years=args.years, scenario=scenario, **shared)
         print("Shares of the variance in the number of occupied sites:")
-        tables.show(_at_milestones(split["occupied_share"]).to_series().unstack(0, sort=False))
+        tables.show(_at_milestones(split)["occupied_share"].to_series().unstack(0, sort=False))
     if args.out:
         print(f"The forecast is in {args.out}.")
 
 
-def _at_milestones(result: Any) -> Any:
+def _at_milestones(result: xr.Dataset) -> xr.Dataset:
     last = result.sizes["year"] - 1
     return result.isel(year=[*(step for step in (1, 10, 25, 50) if step < last), last])
 
 
-def _show_risks(future: Any, threshold: int | None) -> None:
+def _show_risks(future: xr.Dataset, threshold: int | None) -> None:
     found = mp.persistence(future, threshold=threshold)
     names = {"extinct_by": "extinct"}
     names |= {} if threshold is None else {"threshold_probability": f"under {threshold} sites"}
@@ -93,7 +106,7 @@ def _show_risks(future: Any, threshold: int | None) -> None:
     print()
 
 
-def _compare(fit: Any, scenarios: dict[str, Any], args: argparse.Namespace) -> None:
+def _compare(fit: Fit, scenarios: dict[str, mp.Scenario], args: argparse.Namespace) -> None:
     for name in ("keep_states", "resume", "split_variance"):
         if getattr(args, name):
             flag = f"--{name.replace('_', '-')}"

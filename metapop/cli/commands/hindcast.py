@@ -1,7 +1,6 @@
 """`metapop hindcast`: how well stored fits' models would have forecast the later years."""
 
 import argparse
-from typing import Any
 
 import metapop as mp
 from metapop.cli import options, tables
@@ -9,10 +8,10 @@ from metapop.errors import InputError
 
 _COLUMNS = ["log_score", "log_score_difference_se", "brier", "calibration_error", "coverage"]
 
+SUMMARY = "refit models to the early years, and score their forecasts of the later ones"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "refit models to the early years, and score their forecasts of the later ones"
-    parser = subparsers.add_parser("hindcast", help=summary, description=f"R{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fits", nargs="+", metavar="FIT", help="stored fits; the first one's survey is used")
     add("--last-year", type=int, metavar="YEAR", help="to fit; by default a third is held out")
@@ -21,7 +20,6 @@ def add_parser(subparsers: Any) -> None:
     add("--draws", type=int, metavar="N", help="a chain's draws; by default, until converged")
     tables.add_output(parser, "the scores as .csv, or with every forecast as .nc or .zarr")
     options.add_arguments(parser, store=False)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

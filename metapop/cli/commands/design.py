@@ -1,16 +1,15 @@
 """`metapop design`: visits needed to trust an absence, or the precision of other surveys."""
 
 import argparse
-from typing import Any
 
 import metapop as mp
 from metapop.cli import options, tables
 from metapop.errors import InputError
 
+SUMMARY = "plan a survey: visits to trust an absence, or precision against effort"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "plan a survey: visits to trust an absence, or precision against effort"
-    parser = subparsers.add_parser("design", help=summary, description=f"P{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", help="a stored fit, such as results/fit.zarr")
     add = parser.add_argument_group("absence").add_argument
     add("--confidence", type=float, metavar="P", help="default: 0.95")
@@ -21,7 +20,6 @@ def add_parser(subparsers: Any) -> None:
     add("--simulations", type=int, metavar="N", help="surveys of each design (30)")
     tables.add_output(parser, "the table as .csv")
     options.add_arguments(parser, store=False)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

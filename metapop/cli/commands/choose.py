@@ -1,16 +1,16 @@
 """`metapop choose`: which sites to protect or restore with a budget."""
 
 import argparse
-from typing import Any
 
 import metapop as mp
-from metapop.cli import options, rank, tables
+from metapop.cli import options, tables
+from metapop.cli.commands import rank
 from metapop.errors import InputError
 
+SUMMARY = "choose sites to protect or restore within a budget"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "choose sites to protect or restore within a budget"
-    parser = subparsers.add_parser("choose", help=summary, description=f"C{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fit", help="a stored fit, such as results/fit.zarr")
     add("--budget", type=float, required=True, metavar="AMOUNT", help="in the unit of the costs")
@@ -23,7 +23,6 @@ def add_parser(subparsers: Any) -> None:
     rank.add_effort(parser, 40, 200)
     tables.add_output(parser, "every candidate as .gpkg or .csv")
     options.add_arguments(parser, store=False)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -38,7 +37,8 @@ def run(args: argparse.Namespace) -> None:
         protect=mp.read_sites(args.protect, id=args.id) if args.protect else None,
         restore=mp.read_sites(args.restore, id=args.id, crs=args.crs) if args.restore else None,
         cost=args.cost,
-        **rank.effort(args),
+        **options.given(args, *rank.EFFORT),
+        **options.analysis_keywords(args),
     )
     found, chosen = table.attrs, table.loc[table["chosen"], ["action", "cost", "support"]]
     if len(chosen):

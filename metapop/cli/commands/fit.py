@@ -1,24 +1,29 @@
 """`metapop fit`: from files to a stored fit."""
 
+from __future__ import annotations
+
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING
 
 import metapop as mp
 from metapop.cli import inputs, models, options
 from metapop.errors import InputError
 
+if TYPE_CHECKING:
+    from metapop.models.fitted import Fit
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("fit", help="fit a model and store the fit", allow_abbrev=False)
-    parser.add_argument("--out", "--store", required=True, metavar="STORE", help="such as fit.zarr")
-    inputs.add_arguments(parser)
-    models.add_arguments(parser)
-    add_arguments(parser)
-    options.add_arguments(parser)
-    parser.set_defaults(run=run)
+SUMMARY = "fit a model and store the fit"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", "--store", required=True, metavar="STORE", help="such as fit.zarr")
+    inputs.add_arguments(parser)
+    models.add_arguments(parser)
+    add_options(parser)
+    options.add_arguments(parser)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
     add("--chains", type=int, metavar="N", help="default: 4")
     add("--draws", type=int, metavar="N", help="a chain's draws; by default, until converged")
@@ -34,9 +39,8 @@ def run(args: argparse.Namespace) -> None:
     print(f"\nThe fit is in {args.out}.")
 
 
-def fit_to(store: str, args: argparse.Namespace) -> Any:
-    lengths = {n: getattr(args, n) for n in ("chains", "draws", "warmup")}
-    lengths = {name: value for name, value in lengths.items() if value is not None}
+def fit_to(store: str, args: argparse.Namespace) -> Fit:
+    lengths = options.given(args, "chains", "draws", "warmup")
     if args.resume and args.survey is None:
         if models.is_described(args) or set(lengths) - {"draws"} or args.seed is not None:
             raise InputError(

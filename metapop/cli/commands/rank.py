@@ -1,7 +1,6 @@
 """`metapop rank`: what the loss of each site would cost."""
 
 import argparse
-from typing import Any
 
 import metapop as mp
 from metapop.cli import options, tables
@@ -12,10 +11,11 @@ _SHOWN = {
     "extinction_increase": "added risk",
 }
 
+EFFORT = ("by", "draws", "years", "replicates", "species")
+SUMMARY = "rank the sites by what the loss of each would cost"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "rank the sites by what the loss of each would cost"
-    parser = subparsers.add_parser("rank", help=summary, description=f"R{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fit", help="a stored fit, such as results/fit.zarr")
     add("--by", nargs="+", choices=["capacity", "removal"], help="default: all the model allows")
@@ -24,10 +24,9 @@ def add_parser(subparsers: Any) -> None:
     add_effort(parser, "as many as take a minute", 500)
     tables.add_output(parser, "the ranking as .gpkg or .csv")
     options.add_arguments(parser, store=False)
-    parser.set_defaults(run=run)
 
 
-def add_effort(parser: argparse.ArgumentParser, draws: object, replicates: int) -> None:
+def add_effort(parser: argparse.ArgumentParser, draws: int | str, replicates: int) -> None:
     add = parser.add_argument
     add("--draws", type=int, metavar="N", help=f"of the posterior, for capacity ({draws})")
     add("--years", type=int, metavar="N", help="of each simulated future (50)")
@@ -35,17 +34,17 @@ def add_effort(parser: argparse.ArgumentParser, draws: object, replicates: int) 
     add("--species", metavar="NAME", help="which of two species counts")
 
 
-def effort(args: argparse.Namespace) -> dict[str, Any]:
-    typed = options.given(args, "by", "draws", "years", "replicates", "species")
-    return typed | options.analysis_keywords(args)
-
-
 def run(args: argparse.Namespace) -> None:
     from metapop.arguments import whole_number
 
     tables.require_output(args, (".gpkg", ".csv"))
     top = whole_number("--top", args.top)
-    ranking = mp.rank_sites(options.open_fit(args.fit), sites=args.sites, **effort(args))
+    ranking = mp.rank_sites(
+        options.open_fit(args.fit),
+        sites=args.sites,
+        **options.given(args, *EFFORT),
+        **options.analysis_keywords(args),
+    )
     shown = ranking[[name for name in _SHOWN if name in ranking]].rename(columns=_SHOWN)
     for measure in ("capacity", "removal"):
         if (name := f"{measure}_rank") in ranking:

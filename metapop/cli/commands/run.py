@@ -1,13 +1,21 @@
 """`metapop run`: the whole job, from files to a folder of results."""
 
+from __future__ import annotations
+
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import metapop as mp
 from metapop.arguments import whole_number
-from metapop.cli import fit, forecast, inputs, models, options, report
+from metapop.cli import inputs, models, options
+from metapop.cli.commands import fit, forecast, report
 from metapop.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from metapop.models.fitted import Fit
 
 OUTPUTS = {
     "report.html": "findings, map and figures; open it in a browser",
@@ -17,20 +25,16 @@ OUTPUTS = {
     "sites.gpkg": "each site's occupancy, for QGIS",
 }
 
-
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "run", help="fit, forecast and write all results to a folder", allow_abbrev=False
-    )
-    parser.add_argument("--out", required=True, metavar="FOLDER", help="for the results")
-    inputs.add_arguments(parser)
-    add_arguments(parser)
-    parser.set_defaults(run=run)
+SUMMARY = "fit, forecast and write all results to a folder"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    for module in (models, fit, forecast, report, options):
-        module.add_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="FOLDER", help="for the results")
+    inputs.add_arguments(parser)
+    models.add_arguments(parser)
+    for command in (fit, forecast, report):
+        command.add_options(parser)
+    options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -47,14 +51,15 @@ def run(args: argparse.Namespace) -> None:
     # Should the run stop from here on, an earlier fit's results must not pass for this one's.
     for name in ("report.html", "sites.gpkg"):
         (out / name).unlink(missing_ok=True)
-    view: Any = FitView(result)
+    view = FitView(result)
     mp.write(view.summary.drop(columns=["center", "variable"]), out / "summary.csv", overwrite=True)
     print(estimates_text(view), flush=True)
     future = _forecast(view.fit, str(out / "forecast.zarr"), args)
     if future is not None:
         print("", forecast_text(future, forecast_limits(view)), sep="\n")
     mp.write(site_table(view, future), out / "sites.gpkg", overwrite=True)
-    write_report(view, out / "report.html", forecast=future, check=args.check, overwrite=True)
+    page = out / "report.html"  # from the view, whose summaries are worked out already
+    write_report(view, page, forecast=future, check=args.check, overwrite=True)  # type: ignore[arg-type]
     print(f"\nResults are in {out}:")
     for name, meaning in OUTPUTS.items():
         if (out / name).exists():
@@ -83,7 +88,7 @@ def _folder(args: argparse.Namespace) -> Path:
     return out
 
 
-def _forecast(result: Any, store: str, args: argparse.Namespace) -> Any:
+def _forecast(result: Fit, store: str, args: argparse.Namespace) -> xr.Dataset | None:
     from metapop.io.stores.writer import OtherRunError, StoreWriter
     from metapop.models.fitted import Fitted
 
@@ -91,9 +96,10 @@ def _forecast(result: Any, store: str, args: argparse.Namespace) -> Any:
         # An earlier model's forecast would pass for this one's.
         StoreWriter(store, "forecast", resume=False, overwrite=True).remove()
         return None
-    given = forecast.keywords(args) | options.keywords(args) | {"seed": result.attrs["seed"]}
+    settings = options.keywords(args)
+    settings["seed"] = result.attrs["seed"]
     try:
-        return mp.forecast(result, store=store, **given)
+        return forecast.forecast(result, store, args, settings)
     except OtherRunError:  # resuming has extended the fit, which outdates its forecast
-        given |= {"resume": False, "overwrite": True}
-        return mp.forecast(result, store=store, **given)
+        settings["resume"], settings["overwrite"] = False, True
+        return forecast.forecast(result, store, args, settings)

@@ -1,15 +1,15 @@
 """`metapop compare`: a ranking of stored fits."""
 
 import argparse
-from typing import Any
 
+import metapop as mp
 from metapop.cli import tables
 from metapop.errors import InputError
 
+SUMMARY = "rank fits of one survey by AIC or PSIS-LOO"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "rank fits of one survey by AIC or PSIS-LOO"
-    parser = subparsers.add_parser("compare", help=summary, description=f"R{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fits", nargs="+", metavar="FIT", help="stored fits, such as plain/fit.zarr")
     add(
@@ -21,11 +21,9 @@ def add_parser(subparsers: Any) -> None:
     add("--n", type=int, metavar="N", help="the sample size in AICc")
     add("--by", nargs="+", metavar="NAME", help="sum the weights by term, or by model arguments")
     tables.add_output(parser, "the table as .csv")
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    import metapop as mp
 
     tables.require_free(args)
     if len(set(args.fits)) < len(args.fits):

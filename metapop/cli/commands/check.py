@@ -1,15 +1,15 @@
 """`metapop check`: a stored fit's goodness of fit, and its chains' convergence."""
 
 import argparse
-from typing import Any
 
+import metapop as mp
 from metapop.cli import tables
 from metapop.errors import InputError
 
+SUMMARY = "test whether a fitted model reproduces its survey"
 
-def add_parser(subparsers: Any) -> None:
-    summary = "test whether a fitted model reproduces its survey"
-    parser = subparsers.add_parser("check", help=summary, description=f"T{summary[1:]}.")
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fit", help="a stored fit, such as results/fit.zarr")
     add("--replicates", type=int, default=500, metavar="N", help="surveys to simulate (500)")
@@ -18,11 +18,9 @@ def add_parser(subparsers: Any) -> None:
     add("--seed", type=int, metavar="N", help="repeat an earlier check exactly")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler; by default, local threads")
     tables.add_output(parser, "the tests as .csv, or with the rates behind them as .nc or .zarr")
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    import metapop as mp
     from metapop.models.fitted import is_bayesian
 
     tables.require_free(args)
