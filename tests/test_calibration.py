@@ -7,9 +7,7 @@ import pytest
 import metapop as mp
 from validation.calibration import least_uniform
 from validation.cases import cases, design
-from validation.ranks import from_prior, ranks
-
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+from validation.ranks import from_prior, ranks, simulated_survey
 
 
 @pytest.mark.parametrize(("a", "b", "passes"), [(1, 1, True), (1.3, 1, False), (0.6, 0.6, False)])
@@ -19,10 +17,19 @@ def test_biased_and_overconfident_ranks_fail(a, b, passes):
 
 
 @pytest.mark.parametrize("name", ["IFM, robust", "Dynamic two species"])
-def test_ranks_cover_parameters_occupancy_and_likelihood(name):
-    found = ranks(name, 0)
-    assert {"occupancy", "log-likelihood"} < set(found)
-    assert all(0 < rank < 1 for rank in found.values())
+def test_ranks_are_uniform_only_for_the_truth_behind_the_survey(name, monkeypatch):
+    def table():
+        return pd.DataFrame([ranks(name, number) for number in range(20)])
+
+    def from_another_truth(bound, truth, rng):
+        other = bound.as_draw(from_prior(cases()[name], bound, rng), rng)
+        return simulated_survey(bound, other, rng)
+
+    right = table()
+    assert {"occupancy", "log-likelihood"} < set(right)
+    assert least_uniform(right)[1] > 0.001
+    monkeypatch.setattr("validation.ranks.simulated_survey", from_another_truth)
+    assert least_uniform(table())[1] < 0.001
 
 
 @pytest.mark.slow
