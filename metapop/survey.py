@@ -8,7 +8,6 @@ is NaN among numbers, NaT among dates and "" in text, since stores have no missi
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ def check_survey(survey: xr.DataArray) -> xr.DataArray:
 
     Sites keep their order. A lazy array stays lazy, and is checked a block of sites at a time.
     """
-    given: Any = survey
+    given: object = survey
     if isinstance(given, xr.Dataset) and "detected" in given:
         given = given["detected"]
     if not isinstance(given, xr.DataArray):

@@ -36,7 +36,9 @@ def run(args: argparse.Namespace) -> None:
     out = require_free(args.out or folder / "report.html", args.overwrite)
     names = [Path(store).stem for store in stores]
     names = names if len(set(names)) == len(names) else list(map(str, stores))
-    forecasts = {name: mp.open(store) for name, store in zip(names, stores, strict=True)}
+    forecasts: dict[str, Any] = {
+        name: mp.open(store) for name, store in zip(names, stores, strict=True)
+    }
     future = forecasts[names[0]] if len(names) == 1 else forecasts or None
     write_report(mp.open(fit), out, forecast=future, check=args.check, overwrite=args.overwrite)
     print(f"The report is in {out}. Open it in a browser.")

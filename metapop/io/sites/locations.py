@@ -29,7 +29,7 @@ def locate(
             f"coordinate_unit={unit!r} is not one of {listing(METERS, 9)}. "
             "For degrees, give crs='EPSG:4326'."
         )
-    crs = asked = _parse_crs(crs)
+    crs = asked = None if crs is None else _parse_crs(crs)
     if given is not None and not (given.isna() | given.is_empty).all():
         shapes = none_where(given.is_empty, given.to_numpy())
         crs = _agree(table, shapes, given.crs, crs)
@@ -54,9 +54,7 @@ def locate(
     return gpd.GeoSeries(_in_crs(table, shapes, crs, unit), crs=crs)
 
 
-def _parse_crs(crs: "CRSLike | None") -> pyproj.CRS | None:
-    if crs is None:
-        return None
+def _parse_crs(crs: CRSLike) -> pyproj.CRS:
     try:
         parsed = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
@@ -102,16 +100,16 @@ def _from_columns(
         table.refuse(written, wrong, "is not a shape in well-known text (WKT). Correct it.")
         table.remove(written)
         return *_by_row_crs(table, shapes[written.codes], columns, crs), unit
-    grid, globe = _pair(table, "x", "y", columns), _pair(table, "lon", "lat", columns)
-    asked_globe = columns.get("lon") or columns.get("lat")
+    grid, lon_lat = _pair(table, "x", "y", columns), _pair(table, "lon", "lat", columns)
+    asked_lon_lat = columns.get("lon") or columns.get("lat")
     asked_grid = columns.get("x") or columns.get("y") or unit or (crs and crs.is_projected)
     if (
         grid
-        and globe
-        and (asked_globe or (not asked_grid and (crs or _could_be_degrees(_points(table, grid)))))
+        and lon_lat
+        and (asked_lon_lat or (not asked_grid and (crs or _could_be_degrees(_points(table, grid)))))
     ):
         grid = None
-    pair = grid or globe
+    pair = grid or lon_lat
     if pair is None:
         return None
     table.notes.add(f"locations are from {pair[0].name!r} and {pair[1].name!r}.")
@@ -121,8 +119,8 @@ def _from_columns(
     if unit is None and roles.plain(grid[0].name) in ("xm", "xkm", "eastingm"):
         unit = "km" if roles.plain(grid[0].name) == "xkm" else "m"
     points, crs = _by_row_crs(table, points, columns, crs)
-    if globe and crs is None and unit is None:
-        _check_scale(table, points, _points(table, globe), grid, globe)
+    if lon_lat and crs is None and unit is None:
+        _check_scale(table, points, _points(table, lon_lat), grid, lon_lat)
     return points, crs, unit
 
 
@@ -158,7 +156,7 @@ def _by_row_crs(
         _refuse_zones(table, shapes, columns)
         return shapes, crs
     names, codes = column.labels()
-    systems: dict[int, pyproj.CRS | None] = {}
+    systems: dict[int, pyproj.CRS] = {}
     for code in np.unique(codes[~shapely.is_missing(shapes)]):
         try:
             systems[code] = _parse_crs(names[code])
@@ -200,15 +198,15 @@ def _refuse_zones(table: Table, shapes: np.ndarray, columns: roles.ColumnMap) ->
 def _check_scale(
     table: Table,
     grid: np.ndarray,
-    globe: np.ndarray,
+    lon_lat: np.ndarray,
     pair: tuple[Column, Column],
     degrees: tuple[Column, Column],
 ) -> None:
     """Where a table has degrees as well, they show whether its x and y are meters."""
-    both = ~shapely.is_missing(grid) & ~shapely.is_missing(globe)
-    if both.sum() < 2 or not _could_be_degrees(globe[both]):
+    both = ~shapely.is_missing(grid) & ~shapely.is_missing(lon_lat)
+    if both.sum() < 2 or not _could_be_degrees(lon_lat[both]):
         return
-    true = to_km(globe[both], WGS84)
+    true = to_km(lon_lat[both], WGS84)
     km, units = (
         np.sqrt(shapely.get_coordinates(points).var(axis=0).sum()) for points in (true, grid[both])
     )

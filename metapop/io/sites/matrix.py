@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,17 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
-from metapop.io.tables.files import as_table, open_source
+from metapop.io.tables.files import TableLike, as_table, open_source
 from metapop.io.tables.table import Column, Table, natural_key
 from metapop.io.tables.values import numbers, try_numbers
 from metapop.space.matrices import site_matrix
 from metapop.survey import as_labels
 
-MatrixLike = str | os.PathLike[str] | pd.DataFrame | xr.DataArray
+MatrixLike: TypeAlias = TableLike | xr.DataArray
 
 
 def read_matrix(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: TableLike,
     *,
     layer: str | None = None,
     encoding: str | None = None,
@@ -29,8 +30,31 @@ def read_matrix(
 ) -> pd.DataFrame:
     """Read a square table whose header and first column are the same site ids.
 
-    A blank diagonal is 0, and a table with one triangle left blank is mirrored. The options are
-    those of `read_sites`. Returns floats, with rows and columns in natural order of id.
+    A blank diagonal is 0, and a table with one triangle left blank is mirrored.
+
+    Parameters
+    ----------
+    source
+        A path or a DataFrame.
+    layer
+        The sheet of a workbook.
+    encoding, decimal
+        A text file's code page and decimal mark, where the file leaves them in doubt.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Floats, with rows and columns in natural order of id, for `distances=` or `barriers=`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> from pathlib import Path
+    >>> _ = Path("km.csv").write_text("site;B;A\\nB;;1,5\\nA;1,5;")
+    >>> mp.read_matrix("km.csv")
+         A    B
+    A  0.0  1.5
+    B  1.5  0.0
     """
     notes = Notes("Matrix")
     opened, name = open_source(

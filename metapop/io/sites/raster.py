@@ -1,6 +1,7 @@
 """Site covariates from rasters, through the optional rasterio."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -11,8 +12,13 @@ from metapop.io.notes import Notes
 from metapop.io.tables.files import existing_path
 from metapop.space.projections import reproject
 
+if TYPE_CHECKING:
+    from rasterio.io import DatasetReader
 
-def sample_raster(sites: gpd.GeoDataFrame, name: str, source: Any, notes: Notes) -> np.ndarray:
+
+def sample_raster(
+    sites: gpd.GeoDataFrame, name: str, source: str | os.PathLike[str], notes: Notes
+) -> np.ndarray:
     """The mean of the cells in each site, or their commonest class if the raster has a palette."""
     try:
         import rasterio
@@ -56,7 +62,7 @@ def sample_raster(sites: gpd.GeoDataFrame, name: str, source: Any, notes: Notes)
     )
 
 
-def _cells(raster: Any, shape: shapely.Geometry | None) -> np.ndarray:
+def _cells(raster: "DatasetReader", shape: shapely.Geometry | None) -> np.ndarray:
     """The values whose cells' centers lie in a polygon, or else the one under the site."""
     if shape is None or not np.isfinite(shape.bounds).all():
         return np.empty(0)

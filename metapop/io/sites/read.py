@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -14,26 +13,27 @@ from metapop.errors import InputError, listing
 from metapop.io.limits import check_sites
 from metapop.io.notes import Notes
 from metapop.io.sites import areas
+from metapop.io.sites.ids import take_ids
 from metapop.io.sites.locations import LOCATION_ROLES, locate
 from metapop.io.sites.raster import sample_raster
 from metapop.io.tables import roles
-from metapop.io.tables.files import as_table, open_source
+from metapop.io.tables.files import TableLike, as_table, open_source
 from metapop.io.tables.gis import OWN_AREAS
-from metapop.io.tables.table import Column, Table, is_unnamed, natural_order
+from metapop.io.tables.table import Column, Table, natural_order
 from metapop.io.tables.values import covariate
+from metapop.space.projections import CRSLike
 from metapop.survey import none_where
 
-BY_ORDER = "(order of rows)"  # the name of a column of ids that the reader made up
 _SHEET_TITLES = ("sites", "site", "patches")
 
 
 def read_sites(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: TableLike,
     *,
     id: str | Sequence[str] | None = None,
     area: str | None = None,
     area_unit: str = "ha",
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
     coordinate_unit: str | None = None,
     layer: str | None = None,
     columns: roles.ColumnMap | None = None,
@@ -45,6 +45,8 @@ def read_sites(
 
     Parameters
     ----------
+    source
+        A path or a (Geo)DataFrame, with a row for each site or for each of its polygons.
     id
         The column of site ids, or several that make up an id. By default one named like `site`.
     area, area_unit
@@ -64,8 +66,17 @@ def read_sites(
 
     Returns
     -------
-    A GeoDataFrame indexed by `site` in natural order, with `area_ha` and every other column.
-    `attrs["notes"]` lists the reader's decisions.
+    geopandas.GeoDataFrame
+        Indexed by `site` in natural order, with `area_ha` and every other column.
+        `attrs["notes"]` lists the reader's decisions.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"pond": ["P10", "P2"], "size": [5000, 20000]})
+    >>> mp.read_sites(table, id="pond", area="size", area_unit="m2")["area_ha"].to_dict()
+    {'P2': 2.0, 'P10': 0.5}
     """
     mapping = roles.check_roles(columns, ("site", *LOCATION_ROLES))
     if id is not None:
@@ -108,7 +119,7 @@ def sites_from_table(
     mapping: roles.ColumnMap,
     area: str | None,
     area_unit: str,
-    crs: Any,
+    crs: "CRSLike | None",
     coordinate_unit: str | None,
 ) -> gpd.GeoDataFrame:
     if not table.has_header:
@@ -144,92 +155,11 @@ def sites_from_table(
     return sites
 
 
-def take_ids(table: Table, mapping: roles.ColumnMap, option: str) -> Column:
-    """Take the ids out of a table with a row for each site, or number its rows."""
-    column = roles.find(table, "site", mapping)
-    if column is None and "site" not in mapping:
-        column = _vague_id(table, option)
-    if column is None:
-        distinct = [
-            other.name
-            for other in table.columns
-            if len(set(other.strings)) == len(table) > 1
-            and not other.matches(r"-?\d*[.,]\d+").any()
-        ]
-        advice = (
-            f" If {listing(distinct, 3)} holds the ids, say so with {option}." if distinct else ""
-        )
-        table.notes.warn(f"there are no ids, so the sites are numbered from 1 in order.{advice}")
-        return numbered(len(table))
-    check_ids(table, column)
-    drop_row_numbers(table, column)
-    table.remove(column)
-    return column
-
-
-def numbered(count: int) -> Column:
-    return Column.of(BY_ORDER, [str(number + 1) for number in range(count)], "numbers")
-
-
-def check_ids(table: Table, column: Column) -> None:
-    table.refuse(
-        column,
-        column.blank,
-        "leaves the row without a site. Fill it in; merged cells fill only their first row.",
-    )
-    if roles.plain(column.text(len(table) - 1)) in ("total", "totals", "sum", "grandtotal"):
-        raise table.error(
-            len(table) - 1, f"{column.text(len(table) - 1)!r} is no site. Remove the row of totals."
-        )
-    table.notes.add(f"site ids are from {column.name!r}.")
-
-
-def drop_row_numbers(table: Table, ids: Column) -> None:
-    """R and pandas write row numbers under no heading. They are no covariate."""
-    first = table.columns[0] if table.columns else ids
-    if (
-        first is not ids
-        and is_unnamed(first)
-        and first.matches(r"\d+").all()
-        and len(first.texts) == len(table)
-    ):
-        table.notes.add("the unnamed first column holds row numbers, and was left out.")
-        table.remove(first)
-
-
 def _kept_as_text(column: Column, was_read: bool) -> Column:
     """Digits in a layer's text field are codes, unless they are measurements or have gaps."""
     if column.kind == "strings" and (was_read or not column.matches(r"-?\d*\.\d+|n/?a").any()):
         return replace(column, kind="categories")
     return column
-
-
-def _vague_id(table: Table, option: str) -> Column | None:
-    candidates = [roles.lookup(table, name) for name in roles.VAGUE_IDS]
-    candidates[:0] = [column for column in table.columns if column.is_index]
-    candidates += [column for column in table.columns[:1] if is_unnamed(column)]
-    # ArcGIS fills a new layer's Id with zeros.
-    filled = [
-        column
-        for column in candidates
-        if column and (len(set(column.strings)) > 1 or len(table) == 1)
-    ]
-    for column in filled[:1]:
-        names, codes = column.labels()
-        if len(names) < len(table):
-            row = int(pd.Index(codes).duplicated().argmax())
-            raise table.error(
-                row,
-                f"{column.name!r} looks like the sites' id, but repeats {column.text(row)!r} of "
-                f"row {table.rows[(codes == codes[row]).argmax()]}. Give each site its own id, or "
-                f"name the id's column with {option}. To number the rows instead, give "
-                "columns={'site': None}.",
-            )
-        if column.strings != [str(row) for row in range(len(table))] or not is_unnamed(column):
-            return column
-        table.notes.add("the unnamed first column counts the rows from 0, and was left out.")
-        table.remove(column)
-    return None
 
 
 def _refuse_repeats(table: Table, ids: np.ndarray, shapes: gpd.GeoSeries) -> None:

@@ -9,30 +9,56 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import dask
 import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.io.stores.fit_csv import read_fit_csv as read_fit_csv
 from metapop.io.stores.fit_csv import write_fit_csv
-from metapop.io.tables.spreadsheet_text import keep_as_text
+from metapop.io.stores.writer import StoreWriter, storable
+from metapop.io.tables.spreadsheet_text import escaped, keep_as_text
 from metapop.survey import check_survey
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+Writable: TypeAlias = xr.DataArray | xr.Dataset | xr.DataTree | pd.DataFrame | pd.Series
 
 
 def write(
-    obj: xr.DataArray | xr.Dataset | xr.DataTree | pd.DataFrame | pd.Series,
+    obj: Writable,
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,
 ) -> Path:
     """Write a survey, a fit, a forecast or a table, in the format that the suffix names.
 
-    ".csv" is a long table, ".nc" NetCDF and ".zarr" Zarr; sites also go to ".gpkg". Read a survey
-    back with `read_survey`, a fit or a forecast with `open`, and sites with `read_sites`. The file
-    appears whole or not at all, and an existing one is replaced only with `overwrite=True`.
+    The file appears whole or not at all. Read a survey back with `read_survey`, a fit or a
+    forecast with `open`, and sites with `read_sites`.
+
+    Parameters
+    ----------
+    obj
+        What to write: any xarray or pandas result.
+    path
+        Ends in ".csv" for a long table, ".nc" for NetCDF, ".zarr" for Zarr, or for sites ".gpkg".
+    overwrite
+        Replace an existing file, which is otherwise refused.
+
+    Returns
+    -------
+    pathlib.Path
+        The path written.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> survey = mp.example().isel(site=slice(5))
+    >>> path = mp.write(survey, "survey.csv")
+    >>> mp.read_survey(path).equals(survey)
+    True
     """
     target = Path(path).expanduser()
     writer = _writer(obj, target)
@@ -50,13 +76,7 @@ def write(
     return target
 
 
-def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table whose text no spreadsheet takes for a formula. Replaces the file, if any."""
-    with _whole_or_nothing(Path(path)) as draft:
-        _write_table(frame, draft)
-
-
-def _writer(obj: Any, target: Path) -> Callable[[Path], None]:
+def _writer(obj: Writable, target: Path) -> Callable[[Path], None]:
     suffix = target.suffix.lower()
     geopandas = sys.modules.get("geopandas")
     has_shapes = geopandas is not None and isinstance(obj, geopandas.GeoDataFrame)
@@ -94,6 +114,8 @@ def _writer(obj: Any, target: Path) -> Callable[[Path], None]:
         )
     if suffix == ".csv":
         return partial(write_fit_csv, obj)
+    if isinstance(obj, xr.Dataset) and (names := [n for n in obj.variables if "/" in str(n)]):
+        raise InputError(f"NetCDF and Zarr cannot hold {names[0]!r}. Rename it without '/'.")
     tree = obj if isinstance(obj, xr.DataTree) else xr.DataTree(obj)
     return partial(_write_netcdf if suffix == ".nc" else _write_zarr, tree)
 
@@ -130,21 +152,21 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _write_table(frame: pd.DataFrame, path: Path) -> None:
     frame = _flat(frame)
-    headings = keep_as_text(pd.Series([str(name) for name in frame.columns], dtype=object))
+    headings = [escaped(str(name)) for name in frame.columns]
     safe = pd.DataFrame({at: keep_as_text(frame.iloc[:, at]) for at in range(frame.shape[1])})
     words = (safe[at].dropna().unique() for at in safe if safe[at].dtype.kind == "O")
     is_ascii = all(str(word).isascii() for part in (headings, *words) for word in part)
     # Without the byte-order mark, Excel reads accents in the local code page.
     safe.to_csv(
         path,
-        header=list(headings),
+        header=headings,
         index=False,
         encoding="utf-8" if is_ascii else "utf-8-sig",
         lineterminator="\n",
     )
 
 
-def _with_text_shapes(sites: Any) -> pd.DataFrame:
+def _with_text_shapes(sites: "gpd.GeoDataFrame") -> pd.DataFrame:
     frame = pd.DataFrame(sites.to_wkt(rounding_precision=-1))
     return frame if sites.crs is None else frame.assign(crs=sites.crs.to_string())
 
@@ -164,7 +186,7 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
     return xr.Dataset(columns)
 
 
-def _write_geopackage(sites: Any, path: Path) -> None:
+def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
     from metapop.io.tables.gis import OWN_AREAS
 
     frame = _flat(sites)
@@ -189,26 +211,8 @@ def _write_geopackage(sites: Any, path: Path) -> None:
         )
 
 
-def _storable(group: xr.Dataset) -> xr.Dataset:
-    """Without the encodings of an earlier store, with plain text and with even chunks."""
-    for name in group.variables:
-        if "/" in str(name):
-            raise InputError(
-                f"NetCDF and Zarr cannot hold the name {name!r}. Rename it without '/'."
-            )
-    group = group.drop_encoding()
-    for name, variable in list(group.variables.items()):
-        if variable.dtype.kind in "OUT":
-            group[name] = variable.compute().astype(object)
-        elif variable.chunks:
-            group[name] = variable.chunk(
-                {dim: max(sizes) for dim, sizes in variable.chunksizes.items()}
-            )
-    return group
-
-
 def _write_netcdf(tree: xr.DataTree, path: Path) -> None:
-    tree = tree.map_over_datasets(_storable)
+    tree = tree.map_over_datasets(storable)
     encoding = {
         node.path: {
             name: {"zlib": True, "complevel": 2}
@@ -222,11 +226,9 @@ def _write_netcdf(tree: xr.DataTree, path: Path) -> None:
 
 
 def _write_zarr(tree: xr.DataTree, path: Path) -> None:
-    from metapop.io.stores.writer import StoreWriter
-
     store = StoreWriter(path, "", resume=False, overwrite=False)
     names = [str(name) for node in tree.subtree for name in node.variables]
     store.create({str(key): value for key, value in tree.attrs.items()}, names)
     for node in tree.subtree:
-        store.write(node.path.lstrip("/"), _storable(node.to_dataset(inherit=False)))
+        store.write(node.path.lstrip("/"), node.to_dataset(inherit=False))
     store.finish()

@@ -6,23 +6,37 @@ the model. With them the table is read back whole.
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from metapop.errors import InputError
-from metapop.io.tables.spreadsheet_text import keep_as_text, unescaped
+from metapop.io.tables.spreadsheet_text import escaped, unescaped
 
 _OWN = ("group", "variable", "value", "metadata")
 _ROWS_AT_ONCE = 500_000
 _CELL_LENGTH = 30_000  # a spreadsheet's cell holds 32,767 characters
+
+
+class _Entry(TypedDict):
+    dims: tuple[Hashable, ...]
+    shape: tuple[int, ...]
+    dtype: str
+    attrs: dict[Hashable, object]
+    coordinate: bool
+    values: NotRequired[ArrayLike]  # of a variable that has no rows
+
+
+class _Group(TypedDict):
+    attrs: dict[Hashable, object]
+    variables: dict[str, _Entry]
 
 
 def write_fit_csv(result: xr.Dataset | xr.DataTree, path: Path) -> None:
@@ -46,7 +60,7 @@ def write_fit_csv(result: xr.Dataset | xr.DataTree, path: Path) -> None:
     # The bar keeps a piece from starting like a formula.
     pieces = [f"|{text[at : at + _CELL_LENGTH]}" for at in range(0, len(text), _CELL_LENGTH)]
 
-    def batch(columns: dict[str, Any]) -> pa.Table:
+    def batch(columns: dict[str, pa.Array]) -> pa.Table:
         count = len(columns["value"])
         return pa.table(
             [columns.get(name, pa.nulls(count, pa.string())) for name in headings], schema=schema
@@ -106,21 +120,21 @@ def read_fit_csv(path: str | os.PathLike[str]) -> xr.Dataset | xr.DataTree:
 
 
 def _heading(dim: object) -> str:
-    return f"{dim}_label" if dim in _OWN else keep_as_text(pd.Series([str(dim)], dtype=object))[0]
+    return f"{dim}_label" if dim in _OWN else escaped(str(dim))
 
 
 def _is_tabled(values: xr.DataArray) -> bool:
     return values.dtype.kind in "biuf" and values.size > 0
 
 
-def _labels(holder: xr.Dataset | xr.DataArray, dim: Any) -> list[str]:
+def _labels(holder: xr.Dataset | xr.DataArray, dim: Hashable) -> list[str]:
     labels = [str(label) for label in holder[dim].values.tolist()]
     if holder[dim].dtype.kind not in "iuf":
-        labels = keep_as_text(pd.Series(labels, dtype=object)).tolist()
+        labels = [escaped(label) for label in labels]
     return labels if len(set(labels)) == len(labels) else [str(at) for at in range(len(labels))]
 
 
-def _rows(group: str, name: str, values: xr.DataArray) -> Iterator[dict[str, Any]]:
+def _rows(group: str, name: str, values: xr.DataArray) -> Iterator[dict[str, pa.Array]]:
     labels = {_heading(dim): pa.array(_labels(values, dim), pa.string()) for dim in values.dims}
     flat = values.values.ravel()
     for start in range(0, flat.size, _ROWS_AT_ONCE):
@@ -128,17 +142,17 @@ def _rows(group: str, name: str, values: xr.DataArray) -> Iterator[dict[str, Any
         places = np.unravel_index(np.arange(start, start + len(part)), values.shape or (1,))
         yield {
             "group": pa.repeat(group.lstrip("/"), len(part)),
-            "variable": pa.repeat(keep_as_text(pd.Series([name], dtype=object))[0], len(part)),
+            "variable": pa.repeat(escaped(name), len(part)),
             "value": pa.array(part, from_pandas=True),
             **{dim: labels[dim].take(at) for dim, at in zip(labels, places, strict=False)},
         }
 
 
-def _describe(group: xr.Dataset) -> dict[str, Any]:
+def _describe(group: xr.Dataset) -> _Group:
     variables = {}
     for name, variable in group.variables.items():
         kind = variable.dtype.kind
-        entry = {
+        entry: _Entry = {
             "dims": variable.dims,
             "shape": variable.shape,
             "dtype": "object" if kind in "OUT" else str(variable.dtype),
@@ -153,9 +167,9 @@ def _describe(group: xr.Dataset) -> dict[str, Any]:
 
 
 def _rebuild(
-    path: str, description: dict[str, Any], table: pa.Table, rows: dict[Any, np.ndarray]
+    path: str, description: _Group, table: pa.Table, rows: dict[tuple[str, str], np.ndarray]
 ) -> xr.Dataset:
-    def variable(entry: dict[str, Any], values: Any) -> xr.Variable:
+    def variable(entry: _Entry, values: ArrayLike) -> xr.Variable:
         return xr.Variable(
             entry["dims"],
             np.asarray(values, entry["dtype"]).reshape(entry["shape"]),

@@ -14,21 +14,38 @@ from metapop.io.stores.writer import Location, Source
 LARGE_BYTES = 50_000_000
 
 
-def open(store: Source, *, partial: bool = False) -> Any:
-    """Open a fit or a forecast lazily, from a path or an fsspec URL.
+def open(store: Source, *, partial: bool = False) -> xr.DataTree | xr.Dataset:
+    """Open a fit or a forecast lazily.
 
-    An unfinished store is refused. `partial=True` gives a fit's draws up to its last checkpoint.
+    Parameters
+    ----------
+    store
+        A path or an fsspec URL: a verb's `store=`, or a file of `write`.
+    partial
+        Give an unfinished fit's draws up to its last checkpoint. Otherwise it is refused.
+
+    Returns
+    -------
+    xarray.DataTree or xarray.Dataset
+        A tree for a Bayesian fit, and a Dataset for point estimates or a forecast.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(), mp.example().sel(year=2015))
+    >>> mp.open(mp.write(fit, "fit.nc"))["estimate"].equals(fit["estimate"])
+    True
     """
     location = Location(store)
     if not location.exists():
         raise InputError(f"There is nothing at {os.fspath(store)!r}. Check the path.")
     if location.url.lower().endswith(".csv"):
-        from metapop.io.stores.export import read_fit_csv
+        from metapop.io.stores.fit_csv import read_fit_csv
 
         return read_fit_csv(location.url)
     if location.fs.isfile(location.path):
         tree = _open_netcdf(location)
-        _check(location, tree.attrs, partial=False)
+        _check(location, {str(key): value for key, value in tree.attrs.items()}, partial=False)
     else:
         _check(location, location.attrs(), partial)
         tree = open_zarr(location)
@@ -68,7 +85,7 @@ def _open_netcdf(location: Location) -> xr.DataTree:
         ) from error
 
 
-def _check(location: Location, attrs: dict[Any, Any], partial: bool) -> None:
+def _check(location: Location, attrs: dict[str, Any], partial: bool) -> None:
     kind = attrs.get("metapop_kind")
     if kind not in ("fit", "estimate", "forecast"):
         raise InputError(

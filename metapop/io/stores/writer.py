@@ -17,10 +17,12 @@ import fsspec
 import numpy as np
 import xarray as xr
 import zarr
+from numpy.typing import DTypeLike
 
 from metapop.errors import InputError
 
 Source = str | os.PathLike[str]
+Attribute = str | float  # what both Zarr and NetCDF can hold
 CHUNK_BYTES = 2**20
 
 
@@ -96,7 +98,7 @@ class StoreWriter:
             raise InputError("resume=True needs the store to continue. Give store= too.")
         return None if store is None else cls(store, kind, resume=resume, overwrite=overwrite)
 
-    def require_same(self, attrs: Mapping[str, Any], meanings: Mapping[str, str]) -> None:
+    def require_same(self, attrs: Mapping[str, object], meanings: Mapping[str, str]) -> None:
         """Refuse to resume a run that differs in any of the named attributes."""
         for name, meaning in meanings.items():
             if self.previous and self.previous.get(name) != attrs.get(name):
@@ -105,28 +107,27 @@ class StoreWriter:
                     "the original call, or start afresh with overwrite=True (--overwrite)."
                 )
 
-    def create(self, attrs: Mapping[str, Any], names: Iterable[str] = ()) -> None:
+    def create(self, attrs: Mapping[str, Attribute], names: Iterable[str] = ()) -> None:
         """Start an empty, unfinished store. `names` are those of its variables and dimensions."""
         fs, path = self.location.fs, self.location.path
         # The record comes first, so that a store is never taken for whole while it is cleared.
-        record = {**attrs, "complete": 0}
         if self.location.attrs():
-            self._root().attrs.put(record)
+            self._root().attrs.put({**attrs, "complete": 0})
         else:
-            zarr.create_group(self.location.url, attributes=record)
+            zarr.create_group(self.location.url, attributes={**attrs, "complete": 0})
         for name in fs.ls(path, detail=False):
             if not name.endswith("/zarr.json"):
                 fs.rm(name, recursive=True)
         self.root = self._root()
         if self.location.ignores_case():
-            self.renamed = distinct_without_case(names)
+            self.renamed = _distinct_without_case(names)
             self.commit(renamed_for_case=json.dumps(self.renamed))
 
     def remove(self) -> None:
         if self.location.exists():
             self.location.fs.rm(self.location.path, recursive=True)
 
-    def reopen(self, attrs: Mapping[str, Any]) -> None:
+    def reopen(self, attrs: Mapping[str, Attribute]) -> None:
         self.renamed = json.loads(self.previous.get("renamed_for_case", "{}"))
         self.root = self._root()
         self.commit(**{**attrs, "complete": 0})
@@ -137,19 +138,12 @@ class StoreWriter:
     def _root(self) -> zarr.Group:
         return zarr.open_group(self.location.url, mode="r+", use_consolidated=False)
 
-    def commit(self, **attrs: Any) -> None:
+    def commit(self, **attrs: Attribute) -> None:
         self.root = self.root.update_attributes(attrs)
 
     def write(self, group: str, data: xr.Dataset) -> None:
         """Write variables that do not grow; lazy ones go chunk by chunk."""
-        data = data.rename({old: new for old, new in self.renamed.items() if old in data})
-        data = data.drop_encoding().copy()
-        for name, variable in data.variables.items():
-            if variable.dtype.kind in "UTO":
-                # Zarr 3 specifies variable-length text only.
-                data[name] = variable.compute().astype(object)
-            elif variable.chunks:
-                data[name] = variable.chunk({d: max(c) for d, c in variable.chunksizes.items()})
+        data = storable(data.rename({old: new for old, new in self.renamed.items() if old in data}))
         data.attrs = dict(self.root.attrs) if not group else data.attrs
         data.to_zarr(self.root.store, group=group or None, mode="a", consolidated=False)
         if not group:  # xarray has added the list of coordinates to the root's attributes
@@ -160,8 +154,8 @@ class StoreWriter:
         path: str,
         sizes: Mapping[str, int],
         chunks: Mapping[str, int],
-        dtype: Any,
-        attrs: Mapping[str, Any] | None = None,
+        dtype: DTypeLike,
+        attrs: Mapping[str, str] | None = None,
     ) -> zarr.Array:
         """The array at `path`, created or resized to `sizes`."""
         group, _, name = path.rpartition("/")
@@ -186,7 +180,7 @@ class StoreWriter:
         dim = path.rpartition("/")[2]
         self.array(path, {dim: len(values)}, {dim: 2**16}, np.int64)[:] = values
 
-    def save_checkpoint(self, arrays: Mapping[str, np.ndarray], **attrs: Any) -> None:
+    def save_checkpoint(self, arrays: Mapping[str, np.ndarray], **attrs: Attribute) -> None:
         slot = "b" if self.root.attrs.get("checkpoint") == "a" else "a"
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)  # type: ignore[arg-type]
@@ -200,7 +194,7 @@ class StoreWriter:
         with np.load(io.BytesIO(data.tobytes()), allow_pickle=False) as arrays:
             return dict(arrays)
 
-    def finish(self, **attrs: Any) -> None:
+    def finish(self, **attrs: Attribute) -> None:
         self.commit(**{**attrs, "complete": 1})
         with warnings.catch_warnings():
             # Consolidation is outside Zarr 3's specification, but xarray warns without it.
@@ -208,7 +202,18 @@ class StoreWriter:
             zarr.consolidate_metadata(self.root.store)
 
 
-def distinct_without_case(names: Iterable[str]) -> dict[str, str]:
+def storable(group: xr.Dataset) -> xr.Dataset:
+    """Without the encodings of an earlier store, with plain text and with even chunks."""
+    group = group.drop_encoding().copy()
+    for name, variable in list(group.variables.items()):
+        if variable.dtype.kind in "OUT":  # Zarr 3 specifies variable-length text only
+            group[name] = variable.compute().astype(object)
+        elif variable.chunks:
+            group[name] = variable.chunk({dim: max(n) for dim, n in variable.chunksizes.items()})
+    return group
+
+
+def _distinct_without_case(names: Iterable[str]) -> dict[str, str]:
     """New names for those, like psiBa beside psiBA, that would share a folder on macOS."""
     seen: dict[str, int] = {}
     renamed = {}

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from metapop.io.surveys import join, occasions
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
 from metapop.io.tables.roles import require
-from metapop.io.tables.table import Table
+from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import GAP, covariate, detection_counts, detections, whole_numbers
 
 # Where a covariate may lie, from the fewest dimensions to the most.
@@ -24,6 +23,8 @@ _PLACES = [
     ("species", "site", "year", "visit"),
 ]
 _TRIAL_ROWS = 5_000
+
+Rows = slice | np.ndarray
 
 
 @dataclass
@@ -36,9 +37,9 @@ class _Grid:
     def shape(self, dims: tuple[str, ...]) -> list[int]:
         return [len(self.labels[dim]) for dim in dims]
 
-    def cells(self, dims: tuple[str, ...], rows: Any = slice(None)) -> np.ndarray:
+    def cells(self, dims: tuple[str, ...], rows: Rows = slice(None)) -> np.ndarray:
         small = prod(self.shape(dims)) < 2**31
-        cells = self.codes[dims[0]][rows].astype(np.int32 if small else np.int64)
+        cells: np.ndarray = self.codes[dims[0]][rows].astype(np.int32 if small else np.int64)
         for dim in dims[1:]:
             cells *= len(self.labels[dim])
             cells += self.codes[dim][rows]
@@ -89,7 +90,8 @@ def assemble(layout: Layout, options: Options) -> xr.DataArray:
         grid.add_range("visit", visits, min(1, int(visits.min())))
         values, visited = _from_visits(layout, grid)
 
-    wanted = options.covariates and [name for name in options.covariates if name not in site_coords]
+    wanted = None if layout.covariates_named else options.covariates
+    wanted = wanted and [name for name in wanted if name not in site_coords]
     coords = _covariates(table, grid, visited, dated, wanted, values.size)
     survey = xr.DataArray(values, grid.labels, tuple(grid.labels), name="detected")
     survey = survey.assign_coords(join.combine(survey, site_coords, coords, table.notes))
@@ -171,25 +173,25 @@ def _from_visits(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
 
 def _from_counts(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
     table, parts = layout.table, layout.roles
-    hits, tries = (
+    n_detections, n_visits = (
         whole_numbers(table, parts[role], f"a number of {role}", gaps=True)[parts[role].codes]
         for role in ("detections", "visits")
     )
-    tries = np.nan_to_num(tries)
-    if (wrong := (hits > tries) | (np.isnan(hits) & (tries > 0))).any():
+    n_visits = np.nan_to_num(n_visits)
+    if (wrong := (n_detections > n_visits) | (np.isnan(n_detections) & (n_visits > 0))).any():
         row = int(wrong.argmax())
         raise table.error(
             row,
             f"{parts['detections'].text(row)!r} detections in {parts['visits'].text(row)!r} visits "
             "cannot be. Give both, with no more detections than visits.",
         )
-    occasions.check_visits(table, tries)
+    occasions.check_visits(table, n_visits)
     dims = tuple(grid.labels)
-    grid.labels["visit"] = np.arange(1, max(int(tries.max()), 1) + 1, dtype=np.int64)
-    _check_size(table, grid, tries)
+    grid.labels["visit"] = np.arange(1, max(int(n_visits.max()), 1) + 1, dtype=np.int64)
+    _check_size(table, grid, n_visits)
     _refuse_repeats(layout, grid, grid.cells(dims))
     totals = np.zeros((2, prod(grid.shape(dims))), np.int16)
-    totals[:, grid.cells(dims)] = np.nan_to_num(hits), tries
+    totals[:, grid.cells(dims)] = np.nan_to_num(n_detections), n_visits
     found, made = totals.reshape(2, *grid.shape(dims), 1)
     values = (grid.labels["visit"] <= found).astype(np.float32)
     values[grid.labels["visit"] > made] = np.nan
@@ -200,7 +202,7 @@ def _from_counts(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
         )
     if "visit" in parts:
         table.columns.append(parts["visit"])
-    return values, tries > 0
+    return values, n_visits > 0
 
 
 def _check_size(table: Table, grid: _Grid, visits: np.ndarray) -> None:
@@ -264,7 +266,8 @@ def _covariates(
                 f"the columns {listing(left_out, 20)} were left out, as covariates= says."
             )
     coords = {}
-    sources: list[Any] = [*dated.items(), *((column.name, column) for column in columns)]
+    sources: list[tuple[str, np.ndarray | Column]] = [*dated.items()]
+    sources += [(column.name, column) for column in columns]
     for name, source in sources:
         if isinstance(source, np.ndarray):
             values, words = source, None
@@ -276,7 +279,7 @@ def _covariates(
             values = values[source.codes]
         gap = np.array({"f": np.nan, "M": "NaT", "i": 0}[values.dtype.kind], values.dtype)
         gaps = values == 0 if words is not None else np.isnan(values)
-        rows: Any = slice(None)
+        rows: Rows = slice(None)
         if gaps.any():  # a gap says nothing where no visit took place
             values, rows = np.where(gaps, gap, values), np.flatnonzero(visited | ~gaps)
         dims, spread = _spread(values[rows], rows, gap, grid)
@@ -292,7 +295,7 @@ def _covariates(
 
 
 def _spread(
-    values: np.ndarray, rows: Any, gap: np.ndarray, grid: _Grid
+    values: np.ndarray, rows: Rows, gap: np.ndarray, grid: _Grid
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The first place in which the values do not collide, and the values laid out there."""
     bits = values.view(np.int64)  # so that a gap equals a gap

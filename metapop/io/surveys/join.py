@@ -15,8 +15,9 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.sites.areas import find_area_column
+from metapop.io.sites.ids import BY_ORDER
 from metapop.io.sites.locations import LOCATION_ROLES
-from metapop.io.sites.read import BY_ORDER, sites_from_table
+from metapop.io.sites.read import sites_from_table
 from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table, natural_key, natural_order

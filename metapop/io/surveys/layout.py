@@ -15,10 +15,11 @@ from metapop.io.tables.values import detection_counts
 class Layout:
     table: Table  # its columns are the covariates
     roles: dict[str, Column]  # site, and detected or detections and visits; perhaps more
+    covariates_named: bool = False  # covariates= gave the columns' names, and is no choice of them
 
     def take(self, rows: np.ndarray) -> "Layout":
         roles = {role: column.take(rows) for role, column in self.roles.items()}
-        return Layout(self.table.take(rows), roles)
+        return replace(self, table=self.table.take(rows), roles=roles)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,19 @@ class Histories:
     columns: list[Column]
     labels: Mapping[str, Sequence[object]]  # each column's year, visit, date or species
     covariates: dict[str, list[Column]] = field(default_factory=dict)  # one for each column
+
+    def take(self, rows: np.ndarray) -> "Histories":
+        covariates = {
+            name: [part.take(rows) for part in parts] for name, parts in self.covariates.items()
+        }
+        return Histories([column.take(rows) for column in self.columns], self.labels, covariates)
+
+    def for_species(self, species: Sequence[str], columns: list[Column]) -> "Histories":
+        """The same visits for each species in turn, whose detections are the `columns`."""
+        labels = {role: [*values] * len(species) for role, values in self.labels.items()}
+        labels["species"] = [name for name in species for _ in self.columns]
+        covariates = {name: parts * len(species) for name, parts in self.covariates.items()}
+        return Histories(columns, labels, covariates)
 
 
 def melt(table: Table, roles: dict[str, Column], histories: Histories) -> Layout:

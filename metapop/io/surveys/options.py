@@ -3,22 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
 
 import geopandas as gpd
 
 from metapop.errors import InputError
+from metapop.io.tables.roles import ColumnMap
+from metapop.space.projections import CRSLike
 
 
 @dataclass(frozen=True)
 class Options:
     sites: gpd.GeoDataFrame | None
-    columns: dict[str, Any]
+    columns: ColumnMap
     species: list[str]
     visits_per_year: int | list[int] | None
     covariates: list[str] | None
     date_format: str | None
-    crs: Any
+    crs: "CRSLike | None"
     snap_km: float | None
 
     def __post_init__(self) -> None:
@@ -28,8 +29,12 @@ class Options:
         if self.snap_km is not None and not (isinstance(self.snap_km, Real) and self.snap_km >= 0):
             raise InputError(f"snap_km= is a distance in km, not {self.snap_km!r}.")
 
+    def refuse_columns(self, source: str) -> None:
+        if self.columns:
+            raise InputError(f"{source} has no headings. Leave out columns=.")
 
-def check_visits_per_year(given: Any) -> int | list[int] | None:
+
+def check_visits_per_year(given: object) -> int | list[int] | None:
     if given is None:
         return None
     if isinstance(given, Integral) and int(given) > 0:

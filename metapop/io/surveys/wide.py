@@ -65,15 +65,10 @@ def find_histories(
     columns = [group.columns[index] for group in chosen for index in indices]
     table.remove(*columns)
     table.notes.add(f"detections are in the columns {columns[0].name!r} to {columns[-1].name!r}.")
-    covariates = take_visit_covariates(table, indices, labels)
-    if len(chosen) == 1:
-        return Histories(columns, labels, covariates)
-    labels = {role: values * len(chosen) for role, values in labels.items()}
-    return Histories(
-        columns,
-        {**labels, "species": [name for name in species for _ in indices]},
-        {name: values * len(chosen) for name, values in covariates.items()},
+    first = Histories(
+        columns[: len(indices)], labels, _take_visit_covariates(table, indices, labels)
     )
+    return first if len(chosen) == 1 else first.for_species(species, columns)
 
 
 def bare_histories(
@@ -120,12 +115,17 @@ def bare_histories(
         f"there is no header, so rows are sites and {count} column(s) are visits"
         + (", after a column of ids." if ids else ".")
     )
-    labels = seasons(count, visits_per_year, table)
-    indices = [(number + 1,) for number in range(count)]
-    return ids, Histories(columns, labels, take_visit_covariates(table, indices, labels))
+    return ids, in_order(table, columns, visits_per_year)
 
 
-def take_visit_covariates(
+def in_order(table: Table, visits: list[Column], visits_per_year: VisitsPerYear) -> Histories:
+    """Consecutive visits, with the table's covariates that are numbered like them."""
+    labels = seasons(len(visits), visits_per_year, table)
+    indices = [(number + 1,) for number in range(len(visits))]
+    return Histories(visits, labels, _take_visit_covariates(table, indices, labels))
+
+
+def _take_visit_covariates(
     table: Table, indices: Sequence[Index], labels: dict[str, list[int]]
 ) -> dict[str, list[Column]]:
     """Take out the groups that have a column for each visit, or one for each year."""

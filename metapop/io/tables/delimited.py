@@ -112,7 +112,7 @@ def finish(table: Table) -> Table:
 def _find_delimiter(lines: list[str]) -> str:
     """The one that splits the longest run of lines; a decimal comma fails at the header."""
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> tuple[int, int]:
         rows = csv.reader(filled, delimiter=delimiter, skipinitialspace=True)
         widths = [len(row) for row in rows]
         runs = [len(list(run)) for split, run in groupby(widths, lambda width: width > 1) if split]
@@ -120,16 +120,12 @@ def _find_delimiter(lines: list[str]) -> str:
         return max(runs, default=0), max(agreeing, default=0)
 
     filled = [line.strip(" \n") for line in lines if line.strip() and not line.startswith("#")]
-    best = max("\t;|,", key=merit)
-    if 2 * merit(best)[0] >= len(filled):
+    best = max("\t;|,", key=score)
+    if 2 * score(best)[0] >= len(filled):
         return best
-    return (
-        " "
-        if merit(" ")[1] > max(merit(best)[0], 0.8 * len(filled))
-        else best
-        if merit(best)[0]
-        else ","
-    )
+    if score(" ")[1] > max(score(best)[0], 0.8 * len(filled)):
+        return " "
+    return best if score(best)[0] else ","
 
 
 def _parse_quickly(data: bytes, offset: int, delimiter: str, width: int) -> pa.Table | None:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -16,10 +16,14 @@ from metapop.io.tables.spreadsheet import read_workbook
 from metapop.io.tables.table import Table, from_frame
 from metapop.io.tables.text import read_text
 
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def existing_path(source: Any) -> Path:
+def existing_path(source: object) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give a file's path or a DataFrame, not a {type(source).__name__}.")
     path = Path(source).expanduser()
@@ -29,7 +33,7 @@ def existing_path(source: Any) -> Path:
 
 
 def open_source(
-    source: Any,
+    source: TableLike,
     notes: Notes,
     *,
     layer: str | None,
@@ -60,7 +64,7 @@ def open_source(
 
 def as_table(
     opened: Table | pd.DataFrame, source: str, notes: Notes, decimal: str | None
-) -> tuple[Table, Any]:
+) -> tuple[Table, "gpd.GeoSeries | None"]:
     """The attributes as text, and each remaining row's shape if there are any."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal= is '.' or ',', not {decimal!r}.")

@@ -8,7 +8,8 @@ from functools import lru_cache
 from metapop.errors import InputError, listing
 from metapop.io.tables.table import Column, Table
 
-ColumnMap = Mapping[str, str | Sequence[str] | None]
+Headings = str | Sequence[str] | None
+ColumnMap = Mapping[str, Headings]
 
 # In order of preference, and in the form that `plain` gives.
 NAMES = {
@@ -43,7 +44,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def check_roles(columns: ColumnMap | None, allowed: Collection[str]) -> dict:
+def check_roles(columns: ColumnMap | None, allowed: Collection[str]) -> dict[str, Headings]:
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
@@ -64,7 +65,7 @@ def headings_in(columns: ColumnMap, *more: str | None) -> set[str]:
     return {plain(str(name)) for name in names}
 
 
-def as_list(given: str | Sequence[str] | None) -> list[str]:
+def as_list(given: Headings) -> list[str]:
     if given is None:
         return []
     return [str(given)] if isinstance(given, str | int) else [str(name) for name in given]

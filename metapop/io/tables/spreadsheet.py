@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
@@ -15,7 +15,11 @@ from metapop.io.tables.header import find_header
 from metapop.io.tables.roles import plain
 from metapop.io.tables.table import Table, cell_text
 
-Sheet = list[list[Any]]
+if TYPE_CHECKING:
+    from openpyxl.cell import ReadOnlyCell
+    from xlrd.sheet import Cell
+
+Sheet = list[list[object]]
 _UNCALCULATED = "#FORMULA!"
 
 
@@ -55,7 +59,7 @@ def read_workbook(
 
 
 def _choose(
-    sheets: dict[str, Sheet],
+    sheets: dict[str, list[list[str]]],
     source: str,
     layer: str | None,
     titles: Collection[str],
@@ -70,11 +74,11 @@ def _choose(
         return layer
     if len(sheets) == 1:
         return next(iter(sheets))
-    unheard = Notes("", quiet=True)
+    discarded = Notes("", quiet=True)
     tables = [
         name
         for name, rows in sheets.items()
-        if find_header(rows, expected, unheard).known
+        if find_header(rows, expected, discarded).known
         and max(sum(map(bool, row)) for row in rows) > 1
     ]
     chosen = [name for name in sheets if plain(name) in titles] or tables
@@ -111,7 +115,7 @@ def _read_xlsx(data: bytes) -> dict[str, Sheet]:
     return sheets
 
 
-def _xlsx_value(cell: Any, written: Any) -> Any:
+def _xlsx_value(cell: "ReadOnlyCell", written: "ReadOnlyCell") -> object:
     if cell.value is None:
         return _UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else None
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
@@ -124,7 +128,7 @@ def _read_xls(data: bytes) -> dict[str, Sheet]:
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
 
-    def value(cell: Any) -> Any:
+    def value(cell: "Cell") -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:

@@ -9,15 +9,18 @@ FORMULA = r"'*[=+\-@\t\r]"
 _FORMULA = re.compile(FORMULA)
 
 
-def keep_as_text(series: pd.Series) -> pd.Series:
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return series.cat.rename_categories(_escaped)
-    return series.astype(object).map(_escaped) if series.dtype.kind == "O" else series
+def escaped(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unescaped(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def _escaped(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+def keep_as_text(series: pd.Series) -> pd.Series:
+    def cell(value: object) -> object:
+        return escaped(value) if isinstance(value, str) else value
+
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.cat.rename_categories(cell)
+    return series.astype(object).map(cell) if series.dtype.kind == "O" else series

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import re
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -17,25 +18,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp850",
-    "mac_roman",
-    "cp932",
-    "gbk",
-    "cp949",
+    *("cp1250", "cp1251", "cp1253", "cp1254", "cp1257"),
+    *("cp850", "mac_roman", "cp932", "gbk", "cp949"),
 ]
 
 
-def read_text(path: Path, encoding: str | None, notes: Notes) -> bytes:
+def read_text(path: Path | zipfile.Path, encoding: str | None, notes: Notes) -> bytes:
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
             data = gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path.name} cannot be read: {error}.") from error
     encoding = _marked_encoding(data) or encoding
     if encoding is not None or not data.isascii():

@@ -1,9 +1,14 @@
-"""The files of other programs."""
+"""The files of other programs, and the registry of formats."""
 
+import shutil
+import sys
+
+import pandas as pd
 import pytest
 
 import metapop as mp
-from tests.io.helpers import NO_IDS, NO_NAMES, NO_YEARS, histories, warns
+from metapop.io.surveys import formats
+from tests.io.helpers import NO_HEADER, NO_IDS, NO_NAMES, NO_YEARS, assert_same, histories, warns
 
 ONE_SEASON, TWO_YEARS = {"A": "01.1", "B": "001."}, {"A": "01 .1", "B": "00 1."}
 PAO = "2\t4\n0\t1\t-\t1\t\n0\t0\t1\t-\t\n1\nElev\n1.5\n2\n"
@@ -71,3 +76,80 @@ def test_inp_groups(file):
 def test_faults_in_program_files(file, text, suffix, options, message):
     with pytest.raises(mp.InputError, match=message):
         mp.read_survey(file(text, f"a.{suffix}"), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix"),
+    [(PAO, "pao"), ("/* two\nsites */\n/* A */ 01.1 1;\r\n/* B */ 001. 1;\n", "inp")],
+)
+def test_a_program_file_is_known_by_its_contents(file, text, suffix):
+    for name in (f"a.{suffix}", "a.txt"):
+        assert histories(mp.read_survey(file(text, name), visits_per_year=2)) == TWO_YEARS
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_a_store_is_known_by_its_contents(tmp_path, rail, suffix):
+    path = mp.write(rail, tmp_path / f"survey{suffix}").rename(tmp_path / "renamed")
+    assert_same(mp.read_survey(path), rail)
+
+
+@pytest.mark.parametrize("text", ["1 1\n0 1\n", "1,0\n0,1\n", "1;0;\n0;1;\n", "10 1 0\n11 0 1\n"])
+def test_a_bare_matrix_is_no_program_file(file, text):
+    with warns(NO_HEADER, *[NO_IDS] * ("10" not in text)):
+        survey = mp.read_survey(file(text, "a.txt"), visits_per_year=2)
+    assert survey.shape == (2, 1, 2) and histories(survey).popitem()[1] == "01"
+
+
+TOY = """
+from metapop.io.surveys.layout import Layout
+from metapop.io.tables.roles import require
+
+def claims(source):
+    return "toy.txt" in source.members
+
+def read(source, options):
+    table = source.member_table("calls.csv")
+    headings = {"site": "pond", "year": "spring", "detected": "heard"}
+    roles = {role: require(table, name, "the toy format") for role, name in headings.items()}
+    table.remove(*roles.values())
+    return Layout(table, roles)
+"""
+
+
+@pytest.fixture
+def toy_format(tmp_path, file, monkeypatch):
+    """One new file, and one line in the registry."""
+    file(TOY, "toy.py")
+    monkeypatch.setattr(formats, "__path__", [*formats.__path__, str(tmp_path)])
+    monkeypatch.setattr(formats, "FORMATS", ["toy", *formats.FORMATS])
+    yield
+    del sys.modules[f"{formats.__name__}.toy"]
+
+
+@pytest.mark.parametrize("packing", ["folder", "zip", "zipped folder"])
+def test_a_new_format_claims_a_folder_or_an_archive(tmp_path, toy_format, packing):
+    folder = tmp_path / "study" / "export"
+    folder.mkdir(parents=True)
+    (folder / "toy.txt").touch()
+
+    def packed():
+        root = {"zip": folder, "zipped folder": folder.parent}.get(packing)
+        return shutil.make_archive(tmp_path / "export", "zip", root) if root else folder
+
+    with pytest.raises(mp.InputError, match=r"holds no calls\.csv"):
+        mp.read_survey(packed())
+    (folder / "calls.csv").write_text("pond;spring;heard;rain\nB;2001;no;0,5\nA;2002;yes;2\n")
+    survey = mp.read_survey(packed(), sites=pd.DataFrame({"site": ["A", "B"], "area": [3, 4]}))
+    assert histories(survey) == {"A": ". 1", "B": "0 ."}
+    assert survey["rain"].values.tolist() == [2, 0.5]
+    assert survey["area_ha"].values.tolist() == [3, 4]
+    (folder / "calls.csv").write_text("pond,spring,heard\nA,2001,1\nB,2001,maybe\n")
+    with pytest.raises(mp.InputError, match=r"/calls\.csv, row 3.*'maybe'"):
+        mp.read_survey(packed())
+
+
+def test_what_no_format_claims_is_refused_with_its_cause(tmp_path, file):
+    with pytest.raises(mp.InputError, match="Name a file"):
+        mp.read_survey(tmp_path)
+    with pytest.raises(mp.InputError, match="cannot be read as a GIS file"):
+        mp.read_survey(file(b"PK\x03\x04 cut short", "export.zip"))

@@ -11,16 +11,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metapop.errors import InputError, listing
-from metapop.io.limits import MAX_SITES, check_cells, check_sites
-from metapop.io.notes import Notes
-from metapop.io.sites.read import numbered
-from metapop.io.surveys.layout import Histories, Layout, melt, seasons, split_histories
+from metapop.io.surveys.frequencies import frequencies, melt_repeated
+from metapop.io.surveys.layout import Histories, Layout, seasons, split_histories
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.wide import take_visit_covariates
+from metapop.io.surveys.source import SurveySource
+from metapop.io.surveys.wide import in_order
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import numbers, whole_numbers
+from metapop.io.tables.values import numbers
 
-_TOKEN = re.compile(r"/\*.*?(?:\*/|\Z)|;|\n|(?:(?!/\*)[^\s;])+", re.S)
+_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.S)
+_RECORD = re.compile(r"([01.]{2,})\s+\d+(?:\s[^;,]*)?;")
+_TOKEN = re.compile(rf"{_COMMENT.pattern}|;|\n|(?:(?!/\*)[^\s;])+", re.S)
 _GROUP_LABEL = re.compile(r"glabel ?\( ?([0-9]{1,4}) ?\) ?= ?(.+)", re.I)
 
 
@@ -31,10 +32,23 @@ class _Record:
     comment: str = ""  # on the record's own line, where users keep the site's id
 
 
-def read_inp(text: str, source: str, options: Options, notes: Notes) -> Layout:
-    records, group_names = _records(text, source)
+def claims(source: SurveySource) -> bool:
+    if source.suffix == ".inp":
+        return True
+    text = _COMMENT.sub(" ", "\n".join(source.first_lines))
+    lines = [line for line in map(str.strip, text.split("\n")) if line]
+    records = [_RECORD.fullmatch(line) for line in lines if not _GROUP_LABEL.match(line)]
+    return all(records) and len({len(record[1]) for record in records if record}) == 1
+
+
+def read(source: SurveySource, options: Options) -> Layout:
+    options.refuse_columns(source.name)
+    notes = source.notes
+    records, group_names = _records(source.text(), source.name)
     cells = list(zip(*(record.words for record in records), strict=True))
-    table = Table(source, [], np.array([record.line for record in records]), notes, decimal=".")
+    table = Table(
+        source.name, [], np.array([record.line for record in records]), notes, decimal="."
+    )
     visits = split_histories(table, Column.of("history", cells[0]))
     rest = [Column.of(f"field {at + 2}", column) for at, column in enumerate(cells[1:])]
     groups = _count_groups(table, rest, options.covariates, group_names)
@@ -60,7 +74,7 @@ def read_inp(text: str, source: str, options: Options, notes: Notes) -> Layout:
         notes.add("site ids are from the comments.")
     if groups > 1:
         rows, group = np.nonzero(repeats)
-        table, found = _take(table, found, rows)
+        table, found = table.take(rows), found.take(rows)
         labels = [group_names.get(at + 1, f"group_{at + 1}") for at in group.tolist()]
         table.columns.append(
             Column.of("mark_group" if "group" in names else "group", labels, "categories")
@@ -69,61 +83,8 @@ def read_inp(text: str, source: str, options: Options, notes: Notes) -> Layout:
             f"{groups} columns were read as the frequencies of groups, now the covariate 'group'."
         )
         repeats = repeats[rows, group]
-    table, found = repeat_rows(table, found, repeats.ravel(), comments if named else None)
-    assert table.sites is not None
-    return melt(table, {"site": table.sites}, found)
-
-
-def frequencies(table: Table, columns: list[Column]) -> np.ndarray:
-    """How many sites have each row's history, (row, group)."""
-    counts = np.column_stack(
-        [whole_numbers(table, column, "a number of sites")[column.codes] for column in columns]
-    )
-    total = np.minimum(counts, 1e15).sum(axis=1).cumsum()
-    row = int((total > MAX_SITES).argmax())
-    check_sites(int(total[row]), table.where(row))
-    if not total[-1]:
-        raise InputError(f"{table.source} has no sites: every frequency is 0.")
-    return counts.astype(np.int64)
-
-
-def repeat_rows(
-    table: Table, found: Histories, repeats: np.ndarray, names: list[str] | None
-) -> tuple[Table, Histories]:
-    """Give each site a row and an id, where one history stood for several."""
-    rows = np.repeat(np.arange(len(table)), repeats)
-    check_cells(
-        len(rows) * len(found.columns),
-        table.source,
-        "its sites and visits",
-        "Check the frequencies.",
-    )
-    if (repeats != 1).any():
-        table.notes.add(
-            f"{len(table):,} histories stand for {len(rows):,} sites, by their frequencies."
-        )
-        table, found = _take(table, found, rows)
-    if names is None:
-        table.notes.warn("there are no ids, so the sites are numbered from 1 in order.")
-        table.sites = numbered(len(rows))
-    else:
-        ids = [
-            name if count == 1 else f"{name}-{at + 1}"
-            for name, count in zip(names, repeats, strict=True)
-            for at in range(count)
-        ]
-        table.sites = Column.of("site", ids)
-        table.refuse(table.sites, table.sites.blank, "is no name for a site. Give it one.")
-    return table, found
-
-
-def _take(table: Table, found: Histories, rows: np.ndarray) -> tuple[Table, Histories]:
-    covariates = {
-        name: [part.take(rows) for part in parts] for name, parts in found.covariates.items()
-    }
-    return table.take(rows), Histories(
-        [column.take(rows) for column in found.columns], found.labels, covariates
-    )
+    layout = melt_repeated(table, found, repeats.ravel(), comments if named else None)
+    return replace(layout, covariates_named=True)
 
 
 def _records(text: str, source: str) -> tuple[list[_Record], dict[int, str]]:
@@ -215,19 +176,9 @@ def _histories(table: Table, visits: list[Column], options: Options) -> Historie
         in_pairs = missed.any() and (missed[::2] == missed[1::2]).all()
         report = table.notes.warn if in_pairs else table.notes.add
         report("each digit was read as a visit. If pairs stand for two species, give species=.")
-    each = len(species) or 1
-    count = len(visits) // each
-    labels = seasons(count, options.visits_per_year, table)
-    by_visit = (
-        take_visit_covariates(table, [(at + 1,) for at in range(count)], labels)
-        if options.covariates
-        else {}
-    )
-    if not species:
-        return Histories(visits, labels, by_visit)
-    doubled = {role: values * 2 for role, values in labels.items()}
-    return Histories(
-        visits[::2] + visits[1::2],
-        {**doubled, "species": [name for name in species for _ in range(count)]},
-        {name: parts * 2 for name, parts in by_visit.items()},
-    )
+    first = visits[::2] if species else visits
+    if options.covariates:
+        found = in_order(table, first, options.visits_per_year)
+    else:  # covariate_1, covariate_2 and so on are no visits' values
+        found = Histories(first, seasons(len(first), options.visits_per_year, table))
+    return found.for_species(species, first + visits[1::2]) if species else found

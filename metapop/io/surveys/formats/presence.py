@@ -13,9 +13,10 @@ import numpy as np
 from metapop.errors import InputError
 from metapop.io.limits import MAX_VISITS, MAX_YEARS, check_cells, check_sites
 from metapop.io.notes import Notes
-from metapop.io.surveys.formats.mark import frequencies, repeat_rows
-from metapop.io.surveys.layout import Histories, Layout, melt, seasons
+from metapop.io.surveys.frequencies import frequencies, melt_repeated
+from metapop.io.surveys.layout import Histories, Layout, seasons
 from metapop.io.surveys.options import Options
+from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.table import Column, Table, clean_heading
 from metapop.io.tables.values import detection_counts
 
@@ -74,10 +75,22 @@ class _Lines:
         return np.array([number for number, _ in lines]), columns
 
 
-def read_pao(text: str, source: str, options: Options, notes: Notes) -> Layout:
-    lines = _Lines(text, source)
+def claims(source: SurveySource) -> bool:
+    if source.suffix == ".pao":
+        return True
+    first, *rest = source.first_lines or [""]
+    sizes = re.fullmatch(r"([1-9]\d{0,8})[\s,]+(\d{1,9}),*", first.strip(), re.ASCII)
+    if not sizes or (visits := int(sizes[2])) < 3:  # the first row of a narrow matrix
+        return False
+    rows = [_cells(line, visits) for line in rest[: int(sizes[1])]]
+    return bool(rows) and all(len(row) == visits and set(row) <= set("01-.") for row in rows)
+
+
+def read(source: SurveySource, options: Options) -> Layout:
+    options.refuse_columns(source.name)
+    lines, notes = _Lines(source.text(), source.name), source.notes
     if not lines.left:
-        raise InputError(f"{source} is empty. Is it the right file?")
+        raise InputError(f"{source.name} is empty. Is it the right file?")
     count, visits = lines.numbers(
         r"0*[1-9]\d*[\s,]+0*[1-9]\d*,*", "the numbers of sites and visits"
     )
@@ -86,7 +99,7 @@ def read_pao(text: str, source: str, options: Options, notes: Notes) -> Layout:
         count * visits, lines.where, f"{count:,} sites by {visits:,} visits", "Correct the numbers."
     )
     numbers, histories = lines.matrix(count, (visits, visits + 1), "visit")
-    table = Table(source, [], numbers, notes, delimiter="\t")
+    table = Table(source.name, [], numbers, notes, delimiter="\t")
     by_visit = {}
     for kind in ("site", "visit"):
         for _ in range(
@@ -111,18 +124,16 @@ def read_pao(text: str, source: str, options: Options, notes: Notes) -> Layout:
     found = Histories(histories[:visits], labels, by_visit)
     notes.add("the file is in PRESENCE's format.")
     if len(options.species) > 2:
-        raise InputError(f"{source} can hold two species, not species={options.species!r}.")
+        raise InputError(f"{source.name} can hold two species, not species={options.species!r}.")
     if len(options.species) == 2:
-        table, found, count = _two_species(table, found, repeats, options.species)
+        table, found = _two_species(table, found, repeats, options.species)
     elif not options.species and _looks_stacked(table):
         raise InputError(
-            f"{source}: the second half of the rows repeats the covariates of the first, as when "
-            "two species are stacked. Name them with species=['A', 'B'], or the only one with "
-            "species='A'."
+            f"{source.name}: the second half of the rows repeats the covariates of the first, as "
+            "when two species are stacked. Name them with species=['A', 'B'], or the only one "
+            "with species='A'."
         )
-    table, found = repeat_rows(table, found, repeats[:count], names and names[:count])
-    assert table.sites is not None
-    return melt(table, {"site": table.sites}, found)
+    return melt_repeated(table, found, repeats[: len(table)], names and names[: len(table)])
 
 
 def _cells(line: str, width: int) -> list[str]:
@@ -184,11 +195,9 @@ def _looks_stacked(table: Table) -> bool:
 
 def _two_species(
     table: Table, found: Histories, repeats: np.ndarray, species: list[str]
-) -> tuple[Table, Histories, int]:
+) -> tuple[Table, Histories]:
     """Read PRESENCE's two forms: codes 0 to 3, or the first species' rows above the second's."""
     counts = [detection_counts(table, column) for column in found.columns]
-    labels = {role: [*values, *values] for role, values in found.labels.items()}
-    labels["species"] = [name for name in species for _ in found.columns]
     if any((values > 1).any() for values in counts):
         columns = []
         for bit in (1, 2):
@@ -202,8 +211,7 @@ def _two_species(
         table.notes.warn(
             f"code 1 is {species[0]!r} alone, 2 is {species[1]!r} alone, and 3 is both."
         )
-        covariates = {name: parts * 2 for name, parts in found.covariates.items()}
-        return table, Histories(columns, labels, covariates), len(table)
+        return table, found.for_species(species, columns)
     half, odd = divmod(len(table), 2)
     if odd or (repeats[:half] != repeats[half:]).any():
         raise InputError(
@@ -221,4 +229,5 @@ def _two_species(
     }
     table.notes.add(f"the first {half} rows are {species[0]!r}, and the rest {species[1]!r}.")
     upper = replace(table, columns=[]).take(halves[0])
-    return upper, Histories(side_by_side(found.columns), labels, covariates), half
+    both = found.for_species(species, side_by_side(found.columns))
+    return upper, replace(both, covariates=covariates)

@@ -1,26 +1,28 @@
-"""Tell a table's layout, long or wide, and give each column its part."""
+"""Any table: tell its layout, long or wide, and give each column its part."""
 
-from typing import Any
+from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 
 from metapop.errors import InputError, listing
-from metapop.io.sites.read import check_ids, drop_row_numbers, take_ids
-from metapop.io.surveys.layout import Histories, Layout, melt, seasons, split_histories
+from metapop.io.sites.ids import take_ids, use_as_ids
+from metapop.io.surveys.layout import Histories, Layout, melt, split_histories
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.points import match_points
-from metapop.io.surveys.wide import (
-    bare_histories,
-    find_groups,
-    find_histories,
-    take_visit_covariates,
-)
+from metapop.io.surveys.source import SurveySource
+from metapop.io.surveys.wide import bare_histories, find_groups, find_histories, in_order
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import try_numbers
 
 
-def recognize(table: Table, shapes: Any, options: Options) -> Layout:
+def claims(source: SurveySource) -> bool:
+    return True
+
+
+def read(source: SurveySource, options: Options) -> Layout:
+    table, shapes = source.table(roles.headings_in(options.columns, *options.species))
     if not table.has_header:
         return _bare(table, options)
     found = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
@@ -58,11 +60,8 @@ def recognize(table: Table, shapes: Any, options: Options) -> Layout:
     if histories is None:
         return Layout(table, parts)
     if set(histories.labels) == {"year"} and not (found["visit"] or found["date"]):
-        histories = Histories(
-            histories.columns,
-            {**histories.labels, "visit": [1] * len(histories.columns)},
-            histories.covariates,
-        )
+        only_visit = {"visit": [1] * len(histories.columns)}
+        histories = replace(histories, labels={**histories.labels, **only_visit})
     layout = melt(table, parts, histories)
     if "date" not in layout.roles and (dates := roles.find(layout.table, "date", options.columns)):
         layout.table.remove(dates)
@@ -80,7 +79,7 @@ def _bare(table: Table, options: Options) -> Layout:
         )
     ids, histories = bare_histories(table, options.covariates, options.visits_per_year)
     table.sites = ids or take_ids(table, {"site": None}, "a header")
-    return melt(table, {"site": table.sites}, histories)
+    return replace(melt(table, {"site": table.sites}, histories), covariates_named=True)
 
 
 def _long_detections(table: Table, options: Options) -> dict[str, Column]:
@@ -89,27 +88,32 @@ def _long_detections(table: Table, options: Options) -> dict[str, Column]:
     named = roles.as_list(mapping.get("detected"))
     if len(named) > 1 or (named and not roles.lookup(table, named[0])):
         return {}
-    detected, hits, tries = (
+    detected, n_detections, n_visits = (
         roles.find(table, role, mapping) for role in ("detected", "detections", "visits")
     )
     by_visit = roles.find(table, "visit", mapping)
-    if hits and tries and not named and not (detected and by_visit and "detections" not in mapping):
-        table.remove(hits, tries)
+    if (
+        n_detections
+        and n_visits
+        and not named
+        and not (detected and by_visit and "detections" not in mapping)
+    ):
+        table.remove(n_detections, n_visits)
         table.notes.add(
-            f"{hits.name!r} counts detections out of {tries.name!r}. Their order is unknown, so "
-            "detections come first."
+            f"{n_detections.name!r} counts detections out of {n_visits.name!r}. Their order is "
+            "unknown, so detections come first."
         )
-        return {"detections": hits, "visits": tries}
+        return {"detections": n_detections, "visits": n_visits}
     if not named and (_species_columns(table, options) or _has_visit_columns(table, detected)):
         return {}
-    detected = detected or hits
+    detected = detected or n_detections
     if detected is None and not roles.lookup(table, "x") and not _has_visit_columns(table, None):
         detected = roles.lookup(table, "y")
     if detected is None:
         return {}
-    if tries and not by_visit and "visits" not in mapping:
+    if n_visits and not by_visit and "visits" not in mapping:
         raise InputError(
-            f"{table.source} has {detected.name!r} and {tries.name!r}. If the one counts "
+            f"{table.source} has {detected.name!r} and {n_visits.name!r}. If the one counts "
             f"detections out of the other, give columns={{'detections': {detected.name!r}}}; if "
             "each row is one visit, give columns={'visits': None}."
         )
@@ -143,9 +147,7 @@ def _wide_detections(table: Table, options: Options, *, has_species: bool) -> Hi
         table.remove(packed)
         columns = split_histories(table, packed)
         table.notes.add(f"each character of {packed.name!r} is a visit.")
-        labels = seasons(len(columns), options.visits_per_year, table)
-        indices = [(number + 1,) for number in range(len(columns))]
-        return Histories(columns, labels, take_visit_covariates(table, indices, labels))
+        return in_order(table, columns, options.visits_per_year)
     histories = find_histories(
         table, named, options.species, options.visits_per_year, options.date_format
     )
@@ -181,13 +183,14 @@ def _take_loose_names(table: Table, found: dict[str, Column | None], options: Op
 
 
 def _site_column(
-    table: Table, found: dict[str, Column | None], shapes: Any, options: Options, is_long: bool
+    table: Table,
+    found: dict[str, Column | None],
+    shapes: gpd.GeoSeries | None,
+    options: Options,
+    is_long: bool,
 ) -> Column:
     if column := found["site"]:
-        check_ids(table, column)
-        drop_row_numbers(table, column)
-        table.remove(column)
-        return column
+        return use_as_ids(table, column)
     vague = any(roles.lookup(table, name) for name in roles.VAGUE_IDS)
     if (is_long or not vague or "site" in options.columns) and (
         matched := match_points(table, shapes, options)
