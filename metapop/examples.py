@@ -14,8 +14,21 @@ _SURVEYS = {"rail": "visits.csv", "two_rails": "two_rails.csv"}
 def example(name: str = "rail") -> "xr.DataArray":
     """A simulated survey of 150 wetlands.
 
-    "rail" is one species over ten years. "two_rails" is the species "black" and "virginia" over
-    five years.
+    Parameters
+    ----------
+    name
+        "rail" is one species over ten years, and "two_rails" is "black" and "virginia" over five.
+
+    Returns
+    -------
+    xarray.DataArray
+        The survey, as `read_survey` gives it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> dict(mp.example().sizes)
+    {'site': 150, 'year': 10, 'visit': 3}
     """
     from metapop.io.surveys.read import read_survey
 
@@ -24,7 +37,24 @@ def example(name: str = "rail") -> "xr.DataArray":
 
 
 def example_files(name: str = "rail") -> tuple[Path, Path]:
-    """The paths of an example's sites and of its survey."""
+    """The files from which an example is read.
+
+    Parameters
+    ----------
+    name
+        As in `example`.
+
+    Returns
+    -------
+    sites, survey : pathlib.Path
+        A GeoPackage of the wetlands, and a table of the visits.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> [path.name for path in mp.examples.example_files()]
+    ['wetlands.gpkg', 'visits.csv']
+    """
     if name not in _SURVEYS:
         raise InputError(f"There is no example {name!r}. Choose from {listing(_SURVEYS)}.")
     package = Path(__file__).parent

@@ -5,19 +5,22 @@ not depend on the scheduler, on a lost worker, or on where a run was stopped and
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from metapop.errors import InputError
-from metapop.inference.convergence import MIN_ESS, Verdict, judge
+from metapop.inference.convergence import MIN_ESS, Convergence, assess
 from metapop.inference.layout import Layout
-from metapop.inference.scheduler import Scheduler
-from metapop.inference.traces import Checkpoint, Trace, put
+from metapop.inference.scheduler import Scheduler, T
+from metapop.inference.traces import Checkpoint, Destination, Trace, put
 from metapop.models.protocol import Arrays, Block, Sampler
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 MAX_DRAWS = 50_000
 START, WARM, DRAW = range(3)
@@ -45,7 +48,7 @@ def _draw(
     state: Arrays,
     position: tuple[int, int],
     keep: np.ndarray,
-    store_arrays: dict[str, Any] | None,
+    store_arrays: Destination | None,
 ) -> tuple[Arrays, Block | None]:
     state, block = sampler.draw(state, _rng(seed, chain, DRAW, position[0]), keep)
     if store_arrays is None:
@@ -72,28 +75,29 @@ class Chains:
     ) -> None:
         self.layout, self.trace, self.workers, self.seed, self.at = layout, trace, workers, seed, at
 
-    def _each_chain(self, task: Any, *arguments: Any) -> list[Any]:
+    def _each_chain(self, task: Callable[..., T], *arguments: object) -> list[T]:
         rows = [(self.seed, c, state, *arguments) for c, state in enumerate(self.at.states)]
         return self.workers.map(task, self.layout.sampler, rows)
 
-    def _advance(self, **changes: Any) -> None:
-        self.at = replace(self.at, **changes)
-        self.trace.save(self.at)
+    def _advance(self, checkpoint: Checkpoint) -> None:
+        self.at = checkpoint
+        self.trace.save(checkpoint)
 
-    def warm_up(self, total: int, bar: Any) -> None:
+    def warm_up(self, total: int, bar: "tqdm") -> None:
         if not self.at.states:
             rows = [(self.seed, chain) for chain in range(self.layout.chains)]
-            self._advance(states=self.workers.map(_start, self.layout.sampler, rows))
+            self._advance(Checkpoint(self.workers.map(_start, self.layout.sampler, rows)))
         while (done := self.at.warmed) < total:
             count = min(self.layout.sampler.block, total - done)
-            self._advance(states=self._each_chain(_warm, done, count, total), warmed=done + count)
+            states = self._each_chain(_warm, done, count, total)
+            self._advance(replace(self.at, states=states, warmed=done + count))
             bar.update(count)
 
-    def draw_to(self, target: int, bar: Any) -> Verdict:
+    def draw_to(self, target: int, bar: "tqdm") -> Convergence:
         """Extend every chain to `target` draws, and judge them."""
         sampler, trace = self.layout.sampler, self.trace
         if target > max(self.at.targets, default=0):
-            self._advance(targets=[*self.at.targets, target])
+            self._advance(replace(self.at, targets=[*self.at.targets, target]))
         kept = self.layout.kept(self.at.targets)
         trace.reserve(kept, self._example_block)
         for first in range(self.at.drawn, target, sampler.block):
@@ -106,17 +110,20 @@ class Chains:
                     put(trace.arrays, chain, *position, block)
             # A last, short block is no checkpoint: a longer run will draw it again, in full.
             if len(keep) == sampler.block:
-                self._advance(states=[state for state, _ in results], drawn=first + len(keep))
+                states = [state for state, _ in results]
+                self._advance(replace(self.at, states=states, drawn=first + len(keep)))
             bar.update(len(keep))
-        return judge(
-            {name: trace.arrays[f"posterior/{name}"][:] for name in self.layout.parameters}
+        return assess(
+            {name: np.asarray(trace.arrays[f"posterior/{name}"]) for name in self.layout.parameters}
         )
 
     @cached_property
     def _example_block(self) -> Block:
         """One draw, thrown away, which shows the arrays' names and types."""
         row = (self.seed, 0, self.at.states[0], (0, 0), np.zeros(1, bool), None)
-        return self.workers.map(_draw, self.layout.sampler, [row])[0][1]
+        ((_, block),) = self.workers.map(_draw, self.layout.sampler, [row])
+        assert block is not None
+        return block
 
     def targets(self, draws: int | None) -> list[int]:
         """The lengths still to be tried, from the one that the run had last aimed at."""

@@ -9,7 +9,7 @@ from metapop.models.protocol import Arrays
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-ENOUGH_TO_JUDGE = 1000  # draws a chain
+THINNED_DRAWS = 1000  # draws a chain
 
 
 def diagnose(draws: np.ndarray) -> Arrays:
@@ -31,7 +31,7 @@ def diagnose(draws: np.ndarray) -> Arrays:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Convergence:
     """The worst R-hat and the least ESS, with the parameters that have them."""
 
     r_hat: tuple[float, str]
@@ -42,17 +42,17 @@ class Verdict:
         return self.r_hat[0] < MAX_R_HAT and self.ess[0] >= MIN_ESS
 
     def __str__(self) -> str:
-        (r_hat, drifting), (ess, slow) = self.r_hat, self.ess
+        (r_hat, r_hat_name), (ess, ess_name) = self.r_hat, self.ess
         faults = {
-            f"R-hat is {r_hat:.3f} for {drifting} (it should be below {MAX_R_HAT})": (
+            f"R-hat is {r_hat:.3f} for {r_hat_name} (it should be below {MAX_R_HAT})": (
                 r_hat >= MAX_R_HAT
             ),
-            f"ESS is {ess:.0f} for {slow} (it should reach {MIN_ESS})": ess < MIN_ESS,
+            f"ESS is {ess:.0f} for {ess_name} (it should reach {MIN_ESS})": ess < MIN_ESS,
         }
         return " and ".join(text for text, holds in faults.items() if holds)
 
 
-def judge(parameters: Mapping[str, np.ndarray]) -> Verdict:
+def assess(parameters: Mapping[str, np.ndarray]) -> Convergence:
     """Judge the free parameters' draws. Chains start apart, so a constant element is fixed."""
     r_hats, sizes = [(1.0, "")], [(np.inf, "")]
     for name, draws in parameters.items():
@@ -60,7 +60,7 @@ def judge(parameters: Mapping[str, np.ndarray]) -> Verdict:
         moves = (draws != draws[:1, :1]).any(axis=(0, 1))
         draws = draws[..., moves] if moves.any() else draws
         # Thinning can only lower the ESS, so passing on a thinned chain settles it cheaply.
-        for stride in dict.fromkeys((max(draws.shape[1] // ENOUGH_TO_JUDGE, 1), 1)):
+        for stride in dict.fromkeys((max(draws.shape[1] // THINNED_DRAWS, 1), 1)):
             found = diagnose(draws[:, ::stride])
             r_hat = np.nan_to_num(found["r_hat"], nan=np.inf, posinf=np.inf).max(initial=1.0)
             ess = np.nan_to_num(np.minimum(found["ess_bulk"], found["ess_tail"])).min(initial=1e18)
@@ -68,4 +68,4 @@ def judge(parameters: Mapping[str, np.ndarray]) -> Verdict:
                 break
         r_hats.append((float(r_hat), name))
         sizes.append((float(ess), name))
-    return Verdict(max(r_hats), min(sizes))
+    return Convergence(max(r_hats), min(sizes))

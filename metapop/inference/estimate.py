@@ -15,10 +15,30 @@ def estimate(
 ) -> xr.Dataset:
     """Fit a model by maximum likelihood, or by another of its `method`s.
 
-    The result has the free coefficients' `estimate`, `se` and `covariance`; each quantity under
-    its posterior name, with `_se` and a 95% interval `_lower` to `_upper`; the chance `z` that
-    each site was occupied; and the attributes `loglik`, `k` and `aic`. `seed` picks the
-    optimizer's further starts, and is fixed by default so that a fit repeats exactly.
+    Parameters
+    ----------
+    model
+        Any model without random effects, such as `Occupancy()`.
+    survey
+        The result of `read_survey`, or any selection of it.
+    method
+        Another of the model's estimators; see the model.
+    seed
+        Picks the optimizer's further starts. It is fixed by default, so that a fit repeats exactly.
+
+    Returns
+    -------
+    xarray.Dataset
+        The free coefficients' `estimate`, `se` and `covariance`; each quantity under its posterior
+        name, with `_se` and a 95% interval `_lower` to `_upper`; the probability `z` that each
+        site was occupied; and the attributes `loglik`, `k` and `aic`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(), mp.example().sel(year=2015))
+    >>> print(f"psi = {fit['psi']:.2f}, p = {fit['p']:.2f}")
+    psi = 0.52, p = 0.75
     """
     fit = estimate_quietly(model, survey, method, seed_or_random(seed), {})
     category = MetapopWarning if fit.attrs.get("converged", 1) else ConvergenceWarning

@@ -1,20 +1,46 @@
 """Continuing a fit from its store alone."""
 
-from typing import Any
-
 import xarray as xr
 
 from metapop.errors import InputError
 from metapop.inference.sample import sample
+from metapop.inference.scheduler import ClientLike
 from metapop.io.stores.read import open_zarr
 from metapop.io.stores.writer import Location, Source
 from metapop.models.fitted import Fitted
 
 
 def resume(
-    store: Source, *, draws: int | None = None, client: Any = None, progress: bool | None = None
+    store: Source,
+    *,
+    draws: int | None = None,
+    client: ClientLike = None,
+    progress: bool | None = None,
 ) -> xr.DataTree:
-    """Finish or extend a stored fit, with the model, survey and seed that the store holds."""
+    """Finish or extend a stored fit, with the model, survey and seed that the store holds.
+
+    Parameters
+    ----------
+    store
+        The `store=` of an earlier `sample`.
+    draws
+        The draws that each chain should have in all; by default, as first asked for.
+    client, progress
+        As in `sample`.
+
+    Returns
+    -------
+    xarray.DataTree
+        The fit, with the same draws as an unbroken run.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> survey = mp.example().sel(year=2015)
+    >>> _ = mp.sample(mp.Occupancy(), survey, draws=1000, seed=1, store="fit.zarr")
+    >>> mp.resume("fit.zarr", draws=1200).posterior.sizes["draw"]
+    1200
+    """
     location = Location(store)
     attrs = location.attrs()
     if attrs.get("metapop_kind") != "fit" or "checkpoint" not in attrs:

@@ -2,7 +2,6 @@
 
 import json
 import math
-from typing import Any
 
 import xarray as xr
 
@@ -10,12 +9,12 @@ from metapop.arguments import seed_or_random, whole_number
 from metapop.errors import ConvergenceWarning, warn
 from metapop.inference import resources
 from metapop.inference.chains import Chains, automatic_targets, check_length
-from metapop.inference.convergence import Verdict
+from metapop.inference.convergence import Convergence
 from metapop.inference.digest import digest
 from metapop.inference.layout import Layout
-from metapop.inference.scheduler import Scheduler, progress_bar, resumable, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, progress_bar, resumable, scheduler
 from metapop.inference.traces import MemoryTrace, StoreTrace, Trace
-from metapop.io.stores.writer import Location, Source, StoreWriter
+from metapop.io.stores.writer import Attribute, Location, Source, StoreWriter
 from metapop.models.fitted import describe
 from metapop.models.protocol import Model, bind
 from metapop.models.serialize import model_to_json
@@ -40,15 +39,19 @@ def sample(
     warmup: int | None = None,
     seed: int | None = None,
     store: Source | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> xr.DataTree:
-    """Draw from a model's posterior. The result follows ArviZ's schema.
+    """Draw from a model's posterior.
 
     Parameters
     ----------
+    model
+        Any model, such as `IFM()`.
+    survey
+        The result of `read_survey`, or any selection of it.
     chains, draws, warmup
         `draws` counts a chain's draws after warm-up. By default chains go on until every free
         parameter has R-hat < 1.01 and ESS >= 400, or up to 50,000 draws and a warning.
@@ -62,6 +65,18 @@ def sample(
         Continue or extend the store's run, or replace it. Otherwise an existing store is refused.
     progress
         Show a progress bar; by default in terminals and notebooks.
+
+    Returns
+    -------
+    xarray.DataTree
+        In ArviZ's schema, with the occupancy states `z` in the group `latent`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.sample(mp.Occupancy(), mp.example().sel(year=2015), seed=1)
+    >>> fit.posterior["psi"].dims, fit.latent["z"].dims
+    (('chain', 'draw'), ('chain', 'draw', 'site', 'year'))
     """
     chains = whole_number("chains", chains)
     draws = None if draws is None else whole_number("draws", draws)
@@ -76,7 +91,7 @@ def sample(
         warmup = previous.get("warmup", layout.sampler.warmup)
     warmup = whole_number("warmup", warmup, least=0)
     covariates = bound.survey.coords.to_dataset()
-    attrs = describe(bound) | {
+    attrs: dict[str, Attribute] = describe(bound) | {
         "input_digest": digest(covariates, model_to_json(model)[1]),
         "seed": seed,
         "chains": chains,
@@ -97,10 +112,10 @@ def sample(
             run.warm_up(warmup, bar)
         for target in run.targets(draws):
             with progress_bar("Sampling", target, run.at.drawn, progress) as bar:
-                verdict = run.draw_to(target, bar)
-            if verdict.converged:
+                convergence = run.draw_to(target, bar)
+            if convergence.converged:
                 break
-        return _conclude(layout, trace, verdict, target, capped=draws is None)
+        return _conclude(layout, trace, convergence, target, capped=draws is None)
 
 
 def _require_room(
@@ -125,7 +140,7 @@ def _require_room(
 
 
 def _conclude(
-    layout: Layout, trace: Trace, verdict: Verdict, draws: int, capped: bool
+    layout: Layout, trace: Trace, convergence: Convergence, draws: int, capped: bool
 ) -> xr.DataTree:
     fit = trace.view()
     review = layout.bound.review(fit["posterior"].to_dataset(), fit["latent"].to_dataset())
@@ -135,12 +150,12 @@ def _conclude(
         if capped
         else "Leave out draws= to run until convergence, or ask for more."
     )
-    doubt = f"The chains have not converged after {draws:,} draws each: {verdict}. {remedy}"
-    messages = [doubt] * (not verdict.converged) + list(review.warnings)
+    doubt = f"The chains have not converged after {draws:,} draws each: {convergence}. {remedy}"
+    messages = [doubt] * (not convergence.converged) + list(review.warnings)
     fit = trace.finish(
-        {**review.attrs, "converged": int(verdict.converged), "warnings": "\n".join(messages)}
+        {**review.attrs, "converged": int(convergence.converged), "warnings": "\n".join(messages)}
     )
-    if not verdict.converged:
+    if not convergence.converged:
         warn(doubt, ConvergenceWarning)
     for message in review.warnings:
         warn(message)

@@ -8,10 +8,16 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypedDict, TypeVar
 
 from metapop.errors import InputError
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+    from tqdm import tqdm
+
+ClientLike: TypeAlias = "Client | str | None"  # a scheduler's address will do; None is threads
+T = TypeVar("T")
 ATTEMPTS = 3
 
 
@@ -19,7 +25,7 @@ class Scheduler(Protocol):
     threads: int  # tasks that run at once
     memory_per_thread: float | None  # a cluster's limit; None on local threads
 
-    def map(self, task: Callable[..., Any], common: Any, rows: Sequence[tuple]) -> list[Any]:
+    def map(self, task: Callable[..., T], common: object, rows: Sequence[tuple]) -> list[T]:
         """`task(common, *row)` for each row, in order. `common` is sent to a worker only once."""
 
 
@@ -29,48 +35,53 @@ class _Threads:
     def __init__(self, pool: ThreadPoolExecutor, threads: int) -> None:
         self.pool, self.threads = pool, threads
 
-    def map(self, task: Callable[..., Any], common: Any, rows: Sequence[tuple]) -> list[Any]:
+    def map(self, task: Callable[..., T], common: object, rows: Sequence[tuple]) -> list[T]:
         from dask.threaded import get
 
         graph = {("metapop", k): (partial(task, common, *row),) for k, row in enumerate(rows)}
         return list(get(graph, list(graph), pool=self.pool))
 
 
-class _Parcel:
+class _Opaque(Generic[T]):
     """Hides an object from Dask, which would otherwise look inside lists and dataclasses."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: T) -> None:
         self.content = content
 
 
-def _open_parcels(task: Callable[..., Any], common: _Parcel, row: _Parcel) -> Any:
+def _call(task: Callable[..., T], common: _Opaque, row: _Opaque[tuple]) -> T:
     return task(common.content, *row.content)
 
 
-def _keep(common: _Parcel) -> _Parcel:
+def _keep(common: _Opaque) -> _Opaque:
     return common
 
 
+class _Worker(TypedDict):
+    nthreads: int
+    memory_limit: int | None
+
+
 class _Cluster:
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "Client") -> None:
         self.client = client
         workers = self._workers().values()
         self.threads = sum(worker["nthreads"] for worker in workers)
         limits = [w["memory_limit"] / w["nthreads"] for w in workers if w["memory_limit"]]
         self.memory_per_thread: float | None = min(limits, default=float("inf"))
-        self._sent: tuple[Any, Any] | None = None
-        self._copies: dict[str, Any] = {}  # by worker
+        self._sent: tuple[object, Future] | None = None
+        self._copies: dict[str, Future] = {}  # by worker
 
-    def _workers(self) -> dict[str, Any]:
+    def _workers(self) -> dict[str, _Worker]:
         while not (workers := self.client.scheduler_info(n_workers=-1)["workers"]):
             self.client.wait_for_workers(1)
         return dict(workers)
 
-    def _copy_for_each_thread(self, common: Any) -> list[Any]:
+    def _copy_for_each_thread(self, common: object) -> list["Future"]:
         """Each worker's copy has its own key: Dask would drop a broadcast's between two maps."""
         workers = self._workers()
         if self._sent is None or self._sent[0] is not common:
-            self._sent = common, self.client.scatter(_Parcel(common), hash=False)
+            self._sent = common, self.client.scatter(_Opaque(common), hash=False)
             self._copies = {}
         keep = partial(
             self.client.submit, _keep, self._sent[1], allow_other_workers=True, pure=False
@@ -79,7 +90,7 @@ class _Cluster:
         places = [(k, name) for name, worker in workers.items() for k in range(worker["nthreads"])]
         return [self._copies[name] for _, name in sorted(places)]
 
-    def map(self, task: Callable[..., Any], common: Any, rows: Sequence[tuple]) -> list[Any]:
+    def map(self, task: Callable[..., T], common: object, rows: Sequence[tuple]) -> list[T]:
         for _ in range(ATTEMPTS - 1):
             try:
                 return self._map(task, common, rows)
@@ -87,11 +98,10 @@ class _Cluster:
                 self._sent = None
         return self._map(task, common, rows)
 
-    def _map(self, task: Callable[..., Any], common: Any, rows: Sequence[tuple]) -> list[Any]:
+    def _map(self, task: Callable[..., T], common: object, rows: Sequence[tuple]) -> list[T]:
         copies = itertools.cycle(self._copy_for_each_thread(common))
         futures = [
-            self.client.submit(_open_parcels, task, next(copies), _Parcel(row), pure=False)
-            for row in rows
+            self.client.submit(_call, task, next(copies), _Opaque(row), pure=False) for row in rows
         ]
         try:
             return list(self.client.gather(futures))
@@ -101,7 +111,7 @@ class _Cluster:
 
 
 @contextlib.contextmanager
-def scheduler(client: Any = None) -> Iterator[Scheduler]:
+def scheduler(client: ClientLike = None) -> Iterator[Scheduler]:
     """Local threads for None; otherwise a client, or the address of a scheduler."""
     import dask
     from dask.system import CPU_COUNT
@@ -116,16 +126,15 @@ def scheduler(client: Any = None) -> Iterator[Scheduler]:
             stack.callback(pool.shutdown, wait=True, cancel_futures=True)
             yield _Threads(pool, threads)
             return
-        if isinstance(client, str):
-            client = stack.enter_context(_connect(client))
-        if not hasattr(client, "scatter"):
+        connected = stack.enter_context(_connect(client)) if isinstance(client, str) else client
+        if not hasattr(connected, "scatter"):
             raise InputError(
                 f"client={client!r} must be a dask.distributed Client or a scheduler's address."
             )
-        yield _Cluster(client)
+        yield _Cluster(connected)
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     from distributed import Client
 
     try:
@@ -137,7 +146,7 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def progress_bar(label: str, total: int, done: int, show: bool | None) -> Any:
+def progress_bar(label: str, total: int, done: int, show: bool | None) -> "tqdm":
     """A bar; by default only in a terminal or a notebook."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")  # a text bar then serves

@@ -2,18 +2,21 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
+import zarr
 
 from metapop.inference.layout import STATE_ATTRS, Layout
 from metapop.io.stores import read as store
-from metapop.io.stores.writer import CHUNK_BYTES, StoreWriter, state_chunks
+from metapop.io.stores.writer import CHUNK_BYTES, Attribute, StoreWriter, state_chunks
 from metapop.models.protocol import Arrays, Block
 
 DRAWS_A_CHUNK = 1000
 STATE_BYTES_A_WRITE = 16 * CHUNK_BYTES
+
+Destination = dict[str, np.ndarray | zarr.Array]  # (chain, draw, ...) by path in the fit
 
 
 @dataclass
@@ -35,7 +38,7 @@ def columns(block: Block) -> Arrays:
     )
 
 
-def put(arrays: dict[str, Any], chain: int, first: int, first_kept: int, block: Block) -> None:
+def put(arrays: Destination, chain: int, first: int, first_kept: int, block: Block) -> None:
     for path, values in columns(block).items():
         start = first_kept if path == "latent/z" else first
         if len(values):
@@ -43,10 +46,10 @@ def put(arrays: dict[str, Any], chain: int, first: int, first_kept: int, block: 
 
 
 class Trace(Protocol):
-    arrays: dict[str, Any]  # (chain, draw, ...) by path
+    arrays: Destination
     written_by_workers: bool
 
-    def begin(self, attrs: dict[str, Any]) -> Checkpoint: ...
+    def begin(self, attrs: dict[str, Attribute]) -> Checkpoint: ...
 
     def reserve(self, kept: np.ndarray, like: Block) -> None:
         """Make room for `len(kept)` draws a chain, of the types in `like`."""
@@ -56,7 +59,7 @@ class Trace(Protocol):
     def view(self) -> xr.DataTree:
         """The fit as it stands."""
 
-    def finish(self, attrs: dict[str, Any]) -> xr.DataTree: ...
+    def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree: ...
 
 
 def _describe(layout: Layout, path: str, kept: np.ndarray) -> tuple[dict[str, int], dict[str, str]]:
@@ -75,9 +78,9 @@ class MemoryTrace:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.arrays: dict[str, Any] = {}
+        self.arrays: Destination = {}
 
-    def begin(self, attrs: dict[str, Any]) -> Checkpoint:
+    def begin(self, attrs: dict[str, Attribute]) -> Checkpoint:
         self.attrs = attrs
         return Checkpoint()
 
@@ -102,7 +105,7 @@ class MemoryTrace:
             groups[group].coords["draw"] = labels
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **groups})
 
-    def finish(self, attrs: dict[str, Any]) -> xr.DataTree:
+    def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree:
         self.attrs |= attrs
         return self.view()
 
@@ -117,9 +120,9 @@ class StoreTrace:
 
     def __init__(self, layout: Layout, writer: StoreWriter) -> None:
         self.layout, self.writer = layout, writer
-        self.arrays: dict[str, Any] = {}
+        self.arrays: Destination = {}
 
-    def begin(self, attrs: dict[str, Any]) -> Checkpoint:
+    def begin(self, attrs: dict[str, Attribute]) -> Checkpoint:
         previous, sampler = self.writer.previous, self.layout.sampler
         if "checkpoint" not in previous:
             self.writer.create(attrs, [*sampler.variables, *sampler.coords])
@@ -170,7 +173,7 @@ class StoreTrace:
                 self._fit[group] = self._fit[group].to_dataset().load(scheduler="synchronous")
         return self._fit
 
-    def finish(self, attrs: dict[str, Any]) -> xr.DataTree:
+    def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree:
         self.writer.finish(**attrs)
         self._fit.attrs |= {**attrs, "complete": 1}
         return self._fit
