@@ -18,7 +18,7 @@ from metapop.analysis.checks.check import FEWEST_REPLICATES
 from metapop.analysis.checks.check import check as check_fit
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.errors import InputError, listing, warn
-from metapop.io.stores.export import _whole_or_nothing
+from metapop.io.stores.export import whole_or_nothing
 from metapop.models.fitted import Fit
 from metapop.narrative import outlook
 from metapop.narrative.findings import findings, fit_sentences, forecast_limits
@@ -53,7 +53,7 @@ def write_report(
         _require_sequel(view, result, name)
     values = _ranking_columns(view, ranking)
     page = _render(view, forecasts, values, _checked(view, check))
-    with _whole_or_nothing(target) as draft:
+    with whole_or_nothing(target) as draft:
         draft.write_text(page, encoding="utf-8")
     return target
 

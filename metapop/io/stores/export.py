@@ -71,7 +71,7 @@ def write(
         raise InputError(
             f"{target} is a folder and no Zarr store, so it is left alone. Choose another path."
         )
-    with _whole_or_nothing(target) as draft:
+    with whole_or_nothing(target) as draft:
         writer(draft)
     return target
 
@@ -121,7 +121,7 @@ def _writer(obj: Writable, target: Path) -> Callable[[Path], None]:
 
 
 @contextmanager
-def _whole_or_nothing(target: Path) -> Iterator[Path]:
+def whole_or_nothing(target: Path) -> Iterator[Path]:
     """A path beside the target, moved into its place once it is written."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

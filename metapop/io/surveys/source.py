@@ -14,7 +14,7 @@ from metapop.io.notes import Notes
 from metapop.io.tables.delimited import read_delimited
 from metapop.io.tables.files import as_table, open_source
 from metapop.io.tables.table import Table
-from metapop.io.tables.text import read_text
+from metapop.io.tables.text import marked_encoding, read_text
 
 _START_BYTES = 16_384
 _SHEET_TITLES = ("survey", "surveys", "visits", "detections")
@@ -49,8 +49,8 @@ class SurveySource:
 
     @cached_property
     def first_lines(self) -> list[str]:
-        """The whole lines within `start` that are not blank, read as UTF-8."""
-        lines = self.start.decode("utf-8-sig", "replace").splitlines()
+        """The whole lines within `start` that are not blank. Only their ASCII is sure."""
+        lines = self.start.decode(marked_encoding(self.start) or "utf-8", "replace").splitlines()
         whole = lines[:-1] if len(self.start) == _START_BYTES else lines
         return [line for line in whole if line.strip()]
 

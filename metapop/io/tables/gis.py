@@ -12,28 +12,12 @@ from metapop.io.notes import Notes
 from metapop.io.tables.roles import NAMES, plain
 
 GIS_SUFFIXES = {
-    ".gpkg",
-    ".shp",
-    ".geojson",
-    ".json",
-    ".kml",
-    ".kmz",
-    ".zip",
-    ".fgb",
-    ".gml",
-    ".gdb",
+    *(".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".fgb", ".gml", ".gdb")
 }
 OWN_AREAS = "metapop_areas"  # marks a layer whose area_ha was written by this package
 _KML_DISPLAY = [
-    "timestamp",
-    "begin",
-    "end",
-    "altitudeMode",
-    "tessellate",
-    "extrude",
-    "visibility",
-    "drawOrder",
-    "icon",
+    *("timestamp", "begin", "end", "altitudeMode", "tessellate"),
+    *("extrude", "visibility", "drawOrder", "icon"),
 ]
 
 

@@ -30,7 +30,7 @@ def read_text(path: Path | zipfile.Path, encoding: str | None, notes: Notes) -> 
             data = gzip.decompress(data)
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path.name} cannot be read: {error}.") from error
-    encoding = _marked_encoding(data) or encoding
+    encoding = marked_encoding(data) or encoding
     if encoding is not None or not data.isascii():
         data = _decode(data, encoding, path.name, notes).encode(errors="replace")
     if b"\0" in data:
@@ -44,7 +44,7 @@ def read_text(path: Path | zipfile.Path, encoding: str | None, notes: Notes) -> 
     return data.removesuffix(b"\x1a")
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

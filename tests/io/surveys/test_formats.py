@@ -83,8 +83,8 @@ def test_faults_in_program_files(file, text, suffix, options, message):
     [(PAO, "pao"), ("/* two\nsites */\n/* A */ 01.1 1;\r\n/* B */ 001. 1;\n", "inp")],
 )
 def test_a_program_file_is_known_by_its_contents(file, text, suffix):
-    for name in (f"a.{suffix}", "a.txt"):
-        assert histories(mp.read_survey(file(text, name), visits_per_year=2)) == TWO_YEARS
+    for path in (file(text, f"a.{suffix}"), file(text, "a.txt"), file(text, "b.txt", "utf-16")):
+        assert histories(mp.read_survey(path, visits_per_year=2)) == TWO_YEARS
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
