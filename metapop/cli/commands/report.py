@@ -2,9 +2,13 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import metapop as mp
 from metapop.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SUMMARY = "write an HTML report of a stored fit and its forecasts"
 
@@ -36,9 +40,7 @@ def run(args: argparse.Namespace) -> None:
     out = require_free(args.out or folder / "report.html", args.overwrite)
     names = [Path(store).stem for store in stores]
     names = names if len(set(names)) == len(names) else list(map(str, stores))
-    forecasts: dict[str, Any] = {
-        name: mp.open(store) for name, store in zip(names, stores, strict=True)
-    }
+    forecasts = {n: cast("xr.Dataset", mp.open(s)) for n, s in zip(names, stores, strict=True)}
     future = forecasts[names[0]] if len(names) == 1 else forecasts or None
     write_report(mp.open(fit), out, forecast=future, check=args.check, overwrite=args.overwrite)
     print(f"The report is in {out}. Open it in a browser.")
