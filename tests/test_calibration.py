@@ -9,6 +9,8 @@ from validation.calibration import least_uniform
 from validation.cases import cases, design
 from validation.ranks import from_prior, ranks, simulated_survey
 
+WEAKLY_IDENTIFIED = {"beta", "chi", "delta"}  # in a network that is small or dies out
+
 
 @pytest.mark.parametrize(("a", "b", "passes"), [(1, 1, True), (1.3, 1, False), (0.6, 0.6, False)])
 def test_biased_and_overconfident_ranks_fail(a, b, passes):
@@ -33,6 +35,7 @@ def test_ranks_are_uniform_only_for_the_truth_behind_the_survey(name, monkeypatc
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*is mostly prior:metapop.MetapopWarning")
 @pytest.mark.parametrize("name", [name for name in cases() if "IFM" in name and "tree" not in name])
 def test_a_larger_survey_recovers_the_parameters(name):
     case, rng = cases()[name], np.random.default_rng(1)
@@ -40,11 +43,14 @@ def test_a_larger_survey_recovers_the_parameters(name):
     gaps, visits = float(case.survey.isnull().mean()), case.survey.sizes["visit"]
     blank = design(40, 60) if same_sites else design(250, 12, visits, gaps)
     truth = from_prior(case, case.model.bind(blank), rng)
+    if "background" in truth:  # it shows only where neighbors seldom colonize
+        truth |= {"background": 0.1, "delta": 4.0, "alpha": 1.5}
     posterior = mp.sample(
         case.model, mp.simulate(case.model, blank, truth, seed=1), seed=2
     ).posterior
     for key in set(truth) - set(case.start):
         draws = posterior[key].stack(sample=["chain", "draw"]).values
         assert (abs(draws.mean(axis=-1) - truth[key]) < 4 * draws.std(axis=-1)).all(), key
-    learned = posterior["alpha"].std() / case.model.priors["alpha"].distribution.std()
-    assert learned < 0.7
+        # The prior alone would pass that, so the survey must also have narrowed it.
+        narrowed = draws.std(axis=-1).min() / case.model.priors[key].distribution.std()
+        assert key in WEAKLY_IDENTIFIED or narrowed < (0.7 if key == "alpha" else 0.85), key
