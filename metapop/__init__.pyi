@@ -1,7 +1,6 @@
 from . import plot as plot
 from . import priors as priors
 from ._version import __version__ as __version__
-from .analysis.checks.check import check as check
 from .analysis.design.absence import visits_needed as visits_needed
 from .analysis.design.precision import survey_precision as survey_precision
 from .analysis.estimates.connectivity import connectivity as connectivity
@@ -18,8 +17,6 @@ from .analysis.selection.average import average as average
 from .analysis.selection.candidates import candidates as candidates
 from .analysis.selection.candidates import estimate_all as estimate_all
 from .analysis.selection.compare import compare as compare
-from .analysis.selection.variants import compare_first_years as compare_first_years
-from .analysis.selection.variants import compare_variants as compare_variants
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import MetapopWarning as MetapopWarning
@@ -42,4 +39,7 @@ from .models.catalog.dynamic_two_species import DynamicTwoSpecies as DynamicTwoS
 from .models.catalog.occupancy import Occupancy as Occupancy
 from .models.catalog.two_species import TwoSpecies as TwoSpecies
 from .models.ifm import IFM as IFM
+from .narrative.check import check as check
+from .narrative.variants import compare_first_years as compare_first_years
+from .narrative.variants import compare_variants as compare_variants
 from .report.document import write_report as write_report

@@ -2,24 +2,25 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypeVar
 
 from metapop.inference.scheduler import Scheduler, progress_bar
 
+T = TypeVar("T")
 _TASKS_A_THREAD = 8
 
 
 def in_waves(
     workers: Scheduler,
-    task: Callable[..., Any],
-    common: Any,
+    task: Callable[..., T],
+    common: object,
     rows: Iterable[tuple],
     total: int,
     label: str,
     progress: bool | None,
-) -> list[Any]:
+) -> list[T]:
     """`task(common, *row)` for each row. Rows are taken a wave at a time, which bounds memory."""
-    results: list[Any] = []
+    results: list[T] = []
     waiting = iter(rows)
     with progress_bar(label, total, 0, progress) as bar:
         while wave := list(itertools.islice(waiting, _TASKS_A_THREAD * workers.threads)):

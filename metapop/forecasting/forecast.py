@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -16,12 +16,16 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference import resources
 from metapop.inference.digest import digest
 from metapop.inference.layout import STATE_ATTRS
-from metapop.inference.scheduler import Scheduler, progress_bar, resumable, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, progress_bar, resumable, scheduler
 from metapop.io.stores import read as stores
 from metapop.io.stores.version import stamp
 from metapop.io.stores.writer import Source, StoreWriter, state_chunks
 from metapop.models.fitted import Fit, Fitted
 
+if TYPE_CHECKING:
+    import zarr
+
+States: TypeAlias = "np.ndarray | zarr.Array | None"
 SECONDS_A_BLOCK = 0.5
 BYTES_A_BLOCK = 16e6
 SAME_RUN = {
@@ -43,7 +47,7 @@ def forecast(
     scenario: Scenario | None = None,
     seed: int | None = None,
     store: Source | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     keep_states: bool = False,
     resume: bool = False,
     overwrite: bool = False,
@@ -51,10 +55,35 @@ def forecast(
 ) -> xr.Dataset:
     """Simulate the network onward from the last survey year, which is the result's first.
 
-    Each replicate takes a joint draw of the parameters and of that year's states. `scenario`
-    changes the network on the way, and `keep_states` keeps every replicate's states as `z`.
-    `resume` continues a stored forecast, or extends it to more replicates. The other arguments
-    are as for `sample`.
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    years, replicates
+        The length and the number of the futures. Each takes a joint draw of the parameters and of
+        the last year's states.
+    scenario
+        Changes to the network on the way.
+    keep_states
+        Whether to keep every replicate's states as `z`.
+    resume
+        Continue a stored forecast, or extend it to more replicates.
+    seed, store, client, overwrite, progress
+        As for `sample`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `occupied`, `colonizations` and `extinctions` by replicate and year, `occupancy` by site and
+        year, and `extinction_probability` by year.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> future = mp.forecast(fit, years=10, replicates=100, seed=1)
+    >>> dict(future["occupied"].sizes)
+    {'replicate': 100, 'year': 11}
     """
     fitted = Fitted(fit)
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates)
@@ -144,13 +173,13 @@ class Run:
         )
 
     def complete(
-        self, workers: Scheduler, attrs: dict[str, Any], progress: bool | None
+        self, workers: Scheduler, attrs: dict[str, str | float], progress: bool | None
     ) -> xr.Dataset:
         shape = (len(COUNTS), self.replicates, *self.count_sizes.values())
         counts, occupancy = np.zeros(shape, np.int32), np.zeros([*self.sizes.values()], np.int32)
         done = self._begin(attrs, counts, occupancy)
         z = self._states()
-        destination = {"z": z} if self.writer else None
+        destination = None if isinstance(z, np.ndarray) else z
         blocks_a_wave = self.blocks_a_wave(workers)
         with progress_bar("Forecasting", self.replicates, done, progress) as bar:
             while done < self.replicates:
@@ -166,7 +195,7 @@ class Run:
                     these = slice(first, first + tally.counts.shape[1])
                     counts[:, these] = tally.counts
                     occupancy += tally.occupancy
-                    if tally.z is not None:
+                    if z is not None and tally.z is not None:
                         z[these] = tally.z
                 if self.writer:
                     self.writer.save_checkpoint({"counts": counts[:, :stop], "sum": occupancy})
@@ -174,7 +203,9 @@ class Run:
                 done = stop
         return self._finish(attrs, counts, occupancy, z)
 
-    def _begin(self, attrs: dict[str, Any], counts: np.ndarray, occupancy: np.ndarray) -> int:
+    def _begin(
+        self, attrs: dict[str, str | float], counts: np.ndarray, occupancy: np.ndarray
+    ) -> int:
         """Fill in the replicates that a resumed store has, and return their number."""
         if self.writer is None:
             return 0
@@ -193,7 +224,7 @@ class Run:
         counts[:, :done], occupancy[:] = saved["counts"], saved["sum"]
         return int(done)
 
-    def _states(self) -> Any:
+    def _states(self) -> States:
         """Room for every replicate's states, if they are wanted."""
         if not self.keep_states:
             return None
@@ -204,10 +235,10 @@ class Run:
         return self.writer.array("z", sizes, chunks, np.int8, STATE_ATTRS)
 
     def _finish(
-        self, attrs: dict[str, Any], counts: np.ndarray, occupancy: np.ndarray, z: Any
+        self, attrs: dict[str, str | float], counts: np.ndarray, occupancy: np.ndarray, z: States
     ) -> xr.Dataset:
         dims = tuple(self.count_sizes)
-        variables: dict[str, Any] = {
+        variables: dict[str, tuple] = {
             name: (("replicate", *dims), values, {"long_name": meaning})
             for (name, meaning), values in zip(COUNTS.items(), counts, strict=True)
         }

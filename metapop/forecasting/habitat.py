@@ -1,7 +1,7 @@
 """A survey's sites and covariates as a scenario changes them."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ from metapop.space.positions import to_survey_km
 from metapop.space.projections import reproject
 from metapop.survey import as_labels, covariate_names, is_gap
 
+if TYPE_CHECKING:
+    import geopandas as gpd
 
-def _gap(dtype: np.dtype) -> Any:
+
+def _gap(dtype: np.dtype) -> float | np.datetime64 | str:
     return np.nan if dtype.kind == "f" else np.datetime64("NaT") if dtype.kind == "M" else ""
 
 
@@ -33,14 +36,14 @@ def _like(variable: xr.Variable, values: np.ndarray) -> xr.Variable:
     return xr.Variable(variable.dims, values, variable.attrs)
 
 
-def _converted(name: str, values: Sequence[Any], dtype: np.dtype) -> np.ndarray:
+def _converted(name: str, values: Iterable[object], dtype: np.dtype) -> np.ndarray:
     """Values as the survey holds this covariate."""
     given = np.array(list(values), dtype=object)
     gaps = is_gap(given)
     if dtype.kind == "O":
         flags = np.array([isinstance(value, bool | np.bool_) for value in given], bool)
         return np.where(gaps, "", np.where(flags, given, as_labels(given)))
-    convert: Any = pd.to_numeric if dtype.kind == "f" else pd.to_datetime
+    convert = pd.to_numeric if dtype.kind == "f" else pd.to_datetime
     converted = convert(pd.Series(given), errors="coerce").to_numpy(dtype)
     if (wrong := pd.isna(converted) & ~gaps).any():
         raise InputError(
@@ -50,7 +53,9 @@ def _converted(name: str, values: Sequence[Any], dtype: np.dtype) -> np.ndarray:
     return converted
 
 
-def with_sites(survey: xr.DataArray, ids: Sequence[str], layers: Sequence[Any]) -> xr.DataArray:
+def with_sites(
+    survey: xr.DataArray, ids: Sequence[str], layers: Sequence["gpd.GeoDataFrame"]
+) -> xr.DataArray:
     """The survey with the unsurveyed sites `ids` appended, which `layers` describe.
 
     An id that no layer has only holds a place, and copies the first site.
@@ -77,7 +82,7 @@ def with_sites(survey: xr.DataArray, ids: Sequence[str], layers: Sequence[Any]) 
     return grown.assign_coords(coords)
 
 
-def _columns(survey: xr.DataArray, layer: Any) -> dict[Any, Any]:
+def _columns(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> dict[Hashable, Iterable[object]]:
     """A layer's columns, with its shapes as the survey holds them."""
     import shapely
 
@@ -93,7 +98,9 @@ def _columns(survey: xr.DataArray, layer: Any) -> dict[Any, Any]:
     return columns
 
 
-def with_values(survey: xr.DataArray, name: str, rows: np.ndarray | None, new: Any) -> xr.DataArray:
+def with_values(
+    survey: xr.DataArray, name: str, rows: np.ndarray | None, new: object
+) -> xr.DataArray:
     """The survey with a covariate set in every year, at some sites or else at all."""
     if name not in survey.coords:
         raise InputError(
@@ -108,7 +115,9 @@ def with_values(survey: xr.DataArray, name: str, rows: np.ndarray | None, new: A
     if rows is None:
         values[...] = _converted(name, [new], values.dtype)[0]
     else:
-        values[..., rows] = _converted(name, new, values.dtype)
+        values[..., rows] = _converted(
+            name, new if isinstance(new, Iterable) else [new], values.dtype
+        )
     return survey.assign_coords({name: _like(variable, values)})
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -125,7 +124,7 @@ class Periods:
             )
         return rows
 
-    def _spread(self, option: str, given: Any, year: int) -> tuple[np.ndarray, Any]:
+    def _spread(self, option: str, given: object, year: int) -> tuple[np.ndarray, object]:
         """The rows and values of a dict by site; one number is for every site there is."""
         if isinstance(given, dict):
             return self._rows(option, given, year), list(given.values())
@@ -140,7 +139,7 @@ class Periods:
         if change.area_factor:
             rows, factors = self._spread("area_factor", change.area_factor, year)
             areas = np.broadcast_to(self._survey.coords.get("area_ha", np.nan), len(self.sites))
-            self._set("area_ha", rows, areas[rows] * factors)
+            self._set("area_ha", rows, areas[rows] * np.asarray(factors))
         for name, given in change.covariates.items():
             each = isinstance(given, dict)
             self._set(name, *(self._spread("covariates", given, year) if each else (None, given)))
@@ -148,7 +147,7 @@ class Periods:
             self._change_barriers(change, year)
         if isinstance(change.habitat_loss, dict):
             rows, rates = self._spread("habitat_loss", change.habitat_loss, year)
-            self._loss[rows] = rates
+            self._loss[rows] = np.asarray(rates)
         elif change.habitat_loss is not None:
             self._loss[:] = change.habitat_loss
         self._exists[self._rows("remove", change.remove, year)] = False
@@ -156,7 +155,7 @@ class Periods:
             self._released[self._species(species), self._rows("reintroduce", ids, year)] = True
         return bool(change.given().keys() - {"year", "remove", "reintroduce", "habitat_loss"})
 
-    def _set(self, name: str, rows: np.ndarray | None, values: Any) -> None:
+    def _set(self, name: str, rows: np.ndarray | None, values: object) -> None:
         self._survey = with_values(self._survey, name, rows, values)
         try:  # dynamics refuse gaps in all that they read, and in nothing else
             self.bound.dynamics(Landscape(blanked(self.bound.survey, name)))

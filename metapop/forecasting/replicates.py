@@ -1,7 +1,7 @@
 """A forecast's replicates: which draw and random stream each has, and running a block of them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,10 @@ from metapop.forecasting.timeline import Timeline
 from metapop.models.fitted import Fitted
 from metapop.models.protocol import Arrays
 
+if TYPE_CHECKING:
+    import zarr
+
+Inputs = tuple[Arrays, np.ndarray, np.ndarray]  # parameters, keys and starting states
 COUNTS = {
     "occupied": "occupied sites",
     "colonizations": "sites colonized since the year before",
@@ -17,13 +21,14 @@ COUNTS = {
 }
 
 
-def _parameters(pool: xr.Dataset) -> list[str]:
+def parameter_names(pool: xr.Dataset) -> list[str]:
+    """Without states and derived quantities."""
     return [str(n) for n in pool if n != "z" and pool[n].attrs.get("role") != "derived"]
 
 
 def parameters_of(pool: xr.Dataset) -> Arrays:
-    """What `Fitted.draws` gave as plain arrays, without states and derived quantities."""
-    return {name: pool[name].transpose("sample", ...).values for name in _parameters(pool)}
+    """What `Fitted.draws` gave as plain arrays."""
+    return {name: pool[name].transpose("sample", ...).values for name in parameter_names(pool)}
 
 
 @dataclass(frozen=True)
@@ -40,16 +45,13 @@ class Replicates:
     @classmethod
     def of(cls, fitted: Fitted, seed: int) -> "Replicates":
         rng = np.random.default_rng(seed)
-        return cls.among(fitted.draws(None, rng, states=True), rng)
-
-    @classmethod
-    def among(cls, pool: xr.Dataset, rng: np.random.Generator) -> "Replicates":
+        pool = fitted.draws(None, rng, states=True)
         start = pool["z"].isel(year=-1, drop=True).transpose("sample", ..., "site")
-        draws = pool[_parameters(pool)].assign(z=start).compute()
+        draws = pool[parameter_names(pool)].assign(z=start).compute()
         return cls(draws, rng.permutation(pool.sizes["sample"]), rng.integers(2**64, dtype="u8"))
 
-    def take(self, first: int, stop: int) -> tuple[Arrays, np.ndarray, np.ndarray]:
-        """Parameters, keys and starting states of replicates `first` to `stop`."""
+    def take(self, first: int, stop: int) -> Inputs:
+        """Those of replicates `first` to `stop`."""
         numbers = np.arange(first, stop)
         rows = self.order[numbers % len(self.order)]
         draws = {str(name): values.values[rows] for name, values in self.draws.items()}
@@ -68,9 +70,9 @@ class Tally:
 def run_block(
     timeline: Timeline,
     first: int,
-    inputs: tuple[Arrays, np.ndarray, np.ndarray],
+    inputs: Inputs,
     keep_states: bool,
-    store_arrays: dict[str, Any] | None,
+    stored: "zarr.Array | None",
 ) -> Tally:
     """Simulate and count a block of replicates, and write its part of the store if there is one."""
     from metapop.kernels.tally import tally
@@ -82,8 +84,8 @@ def run_block(
     tally(by_species, counts, occupancy)
     counts = np.moveaxis(counts.reshape(len(COUNTS), *z.shape[:-1]), 2, -1)
     states = np.moveaxis(z, 1, -1) if keep_states else None
-    if store_arrays is not None and states is not None:
-        store_arrays["z"][first : first + len(z)] = states
+    if stored is not None and states is not None:
+        stored[first : first + len(z)] = states
         states = None
     occupancy = np.moveaxis(occupancy.reshape(z.shape[1:]), 0, -1)
     # Narrow, since on a cluster all workers wait while a wave's tallies travel.

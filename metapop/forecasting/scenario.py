@@ -2,11 +2,10 @@
 
 import json
 import math
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,16 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.inference.digest import digest
-from metapop.io.sites.barriers import as_barriers
+from metapop.io.sites.barriers import BarriersLike, as_barriers
+from metapop.io.tables.files import TableLike
+from metapop.space.barriers import Barriers
 from metapop.survey import RESERVED, as_labels
 
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+SiteId: TypeAlias = str | int
+BySite: TypeAlias = Mapping[str, float] | Mapping[int, float] | pd.Series
 # Each option that takes numbers: its limits, whether it may be 0, and what it is.
 _AMOUNTS = {
     "area": (math.inf, False, "an area in ha, above 0 (remove= takes a site away)"),
@@ -31,22 +37,22 @@ class Change:
 
     year: int | None
     remove: tuple[str, ...]
-    add: Any
-    area: dict[str, float] | None
+    add: "gpd.GeoDataFrame | None"
+    area: dict[str, float] | float | None
     area_factor: dict[str, float] | float | None
-    covariates: dict[str, Any]
-    barriers: Any
+    covariates: dict[str, object]
+    barriers: "Barriers | None"
     lift_barriers: bool
     reintroduce: dict[str, tuple[str, ...]]  # by species, which is "" if none was named
     habitat_loss: dict[str, float] | float | None
 
-    def given(self) -> dict[str, Any]:
+    def given(self) -> dict[str, object]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {
             name: value
             for name, value in values.items()
             if not (
-                value is None or value is False or (hasattr(value, "__len__") and not len(value))
+                value is None or value is False or (isinstance(value, Sized) and not len(value))
             )
         }
 
@@ -73,6 +79,12 @@ class Scenario:
     year
         The first calendar year whose states the change affects; by default the one after the
         last survey.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.Scenario(remove="W001") + mp.Scenario(area_factor=0.5, year=2040)
+    Scenario(remove=('W001',)) + Scenario(year=2040, area_factor=0.5)
     """
 
     __slots__ = ("_changes",)
@@ -80,15 +92,15 @@ class Scenario:
     def __init__(
         self,
         *,
-        remove: Iterable[Any] | None = None,
-        add: str | os.PathLike[str] | pd.DataFrame | None = None,
-        area: Mapping[Any, float] | pd.Series | None = None,
-        area_factor: float | Mapping[Any, float] | pd.Series | None = None,
-        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
-        barriers: Any = None,
+        remove: Iterable[SiteId] | None = None,
+        add: TableLike | None = None,
+        area: BySite | None = None,
+        area_factor: float | BySite | None = None,
+        covariates: Mapping[str, object] | pd.DataFrame | None = None,
+        barriers: "BarriersLike | None" = None,
         lift_barriers: bool = False,
-        reintroduce: Iterable[Any] | Mapping[str, Iterable[Any]] | None = None,
-        habitat_loss: float | Mapping[Any, float] | pd.Series | None = None,
+        reintroduce: Iterable[SiteId] | Mapping[str, Iterable[SiteId]] | None = None,
+        habitat_loss: float | BySite | None = None,
         year: int | None = None,
     ) -> None:
         if year is not None and (not isinstance(year, Integral) or isinstance(year, bool)):
@@ -133,10 +145,12 @@ class Scenario:
         return hash(as_json(self))
 
     def __repr__(self) -> str:
-        def shown(name: str, value: Any) -> str:
-            value = value.get("", value) if name == "reintroduce" else value
-            large = hasattr(value, "shape") or (isinstance(value, tuple | dict) and len(value) > 5)
-            return f"{name}=<{len(value)}>" if large else f"{name}={value!r}"
+        def shown(name: str, value: object) -> str:
+            if name == "reintroduce" and isinstance(value, dict):
+                value = value.get("", value)
+            if isinstance(value, Sized) and (hasattr(value, "shape") or len(value) > 5):
+                return f"{name}=<{len(value)}>"
+            return f"{name}={value!r}"
 
         calls = [", ".join(shown(*item) for item in c.given().items()) for c in self._changes]
         return " + ".join(f"Scenario({call})" for call in calls or [""])
@@ -158,7 +172,7 @@ def as_json(scenario: Scenario | None) -> str:
     return json.dumps(changes, sort_keys=True, default=_plain)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, xr.DataArray):
         return {"matrix": digest(value.to_dataset(name="barrier"))}
     if isinstance(value, pd.DataFrame):
@@ -172,7 +186,7 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.bool_) else str(value)
 
 
-def site_ids(name: str, given: Any) -> tuple[str, ...]:
+def site_ids(name: str, given: object) -> tuple[str, ...]:
     """Ids from one id, a list of them, or a table of sites."""
     if given is None:
         return ()
@@ -185,14 +199,14 @@ def site_ids(name: str, given: Any) -> tuple[str, ...]:
     if isinstance(given, set | frozenset):
         given = sorted(given, key=str)
     elif hasattr(given, "shape") or isinstance(given, str) or not isinstance(given, Iterable):
-        given = np.ravel(given)
+        given = np.asarray(given).ravel()
     items = list(given)
     if any(isinstance(item, bool | np.bool_) for item in items):
         raise InputError(f"{name}= takes site ids, not True and False. Use sites.index[mask].")
     return tuple(dict.fromkeys(as_labels(items)))
 
 
-def by_site(name: str, given: Any) -> Any:
+def by_site(name: str, given: object) -> Any:
     """A dict by id, or the one value that is for all sites."""
     if isinstance(given, xr.DataArray):
         given = given.to_pandas() if given.ndim else given.item()
@@ -202,7 +216,7 @@ def by_site(name: str, given: Any) -> Any:
         if ids.has_duplicates:
             raise InputError(f"{name} repeats site {listing(ids[ids.duplicated()])}. Give it once.")
         return dict(zip(ids, (value for _, value in pairs), strict=True))
-    if np.ndim(given):
+    if np.asarray(given).ndim:
         raise InputError(
             f"{name} needs site ids with its values, since order alone is easy to get wrong. "
             "Give a dict or a Series by site."
@@ -217,7 +231,7 @@ def _each(values: Any) -> Iterable[tuple[str, Any]]:
     return [("", values)]
 
 
-def _amounts(name: str, given: Any) -> Any:
+def _amounts(name: str, given: object) -> dict[str, float] | float | None:
     if given is None:
         return None
     most, may_be_zero, meaning = _AMOUNTS[name]
@@ -229,7 +243,7 @@ def _amounts(name: str, given: Any) -> Any:
     return {k: float(v) for k, v in values.items()} if isinstance(values, dict) else float(values)
 
 
-def _covariates(given: Any) -> dict[str, Any]:
+def _covariates(given: object) -> dict[str, object]:
     if isinstance(given, pd.DataFrame):
         given = dict((given.set_index("site") if "site" in given else given).items())
     if given is not None and not isinstance(given, Mapping):
@@ -247,7 +261,7 @@ def _covariates(given: Any) -> dict[str, Any]:
     return {name: values for name, values in found.items() if values != {}}
 
 
-def _new_sites(given: Any) -> Any:
+def _new_sites(given: TableLike | None) -> "gpd.GeoDataFrame | None":
     from metapop.io.sites.read import read_sites
 
     if given is None or (isinstance(given, pd.DataFrame) and not len(given)):

@@ -5,12 +5,15 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from metapop.errors import InputError, listing
 from metapop.forecasting.scenario import Scenario
 from metapop.io.notes import Notes
 from metapop.io.tables.text import read_text
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 OPTIONS = tuple(inspect.signature(Scenario).parameters)
 _EXAMPLE = (
@@ -29,11 +32,28 @@ _HINTS = {
 
 
 def read_scenarios(source: str | os.PathLike[str]) -> dict[str, Scenario]:
-    """Read scenarios by name. A `[name]` table holds the arguments of one `Scenario`.
+    """Read scenarios from a TOML file.
 
-    Repeated `[[name]]` tables are the changes of one scenario in several years. `add` and
-    `barriers` are paths, relative to the file; `add` may also be a table with a `source` and
-    other arguments of `read_sites`, or a list with a table for each new site.
+    Parameters
+    ----------
+    source
+        The file. A `[name]` table holds the arguments of one `Scenario`, and repeated `[[name]]`
+        tables the changes of one scenario in several years. `add` and `barriers` are paths,
+        relative to the file; `add` may also be a table with a `source` and other arguments of
+        `read_sites`, or a list with a table for each new site.
+
+    Returns
+    -------
+    dict
+        The scenarios by name.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> with open("plans.toml", "w") as file:
+    ...     print("[drought]", "area_factor = 0.5", "year = 2030", sep="\\n", file=file)
+    >>> mp.read_scenarios("plans.toml")
+    {'drought': Scenario(year=2030, area_factor=0.5)}
     """
     path = Path(source).expanduser()
     content = _parsed(path)
@@ -82,24 +102,24 @@ def _change(table: dict[str, Any], folder: Path) -> Scenario:
     return Scenario(**given)
 
 
-def _path(option: str, given: Any, folder: Path) -> Path:
+def _path(option: str, given: object, folder: Path) -> Path:
     if not isinstance(given, str):
         raise InputError(f"{option} needs the path of a file in quotes, not {given!r}.")
     return folder / Path(given).expanduser()
 
 
-def _is_rows(given: Any) -> bool:
+def _is_rows(given: object) -> bool:
     return isinstance(given, list) and all(isinstance(row, dict) for row in given)
 
 
-def _sites(given: Any, folder: Path) -> Any:
+def _sites(given: object, folder: Path) -> "gpd.GeoDataFrame":
     import pandas as pd
 
     from metapop.io.sites.read import read_sites
 
     if _is_rows(given):
         given = {"source": given}
-    options = dict(given) if isinstance(given, dict) else {"source": given}
+    options: dict[str, Any] = dict(given) if isinstance(given, dict) else {"source": given}
     known = inspect.signature(read_sites).parameters
     if unknown := [key for key in options if key not in known]:
         raise InputError(f"add has the unknown key {listing(unknown)}. Use {listing(known, 20)}.")

@@ -14,14 +14,35 @@ from metapop.models.protocol import BoundModel, Model, bind
 def simulate(
     model: Model,
     survey: xr.DataArray,
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, object],
     *,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Simulate a survey with the same sites and visits; the true states are its coordinate `z`.
+    """Simulate a survey from a model.
 
-    `parameters` has the posterior's names: a dict, or one draw of a fit, such as
-    `fit.posterior.sel(chain=0, draw=0)`. Those that the model fixes may be left out.
+    Parameters
+    ----------
+    model
+        The process and its detection.
+    survey
+        The sites, covariates and visits to copy.
+    parameters
+        Values under the posterior's names: a dict, or one draw of a fit, such as
+        `fit.posterior.sel(chain=0, draw=0)`. Those that the model fixes may be left out.
+    seed
+        As for `sample`.
+
+    Returns
+    -------
+    xarray.DataArray
+        A survey, with the true states as its coordinate `z`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> survey = mp.simulate(mp.Occupancy(), mp.example(), {"psi": 0.6, "p": 0.4}, seed=1)
+    >>> survey["z"].dims, round(survey["z"].mean().item(), 1)
+    (('site', 'year'), 0.6)
     """
     if not isinstance(parameters, Mapping):
         raise InputError("parameters must be a dict of values by name, such as {'psi1': 0.6}.")

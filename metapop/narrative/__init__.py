@@ -1,1 +1,1 @@
-"""Findings in words, for the command and the report."""
+"""Numbers put into words: findings, verdicts and advice, and the verbs that end in a verdict."""

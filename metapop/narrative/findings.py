@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ import pandas as pd
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.models.display import formulas
 from metapop.models.fitted import Fit
-from metapop.narrative.outlook import forecast_text as forecast_text
 from metapop.narrative.wording import number, percent, series, year
 
 MOST_ROWS_A_VARIABLE = 12
@@ -47,10 +45,6 @@ _RESTS_ON = {"Dispersal": {"alpha"}, "Area": {"mu", "chi"}}
 _DETECTION = ("p", "pA")
 # The yearly occupancy that a terminal shows, by whether the fit is Bayesian.
 _SHARES = {True: ("psi_fs", "psiA_fs", "psiB_fs"), False: ("psi", "psiA", "psiB")}
-_STEADY_COLONIZATION = (
-    "In this model, colonization does not fall as the network empties, so it understates the risk "
-    "to a population that has no immigrants. The incidence function model allows for that."
-)
 
 
 def fit_sentences(fit: Fit | FitView) -> list[str]:
@@ -69,11 +63,6 @@ def fit_sentences(fit: Fit | FitView) -> list[str]:
     return [f"{view.model.heading}: {sites:,} sites, {span}.", how]
 
 
-def forecast_limits(view: FitView) -> list[str]:
-    """What a forecast of this model cannot say."""
-    return [_STEADY_COLONIZATION] * (not view.bound.has_dispersal)
-
-
 def method_name(method: str) -> str:
     return "maximum likelihood" if method == "ml" else f"the method {method!r}"
 
@@ -82,19 +71,18 @@ def estimates_text(fit: Fit | FitView) -> str:
     """The main estimates as a table for a terminal."""
     view = FitView.of(fit)
     rows = [("", "median" if view.bayesian else "estimate", "95% interval", "")]
-    weak = view.fit.attrs.get("mostly_prior", "").split()
     for name, part in view.summary.groupby("variable", sort=False):
         attrs = view.parameters[str(name)].attrs
         if not _is_main(view, str(name)):
             continue
-        part = once(part)
+        part = merge_equal_years(part)
         units = attrs["units"] if attrs["units"] not in ("probability", "ratio") else ""
         meaning = attrs["long_name"] + (f" ({units})" if units else "")
         shown = part if len(part) <= MOST_ROWS_A_VARIABLE else part.iloc[[0, -1]]
         for label, row in shown.iterrows():
             limits = f"{number(row['lower'])} to {number(row['upper'])}"
             limits = "fixed" if attrs.get("role") == "fixed" else limits
-            note = meaning + "; mostly prior" * (label in weak)
+            note = meaning + "; mostly prior" * (label in view.mostly_prior)
             rows.append((str(label), number(row["center"]), limits, note.strip("; ")))
             meaning = f"and {len(part) - 2} rows between" * (shown is not part)
     widths = [max(len(row[k]) for row in rows) for k in range(3)]
@@ -122,7 +110,7 @@ def _is_slope(terms: pd.Series) -> pd.Series:
     return (terms != "Intercept") & ~terms.str.match(r"year\[[^:]*$").astype(bool)
 
 
-def once(rows: pd.DataFrame) -> pd.DataFrame:
+def merge_equal_years(rows: pd.DataFrame) -> pd.DataFrame:
     """A rate that is the same in every year takes one row."""
     limits, labels = rows[["center", "lower", "upper"]].to_numpy(), _terms(rows).tolist()
     if len(rows) == 1 or not labels[0].isdigit() or not np.allclose(limits, limits[0], 1e-9, 0):
@@ -140,9 +128,8 @@ def findings(view: FitView) -> dict[str, str]:
             for name, sentence in sentences.items()
             if _is_telling(view, name)
         ]
-    weak = set(view.fit.attrs.get("mostly_prior", "").split())
     for topic, parameters in _RESTS_ON.items():
-        if found[topic] and weak & parameters:
+        if found[topic] and view.mostly_prior & parameters:
             found[topic].append("The survey says little about this; see the warnings.")
     found["Together"] += _interaction(view)
     found["Detection"] += _visits_needed(view)
@@ -164,7 +151,7 @@ def _interval(lower: float, upper: float, text: Callable[[float], str]) -> str:
     return f" ({text(lower)} to {text(upper)})" if differ else ""
 
 
-def _occupancy(view: FitView, species: Any) -> Iterator[str]:
+def _occupancy(view: FitView, species: str | None) -> Iterator[str]:
     shares, seen = view.shares, view.tallies
     if species is not None:
         shares, seen = shares.sel(species=species), seen.sel(species=species)
@@ -191,12 +178,12 @@ def _value(view: FitView, name: str) -> str:
     """A variable's value with its interval, or the range of its yearly values."""
     rows, attrs = view.rows(name).dropna(subset="center"), view.parameters[name].attrs
     units = attrs.get("units", "")
-    is_chance = units == "probability" or (units == "1/year" and rows["upper"].max() <= 1)
+    is_probability = units == "probability" or (units == "1/year" and rows["upper"].max() <= 1)
 
     def text(value: float) -> str:
-        return percent(value) if is_chance else number(value)
+        return percent(value) if is_probability else number(value)
 
-    unit = "" if is_chance or units in ("", "ratio") else f" {units}"
+    unit = "" if is_probability or units in ("", "ratio") else f" {units}"
     low, high = text(rows["center"].min()), text(rows["center"].max())
     if low != high:
         return f"{low} to {high}{unit}, depending on the year"

@@ -1,43 +1,27 @@
 """Forecasts in plain words."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from metapop.errors import InputError
 from metapop.narrative.wording import percent, series, year
 
 WIDTH = 100
 
 
-def by_scenario(forecasts: Any) -> dict[str, xr.Dataset]:
-    """One forecast or several, by name."""
-    if isinstance(forecasts, xr.Dataset) and "scenario" in forecasts.dims:
-        forecasts = {k: forecasts.sel(scenario=k, drop=True) for k in forecasts["scenario"].values}
-    elif isinstance(forecasts, xr.Dataset | xr.DataTree) or not isinstance(forecasts, Mapping):
-        forecasts = {"baseline": forecasts}
-    for future in forecasts.values() or [None]:
-        if not isinstance(future, xr.Dataset) or "extinction_probability" not in future:
-            kind = getattr(future, "attrs", {}).get("metapop_kind", type(future).__name__)
-            raise InputError(
-                f"Expected a forecast or a dict of forecasts, but got {kind!r}. "
-                "Pass what mp.forecast returned."
-            )
-        if "scenario" in future.dims:
-            raise InputError("Pass a comparison of scenarios by itself, not among other forecasts.")
-    return {str(name): future for name, future in forecasts.items()}
+def _by_species(describe: Callable[[xr.Dataset], list[str]], forecast: xr.Dataset) -> list[str]:
+    if "species" not in forecast.dims:
+        return describe(forecast)
+    return [
+        f"{name}: {' '.join(describe(forecast.sel(species=name, drop=True)))}"
+        for name in forecast["species"].values
+    ]
 
 
-def forecast_sentences(forecast: xr.Dataset) -> list[str]:
-    """The risk of extinction and the expected occupancy, for each species."""
-    if "species" in forecast.dims:
-        return [
-            f"{name}: {' '.join(forecast_sentences(forecast.sel(species=name, drop=True)))}"
-            for name in forecast["species"].values
-        ]
+def _risk_sentences(forecast: xr.Dataset) -> list[str]:
+    """The risk of extinction and the expected occupancy."""
     years, replicates = forecast["year"].values, forecast.sizes["replicate"]
     risk = forecast["extinction_probability"].values
     occupied = forecast["occupied"].transpose("replicate", "year").values
@@ -69,7 +53,7 @@ def _caveat(forecast: xr.Dataset) -> str:
 
 
 def forecast_text(forecast: xr.Dataset, limits: Sequence[str] = ()) -> str:
-    sentences = [*forecast_sentences(forecast), _caveat(forecast), *limits]
+    sentences = [*_by_species(_risk_sentences, forecast), _caveat(forecast), *limits]
     return textwrap.fill(" ".join(sentences), WIDTH)
 
 
@@ -78,7 +62,7 @@ def findings(forecasts: Mapping[str, xr.Dataset]) -> dict[str, str]:
     found = {}
     for k, (name, future) in enumerate(forecasts.items()):
         paired = k > 0 and "extinction_probability_difference" in future
-        sentences = difference_sentences(future) if paired else forecast_sentences(future)
+        sentences = _by_species(_difference_sentences if paired else _risk_sentences, future)
         heading = f"Scenario: {name}" if paired else f"Forecast: {name}"
         caveat = [] if paired else [_caveat(future)]
         gap = "\n" if "species" in future.dims else " "
@@ -86,13 +70,8 @@ def findings(forecasts: Mapping[str, xr.Dataset]) -> dict[str, str]:
     return found
 
 
-def difference_sentences(scenario: xr.Dataset) -> list[str]:
+def _difference_sentences(scenario: xr.Dataset) -> list[str]:
     """One scenario of a comparison, against its baseline."""
-    if "species" in scenario.dims:
-        return [
-            f"{name}: {' '.join(difference_sentences(scenario.sel(species=name, drop=True)))}"
-            for name in scenario["species"].values
-        ]
     last = scenario.isel(year=-1)
 
     def change(name: str, factor: float, unit: str) -> str:

@@ -26,3 +26,7 @@ def series(items: list[str]) -> str:
 def year(value: int) -> str:
     """Seasons that are only numbered would otherwise read as counts."""
     return str(value) if value >= 1000 else f"year {value}"
+
+
+def titled(title: str, species: str | None) -> str:
+    return f"{title}: {species}" if species else title

@@ -1,7 +1,4 @@
-"""Figures. Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
-
-Bands and bars are 95% intervals. Where a fit has two species, `species` chooses one.
-"""
+"""Figures. Bands and bars are 95% intervals."""
 
 from metapop.plot.chains import prior_posterior, quantiles, trace
 from metapop.plot.checks import check

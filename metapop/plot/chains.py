@@ -1,7 +1,5 @@
 """One parameter's draws: against its prior, and along the chains."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -39,13 +37,11 @@ class _Parameter:
         self.draws = variable.data[(..., *np.unravel_index(self.place, variable.shape[2:]))]
         self.draws = np.asarray(self.draws, float)
         self.label = style.with_units(self.name, variable.attrs.get("units", ""))
-        self.prior = self._prior(view.bound.priors())
+        priors = view.bound.priors()
+        prior = priors.get(self.name, priors.get(self.root))
+        self.prior = prior[self.place] if isinstance(prior, list) else prior
         wide = isinstance(self.prior, LogUniform | LogNormal)
         self.logged = wide and bool(self.draws.min() > 0)
-
-    def _prior(self, priors: Any) -> Any:
-        prior = priors.get(self.name, priors.get(self.root))
-        return prior[self.place] if isinstance(prior, list) else prior
 
     def scale_y(self, ax: Axes) -> None:
         ax.set_yscale("log" if self.logged else "linear")
@@ -55,8 +51,29 @@ class _Parameter:
 def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
     """A parameter's posterior under its prior; the more alike, the less the data have said.
 
-    `parameter` is a row of `summary`, such as "alpha" or "p[2003]". Under a log-uniform or
-    log-normal prior, the axis is logarithmic and both densities are those of the logarithm.
+    Under a log-uniform or log-normal prior, the axis is logarithmic and both densities are those of
+    the logarithm.
+
+    Parameters
+    ----------
+    fit
+        What `sample` returned.
+    parameter
+        A row of `summary`, such as "alpha" or "p[2003]".
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.sample(mp.Occupancy(), mp.example().sel(year=[2024]), seed=1)
+    >>> mp.plot.prior_posterior(fit, "p_coef").get_xlabel()
+    'p_coef[Intercept] (logit)'
     """
     one = _Parameter(fit, parameter)
     draws = one.draws[np.isfinite(one.draws)]
@@ -64,7 +81,7 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
         raise InputError(f"{one.name} is fixed, so it has no distribution to draw.")
     ax, back = style.axes(ax), (np.exp if one.logged else np.asarray)
     heights, edges = np.histogram(np.log(draws) if one.logged else draws, _BINS, density=True)
-    entries: dict[str, Any] = {
+    entries: style.Keys = {
         "Posterior": ax.stairs(heights, back(edges), fill=True, color=style.BLUE, alpha=0.6)
     }
     margin = 0.25 * np.ptp(edges)
@@ -86,6 +103,27 @@ def trace(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
     """Each chain's draws of a parameter, which should look like one band of noise.
 
     A long chain is thinned to about 500 points. ArviZ's `plot_trace` draws many at once.
+
+    Parameters
+    ----------
+    fit
+        What `sample` returned.
+    parameter
+        A row of `summary`, such as "alpha" or "p[2003]".
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.sample(mp.Occupancy(), mp.example().sel(year=[2024]), seed=1)
+    >>> len(mp.plot.trace(fit, "psi").lines)
+    4
     """
     one, ax = _Parameter(fit, parameter), style.axes(ax)
     steps = np.arange(0, one.draws.shape[1], max(1, one.draws.shape[1] // _MOST_POINTS))
@@ -97,7 +135,29 @@ def trace(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
 
 
 def quantiles(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
-    """Each chain's 2.5%, 50% and 97.5% quantiles so far, which should level off and agree."""
+    """Each chain's 2.5%, 50% and 97.5% quantiles so far, which should level off and agree.
+
+    Parameters
+    ----------
+    fit
+        What `sample` returned.
+    parameter
+        A row of `summary`, such as "alpha" or "p[2003]".
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.sample(mp.Occupancy(), mp.example().sel(year=[2024]), seed=1)
+    >>> mp.plot.quantiles(fit, "psi").get_xlabel()
+    'Draws so far (median and 95% limits)'
+    """
     one, ax = _Parameter(fit, parameter), style.axes(ax)
     length = one.draws.shape[1]
     stops = np.unique(np.linspace(max(length // 50, 1), length, 50).astype(int))

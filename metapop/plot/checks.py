@@ -25,10 +25,34 @@ def check(
     species: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """From the result of `mp.check`: an observed rate, and the range that the model expects.
+    """An observed rate, and the range that the model expects.
 
-    `quantity` is "occupancy", "colonization", "extinction" or "detection", `against` "year",
-    "area" or "connectivity". "deviance" sets each replicate's deviance against the survey's.
+    Parameters
+    ----------
+    result
+        What `mp.check` returned.
+    quantity
+        "occupancy", "colonization", "extinction" or "detection"; or "deviance", which sets each
+        replicate's against the survey's.
+    against
+        "year", "area" or "connectivity".
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> result = mp.check(fit, replicates=200, bootstrap=False, seed=1)
+    >>> mp.plot.check(result, "extinction", "area").get_ylabel()
+    'Apparent extinction'
     """
     if not isinstance(result, xr.Dataset) or "by_year" not in result:
         raise InputError("mp.plot.check draws the result of mp.check(fit). Pass that.")
@@ -52,8 +76,7 @@ def check(
     top = np.nanmax([*upper, *observed, 0.01])
     ax.set_ylim(-0.02 * top, 1.06 * top)
     style.legend(ax, {"Survey": points, "Replicates: mean and 95%": (ranges, means)}, above=True)
-    whose = f" ({species})" if species else ""
-    return style.label(ax, _GROUPS[against], f"Apparent {quantity}{whose}")
+    return style.label(ax, _GROUPS[against], style.of_species(f"Apparent {quantity}", species))
 
 
 def _deviance(result: xr.Dataset, ax: Axes) -> Axes:

@@ -1,11 +1,11 @@
 """A model's probabilities against area, connectivity, distance, year or any covariate."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from metapop.analysis.estimates.curves import Curves
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
@@ -20,15 +20,38 @@ def effect(
     variables: str | Sequence[str],
     against: str | None = None,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, ArrayLike] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Quantities that `predict` gives, such as "kernel", "colonization", "psi" or "SIF", as curves.
+    """A model's quantities as curves along one covariate. Random effects are zero.
 
-    `against` is a covariate, "area_ha", "connectivity", "distance" or "year"; by default the first
-    that the quantity depends on. Other covariates are held at their median or commonest value,
-    unless `at` gives theirs; it can also give the values to draw along. Random effects are zero.
-    Against "year", and without `at`, the values are the fit's own yearly means over its sites.
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    variables
+        Any that `predict` gives, such as "kernel", "colonization", "psi" or "SIF".
+    against
+        A covariate, "area_ha", "connectivity", "distance" or "year"; by default the first that the
+        quantity depends on. Against "year", and without `at`, the values are the fit's own yearly
+        means over its sites.
+    at
+        Values of the other covariates, by default their median or commonest; or the values to draw
+        along.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(psi="~ log(area_ha)"), mp.example().sel(year=[2024]))
+    >>> mp.plot.effect(fit, "psi").get_xlabel()
+    'Area (ha)'
     """
     return draw_effect(Curves(FitView.of(fit)), variables, against, at or {}, ax)
 
@@ -37,7 +60,7 @@ def draw_effect(
     curves: Curves,
     variables: str | Sequence[str],
     against: str | None,
-    at: Mapping[str, Any],
+    at: Mapping[str, ArrayLike],
     ax: Axes | None,
 ) -> Axes:
     names = [variables] if isinstance(variables, str) else list(variables)
@@ -77,7 +100,7 @@ def draw_effect(
     )
 
 
-def _held(name: str, value: Any) -> str:
+def _held(name: str, value: object) -> str:
     text = f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value)
     return f"area = {text} ha" if name == "area_ha" else f"{name} = {text}"
 
@@ -89,8 +112,8 @@ def _lay_out_x(ax: Axes, found: xr.Dataset, observed: np.ndarray | None) -> None
         style.whole_ticks(ax.xaxis)
     elif scale == "levels":
         names = [f"{level:g}" if isinstance(level, float) else str(level) for level in x]
-        tilt: Any = {"rotation": 45, "ha": "right"} if sum(len(n) + 2 for n in names) > 48 else {}
-        ax.set_xticks(range(len(x)), names, parse_math=False, **tilt)
+        tilt, align = (45, "right") if sum(len(n) + 2 for n in names) > 48 else (0, "center")
+        ax.set_xticks(range(len(x)), names, parse_math=False, rotation=tilt, ha=align)
         ax.set_xlim(-0.5, len(x) - 0.5)
     else:
         ax.set_xscale(scale)

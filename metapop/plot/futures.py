@@ -7,20 +7,39 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from metapop.analysis.futures.persistence import persistence
-from metapop.narrative.outlook import by_scenario
+from metapop.analysis.futures.scenarios import by_scenario
 from metapop.plot import style
 
 Forecasts = xr.Dataset | Mapping[str, xr.Dataset]
 
 
 def forecast(forecasts: Forecasts, *, species: str | None = None, ax: Axes | None = None) -> Axes:
-    """The number of occupied sites by year: the median, and the middle 50% and 95% of futures.
+    """Occupied sites by year: the median, the middle 50% and, of one forecast, 95% of futures.
 
-    Given the result of `compare_scenarios`, or a dict of forecasts by name, it draws each one's
-    median and middle 50%.
+    Parameters
+    ----------
+    forecasts
+        A forecast, a dict of them by name, or the result of `compare_scenarios`.
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> future = mp.forecast(fit, years=10, replicates=100, seed=1)
+    >>> mp.plot.forecast(future).get_ylabel()
+    'Occupied sites'
     """
-    named, entries = by_scenario(forecasts), {}
-    ax = style.axes(ax)
+    named, ax = by_scenario(forecasts), style.axes(ax)
+    entries: style.Keys = {}
     for k, (name, future) in enumerate(named.items()):
         occupied = style.one_species(future["occupied"], species).transpose("replicate", "year")
         years, pen = future["year"].values, style.pen(k)
@@ -46,13 +65,37 @@ def extinction(
     species: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The probability that no site is occupied, by year, for one forecast or several.
+    """The probability that no site is occupied, by year.
 
-    With a `threshold`, it is that of having had fewer occupied sites than that. The band is the
-    Monte Carlo error, which more replicates narrow; the parameters' uncertainty is part of the
-    probability itself.
+    The band is the Monte Carlo error, which more replicates narrow; the parameters' uncertainty is
+    part of the probability itself.
+
+    Parameters
+    ----------
+    forecasts
+        A forecast, a dict of them by name, or the result of `compare_scenarios`.
+    threshold
+        Draw the probability of having had fewer occupied sites than this.
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> future = mp.forecast(fit, years=10, replicates=100, seed=1)
+    >>> mp.plot.extinction(future).get_ylabel()
+    'Probability that no site is occupied'
     """
-    named, entries, highest = by_scenario(forecasts), {}, 0.0
+    named, highest = by_scenario(forecasts), 0.0
+    entries: style.Keys = {}
     key = "extinction_probability" if threshold is None else "threshold_probability"
     ax = style.axes(ax)
     for k, (name, future) in enumerate(named.items()):
@@ -68,9 +111,9 @@ def extinction(
     return _finish(ax, entries, style.sentence_case(risks[key].attrs["long_name"]), species)
 
 
-def _finish(ax: Axes, entries: dict, what: str, species: str | None) -> Axes:
+def _finish(ax: Axes, entries: style.Keys, what: str, species: str | None) -> Axes:
     ax.margins(x=0)
     ax.set_ylim(bottom=-0.015 * ax.get_ylim()[1])
     style.whole_ticks(ax.xaxis)
     style.legend(ax, entries, above=True)
-    return style.label(ax, "Year", what + (f" ({species})" if species else ""))
+    return style.label(ax, "Year", style.of_species(what, species))

@@ -1,6 +1,6 @@
 """The network on a map."""
 
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,28 +13,59 @@ from matplotlib.path import Path
 
 from metapop.analysis.estimates.fit_view import FitView, tallies
 from metapop.errors import InputError, listing
+from metapop.models.fitted import Fit
 from metapop.narrative import wording
 from metapop.plot import style
 from metapop.space.positions import sites_of
 from metapop.space.projections import plane_around, reproject
 from metapop.survey import check_survey
 
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import shapely
+
+Mappable: TypeAlias = "xr.DataArray | Fit | gpd.GeoDataFrame"
+Color: TypeAlias = str | pd.Series | xr.DataArray | None
 _VISIBLE_OUTLINE = 0.015  # a typical site's width, as a share of the map's
 
 
 def network(
-    source: Any,
-    color: str | pd.Series | xr.DataArray | None = None,
+    source: Mappable,
+    color: Color = None,
     *,
     year: int | None = None,
     species: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map the sites of a survey, a fit, a forecast or a GeoDataFrame, in km with north up.
+    """Map the sites, in km with north up.
 
-    `color` is "occupancy" (the default where there is one), "connectivity", the name of a column or
-    covariate, or values labeled by site. `year` is by default the last. Sites are drawn in outline
-    where that is large enough to see, and otherwise as circles that grow with their area.
+    They are drawn in outline where that is large enough to see, and otherwise as circles that grow
+    with their area.
+
+    Parameters
+    ----------
+    source
+        A survey, a fit, a forecast or a GeoDataFrame.
+    color
+        "occupancy" (the default where there is one), "connectivity", the name of a column or
+        covariate, or values labeled by site.
+    year
+        By default the last.
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.plot.network(mp.example(), "elevation").get_xlabel()
+    'East (km)'
     """
     sites, values, meaning = _sites_and_values(source, color, year, species)
     shapes = shapes_km(sites)
@@ -52,7 +83,7 @@ def network(
     return style.label(ax, "East (km)", "North (km)")
 
 
-def shapes_km(sites: Any) -> np.ndarray:
+def shapes_km(sites: "gpd.GeoDataFrame") -> np.ndarray:
     """The sites' shapes on a plane in km; None for a site without one."""
     import shapely
 
@@ -69,9 +100,9 @@ def shapes_km(sites: Any) -> np.ndarray:
 
 
 def _sites_and_values(
-    source: Any, color: Any, year: int | None, species: str | None
-) -> tuple[Any, pd.Series | None, str]:
-    named: dict[str, Any] = {}
+    source: Mappable, color: Color, year: int | None, species: str | None
+) -> tuple["gpd.GeoDataFrame", pd.Series | None, str]:
+    named: dict[str, tuple[xr.DataArray, str]] = {}
     if isinstance(source, pd.DataFrame) and hasattr(source, "crs"):
         sites, survey = source, None
     elif isinstance(source, xr.DataArray):
@@ -79,7 +110,7 @@ def _sites_and_values(
         seen = tallies(survey)
         states = np.where(seen["detections"] > 0, "Detected", "Not detected").astype(object)
         named["occupancy"] = seen["visits"].copy(data=states).where(seen["visits"] > 0), "Survey"
-    elif getattr(source, "attrs", {}).get("metapop_kind") == "forecast":
+    elif isinstance(source, xr.Dataset) and source.attrs.get("metapop_kind") == "forecast":
         survey = source["occupancy"]
         named["occupancy"] = survey, "Probability of occupancy"
     else:
@@ -110,11 +141,11 @@ def _sites_and_values(
         if "year" in values.dims:
             several, values = values.sizes["year"] > 1, style.one_year(values, year)
             meaning += f" in {wording.year(values['year'].item())}" * several
-        meaning += f" ({species})" if species else ""
+        meaning = style.of_species(meaning, species)
     return sites, _by_site(values, sites.index), meaning
 
 
-def _by_site(values: Any, index: pd.Index) -> pd.Series:
+def _by_site(values: pd.Series | xr.DataArray, index: pd.Index) -> pd.Series:
     if isinstance(values, xr.DataArray):
         if values.dims != ("site",):
             raise InputError(
@@ -133,7 +164,9 @@ def _by_site(values: Any, index: pd.Index) -> pd.Series:
     return values.reindex(index.astype(str))
 
 
-def _colors(ax: Axes, values: Any, meaning: str, count: int) -> tuple[np.ndarray, dict[str, Any]]:
+def _colors(
+    ax: Axes, values: pd.Series | None, meaning: str, count: int
+) -> tuple[np.ndarray, style.Keys]:
     """Each site's color, which is clear where it has no value, and the legend's entries."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import to_rgba_array
@@ -181,13 +214,13 @@ def _dot(color: str, size: float = 36) -> Line2D:
     return Line2D([], [], ls="none", marker="o", ms=size**0.5, mfc=color, mec=style.GRAY, mew=0.5)
 
 
-def _draw(ax: Axes, shapes: np.ndarray, areas: np.ndarray, colors: np.ndarray) -> dict[str, Any]:
+def _draw(ax: Axes, shapes: np.ndarray, areas: np.ndarray, colors: np.ndarray) -> style.Keys:
     import shapely
 
     west, south, east, north = shapely.total_bounds(shapes)
     span, many = max(east - west, north - south), len(shapes) > 1000
     hollow = colors[:, 3:] == 0
-    edges: Any = np.where(hollow, (0.5, 0.5, 0.5, 1), (0.1, 0.1, 0.1, 0.15 if many else 0.7))
+    edges = np.where(hollow, (0.5, 0.5, 0.5, 1), (0.1, 0.1, 0.1, 0.15 if many else 0.7))
     sizes = np.sqrt(shapely.area(shapes))
     if sizes.min() > 0 and np.median(sizes) > _VISIBLE_OUTLINE * span:
         paths = [_path(shape) for shape in shapely.orient_polygons(shapes)]
@@ -199,7 +232,7 @@ def _draw(ax: Axes, shapes: np.ndarray, areas: np.ndarray, colors: np.ndarray) -
     sized = areas > 0
     middle = np.median(areas[sized]) if sized.any() else 1.0
 
-    def marker(area: Any) -> Any:
+    def marker(area: np.ndarray | float) -> np.ndarray:
         return typical * np.clip(np.sqrt(area / middle), 0.15, 8)
 
     order = np.argsort(-np.nan_to_num(areas), kind="stable")  # small sites on top
@@ -208,14 +241,16 @@ def _draw(ax: Axes, shapes: np.ndarray, areas: np.ndarray, colors: np.ndarray) -
         order = order[np.argsort(-lightness[order], kind="stable")]
     x, y = shapely.get_coordinates(shapely.centroid(shapes[order])).T
     points = np.where(sized, marker(np.where(sized, areas, 1)), typical)[order]
-    ax.scatter(x, y, points, colors[order], edgecolors=edges[order], lw=0.3, rasterized=many)
+    ax.scatter(
+        x, y, points, colors[order], edgecolors=edges[order].tolist(), lw=0.3, rasterized=many
+    )
     if not sized.any() or np.ptp(areas[sized]) == 0:
         return {}
     keys = sorted({float(f"{a:.1g}") for a in np.quantile(areas[sized], [0.05, 0.5, 0.98])})
-    return {f"{area:g} ha": _dot(style.PALE, marker(area)) for area in keys}
+    return {f"{area:g} ha": _dot(style.PALE, float(marker(area))) for area in keys}
 
 
-def _path(shape: Any) -> Path:
+def _path(shape: "shapely.Geometry") -> Path:
     import shapely
 
     rings = shapely.get_rings(shapely.get_parts(shape))

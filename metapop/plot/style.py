@@ -2,14 +2,18 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from metapop.errors import InputError, listing
 
@@ -31,6 +35,13 @@ COLUMNS = {
     "occupancy_loss": "Occupancy lost if removed",
 }
 STATES = {"Not surveyed": "#ffffff", "Not detected": "#c8c8c8", "Detected": BLUE}
+Labeled = TypeVar("Labeled", xr.DataArray, xr.Dataset)
+Keys = dict[str, Artist | tuple]  # a legend's entries
+
+
+class Pen(TypedDict):
+    color: str
+    linestyle: str
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
@@ -43,19 +54,21 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return ax
 
 
-def pen(k: int) -> dict[str, Any]:
+def pen(k: int) -> Pen:
     """The k-th line's color and dashes, so that lines differ in print too."""
     return {"color": COLORS[k % len(COLORS)], "linestyle": DASHES[k % len(DASHES)]}
 
 
-def band(ax: Axes, x: Any, lower: Any, upper: Any, color: str, alpha: float = 0.2) -> Any:
+def band(
+    ax: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, color: str, alpha: float = 0.2
+) -> Artist:
     return ax.fill_between(x, lower, upper, color=color, alpha=alpha, linewidth=0)
 
 
-def bars(ax: Axes, x: Any, values: Sequence[Any], k: int, joined: bool) -> Any:
+def bars(ax: Axes, x: np.ndarray, values: Sequence[np.ndarray], k: int, joined: bool) -> Line2D:
     """Points with intervals. A mean may lie outside its interval, which `errorbar` refuses."""
     center, lower, upper = values
-    style: dict[str, Any] = pen(k) | ({} if joined else {"linestyle": "none"})
+    style = pen(k) if joined else Pen(color=pen(k)["color"], linestyle="none")
     ax.vlines(x, lower, upper, color=style["color"], linewidth=1.2, alpha=0.6)
     size = 4.5 if len(x) <= 25 else 2.5
     return ax.plot(x, center, marker=MARKERS[k % len(MARKERS)], ms=size, linewidth=1, **style)[0]
@@ -69,7 +82,12 @@ def label(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
-def legend(ax: Axes, entries: Mapping[str, Any], above: bool = False, **options: Any) -> Legend:
+def legend(
+    ax: Axes,
+    entries: Mapping[str, Artist | tuple],
+    above: bool = False,
+    **options: Any,
+) -> Legend:
     """`above` puts it over the axes, where it cannot hide data."""
     if above:
         widths = [len(name) + 6 for name in entries]
@@ -107,11 +125,15 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def of_species(text: str, species: str | None) -> str:
+    return f"{text} ({species})" if species else text
+
+
 def with_units(text: str, units: str) -> str:
     return text if units in ("", "probability", "ratio") else f"{text} ({units})"
 
 
-def one_species(data: Any, species: str | None) -> Any:
+def one_species(data: Labeled, species: str | None) -> Labeled:
     if "species" not in data.dims:
         own = data.coords.get("species")
         if species is not None and (own is None or own.item() != species):
@@ -124,7 +146,7 @@ def one_species(data: Any, species: str | None) -> Any:
     return data.sel(species=species, drop=True)
 
 
-def one_year(data: Any, year: int | None) -> Any:
+def one_year(data: xr.DataArray, year: int | None) -> xr.DataArray:
     """By default the last."""
     years = data["year"].values.tolist()
     if year is not None and year not in years:

@@ -17,9 +17,29 @@ MOST_NAMED_SITES = 40
 def detections(
     source: xr.DataArray | Fit, *, species: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The grid of sites by years of a survey or of a fit's survey; of one season, by visits.
+    """The grid of sites by years; of one season, by visits.
 
     Up to 40 sites are named and keep their order. More are sorted, the most often found on top.
+
+    Parameters
+    ----------
+    source
+        A survey or a fit.
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.plot.detections(mp.example()).images[0].get_array().shape
+    (150, 10)
     """
     survey = check_survey(source) if isinstance(source, xr.DataArray) else FitView.of(source).survey
     survey = style.one_species(survey, species)
@@ -54,16 +74,36 @@ def detections(
         ax.set_yticks(np.arange(len(grid)) + 1, names, fontsize="x-small", parse_math=False)
     keys = {name: Patch(fc=color, ec=style.GRAY, lw=0.5) for name, color in style.STATES.items()}
     style.legend(ax, dict(reversed(keys.items())), above=True)
-    whose = f" ({species})" if species else ""
     rows = "Site" if named else "Sites, by how often detected"
-    return style.label(ax, across.title(), rows + whose)
+    return style.label(ax, across.title(), style.of_species(rows, species))
 
 
 def occupancy(fit: Fit, *, species: str | None = None, ax: Axes | None = None) -> Axes:
     """The share of sites with a detection in each year, against the share estimated occupied.
 
-    Both are among the sites surveyed that year. Where sites were missed, the estimate for the
-    whole network stands beside them.
+    Both are among the sites surveyed that year. Where sites were missed, the estimate for the whole
+    network stands beside them.
+
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> mp.plot.occupancy(fit).get_ylabel()
+    'Share of sites occupied'
     """
     shares = style.one_species(FitView.of(fit).shares, species)
     ax, years, entries = style.axes(ax), shares["year"].values, {}
@@ -85,5 +125,6 @@ def occupancy(fit: Fit, *, species: str | None = None, ax: Axes | None = None) -
         style.legend(ax, entries, above=True)
     else:
         ax.set_xticks(range(len(names)), list(names.values()))
-    whose = f" ({species})" if species else ""
-    return style.label(ax, "Year" if len(years) > 1 else "", "Share of sites occupied" + whose)
+    return style.label(
+        ax, "Year" if len(years) > 1 else "", style.of_species("Share of sites occupied", species)
+    )

@@ -4,30 +4,28 @@ import base64
 import hashlib
 import json
 import os
-import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.checks.check import FEWEST_REPLICATES
-from metapop.analysis.checks.check import check as check_fit
+from metapop.analysis.checks.goodness import FEWEST_REPLICATES
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.futures.scenarios import by_scenario
 from metapop.errors import InputError, listing, warn
 from metapop.io.stores.export import whole_or_nothing
 from metapop.models.fitted import Fit
-from metapop.narrative import outlook
-from metapop.narrative.findings import findings, fit_sentences, forecast_limits
+from metapop.narrative import cautions, methods, outlook
+from metapop.narrative.check import check as check_fit
+from metapop.narrative.findings import findings, fit_sentences
 from metapop.plot.style import COLUMNS
-from metapop.report import figures, methods, site_map, tables
+from metapop.report import figures, site_map, tables
 from metapop.space.positions import sites_of
 
 _RANKINGS = {name: COLUMNS[name] for name in ("capacity_loss", "occupancy_loss")}
-_NOT_CONVERGED = "The fit has not converged, so these numbers may be wrong."
 
 
 def write_report(
@@ -41,13 +39,34 @@ def write_report(
 ) -> Path:
     """Write one HTML file, which works offline, with a fit's findings, map, figures and methods.
 
-    `forecast` is a forecast of this fit, a dict of them by name, or the result of
-    `compare_scenarios`. `ranking` is the result of `rank_sites`. `check` is the result of
-    `mp.check`, True for a quick one, or False for none.
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    path, overwrite
+        A local file that ends in .html, and whether to replace one that exists.
+    forecast
+        A forecast of this fit, a dict of them by name, or the result of `compare_scenarios`.
+    ranking
+        The result of `rank_sites`.
+    check
+        The result of `mp.check`, True for a quick one, or False for none.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(), mp.example().sel(year=[2024]))
+    >>> mp.write_report(fit, "report.html", check=False).name
+    'report.html'
     """
     target = require_free(path, overwrite)
     view = FitView.of(fit)
-    forecasts = {} if forecast is None else outlook.by_scenario(forecast)
+    forecasts = {} if forecast is None else by_scenario(forecast)
     for name, result in forecasts.items():
         _require_own(view, result, f"The forecast {name!r}")
         _require_sequel(view, result, name)
@@ -98,13 +117,13 @@ def _checked(view: FitView, check: bool | xr.Dataset) -> xr.Dataset | str | None
         seed = int(view.fit.attrs["seed"])
         result = check_fit(view.fit, replicates=FEWEST_REPLICATES, bootstrap=False, seed=seed)
     except InputError as error:
-        return f"The fit could not be checked against its survey. {error}"
+        return str(error)
     if not result.attrs["passed"]:
         warn(f"{result.attrs['verdict']} The report shows where.")
     return result
 
 
-def _ranking_columns(view: FitView, ranking: Any) -> pd.DataFrame:
+def _ranking_columns(view: FitView, ranking: pd.DataFrame | None) -> pd.DataFrame:
     if ranking is None:
         return pd.DataFrame()
     names = [c for c in getattr(ranking, "columns", ()) if c in _RANKINGS]
@@ -116,45 +135,21 @@ def _ranking_columns(view: FitView, ranking: Any) -> pd.DataFrame:
     return pd.DataFrame(ranking[names]).reindex(sites).rename(columns=_RANKINGS)
 
 
-def _warnings(view: FitView, checked: xr.Dataset | str | None) -> list[str]:
-    warnings = view.fit.attrs.get("warnings", "").splitlines()
-    if not view.fit.attrs.get("complete", 1):
-        warnings.insert(0, "This fit is unfinished. Finish it with --resume before relying on it.")
-    # Of the readers' notes, those that ask a question or name an option leave a doubt to settle.
-    notes = view.survey.attrs.get("notes", "").splitlines()
-    warnings += [note for note in notes if re.search(r"\w=[ .]|\?$", note)]
-    if isinstance(checked, str):
-        warnings.append(checked)
-    elif checked is not None and not checked.attrs["passed"]:
-        warnings.append(f"{checked.attrs['verdict']} See 'Does the model fit?' below.")
-    return warnings
-
-
 def _render(
-    view: FitView, forecasts: dict[str, xr.Dataset], values: pd.DataFrame, check: Any
+    view: FitView,
+    forecasts: dict[str, xr.Dataset],
+    values: pd.DataFrame,
+    check: xr.Dataset | str | None,
 ) -> str:
     checked = check if isinstance(check, xr.Dataset) else None
     frame, layers = sites_of(view.survey), site_map.layers(view, forecasts, values)
     shown = {"estimates": tables.estimates(view), "sites": tables.sites(view, frame, layers)}
     topics = findings(view)
     topics = {"Occupancy": topics.pop("Occupancy", "")} | outlook.findings(forecasts) | topics
-    warnings = _warnings(view, check) + (forecast_limits(view) if forecasts else [])
-    remarks, alerts = [], [] if view.fit.attrs.get("converged", 1) else [_NOT_CONVERGED]
+    limits = cautions.forecast_limits(view) if forecasts else []
+    remarks = [] if checked is None else cautions.check_remarks(checked)
     if checked is not None:
-        shown["tests"], topics["Fit"] = tables.tests(checked), checked.attrs["verdict"]
-        if flagged := int(checked["flagged"].sum()):
-            topics["Fit"] = f"The model fails {flagged} of {checked.sizes['test']} tests of fit."
-            alerts.append(
-                f"{topics['Fit']} Its intervals may be too narrow"
-                + (", and its forecast may mislead." if forecasts else ".")
-            )
-        remarks = [topics["Fit"], *checked.attrs["notes"].splitlines()]
-        remarks += [
-            f"Not tested: {line.replace(': ', ', as ', 1)}"
-            for line in checked.attrs["skipped"].splitlines()
-        ]
-        if "bootstrap" in checked.attrs["skipped"]:
-            remarks.append("The command metapop check runs the bootstrap.")
+        shown["tests"], topics["Fit"] = tables.tests(checked), remarks[0]
     effects, more_effects = figures.of_effects(view)
     data = {
         "map": site_map.map_data(frame, layers),
@@ -167,9 +162,9 @@ def _render(
     return environment.from_string(_asset("report.html")).render(
         title=view.model.heading,
         subtitle=" ".join(fit_sentences(view)).removeprefix(f"{view.model.heading}: "),
-        alerts=alerts,
+        alerts=cautions.alerts(view, checked, bool(forecasts)),
         findings={topic: text for topic, text in topics.items() if text},
-        warnings=warnings,
+        warnings=cautions.warnings(view, check) + limits,
         has_map=data["map"] is not None,
         survey_figures=list(figures.of_survey(view)),
         forecast_figures=list(figures.of_forecasts(view, forecasts)),

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import matplotlib
 import xarray as xr
@@ -19,7 +18,7 @@ from metapop.analysis.estimates.curves import Curves
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import formulas
 from metapop.narrative.findings import plainly
-from metapop.narrative.wording import series
+from metapop.narrative.wording import series, titled
 from metapop.plot.effects import draw_effect
 from metapop.plot.style import COLUMNS, SIZE, sentence_case
 
@@ -44,15 +43,14 @@ class Picture:
     wide: bool
 
 
-def picture(title: str, caption: str, rows: Sequence[Sequence[Callable[..., Any]]]) -> Picture:
+def picture(title: str, caption: str, rows: Sequence[Sequence[Callable[..., object]]]) -> Picture:
     """Draw a grid of panels, each by a function that takes `ax`."""
     wide = len(rows[0]) > 1
     size = (_WIDTH, (2.9 if len(rows) <= 2 else 2.0) * len(rows)) if wide else SIZE
     # The browser sets the text, so a glyph that Matplotlib's font lacks does no harm.
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "metapop"}
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(settings)
+        matplotlib.rc("svg", fonttype="none", hashsalt="metapop")
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         figure, text = Figure(size, layout="constrained"), io.StringIO()
         grid = figure.subplots(len(rows), len(rows[0]), squeeze=False)
@@ -64,12 +62,10 @@ def picture(title: str, caption: str, rows: Sequence[Sequence[Callable[..., Any]
     return Picture(title, caption, f"data:image/svg+xml;base64,{encoded}", wide)
 
 
-def _single(title: str, caption: str, draw: Any, *arguments: Any, **options: Any) -> Picture:
+def _single(
+    title: str, caption: str, draw: Callable[..., Axes], *arguments: object, **options: object
+) -> Picture:
     return picture(title, caption, [[partial(draw, *arguments, **options)]])
-
-
-def _titled(title: str, species: str | None) -> str:
-    return f"{title}: {species}" if species else title
 
 
 def of_survey(view: FitView) -> Iterator[Picture]:
@@ -81,14 +77,14 @@ def of_survey(view: FitView) -> Iterator[Picture]:
     )
     for species in view.species:
         yield _single(
-            _titled("Detections", species),
+            titled("Detections", species),
             "Each row is a site. A site without a detection may still have been occupied.",
             plot.detections,
             view.survey,
             species=species,
         )
         yield _single(
-            _titled("Naive and estimated occupancy", species),
+            titled("Naive and estimated occupancy", species),
             f"Of the sites surveyed, the naive share counts those with a detection. {estimate}",
             plot.occupancy,
             view,
@@ -99,7 +95,7 @@ def of_survey(view: FitView) -> Iterator[Picture]:
 def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Picture]:
     for species in view.species if forecasts else ():
         yield _single(
-            _titled("Occupied sites", species),
+            titled("Occupied sites", species),
             "The spread comes from chance and from uncertainty about the parameters and about "
             "today's states.",
             plot.forecast,
@@ -107,7 +103,7 @@ def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Pi
             species=species,
         )
         yield _single(
-            _titled("Risk of extinction", species),
+            titled("Risk of extinction", species),
             "The share of simulated futures in which no site is occupied. The band is only the "
             "error of simulating a finite number of them.",
             plot.extinction,
@@ -143,7 +139,7 @@ def _panels(curves: Curves) -> Iterator[tuple[str, list[str]]]:
     view, written = curves.view, formulas(curves.view.model)
     ratios = [name for name, attrs in curves.attrs.items() if attrs.get("units") == "ratio"]
     # Tied parameters and sums such as psiB would only repeat what the others show.
-    chances = [
+    probabilities = [
         name
         for name in curves.attrs
         if name not in ratios
@@ -152,7 +148,7 @@ def _panels(curves: Curves) -> Iterator[tuple[str, list[str]]]:
     first = ["distance", "area_ha", "connectivity"]
     columns = [c for c in dict.fromkeys([*first, *curves.observed]) if c != "year"]
     for column in [*columns, "year"]:
-        for group in (chances, ratios):
+        for group in (probabilities, ratios):
             if column == "year":
                 names = [name for name in group if _varies_by_year(curves, name)]
             else:
@@ -182,7 +178,7 @@ def of_check(view: FitView, result: xr.Dataset) -> Iterator[Picture]:
             row = [partial(plot.check, result, q, by, species=species) for q in quantities]
             if row:
                 yield picture(
-                    _titled(f"The survey against its replicates, by {by}", species),
+                    titled(f"The survey against its replicates, by {by}", species),
                     "Rates are counted from detections, in the survey and in surveys simulated "
                     "from the fit. About one point in twenty falls outside its bar by chance.",
                     [row[:2], row[2:]] if len(row) == 4 else [row],
@@ -194,9 +190,8 @@ def of_chains(view: FitView) -> Iterator[Picture]:
     if not view.bayesian:
         return
     table = view.summary
-    roles = table["variable"].map(lambda name: view.parameters[name].attrs.get("role"))
-    free = table[(roles == "parameter") & (table["lower"] < table["upper"])]
-    weak = view.fit.attrs.get("mostly_prior", "").split()
+    free = table[(table["role"] == "parameter") & (table["lower"] < table["upper"])]
+    weak = view.mostly_prior
     worst = free["ess_bulk"].fillna(0).where(~free.index.isin(weak), -1).nsmallest(MOST_TRACES)
     names = [name for name in free.index if name in worst.index]
     if not names:
@@ -216,7 +211,7 @@ def of_chains(view: FitView) -> Iterator[Picture]:
 _CHAIN_PANELS = (plot.prior_posterior, plot.trace, plot.quantiles)
 
 
-def _chain_panel(draw: Any, view: FitView, name: str, ax: Axes) -> None:
+def _chain_panel(draw: Callable[..., Axes], view: FitView, name: str, ax: Axes) -> None:
     """A coefficient's name is too long to stand upright, so a row names it once, on its left."""
     draw(view, name, ax=ax)
     if draw is plot.prior_posterior:

@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.errors import InputError
-from metapop.narrative.wording import year
+from metapop.narrative.wording import titled, year
 from metapop.plot.maps import shapes_km
 from metapop.plot.style import COLORMAP
 
@@ -47,7 +47,7 @@ def layers(view: FitView, forecasts: dict[str, xr.Dataset], values: pd.DataFrame
     for name, source in sources.items():
         for species in view.species:
             own = source.sel(species=species) if species else source
-            found.append(_layer(name + (f": {species}" if species else ""), own, True))
+            found.append(_layer(titled(name, species), own, True))
     if view.connectivity is not None:
         found.append(_layer("Connectivity", view.connectivity, False))
     for name, column in values.items():
@@ -62,7 +62,7 @@ def _layer(name: str, values: xr.DataArray, is_probability: bool) -> Layer:
     return Layer(name, years, values.transpose("year", "site").values, is_probability)
 
 
-def map_data(frame: Any, layers: list[Layer]) -> dict[str, Any] | None:
+def map_data(frame: gpd.GeoDataFrame, layers: list[Layer]) -> dict[str, object] | None:
     """What the page's script draws, or None where the sites have no locations."""
     try:
         shapes = shapes_km(frame)
@@ -83,7 +83,7 @@ def map_data(frame: Any, layers: list[Layer]) -> dict[str, Any] | None:
     }
 
 
-def _layer_data(layer: Layer) -> dict[str, Any]:
+def _layer_data(layer: Layer) -> dict[str, object]:
     values, low, high = layer.values.astype(float), 0.0, 1.0
     known = values[np.isfinite(values)]
     if not layer.is_probability and len(known):
@@ -101,7 +101,7 @@ def _layer_data(layer: Layer) -> dict[str, Any]:
     }
 
 
-def _outlines(shapes: np.ndarray, digits: int) -> list[Any] | None:
+def _outlines(shapes: np.ndarray, digits: int) -> list[list[list[float]]] | None:
     """For each site its rings, each as x, y, x, y and so on."""
     if not (shapely.area(shapes) > 0).any() or len(shapes) * 5 > MOST_VERTICES:
         return None
@@ -121,5 +121,5 @@ def _three_digits(values: np.ndarray) -> np.ndarray:
     return np.char.mod("%.3g", values).astype(float)
 
 
-def _listed(values: np.ndarray) -> list[Any]:
+def _listed(values: np.ndarray) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.tolist()]

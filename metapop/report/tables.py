@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import formulas
-from metapop.narrative.findings import once
-from metapop.narrative.wording import number
+from metapop.narrative.findings import merge_equal_years
+from metapop.narrative.wording import number, titled
+from metapop.report.site_map import Layer
 
+T = TypeVar("T")
 MOST_COVARIATES = 6  # those that the model uses come first
 _BUILT_IN = ["area_ha", "geometry"]
 
@@ -24,7 +26,7 @@ class Table:
     numeric: list[bool] = field(default_factory=list)
     columns: list[list[str]] = field(default_factory=list)
 
-    def add(self, heading: str, values: Iterable[Any], text: Callable[[Any], str] = str) -> None:
+    def add(self, heading: str, values: Iterable[T], text: Callable[[T], str] = str) -> None:
         self.headings.append(heading)
         self.numeric.append(text is not str)
         self.columns.append(["-" if pd.isna(value) else text(value) for value in values])
@@ -47,7 +49,7 @@ def _as_given(value: float) -> str:
 
 
 def estimates(view: FitView) -> Table:
-    parts = [once(part) for _, part in view.summary.groupby("variable", sort=False)]
+    parts = [merge_equal_years(part) for _, part in view.summary.groupby("variable", sort=False)]
     rows, table = pd.concat(parts), Table(page=25)
     attrs = [view.parameters[name].attrs for name in rows["variable"]]
     table.add("Parameter", rows.index)
@@ -65,7 +67,7 @@ def estimates(view: FitView) -> Table:
     return table
 
 
-def sites(view: FitView, frame: pd.DataFrame, layers: list[Any]) -> Table:
+def sites(view: FitView, frame: pd.DataFrame, layers: list[Layer]) -> Table:
     """Each site's survey record, its last value in each of the map's layers, and its covariates."""
     table, seen = Table(), view.tallies
     table.add("Site", frame.index)
@@ -78,12 +80,8 @@ def sites(view: FitView, frame: pd.DataFrame, layers: list[Any]) -> Table:
     table.add(f"{unit} surveyed" if unit == "Years" else unit, visits.values, _whole)
     for species in view.species:
         found = totals["detections"].sel(species=species) if species else totals["detections"]
-        table.add(
-            ("Years detected" if unit == "Years" else "Detections")
-            + (f": {species}" if species else ""),
-            found.values,
-            _whole,
-        )
+        heading = "Years detected" if unit == "Years" else "Detections"
+        table.add(titled(heading, species), found.values, _whole)
     for layer in layers:
         table.add(layer.heading, layer.values[-1], _two if layer.is_probability else number)
     written = re.findall(r"[\w.]+", " ".join(formulas(view.model).values()))

@@ -34,10 +34,10 @@ def all_states(sites):
     return np.array(list(itertools.product([0, 1], repeat=sites))).T
 
 
-def transition_matrix(chance):
-    """From each site's chance of occupancy (site, state) after each state."""
-    matrix = np.ones((chance.shape[1], 1))
-    for site in chance:
+def transition_matrix(probability):
+    """From each site's probability of occupancy (site, state) after each state."""
+    matrix = np.ones((probability.shape[1], 1))
+    for site in probability:
         matrix = (matrix[:, :, None] * np.column_stack([1 - site, site])[:, None]).reshape(
             len(site), -1
         )
@@ -45,7 +45,7 @@ def transition_matrix(chance):
 
 
 def run_chain(start, years, step):
-    """The distribution (year, state); `step(k, states)` gives the chances in step k from 1."""
+    """The distribution (year, state); `step(k, states)` gives the probabilities in step k >= 1."""
     states = all_states(len(start))
     found = [(start == states.T).all(axis=1).astype(float)]
     for k in range(1, years + 1):
@@ -58,7 +58,7 @@ def ifm_step(survey, states, exists=True, theta=THETA, **options):
     return plain.next_year(survey, states * exists, theta, **options) * exists
 
 
-def assert_chances(found, expected, replicates):
+def assert_probabilities(found, expected, replicates):
     """Within 4.5 standard errors, and one replicate for rare events."""
     expected = np.clip(expected, 0, 1)
     allowed = 4.5 * np.sqrt(expected * (1 - expected) / replicates) + 1 / replicates
@@ -68,5 +68,5 @@ def assert_chances(found, expected, replicates):
 def assert_matches(future, distribution):
     count = future.sizes["replicate"]
     assert 0.02 < distribution[-1, 0] < 0.98
-    assert_chances(future.extinction_probability, distribution[:, 0], count)
-    assert_chances(future.occupancy, all_states(future.sizes["site"]) @ distribution.T, count)
+    assert_probabilities(future.extinction_probability, distribution[:, 0], count)
+    assert_probabilities(future.occupancy, all_states(future.sizes["site"]) @ distribution.T, count)

@@ -42,9 +42,9 @@ def test_ten_sites_with_changes_in_several_years():
             area[[2, 9]] = 0.2, 3
         area *= 0.4 if year >= 2009 else 1
         exists = (site > 0) & ((site < 8) | (year >= 2004)) & ((site != 4) | (year < 2009))
-        chance = ifm_step(TEN.assign_coords(area_ha=("site", area)), z, exists)
-        chance[[8, 1]] = 1 if year == 2007 else chance[[8, 1]]
-        return chance
+        probability = ifm_step(TEN.assign_coords(area_ha=("site", area)), z, exists)
+        probability[[8, 1]] = 1 if year == 2007 else probability[[8, 1]]
+        return probability
 
     chain = run_chain(start(TEN) * (np.arange(10) < 8), YEARS, step)
     assert_matches(forecast(known(TEN[:8]), scenario), chain)
@@ -104,10 +104,10 @@ def test_a_model_of_independent_sites():
 
     def step(k, z):
         phi = expit(0.5 + np.log(EIGHT.area_ha.values * (3 if k >= 6 else 1)))
-        chance = np.where(z, phi[:, None], 0.05)
-        chance[2] *= k < 3
-        chance[7] = chance[7] if k > 3 else k == 3
-        return chance
+        probability = np.where(z, phi[:, None], 0.05)
+        probability[2] *= k < 3
+        probability[7] = probability[7] if k > 3 else k == 3
+        return probability
 
     assert_matches(forecast(fit, scenario), run_chain(start(EIGHT), YEARS, step))
 
@@ -123,7 +123,7 @@ def test_risks_and_times_where_the_species_can_return():
         for _ in range(YEARS):
             alive.append(alive[-1] @ moves * (states.sum(axis=0) >= least))
         risks[name] = 1 - np.sum(alive, axis=1)
-        exact.assert_chances(found[name], risks[name], REPLICATES)
+        exact.assert_probabilities(found[name], risks[name], REPLICATES)
     assert found.extinct_by[-1] > found.extinction_probability[-1] + 0.02
     mean = (1 - risks["extinct_by"])[:-1].sum()
     assert abs(found.restricted_mean_time - mean) < 4 * found.restricted_mean_time_se

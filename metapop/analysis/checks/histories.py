@@ -54,14 +54,14 @@ class Histories:
     def _conditionals(
         self, bound: BoundModel, draw: xr.Dataset, by_year: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The model's chances when every site has the states `by_year` (year, species)."""
+        """The model's probabilities when every site has the states `by_year` (year, species)."""
         shape = self.plan.observed.shape
         z = np.broadcast_to(by_year.T[:, None], shape[:3]).reshape(bound.survey.shape[:-1])
         states, detections = bound.conditionals(draw, z)
         return states.reshape(shape[:3]), detections.reshape(shape)
 
     def _occupancy(self, draw: xr.Dataset) -> np.ndarray:
-        """Each state's chance (site, year, state), whatever was detected."""
+        """Each state's probability (site, year, state), whatever was detected."""
         states, (_, sites, years, _) = self._states(), self.plan.observed.shape
         steps = np.zeros((years, sites, len(states), len(states)))
         # States that alternate show the step one way in odd years, and back in even ones.
@@ -69,9 +69,11 @@ class Histories:
             if years == 1 and even != odd:
                 continue
             path = np.resize([even, odd], years)
-            chances = self._conditionals(self.bounds[0], draw, states[path])[0]
-            chances = np.where(states[path].T[:, None], chances, 1 - chances).prod(axis=0)
-            steps[np.arange(years), :, np.resize([odd, even], years), path] = chances.T
+            probabilities = self._conditionals(self.bounds[0], draw, states[path])[0]
+            probabilities = np.where(
+                states[path].T[:, None], probabilities, 1 - probabilities
+            ).prod(axis=0)
+            steps[np.arange(years), :, np.resize([odd, even], years), path] = probabilities.T
         found = np.empty((sites, years, len(states)))
         found[:, 0] = np.diagonal(steps[0], axis1=1, axis2=2)
         for year in range(1, years):
@@ -79,21 +81,21 @@ class Histories:
         return found
 
     def _detection(self, draw: xr.Dataset) -> np.ndarray:
-        """Log chances (site, year, state, visit, outcome). A species has 0, 1, or 2: no visit."""
+        """Log probabilities (site, year, state, visit, outcome), with outcome 2 for no visit."""
         by_state, years = [], self.plan.observed.shape[2]
         for state in self._states():
             path = np.tile(state, (years, 1))
             given = [np.nan_to_num(self._conditionals(b, draw, path)[1]) for b in self.bounds]
-            chances = _three(given[0][0])
+            probabilities = _by_outcome(given[0][0])
             if len(given) == 2:
-                joint = [chances[..., a, None] * _three(given[a][1]) for a in (0, 1)]
-                chances = np.concatenate([*joint, joint[0] + joint[1]], axis=-1)
-            by_state.append(chances)
+                joint = [probabilities[..., a, None] * _by_outcome(given[a][1]) for a in (0, 1)]
+                probabilities = np.concatenate([*joint, joint[0] + joint[1]], axis=-1)
+            by_state.append(probabilities)
         return np.log(np.maximum(np.stack(by_state, axis=2), _TINY))
 
 
-def _three(chance: np.ndarray) -> np.ndarray:
-    return np.stack([1 - chance, chance, np.ones_like(chance)], axis=-1)
+def _by_outcome(probability: np.ndarray) -> np.ndarray:
+    return np.stack([1 - probability, probability, np.ones_like(probability)], axis=-1)
 
 
 def _kinds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +109,9 @@ def _expected(histories: np.ndarray, occupancy: np.ndarray, detection: np.ndarra
     """How many of the sites should show each history."""
     if len(histories) > 30:  # worth merging the sites that are detected alike
         first, kinds = _kinds(detection)
-        occupancy = np.column_stack([np.bincount(kinds, chances) for chances in occupancy.T])
+        occupancy = np.column_stack(
+            [np.bincount(kinds, probabilities) for probabilities in occupancy.T]
+        )
         detection = detection[first]
     indicators = (histories[..., None] == np.arange(detection.shape[-1])).reshape(
         len(histories), -1

@@ -1,8 +1,8 @@
 """Observed occupancy, turnover and detection by group, against those of replicate surveys."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,11 @@ class Groups:
     labels: dict[str, np.ndarray]
     area_class: np.ndarray | None
     connectivity: Callable[[np.ndarray], np.ndarray] | None
-    notes: tuple[str, ...]
-    skipped: tuple[str, ...]
+    assumed_scale_km: float | None  # of the kernel that stands in where the model has none
 
     def tally(self, recorded: np.ndarray) -> dict[str, np.ndarray]:
         """Events and trials, (2, species, quantity, group), of (species, site, year, visit)."""
-        tallies: dict[str, list[Any]] = {name: [] for name in self.labels}
+        tallies: dict[str, list[np.ndarray]] = {name: [] for name in self.labels}
         for values in recorded:
             counts = _events_and_trials(values)
             tallies["year"].append(counts.sum(axis=2))
@@ -47,30 +46,22 @@ class Groups:
 
 
 def groups_of(fitted: Fitted) -> Groups:
-    survey, notes, skipped = fitted.survey, [], []
+    survey, scale_km = fitted.survey, None
     labels, areas, area_class = {"year": survey["year"].values}, None, None
-    try:
+    with suppress(InputError):
         areas = areas_ha(survey)
-    except InputError:
-        skipped.append("Checks by area: not every site has an area.")
-    else:
         _, area_class = np.unique(np.searchsorted(_limits(areas), areas), return_inverse=True)
         members = [areas[area_class == k] for k in range(area_class.max() + 1)]
         names = [f"{k}: {a.min():.3g} to {a.max():.3g} ha" for k, a in enumerate(members, 1)]
         labels["area"] = np.array(names, object)
     connectivity = central_connectivity(fitted)
     if connectivity is None:
-        try:
+        with suppress(InputError):
             connectivity = kernel = _FixedKernel(positions_km(survey), areas)
-            notes.append(
-                "The model has no dispersal kernel, so connectivity uses an exponential one with "
-                f"a scale of {kernel.scale_km:.3g} km."
-            )
-        except InputError:
-            skipped.append("Checks by connectivity: not every site has a location.")
+            scale_km = kernel.scale_km
     if connectivity is not None:
         labels["connectivity"] = np.array(["lowest", "low", "high", "highest"], object)
-    return Groups(labels, area_class, connectivity, tuple(notes), tuple(skipped))
+    return Groups(labels, area_class, connectivity, scale_km)
 
 
 class _FixedKernel:

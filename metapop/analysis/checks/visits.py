@@ -11,7 +11,7 @@ import xarray as xr
 
 from metapop.survey import is_gap
 
-_EVIDENCE = 1e-3  # the chance of taking an ordinary survey for a removal design, at most
+_EVIDENCE = 1e-3  # the level of the test for a removal design
 _MIXED_HISTORIES = 20  # this many with their detections first show that the order is made up
 
 
@@ -55,12 +55,12 @@ def plan_of(survey: xr.DataArray, rng: np.random.Generator) -> Plan:
         notes.append("The survey holds counts, so the order of its visits was drawn afresh.")
     made, fired = ~np.isnan(observed), _fired(observed == 1)
     planned, stops, triggers = made.copy(), np.zeros(made.shape[:3], bool), []
-    donors, luck = rng.random((2, *made.shape[1:3]))  # alike for species surveyed together
+    donors, uniforms = rng.random((2, *made.shape[1:3]))  # alike for species surveyed together
     for species, visited in enumerate(made):
         evidence = [_evidence_of_stopping(visited, one) for one in fired]
         triggers.append(int(np.argmin(evidence)))
         if min(evidence) * len(fired) < _EVIDENCE:
-            stops[species] = _stopping(visited, fired[triggers[-1]], luck)
+            stops[species] = _stopping(visited, fired[triggers[-1]], uniforms)
             planned[species] = _extended(visited, fired[triggers[-1]], stops[species], donors)
     if stops.any():
         share = stops[made.any(axis=3)].sum() / made.any(axis=3)[stops.any(axis=(1, 2))].sum()
@@ -122,7 +122,7 @@ def _evidence_of_stopping(made: np.ndarray, fired: np.ndarray) -> float:
     return float(max(ndtr(z), 1e-200 / (1 + z * z)))
 
 
-def _stopping(made: np.ndarray, fired: np.ndarray, luck: np.ndarray) -> np.ndarray:
+def _stopping(made: np.ndarray, fired: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """The site-years that stop. Where the trigger never fired, that is drawn at the year's rate."""
     again, found, missed = _returns(made, fired)
     usual = (again & missed).sum(axis=0) / np.maximum(missed.sum(axis=0), 1)
@@ -131,12 +131,12 @@ def _stopping(made: np.ndarray, fired: np.ndarray, luck: np.ndarray) -> np.ndarr
     # Of those that ended at a detection, some would have ended there anyway.
     would_return = (usual * found).sum(axis=2)
     share = np.clip(share, 0, 1)
-    chance = share / np.maximum(1 - (1 - share) * would_return, 1e-9)
-    return (luck < chance) & ~(made & fired).any(axis=2)
+    probability = share / np.maximum(1 - (1 - share) * would_return, 1e-9)
+    return (uniforms < probability) & ~(made & fired).any(axis=2)
 
 
 def _extended(
-    made: np.ndarray, fired: np.ndarray, stops: np.ndarray, luck: np.ndarray
+    made: np.ndarray, fired: np.ndarray, stops: np.ndarray, uniforms: np.ndarray
 ) -> np.ndarray:
     """After a stop, plan the visits of a site that got as far that year and never stopped."""
     planned, cut = made.copy(), stops & fired[..., -1] & made.any(axis=2)
@@ -146,7 +146,7 @@ def _extended(
         suitable = made[:, :, visit] & ~cut
         pool = made[suitable[:, year], year] if suitable[:, year].any() else made[suitable]
         if len(pool):
-            chosen = pool[(luck[sites, year] * len(pool)).astype(int)]
+            chosen = pool[(uniforms[sites, year] * len(pool)).astype(int)]
             planned[sites, year, visit + 1 :] = chosen[:, visit + 1 :]
     return planned
 

@@ -1,13 +1,12 @@
 """How many visits without a detection it takes to trust an absence."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from metapop.analysis.estimates.predict import as_table
+from metapop.analysis.estimates.predict import NewData, as_table
 from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
 from metapop.arguments import fraction
 from metapop.errors import InputError
@@ -21,19 +20,37 @@ _DRAWS, _VISITS_A_YEAR = 1000, 100
 
 def visits_needed(
     fit: Fit | float,
-    newdata: pd.DataFrame | Mapping[str, Any] | None = None,
+    newdata: NewData | None = None,
     *,
     confidence: float = 0.95,
     occupancy: float | None = None,
 ) -> pd.DataFrame:
-    """The visits after which a species that is there is found with this `confidence`.
+    """The visits after which a species that is there has been found with some confidence.
 
-    `fit` may also be a detection probability. Given `occupancy`, the chance of presence before
-    any visit, `confidence` is the wanted chance of absence after visits that all fail.
+    Parameters
+    ----------
+    fit
+        A fit, or a detection probability.
+    newdata
+        Covariates of the visits, as for `predict`; by default those of the survey.
+    confidence
+        The wanted probability of a detection; with `occupancy`, that of absence after visits that
+        all fail.
+    occupancy
+        The probability of presence before any visit.
 
-    There is a row for "any" year and one for each surveyed year, or for each row of `newdata`.
-    `visits` averages over the uncertainty in `p` and its spread among visits, and `achieved` is
-    the confidence that they give. `_lower` and `_upper` are 95% limits over the parameters.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for "any" year and for each surveyed one, or for each row of `newdata`. `visits`
+        averages over the uncertainty in `p` and its spread among visits, and `achieved` is the
+        confidence that they give. `_lower` and `_upper` are 95% limits over the parameters.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.visits_needed(0.3).round(2).loc["any", ["visits", "achieved"]].to_dict()
+    {'visits': 9.0, 'achieved': 0.96}
     """
     allowed = 1 - fraction("confidence", confidence)
     odds = None
@@ -68,7 +85,7 @@ def visits_needed(
 
 def _fitted_visits(fitted: Fitted, rng: np.random.Generator) -> Iterator[tuple[dict, Rows]]:
     survey = fitted.bound.survey.compute()
-    made: Any = survey.notnull().values.reshape(-1, *survey.shape[-3:]).any(axis=0)
+    made = survey.notnull().values.reshape(-1, *survey.shape[-3:]).max(axis=0)
     # One visit of each site-year, or those that failed and were repeated would count for more.
     sites, years = np.nonzero(made.any(axis=2))
     visits = (made[sites, years] * rng.uniform(1, 2, (len(sites), made.shape[2]))).argmax(axis=1)

@@ -2,9 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,9 @@ from metapop.analysis.tasks import in_waves
 from metapop.arguments import one_of, seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.simulate import simulated_survey
-from metapop.inference.scheduler import scheduler
+from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import BoundModel, Model, bind
+from metapop.models.protocol import Arrays, BoundModel, Model, bind
 from metapop.survey import DIMS, MAX_YEARS, check_survey
 
 Sizes = int | Sequence[int] | None
@@ -32,7 +31,7 @@ Estimates = dict[str, xr.DataArray]
 def survey_precision(
     source: Fit | Model,
     survey: xr.DataArray | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     *,
     sites: Sizes = None,
     years: Sizes = None,
@@ -41,24 +40,49 @@ def survey_precision(
     method: str | None = None,
     draws: int = 500,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Simulate and fit surveys of every combination of `sites`, `years` and `visits`.
+    """Simulate and fit surveys of several sizes, to see how precise their estimates are.
 
-    The truth is a new draw of a fit in each simulation; or a model's `parameters`, as for
-    `simulate`, on the sites and covariates of `survey`. Sizes default to the survey's. `method`
-    is "sample", with one chain of `draws`, or "estimate"; by default the fit's, or else "sample".
+    Parameters
+    ----------
+    source
+        A fit, of which each simulation takes a new draw as the truth; or a model.
+    survey, parameters
+        For a model: the sites and covariates, and the true values as for `simulate`.
+    sites, years, visits
+        One size or several, by default the survey's. Every combination is a design.
+    simulations
+        The number of surveys of each design.
+    method, draws
+        "sample", with one chain of `draws`, or "estimate"; by default the fit's, or else "sample".
+    seed, client, progress
+        As for `sample`.
 
-    Each design and parameter has the median `se` and the median `width` of the 95% interval; the
-    `bias`, `rmse` and `coverage`; and the number of `fits` that succeeded. Parameters that vary by
-    year are pooled over the years.
+    Returns
+    -------
+    pandas.DataFrame
+        By design and parameter: the median `se` and `width` of the 95% interval, the `bias`, `rmse`
+        and `coverage`, and the number of `fits` that succeeded. Parameters that vary by year are
+        pooled over the years.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> design = {"sites": [100, 400], "visits": 4, "simulations": 5, "method": "estimate"}
+    >>> truth = {"psi": 0.5, "p": 0.4}
+    >>> table = mp.survey_precision(mp.Occupancy(), parameters=truth, seed=1, **design)
+    >>> few, many = table["se"].xs("psi", level="parameter")
+    >>> round(few / many)
+    2
     """
     seed = seed_or_random(seed)
     rng, given = np.random.default_rng(seed), {"sites": sites, "years": years, "visits": visits}
     simulations, draws = whole_number("simulations", simulations), whole_number("draws", draws, 50)
-    fitted = None if isinstance(source, Model) else Fitted(source)
-    model, survey = _source(source, fitted, survey, parameters, given)
+    origin = source if isinstance(source, Model) else Fitted(source)
+    fitted = origin if isinstance(origin, Fitted) else None
+    model, survey = _source(origin, survey, parameters, given)
     sizes = {name: _sizes(name, value, survey.sizes[_AXES[name]]) for name, value in given.items()}
     own = fitted.fit.attrs["method"] if fitted and not fitted.bayesian else None
     method = ("estimate" if own else "sample") if method is None else method
@@ -90,12 +114,15 @@ def survey_precision(
 
 
 def _source(
-    source: Any, fitted: Fitted | None, survey: Any, parameters: Any, sizes: Mapping[str, Sizes]
+    source: Model | Fitted,
+    survey: xr.DataArray | None,
+    parameters: object,
+    sizes: Mapping[str, Sizes],
 ) -> tuple[Model, xr.DataArray]:
-    if fitted:
+    if isinstance(source, Fitted):
         if survey is not None or parameters is not None:
             raise InputError("A fit brings its own survey and parameters. Leave those out.")
-        return fitted.model, fitted.bound.survey
+        return source.model, source.bound.survey
     if not isinstance(parameters, Mapping):
         raise InputError(
             "A model needs true values, as in parameters={'psi': 0.5, 'p': 0.4}. Or give a fit."
@@ -108,8 +135,14 @@ def _source(
     return source, check_survey(xr.DataArray(np.zeros(shape), dims=DIMS[1:]))
 
 
-def _sizes(name: str, given: Any, default: int) -> list[int]:
-    values = [default] if given is None else list(given) if np.ndim(given) else [given]
+def _sizes(name: str, given: Sizes, default: int) -> list[int]:
+    values = (
+        [default]
+        if given is None
+        else list(given)
+        if isinstance(given, Iterable) and np.ndim(given)
+        else [given]
+    )
     sizes = sorted({whole_number(name, value) for value in values or [given]})
     if name == "years" and sizes[-1] > MAX_YEARS:
         raise InputError(f"years={sizes[-1]} must be a number of years, at most {MAX_YEARS}.")
@@ -126,8 +159,8 @@ class _Study:
 
 
 def _trial(
-    study: _Study, number: int, parameters: Mapping[str, Any], design: tuple[int, ...]
-) -> dict[str, np.ndarray] | str:
+    study: _Study, number: int, parameters: Mapping[str, object], design: tuple[int, ...]
+) -> Arrays | str:
     """By parameter, rows of estimate, error, limits and truth; or why the fit failed.
 
     The designs of one `number` are parts of one simulated survey, which steadies their contrasts.
@@ -159,9 +192,9 @@ def _sampled(bound: BoundModel, study: _Study, rng: np.random.Generator) -> Esti
         if variable.role in ("parameter", "derived"):
             with np.errstate(all="ignore"):
                 lower, median, upper = np.quantile(posterior[name], [0.025, 0.5, 0.975], axis=0)
-                four = np.array([median, posterior[name].std(axis=0), lower, upper])
+                statistics = np.array([median, posterior[name].std(axis=0), lower, upper])
             labels = {dim: sampler.coords[dim] for dim in variable.dims}
-            found[name] = xr.DataArray(four, labels, ("column", *variable.dims))
+            found[name] = xr.DataArray(statistics, labels, ("column", *variable.dims))
     return found
 
 
@@ -176,7 +209,9 @@ def _estimated(bound: BoundModel, study: _Study, rng: np.random.Generator) -> Es
     }
 
 
-def _truth(bound: BoundModel, draw: xr.Dataset, survey: xr.DataArray) -> dict[Any, xr.DataArray]:
+def _truth(
+    bound: BoundModel, draw: xr.Dataset, survey: xr.DataArray
+) -> dict[Hashable, xr.DataArray]:
     """The parameters, and the rates as means over the design's sites and visits."""
     found = {}
     for name, values in bound.predict(draw.expand_dims("sample"), None).items():
@@ -189,7 +224,7 @@ def _truth(bound: BoundModel, draw: xr.Dataset, survey: xr.DataArray) -> dict[An
 
 
 def _rows(
-    name: str, values: xr.DataArray, truths: Mapping[Any, xr.DataArray]
+    name: str, values: xr.DataArray, truths: Mapping[Hashable, xr.DataArray]
 ) -> Iterator[tuple[str, np.ndarray]]:
     truth, one = truths.get(name, xr.DataArray(np.nan)), values[0]
     if not set(truth.dims) <= set(one.dims):
@@ -204,7 +239,9 @@ def _rows(
                 yield f"{name}[{label}]", row[None]
 
 
-def _table(designs: list[tuple[int, ...]], found: list[Any], simulations: int) -> pd.DataFrame:
+def _table(
+    designs: list[tuple[int, ...]], found: list[Arrays | str], simulations: int
+) -> pd.DataFrame:
     failures = [trial for trial in found if isinstance(trial, str)]
     if len(failures) == len(found):
         raise InputError(f"No simulated survey could be fitted. {failures[0]}")

@@ -1,8 +1,7 @@
 """A survey that is larger than the one at hand, and parameters for it."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -58,9 +57,11 @@ class Template:
             }
         )
 
-    def parameters(self, draw: xr.Dataset, fitted: BoundModel, bound: BoundModel) -> dict[str, Any]:
+    def parameters(
+        self, draw: xr.Dataset, fitted: BoundModel, bound: BoundModel
+    ) -> dict[str, object]:
         """A fit's draw for the model bound to the template. Random effects are left to be drawn."""
-        given: dict[str, Any] = {
+        given: dict[str, object] = {
             str(name): values.item()
             for name, values in draw.items()
             if not values.ndim and values.attrs.get("role") != "derived"
@@ -70,7 +71,7 @@ class Template:
             given[name] = {label: self._borrowed(label, known) for label in labels}
         return given
 
-    def _borrowed(self, label: Any, known: Mapping[Any, float]) -> float:
+    def _borrowed(self, label: Hashable, known: Mapping[Hashable, float]) -> float:
         """A term that the fit lacks is a reference level's, and so 0."""
         if not isinstance(label, str):
             return known[self.lenders["year"][label]]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.models.catalog import IFM
+from metapop.models.catalog import MODELS
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, Dispersal, Landscape, Model
 from metapop.survey import check_survey
@@ -26,10 +26,28 @@ def connectivity(
 ) -> xr.DataArray:
     """Each site's S from the other sites occupied in the same year, which drives the next year.
 
-    For a survey, a site is occupied where it was detected; give `alpha` (per km) and `beta`. For a
-    Bayesian fit there is a value for each draw of the latent states, computed lazily, and for a
-    point estimate one from the states' probabilities. An IFM's fit supplies whatever is not given.
-    `model` is an IFM whose kernel, distances and barriers are to be used.
+    Parameters
+    ----------
+    source
+        A survey, in which a site is occupied where it was detected, or a fit.
+    alpha, beta, shape
+        The kernel's decay per km, the exponent of a source's area, and a fat tail's exponent. An
+        IFM's fit supplies whatever is not given.
+    model
+        An IFM whose kernel, distances and barriers are to be used.
+
+    Returns
+    -------
+    xarray.DataArray
+        By site and year. A Bayesian fit gives a value for each draw of the latent states, computed
+        lazily, and a point estimate one from the states' probabilities.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> s = mp.connectivity(mp.example(), alpha=1, beta=0.4)
+    >>> round(s.sel(site="W017", year=2019).item(), 1)
+    2.3
     """
     parameters = xr.Dataset()
     if isinstance(source, xr.DataArray):
@@ -47,7 +65,7 @@ def connectivity(
             f"The survey has several species ({listing(species)}), and connectivity is for one. "
             f"Choose it with survey.sel(species={str(species[0])!r})."
         )
-    dispersal = (model or IFM()).dispersal(Landscape(survey))
+    dispersal = (model or _default_model()).dispersal(Landscape(survey))
     given, names = {"alpha": alpha, "beta": beta, "shape": shape}, list(dispersal.parameters)
     values = []
     for name, fixed in dispersal.parameters.items():
@@ -79,6 +97,11 @@ def connectivity(
         output_dtypes=[np.float32],
     )
     return result.rename("connectivity").drop_attrs(deep=False).assign_attrs(ATTRS)
+
+
+def _default_model() -> Model:
+    """The catalog's first model that has dispersal, with its default kernel."""
+    return next(kind for kind in MODELS if kind.dispersal is not Model.dispersal)()
 
 
 def central_connectivity(fitted: Fitted) -> Callable[[np.ndarray], np.ndarray] | None:

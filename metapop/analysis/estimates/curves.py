@@ -1,14 +1,15 @@
 """A fit's predictions along one covariate, with the others held at typical values."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.predict import predict
+from metapop.analysis.visit_table import surveyed_years
 from metapop.errors import InputError, listing
 from metapop.models.display import formulas
 from metapop.models.formula import parse
@@ -49,9 +50,7 @@ class Curves:
         names += ["area_ha"] * (view.connectivity is not None)
         observed = {}
         for name in dict.fromkeys("year" if name == "trend" else name for name in names):
-            values = survey[name].values.ravel()
-            if name == "year":
-                values = values[(view.tallies["visits"] > 0).any(_others(view.tallies, "year"))]
+            values = surveyed_years(survey) if name == "year" else survey[name].values.ravel()
             observed[name] = values[~is_gap(values)]
         if view.connectivity is not None:
             observed |= {"connectivity": view.connectivity.values.ravel(), "distance": np.zeros(1)}
@@ -60,7 +59,7 @@ class Curves:
     def _is_category(self, name: str) -> bool:
         return name in self.categories or self.observed[name].dtype.kind not in "iuf"
 
-    def _typical(self, name: str) -> Any:
+    def _typical(self, name: str) -> object:
         values = self.observed[name]
         if name == "year":
             return values[(len(values) - 1) // 2]
@@ -116,7 +115,7 @@ class Curves:
                 f"Choose from {listing(dict.fromkeys(known), 40)}."
             )
 
-    def along(self, names: Sequence[str], column: str, at: Mapping[str, Any]) -> xr.Dataset:
+    def along(self, names: Sequence[str], column: str, at: Mapping[str, ArrayLike]) -> xr.Dataset:
         """Each quantity with `_lower` and `_upper` along `x`. `held` has the other columns."""
         if column == "year" and not at and all(map(self.by_year, names)):
             return self._yearly(names)
@@ -147,7 +146,3 @@ class Curves:
                 )
         merged = xr.merge([v.rename(k) for k, v in found.items()], join="outer", compat="override")
         return merged.drop_attrs(deep=False).assign_attrs(scale="years", held={})
-
-
-def _others(data: xr.Dataset, dim: str) -> list[Any]:
-    return [other for other in data.dims if other != dim]

@@ -1,7 +1,6 @@
 """What figures, findings and the report read from a fit, each worked out once."""
 
 from functools import cached_property
-from typing import Any
 
 import dask
 import numpy as np
@@ -48,10 +47,16 @@ class FitView(Fitted):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """With the median or the estimate as `center`, and each row's `variable`."""
+        """With the median or the estimate as `center`, and each row's `variable` and `role`."""
         table = summary(self.fit)
         center = table["median" if self.bayesian else "estimate"]
-        return table.assign(center=center, variable=[k.partition("[")[0] for k in table.index])
+        names = [label.partition("[")[0] for label in table.index]
+        roles = [self.parameters[name].attrs.get("role") for name in names]
+        return table.assign(center=center, variable=names, role=roles)
+
+    @property
+    def mostly_prior(self) -> set[str]:
+        return set(self.fit.attrs.get("mostly_prior", "").split())
 
     def rows(self, variable: str) -> pd.DataFrame:
         return self.summary[self.summary["variable"] == variable]
@@ -60,14 +65,20 @@ class FitView(Fitted):
     def tallies(self) -> xr.Dataset:
         return tallies(self.survey)
 
+    @property
+    def visits(self) -> xr.DataArray:
+        """Their number by site and year, for whichever species had more."""
+        visits = self.tallies["visits"]
+        return visits.max("species") if "species" in visits.dims else visits
+
     @cached_property
-    def species(self) -> list[Any]:
+    def species(self) -> list[str | None]:
         """Their names, or one None."""
         return self.survey["species"].values.tolist() if "species" in self.survey.dims else [None]
 
     @property
     def occupancy(self) -> xr.DataArray:
-        """The chance that each site was occupied in each year."""
+        """The probability that each site was occupied in each year."""
         return self._states[0]
 
     @cached_property

@@ -4,18 +4,21 @@ import json
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from metapop.arguments import whole_number
 from metapop.errors import InputError, listing, warn
+from metapop.forecasting.replicates import parameter_names
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.fitting.delta import SUFFIXES, Delta, interval, with_errors
 from metapop.models.protocol import BoundModel, Model
 
+NewData: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 _NUMBERS_A_BLOCK = 2_000_000  # of one quantity, over all draws
 _CELLS_A_TASK = 500_000
 _LARGEST_COMPUTED = 200_000_000  # bytes
@@ -23,18 +26,39 @@ _LARGEST_COMPUTED = 200_000_000  # bytes
 
 def predict(
     fit: Fit,
-    newdata: pd.DataFrame | Mapping[str, Any] | None = None,
+    newdata: NewData | None = None,
     *,
     variables: str | Sequence[str] | None = None,
     draws: int = 4000,
 ) -> xr.Dataset:
-    """Each probability and derived quantity, with `_se` and a 95% interval `_lower` to `_upper`.
+    """Each probability and derived quantity, at the fitted covariates or at new ones.
 
-    Without `newdata` they run over the fitted sites and years, and include each state's chance
-    given the detections. With a table or a dict of covariates they run along its `row`s; a
-    random effect whose group is not among the columns is taken as zero. `variables` chooses among
-    the quantities. A Bayesian fit gives means and quantiles over at most `draws` evenly spaced
-    draws, and a point estimate the delta method. A large survey's result is lazy.
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    newdata
+        A table or a dict of covariates. A random effect whose group is not among the columns is
+        taken as zero.
+    variables
+        Which quantities; by default all.
+    draws
+        The most draws of a Bayesian fit to use, evenly spaced. A point estimate uses the delta
+        method.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each quantity with `_se` and a 95% interval `_lower` to `_upper`, along the `row`s of
+        `newdata`. Without it they run over the fitted sites and years, and include each state's
+        probability given the detections. A large survey's result is lazy.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(psi="~ log(area_ha)"), mp.example().sel(year=[2024]))
+    >>> mp.predict(fit, {"area_ha": [0.1, 1, 10]})["psi"].values.round(2)
+    array([0.17, 0.3 , 0.48])
     """
     fitted = Fitted(fit)
     names = [variables] if isinstance(variables, str) else variables and list(variables)
@@ -69,7 +93,7 @@ class _Job:
             delta = Delta(fitted.fit["estimate"].values, fitted.fit["covariance"].values)
             return cls(fitted.bound.draws_at(fitted.fit, delta.points), delta, names)
         pool = fitted.draws(None, np.random.default_rng(0))
-        needed = [name for name in pool if pool[name].attrs.get("role") != "derived"]
+        needed = parameter_names(pool)
         stride = math.ceil(pool.sizes["sample"] / most)
         return cls(pool[needed].isel(sample=slice(None, None, stride)).compute(), None, names)
 
@@ -92,8 +116,8 @@ class _Job:
         variables: dict[str, xr.Variable] = {}
         for key in self.names or map(str, found):
             values = found.variables[key].transpose("sample", ...)
-            four = self._summarize(values.values, values.attrs.get("units", ""))
-            variables |= with_errors(key, values.dims[1:], values.attrs, four)
+            statistics = self._summarize(values.values, values.attrs.get("units", ""))
+            variables |= with_errors(key, values.dims[1:], values.attrs, statistics)
         coords = {name: c.variable for name, c in found.coords.items() if "sample" not in c.dims}
         return xr.Dataset(variables, coords, {} if self.names else found.attrs)
 
@@ -110,14 +134,14 @@ class _Job:
                     ordered[..., np.ceil(places).astype(int)],
                 )
                 limits = np.moveaxis(below + (above - below) * (places % 1), -1, 0)
-                four = [values.mean(axis=0), values.std(axis=0), *limits]
+                statistics = [values.mean(axis=0), values.std(axis=0), *limits]
             else:
                 se = self.delta.spread(values)
-                four = [values[0], se, *interval(values[0], se, units)]
-        return [np.array(np.broadcast_to(item, shape)) for item in four]
+                statistics = [values[0], se, *interval(values[0], se, units)]
+        return [np.array(np.broadcast_to(item, shape)) for item in statistics]
 
 
-def as_table(newdata: Any) -> pd.DataFrame:
+def as_table(newdata: NewData) -> pd.DataFrame:
     try:
         if isinstance(newdata, Mapping):
             newdata = pd.DataFrame(
@@ -149,7 +173,7 @@ def _along_rows(job: _Job, bound: BoundModel, table: pd.DataFrame) -> xr.Dataset
             raise InputError(f"Cannot predict {reasons}. Add those columns, or choose variables=.")
         warn(f"Not predicted: {reasons}. Add those columns, or choose with variables=.")
     flat = table.reset_index(drop=all(name is None or name in table for name in table.index.names))
-    columns: dict[Hashable, Any] = {
+    columns: dict[Hashable, object] = {
         name: ("row", values.to_numpy())
         for name, values in flat.items()
         if name not in result.variables and name != "geometry"
@@ -159,7 +183,7 @@ def _along_rows(job: _Job, bound: BoundModel, table: pd.DataFrame) -> xr.Dataset
 
 
 def _run_sites(
-    job: _Job, model: Model, encodings: Mapping[str, Any], survey: xr.DataArray
+    job: _Job, model: Model, encodings: Mapping[str, object], survey: xr.DataArray
 ) -> dict[Hashable, np.ndarray]:
     sites = survey.sizes["site"]
     by_visit = any({"site", "visit"} <= set(values.dims) for values in survey.coords.values())
@@ -183,7 +207,7 @@ def _in_blocks(job: _Job, bound: BoundModel) -> xr.Dataset:
     example = job.run(bound.model.bind(survey.isel(site=slice(2)), bound.encodings), None)
     shared = [dask.delayed(x, traverse=False) for x in (job, bound.model, dict(bound.encodings))]
     step = max(1, _CELLS_A_TASK * count // survey.size)
-    pieces: dict[Hashable, list[Any]] = {name: [] for name in example}
+    pieces: dict[Hashable, list[dask.array.Array]] = {name: [] for name in example}
     for first in range(0, count, step):
         sites = survey.isel(site=slice(first, first + step))
         block = dask.delayed(_run_sites)(*shared, sites)

@@ -1,7 +1,9 @@
 """A row for each site, with its present and future occupancy."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
@@ -24,12 +26,19 @@ def site_table(fit: Fit | FitView, forecast: xr.Dataset | None = None) -> "gpd.G
         maps["occupancy_future"] = forecast["occupancy"].isel(year=-1).sel(site=sites.index.values)
     if view.connectivity is not None:
         maps["connectivity"] = view.connectivity.isel(year=-1)
-    columns: dict[str, Any] = {}
+    columns: dict[str, np.ndarray] = {}
     for name, values in maps.items():
         if "species" in values.dims:
             species = values["species"].values
             columns |= {f"{name}_{one}": values.sel(species=one).values for one in species}
         else:
             columns[name] = values.values
-    own = {name: f"{name}_input" for name in columns if name in sites}
+    return with_results(sites, columns)
+
+
+def with_results(
+    sites: "gpd.GeoDataFrame", columns: Mapping[str, np.ndarray], replacing: str = ""
+) -> "gpd.GeoDataFrame":
+    """A user's column that has the name of a result gets the suffix `_input`, or is replaced."""
+    own = {name: f"{name}_input" for name in columns if name in sites and name != replacing}
     return sites.rename(columns=own).assign(**columns)

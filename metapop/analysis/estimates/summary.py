@@ -17,10 +17,28 @@ def summary(
 ) -> pd.DataFrame:
     """A row for each parameter and derived quantity, named like `alpha` or `p[2003]`.
 
-    A Bayesian fit gives `mean`, `sd`, `median`, the central 95% interval `lower` to `upper`,
-    `r_hat`, `ess_bulk` and `ess_tail`. A point estimate gives `estimate`, `se`, `lower` and
-    `upper`. The levels of random effects are listed only when named in `variables`.
-    `stationarity` adds Geweke's and Heidelberger and Welch's tests of the chains.
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    variables
+        Which ones. The levels of random effects are listed only when named here.
+    stationarity
+        Whether to add Geweke's and Heidelberger and Welch's tests of the chains.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For a Bayesian fit `mean`, `sd`, `median`, the central 95% interval `lower` to `upper`,
+        `r_hat`, `ess_bulk` and `ess_tail`. For a point estimate `estimate`, `se`, `lower` and
+        `upper`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(), mp.example().sel(year=[2024]))
+    >>> mp.summary(fit).round(2).loc["psi", ["estimate", "lower", "upper"]].to_dict()
+    {'estimate': 0.32, 'lower': 0.24, 'upper': 0.4}
     """
     bayesian = is_bayesian(fit)
     if stationarity and not bayesian:

@@ -1,9 +1,9 @@
 """Fit the early years, forecast the later ones, and score that against what was detected."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,13 @@ from metapop.arguments import seed_or_random, whole_number
 from metapop.errors import InputError, MetapopWarning, listing, warn
 from metapop.forecasting.forecast import block_size
 from metapop.forecasting.periods import Periods
-from metapop.forecasting.replicates import Replicates
+from metapop.forecasting.replicates import Inputs, Replicates
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.estimate import estimate
 from metapop.inference.sample import sample
-from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Arrays, BoundModel, Model, bind
+from metapop.models.protocol import BoundModel, Model, bind
 from metapop.survey import check_survey, counts, fingerprint
 
 REFERENCES = ("last survey", "site average")
@@ -39,18 +39,40 @@ def hindcast(
     chains: int = 4,
     draws: int | None = None,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Score forecasts made in `last_year` by whether each later site-year had a detection.
 
-    `models` is a model or a fit, or a dict of them by name. A model is sampled on the years up to
-    `last_year`. A fit of just those years is used as it is, and any other is repeated on them by
-    its own method. `survey` defaults to the first fit's. `last_year` defaults to the end of a fit
-    that ends early, or else holds out a third of the years.
+    Parameters
+    ----------
+    models
+        A model or a fit, or a dict of them by name. A model is sampled on the years up to
+        `last_year`. A fit of just those years is used as it is, and any other is repeated on them
+        by its own method.
+    survey
+        All the years; by default the first fit's.
+    last_year
+        By default the end of a fit that ends early, or else a third of the years are held out.
+    replicates
+        The number of futures behind each forecast.
+    chains, draws, seed, client, progress
+        As for `sample`.
 
-    `log_score` and `brier` are means, and lower is better. Two references join the models: "last
-    survey" repeats each site's last result, and "site average" its share of years with a detection.
+    Returns
+    -------
+    xarray.Dataset
+        By `model`, the mean `log_score` and `brier`, where lower is better, and the calibration.
+        Two references join the models: "last survey" repeats each site's last result, and "site
+        average" its share of years with a detection.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> scores = mp.hindcast(fit, last_year=2022, replicates=200, seed=1)
+    >>> scores["brier"].sel(model=["last survey", "site average"]).values.round(2)
+    array([0.18, 0.16])
     """
     entries, seed = _named(models), seed_or_random(seed)
     replicates = whole_number("replicates", replicates, least=2)
@@ -63,35 +85,36 @@ def hindcast(
     early, later = survey.sel(year=slice(last_year)), survey.sel(year=slice(last_year + 1, None))
     plan = plan_of(survey, np.random.default_rng(seed))
     planned = plan.survey.sel(year=later["year"])
-    options = {"chains": chains, "draws": draws, "client": client, "progress": progress}
-    chances, totals, doubts = [], [], []
+    run = partial(sample, chains=chains, draws=draws, seed=seed, client=client, progress=progress)
+    probabilities, totals, messages = [], [], []
     for name, entry in entries.items():
         try:
-            fitted = _early_fit(entry, early, seed, options)
+            fitted = _early_fit(entry, early, seed, run)
             with scheduler(client) as workers:
-                chance, total = _forecast(fitted, planned, replicates, seed, workers, progress)
+                probability, total = _forecast(fitted, planned, replicates, seed, workers, progress)
         except InputError as error:
             raise InputError(f"Model {name!r}, fitted up to {last_year}: {error}") from error
-        chances.append(chance)
+        probabilities.append(probability)
         totals.append(total)
-        doubts += [f"{name}: {line}" for line in fitted.fit.attrs.get("warnings", "").splitlines()]
-    for doubt in doubts:
-        warn(doubt)
-    result = _scored([*entries, *REFERENCES], later, [*chances, *_references(early)], totals)
+        messages += [
+            f"{name}: {line}" for line in fitted.fit.attrs.get("warnings", "").splitlines()
+        ]
+    for message in messages:
+        warn(message)
+    result = _scored([*entries, *REFERENCES], later, [*probabilities, *_references(early)], totals)
     return result.assign_attrs(
         last_year=last_year,
         replicates=replicates,
         seed=seed,
         notes="\n".join(plan.notes),
-        warnings="\n".join(doubts),
+        warnings="\n".join(messages),
     )
 
 
-def _named(models: Any) -> dict[str, Model | Fitted]:
+def _named(models: object) -> dict[str, Model | Fitted]:
     single = isinstance(models, xr.Dataset | xr.DataTree | str)
     if single or not isinstance(models, Mapping | Sequence):
-        is_fit = isinstance(models, xr.Dataset | xr.DataTree)
-        kind = Fitted(models).model if is_fit else models
+        kind = Fitted(models).model if isinstance(models, xr.Dataset | xr.DataTree) else models
         models = {type(kind).__name__ if isinstance(kind, Model) else "models": models}
     elif isinstance(models, Sequence):
         models = {f"model {k + 1}": model for k, model in enumerate(models)}
@@ -152,7 +175,7 @@ def _common_species(
 
 
 def _early_fit(
-    entry: Model | Fitted, early: xr.DataArray, seed: int, options: dict[str, Any]
+    entry: Model | Fitted, early: xr.DataArray, seed: int, run: Callable[[Model, xr.DataArray], Fit]
 ) -> Fitted:
     model = entry.model if isinstance(entry, Fitted) else entry
     wanted = fingerprint(bind(model, early).survey)
@@ -162,7 +185,7 @@ def _early_fit(
         warnings.simplefilter("ignore", MetapopWarning)  # repeated later, with the model's name
         if isinstance(entry, Fitted) and not entry.bayesian:
             return Fitted(estimate(model, early, method=entry.fit.attrs["method"], seed=seed))
-        return Fitted(sample(model, early, seed=seed, **options))
+        return Fitted(run(model, early))
 
 
 @dataclass(frozen=True)
@@ -183,7 +206,7 @@ def _forecast(
     workers: Scheduler,
     progress: bool | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Chances of a detection (species, site, year), and totals (replicate, species, year)."""
+    """Probabilities of a detection (species, site, year); totals (replicate, species, year)."""
     bound, order = fitted.bound, np.zeros(1, int)
     if "species" in planned.dims:
         order = bound.survey.get_index("species").get_indexer(planned["species"].values)
@@ -208,14 +231,12 @@ def _forecast(
     firsts = range(0, replicates, block)
     rows = ((pool.take(f, min(f + block, replicates)), seed, k) for k, f in enumerate(firsts))
     parts = in_waves(workers, _detections, job, rows, len(firsts), "Forecasting", progress)
-    # Half a replicate each way, as no finite simulation can show a chance to be 0 or 1.
-    chance = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
-    return np.asarray(chance)[order], np.concatenate([part[1] for part in parts])[:, order]
+    # Half a replicate each way, as no finite simulation can show a probability of 0 or 1.
+    probability = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
+    return np.asarray(probability)[order], np.concatenate([part[1] for part in parts])[:, order]
 
 
-def _detections(
-    job: _Job, inputs: tuple[Arrays, np.ndarray, np.ndarray], seed: int, number: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:
     rng, (site, year, _) = np.random.default_rng([seed, number, 1]), job.cells
     z = job.timeline.run(*inputs)[:, 1:]
     z = np.moveaxis(z.reshape(*z.shape[:2], -1, z.shape[-1]), 1, -1)
@@ -235,7 +256,7 @@ def _detections(
 
 
 def _references(early: xr.DataArray) -> list[np.ndarray]:
-    """The chances (species, site, 1) of `REFERENCES`."""
+    """The probabilities (species, site, 1) of `REFERENCES`."""
     visits, hits = (values.reshape(-1, *values.shape[-2:]) for values in counts(early))
     surveyed, detected = visits > 0, hits > 0
     years, found = (values.sum(axis=2, keepdims=True) for values in (surveyed, detected))
@@ -246,19 +267,19 @@ def _references(early: xr.DataArray) -> list[np.ndarray]:
 
 
 def _scored(
-    names: list[str], later: xr.DataArray, chances: list[np.ndarray], totals: list[np.ndarray]
+    names: list[str], later: xr.DataArray, probabilities: list[np.ndarray], totals: list[np.ndarray]
 ) -> xr.Dataset:
     observed = later.reset_coords(drop=True).max("visit").astype(float).drop_attrs()
     shape = (observed.sizes.get("species", 1), *observed.shape[-2:])
-    values = np.reshape([np.broadcast_to(c, shape) for c in chances], (-1, *observed.shape))
+    values = np.reshape([np.broadcast_to(c, shape) for c in probabilities], (-1, *observed.shape))
     labels = {"model": np.array(names, dtype=object), **observed.coords}
-    chance = xr.DataArray(values, labels, ("model", *observed.dims)).where(observed.notnull())
-    result = scores(chance, observed)
-    result["probability"] = chance.assign_attrs(long_name="forecast chance of a detection")
+    probability = xr.DataArray(values, labels, ("model", *observed.dims)).where(observed.notnull())
+    result = scores(probability, observed)
+    result["probability"] = probability.assign_attrs(long_name="forecast chance of a detection")
     result["observed"] = observed.assign_attrs(long_name="whether any visit had a detection")
     total = observed.sum("site", min_count=1)
     result["total_observed"] = total.assign_attrs(long_name="sites with a detection")
-    result["total_forecast"] = chance.sum("site", min_count=1)
+    result["total_forecast"] = probability.sum("site", min_count=1)
     limits = np.full((2, len(names), *total.shape), np.nan)
     found = np.quantile(totals, [0.025, 0.975], axis=1, method="nearest")
     limits[:, : len(totals)] = found.reshape(2, len(totals), *total.shape)

@@ -12,26 +12,37 @@ QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def persistence(forecast: xr.Dataset, *, threshold: int | None = None) -> xr.Dataset:
-    """Summarize a forecast, or a comparison of scenarios.
+    """The risks and times of extinction in a forecast.
 
-    `extinction_probability` is the chance that no site is occupied in a year, and `extinct_by`
-    that this has happened by then; they differ where the species can return.
-    `threshold_probability` is the chance of having had fewer than `threshold` occupied sites.
+    Parameters
+    ----------
+    forecast
+        What `forecast` or `compare_scenarios` returned.
+    threshold
+        Adds `threshold_probability`, that of having had fewer occupied sites than this.
 
-    `time_to_extinction` is NaN where the species outlasts the forecast, and `time_quantile` is
-    infinite where it lies past the end. `restricted_mean_time` counts survivors up to the end, so
-    the true mean is longer. `_se`, `_lower` and `_upper` (95%) are Monte Carlo errors.
+    Returns
+    -------
+    xarray.Dataset
+        `extinction_probability` is that no site is occupied in a year, and `extinct_by` that this
+        has happened by then; they differ where the species can return. `time_to_extinction` is NaN
+        where the species outlasts the forecast, and `time_quantile` is infinite where it lies past
+        the end. `restricted_mean_time` counts survivors up to the end, so the true mean is longer.
+        `_se`, `_lower` and `_upper` (95%) are Monte Carlo errors.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> future = mp.forecast(fit, years=10, replicates=100, seed=1)
+    >>> last = mp.persistence(future).sel(year=2034)
+    >>> last["extinct_by"].item(), round(last["extinct_by_upper"].item(), 3)
+    (0.0, 0.037)
     """
     occupied = _occupied(forecast)
     count, elapsed = occupied.sizes["replicate"], occupied["year"] - occupied["year"].values[0]
-    gone = fallen_under(occupied, 1)
-    events = {
-        "extinction_probability": (occupied == 0, "probability that no site is occupied"),
-        "extinct_by": (gone, "probability of having gone extinct"),
-    }
-    if threshold is not None:
-        meaning = f"probability of having had fewer than {threshold} occupied sites"
-        events["threshold_probability"] = fallen_under(occupied, threshold), meaning
+    gone, (first, *others) = fallen_under(occupied, 1), risks(occupied, threshold).items()
+    events = dict([first, ("extinct_by", (gone, "probability of having gone extinct")), *others])
     result = xr.Dataset(attrs={"replicates": count})
     for name, (event, meaning) in events.items():
         result.update(_proportion(name, event.mean("replicate"), count, meaning))
@@ -63,6 +74,15 @@ def _occupied(forecast: xr.Dataset) -> xr.DataArray:
             "mp.compare_scenarios returned."
         )
     return occupied.compute().drop_attrs(deep=False)
+
+
+def risks(occupied: xr.DataArray, threshold: int | None) -> dict[str, tuple[xr.DataArray, str]]:
+    """Each event by replicate and year, and the meaning of its mean."""
+    events = {"extinction_probability": (occupied == 0, "probability that no site is occupied")}
+    if threshold is not None:
+        meaning = f"probability of having had fewer than {threshold} occupied sites"
+        events["threshold_probability"] = fallen_under(occupied, threshold), meaning
+    return events
 
 
 def fallen_under(occupied: xr.DataArray, threshold: int) -> xr.DataArray:

@@ -4,12 +4,17 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from metapop.analysis.futures.persistence import QUANTILES, Z_95, fallen_under, standard_error
+from metapop.analysis.futures.persistence import (
+    QUANTILES,
+    Z_95,
+    fallen_under,
+    risks,
+    standard_error,
+)
 from metapop.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
 from metapop.forecasting.forecast import Run, frame_of, horizon
@@ -18,7 +23,7 @@ from metapop.forecasting.replicates import Replicates
 from metapop.forecasting.scenario import Scenario, as_json, changes_of
 from metapop.forecasting.scenario_file import read_scenarios
 from metapop.forecasting.timeline import Timeline
-from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.io.stores.version import stamp
 from metapop.models.fitted import Fit, Fitted
 
@@ -35,18 +40,43 @@ def compare_scenarios(
     threshold: int | None = None,
     draws: int | None = None,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Forecast each scenario with the same draws and the same luck, and subtract the baseline.
+    """Forecast each scenario on the same draws and random numbers, and subtract the baseline.
 
-    `scenarios` is a dict by name or a TOML file. The baseline changes nothing, unless one of them
-    is named "baseline". For `mean_occupied`, `extinction_probability` and, given a `threshold`,
-    `threshold_probability`, there is a `_difference` with its Monte Carlo `_se` and 95% `_lower`
-    and `_upper`. `occupied_difference` has the quantiles of the difference over paired futures.
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    scenarios
+        One, a list, a dict by name or a TOML file. The baseline changes nothing, unless one of them
+        is named "baseline".
+    years, replicates
+        The length and the number of the futures.
+    threshold
+        As for `persistence`.
+    draws
+        So many posterior draws get 200 further futures each, and `_difference_posterior` has the
+        quantiles of each expected difference over the parameters and today's states.
+    seed, client, progress
+        As for `sample`.
 
-    With `draws`, so many posterior draws get 200 further futures each, and `_difference_posterior`
-    has the quantiles of each expected difference over the parameters and today's states.
+    Returns
+    -------
+    xarray.Dataset
+        Along `scenario`: `mean_occupied`, `extinction_probability` and any `threshold_probability`,
+        each with a `_difference` and its Monte Carlo `_se` and 95% `_lower` and `_upper`.
+        `occupied_difference` has the quantiles of the difference over paired futures.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> plans = {"drained": mp.Scenario(remove=["W091", "W105"])}
+    >>> result = mp.compare_scenarios(fit, plans, years=10, replicates=100, seed=1)
+    >>> result["mean_occupied_difference"].sel(scenario="drained", year=2034).item() < 0
+    True
     """
     fitted, by_name = Fitted(fit), _named(scenarios)
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
@@ -76,6 +106,27 @@ def compare_scenarios(
     return result if threshold is None else result.assign_attrs(threshold=threshold)
 
 
+def by_scenario(forecasts: object) -> dict[str, xr.Dataset]:
+    """One forecast or several, by name."""
+    if isinstance(forecasts, xr.Dataset) and "scenario" in forecasts.dims:
+        forecasts = {k: forecasts.sel(scenario=k, drop=True) for k in forecasts["scenario"].values}
+    elif isinstance(forecasts, xr.Dataset | xr.DataTree) or not isinstance(forecasts, Mapping):
+        forecasts = {BASELINE: forecasts}
+    return {str(name): _forecast(future) for name, future in forecasts.items() or [("", None)]}
+
+
+def _forecast(given: object) -> xr.Dataset:
+    if not isinstance(given, xr.Dataset) or "extinction_probability" not in given:
+        kind = getattr(given, "attrs", {}).get("metapop_kind", type(given).__name__)
+        raise InputError(
+            f"Expected a forecast or a dict of forecasts, but got {kind!r}. "
+            "Pass what mp.forecast returned."
+        )
+    if "scenario" in given.dims:
+        raise InputError("Pass a comparison of scenarios by itself, not among other forecasts.")
+    return given
+
+
 def _forecasts(
     timelines: list[tuple[Timeline, xr.Dataset]],
     pool: Replicates,
@@ -93,11 +144,7 @@ def _forecasts(
 
 def _outcomes(occupied: xr.DataArray, threshold: int | None) -> dict[str, tuple[xr.DataArray, str]]:
     """What is compared, by replicate, and the meaning of its mean."""
-    risks = {"extinction_probability": (occupied == 0, "probability that no site is occupied")}
-    if threshold is not None:
-        meaning = f"probability of having had fewer than {threshold} occupied sites"
-        risks["threshold_probability"] = fallen_under(occupied, threshold), meaning
-    events = {name: (event.astype(np.int8), meaning) for name, (event, meaning) in risks.items()}
+    events = {k: (v.astype(np.int8), text) for k, (v, text) in risks(occupied, threshold).items()}
     return {"mean_occupied": (occupied, "mean number of occupied sites")} | events
 
 
@@ -114,7 +161,7 @@ def _over_draws(values: xr.DataArray, draws: int) -> xr.DataArray:
     return found.drop_attrs().assign_attrs(long_name="expected difference, over the posterior")
 
 
-def _named(scenarios: Any) -> dict[str, Scenario]:
+def _named(scenarios: object) -> dict[str, Scenario]:
     if isinstance(scenarios, str | os.PathLike):
         scenarios = read_scenarios(scenarios)
     elif isinstance(scenarios, Scenario):

@@ -1,4 +1,6 @@
-"""Scores and calibration of forecast chances against what was detected."""
+"""Scores and calibration of forecast probabilities against what was detected."""
+
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -10,15 +12,15 @@ _SCORES = {
 }
 
 
-def scores(chance: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
-    """`chance` is (model, ..., site, year), and `observed` is NaN where nobody looked."""
-    cells = [dim for dim in chance.dims if dim != "model"]
+def scores(probability: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
+    """`probability` is (model, ..., site, year), and `observed` is NaN where nobody looked."""
+    cells = [dim for dim in probability.dims if dim != "model"]
     within_site = [dim for dim in cells if dim != "site"]
     with np.errstate(divide="ignore"):
-        losses = -np.log(abs(1 - observed - chance)), (chance - observed) ** 2
+        losses = -np.log(abs(1 - observed - probability)), (probability - observed) ** 2
     result, seen = xr.Dataset(), observed.count(within_site)
     for (name, meaning), loss in zip(_SCORES.items(), losses, strict=True):
-        loss = xr.DataArray(loss).transpose(*chance.dims)
+        loss = xr.DataArray(loss).transpose(*probability.dims)
         result[name] = loss.mean(cells).assign_attrs(long_name=meaning)
         excess = loss - loss.isel(model=int(result[name].argmin("model")), drop=True)
         difference = excess.mean(cells)
@@ -29,18 +31,22 @@ def scores(chance: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
         result[f"{name}_difference"] = difference.assign_attrs(long_name="less the best model's")
         result[f"{name}_difference_se"] = spread**0.5 / seen.sum()
         result[f"{name}_by_year"] = loss.mean([dim for dim in cells if dim != "year"])
-    return result.assign(_calibration(chance.where(observed.notnull()), observed, cells))
+    return result.assign(_calibration(probability.where(observed.notnull()), observed, cells))
 
 
-def _calibration(chance: xr.DataArray, observed: xr.DataArray, cells: list) -> dict:
-    places = np.minimum(np.floor(chance * BINS), BINS - 1)
+def _calibration(
+    probability: xr.DataArray, observed: xr.DataArray, cells: list[Hashable]
+) -> dict[str, xr.DataArray]:
+    places = np.minimum(np.floor(probability * BINS), BINS - 1)
 
     def by_bin(values: xr.DataArray) -> xr.DataArray:
         sums = xr.concat([values.where(places == k).sum(cells) for k in range(BINS)], "bin")
         return sums.assign_coords(bin=(np.arange(BINS) + 0.5) / BINS).transpose("model", "bin")
 
     count = by_bin(observed.notnull()).astype(int)
-    expected, found = (by_bin(values) / count.where(count > 0) for values in (chance, observed))
+    expected, found = (
+        by_bin(values) / count.where(count > 0) for values in (probability, observed)
+    )
     error = (abs(expected - found) * count).sum("bin") / count.sum("bin")
     return {
         "calibration_error": error.assign_attrs(long_name="mean gap of forecast and observed"),

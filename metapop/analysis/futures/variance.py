@@ -1,7 +1,5 @@
 """Why a forecast is uncertain: the parameters, today's states, or chance."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -12,7 +10,7 @@ from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import parameters_of, run_block
 from metapop.forecasting.scenario import Scenario, as_json
 from metapop.forecasting.timeline import Timeline
-from metapop.inference.scheduler import scheduler
+from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, BoundModel
 
@@ -29,15 +27,38 @@ def split_variance(
     replicates: int = 10,
     scenario: Scenario | None = None,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Split a forecast's variance by `source`: "parameters", today's "states" and "chance".
 
     More years of survey shrink the first, more visits this year the second, and nothing the third.
-    `occupied_variance` is that of the number of occupied sites, and `extinction_variance` that of
-    whether none is. Each has a Monte Carlo `_se`, and a `_share` that is NaN where nothing varies.
-    Each of the `draws` gets two sets of today's states, and each of those `replicates` futures.
+
+    Parameters
+    ----------
+    fit
+        What `sample` or `estimate` returned.
+    years, scenario
+        As for `forecast`.
+    draws, replicates
+        Each of the `draws` gets two sets of today's states, and each of those `replicates` futures.
+    seed, client, progress
+        As for `sample`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `occupied_variance` is that of the number of occupied sites, and `extinction_variance` that
+        of whether none is. Each has a Monte Carlo `_se`, and a `_share` that is NaN where nothing
+        varies.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> split = mp.split_variance(fit, years=5, draws=100, seed=1)
+    >>> split["occupied_share"].sel(year=2029).idxmax("source").item()
+    'chance'
     """
     fitted, seed = Fitted(fit), seed_or_random(seed)
     years, draws = horizon(fitted, years), whole_number("draws", draws, least=2)
@@ -77,7 +98,7 @@ def split_variance(
 def _futures(
     common: tuple[BoundModel, Timeline, int, bool], draws: Arrays, z: np.ndarray, seed: list[int]
 ) -> np.ndarray:
-    """Occupied sites (start, replicate, draw, [species], year); both starts share their luck."""
+    """Occupied sites (start, replicate, draw, [species], year); the starts share their streams."""
     bound, timeline, replicates, joint = common
     rng = np.random.default_rng([*seed, 1])
     z = z if joint else bound.redraw_states(draws, z, rng)
@@ -97,7 +118,7 @@ def _components(outcomes: np.ndarray) -> np.ndarray:
     first, second = outcomes - outcomes.mean(axis=(0, 1, 2))
 
     def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Of two expectations, from futures that do not share their luck."""
+        """Of two expectations, from futures that do not share a random stream."""
         pairs = left.sum(axis=0) * right.sum(axis=0) - (left * right).sum(axis=0)
         return pairs / (replicates * (replicates - 1))
 

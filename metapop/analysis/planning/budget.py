@@ -4,12 +4,13 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.analysis.estimates.site_table import with_results
 from metapop.analysis.planning.capacity import thinned
 from metapop.analysis.planning.eigenvalues import leading, leading_of_subsets
 from metapop.analysis.planning.landscape_matrix import (
@@ -17,16 +18,17 @@ from metapop.analysis.planning.landscape_matrix import (
     DenseMatrix,
     require_capacity,
 )
-from metapop.analysis.planning.ranking import outcomes_without, site_rows, species_index
+from metapop.analysis.planning.ranking import outcomes_without, resampled, site_rows, species_index
 from metapop.analysis.planning.subsets import Search
 from metapop.arguments import one_of, seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import horizon
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Replicates
-from metapop.forecasting.scenario import Scenario, by_site, changes_of
+from metapop.forecasting.scenario import BySite, Scenario, by_site, changes_of
 from metapop.forecasting.timeline import Timeline
-from metapop.inference.scheduler import Scheduler, progress_bar, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, progress_bar, scheduler
+from metapop.io.tables.files import TableLike
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Landscape
 from metapop.space.distances import distance_matrix
@@ -40,10 +42,8 @@ GOALS = {
     "occupancy": "mean number of occupied sites a year",
     "persistence": "probability that some site is occupied in the last year",
 }
-_RESAMPLES = 400
 _SETS_A_TASK = 500
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Value = Callable[[np.ndarray], np.ndarray]  # of masks (set, site), by sample
 
 
@@ -51,8 +51,8 @@ def choose_sites(
     fit: Fit,
     *,
     budget: float,
-    protect: Source | Mapping[Any, float] | pd.Series | None = None,
-    restore: Source | None = None,
+    protect: TableLike | BySite | None = None,
+    restore: TableLike | None = None,
     cost: str = "cost",
     by: str | None = None,
     draws: int = 40,
@@ -60,24 +60,45 @@ def choose_sites(
     replicates: int = 200,
     species: str | None = None,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> "gpd.GeoDataFrame":
-    """The candidates, with a good set within the budget marked as `chosen`.
+    """Choose a good set of sites to protect or restore within a budget.
 
     Parameters
     ----------
+    fit
+        What `sample` or `estimate` returned.
+    budget
+        The most to spend, in the costs' unit.
     protect
-        Sites of the fit that are lost unless chosen: costs by id, or a table with a `cost` column.
+        Sites of the fit that are lost unless chosen: costs by id, or a table with costs.
     restore
-        New, empty sites that are made if chosen, as for `Scenario(add=)`, with a `cost` column.
-    by
+        New, empty sites that are made if chosen, as for `Scenario(add=)`, with costs.
+    cost
+        The tables' column of costs.
+    by, draws, years, replicates, species
         What to maximize: "capacity" over so many `draws`, the default where the model has one; or
         "occupancy" or "persistence" of the `species` in so many `replicates` of so many `years`.
+    seed, client, progress
+        As for `sample`.
 
-    `support` is how often a site is in the best set that was tried: over the draws for capacity,
-    and over resampled replicates otherwise. `attrs` has the `value` of the set, what is `spent`,
-    the values with no candidate, with all and today, and whether the search was `exhaustive`.
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The candidates, with the set marked as `chosen`. `support` is how often a site is in the
+        best set that was tried: over the draws for capacity, and over resampled replicates
+        otherwise. `attrs` has the `value` of the set, what is `spent`, the values with no
+        candidate, with all and today, and whether the search was `exhaustive`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.IFM("naive"), mp.example().max("visit"))
+    >>> costs = {"W091": 5, "W105": 4, "W001": 3}
+    >>> plan = mp.choose_sites(fit, budget=9, protect=costs, seed=1)
+    >>> sorted(plan.index[plan["chosen"]])
+    ['W091', 'W105']
     """
     fitted, seed = Fitted(fit), seed_or_random(seed)
     by = ("capacity" if fitted.bound.has_capacity else "occupancy") if by is None else by
@@ -134,8 +155,8 @@ def choose_sites(
         "support": _support(search, chosen, by != "capacity", np.random.default_rng(seed)),
     }
     table = sites_of(periods.whole.compute()).iloc[rows]
-    table = table.rename(columns={n: f"{n}_input" for n in columns if n in table and n != cost})
-    table = table.assign(**columns).sort_values(["chosen", "support"], ascending=False)
+    table = with_results(table, columns, replacing=cost)
+    table = table.sort_values(["chosen", "support"], ascending=False)
     table.attrs |= {
         "by": by,
         "budget": float(budget),
@@ -150,7 +171,7 @@ def _is_amount(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
 
 
-def _restoring(restore: Any) -> Scenario:
+def _restoring(restore: object) -> Scenario:
     if not isinstance(restore, str | os.PathLike | pd.DataFrame | None):
         raise InputError(
             "restore= takes new sites with their costs: a GIS file or a table. For sites that the "
@@ -159,7 +180,7 @@ def _restoring(restore: Any) -> Scenario:
     return Scenario(add=restore)
 
 
-def _costs(fitted: Fitted, protect: Any, restoring: Scenario, column: str) -> pd.Series:
+def _costs(fitted: Fitted, protect: object, restoring: Scenario, column: str) -> pd.Series:
     """The candidates' costs by id, with those to protect first."""
     from metapop.io.sites.read import read_sites
 
@@ -248,9 +269,7 @@ def _support(
 ) -> np.ndarray:
     masks, values = search.affordable()
     own = int((masks == chosen).all(axis=1).argmax())
-    if simulated:
-        count = values.shape[1]
-        values = values @ rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES).T
+    values = resampled(values, rng) if simulated else values
     # Sets that tie for best share the credit.
     best = values >= values.max(axis=0) * (1 - 1e-9)
     full = np.where(masks, np.inf, search.costs).min(axis=1) > search.budget - masks @ search.costs

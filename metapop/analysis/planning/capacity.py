@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -18,10 +18,11 @@ from metapop.arguments import seed_or_random, whole_number
 from metapop.errors import InputError, listing
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.scenario import Scenario, as_json, changes_of
-from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Landscape
 
+Common = TypeVar("Common")
 _BEYOND_CAPACITY = {"covariates", "reintroduce", "habitat_loss"}
 
 
@@ -31,14 +32,39 @@ def capacity(
     scenario: Scenario | None = None,
     draws: int | None = None,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> xr.DataArray:
-    """The leading eigenvalue of M[i,j] = A[i]^chi A[j]^beta kernel(d[i,j]), by chain and draw.
+    """The leading eigenvalue of M[i,j] = A[i]^chi A[j]^beta kernel(d[i,j]).
 
-    It compares landscapes, and is no threshold of persistence. With a `scenario` it is that of the
-    landscape after all changes. `draws` thins the posterior evenly to about so many in all. `seed`
-    matters for a point estimate alone, whose draws are made from its covariance.
+    It compares landscapes, and is no threshold of persistence.
+
+    Parameters
+    ----------
+    fit
+        A fit of an IFM.
+    scenario
+        Gives the capacity of the landscape after all of its changes.
+    draws
+        Thins the posterior evenly to about so many in all.
+    seed
+        Matters for a point estimate alone, whose draws are made from its covariance.
+    client, progress
+        As for `sample`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The metapopulation capacity by chain and draw.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.IFM("naive"), mp.example().max("visit"))
+    >>> today = mp.capacity(fit, draws=20, seed=1)
+    >>> halved = mp.capacity(fit, scenario=mp.Scenario(area_factor=0.5), draws=20, seed=1)
+    >>> today.dims, bool((halved < today).all())
+    (('chain', 'draw'), True)
     """
     fitted = Fitted(fit)
     require_capacity(fitted.bound)
@@ -80,13 +106,13 @@ def thinned(fitted: Fitted, draws: int | None, seed: int) -> xr.Dataset:
     pool = fitted.fit["posterior"].to_dataset().transpose("chain", "draw", ...)
     length = pool.sizes["draw"]
     each = length if draws is None else min(math.ceil(draws / pool.sizes["chain"]), length)
-    return pool.isel(draw=np.arange(each) * length // each)  # type: ignore[no-any-return]
+    return pool.isel(draw=np.arange(each) * length // each)
 
 
 def by_draw(
     workers: Scheduler,
-    task: Callable[[Any, np.ndarray], np.ndarray],
-    common: Any,
+    task: Callable[[Common, np.ndarray], np.ndarray],
+    common: Common,
     thetas: np.ndarray,
     block: int,
     label: str,
@@ -96,4 +122,4 @@ def by_draw(
     distinct, places = np.unique(thetas, axis=0, return_inverse=True)
     rows = [(distinct[first : first + block],) for first in range(0, len(distinct), block)]
     found = in_waves(workers, task, common, rows, len(rows), label, progress)
-    return np.concatenate(found)[places.ravel()]  # type: ignore[no-any-return]
+    return np.concatenate(found)[places.ravel()]

@@ -1,7 +1,5 @@
 """Leading eigenvalues of nonnegative matrices, whole and with sites left out. Plain arrays only."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 from scipy.sparse import linalg as sparse
@@ -12,14 +10,17 @@ _WORST_CONDITION = 1e6
 _LANCZOS_STEPS = 8  # between tests of convergence
 
 
-def _dense(matrices: np.ndarray, symmetric: bool) -> Any:
+def _dense(matrices: np.ndarray, symmetric: bool) -> np.ndarray:
     if symmetric:
         return np.linalg.eigvalsh(matrices)[..., -1]
     return np.linalg.eigvals(matrices).real.max(axis=-1)
 
 
 def leading_pair(
-    operator: Any, symmetric: bool, start: np.ndarray | None = None, tolerance: float = 1e-11
+    operator: np.ndarray | sparse.LinearOperator,
+    symmetric: bool,
+    start: np.ndarray | None = None,
+    tolerance: float = 1e-11,
 ) -> tuple[float, np.ndarray]:
     """The leading eigenvalue and eigenvector by ARPACK, perhaps from a similar matrix's vector."""
     size = operator.shape[0]
@@ -67,7 +68,9 @@ def removal_losses(matrix: np.ndarray, symmetric: bool, sites: np.ndarray) -> np
     return losses.clip(0, 1)
 
 
-def _descend(gaps: np.ndarray, own: np.ndarray, others: np.ndarray, losses: np.ndarray) -> Any:
+def _descend(
+    gaps: np.ndarray, own: np.ndarray, others: np.ndarray, losses: np.ndarray
+) -> np.ndarray:
     """Fill `losses` by Newton's method, and return the rows that it did not settle."""
     active, failed = np.arange(len(losses)), []
     with np.errstate(all="ignore"):
@@ -84,13 +87,13 @@ def _descend(gaps: np.ndarray, own: np.ndarray, others: np.ndarray, losses: np.n
             active = active[~lost & (step > 1e-11 * loss + 1e-18)]
             if not len(active):
                 break
-    return [*failed, *active]
+    return np.array([*failed, *active], int)
 
 
 def leading_of_subsets(matrix: np.ndarray, symmetric: bool, kept: np.ndarray) -> np.ndarray:
     """The leading eigenvalue of the sites in each row of the mask `kept`."""
     if len(matrix) <= _FEW_SITES // 2:
-        return _dense(matrix * (kept[:, :, None] & kept[:, None]), symmetric)  # type: ignore[no-any-return]
+        return _dense(matrix * (kept[:, :, None] & kept[:, None]), symmetric)
     if not symmetric:
         return np.array([leading(matrix[np.ix_(row, row)], False) for row in kept])
     # Lanczos's method on every subset at once, so that each step is one matrix product.

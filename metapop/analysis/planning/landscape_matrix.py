@@ -130,7 +130,7 @@ class ImplicitMatrix(LandscapeMatrix):
 
 def _unscaled(values: np.ndarray, log_scales: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", over="ignore"):
-        return np.exp(np.log(values.clip(min=0)) + log_scales)  # type: ignore[no-any-return]
+        return np.exp(np.log(values.clip(min=0)) + log_scales)
 
 
 def matrix_of(bound: BoundModel, landscape: Landscape, most_dense: int) -> LandscapeMatrix:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from metapop.analysis.estimates.site_table import with_results
 from metapop.analysis.planning.capacity import by_draw, thinned
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DECOMPOSITION,
@@ -18,10 +19,10 @@ from metapop.arguments import one_of, seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
-from metapop.forecasting.replicates import Replicates, run_block
-from metapop.forecasting.scenario import site_ids
+from metapop.forecasting.replicates import Inputs, Replicates, run_block
+from metapop.forecasting.scenario import SiteId, site_ids
 from metapop.forecasting.timeline import Timeline
-from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, Landscape
 from metapop.space.positions import sites_of
@@ -41,30 +42,46 @@ def rank_sites(
     fit: Fit,
     *,
     by: str | Sequence[str] | None = None,
-    sites: Iterable[Any] | None = None,
+    sites: Iterable[SiteId] | None = None,
     draws: int | None = None,
     years: int = 50,
     replicates: int = 500,
     species: str | None = None,
     seed: int | None = None,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> "gpd.GeoDataFrame":
-    """The sites with what the loss of each would cost, the most valuable first.
+    """Rank the sites by what the loss of each would cost.
 
     Parameters
     ----------
+    fit
+        What `sample` or `estimate` returned.
     by
         "capacity", "removal" or both, of which the first sets the order; by default all that the
-        model allows. The `_lower` and `_upper` of capacity are 95% credible limits, and those of
-        `removal_rank` 95% Monte Carlo limits.
+        model allows.
     sites
         Rank only these, among themselves.
     draws
         How many draws capacity uses. By default all, or as many as take about a CPU minute.
     years, replicates, species
-        Of the paired forecasts behind each removal. `occupancy_loss` is in occupied sites a year,
-        and `extinction_increase` is the added risk in the last year.
+        Of the paired forecasts behind each removal.
+    seed, client, progress
+        As for `sample`.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The sites, the most valuable first. `capacity_loss` and `capacity_rank` have 95% credible
+        limits, and `removal_rank` 95% Monte Carlo limits. `occupancy_loss` is in occupied sites a
+        year, and `extinction_increase` is the added risk in the last year.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.IFM("naive"), mp.example().max("visit"))
+    >>> mp.rank_sites(fit, by="capacity", sites=["W001", "W091"], draws=20, seed=1).index.tolist()
+    ['W091', 'W001']
     """
     fitted, seed = Fitted(fit), seed_or_random(seed)
     measures = (
@@ -75,7 +92,7 @@ def rank_sites(
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
     rows, which = site_rows(fitted, sites, "sites"), species_index(fitted, species)
     columns: Arrays = {}
-    attrs: dict[str, Any] = {"seed": seed}
+    attrs = {"seed": seed}
     with scheduler(client) as workers:
         if "capacity" in measures:
             losses = _capacity_losses(fitted, rows, draws, seed, workers, progress)
@@ -91,14 +108,13 @@ def rank_sites(
             effects = (found[:, 1:] - found[:, :1])[..., which]
             columns |= _removal_columns(effects, np.random.default_rng(seed))
             attrs |= {"years": years, "replicates": replicates}
-    table = sites_of(fitted.survey.compute()).iloc[rows]
-    table = table.rename(columns={name: f"{name}_input" for name in columns if name in table})
-    table = table.assign(**columns).sort_values(f"{measures[0]}_rank", kind="stable")
+    table = with_results(sites_of(fitted.survey.compute()).iloc[rows], columns)
+    table = table.sort_values(f"{measures[0]}_rank", kind="stable")
     table.attrs |= attrs
     return table
 
 
-def site_rows(fitted: Fitted, sites: Iterable[Any] | None, option: str) -> np.ndarray:
+def site_rows(fitted: Fitted, sites: Iterable[SiteId] | None, option: str) -> np.ndarray:
     known = fitted.bound.survey.get_index("site")
     if sites is None:
         return np.arange(len(known))
@@ -130,7 +146,7 @@ def _ranks(values: np.ndarray, ties: str) -> np.ndarray:
     """1 for the largest along the last axis."""
     from scipy.stats import rankdata
 
-    return rankdata(-values, ties, axis=-1)  # type: ignore[no-any-return]
+    return rankdata(-values, ties, axis=-1)
 
 
 def _rank_columns(name: str, center: np.ndarray, samples: np.ndarray) -> Arrays:
@@ -185,7 +201,7 @@ def _capacity_columns(losses: np.ndarray) -> Arrays:
     return shares | _rank_columns("capacity_rank", median, losses)
 
 
-def _outcomes(timeline: Timeline, inputs: Any, removals: Sequence[np.ndarray]) -> np.ndarray:
+def _outcomes(timeline: Timeline, inputs: Inputs, removals: Sequence[np.ndarray]) -> np.ndarray:
     found = []
     for sites in removals:
         occupied = run_block(timeline.without(sites), 0, inputs, False, None).counts[0]
@@ -221,11 +237,18 @@ def outcomes_without(
     return outcomes
 
 
+def resampled(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each row's sum in bootstrap samples of the replicates, which are the columns."""
+    count = values.shape[1]
+    return values @ rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES).T
+
+
 def _removal_columns(effects: np.ndarray, rng: np.random.Generator) -> Arrays:
     loss, risk = 0 - effects[0], effects[1]
     count, columns = loss.shape[1], {}
     for name, values in {"occupancy_loss": loss, "extinction_increase": risk}.items():
         columns[name] = values.mean(axis=1)
         columns[f"{name}_se"] = values.std(axis=1, ddof=1) / math.sqrt(count)
-    resampled = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES) @ loss.T
-    return columns | _rank_columns("removal_rank", columns["occupancy_loss"], resampled)
+    return columns | _rank_columns(
+        "removal_rank", columns["occupancy_loss"], resampled(loss, rng).T
+    )

@@ -1,7 +1,6 @@
 """The best set of candidates within a budget, for a value that need not be a sum. Plain arrays."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -151,7 +150,7 @@ class Search:
         return sets[-1]
 
 
-def _flipped(mask: np.ndarray, rows: Any) -> np.ndarray:
+def _flipped(mask: np.ndarray, rows: np.ndarray | list[int] | int | np.integer) -> np.ndarray:
     flipped = mask.copy()
     flipped[rows] ^= True
     return flipped

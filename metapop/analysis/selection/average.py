@@ -1,14 +1,15 @@
 """Predictions averaged over models."""
 
 import json
+import operator
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.estimates.predict import predict
+from metapop.analysis.estimates.predict import NewData, predict
 from metapop.analysis.selection.candidates import named
 from metapop.analysis.selection.compare import compare
 from metapop.arguments import whole_number
@@ -19,7 +20,7 @@ from metapop.models.fitting.delta import interval, with_errors
 
 def average(
     fits: Mapping[str, Fit] | Sequence[Fit],
-    newdata: pd.DataFrame | Mapping[str, Any] | None = None,
+    newdata: NewData | None = None,
     *,
     variables: str | Sequence[str] | None = None,
     top: int | None = None,
@@ -27,11 +28,31 @@ def average(
     c_hat: float | xr.Dataset | None = None,
     n: int | None = None,
 ) -> xr.Dataset:
-    """`predict`, averaged with the weights of `compare`, over all fits or the `top` few.
+    """Predictions averaged over models, with the weights of `compare`.
 
-    Each `_se` is unconditional: the root of the weighted mean of a model's variance (times
-    `c_hat`) plus its squared distance from the average. Intervals follow from it, on the logit
-    scale for a probability and the log scale for a ratio.
+    Parameters
+    ----------
+    fits, criterion, c_hat, n
+        As for `compare`.
+    newdata, variables
+        As for `predict`.
+    top
+        Use only so many of the best fits.
+
+    Returns
+    -------
+    xarray.Dataset
+        Like that of `predict`. Each `_se` is unconditional: the root of the weighted mean of a
+        model's variance (times `c_hat`) plus its squared distance from the average. Intervals
+        follow from it, on the logit scale for a probability and the log scale for a ratio.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> models = mp.candidates(mp.Occupancy(), psi=["~ 1", "~ log(area_ha)"])
+    >>> fits = mp.estimate_all(models, mp.example().sel(year=[2024]))
+    >>> mp.average(fits, {"area_ha": [0.1, 10]})["psi"].values.round(2)
+    array([0.21, 0.44])
     """
     by_name = named(fits, "fit")
     ranking = compare(by_name, criterion=criterion, c_hat=c_hat, n=n)
@@ -55,11 +76,9 @@ def average(
     for name in common:
         values = [found.variables[name] for found in predictions]
         errors = [found.variables[f"{name}_se"] for found in predictions]
-        mean: Any = sum(value * w for value, w in zip(values, weights, strict=True))
-        variance: Any = sum(
-            (error**2 * inflation + (value - mean) ** 2) * w
-            for value, error, w in zip(values, errors, weights, strict=True)
-        )
+        mean = _weighted(values, weights)
+        spreads = [e**2 * inflation + (v - mean) ** 2 for v, e in zip(values, errors, strict=True)]
+        variance = _weighted(spreads, weights)
         se, attrs = np.sqrt(variance.transpose(*mean.dims).values), values[0].attrs
         units = attrs.get("units", "")
         center = np.minimum(mean.values, 1) if units == "probability" else mean.values
@@ -72,3 +91,7 @@ def average(
         if set(coord.dims) <= dims
     }
     return xr.Dataset(averaged, coords, ranking.attrs | {"weights": json.dumps(weights.to_dict())})
+
+
+def _weighted(values: list[xr.Variable], weights: pd.Series) -> xr.Variable:
+    return reduce(operator.add, (value * w for value, w in zip(values, weights, strict=True)))

@@ -4,8 +4,8 @@ import dataclasses
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import xarray as xr
 
@@ -13,11 +13,12 @@ from metapop.analysis.tasks import in_waves
 from metapop.arguments import seed_or_random
 from metapop.errors import InputError, listing, warn
 from metapop.inference.estimate import estimate_quietly
-from metapop.inference.scheduler import scheduler
+from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.memo import Memo
 from metapop.models.protocol import Model
 from metapop.survey import check_survey
 
+T = TypeVar("T")
 MOST_CANDIDATES = 100_000
 
 
@@ -40,15 +41,33 @@ class Fits(dict[str, xr.Dataset]):
 
 
 def candidates(
-    model: Model, /, *, keep: Callable[..., bool] | None = None, **factors: Any
+    model: Model, /, *, keep: Callable[..., bool] | None = None, **factors: object
 ) -> dict[str, Model]:
-    """Copies of `model` by name, one for each combination of the factors' options.
+    """Copies of a model, one for each combination of the factors' options.
 
-    A factor named after one of the model's arguments lists values for it, or maps labels to
-    values: `psi=["~ 1", "~ elevation"]`. Any other factor maps labels to dicts of arguments:
-    `structure={"apart": {}, "tied": {"psiBa": "psiBA"}}`. Where two options set one argument,
-    dicts are merged and a tie overrides a formula. `keep` is called with each factor's label as
-    a keyword, and says whether that combination is wanted.
+    Parameters
+    ----------
+    model
+        What the candidates have in common.
+    keep
+        Is called with each factor's label as a keyword, and says whether that combination is
+        wanted.
+    **factors
+        One named after an argument of the model lists values for it, or maps labels to values. Any
+        other maps labels to dicts of arguments: `structure={"apart": {}, "tied": {"psiBa":
+        "psiBA"}}`. Where two options set one argument, dicts are merged and a tie overrides a
+        formula.
+
+    Returns
+    -------
+    dict
+        The models by name.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> list(mp.candidates(mp.Occupancy(), psi=["~ 1", "~ water"], p={"dated": "~ day"}))
+    ['psi(1); p(dated)', 'psi(water); p(dated)']
     """
     if not isinstance(model, Model):
         raise InputError(f"candidates starts from a model, such as mp.Occupancy(), not {model!r}.")
@@ -92,13 +111,13 @@ def _same(first: Model, second: Model) -> bool:
     )
 
 
-def _options(factor: str, given: Any, arguments: list[str]) -> dict[str, Mapping[str, Any]]:
+def _options(factor: str, given: object, arguments: list[str]) -> dict[str, Mapping[str, object]]:
     """A factor's options, as the arguments that each label sets."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         given = [given]
     if factor in arguments:
         pairs = given.items() if isinstance(given, Mapping) else ((v, v) for v in given)
-        options: dict[str, Any] = {
+        options: dict[str, Mapping[str, object]] = {
             str(label).removeprefix("~").strip(): {factor: value} for label, value in pairs
         }
     elif isinstance(given, Mapping) and all(isinstance(v, Mapping) for v in given.values()):
@@ -119,7 +138,7 @@ def _options(factor: str, given: Any, arguments: list[str]) -> dict[str, Mapping
     return options
 
 
-def _combined(model: Model, options: list[Mapping[str, Any]]) -> dict[str, Any]:
+def _combined(model: Model, options: list[Mapping[str, object]]) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for name, value in (item for option in options for item in option.items()):
         earlier = changes.get(name, getattr(model, name))
@@ -137,22 +156,24 @@ def _combined(model: Model, options: list[Mapping[str, Any]]) -> dict[str, Any]:
     return changes
 
 
-def _merged(earlier: Any, later: Any) -> Any:
+def _merged(earlier: object, later: object) -> object:
     """Sets of parameters that share a term add up; for anything else the later entry holds."""
-    if not all(isinstance(entry, list | tuple) and entry for entry in (earlier, later)):
+    if not (
+        isinstance(earlier, list | tuple) and isinstance(later, list | tuple) and earlier and later
+    ):
         return later
     return [s for entry in (earlier, later) for s in ([entry] if _is_tie(entry[0]) else entry)]
 
 
-def _is_formula(value: Any) -> bool:
+def _is_formula(value: object) -> bool:
     return isinstance(value, str) and value.lstrip().startswith("~")
 
 
-def _is_tie(value: Any) -> bool:
+def _is_tie(value: object) -> bool:
     return isinstance(value, str) and value.isidentifier()
 
 
-def named(items: Any, what: str) -> dict[str, Any]:
+def named(items: Mapping[str, T] | Sequence[T], what: str) -> dict[str, T]:
     """A dict by name, from a dict or from a list, whose items are numbered from 1."""
     if isinstance(items, list | tuple):
         items = {str(number): item for number, item in enumerate(items, 1)}
@@ -170,12 +191,32 @@ def estimate_all(
     *,
     method: str | None = None,
     seed: int | None = 0,
-    client: Any = None,
+    client: ClientLike = None,
     progress: bool | None = None,
 ) -> Fits:
-    """Run `estimate` on each model, across Dask. The result is a dict of fits by name.
+    """Run `estimate` on each of several models, across Dask.
 
-    A model that fails is named in a warning, and its reason is kept in the result's `failures`.
+    Parameters
+    ----------
+    models
+        A dict by name, as from `candidates`, or a list.
+    survey, method, seed
+        As for `estimate`.
+    client, progress
+        As for `sample`.
+
+    Returns
+    -------
+    dict
+        The fits by name. A model that fails is named in a warning, and its reason is kept in the
+        attribute `failures`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> models = mp.candidates(mp.Occupancy(), psi=["~ 1", "~ log(area_ha)"])
+    >>> mp.estimate_all(models, mp.example().sel(year=[2024]))
+    <2 fits: 'psi(1)', 'psi(log(area_ha))'>
     """
     by_name, seed = named(models, "model"), seed_or_random(seed)
     if wrong := [name for name, model in by_name.items() if not isinstance(model, Model)]:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,26 +27,41 @@ def compare(
     n: int | None = None,
     by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Rank fits of the same survey, best first, with each one's `delta` and `weight`.
+    """Rank fits of the same survey.
 
     Parameters
     ----------
+    fits
+        A dict by name, as from `estimate_all`, or a list.
     criterion
-        "aic" (the default), "aicc", "qaic" (the default with `c_hat`) or "qaicc". Bayesian fits
-        are ranked by "loo", which is PSIS-LOO with the states summed out.
+        "aic" (the default), "aicc", "qaic" (the default with `c_hat`) or "qaicc". Bayesian fits are
+        ranked by "loo", which is PSIS-LOO with the states summed out.
     c_hat
         The overdispersion of the largest model: a number, or what `check` gave for that model.
     n
         The sample size in AICc; by default the surveyed sites, or single-season site-years.
     by
-        Sum the weights instead: over the models with each "term", or by factors of `candidates`
-        or arguments of the models.
+        Sum the weights instead: over the models with each "term", or by factors of `candidates` or
+        arguments of the models.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The fits, best first, with each one's criterion, `delta` and `weight`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> models = mp.candidates(mp.Occupancy(), psi=["~ 1", "~ log(area_ha)"])
+    >>> fits = mp.estimate_all(models, mp.example().sel(year=[2024]))
+    >>> mp.compare(fits)["weight"].round(1).to_dict()
+    {'psi(log(area_ha))': 0.7, 'psi(1)': 0.3}
     """
     by_name = named(fits, "fit")
     bayesian = _one_kind(by_name)
     _require_same_data(by_name)
     criterion = _criterion(criterion, bayesian, c_hat)
-    attrs: dict[str, Any] = {}
+    attrs: dict[str, object] = {}
     if bayesian:
         table = loo_table(by_name)
         score = -2 * table["elpd_loo"]
@@ -102,7 +116,7 @@ def _require_same_data(fits: Mapping[str, Fit]) -> None:
             )
 
 
-def _criterion(criterion: str | None, bayesian: bool, c_hat: Any) -> str:
+def _criterion(criterion: str | None, bayesian: bool, c_hat: object) -> str:
     if criterion is None:
         criterion = "loo" if bayesian else "aic" if c_hat is None else "qaic"
     one_of("criterion", criterion, CRITERIA)
@@ -121,7 +135,7 @@ def _criterion(criterion: str | None, bayesian: bool, c_hat: Any) -> str:
     return criterion
 
 
-def _inflation(c_hat: Any, fits: Mapping[str, Fit]) -> float | None:
+def _inflation(c_hat: object, fits: Mapping[str, Fit]) -> float | None:
     if c_hat is None:
         return None
     if isinstance(c_hat, xr.Dataset):
@@ -144,7 +158,7 @@ def _inflation(c_hat: Any, fits: Mapping[str, Fit]) -> float | None:
 
 def _information_table(
     fits: Mapping[str, Fit], c_hat: float | None, n: int | None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+) -> tuple[pd.DataFrame, dict[str, object]]:
     for name, fit in fits.items():
         if "aic" not in fit.attrs:
             raise InputError(
@@ -166,7 +180,7 @@ def _information_table(
         list(fits),
         ["k", "loglik"],
     )
-    attrs: dict[str, Any] = {"n": int(n)}
+    attrs: dict[str, object] = {"n": int(n)}
     scales = {"aic": 1.0}
     if c_hat is not None:
         scales["qaic"] = attrs["c_hat"] = c_hat
@@ -225,14 +239,14 @@ def _summed(
     return table.sort_values("weight", ascending=False, kind="stable")
 
 
-def _terms(arguments: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _terms(arguments: Mapping[str, object]) -> Iterator[tuple[str, str]]:
     """Each parameter's terms. A tied one has the tie, and the terms of the formula it follows."""
     for parameter, value in arguments.items():
         if parameter in ("dominant", "subordinate") or not isinstance(value, str):
             continue
         tie = value
-        while value in arguments and isinstance(arguments[value], str):
-            value = arguments[value]
+        while isinstance(followed := arguments.get(value), str):
+            value = followed
         if not value.lstrip().startswith("~"):
             continue
         if tie != value:

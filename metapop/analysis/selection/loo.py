@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing, warn
+from metapop.forecasting.replicates import parameter_names
 from metapop.models.fitted import Fit, Fitted
 
 MOST_DRAWS = 4000
@@ -55,8 +56,7 @@ def _pointwise(name: str, fitted: Fitted, whole_sites: bool) -> pd.DataFrame:
     posterior = fitted.fit["posterior"].to_dataset()
     chains = posterior.sizes["chain"]
     stride = math.ceil(chains * posterior.sizes["draw"] / MOST_DRAWS)
-    needed = [key for key in posterior if posterior[key].attrs.get("role") != "derived"]
-    draws = posterior[needed].isel(draw=slice(None, None, stride)).compute()
+    draws = posterior[parameter_names(posterior)].isel(draw=slice(None, None, stride)).compute()
     draws = draws.stack(sample=("chain", "draw"), create_index=False).transpose("sample", ...)
     count, tables = draws.sizes["sample"], []
     if count < FEWEST_DRAWS:

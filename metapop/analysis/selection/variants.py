@@ -1,114 +1,102 @@
-"""Versions of the incidence function model, side by side."""
+"""Versions of one model, side by side."""
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.checks.check import LEVEL, check
+from metapop.analysis.checks.goodness import LEVEL, goodness_of_fit, tail_share
 from metapop.analysis.checks.visits import plan_of
 from metapop.analysis.estimates.summary import summary
-from metapop.arguments import seed_or_random, whole_number
-from metapop.errors import InputError, warn
+from metapop.analysis.visit_table import surveyed_years
+from metapop.arguments import whole_number
+from metapop.errors import InputError
 from metapop.forecasting.forecast import forecast
 from metapop.inference.sample import sample
+from metapop.inference.scheduler import ClientLike
 from metapop.io.stores.writer import Source
 from metapop.models.fitted import Fitted
 from metapop.models.protocol import Model, bind
 
-REPLICATES = 1000
+REPLICATES, _CHECKS = 1000, 500
 _COLUMNS = ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk"]
 
 
-def compare_variants(
-    model: Model,
-    survey: xr.DataArray,
-    *,
-    years: int = 100,
-    chains: int = 4,
-    draws: int | None = None,
-    seed: int | None = None,
-    store: Source | None = None,
-    client: Any = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    progress: bool | None = None,
-) -> pd.DataFrame:
-    """Fit the model as "naive", "missing" and "robust", and tabulate by (quantity, variant).
+@dataclass(frozen=True)
+class Options:
+    """How each version is sampled, and for how many `years` it is forecast."""
 
-    Below the parameters come the sites `occupied` and the `extinction_probability` after `years`,
-    and from `check` the `deviance_p` and the number of `tests_flagged`. `store` is a folder in
-    which to keep the three fits. The other arguments are as for `sample`.
-    """
-    years, variants = whole_number("years", years), _model(model).variants()
+    years: int
+    chains: int
+    draws: int | None
+    seed: int | None
+    folder: Source | None
+    client: ClientLike
+    resume: bool
+    overwrite: bool
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        whole_number("years", self.years)
+
+
+@dataclass(frozen=True)
+class FirstYear:
+    """The first year's sites with a detection, against the stationary state of the turnover."""
+
+    year: int
+    observed: int
+    unseen_years: int
+    survival: float  # through the unseen years
+    p_value: float
+    limits: np.ndarray | None  # 95%; None where hardly any replicate survives
+
+    @property
+    def credible(self) -> bool:
+        return self.p_value >= LEVEL
+
+
+def variant_table(
+    model: Model, survey: xr.DataArray, options: Options
+) -> tuple[pd.DataFrame, dict[str, xr.Dataset]]:
+    """The variants' estimates and forecasts, and each one's tests of fit."""
+    variants = _model(model).variants()
     cases = {name: (_changed(model, survey, these), survey) for name, these in variants.items()}
-    common: dict[str, Any] = {"seed": seed, "client": client, "progress": progress}
-    fits = _sample_each(
-        cases, store, chains=chains, draws=draws, resume=resume, overwrite=overwrite, **common
-    )
-    tables, verdicts = {}, []
+    fits, seed = _sample_each(cases, options)
+    tables, checks = {}, {}
     for name, fit in fits.items():
-        common["seed"] = fit.attrs["seed"]
-        checked = check(fit, **common)
+        found = goodness_of_fit(fit, _CHECKS, False, seed, options.client, options.progress)
+        checks[name] = found.dataset()
         figures = {
-            "deviance_p": float(checked["p_value"].sel(test="deviance")),
-            "tests_flagged": float(checked["flagged"].sum()),
+            "deviance_p": float(checks[name]["p_value"].sel(test="deviance")),
+            "tests_flagged": float(checks[name]["flagged"].sum()),
         }
-        tables[name] = pd.concat([_table(fit, years, common), pd.DataFrame({"mean": figures})])
-        verdicts.append(f"{name}: {checked.attrs['verdict']}")
-    return _side_by_side(
-        tables, "variant", {"verdict": "\n".join(verdicts), "seed": common["seed"]}
-    )
+        estimates = _table(fit, options.years, options)
+        tables[name] = pd.concat([estimates, pd.DataFrame({"mean": figures})])
+    return _side_by_side(tables, "variant", {"seed": seed}), checks
 
 
-def compare_first_years(
-    model: Model,
-    survey: xr.DataArray,
-    *,
-    years: int = 100,
-    chains: int = 4,
-    draws: int | None = None,
-    seed: int | None = None,
-    store: Source | None = None,
-    client: Any = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    progress: bool | None = None,
-) -> pd.DataFrame:
-    """Ask whether the first year was quasi-stationary; tabulate by (quantity, treatment).
-
-    "QS1" fits the first year alone as stationary, "QS6" all the years with a stationary first
-    one, and "TO" the turnover only. TO takes the first year as given, so its stationary state is
-    a fair prediction of that year: the attributes `p_value`, `credible` and `verdict` say how the
-    observed occupancy compares. The arguments are as for `compare_variants`.
-    """
-    years, versions = whole_number("years", years), _model(model).first_years()
-    survey = bind(model, survey).survey
-    surveyed = np.flatnonzero(survey.notnull().any(["site", "visit"]).values)
-    if len(surveyed) < 2:
+def first_year_table(
+    model: Model, survey: xr.DataArray, options: Options
+) -> tuple[pd.DataFrame, FirstYear]:
+    """Estimates and forecasts under each treatment of the first year, and the test of that year."""
+    versions, survey = _model(model).first_years(), bind(model, survey).survey
+    if len(surveyed := surveyed_years(survey)) < 2:
         raise InputError("Quasi-stationarity is judged by turnover, which needs two or more years.")
-    survey = survey.isel(year=slice(surveyed[0], None))
+    survey = survey.sel(year=slice(surveyed[0], None))
     snapshot = survey.isel(year=slice(1))
     stationary = _changed(model, survey, versions.stationary)
     turnover = _changed(model, survey, versions.turnover)
     cases = {"QS1": (stationary, snapshot), "QS6": (stationary, survey), "TO": (turnover, survey)}
-    common: dict[str, Any] = {"seed": seed, "client": client, "progress": progress}
-    fits = _sample_each(
-        cases, store, chains=chains, draws=draws, resume=resume, overwrite=overwrite, **common
-    )
-    common["seed"] = fits["TO"].attrs["seed"]
-    # All three forecasts end in one year.
-    tables = {
-        name: _table(fit, years + survey.sizes["year"] - cases[name][1].sizes["year"], common)
-        for name, fit in fits.items()
-    }
-    attrs = _judge_first_year(stationary, versions.unseen_years, Fitted(fits["TO"]), common["seed"])
-    if not attrs["credible"]:
-        warn(attrs["verdict"])
-    return _side_by_side(tables, "treatment", attrs | {"seed": common["seed"]})
+    fits, seed = _sample_each(cases, options)
+    end = options.years + survey.sizes["year"]  # of all three forecasts
+    tables = {k: _table(fit, end - cases[k][1].sizes["year"], options) for k, fit in fits.items()}
+    test = _test_first_year(stationary, versions.unseen_years, Fitted(fits["TO"]), seed)
+    attrs = {"credible": int(test.credible), "p_value": test.p_value, "survival": test.survival}
+    return _side_by_side(tables, "treatment", attrs | {"seed": seed}), test
 
 
 def _model(model: object) -> Model:
@@ -127,22 +115,22 @@ def _changed(model: Model, survey: xr.DataArray, changes: Mapping[str, object]) 
 
 
 def _sample_each(
-    cases: Mapping[str, tuple[Model, xr.DataArray]], folder: Source | None, **options: Any
-) -> dict[str, xr.DataTree]:
-    fits = {}
-    if not options["resume"]:  # a resumed store has its own
-        options["seed"] = seed_or_random(options["seed"])
+    cases: Mapping[str, tuple[Model, xr.DataArray]], options: Options
+) -> tuple[dict[str, xr.DataTree], int]:
+    """The fits, and the seed that they share. A resumed store has its own."""
+    given, fits = dict(vars(options)), {}
+    folder, _ = given.pop("folder"), given.pop("years")
     for name, (model, survey) in cases.items():
         store = None if folder is None else f"{os.fspath(folder).rstrip('/')}/{name}.zarr"
         try:
-            fits[name] = sample(model, survey, store=store, **options)
+            fits[name] = sample(model, survey, store=store, **given)
         except InputError as error:
             raise InputError(f"Fitting {name}: {error}") from None
-        options["seed"] = fits[name].attrs["seed"]
-    return fits
+        given["seed"] = fits[name].attrs["seed"]
+    return fits, given["seed"]
 
 
-def _table(fit: xr.DataTree, years: int, options: Mapping[str, Any]) -> pd.DataFrame:
+def _table(fit: xr.DataTree, years: int, options: Options) -> pd.DataFrame:
     posterior = fit["posterior"].to_dataset()
     names = [
         str(name)
@@ -150,7 +138,14 @@ def _table(fit: xr.DataTree, years: int, options: Mapping[str, Any]) -> pd.DataF
         if values.attrs["role"] == "parameter"
         or (values.ndim == 2 and values.attrs["role"] == "derived")
     ]
-    future = forecast(fit, years=years, replicates=REPLICATES, **options)
+    future = forecast(
+        fit,
+        years=years,
+        replicates=REPLICATES,
+        seed=fit.attrs["seed"],
+        client=options.client,
+        progress=options.progress,
+    )
     occupied = future["occupied"].isel(year=-1).values
     spread = [occupied.mean(), occupied.std(), *np.quantile(occupied, [0.5, 0.025, 0.975])]
     ahead = {
@@ -170,10 +165,9 @@ def _side_by_side(tables: Mapping[str, pd.DataFrame], level: str, attrs: dict) -
     return table
 
 
-def _judge_first_year(
+def _test_first_year(
     stationary: Model, unseen_years: int, turnover: Fitted, seed: int
-) -> dict[str, Any]:
-    """Set the first year's detections against the stationary state that turnover implies."""
+) -> FirstYear:
     rng = np.random.default_rng(seed)
     plan = plan_of(turnover.bound.survey, rng)
     bound = stationary.bind(plan.extended(), turnover.bound.encodings)
@@ -185,25 +179,7 @@ def _judge_first_year(
     observed = int((plan.observed[0, :, 0] == 1).any(axis=1).sum())
     survival, year = len(counts) / REPLICATES, int(bound.survey["year"][0])
     if survival < LEVEL:
-        p_value, reason = (
-            survival,
-            (
-                f"at this turnover the network dies out within {unseen_years} years "
-                f"in {1 - survival:.0%} of replicates"
-            ),
-        )
-    else:
-        tail = min(np.sum(np.array(counts) <= observed), np.sum(np.array(counts) >= observed))
-        p_value = min(1.0, 2 * float(tail + 1) / (len(counts) + 1))
-        low, high = np.quantile(counts, [0.025, 0.975])
-        reason = (
-            f"{observed} sites had a detection in {year}, and the turnover since implies "
-            f"{low:.0f} to {high:.0f} in the stationary state (p = {p_value:.3f})"
-        )
-    credible = p_value >= LEVEL
-    verdict = (
-        f"Quasi-stationarity is credible: {reason}."
-        if credible
-        else f"Quasi-stationarity is not credible: {reason}. Use first_year='conditional'."
-    )
-    return {"verdict": verdict, "credible": int(credible), "p_value": p_value, "survival": survival}
+        return FirstYear(year, observed, unseen_years, survival, survival, None)
+    tail = min(tail_share(np.array(counts) <= observed), tail_share(np.array(counts) >= observed))
+    limits = np.quantile(counts, [0.025, 0.975])
+    return FirstYear(year, observed, unseen_years, survival, min(1.0, 2 * tail), limits)

@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from metapop.analysis.estimates.fit_view import FitView
     from metapop.analysis.estimates.site_table import site_table
-    from metapop.narrative.findings import estimates_text, forecast_limits
+    from metapop.narrative.cautions import forecast_limits
+    from metapop.narrative.findings import estimates_text
     from metapop.narrative.outlook import forecast_text
     from metapop.report.document import write_report
 

@@ -32,7 +32,7 @@ def test_chances_match_the_exact_chain_and_allow_for_misses(tiny):
     visits = survey.count("visit").values[:, 2:]
     expected = exact.all_states(4) @ chain[1:].T * (1 - (0.7**visits + 0.3**visits) / 2)
     np.testing.assert_array_equal(result.probability[0].isnull(), visits == 0)
-    exact.assert_chances(result.probability[0].fillna(0), expected, 10_000)
+    exact.assert_probabilities(result.probability[0].fillna(0), expected, 10_000)
 
 
 def test_scores_and_references_by_hand(tiny):

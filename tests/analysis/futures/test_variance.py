@@ -59,7 +59,7 @@ def test_redrawn_states_keep_the_joint_posterior(arguments, values):
     every, pool = (fitted.draws(count, rng, states=True) for count in (None, 600))
     start = pool.z.values | fitted.bound.observations.unknown
     z = fitted.bound.redraw_states(parameters_of(pool), start, rng)
-    exact.assert_chances(z.mean(axis=0), every.z.mean("sample").values, 500)
+    exact.assert_probabilities(z.mean(axis=0), every.z.mean("sample").values, 500)
     if "extinction_effect_site" in pool:
         joint = [
             np.corrcoef(draws.extinction_effect_site[:, 2], states[:, 2, 1])[0, 1]

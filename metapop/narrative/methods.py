@@ -2,15 +2,15 @@
 
 import platform
 from importlib.metadata import version
-from typing import Any
 
 import xarray as xr
 
+from metapop._version import __version__
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import settings, value_text
 from metapop.narrative.findings import method_name
 from metapop.narrative.wording import series, year
-from metapop.priors import Prior
+from metapop.priors import InverseGamma, Prior
 
 R_HAT_PAPER = (
     "Vehtari, A., et al. 2021. Rank-normalization, folding, and localization: an improved R-hat "
@@ -35,8 +35,7 @@ def paragraph(view: FitView, forecasts: dict[str, xr.Dataset], checked: xr.Datas
             f"{sizes['draw']:,} draws after {attrs['warmup']:,} of warm-up, with seed "
             f"{attrs['seed']}, and report medians and central 95% credible intervals."
         )
-        roles = table["variable"].map(lambda name: view.parameters[name].attrs.get("role"))
-        free = table[roles == "parameter"].dropna(subset="r_hat")
+        free = table[table["role"] == "parameter"].dropna(subset="r_hat")
         if len(free):
             sentences.append(
                 f"The largest rank-normalized R-hat was {free['r_hat'].max():.3f} and the smallest "
@@ -72,8 +71,7 @@ def _has(view: FitView, name: str) -> bool:
 
 
 def _data(view: FitView) -> str:
-    visits, years = view.tallies["visits"], view.survey["year"].values
-    visits = visits.max("species") if "species" in visits.dims else visits
+    visits, years = view.visits, view.survey["year"].values
     surveyed, sites = int((visits > 0).any("year").sum()), visits.sizes["site"]
     where = f"{sites:,} sites" if surveyed == sites else f"{surveyed:,} of {sites:,} sites"
     when = f"from {year(years[0])} to {year(years[-1])}" if len(years) > 1 else "in one season"
@@ -82,19 +80,19 @@ def _data(view: FitView) -> str:
 
 def _priors(view: FitView) -> list[str]:
     """Parameters that have the same prior are named together."""
-    beliefs: dict[str, Any] = {}
-    for name, belief in view.bound.priors().items():
-        if isinstance(belief, list):
-            beliefs |= dict(zip(view.rows(name).index, belief, strict=False))
+    by_name: dict[str, Prior | float] = {}
+    for name, prior in view.bound.priors().items():
+        if isinstance(prior, list):
+            by_name |= dict(zip(view.rows(name).index, prior, strict=False))
         else:
-            beliefs[name] = belief
+            by_name[name] = prior
     groups: dict[str, list[str]] = {}
-    for name, belief in beliefs.items():
-        if isinstance(belief, Prior):
-            squared = name.startswith("sd_") and type(belief).__name__ == "InverseGamma"
-            groups.setdefault(value_text(belief), []).append(name + " squared" * squared)
-    priors = "; ".join(f"{prior} for {_names(names)}" for prior, names in groups.items())
-    fixed = [f"{k} at {value_text(v)}" for k, v in beliefs.items() if not isinstance(v, Prior)]
+    for name, prior in by_name.items():
+        if isinstance(prior, Prior):
+            squared = name.startswith("sd_") and isinstance(prior, InverseGamma)
+            groups.setdefault(value_text(prior), []).append(name + " squared" * squared)
+    priors = "; ".join(f"{text} for {_names(names)}" for text, names in groups.items())
+    fixed = [f"{k} at {value_text(v)}" for k, v in by_name.items() if not isinstance(v, Prior)]
     sentences = [f"The priors were {priors}."] if priors and view.bayesian else []
     return sentences + ([f"We fixed {series(fixed)}."] if fixed else [])
 
@@ -114,7 +112,5 @@ def citations(view: FitView) -> list[str]:
 
 
 def versions() -> str:
-    from metapop import __version__
-
     libraries = [f"{name} {version(name)}" for name in _LIBRARIES]
     return series([f"metapop {__version__}", f"Python {platform.python_version()}", *libraries])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,26 @@ from metapop.analysis.checks.replication import EVENTS, Bootstrap, Misfit, Predi
 from metapop.analysis.checks.visits import Plan, plan_of
 from metapop.analysis.tasks import in_waves
 from metapop.arguments import seed_or_random, whole_number
-from metapop.errors import InputError, listing
-from metapop.inference.scheduler import Scheduler, scheduler
+from metapop.errors import InputError
+from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
 
 LEVEL = 0.05
 FEWEST_REPLICATES = 200  # with many fewer, a p-value could not be small enough to flag
 _A_TASK = 10
-_MOST_INFLATION = 4
+
+
+class Skipped(Enum):
+    """Why some tests were left out."""
+
+    NO_AREAS = auto()
+    NO_LOCATIONS = auto()
+    NO_DEVIANCE = auto()
+    ONE_YEAR = auto()
+    COUPLED_SITES = auto()
+    NO_BOOTSTRAP = auto()
+    FEW_REFITS = auto()
+    SATURATED = auto()
 
 
 class _Test(NamedTuple):
@@ -32,42 +45,57 @@ class _Test(NamedTuple):
 
 
 @dataclass
-class _Findings:
+class Goodness:
+    """The tests' results, as they are gathered."""
+
+    plan: Plan
+    groups: patterns.Groups
     tests: dict[str, _Test] = field(default_factory=dict)
-    variables: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, xr.Variable] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    failed_refits: int = 0
+    skew: float = 1  # the mean of the bootstrap's chi-squares over their median
+
+    def dataset(self) -> xr.Dataset:
+        families, observed, expected, p_value, in_family = zip(*self.tests.values(), strict=True)
+        adjusted = np.minimum(np.array(in_family) * len(set(families)), 1)
+        columns = {
+            "observed": (observed, "the survey's discrepancy"),
+            "expected": (expected, "the replicates' mean discrepancy"),
+            "p_value": (p_value, "share of replicates with at least the survey's discrepancy"),
+            "p_adjusted": (adjusted, "p-value that allows for the number of tests"),
+            "flagged": (adjusted < LEVEL, f"whether p_adjusted is below {LEVEL}"),
+        }
+        tests = {k: ("test", np.array(v), {"long_name": text}) for k, (v, text) in columns.items()}
+        survey = self.plan.survey
+        coords = {
+            "test": np.array(list(self.tests), object),
+            "series": np.array(["observed", "expected", "lower", "upper"], object),
+            "quantity": np.array(patterns.QUANTITIES, object),
+            **({"species": survey["species"].values} if "species" in survey.dims else {}),
+            **self.groups.labels,
+        }
+        return xr.Dataset(tests | self.variables, coords, self.attrs)
 
 
-def check(
+def goodness_of_fit(
     fit: Fit,
-    *,
-    replicates: int = 500,
-    bootstrap: bool = True,
-    seed: int | None = None,
-    client: Any = None,
-    progress: bool | None = None,
-) -> xr.Dataset:
-    """Compare a fit's survey with replicates simulated from the fit.
-
-    Along `test` are the deviance; events by latent state; occupancy, colonization, extinction and
-    detection by year, area and connectivity; and for a likelihood fit MacKenzie and Bailey's
-    bootstrap, which refits each replicate unless `bootstrap=False`. A test is `flagged` when
-    `p_adjusted`, which allows for the number of tests, is below 0.05. `by_year`, `by_area` and
-    `by_connectivity` have the rates behind the tests. The attributes hold the `verdict`, `passed`,
-    `c_hat` and what was `skipped`.
-    """
+    replicates: int,
+    bootstrap: bool,
+    seed: int | None,
+    client: ClientLike,
+    progress: bool | None,
+) -> Goodness:
     replicates = whole_number("replicates", replicates, least=FEWEST_REPLICATES)
-    fitted, seed, found = Fitted(fit), seed_or_random(seed), _Findings()
+    fitted, seed = Fitted(fit), seed_or_random(seed)
     rng = np.random.default_rng(seed)
     plan, groups = plan_of(fitted.bound.survey, rng), patterns.groups_of(fitted)
     if np.isnan(plan.observed).all():
         raise InputError("This fit's survey has no visit, so there is nothing to check it against.")
-    found.notes += [*plan.notes, *groups.notes]
-    found.skipped += groups.skipped
-    if not fit.attrs.get("converged", 1):
-        found.notes.append("The fit has not converged, so these checks may mislead.")
+    found = Goodness(plan, groups)
+    needs = {"area": Skipped.NO_AREAS, "connectivity": Skipped.NO_LOCATIONS}
+    found.skipped += [reason for by, reason in needs.items() if by not in groups.labels]
     draws = fitted.draws(replicates, rng, states=True)
     bound = fitted.bound
     if plan.reordered:
@@ -84,14 +112,16 @@ def check(
         _test_latent(found, bound.survey, observed, replicated)
         _test_patterns(found, bound.survey, [groups.tally(plan.observed), *tallies])
         if not fitted.bayesian and not bound.independent_sites:
-            found.skipped.append("MacKenzie-Bailey and c-hat: they need independent sites.")
+            found.skipped.append(Skipped.COUPLED_SITES)
         elif not fitted.bayesian and not bootstrap:
-            found.skipped.append("MacKenzie-Bailey and c-hat: the bootstrap was turned off.")
+            found.skipped.append(Skipped.NO_BOOTSTRAP)
         elif not fitted.bayesian:
-            _test_histories(found, fitted, plan, replicates, seed, workers, progress)
+            _test_histories(found, fitted, replicates, seed, workers, progress)
+    if not found.tests:
+        raise InputError("Every replicate is the same as the survey, so there is nothing to test.")
     found.attrs |= {key: fit.attrs[key] for key in ("model", "data_fingerprint")}
     found.attrs |= {"replicates": replicates, "seed": seed}
-    return _result(found, bound.survey, groups.labels)
+    return found
 
 
 def _blocks(draws: xr.Dataset) -> Iterator[tuple[xr.Dataset, int]]:
@@ -104,22 +134,21 @@ def _blocks(draws: xr.Dataset) -> Iterator[tuple[xr.Dataset, int]]:
             yield loaded.isel(sample=slice(first, first + _A_TASK)), start + first
 
 
-def _share(count: Any, total: int) -> float:
+def tail_share(beyond: np.ndarray) -> float:
     """A Monte Carlo p-value, in which the real survey counts as one more replicate."""
-    return float((count + 1) / (total + 1))
+    return float((beyond.sum() + 1) / (len(beyond) + 1))
 
 
-def _test_deviance(found: _Findings, observed: np.ndarray, replicated: np.ndarray) -> None:
+def _test_deviance(found: Goodness, observed: np.ndarray, replicated: np.ndarray) -> None:
     if not observed.any() and not replicated.any():
-        found.skipped.append("Deviance: the model has no transition or detection to score.")
+        found.skipped.append(Skipped.NO_DEVIANCE)
         return
-    above = _share((replicated >= observed).sum(), len(observed))
-    below = _share((replicated <= observed).sum(), len(observed))
+    above, below = tail_share(replicated >= observed), tail_share(replicated <= observed)
     found.tests["deviance"] = _Test(
         "deviance", observed.mean(), replicated.mean(), above, 2 * min(above, below)
     )
-    found.variables["deviance_observed"] = "replicate", observed
-    found.variables["deviance_replicated"] = "replicate", replicated
+    found.variables["deviance_observed"] = xr.Variable("replicate", observed)
+    found.variables["deviance_replicated"] = xr.Variable("replicate", replicated)
 
 
 def _whose(survey: xr.DataArray) -> list[str]:
@@ -127,7 +156,7 @@ def _whose(survey: xr.DataArray) -> list[str]:
 
 
 def _test_latent(
-    found: _Findings, survey: xr.DataArray, observed: Sequence[Misfit], replicated: Sequence[Misfit]
+    found: Goodness, survey: xr.DataArray, observed: Sequence[Misfit], replicated: Sequence[Misfit]
 ) -> None:
     """Each year's events given the latent states: sharper than rates that detection blurs."""
     # Averaging the survey's chi-square over draws can only make an alarm rarer under the model.
@@ -142,7 +171,7 @@ def _test_latent(
     _add_family(found, "latent", scores)
 
 
-def _test_patterns(found: _Findings, survey: xr.DataArray, tallies: list[dict]) -> None:
+def _test_patterns(found: Goodness, survey: xr.DataArray, tallies: list[dict]) -> None:
     """`tallies` has the real survey's first."""
     names, scores = _whose(survey), {}
     for by in tallies[0]:
@@ -154,11 +183,11 @@ def _test_patterns(found: _Findings, survey: xr.DataArray, tallies: list[dict]) 
             if stacked[0, 1, species, quantity].any():
                 scores[name] = chi_squares[:, species, quantity]
     if survey.sizes["year"] == 1:
-        found.skipped.append("Colonization and extinction: the survey has one year.")
+        found.skipped.append(Skipped.ONE_YEAR)
     _add_family(found, "patterns", scores)
 
 
-def _add_family(found: _Findings, family: str, scores: dict[str, np.ndarray]) -> None:
+def _add_family(found: Goodness, family: str, scores: dict[str, np.ndarray]) -> None:
     """Tests from chi-squares, the real survey's first, adjusted as by Westfall and Young.
 
     Each is set against every replicate's worst one in the family.
@@ -168,26 +197,22 @@ def _add_family(found: _Findings, family: str, scores: dict[str, np.ndarray]) ->
     # Cube roots of chi-squares are near normal, so the tests weigh alike.
     roots = np.cbrt(list(scores.values()))
     standard = (roots - roots.mean(axis=1, keepdims=True)) / roots.std(axis=1, keepdims=True)
-    worst, count = standard[:, 1:].max(axis=0), roots.shape[1] - 1
+    worst = standard[:, 1:].max(axis=0)
     for (name, values), own in zip(scores.items(), standard[:, 0], strict=True):
-        alone, among = (
-            _share((values[1:] >= values[0]).sum(), count),
-            _share((worst >= own).sum(), count),
-        )
+        alone, among = tail_share(values[1:] >= values[0]), tail_share(worst >= own)
         found.tests[name] = _Test(family, values[0], values[1:].mean(), alone, among)
 
 
 def _test_histories(
-    found: _Findings,
+    found: Goodness,
     fitted: Fitted,
-    plan: Plan,
     replicates: int,
     seed: int,
     workers: Scheduler,
     progress: bool | None,
 ) -> None:
-    histories, draw = Histories.of(fitted.bound, plan), at_estimate(fitted.bound, fitted.fit)
-    observed = histories.chi_square(draw, plan.observed)
+    histories, draw = Histories.of(fitted.bound, found.plan), at_estimate(fitted.bound, fitted.fit)
+    observed = histories.chi_square(draw, found.plan.observed)
     job = Bootstrap(histories, draw, fitted.fit.attrs.get("method"), seed)
     rows = [
         (range(replicates)[first : first + _A_TASK],) for first in range(0, replicates, _A_TASK)
@@ -195,55 +220,12 @@ def _test_histories(
     blocks = in_waves(workers, Bootstrap.refit, job, rows, len(rows), "Bootstrapping", progress)
     simulated = np.concatenate(blocks)
     usable = simulated[np.isfinite(simulated)]
-    if len(usable) < replicates:
-        found.notes.append(f"{replicates - len(usable)} bootstrap surveys could not be fitted.")
-    if len(usable) < replicates / 2 or np.median(usable) < 1e-3:
-        reason = "too few refits" if len(usable) < replicates / 2 else "any histories fit exactly"
-        found.skipped.append(f"MacKenzie-Bailey and c-hat: {reason}.")
+    found.failed_refits, few = replicates - len(usable), len(usable) < replicates / 2
+    if few or np.median(usable) < 1e-3:
+        found.skipped.append(Skipped.FEW_REFITS if few else Skipped.SATURATED)
         return
-    p_value = _share((usable >= observed).sum(), len(usable))
+    p_value = tail_share(usable >= observed)
     found.tests["MacKenzie-Bailey"] = _Test("histories", observed, usable.mean(), p_value, p_value)
-    found.variables["chi_square_replicated"] = "replicate", simulated
+    found.variables["chi_square_replicated"] = xr.Variable("replicate", simulated)
     found.attrs["c_hat"] = float(observed / usable.mean())
-    if found.attrs["c_hat"] > _MOST_INFLATION:
-        found.notes.append("So large a c-hat points to a wrong model, which QAIC does not mend.")
-    if usable.mean() > 1.5 * np.median(usable):
-        found.notes.append(
-            "Rare histories dominate the chi-square, so c-hat is unstable; trust its p-value more."
-        )
-
-
-def _result(found: _Findings, survey: xr.DataArray, labels: dict[str, np.ndarray]) -> xr.Dataset:
-    if not found.tests:
-        raise InputError("Every replicate is the same as the survey, so there is nothing to test.")
-    families, observed, expected, p_value, in_family = zip(*found.tests.values(), strict=True)
-    adjusted = np.minimum(np.array(in_family) * len(set(families)), 1)
-    names = np.array(list(found.tests), object)
-    flagged = names[np.argsort(adjusted, kind="stable")[: (adjusted < LEVEL).sum()]]
-    verdict = (
-        f"The model does not reproduce the survey: {listing(flagged, 8)} flagged."
-        if len(flagged)
-        else f"None of {len(names)} tests finds a lack of fit."
-    )
-    columns = {
-        "observed": (observed, "the survey's discrepancy"),
-        "expected": (expected, "the replicates' mean discrepancy"),
-        "p_value": (p_value, "share of replicates with at least the survey's discrepancy"),
-        "p_adjusted": (adjusted, "p-value that allows for the number of tests"),
-        "flagged": (adjusted < LEVEL, f"whether p_adjusted is below {LEVEL}"),
-    }
-    variables = {k: ("test", np.array(v), {"long_name": text}) for k, (v, text) in columns.items()}
-    coords = {
-        "test": names,
-        "series": np.array(["observed", "expected", "lower", "upper"], object),
-        "quantity": np.array(patterns.QUANTITIES, object),
-        **({"species": survey["species"].values} if "species" in survey.dims else {}),
-        **labels,
-    }
-    attrs = {
-        "verdict": verdict,
-        "passed": int(not len(flagged)),
-        "skipped": "\n".join(found.skipped),
-        "notes": "\n".join(found.notes),
-    }
-    return xr.Dataset(variables | found.variables, coords, attrs | found.attrs)
+    found.skew = usable.mean() / np.median(usable)
