@@ -94,7 +94,7 @@ def limit_rows() -> Iterator[Row]:
     bound: Any = mp.IFM().bind(survey)
     net, z = bound.geography, bound.geography.arrange(bound.observations.last_seen.T[:-1])
     theta, work, out = (
-        bound.beliefs.thetas(RAIL_TRUTH, 1)[0],
+        bound.parameters.join(RAIL_TRUTH, 1)[0],
         net.scratch(6),
         aligned(8, net.padded),
     )

@@ -36,9 +36,9 @@ from .io.stores.read import open as open
 from .io.surveys.read import read_survey as read_survey
 from .models.catalog.dynamic import DynamicOccupancy as DynamicOccupancy
 from .models.catalog.dynamic_two_species import DynamicTwoSpecies as DynamicTwoSpecies
+from .models.catalog.ifm import IFM as IFM
 from .models.catalog.occupancy import Occupancy as Occupancy
 from .models.catalog.two_species import TwoSpecies as TwoSpecies
-from .models.ifm import IFM as IFM
 from .narrative.check import check as check
 from .narrative.variants import compare_first_years as compare_first_years
 from .narrative.variants import compare_variants as compare_variants

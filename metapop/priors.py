@@ -1,12 +1,16 @@
 """Prior distributions, each on its parameter's natural scale."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, fields
 from numbers import Real
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from metapop.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 __all__ = [
     "Beta",
@@ -20,11 +24,19 @@ __all__ = [
     "Prior",
     "Uniform",
 ]
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Base of the priors."""
+    """Base of the priors.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> isinstance(mp.priors.Normal(0, 1), mp.priors.Prior)
+    True
+    """
 
     _code: ClassVar[int]  # its branch in kernels.priors.log_density
     _positive: ClassVar[tuple[str, ...]] = ()
@@ -46,123 +58,231 @@ class Prior:
         return getattr(self, "low", self._range[0]), getattr(self, "high", self._range[1])
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> "rv_frozen":
         """The same distribution in `scipy.stats`."""
         from scipy import stats
 
         return self._in_scipy(stats)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Uniform(Prior):
-    """Flat between two bounds."""
+    """Flat between two bounds.
+
+    Parameters
+    ----------
+    low, high
+        The bounds.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.priors.Uniform(0.1, 2).support
+    (0.1, 2)
+    """
 
     low: float
     high: float
     _code = 0
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.uniform(self.low, self.high - self.low)
 
 
 @dataclass(frozen=True)
 class LogUniform(Prior):
-    """Flat in the logarithm. The bounds are values of the parameter, not of its logarithm."""
+    """Flat in the logarithm.
+
+    Parameters
+    ----------
+    low, high
+        The bounds, as values of the parameter and not of its logarithm.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.LogUniform(0.1, 10).distribution.median().round(3))
+    1.0
+    """
 
     low: float
     high: float
     _code, _positive = 1, ("low",)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.loguniform(self.low, self.high)
 
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    """Normal; cut off at the bounds of a parameter that has them."""
+    """Normal, cut off at the bounds of a parameter that has them.
+
+    Parameters
+    ----------
+    mean, sd
+        Its mean and standard deviation.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.Normal(0, 2).distribution.ppf(0.975).round(2))
+    3.92
+    """
 
     mean: float
     sd: float
     _code, _positive = 2, ("sd",)
     _range = (-math.inf, math.inf)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.norm(self.mean, self.sd)
 
 
 @dataclass(frozen=True)
 class LogNormal(Prior):
-    """The parameter's logarithm is normal, with this mean and standard deviation."""
+    """The parameter's logarithm is normal.
+
+    Parameters
+    ----------
+    log_mean, log_sd
+        The mean and standard deviation of the logarithm.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.LogNormal(0, 1).distribution.ppf(0.975).round(1))
+    7.1
+    """
 
     log_mean: float
     log_sd: float
     _code, _positive = 3, ("log_sd",)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.lognorm(self.log_sd, scale=math.exp(self.log_mean))
 
 
 @dataclass(frozen=True)
 class HalfNormal(Prior):
-    """The positive half of a normal centered on zero."""
+    """The positive half of a normal centered on zero.
+
+    Parameters
+    ----------
+    scale
+        That normal's standard deviation.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.HalfNormal(2.5).distribution.median().round(2))
+    1.69
+    """
 
     scale: float
     _code, _positive = 4, ("scale",)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.halfnorm(scale=self.scale)
 
 
 @dataclass(frozen=True)
 class Logistic(Prior):
-    """Logistic(0, 1) on a logit is flat on the probability."""
+    """Logistic(0, 1) on a logit is flat on the probability.
+
+    Parameters
+    ----------
+    location, scale
+        Its center and its width.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.Logistic().distribution.ppf(0.975).round(2))
+    3.66
+    """
 
     location: float = 0.0
     scale: float = 1.0
     _code, _positive = 5, ("scale",)
     _range = (-math.inf, math.inf)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.logistic(self.location, self.scale)
 
 
 @dataclass(frozen=True)
 class Beta(Prior):
-    """For a probability."""
+    """For a probability.
+
+    Parameters
+    ----------
+    a, b
+        One more than the successes and than the failures that it is worth.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.Beta(8, 2).distribution.mean())
+    0.8
+    """
 
     a: float
     b: float
     _code, _positive = 6, ("a", "b")
     _range = (0, 1)
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.beta(self.a, self.b)
 
 
 @dataclass(frozen=True)
 class Gamma(Prior):
-    """Gamma, with mean shape / rate."""
+    """For a positive parameter.
+
+    Parameters
+    ----------
+    shape, rate
+        Its mean is the shape over the rate.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.Gamma(4, 10).distribution.mean())
+    0.4
+    """
 
     shape: float
     rate: float
     _code, _positive = 7, ("shape", "rate")
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.gamma(self.shape, scale=1 / self.rate)
 
 
 @dataclass(frozen=True)
 class InverseGamma(Prior):
-    """Inverse gamma. Given for a random effect's `sd_...`, it applies to the variance."""
+    """Inverse gamma. Given for a random effect's `sd_...`, it applies to the variance.
+
+    Parameters
+    ----------
+    shape, scale
+        The shape and the rate of the reciprocal's gamma distribution.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> print(mp.priors.InverseGamma(3, 2).distribution.mean())
+    1.0
+    """
 
     shape: float
     scale: float
     _code, _positive = 8, ("shape", "scale")
 
-    def _in_scipy(self, stats: Any) -> Any:
+    def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         return stats.invgamma(self.shape, scale=self.scale)
 
 
@@ -172,29 +292,24 @@ def packed(prior: Prior) -> tuple[float, float, float]:
     return float(prior._code), float(first), float(second)
 
 
-class Priors(Mapping[str, Prior | float]):
-    """A model's `priors` argument, checked and frozen."""
+class Frozen(Mapping[str, Value]):
+    """A model's argument that is a dict: checked, and hashable."""
 
-    def __init__(self, given: Mapping[str, Any] | None = None) -> None:
+    argument: ClassVar[str]
+    example: ClassVar[str]
+
+    def __init__(self, given: Mapping[str, object] | None = None) -> None:
         if given is not None and not isinstance(given, Mapping):
-            raise InputError(f"priors={given!r} must be a dict, such as {{'beta': 0.5}}.")
+            raise InputError(f"{self.argument}={given!r} must be a dict, such as {self.example}.")
         self._items = {name: self._checked(name, value) for name, value in (given or {}).items()}
 
-    @staticmethod
-    def _checked(name: str, value: Any) -> Prior | float:
-        if isinstance(value, Prior):
-            return value
-        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-            return float(value)
-        raise InputError(
-            f"priors[{name!r}] is {value!r}. Give a number to fix it, or one of mp.priors, "
-            "such as mp.priors.Uniform(0.1, 2) or mp.priors.LogNormal(0, 1)."
-        )
+    def _checked(self, name: str, value: object) -> Value:
+        raise NotImplementedError
 
-    def __getitem__(self, name: str) -> Prior | float:
+    def __getitem__(self, name: str) -> Value:
         return self._items[name]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._items)
 
     def __len__(self) -> int:
@@ -205,3 +320,17 @@ class Priors(Mapping[str, Prior | float]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+class Priors(Frozen[Prior | float]):
+    argument, example = "priors", "{'beta': 0.5}"
+
+    def _checked(self, name: str, value: object) -> Prior | float:
+        if isinstance(value, Prior):
+            return value
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+        raise InputError(
+            f"priors[{name!r}] is {value!r}. Give a number to fix it, or one of mp.priors, "
+            "such as mp.priors.Uniform(0.1, 2) or mp.priors.LogNormal(0, 1)."
+        )

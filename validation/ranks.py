@@ -19,7 +19,7 @@ KEPT, WARMUP = 49, 600
 
 def from_prior(case: Case, bound: BoundModel, rng: np.random.Generator) -> dict[str, Any]:
     """Drawn by SciPy, so that the kernels' own prior densities are tested too."""
-    described: Any = getattr(bound, "quantities", bound)
+    described: Any = bound
     values: dict[str, Any] = dict(case.start)
     for name, prior in case.model.priors.items():  # type: ignore[attr-defined]
         dims = described.variables.get(f"{name}_coef", described.variables[name]).dims

@@ -1,39 +1,115 @@
-"""Prior densities, for priors packed by `models.priors.packed`."""
+"""Prior densities, up to constants."""
 
 import math
 
-from metapop.kernels.jit import inner
+import numpy as np
+
+from metapop.kernels import layout
+from metapop.kernels.jit import inline, inner
+from metapop.kernels.layout import CODE, HIGH, LOGGED, LOW, OF, A, B, Priors
 
 
 @inner
 def log_density(code: float, a: float, b: float, x: float) -> float:
-    """The log density at `x`, up to a constant."""
-    if code == 0:
+    if code == layout.UNIFORM:
         return 0.0 if a <= x <= b else -math.inf
-    if code == 1:
+    if code == layout.LOG_UNIFORM:
         return -math.log(x) if a <= x <= b else -math.inf
-    if code == 2:
+    if code == layout.NORMAL:
         return -0.5 * (x - a) * (x - a) / (b * b)
-    if code == 5:
+    if code == layout.LOGISTIC:
         distance = abs(x - a) / b
         return -distance - 2 * math.log1p(math.exp(-distance))
     if not x > 0:
         return -math.inf
-    log_x = math.log(x)
-    if code == 3:
-        return -0.5 * (log_x - a) * (log_x - a) / (b * b) - log_x
-    if code == 4:
+    if code == layout.HALF_NORMAL:
         return -0.5 * x * x / (a * a)
-    if code == 6:
+    log_x = math.log(x)
+    if code == layout.LOG_NORMAL:
+        return -0.5 * (log_x - a) * (log_x - a) / (b * b) - log_x
+    if code == layout.BETA:
         return (a - 1) * log_x + (b - 1) * math.log1p(-x) if x < 1 else -math.inf
-    if code == 7:
+    if code == layout.GAMMA:
         return (a - 1) * log_x - b * x
     return -(a + 1) * log_x - b / x
 
 
 @inner
-def log_density_of_scale(code: float, a: float, b: float, sd: float) -> float:
-    """The same for a random effect's standard deviation: an inverse gamma is on its square."""
-    if code == 8:
-        return log_density(code, a, b, sd * sd) + math.log(sd)
-    return log_density(code, a, b, sd)
+def _density(table: np.ndarray, j: int, x: float) -> float:
+    code, a, b, of = table[j, CODE], table[j, A], table[j, B], table[j, OF]
+    if of == layout.OF_VALUE:
+        return log_density(code, a, b, x)
+    if of == layout.OF_VARIANCE:
+        return log_density(code, a, b, x * x) + math.log(x)
+    if of == layout.OF_LOGIT:
+        log_p = min(x, 0.0) - math.log1p(math.exp(-abs(x)))
+        log_rest, log_slope = log_p - x, 2 * log_p - x
+    else:
+        log_rest = -math.exp(x)
+        log_p, log_slope = math.log(-math.expm1(log_rest)), x + log_rest
+    if code == layout.BETA:
+        return (a - 1) * log_p + (b - 1) * log_rest + log_slope
+    return log_density(code, a, b, math.exp(log_p)) + log_slope
+
+
+@inline
+def _with_slope(table: np.ndarray, j: int, x: float) -> tuple[float, float]:
+    code, a, b, multiplier = table[j, CODE], table[j, A], table[j, B], 1.0
+    if code == layout.LOGISTIC and table[j, OF] == layout.OF_VALUE:
+        x, multiplier, a, b = (x - a) / b, 1 / b, 1.0, 1.0
+    elif code != layout.BETA or table[j, OF] != layout.OF_LOGIT:
+        # Any slope that depends on the position alone leaves a sampler exact.
+        density, step = _density(table, j, x), 1e-6 * abs(x) + 1e-12
+        slope = (_density(table, j, x + step) - density) / step
+        return density, slope if math.isfinite(slope) else 0.0
+    odds = math.exp(-abs(x))
+    probability = (1 if x > 0 else odds) / (1 + odds)
+    density = a * x - (a + b) * (max(x, 0.0) + math.log(1 + odds))
+    return density, multiplier * (a - (a + b) * probability)
+
+
+@inner
+def log_prior(priors: Priors, theta: np.ndarray, slopes: np.ndarray | None) -> float:
+    """Of all parameters but the effects' levels. Its gradient is added to any `slopes`."""
+    table, centers, total, end = priors.table, priors.centers, 0.0, 0
+    for j in range(len(table)):
+        x, first = theta[j], end
+        while end < len(centers) and centers[end, 0] == j:
+            x += theta[int(centers[end, 1])] * centers[end, 2]
+            end += 1
+        if table[j, CODE] == layout.FIXED:
+            continue
+        if slopes is None:
+            total += _density(table, j, x)
+        else:
+            density, slope = _with_slope(table, j, x)
+            total += density
+            slopes[j] += slope
+            for k in range(first, end):
+                slopes[int(centers[k, 1])] += slope * centers[k, 2]
+    return total
+
+
+@inline
+def to_linear(priors: Priors, j: int, value: float) -> float:
+    return math.log(value) if priors.table[j, LOGGED] else value
+
+
+@inline
+def set_linear(priors: Priors, theta: np.ndarray, j: int, x: float) -> float:
+    """Set a parameter from its linear scale. Returns the log Jacobian, or -inf out of bounds."""
+    logged = priors.table[j, LOGGED]
+    theta[j] = math.exp(x) if logged else x
+    return logged * x if priors.table[j, LOW] <= x <= priors.table[j, HIGH] else -math.inf
+
+
+@inner
+def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    return math.log(rng.random()) < log_ratio
+
+
+@inner
+def log_gamma_draw(rng: np.random.Generator, shape: float) -> float:
+    """The logarithm of a gamma variate, which for a small shape would itself underflow."""
+    boost = math.log(1 - rng.random()) / shape if shape < 1 else 0.0
+    return math.log(rng.standard_gamma(shape + (shape < 1))) + boost

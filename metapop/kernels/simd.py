@@ -135,7 +135,7 @@ def _access(kind: _VectorType, stride: int) -> tuple[Callable[..., Vector], ...]
         return (builder.fpext if array.dtype == types.float32 else builder.sitofp)(row, kind.floats)
 
     def read(_: object, array: types.Array, at: types.Type) -> tuple | None:
-        fits = array.layout == "C" and array.dtype.bitwidth <= kind.bits
+        fits = array.layout == "C" and np.dtype(str(array.dtype)).itemsize * 8 <= kind.bits
         return (kind(array, at), lower) if fits else None
 
     def write(_: object, array: types.Array, at: types.Type, value: types.Type) -> tuple | None:

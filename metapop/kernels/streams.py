@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from metapop.kernels.jit import inner
+from metapop.kernels.jit import inner, kernel
 
 # Purposes. A model adds an offset for a second species or a further random effect.
 STATES, HABITAT_LOSS, BORROWED_YEAR, EFFECTS = 0, 8, 9, 16
@@ -38,3 +38,13 @@ def uniform(seed: np.uint64, index: int) -> float:
 def normal(seed: np.uint64, index: int) -> float:
     radius = math.sqrt(-2 * math.log(uniform(seed, 2 * index)))
     return radius * math.cos(2 * math.pi * uniform(seed, 2 * index + 1))
+
+
+@kernel
+def fill_normals(keys: np.ndarray, first_step: int, purpose: int, out: np.ndarray) -> None:
+    """Fill `out` (replicate, index, step) with standard normals."""
+    for replicate in range(len(keys)):
+        for step in range(out.shape[2]):
+            seed = stream(keys[replicate], first_step + step, purpose)
+            for index in range(out.shape[1]):
+                out[replicate, index, step] = normal(seed, index)

@@ -44,7 +44,11 @@ def settings(model: Any) -> list[tuple[str, str]]:
             ]
         elif isinstance(value, Mapping):
             rows += [
-                (f"{name} {key}", "; ".join(map(value_text, item))) for key, item in value.items()
+                (
+                    f"{name} {key}",
+                    item if isinstance(item, str) else "; ".join(map(value_text, item)),
+                )
+                for key, item in value.items()
             ]
         elif (
             field.default is MISSING

@@ -9,6 +9,7 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.io.stores.version import stamp
+from metapop.models.catalog import IFM, MODELS
 from metapop.models.labeled import construct
 from metapop.models.protocol import BoundModel, Model
 from metapop.models.serialize import model_from_json, model_to_json
@@ -46,8 +47,13 @@ def attach(bound: BoundModel, estimates: xr.Dataset) -> xr.Dataset:
         estimates.attrs | describe(bound),
     )
     fit.attrs |= {"metapop_kind": "estimate", "renamed_covariates": json.dumps(clashes)}
-    has_matrix = any(isinstance(value, xr.DataArray) for value in vars(bound.model).values())
+    has_matrix = any(isinstance(value, xr.DataArray) for value in bound.model.arguments.values())
     return fit.assign(model_to_json(bound.model)[1]) if has_matrix else fit
+
+
+def default_model() -> Model:
+    """For a verb that needs a dispersal kernel and is given no model."""
+    return IFM()
 
 
 def is_bayesian(fit: Fit) -> bool:
@@ -72,7 +78,7 @@ class Fitted:
     @cached_property
     def model(self) -> Model:
         arrays = self.fit.children.get("constant_data", {}) if self.bayesian else self.fit
-        return model_from_json(self.fit.attrs["model"], arrays)
+        return model_from_json(self.fit.attrs["model"], arrays, MODELS)
 
     @cached_property
     def survey(self) -> xr.DataArray:

@@ -7,7 +7,7 @@ names; *draws* is the same along a leading `sample` dimension.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import Field, dataclass, fields
 from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
@@ -17,9 +17,11 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.models.display import as_html
 from metapop.models.formula import Rows
+from metapop.models.scalars import Setting
 from metapop.space.barriers import Barriers
 
 Arrays = dict[str, np.ndarray]
+Encodings = Mapping[str, Any]  # JSON: each formula's scaling and category levels
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class FirstYears:
 class Review:
     """A model's own remarks on a finished Bayesian fit."""
 
-    attrs: Mapping[str, Any]
+    attrs: Mapping[str, str | float]
     warnings: tuple[str, ...] = ()
 
 
@@ -163,8 +165,14 @@ class Model(ABC):
     Fields hold JSON values, priors, mappings of those, or labeled arrays; see `serialize`.
     """
 
+    __dataclass_fields__: ClassVar[dict[str, Field]]
     title: ClassVar[str]
     citations: ClassVar[tuple[str, ...]]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """By name, as the class takes them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def has_dynamics(self) -> bool:
@@ -197,9 +205,7 @@ class Model(ABC):
         return as_html(self)
 
     @abstractmethod
-    def bind(
-        self, survey: xr.DataArray, encodings: Mapping[str, Any] | None = None
-    ) -> "BoundModel":
+    def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> "BoundModel":
         """Check the survey's layout and covariates. `encodings` are those of an earlier fit.
 
         Whether the detections can be fitted is checked by `sampler` and `estimate`, since
@@ -212,7 +218,7 @@ class BoundModel(ABC):
 
     model: Model
     survey: xr.DataArray  # only the species that the model covers
-    encodings: Mapping[str, Any]  # JSON: each formula's scaling and category levels
+    encodings: Encodings
     independent_sites: ClassVar[bool] = False  # if so, it may be bound again to blocks of sites
     has_dispersal = False  # whether sites of this survey are coupled by `Model.dispersal`
     has_capacity = False  # if so, the model has a `kernel_matrix` too
@@ -222,8 +228,8 @@ class BoundModel(ABC):
     def _lacks(self, what: str) -> InputError:
         return self.model._lacks(what)
 
-    def priors(self) -> Mapping[str, Any]:
-        """The prior or fixed value in force for each parameter, by its posterior name."""
+    def priors(self) -> Mapping[str, Setting]:
+        """The priors and fixed values in force, under names that `priors` accepts."""
         return {}
 
     def sampler(self) -> Sampler:
@@ -274,7 +280,7 @@ class BoundModel(ABC):
         """Each independent unit's log-likelihood for each draw, with states summed out."""
         raise self._lacks("likelihood by site, as its sites are not independent; use mp.hindcast")
 
-    def terms(self) -> Mapping[str, Sequence[Any]]:
+    def terms(self) -> Mapping[str, Sequence[object]]:
         """The labels of each parameter that `as_draw` takes as a vector, effects apart."""
         return {}
 

@@ -1,7 +1,7 @@
 """Models as JSON and labeled arrays, so that a store needs no pickle."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import metapop
 from metapop import priors
 from metapop.errors import InputError
 from metapop.models.labeled import construct
@@ -20,7 +19,7 @@ def model_to_json(model: Model) -> tuple[str, xr.Dataset]:
     """The model's class and arguments, and the matrices among them."""
     arrays: dict[str, xr.DataArray] = {}
     arguments = {}
-    for field in fields(model):  # type: ignore[arg-type]
+    for field in fields(model):
         value = getattr(model, field.name)
         if isinstance(value, xr.DataArray):
             arrays[field.name] = value.rename({dim: f"{field.name}_{dim}" for dim in value.dims})
@@ -31,11 +30,12 @@ def model_to_json(model: Model) -> tuple[str, xr.Dataset]:
     return text, xr.Dataset(arrays) if arrays else construct({}, {}, {}, None)
 
 
-def model_from_json(text: str, arrays: Mapping[Any, xr.DataArray]) -> Model:
+def model_from_json(
+    text: str, arrays: Mapping[Any, xr.DataArray], classes: Iterable[type[Model]]
+) -> Model:
     description = json.loads(text, object_hook=lambda value: _decode(value, arrays))
     name = description["class"]
-    model_class = getattr(metapop, name) if name in dir(metapop) else None
-    if not (isinstance(model_class, type) and issubclass(model_class, Model)):
+    if not (model_class := next((known for known in classes if known.__name__ == name), None)):
         raise InputError(f"This fit's model, {name!r}, is unknown. Upgrade metapop-toolkit.")
     return model_class(**description["arguments"])
 

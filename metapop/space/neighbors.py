@@ -22,3 +22,29 @@ def nearest_shapes(
 
     (point, shape), distances = shapely.STRtree(shapes).query_nearest(points, return_distance=True)
     return point, shape, distances
+
+
+def earlier_neighbors(positions: np.ndarray, count: int, first: int, jointly: bool) -> np.ndarray:
+    """For each site from `first` on, about its `count` nearest among those before it.
+
+    Unless `jointly`, only those before `first` count. A site that has too few lists itself.
+    """
+    from scipy.spatial import KDTree
+
+    found = []
+    while first < len(positions):
+        end = min(max(2 * first, 2 * count), len(positions)) if jointly else len(positions)
+        own, block = np.arange(first, end)[:, None], positions[first:end]
+        before, sites = KDTree(positions[:first]).query(block, range(1, count + 1))
+        among, others = KDTree(block).query(block, range(1, 2 * count * jointly + 2))
+        distances = np.hstack([before, np.where((first + others < own) & jointly, among, np.inf)])
+        sites = np.where(np.isfinite(distances), np.hstack([sites, first + others]), own)
+        found.append(np.take_along_axis(sites, distances.argsort(kind="stable")[:, :count], 1))
+        first = end
+    return np.concatenate(found)
+
+
+def spacing_and_extent(positions: np.ndarray) -> tuple[float, float]:
+    """The median distance from a location to the next, and the diagonal of the whole network."""
+    spacing = np.median(nearest_neighbors(np.unique(positions, axis=0), 1)[0])
+    return float(spacing), float(np.hypot(*np.ptp(positions, axis=0)))

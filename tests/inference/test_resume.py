@@ -13,7 +13,7 @@ import zarr
 
 import metapop as mp
 from metapop.io.stores.writer import Location
-from metapop.models.ifm import sampler
+from metapop.models.ifm.sampling import sampler
 
 # Every run here is short, so either may come.
 pytestmark = pytest.mark.filterwarnings(
@@ -86,7 +86,7 @@ def test_a_forecast_after_a_full_disk(rail, tmp_path):
 
 KILLED = f"""
 import os, signal, sys, zarr, metapop as mp
-from metapop.models.ifm import sampler
+from metapop.models.ifm.sampling import sampler
 sampler.PAIRS_A_BLOCK = {SHORT_BLOCKS}
 store, victim, after = sys.argv[1:]
 records = []

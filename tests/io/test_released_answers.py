@@ -80,9 +80,11 @@ def test_predict(released, name, verb):
     fit, answers = released(name)
     values = aligned(record.VERBS[verb](fit), answers[verb])
     for variable, (now, then) in values.items():
-        if name in ESTIMATED and variable == "z_lower":
-            # On the logit scale, the limit of a certain presence is rounding error over another.
-            now, then = (limit[values["z"][1] != 1] for limit in (now, then))
+        if name in ESTIMATED and variable in ("z_lower", "state_probability_lower"):
+            # The release's limit for a certainty was one rounding error over another.
+            certain = np.isclose(values[variable.removesuffix("_lower")][1], 1, 0, 1e-12)
+            np.testing.assert_allclose(now[certain], 1)
+            now, then = now[~certain], then[~certain]
         # The delta method takes differences along axes that depend on the LAPACK build.
         by_differences = name in ESTIMATED and variable.endswith(("_se", "_lower", "_upper"))
         assert_same(variable, now, then, *((1e-3, 1e-5) if by_differences else ()))

@@ -72,9 +72,10 @@ def test_designs_are_only_as_large_as_what_varies(survey):
     built = design("~ 0 + year + elev + (1|site) + (1|soil)", survey, "transition")
     assert built.terms == ("year[2001]", "year[2002]", "elev")
     assert [part.values.shape for part in built.parts] == [(1, 2, 1, 2), (12, 1, 1, 1)]
-    assert built.groups[1].levels == ("clay", "peat", "sand")
+    assert built.effects[1].units == ("clay", "peat", "sand")
     np.testing.assert_allclose(built.scales, [1, 1, survey.elev.std(ddof=1)])
-    eta = built.linear(np.array([1.0, 2, 0]), {"soil": np.array([10.0, 20, 30])})
+    eta = built.linear(np.array([[1.0, 2, 0]]))
+    eta = (eta + built.effects[1].at_cells(np.array([[[10.0], [20], [30]]])))[0]
     np.testing.assert_allclose(eta[:3, :, 0], [[11, 12], [21, 22], [31, 32]])
 
 
@@ -91,7 +92,7 @@ def test_one_row_alone_is_encoded_as_in_the_fit(survey, row):
     stored = json.loads(json.dumps(fitted.encoding))
     alone = build_design(text, Rows(table), parameter="p", encoding=stored)
     np.testing.assert_allclose(alone.matrix().ravel(), rows(fitted)[row])
-    assert alone.groups[0].index.item() == row // 6
+    assert alone.effects[0].unit.item() == row // 6
 
 
 def test_an_unseen_category_is_refused(survey):
@@ -103,8 +104,8 @@ def test_an_unseen_category_is_refused(survey):
 
 def test_new_sites_extend_a_group_on_request(survey):
     encoding = design("~ (1|site)", survey[:10]).encoding
-    group = design("~ (1|site)", survey, encoding=encoding, new_levels=True).groups[0]
-    assert group.levels == tuple(survey.site.values)
+    group = design("~ (1|site)", survey, encoding=encoding, new_levels=True).effects[0]
+    assert group.units == tuple(survey.site.values)
     assert len(encoding["groups"]["site"]) == 10
 
 
@@ -114,7 +115,7 @@ def test_a_gap_matters_only_inside_the_mask(survey):
     with pytest.raises(InputError, match=r"'day'.*site 's4' in year 2002, visit 1"):
         design("~ scale(day)", gappy)
     built = design("~ scale(day)", gappy, mask=gappy.day.notnull().values)
-    assert np.isnan(built.linear(np.ones(2))).sum() == 1
+    assert np.isnan(built.linear(np.ones((1, 2)))).sum() == 1
     assert np.isfinite(built.matrix()).all()
 
 
@@ -126,7 +127,7 @@ def test_a_gap_matters_only_inside_the_mask(survey):
         ("~ log(rain)", "season", "undefined for site"),
         ("~ log(soil)", "season", "does not hold numbers"),
         ("~ (1|elev)", "season", "measurements"),
-        ("~ (elev|site)", "season", "no slope"),
+        ("~ (elev|site)", "season", "not correlated"),
         ("elev", "season", "Start it with ~"),
         ("~ elev +", "season", "Cannot read"),
         ("~", "season", "empty"),

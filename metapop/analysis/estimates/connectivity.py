@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.models.catalog import MODELS
-from metapop.models.fitted import Fit, Fitted
+from metapop.models.fitted import Fit, Fitted, default_model
 from metapop.models.protocol import Arrays, Dispersal, Landscape, Model
 from metapop.survey import check_survey
 
@@ -65,7 +64,7 @@ def connectivity(
             f"The survey has several species ({listing(species)}), and connectivity is for one. "
             f"Choose it with survey.sel(species={str(species[0])!r})."
         )
-    dispersal = (model or _default_model()).dispersal(Landscape(survey))
+    dispersal = (model or default_model()).dispersal(Landscape(survey))
     given, names = {"alpha": alpha, "beta": beta, "shape": shape}, list(dispersal.parameters)
     values = []
     for name, fixed in dispersal.parameters.items():
@@ -97,11 +96,6 @@ def connectivity(
         output_dtypes=[np.float32],
     )
     return result.rename("connectivity").drop_attrs(deep=False).assign_attrs(ATTRS)
-
-
-def _default_model() -> Model:
-    """The catalog's first model that has dispersal, with its default kernel."""
-    return next(kind for kind in MODELS if kind.dispersal is not Model.dispersal)()
 
 
 def central_connectivity(fitted: Fitted) -> Callable[[np.ndarray], np.ndarray] | None:

@@ -37,7 +37,7 @@ class LandscapeMatrix(ABC):
             np.log(areas_ha(landscape.survey)) if self.exponents else np.zeros(self.sites)
         )
         priors = bound.priors()
-        self.priors = {name: priors[name] for name in (*parameters, *self.exponents)}
+        self.priors: dict = {name: priors[name] for name in (*parameters, *self.exponents)}
 
     def thetas(self, draws: xr.Dataset) -> np.ndarray:
         """A parameter that `draws` lacks is a fixed one."""

@@ -107,7 +107,7 @@ def _same(first: Model, second: Model) -> bool:
     """Matrices print abridged and compare by element, so they count only as the same object."""
     return all(
         a is b or (not hasattr(a, "shape") and not hasattr(b, "shape") and a == b)
-        for a, b in zip(vars(first).values(), vars(second).values(), strict=True)
+        for a, b in zip(first.arguments.values(), second.arguments.values(), strict=True)
     )
 
 

@@ -253,5 +253,5 @@ def _terms(arguments: Mapping[str, object]) -> Iterator[tuple[str, str]]:
             yield parameter, f"= {tie}"
         formula = parse(value)
         products = [":".join(sorted(f.label for f in term)) for term in formula.terms]
-        for term in [*products, *(f"(1|{group})" for group in formula.groups)]:
+        for term in [*products, *formula.other_labels]:
             yield parameter, term

@@ -107,9 +107,12 @@ def _model(model: object) -> Model:
 
 def _changed(model: Model, survey: xr.DataArray, changes: Mapping[str, object]) -> Model:
     """Another version of the model, without the priors of parameters that only the first has."""
-    arguments = {**vars(model), **changes}
+    arguments = {**model.arguments, **changes}
     other = type(model)(**arguments | {"priors": None})
-    lost = set(bind(model, survey).priors()) - set(bind(other, survey).priors())
+    before, after = (
+        {k.partition("[")[0] for k in bind(m, survey).priors()} for m in (model, other)
+    )
+    lost = before - after
     priors = {k: v for k, v in arguments["priors"].items() if k.partition("[")[0] not in lost}
     return type(model)(**arguments | {"priors": priors})
 

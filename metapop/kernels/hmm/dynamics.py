@@ -5,52 +5,45 @@ import math
 import numpy as np
 
 from metapop.kernels.jit import kernel
-from metapop.kernels.streams import BORROWED_YEAR, EFFECTS, STATES, normal, stream, uniform
-
-
-@kernel
-def new_effects(keys: np.ndarray, purpose: int, effects: np.ndarray) -> None:
-    """Fill `effects` (replicate, level) with standard normals that last the whole forecast."""
-    for replicate in range(len(keys)):
-        seed = stream(keys[replicate], 0, EFFECTS + purpose)
-        for level in range(effects.shape[1]):
-            effects[replicate, level] = normal(seed, level)
+from metapop.kernels.streams import STATES, stream, uniform
 
 
 @kernel
 def advance(
-    odds: np.ndarray,
-    year_sd: np.ndarray,
-    purposes: np.ndarray,
+    rules: np.ndarray,
+    numbers: np.ndarray,
+    cloglog: np.ndarray,
+    rows: np.ndarray,
+    lasting: np.ndarray,
+    yearly: np.ndarray,
     keys: np.ndarray,
     first_step: int,
     until: np.ndarray,
     z: np.ndarray,
-    luck: np.ndarray,
 ) -> None:
-    """Fill `z[:, 1:]` of `z` (replicate, year, species, site).
+    """Fill the states `z[:, 1:]` of `z` (replicate, year, site).
 
-    `odds` (replicate, year to borrow, rate, site or 1) are those against presence next year,
-    without year effects. The first species' two rates come first, from absent and from present,
-    and then the second's, from each of the four states.
+    `rules` (component, state, previous component) has the outcomes that make a component 1, and
+    `numbers` the state of each set of components, as bits. Rate k is row k + 1. Its predictor's
+    exponential is `lasting` (replicate, rate, row, site or 1) times `yearly` (replicate, rate,
+    step, site or 1), where `rows` (replicate, step) has each step's row.
     """
-    species, sites = z.shape[2:]
-    rates, stride = odds.shape[2], int(odds.shape[3] > 1)
+    lasting_stride, yearly_stride = int(lasting.shape[3] > 1), int(yearly.shape[3] > 1)
     for replicate in range(len(z)):
-        key = keys[replicate]
         for year in range(1, z.shape[1]):
-            step = first_step + year
-            borrowed = int(uniform(stream(key, step, BORROWED_YEAR), 0) * odds.shape[1])
-            for rate in range(rates):
-                luck[rate] = 1.0
-                if year_sd[replicate, rate] > 0:
-                    effect = normal(stream(key, step, EFFECTS + purposes[rate]), 0)
-                    luck[rate] = math.exp(-year_sd[replicate, rate] * effect)
-            for j in range(species):
-                seed = stream(key, step, STATES + j)
-                for site in range(sites):
-                    rate = z[replicate, year - 1, 0, site]
-                    rate += j * (2 + 2 * z[replicate, year - 1, j, site])
-                    against = odds[replicate, borrowed, rate, site * stride] * luck[rate]
-                    present = uniform(seed, site) * (1 + against) < 1
-                    z[replicate, year, j, site] = present & (step < until[replicate, site])
+            step, before, now = first_step + year, z[replicate, year - 1], z[replicate, year]
+            row = rows[replicate, year - 1]
+            for j in range(len(rules)):
+                seed = stream(keys[replicate], step, STATES + j)
+                for site in range(len(now)):
+                    bits = now[site] if j else np.int8(0)
+                    outcome = rules[j, np.uint64(before[site]), np.uint64(bits >> max(j - 1, 0))]
+                    success, rate = True, np.uint64(outcome // 2 - 1)
+                    if outcome > 1:
+                        odds = lasting[replicate, rate, row, site * lasting_stride]
+                        odds *= yearly[replicate, rate, year - 1, site * yearly_stride]
+                        odds = math.expm1(min(odds, 50.0)) if cloglog[rate] else odds
+                        success = uniform(seed, site) * (1 + odds) < odds
+                    now[site] = bits | (success == outcome % 2) << j
+            for site in range(len(now)):
+                now[site] = numbers[np.uint64(now[site])] * (step < until[replicate, site])

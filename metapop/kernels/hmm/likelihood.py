@@ -7,11 +7,24 @@ predicts, so smoothing only has to tally each row's expected successes and failu
 import numpy as np
 
 from metapop.kernels.hmm.layout import LANES, Problem, Work
-from metapop.kernels.jit import inner, kernel
-from metapop.kernels.simd import exp, filled, get, if_less, log, put, total
+from metapop.kernels.jit import inline, inner, kernel
+from metapop.kernels.links import cloglog_as_logit
+from metapop.kernels.simd import (
+    Vector,
+    exp,
+    filled,
+    get,
+    if_less,
+    log,
+    maximum,
+    minimum,
+    put,
+    total,
+)
 
 # No probability is taken to be below exp(-FLOOR), so a product of two cannot underflow.
 FLOOR = 150.0
+TINY = 1e-300  # keeps what the model rules out from dividing by zero
 
 
 @inner
@@ -20,52 +33,57 @@ def _chances(problem: Problem, block: int, theta: np.ndarray, work: Work) -> Non
     for grouping in range(len(levels)):
         for i in range(LANES):
             work.effect[grouping, i] = theta[levels[grouping, i]]
-    for row in range(len(work.softplus)):
-        put(work.tally, 2 * row, 0.0)
-        put(work.tally, 2 * row + 1, 0.0)
-        if block and problem.constant[row]:
+    for row in range(len(problem.constant)):
+        no, yes = 2 * row, 2 * row + 1
+        put(work.tally, no, 0.0)
+        put(work.tally, yes, 0.0)
+        if row == 0 or (block and problem.constant[row]):
             continue  # it stands as the first block left it
         logit = filled(0.0)
         for k in range(problem.starts[row, 0], problem.starts[row + 1, 0]):
-            logit += theta[terms[k, 1]] * problem.factors[k] * get(vectors, terms[k, 2])
-        for k in range(problem.starts[row, 1], problem.starts[row + 1, 1]):
-            logit += get(work.effect, problem.effects[k, 1])
-        below = if_less(0.0, logit, 0.0 - logit, logit)
-        odds = exp(if_less(-FLOOR, below, below, -FLOOR))
+            term = get(vectors, terms[k, 2])
+            if k >= problem.starts[row, 1]:
+                term *= get(work.effect, terms[k, 3])
+            logit += theta[problem.places[terms[k, 1]]] * problem.factors[k] * term
+        if problem.cloglog[row]:
+            logit, steepness = cloglog_as_logit(logit)
+            put(work.steepness, row, steepness)
+        odds = exp(maximum(minimum(logit, 0.0 - logit), -FLOOR))
         likelier = 1.0 / (1.0 + odds)
-        put(work.chance, 2 * row, if_less(0.0, logit, odds * likelier, likelier))
-        put(work.chance, 2 * row + 1, if_less(0.0, logit, likelier, odds * likelier))
+        put(work.chance, no, if_less(0.0, logit, odds * likelier, likelier))
+        put(work.chance, yes, if_less(0.0, logit, likelier, odds * likelier))
         if row >= problem.state_rows:
-            put(work.logit, row, logit)
-            put(work.softplus, row, if_less(0.0, logit, logit, 0.0) + log(1.0 + odds))
+            log_likelier = log(likelier)
+            put(work.log_chance, no, log_likelier - maximum(logit, 0.0))
+            put(work.log_chance, yes, log_likelier + minimum(logit, 0.0))
+
+
+@inline
+def _blend(problem: Problem, k: int, chance: np.ndarray) -> tuple[Vector, Vector]:
+    """The chance of a recorded outcome together with the unrecorded one, and with its opposite."""
+    unrecorded, blends = problem.blends[k, 1], problem.blends
+    with_it = get(chance, unrecorded) * get(chance, blends[k, 2]) + TINY
+    return with_it, get(chance, unrecorded ^ 1) * get(chance, blends[k, 3])
 
 
 @inner
 def _evidence(problem: Problem, block: int, work: Work) -> None:
-    """Put the log-probability of each time's detections, given each state, in `work.state`."""
-    counts, barred, chance, state = (
-        problem.counts[block],
-        problem.barred[block],
-        work.chance,
-        work.state,
-    )
-    trials, blends = problem.trials, problem.blends
+    """Put the log-probability of each time's visits, given each state, in `work.state`."""
+    counts, state, trials = problem.counts[block], work.state, problem.trials
     for line in range(len(state)):
-        put(state, line, -1e300 * get(barred, line))
+        put(state, line, -1e300 * get(problem.barred[block], line))
     for k in range(len(trials)):
-        line, row = trials[k, 0], trials[k, 1]
-        gain = get(counts, trials[k, 2]) * get(work.logit, row)
+        line, outcome, hits = trials[k, 0], trials[k, 1], get(counts, trials[k, 2])
+        gain = get(state, line) + hits * get(work.log_chance, outcome)
         put(
             state,
             line,
-            get(state, line) + gain - get(counts, trials[k, 3]) * get(work.softplus, row),
+            gain + (get(counts, trials[k, 3]) - hits) * get(work.log_chance, outcome ^ 1),
         )
-    for k in range(len(blends)):
-        line, a = blends[k, 0], 2 * blends[k, 1]
-        either = get(chance, a + 1) * get(chance, blends[k, 2]) + get(chance, a) * get(
-            chance, blends[k, 3]
-        )
-        put(state, line, get(state, line) + get(counts, blends[k, 4]) * log(either))
+    for k in range(len(problem.blends)):
+        line, (with_it, without) = problem.blends[k, 0], _blend(problem, k, work.chance)
+        gain = get(counts, problem.blends[k, 4]) * log(with_it + without)
+        put(state, line, get(state, line) + gain)
 
 
 @inner
@@ -77,22 +95,22 @@ def forward(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None
     times, states = steps.shape[0], steps.shape[1]
     loglik = filled(0.0)
     for time in range(times):
-        now, peak, norm = time * states, get(state, time * states), filled(0.0)
+        now, peak, norm = time * states, get(state, time * states), filled(TINY)
         for s in range(1, states):
             peak = if_less(peak, get(state, now + s), get(state, now + s), peak)
         for s in range(states):
             expected = filled(0.0)
             for r in range(states if time else 1):
                 flow = get(chance, steps[time, r, s, 0])
-                if states == 4:
-                    flow *= get(chance, steps[time, r, s, 1])
+                for j in range(1, steps.shape[3]):
+                    flow *= get(chance, steps[time, r, s, j])
                 if time:
                     flow *= get(state, now - states + r)
                 expected += flow
             gap = get(state, now + s) - peak
             joint = expected * exp(if_less(-2 * FLOOR, gap, gap, -2 * FLOOR))
             joint = if_less(-2 * FLOOR, gap, joint, 0.0)
-            put(ahead, now + s, expected)
+            put(ahead, now + s, expected + TINY)
             put(state, now + s, joint)
             norm += joint
         loglik += peak + log(norm)
@@ -115,71 +133,83 @@ def _backward(steps: np.ndarray, work: Work) -> None:
             before = get(state, now - states + r) if time else filled(1.0)
             smoothed = filled(0.0)
             for s in range(states):
-                a, b = steps[time, r, s, 0], steps[time, r, s, -1]
-                flow = before * get(chance, a) * get(ahead, now + s)
-                if states == 4:
-                    flow *= get(chance, b)
-                    put(tally, b, get(tally, b) + flow)
-                put(tally, a, get(tally, a) + flow)
+                flow = before * get(ahead, now + s)
+                for j in range(steps.shape[3]):
+                    flow *= get(chance, steps[time, r, s, j])
+                for j in range(steps.shape[3]):
+                    add(tally, steps[time, r, s, j], flow)
                 smoothed += flow
             if time:
                 put(state, now - states + r, smoothed)
 
 
+@inline
+def add(table: np.ndarray, row: int, amount: Vector) -> None:
+    put(table, row, get(table, row) + amount)
+
+
 @inner
-def tally_detections(problem: Problem, block: int, work: Work, weights: np.ndarray) -> None:
-    """Tally detections and misses, with a weight for each time and state."""
-    chance, tally, counts = work.chance, work.tally, problem.counts[block]
+def tally_visits(problem: Problem, block: int, work: Work, weights: np.ndarray) -> None:
+    """Tally the outcomes of the visits, with a weight for each time and state."""
+    tally, counts = work.tally, problem.counts[block]
     trials, blends = problem.trials, problem.blends
     for k in range(len(trials)):
-        weight, miss, hits = get(weights, trials[k, 0]), 2 * trials[k, 1], get(counts, trials[k, 2])
-        put(tally, miss, get(tally, miss) + weight * (get(counts, trials[k, 3]) - hits))
-        put(tally, miss + 1, get(tally, miss + 1) + weight * hits)
+        weight, hits = get(weights, trials[k, 0]), get(counts, trials[k, 2])
+        add(tally, trials[k, 1], weight * hits)
+        add(tally, trials[k, 1] ^ 1, weight * (get(counts, trials[k, 3]) - hits))
     for k in range(len(blends)):
-        a, with_a, without_a = 2 * blends[k, 1], blends[k, 2], blends[k, 3]
-        yes, no = get(chance, a + 1) * get(chance, with_a), get(chance, a) * get(chance, without_a)
-        share = get(weights, blends[k, 0]) * get(counts, blends[k, 4]) / (yes + no)
-        put(tally, a + 1, get(tally, a + 1) + share * yes)
-        put(tally, with_a, get(tally, with_a) + share * yes)
-        put(tally, a, get(tally, a) + share * no)
-        put(tally, without_a, get(tally, without_a) + share * no)
+        with_it, without = _blend(problem, k, work.chance)
+        share = get(weights, blends[k, 0]) * get(counts, blends[k, 4]) / (with_it + without)
+        add(tally, blends[k, 1], share * with_it)
+        add(tally, blends[k, 2], share * with_it)
+        add(tally, blends[k, 1] ^ 1, share * without)
+        add(tally, blends[k, 3], share * without)
 
 
 @inner
-def _add_slopes(problem: Problem, block: int, work: Work, gradient: np.ndarray) -> None:
+def _add_slopes(
+    problem: Problem, block: int, theta: np.ndarray, work: Work, gradient: np.ndarray
+) -> None:
     """Add to the coefficients' slopes lane by lane, and to the random effects' `gradient`."""
-    chance, tally, effect, slope = work.chance, work.tally, work.effect, work.slope
+    chance, tally = work.chance, work.tally
     vectors, levels, terms = problem.vectors[block], problem.levels[block], problem.terms
     for grouping in range(len(levels)):
-        put(effect, grouping, 0.0)
-    for row in range(len(work.softplus)):
+        put(work.effect_slope, grouping, 0.0)
+    for row in range(1, len(problem.constant)):
         no, yes = 2 * row, 2 * row + 1
         excess = get(tally, yes) * get(chance, no) - get(tally, no) * get(chance, yes)
         excess *= get(problem.weights, block)
+        if problem.cloglog[row]:
+            excess *= get(work.steepness, row)
         for k in range(problem.starts[row, 0], problem.starts[row + 1, 0]):
-            j = terms[k, 1]
-            put(slope, j, get(slope, j) + problem.factors[k] * excess * get(vectors, terms[k, 2]))
-        for k in range(problem.starts[row, 1], problem.starts[row + 1, 1]):
-            put(effect, problem.effects[k, 1], get(effect, problem.effects[k, 1]) + excess)
+            slope = problem.factors[k] * excess * get(vectors, terms[k, 2])
+            if k >= problem.starts[row, 1]:
+                add(work.effect_slope, terms[k, 3], slope * theta[problem.places[terms[k, 1]]])
+                slope *= get(work.effect, terms[k, 3])
+            add(work.slope, terms[k, 1], slope)
     for grouping in range(len(levels)):
         for i in range(LANES):
-            gradient[levels[grouping, i]] += effect[grouping, i]
+            gradient[levels[grouping, i]] += work.effect_slope[grouping, i]
 
 
 @inner
 def _add_information(problem: Problem, block: int, work: Work, matrix: np.ndarray) -> None:
-    """The coefficients' information if the states were known, a first guess at the Hessian."""
+    """The parameters' information if the states were known, a first guess at the Hessian."""
     vectors, terms, factors = problem.vectors[block], problem.terms, problem.factors
-    for row in range(len(work.softplus)):
+    for row in range(1, len(problem.constant)):
         no, yes, first = 2 * row, 2 * row + 1, problem.starts[row, 0]
         weight = get(problem.weights, block) * (get(work.tally, no) + get(work.tally, yes))
         weight *= get(work.chance, no) * get(work.chance, yes)
-        for k in range(first, problem.starts[row + 1, 0]):
-            left = weight * get(vectors, terms[k, 2])
+        if problem.cloglog[row]:
+            weight *= get(work.steepness, row) * get(work.steepness, row)
+        for k in range(first, problem.starts[row, 1]):
+            left, i = weight * get(vectors, terms[k, 2]), problem.places[terms[k, 1]]
             for m in range(first, k + 1):
                 product = total(left * get(vectors, terms[m, 2])) * factors[k] * factors[m]
-                matrix[terms[k, 1], terms[m, 1]] += product
-                matrix[terms[m, 1], terms[k, 1]] += product if m < k else 0.0
+                j = problem.places[terms[m, 1]]
+                if max(i, j) < len(matrix):
+                    matrix[i, j] += product
+                    matrix[j, i] += product if m < k else 0.0
 
 
 @kernel
@@ -204,8 +234,8 @@ def evaluate(
     for block in range(len(problem.weights)):
         forward(problem, block, theta, work)
         _backward(problem.steps, work)
-        tally_detections(problem, block, work, work.state)
-        _add_slopes(problem, block, work, gradient)
+        tally_visits(problem, block, work, work.state)
+        _add_slopes(problem, block, theta, work, gradient)
         loglik += total(get(problem.weights, block) * get(work.loglik, 0))
         if len(information):
             _add_information(problem, block, work, information)
@@ -214,5 +244,5 @@ def evaluate(
                 put(details, block * (lines + 1) + line, get(work.state, line))
             put(details, block * (lines + 1) + lines, get(work.loglik, 0))
     for j in range(len(work.slope)):
-        gradient[j] = total(get(work.slope, j))
+        gradient[problem.places[j]] += total(get(work.slope, j))
     return loglik

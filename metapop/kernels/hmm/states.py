@@ -3,7 +3,7 @@
 import numpy as np
 
 from metapop.kernels.hmm.layout import LANES, Problem, Units, Work
-from metapop.kernels.hmm.likelihood import forward, tally_detections
+from metapop.kernels.hmm.likelihood import add, forward, tally_visits
 from metapop.kernels.jit import inner, kernel
 from metapop.kernels.simd import filled, get, if_less, put, total
 from metapop.kernels.streams import uniform
@@ -39,8 +39,8 @@ def _draw_block(
             first = (time * states + (z[unit, time + 1] if time < times - 1 else 0)) * states
             point = uniform(seed, unit * times + time) * threshold[first + states - 1, i]
             now = np.int64(point >= threshold[first, i])
-            if states == 4:
-                now += (point >= threshold[first + 1, i]) + (point >= threshold[first + 2, i])
+            for s in range(1, states - 1):
+                now += point >= threshold[first + s, i]
             z[unit, time] = now
             found[first + now, i] += 1.0
 
@@ -49,7 +49,7 @@ def _draw_block(
 def _tally_states(problem: Problem, block: int, work: Work) -> None:
     """Tally the surveyed units' transitions, and count their states in `work.ahead`."""
     steps, tally = problem.steps, work.tally
-    times, states, species = steps.shape[0], steps.shape[1], steps.shape[3]
+    times, states, components = steps.shape[0], steps.shape[1], steps.shape[3]
     surveyed = if_less(0.0, get(problem.weights, block), 1.0, 0.0)
     for time in range(times):
         last = time == times - 1
@@ -58,12 +58,11 @@ def _tally_states(problem: Problem, block: int, work: Work) -> None:
             for later in range(1 if last else states):
                 count = surveyed * get(work.found, (time * states + later) * states + s)
                 present += count
-                for j in range(0 if last else species):
-                    outcome = steps[time + 1, s, later, j]
-                    put(tally, outcome, get(tally, outcome) + count)
+                for j in range(0 if last else components):
+                    add(tally, steps[time + 1, s, later, j], count)
             put(work.ahead, time * states + s, present)
-            for j in range(0 if time else species):
-                put(tally, steps[0, 0, s, j], get(tally, steps[0, 0, s, j]) + present)
+            for j in range(0 if time else components):
+                add(tally, steps[0, 0, s, j], present)
 
 
 @kernel
@@ -76,14 +75,14 @@ def draw_states(
     z: np.ndarray,
     outcomes: np.ndarray,
 ) -> None:
-    """Fill `z` (unit, time), and add each indicator's failures and successes to `outcomes`."""
+    """Fill `z` (unit, time), and add each coefficient's failures and successes to `outcomes`."""
     terms = problem.terms
     for block in range(len(problem.weights)):
         forward(problem, block, theta, work)
         _thresholds(problem.steps, work)
         _draw_block(problem, units, block, work, seed, z)
         _tally_states(problem, block, work)
-        tally_detections(problem, block, work, work.ahead)
+        tally_visits(problem, block, work, work.ahead)
         for k in range(len(terms)):
             column = problem.factors[k] * get(problem.vectors[block], terms[k, 2])
             for outcome in range(2):

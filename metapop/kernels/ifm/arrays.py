@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop.kernels.layout import Path, Posterior, Tuning
 from metapop.kernels.memory import SINGLES
 
 LANES = SINGLES
@@ -17,14 +18,18 @@ YEARS_AT_ONCE = 4
 SOURCES_AT_ONCE = 128
 PROXY_ORDER, PROXIES = 6, 3 * LANES  # 6 x 6 Chebyshev points, padded
 
-# Places in `theta`. The first three change connectivity; the formulas' coefficients come last.
-ALPHA, SHAPE, BETA, DELTA, MU, CHI, EXPONENT, ZETA, BACKGROUND, EXTINCTION_SLOPE, COEF = range(11)
+# Places in `theta`. The first three change connectivity; the formulas' parameters follow SCALARS.
+ALPHA, SHAPE, BETA, DELTA, MU, CHI, EXPONENT, ZETA, BACKGROUND, EXTINCTION_SLOPE = range(10)
+INFLOW, SCALARS = 10, 11
+COLONIZATION, EXTINCTION, DETECTION, FIRST_YEAR = range(4)  # the predictors
+TERMS_AT, CELLS_AT, CELL_STRIDE, SITES_AT, ROWS_AT = range(5)
 EXPONENTIAL, GAUSSIAN, FAT_TAILED = range(3)
 RESCUE, NO_RESCUE, LOGISTIC = range(3)
+DRAWING, HOLDING = -1, -2  # stages after warm-up; in the second, only the states move
 
 TAIL = 1e-6  # a tree leaves out pairs whose kernel is below this
 IMPOSSIBLE = 1e-36  # a probability below this counts as zero
-SCORES = np.linspace(-3.2, 3.2, 65)  # the normal scores at which a guide has its knots
+SCORES = np.linspace(-3.2, 3.2, 65)  # the normal scores at which a proposal has its knots
 
 
 class Network(NamedTuple):
@@ -57,15 +62,29 @@ class Scratch(NamedTuple):
     ready: np.ndarray  # nodes whose proxies have their weights
 
 
+class Linear(NamedTuple):
+    """Linear predictors over rows (years or visits) and sites.
+
+    Each is the sum of a part that varies by both, one by site, and one by row. A term adds to one
+    part: a parameter times its data, and for a random effect times its levels too.
+    """
+
+    spans: np.ndarray  # (predictor and one more, TERMS_AT to ROWS_AT); the parts lie in `values`
+    terms: np.ndarray  # (term, [start in values, length, place, start in data, in levels or -1])
+    data: np.ndarray
+    levels: np.ndarray  # places in theta
+    values: np.ndarray
+    slopes: np.ndarray  # of the log-likelihood, along `values`
+
+
 class Rates(NamedTuple):
     """What turns connectivity into transition probabilities."""
 
     form: int
-    squared: bool  # the exponent is fixed at 2, so no logarithm is needed
+    squared: bool  # the odds are a multiple of S^2, so no logarithm is needed
+    cloglog: tuple[bool, bool]  # for colonization and for extinction
     log_area: np.ndarray
-    design: np.ndarray  # (coefficient, cell)
-    colonization_columns: int
-    offset: np.ndarray  # (2, cell): random effects on colonization and on extinction
+    linear: Linear
 
 
 class States(NamedTuple):
@@ -83,96 +102,67 @@ class States(NamedTuple):
     log_ratio: np.ndarray  # by year, of a batch
 
 
-class Parameters(NamedTuple):
-    """`x` is the free ones on the sampling scale; `basis` has nearly independent directions."""
+class Proposal(NamedTuple):
+    """Joint proposals for some parameters, from a Gaussian copula that is learned in warm-up.
 
-    theta: np.ndarray
-    x: np.ndarray
-    free: np.ndarray  # their places in theta
-    logged: np.ndarray
-    prior: np.ndarray  # (free, 3)
-    bounds: np.ndarray  # (free, 2), of x
-    basis: np.ndarray
-    steps: np.ndarray  # of random walks along the basis, then of the two guided moves
-    trial_theta: np.ndarray
-    trial_x: np.ndarray
-
-
-class Guide(NamedTuple):
-    """A Gaussian copula, learned in warm-up, from which joint proposals are made.
-
-    It describes w = inverse_basis @ (x + recentering - shear), in which the parameters are far
-    less entangled than in x. A row of `shears` adds constant * theta[source] * log(mean S) to
-    x[target], without the factors whose source is -1 or whose flag is 0.
+    With x on the linear scale, it describes w = inverse_basis @ (x + absorbed - shear), which is
+    far less entangled. A row of `shears` adds constant * theta[source] * log(mean S) to x[target],
+    without the factors whose source is -1 or whose flag is 0.
     """
 
+    free: np.ndarray  # the places in theta
+    costly: int  # the leading ones that change connectivity
     learned: bool
-    costly: int  # the leading free parameters that change connectivity
     knots: np.ndarray  # (free, score)
     factor: np.ndarray  # Cholesky factor of the scores' covariance
     inverse_factor: np.ndarray
+    basis: np.ndarray
     inverse_basis: np.ndarray
     shears: np.ndarray  # (shear, [target, source, flag, constant])
-    recentering: np.ndarray
+    absorbed: np.ndarray  # see `layout.Ridges`
+    steps: np.ndarray  # of random walks along the basis, then of the two joint moves
     work: np.ndarray  # (6, free); the first row is w
+    trial: np.ndarray  # a theta
 
 
-class Chances(NamedTuple):
-    """Probabilities without covariates: each year's p, then psi1."""
+class Probabilities(NamedTuple):
+    """Each year's p, then psi1."""
 
-    values: np.ndarray
-    prior: np.ndarray  # (chance, 3); a code of -1 leaves it alone
+    places: np.ndarray  # in theta; -1 for one that has a formula, or that the model lacks
+    means: np.ndarray  # those with a formula, over the visits or sites
     visits: np.ndarray  # (year, site)
     hits: np.ndarray  # by year
     sites: int
 
 
-class Effects(NamedTuple):
-    """Random effects. Levels of all groups share one array, whose last entry is a zero for none."""
-
-    values: np.ndarray
-    sd: np.ndarray
-    sd_prior: np.ndarray  # (group, 3); a code of -1 fixes it
-    edges: np.ndarray  # each group's levels
-    side: np.ndarray  # the row of the offset that a group adds to
-    level: np.ndarray  # (group, cell)
-    steps: np.ndarray  # each level's, then each group's for rescaling
-    ridges: np.ndarray  # (ridge, [group, free parameter]): a term that a group's levels can absorb
-    ridge_columns: np.ndarray  # (ridge, level)
-    change: np.ndarray  # (2, level): scratch
-    terms: np.ndarray  # (2, cell): scratch
-
-
 class Regression(NamedTuple):
-    """A logistic regression, of detections or of first states, given the states."""
+    """Detections or first states, (row, site). Without rows, the probability has no formula."""
 
-    parameters: Parameters
-    effects: Effects
-    design: np.ndarray  # (coefficient, row)
-    offset: np.ndarray  # (1, row)
-    cell: np.ndarray  # each row's place in z; no rows means that it is not used
-    successes: np.ndarray
-    trials: np.ndarray
-    chance: np.ndarray
+    cloglog: bool
+    made: np.ndarray  # visits, or 1 for a site
+    trials: np.ndarray  # those of them that count, given the states
+    hits: np.ndarray
 
 
 class Extras(NamedTuple):
-    """The parts that a plain model lacks, and so never compiles."""
+    """What random effects, or formulas for p and psi1, need. A plain model never compiles it."""
 
-    effects: Effects
+    transitions: bool  # whether they have any of the parameters that it moves
     detection: Regression
     first_year: Regression
+    posterior: Posterior
+    tuning: Tuning
+    path: Path
 
 
 class Record(NamedTuple):
     """A block's output, a row for each draw."""
 
-    live: np.ndarray  # theta and all else worth keeping are views of this
-    values: np.ndarray
-    counts: (
-        np.ndarray
-    )  # (draw, year, [occupied, counted colonizations, extinctions, occupied after])
+    thetas: np.ndarray
+    means: np.ndarray
+    counts: np.ndarray  # (draw, year, [occupied, colonizations, extinctions, occupied after])
     loglik: np.ndarray
+    stats: np.ndarray
     w: np.ndarray
     keep: np.ndarray
     z: np.ndarray  # (kept draw, surveyed year, site)
@@ -182,12 +172,9 @@ class Future(NamedTuple):
     """What a simulation needs besides the network and the rates."""
 
     ids: np.ndarray  # each site's place in the survey, which indexes its random numbers
-    rows: np.ndarray  # the rows of the design that steps use
-    at_random: bool  # steps borrow a row at random, and do not take them in order
-    rank: np.ndarray  # each level's place in its group
-    fresh: np.ndarray  # groups drawn anew at each step
-    side: np.ndarray
-    level: np.ndarray  # (group, cell)
+    rows: np.ndarray  # (replicate, step): the row of `lasting` that a step uses
+    lasting: np.ndarray  # (replicate, side, row, site or 1): with the next, the predictors
+    yearly: np.ndarray  # (replicate, side, step, site or 1)
     z: np.ndarray  # (2, site): this step's and the last one's
     s: np.ndarray  # (YEARS_AT_ONCE, site)
     peak: np.ndarray  # the largest connectivity since it was last summed afresh

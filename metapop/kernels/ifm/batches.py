@@ -12,10 +12,10 @@ from metapop.kernels import streams
 from metapop.kernels.ifm.arrays import ALPHA, LANES, SHAPE, Network, Rates, Scratch, States, Tree
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.neighbors import cutoff
-from metapop.kernels.ifm.parameters import accepts
 from metapop.kernels.ifm.rates import log_likelihood
 from metapop.kernels.ifm.states import GAIN, REST, own_odds, prepare
 from metapop.kernels.jit import inner
+from metapop.kernels.priors import accepts
 from metapop.kernels.simd import load, store, total
 
 PROBES = 8

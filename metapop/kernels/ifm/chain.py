@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from metapop.kernels.ifm.arrays import (
+    HOLDING,
     LANES,
-    Chances,
     Extras,
-    Guide,
     Network,
-    Parameters,
+    Probabilities,
+    Proposal,
     Rates,
     Record,
     Scratch,
@@ -18,12 +18,13 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.batches import batches_needed, sweep_in_batches
-from metapop.kernels.ifm.chances import update_chances
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.extras import update_extras
 from metapop.kernels.ifm.moves import update_parameters
+from metapop.kernels.ifm.probabilities import update_probabilities
 from metapop.kernels.ifm.states import sweep
 from metapop.kernels.jit import inner, kernel
+from metapop.kernels.layout import Priors
 from metapop.kernels.simd import load, splat, total
 
 REFRESH = 16  # iterations after which rounding in the running connectivity is cleared
@@ -32,11 +33,13 @@ SETTLING = 20
 
 
 @inner
-def _write(record: Record, states: States, guide: Guide, draw: int, kept: int) -> None:
-    for k in range(len(record.live)):
-        record.values[draw, k] = record.live[k]
-    for j in range(record.w.shape[1]):
-        record.w[draw, j] = guide.work[0, j]
+def _copy(values: np.ndarray, row: np.ndarray) -> None:
+    for k in range(len(row)):
+        row[k] = values[k]
+
+
+@inner
+def _write_states(record: Record, states: States, draw: int, kept: int) -> None:
     years, sites = record.counts.shape[1], states.z.shape[1]
     before = len(states.z) - years
     for year in range(years):
@@ -64,26 +67,27 @@ def run(
     work: Scratch,
     rates: Rates,
     states: States,
-    parameters: Parameters,
-    guide: Guide,
-    chances: Chances,
+    priors: Priors,
+    proposal: Proposal,
+    plain: Probabilities,
     extras: Extras | None,
+    theta: np.ndarray,
     record: Record,
     thin: int,
-    tuned_for: int,
+    stage: int,
     rng: np.random.Generator,
 ) -> None:
-    """Fill `record`. `tuned_for` counts the draws of tuning so far, and is -1 after warm-up."""
-    theta, kept, loglik = parameters.theta, 0, 0.0
+    """Fill `record`. In warm-up, `stage` counts its draws so far."""
+    kept, moving = 0, stage != HOLDING
     for iteration in range(len(record.keep) * thin):
         draw = iteration // thin
-        rate = 0.0 if tuned_for < 0 else 2 / math.sqrt(tuned_for * thin + iteration + 10)
         if iteration % REFRESH == 0:
             s = states.s[states.slot[0]]
             connect(net, tree, work, theta, states.sources, len(states.counted), s)
-        update_chances(chances, states, rng)
+        update_probabilities(plain, priors, states, theta, moving, rng)
         if extras is not None:
-            update_extras(extras, rates, states, parameters, guide, chances, rate, rng)
+            stats = record.stats[draw]
+            update_extras(extras, rates, states, plain, theta, moving, stage >= 0, rng, stats)
         batches = 0
         if tree is not None:
             batches = batches_needed(net, tree, theta) if len(states.latent) else 0
@@ -91,11 +95,15 @@ def run(
                 sweep_in_batches(net, tree, work, rates, states, theta, batches, rng)
         if not batches:
             sweep(net, tree, work, rates, states, theta, rng)
-        settling = tuned_for >= 0 and tuned_for + draw < SETTLING
-        loglik = update_parameters(
-            net, tree, work, rates, states, parameters, guide, rate, settling, rng
-        )
+        if moving:
+            rate = 0.0 if stage < 0 else 2 / math.sqrt(stage * thin + iteration + 10)
+            settling = stage >= 0 and stage + draw < SETTLING
+            record.loglik[draw] = update_parameters(
+                net, tree, work, rates, states, priors, proposal, theta, rate, settling, rng
+            )
         if (iteration + 1) % thin == 0:
-            record.loglik[draw] = loglik
-            _write(record, states, guide, draw, kept)
+            _copy(theta, record.thetas[draw])
+            _copy(plain.means, record.means[draw])
+            _copy(proposal.work[0], record.w[draw])
+            _write_states(record, states, draw, kept)
             kept += record.keep[draw]

@@ -1,7 +1,5 @@
 """Connectivity S of every site in several years at once."""
 
-from typing import Any
-
 import numpy as np
 
 from metapop.kernels.ifm.arrays import (
@@ -18,7 +16,7 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.jit import inline, inner, kernel
-from metapop.kernels.simd import exp, load, maximum, splat, store
+from metapop.kernels.simd import Vector, exp, load, maximum, splat, store
 
 
 @inner
@@ -107,7 +105,7 @@ def sum_afresh(
     z: np.ndarray,
     year: int,
     target: int,
-) -> Any:
+) -> Vector:
     """Sixteen sites' connectivity in one year, for when a subtraction has lost its precision."""
     s = splat(0)
     for run in range(find_runs(net, tree, work, theta, target - target % TILE, 1, False, 0)):

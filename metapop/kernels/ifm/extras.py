@@ -1,115 +1,192 @@
-"""Updates that only the extended model needs: random effects, and formulas for p and psi1."""
+"""A joint move of the formulas' parameters and random effects, given states and connectivity."""
 
 import numpy as np
 
 from metapop.kernels.ifm.arrays import (
+    BACKGROUND,
+    COLONIZATION,
     DELTA,
+    DETECTION,
     EXPONENT,
+    EXTINCTION,
+    EXTINCTION_SLOPE,
+    FIRST_YEAR,
+    IMPOSSIBLE,
     LANES,
-    Chances,
+    LOGISTIC,
+    MU,
+    RESCUE,
+    ROWS_AT,
     Extras,
-    Guide,
-    Parameters,
+    Linear,
+    Probabilities,
     Rates,
     Regression,
     States,
 )
-from metapop.kernels.ifm.effects import effects_updater, fill_offset, slide_ridges
-from metapop.kernels.ifm.parameters import (
-    ONE_AT_A_TIME,
-    accepts,
-    fill_trial,
-    prior_ratio,
-    take_trial,
-    tuned,
+from metapop.kernels.ifm.linear import add_slope, fill, predictor, pull_back
+from metapop.kernels.ifm.rates import (
+    LARGEST_ODDS,
+    gain_and_risk,
+    intercepts,
+    log_connectivity,
+    log_odds,
+    log_probability,
+    predictors,
 )
-from metapop.kernels.ifm.rates import log_likelihood
-from metapop.kernels.jit import inner
-from metapop.kernels.simd import exp, if_less, load, log, maximum, minimum, store, total
+from metapop.kernels.jit import inline, inner
+from metapop.kernels.links import cloglog_as_logit
+from metapop.kernels.posterior import posterior_update
+from metapop.kernels.simd import (
+    Vector,
+    exp,
+    if_less,
+    load,
+    log,
+    maximum,
+    minimum,
+    splat,
+    store,
+    total,
+)
 
 
 @inner
-def _transitions(context: tuple[Rates, States, np.ndarray], terms: np.ndarray, at: int) -> float:
-    rates, states, theta = context
-    return log_likelihood(rates, states, theta, states.slot[0], terms, at)
-
-
-@inner
-def _binomial(context: tuple[Regression, np.ndarray], terms: np.ndarray, at: int) -> float:
-    """A regression's log-likelihood at these coefficients. It leaves each row's `chance`."""
-    model, theta = context
-    rows, loglik = len(model.trials), 0.0
-    for row in range(0, rows, LANES):
-        eta = load(model.offset, row)
-        for k in range(len(theta)):
-            eta += load(model.design, k * rows + row) * theta[k]
-        small = exp(minimum(eta, 0 - eta))
-        softplus = maximum(eta, 0) + log(1 + small)
-        term = load(model.successes, row) * eta - load(model.trials, row) * softplus
-        store(model.chance, row, if_less(eta, 0, small, 1) / (1 + small))
-        store(terms, at + row, term)
-        loglik += total(term)
+def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.ndarray) -> float:
+    """`states.odds` holds the square of connectivity, or its logarithm."""
+    (transitions, sites), linear = states.counted.shape, rates.linear
+    base, loglik = intercepts(theta), 0.0
+    certain = 0.999999 * (1 - theta[BACKGROUND] * (rates.form == RESCUE))
+    for year in range(transitions):
+        colonization = extinction = by_colonization = by_extinction = splat(0)
+        for site in range(0, sites, LANES):
+            cell = year * sites + site
+            z, after, s = (
+                load(states.z, cell),
+                load(states.z, cell + sites),
+                load(states.odds, cell),
+            )
+            gain, a = gain_and_risk(rates, theta, base, predictors(rates, year, site), site, z)
+            u, steepness = s * gain, splat(1)
+            if not rates.squared:
+                u, steepness = log_odds(rates, theta, s, gain, z)
+                u = exp(u)
+            u, counted = minimum(u, LARGEST_ODDS), load(states.counted, cell)
+            loglik += total(log_probability(u, a, after) * counted)
+            if rates.form == LOGISTIC and theta[BACKGROUND] == 0:
+                arriving, dying = (after - u / (1 + u)) * counted * steepness, splat(0)
+            else:
+                share = after / (u + (1 - a) + IMPOSSIBLE)
+                arriving = (share * u - u / (1 + u)) * counted * steepness
+                dying = if_less(a, certain, (1 - after - share * a) * z * counted, 0)
+            if rates.form == LOGISTIC:
+                arriving, dying = arriving * (1 - z), 0 - arriving * z
+            add_slope(linear, COLONIZATION, year, site, arriving)
+            add_slope(linear, EXTINCTION, year, site, dying)
+            colonization, extinction = colonization + arriving, extinction + dying
+            by_colonization, by_extinction = (
+                by_colonization + arriving * s,
+                by_extinction + dying * s,
+            )
+        linear.slopes[linear.spans[COLONIZATION, ROWS_AT] + year] = total(colonization)
+        linear.slopes[linear.spans[EXTINCTION, ROWS_AT] + year] = total(extinction)
+        slopes[DELTA] -= total(colonization) * theta[EXPONENT] / theta[DELTA]
+        slopes[MU] += total(extinction) / theta[MU]
+        slopes[EXPONENT] += total(by_colonization)  # these two move only in the logistic form
+        slopes[EXTINCTION_SLOPE] += total(by_extinction)
     return loglik
 
 
-_update_transition_effects = effects_updater(_transitions)
-_update_regression_effects = effects_updater(_binomial)
+@inline
+def _trial(model: Regression, eta: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """The chance of a success, the log chances of success and of failure, and the link's slope."""
+    steepness = splat(1)
+    if model.cloglog:
+        eta, steepness = cloglog_as_logit(eta)
+    odds = exp(minimum(eta, 0 - eta))
+    likelier = 1 / (1 + odds)
+    log_likelier, chance = log(likelier), if_less(eta, 0, odds * likelier, likelier)
+    return chance, log_likelier + minimum(eta, 0), log_likelier - maximum(eta, 0), steepness
 
 
 @inner
-def _update_regression(model: Regression, rate: float, rng: np.random.Generator) -> None:
-    parameters, effects, start = model.parameters, model.effects, np.int64(0)
-    if len(effects.sd):
-        for ridge in range(len(effects.ridges)):
-            slide_ridges(effects, parameters, ridge, 1.0, rng)
-        fill_offset(effects, model.offset, start)
-        _update_regression_effects((model, parameters.theta), effects, model.offset, rate, rng)
-    loglik, free = _binomial((model, parameters.theta), effects.terms, start), len(parameters.x)
-    for direction in range(free):
-        step = parameters.steps[direction] * rng.standard_normal()
-        for j in range(free):
-            parameters.trial_x[j] = parameters.x[j] + step * parameters.basis[j, direction]
-        fill_trial(parameters)
-        trial = _binomial((model, parameters.trial_theta), effects.terms, start)
-        accepted = accepts(trial - loglik + prior_ratio(parameters, free), rng)
-        if accepted:
-            take_trial(parameters)
-            loglik = trial
-        steps = parameters.steps
-        steps[direction] = tuned(steps[direction], accepted, ONE_AT_A_TIME, rate)
-    _binomial((model, parameters.theta), effects.terms, start)
+def _binomial(model: Regression, linear: Linear, which: int) -> float:
+    (rows, sites), loglik = model.made.shape, 0.0
+    for row in range(rows):
+        slopes = splat(0)
+        for site in range(0, sites, LANES):
+            trials, hits = (
+                load(model.trials, row * sites + site),
+                load(model.hits, row * sites + site),
+            )
+            chance, yes, no, steepness = _trial(model, predictor(linear, which, row, site))
+            loglik += total(hits * yes + (trials - hits) * no)
+            slope = (hits - trials * chance) * steepness
+            add_slope(linear, which, row, site, slope)
+            slopes += slope
+        linear.slopes[linear.spans[which, ROWS_AT] + row] = total(slopes)
+    return loglik
 
 
 @inner
-def _update_detection(
-    model: Regression, chances: Chances, states: States, rate: float, rng: np.random.Generator
-) -> None:
-    before = len(states.z) - len(chances.visits)
-    for row in range(len(model.cell)):
-        model.trials[row] = states.z[model.cell[row, 0], model.cell[row, 1]]
-    _update_regression(model, rate, rng)
-    for cell in range(0, states.miss.size, LANES):
-        store(states.miss, cell, 1)
-    for year in range(len(chances.visits)):
-        chances.values[year] = 0  # the sum over its visits, until the caller divides it
-    for row in range(len(model.cell)):
-        year, site = model.cell[row, 0], model.cell[row, 1]
-        states.miss[year, site] *= 1 - model.chance[row]
-        chances.values[year - before] += model.chance[row]
+def _given_states(
+    context: tuple[Rates, States, bool, Regression, Regression],
+    theta: np.ndarray,
+    slopes: np.ndarray,
+) -> float:
+    rates, states, transitions, detection, first_year = context
+    for j in range(len(slopes)):
+        slopes[j] = 0.0
+    fill(rates.linear, theta, np.int64(FIRST_YEAR))
+    loglik = _transitions(rates, states, theta, slopes) if transitions else 0.0
+    loglik += _binomial(detection, rates.linear, np.int64(DETECTION))
+    loglik += _binomial(first_year, rates.linear, np.int64(FIRST_YEAR))
+    pull_back(rates.linear, theta, slopes)
+    return loglik
+
+
+_update = posterior_update(_given_states)
 
 
 @inner
-def _update_first_year(
-    model: Regression, chances: Chances, states: States, rate: float, rng: np.random.Generator
-) -> None:
-    for site in range(chances.sites):
-        model.successes[site], model.trials[site] = states.z[0, site], 1
-    _update_regression(model, rate, rng)
-    mean = 0.0
-    for site in range(chances.sites):
-        states.start[site] = model.chance[site]
-        mean += model.chance[site] / chances.sites
-    chances.values[-1] = mean
+def _condition(extras: Extras, rates: Rates, states: States, years: int, theta: np.ndarray) -> None:
+    """Work out what stays the same along a trajectory."""
+    sites, made, s = states.z.shape[1], extras.detection.made, states.s[states.slot[0]]
+    for cell in range(0, states.counted.size, LANES):
+        here = load(s, cell)
+        store(
+            states.odds,
+            cell,
+            here * here if rates.squared else log_connectivity(rates, theta, here),
+        )
+    for row in range(len(made)):
+        z = states.z[len(states.z) - years + row * years // len(made)]
+        for site in range(0, sites, LANES):
+            store(extras.detection.trials[row], site, load(made[row], site) * load(z, site))
+    for site in range(0, extras.first_year.made.size, LANES):
+        store(extras.first_year.hits, site, load(states.z, site))
+
+
+@inner
+def _inform_states(extras: Extras, linear: Linear, states: States, plain: Probabilities) -> None:
+    """Fill the chances of missing a species and of its starting somewhere, and their means."""
+    (years, sites), made = plain.visits.shape, extras.detection.made
+    for year in range(years if len(made) else 0):
+        found, visits = 0.0, 0.0
+        for site in range(0, sites, LANES):
+            log_miss = splat(0)
+            for row in range(year * len(made) // years, (year + 1) * len(made) // years):
+                chance, _, no, _ = _trial(extras.detection, predictor(linear, DETECTION, row, site))
+                count = load(made[row], site)
+                log_miss += count * no
+                found, visits = found + total(count * chance), visits + total(count)
+            store(states.miss[len(states.z) - years + year], site, exp(log_miss))
+        plain.means[year] = found / visits
+    plain.means[years] = 0.0
+    for site in range(0, extras.first_year.made.size, LANES):
+        chance = _trial(extras.first_year, predictor(linear, FIRST_YEAR, 0, site))[0]
+        store(states.start, site, chance)
+        plain.means[years] += total(chance * load(extras.first_year.made, site)) / plain.sites
 
 
 @inner
@@ -117,31 +194,16 @@ def update_extras(
     extras: Extras,
     rates: Rates,
     states: States,
-    parameters: Parameters,
-    guide: Guide,
-    chances: Chances,
-    rate: float,
+    plain: Probabilities,
+    theta: np.ndarray,
+    moving: bool,
+    adapting: bool,
     rng: np.random.Generator,
+    stats: np.ndarray,
 ) -> None:
-    effects, theta = extras.effects, parameters.theta
-    if len(effects.sd):
-        for side in range(2):
-            fill_offset(effects, rates.offset, side)
-        for _ in range(2):  # the scales mix slowest, and cost little beside connectivity
-            _update_transition_effects((rates, states, theta), effects, rates.offset, rate, rng)
-        for j in range(len(guide.recentering)):
-            guide.recentering[j] = 0
-        for ridge in range(len(effects.ridges)):
-            j = effects.ridges[ridge, 1]
-            is_delta = parameters.free[j] == DELTA
-            held = slide_ridges(
-                effects, parameters, ridge, -theta[EXPONENT] if is_delta else 1.0, rng
-            )
-            # With the usual exponent, not the current one, which the guided moves may change.
-            guide.recentering[j] += held / -2 if is_delta else held
-        for side in range(2):
-            fill_offset(effects, rates.offset, side)
-    if len(extras.detection.cell):
-        _update_detection(extras.detection, chances, states, rate, rng)
-    if len(extras.first_year.cell):
-        _update_first_year(extras.first_year, chances, states, rate, rng)
+    if moving:
+        _condition(extras, rates, states, len(plain.visits), theta)
+        context = rates, states, extras.transitions, extras.detection, extras.first_year
+        _update(context, extras.posterior, extras.tuning, extras.path, theta, adapting, rng, stats)
+    fill(rates.linear, theta, np.int64(FIRST_YEAR))
+    _inform_states(extras, rates.linear, states, plain)

@@ -5,7 +5,6 @@ kernel is smooth across the node. So long dispersal does not cost all pairs.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +24,13 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import exp, load, log, maximum, splat, sqrt, store
+from metapop.kernels.simd import Vector, exp, load, log, maximum, splat, sqrt, store
 
 
 @inline
 def dispersal(
     net: Network, tree: Tree | None, alpha: float, shape: float, source: int, target: int
-) -> Any:
+) -> Vector:
     """The kernel, times any barrier, from one source to the 16 sites from `target` on."""
     row = source * len(net.log_area) + target
     if tree is None:

@@ -1,18 +1,19 @@
 """From connectivity to transition probabilities and the likelihood of the states."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from metapop.kernels.ifm.arrays import (
     BACKGROUND,
     CHI,
-    COEF,
+    COLONIZATION,
     DELTA,
     EXPONENT,
+    EXTINCTION,
     EXTINCTION_SLOPE,
     IMPOSSIBLE,
+    INFLOW,
     LANES,
     LOGISTIC,
     MU,
@@ -21,9 +22,12 @@ from metapop.kernels.ifm.arrays import (
     Rates,
     States,
 )
+from metapop.kernels.ifm.linear import fill, predictor
 from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import exp, if_less, load, log, minimum, splat, store, total
+from metapop.kernels.links import cloglog_as_logit
+from metapop.kernels.simd import Vector, exp, if_less, load, log, minimum, splat, store, total
 
+Pair = tuple[Vector, Vector]
 LARGEST_ODDS = 1e15
 LEAST_S = 1e-30  # below this, connectivity counts as none
 NEVER = -1e30  # a logarithm that gives odds of zero
@@ -48,54 +52,70 @@ def log_of_none(rates: Rates) -> float:
 
 
 @inline
+def predictors(rates: Rates, year: int, site: int) -> Pair:
+    linear = rates.linear
+    return predictor(linear, COLONIZATION, year, site), predictor(linear, EXTINCTION, year, site)
+
+
+@inline
 def site_rates(
-    rates: Rates, theta: np.ndarray, base: tuple[float, float], cell: int, site: int
-) -> tuple[Any, Any, Any]:
+    rates: Rates, theta: np.ndarray, base: tuple[float, float], etas: Pair, site: int
+) -> tuple[Vector, Vector, Vector]:
     """The gains of an empty and of an occupied site, and an occupied one's `a`.
 
-    A gain multiplies S^2 where the exponent is 2, and is otherwise added to its logarithm.
+    A gain multiplies S^2 where the odds are `squared`, and is otherwise added to a logarithm.
     """
-    cells, log_area = rates.offset.shape[1], load(rates.log_area, site)
-    colonization = load(rates.offset, cell) + base[0] + log_area * (theta[EXPONENT] * theta[ZETA])
-    extinction = load(rates.offset, cells + cell) + base[1] - log_area * theta[CHI]
-    for k in range(len(rates.design)):
-        term = load(rates.design, k * cells + cell) * theta[COEF + k]
-        if k < rates.colonization_columns:
-            colonization += term
-        else:
-            extinction += term
     if rates.form == LOGISTIC:
-        return colonization, 0 - extinction, splat(1)
+        return etas[0], 0 - etas[1], splat(1)
+    log_area = load(rates.log_area, site)
+    colonization = etas[0] + base[0] + log_area * (theta[EXPONENT] * theta[ZETA])
     gain = exp(colonization) if rates.squared else colonization
-    dies = exp(minimum(extinction, 0))
+    dies = exp(minimum(etas[1] + base[1] - log_area * theta[CHI], 0))
     if rates.form == RESCUE:
         return gain, gain, dies * (1 - theta[BACKGROUND])
     return gain, splat(0 if rates.squared else NEVER), dies
 
 
 @inline
-def immigration_odds(rates: Rates, theta: np.ndarray, s: Any, gain: Any, z: Any) -> Any:
-    if rates.squared:
-        return minimum(s * s * gain, LARGEST_ODDS)
-    empty, occupied = exponents(rates, theta)
-    log_s = if_less(s, LEAST_S, log_of_none(rates), log(s))
-    return minimum(exp(if_less(z, 0.5, empty, occupied) * log_s + gain), LARGEST_ODDS)
+def log_connectivity(rates: Rates, theta: np.ndarray, s: Vector) -> Vector:
+    s += theta[INFLOW]
+    return if_less(s, LEAST_S, log_of_none(rates), log(s))
 
 
 @inline
-def next_odds(
-    rates: Rates,
-    theta: np.ndarray,
-    base: tuple[float, float],
-    cell: int,
-    site: int,
-    s: Any,
-    z: Any,
-) -> tuple[Any, Any]:
-    """`u` and `a` of sites in the states `z`."""
-    if_empty, if_occupied, dies = site_rates(rates, theta, base, cell, site)
-    u = immigration_odds(rates, theta, s, if_less(z, 0.5, if_empty, if_occupied), z)
-    return u, if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
+def log_odds(rates: Rates, theta: np.ndarray, log_s: Vector, gain: Vector, z: Vector) -> Pair:
+    """The logarithm of `u`, and its slope along the gain."""
+    empty, occupied = exponents(rates, theta)
+    eta = if_less(z, 0.5, empty, occupied) * log_s + gain
+    if not (rates.cloglog[0] or rates.cloglog[1]):
+        return eta, splat(1)
+    sign = if_less(z, 0.5, 1, -1) if rates.form == LOGISTIC else splat(1)
+    linked = if_less(0, sign, 1.0 * rates.cloglog[0], 1.0 * rates.cloglog[1])
+    logit, slope = cloglog_as_logit(sign * eta)
+    return if_less(linked, 0.5, eta, sign * logit), if_less(linked, 0.5, 1, slope)
+
+
+@inline
+def immigration_odds(rates: Rates, theta: np.ndarray, s: Vector, gain: Vector, z: Vector) -> Vector:
+    if rates.squared:
+        return minimum(s * s * gain, LARGEST_ODDS)
+    log_u, _ = log_odds(rates, theta, log_connectivity(rates, theta, s), gain, z)
+    return minimum(exp(log_u), LARGEST_ODDS)
+
+
+@inline
+def gain_and_risk(
+    rates: Rates, theta: np.ndarray, base: tuple[float, float], etas: Pair, site: int, z: Vector
+) -> Pair:
+    """The gain and `a` of sites in the states `z`."""
+    if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, site)
+    return if_less(z, 0.5, if_empty, if_occupied), if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
+
+
+@inline
+def log_probability(u: Vector, a: Vector, after: Vector) -> Vector:
+    probability = if_less(after, 0.5, a, u + (1 - a)) / (1 + u)
+    return if_less(IMPOSSIBLE, probability, log(probability), IMPOSSIBLE_LOGLIK)
 
 
 @inner
@@ -105,14 +125,14 @@ def log_likelihood(
     """Of all transitions, under the connectivity in `slot`. Each cell's goes to `terms` at `at`."""
     transitions, sites = states.counted.shape
     base, s_at, loglik = intercepts(theta), slot * (states.s.size // 2), 0.0
+    fill(rates.linear, theta, np.int64(EXTINCTION))
     for year in range(transitions):
         for site in range(0, sites, LANES):
             cell = year * sites + site
-            z, s = load(states.z, cell), load(states.s, s_at + cell)
-            u, a = next_odds(rates, theta, base, cell, site, s, z)
-            chance = if_less(load(states.z, cell + sites), 0.5, a, u + (1 - a)) / (1 + u)
-            term = if_less(IMPOSSIBLE, chance, log(chance), IMPOSSIBLE_LOGLIK)
-            term *= load(states.counted, cell)
+            z = load(states.z, cell)
+            gain, a = gain_and_risk(rates, theta, base, predictors(rates, year, site), site, z)
+            u = immigration_odds(rates, theta, load(states.s, s_at + cell), gain, z)
+            term = log_probability(u, a, load(states.z, cell + sites)) * load(states.counted, cell)
             store(terms, at + cell, term)
             loglik += total(term)
     return loglik

@@ -16,9 +16,9 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.connectivity import connect, weigh_emigrants
 from metapop.kernels.ifm.neighbors import dispersal
-from metapop.kernels.ifm.rates import intercepts, next_odds
+from metapop.kernels.ifm.rates import gain_and_risk, immigration_odds, intercepts
 from metapop.kernels.jit import inline, inner, kernel
-from metapop.kernels.simd import if_less, least, load, maximum, minimum, splat, store
+from metapop.kernels.simd import Vector, if_less, least, load, maximum, minimum, splat, store
 
 CANCELLATION = 0.01  # connectivity this far below its peak is summed afresh
 
@@ -78,30 +78,17 @@ def _follow_changes(future: Future) -> None:
         store(future.peak, tile + LANES, peak_right)
 
 
-@inner
-def _fill_effects(
-    rates: Rates,
-    future: Future,
-    effects: np.ndarray,
-    sd: np.ndarray,
-    key: np.uint64,
-    step: int,
-    first_cell: int,
-) -> None:
-    """This step's offsets. A level without a value is new, and is drawn once for the replicate."""
-    cells = range(first_cell, first_cell + future.z.shape[1])
-    for cell in cells:
-        rates.offset[0, cell] = rates.offset[1, cell] = 0
-    for group in range(len(sd)):
-        purpose = streams.EFFECTS + group
-        yearly = sd[group] * streams.normal(streams.stream(key, step, purpose), 0)
-        for cell in cells:
-            level = future.level[group, cell]
-            if np.isnan(effects[level]):
-                seed = streams.stream(key, 0, purpose)
-                effects[level] = sd[group] * streams.normal(seed, 1 + future.rank[level])
-            value = yearly if future.fresh[group] else effects[level]
-            rates.offset[future.side[group], cell] += value
+@inline
+def _part(table: np.ndarray, replicate: int, side: int, row: int, site: int) -> Vector:
+    if table.shape[3] == 1:
+        return splat(table[np.uint64(replicate), side, np.uint64(row), 0])
+    return load(table, ((2 * replicate + side) * table.shape[2] + row) * table.shape[3] + site)
+
+
+@inline
+def _predictor(future: Future, replicate: int, side: int, step: int, site: int) -> Vector:
+    lasting = _part(future.lasting, replicate, side, future.rows[replicate, step], site)
+    return lasting + _part(future.yearly, replicate, side, step, site)
 
 
 @kernel
@@ -112,8 +99,6 @@ def advance(
     rates: Rates,
     future: Future,
     thetas: np.ndarray,
-    effects: np.ndarray,
-    sds: np.ndarray,
     keys: np.ndarray,
     first_step: int,
     until: np.ndarray,
@@ -129,19 +114,11 @@ def advance(
         if tree is None:
             _tabulate(net, work, future, theta)
         for k in range(1, out.shape[1]):
-            step, row = first_step + k, k - 1
+            step = first_step + k
             if tree is None:
                 _follow_changes(future)
             else:
                 connect(net, tree, work, theta, z, np.int64(1), future.s)
-            if future.at_random:
-                chance = streams.uniform(streams.stream(key, step, streams.BORROWED_YEAR), 0)
-                row = int(chance * len(future.rows))
-            first_cell = future.rows[row] * sites
-            if sds.shape[1]:
-                _fill_effects(
-                    rates, future, effects[replicate], sds[replicate], key, step, first_cell
-                )
             seed, uniforms, ids = (
                 streams.stream(key, step, streams.STATES),
                 future.uniforms,
@@ -151,9 +128,12 @@ def advance(
                 uniforms[site] = streams.uniform(seed, ids[site]) + 2.0 * (step >= ends[site])
             for site in range(0, sites, LANES):
                 old = load(z, site)
-                u, a = next_odds(
-                    rates, theta, base, first_cell + site, site, load(future.s, site), old
+                etas = (
+                    _predictor(future, replicate, 0, k - 1, site),
+                    _predictor(future, replicate, 1, k - 1, site),
                 )
+                gain, a = gain_and_risk(rates, theta, base, etas, site, old)
+                u = immigration_odds(rates, theta, load(future.s, site), gain, old)
                 store(z, sites + site, old)
                 store(z, site, if_less(load(uniforms, site) * (1 + u), u + (1 - a), 1, 0))
             states = out[replicate, k]

@@ -11,8 +11,11 @@ import numpy as np
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     BACKGROUND,
+    EXTINCTION,
     IMPOSSIBLE,
+    INFLOW,
     LANES,
+    LOGISTIC,
     SHAPE,
     TILE,
     Network,
@@ -22,6 +25,7 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.connectivity import sum_afresh, weigh_emigrants
+from metapop.kernels.ifm.linear import fill
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.ifm.rates import (
     LARGEST_ODDS,
@@ -30,6 +34,7 @@ from metapop.kernels.ifm.rates import (
     immigration_odds,
     intercepts,
     log_of_none,
+    predictors,
     site_rates,
 )
 from metapop.kernels.jit import inline, inner
@@ -45,10 +50,11 @@ CANCELLATION = 1e-3  # a difference this much smaller than its terms is summed a
 def prepare(rates: Rates, states: States, theta: np.ndarray) -> None:
     transitions, sites = states.counted.shape
     base, cells = intercepts(theta), transitions * sites
+    fill(rates.linear, theta, np.int64(EXTINCTION))
     for year in range(transitions):
         for site in range(0, sites, LANES):
-            cell = year * sites + site
-            if_empty, if_occupied, dies = site_rates(rates, theta, base, cell, site)
+            cell, etas = year * sites + site, predictors(rates, year, site)
+            if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, site)
             z, counted = load(states.z, cell), load(states.counted, cell)
             a = if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
             gain = if_less(z, 0.5, if_empty, if_occupied)
@@ -77,8 +83,13 @@ def ends(
     if rates.squared:
         u: float = s * s * gain
     else:
+        s += theta[INFLOW]
         log_s = math.log(s) if s >= LEAST_S else log_of_none(rates)
         u = math.exp(exponents(rates, theta)[state] * log_s + gain)
+        if state and rates.form == LOGISTIC:
+            u = 1 / math.expm1(1 / u) if rates.cloglog[1] else u
+        elif rates.cloglog[0]:
+            u = math.expm1(u)
     a = state * np.float64(states.odds[DIES, at]) + (1 - state) * (1 - theta[BACKGROUND])
     return a, min(u, LARGEST_ODDS) + (1 - a)
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from metapop.models.catalog.occupancy import DETECTION
-from metapop.models.hmm import Derived, IndependentModel, Rates, Structure
-from metapop.models.hmm.structure import Ratio, in_year, share
+from metapop.models.catalog.occupancy import DETECTION, STATES
+from metapop.models.description import SharedArgument
+from metapop.models.hmm.description import IndependentModel
+from metapop.models.hmm.structure import Derived, Process, Rates, Ratio, in_year, share
+from metapop.models.scalars import Setting
 
 
 def _pointwise(rates: Rates) -> dict[str, np.ndarray]:
@@ -30,7 +31,7 @@ def _yearly(rates: Rates, years: int) -> dict[str, np.ndarray | Ratio]:
 
 
 def _finite_sample(moves: np.ndarray) -> dict[str, np.ndarray]:
-    psi, later = share(moves, 0), moves[:, 1:]
+    psi, later = share(moves, [1]), moves[:, 1:]
     return {
         "psi_fs": psi,
         "growth_fs": psi[:, 1:] / psi[:, :-1],
@@ -40,29 +41,56 @@ def _finite_sample(moves: np.ndarray) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicOccupancy(IndependentModel):
-    """First-year occupancy `psi1`, survival `phi`, colonization `gamma` and detection `p`.
+    """Sites that are colonized and go extinct independently, as in unmarked's `colext`.
 
-    Each is a formula on the logit scale; `phi="gamma"` ties one to the other. `shared` maps a
-    term to the parameters that have one coefficient for it. `priors` maps a name such as "psi1",
-    "p_coef", "p_coef[day]" or "sd_p_site" to a prior, or to a number that fixes it.
+    Parameters
+    ----------
+    psi1
+        The formula for occupancy in the first year.
+    phi
+        The formula for survival, or "gamma" to tie the two.
+    gamma
+        The formula for colonization.
+    p
+        The formula for detection on a visit.
+    shared
+        For a term or a random effect, the parameters that have it in common.
+    link
+        For a parameter, "cloglog" in place of the logit.
+    priors
+        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> fit["parameter"].values.tolist()[:2]
+    ['psi1_coef[Intercept]', 'phi_coef[Intercept]']
     """
 
     psi1: str = "~ 1"
     phi: str = "~ 0 + year"
     gamma: str = "~ 0 + year"
     p: str = "~ 0 + year"
-    shared: Mapping[str, Any] | None = None
-    priors: Mapping[str, Any] | None = None
+    shared: SharedArgument | None = None
+    link: Mapping[str, str] | None = None
+    priors: Mapping[str, Setting] | None = None
 
     title = "Dynamic occupancy model"
     citations = (
         "Royle, J. A., and M. Kéry. 2007. A Bayesian state-space formulation of dynamic "
         "occupancy models. Ecology 88:1813-1823.",
     )
-    structure = Structure(
-        initial={"psi1": "occupancy probability in the first year"},
-        transition={"gamma": "colonization probability", "phi": "survival probability"},
-        detection=DETECTION,
+    observation = DETECTION
+    process = Process(
+        states=STATES,
+        meanings={
+            "psi1": "occupancy probability in the first year",
+            "gamma": "colonization probability",
+            "phi": "survival probability",
+        },
+        initial=("psi1",),
+        transitions={"empty": ("gamma",), "occupied": ("phi",)},
         derived={
             "psi": Derived("occupancy probability", "season"),
             "growth": Derived("growth rate of occupancy", "transition", "ratio"),

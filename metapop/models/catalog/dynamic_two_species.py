@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from metapop.models.catalog import two_species
 from metapop.models.catalog.dynamic import DynamicOccupancy
-from metapop.models.hmm import Derived, Rates, Structure, TwoSpeciesModel
-from metapop.models.hmm.structure import in_year
+from metapop.models.description import SharedArgument
+from metapop.models.hmm.description import TwoSpeciesModel
+from metapop.models.hmm.structure import Derived, Process, Rates, in_year
+from metapop.models.scalars import Setting
 
 _TRANSITION = {
     "gammaA": "colonization probability of the dominant species",
@@ -42,11 +43,48 @@ def _yearly(rates: Rates, years: int) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True)
 class DynamicTwoSpecies(TwoSpeciesModel):
-    """`TwoSpecies` over several years, starting from `psiA1`, `psiBA1` and `psiBa1`.
+    """`TwoSpecies` over several years. B's turnover depends on A in the year in which it starts.
 
-    A survives with `phiA` and colonizes with `gammaA`. B does so with `phiBA` and `gammaBA` where
-    A is present in the year in which the transition starts, and with `phiBa` and `gammaBa` where
-    it is not. Detection, ties, `shared` and `priors` are as for `TwoSpecies`.
+    Parameters
+    ----------
+    dominant
+        The name of species A in the survey.
+    subordinate
+        The name of species B.
+    psiA1
+        The formula for A's occupancy in the first year.
+    psiBA1, psiBa1
+        The formula for B's occupancy in the first year, with A (psiBA1) or without it.
+    phiA
+        The formula for A's survival.
+    phiBA, phiBa
+        The formula for B's survival, with A (phiBA) or without it.
+    gammaA
+        The formula for A's colonization.
+    gammaBA, gammaBa
+        The formula for B's colonization, with A (gammaBA) or without it.
+    pA
+        The formula for detecting A alone.
+    pB
+        The formula for detecting B alone.
+    rA
+        The formula for detecting A where both are present.
+    rBA
+        The formula for detecting B there, on a visit that detected A.
+    rBa
+        The formula for detecting B there, on a visit that missed A.
+    shared
+        For a term or a random effect, the parameters that have it in common.
+    link
+        For a parameter, "cloglog" in place of the logit.
+    priors
+        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.DynamicTwoSpecies("owl", "vole", phiBA="~ cover", gammaBA="gammaBa").phiBA
+    '~ cover'
     """
 
     dominant: str
@@ -66,15 +104,24 @@ class DynamicTwoSpecies(TwoSpeciesModel):
     rA: str = "~ 1"
     rBA: str = "~ 1"
     rBa: str = "~ 1"
-    shared: Mapping[str, Any] | None = None
-    priors: Mapping[str, Any] | None = None
+    shared: SharedArgument | None = None
+    link: Mapping[str, str] | None = None
+    priors: Mapping[str, Setting] | None = None
 
     title = "Dynamic two-species occupancy model"
     citations = (two_species.CITATION, *DynamicOccupancy.citations)
-    structure = Structure(
-        initial={f"{name}1": f"first-year {text}" for name, text in two_species.OCCUPANCY.items()},
-        transition=_TRANSITION,
-        detection=two_species.DETECTION,
+    observation = two_species.DETECTION
+    process = Process(
+        states=two_species.STATES,
+        meanings={f"{name}1": f"first-year {text}" for name, text in two_species.OCCUPANCY.items()}
+        | _TRANSITION,
+        initial=("psiA1", ("psiBa1", "psiBA1")),
+        transitions={
+            "neither": ("gammaA", "gammaBa"),
+            "A only": ("phiA", "gammaBA"),
+            "B only": ("gammaA", "phiBa"),
+            "both": ("phiA", "phiBA"),
+        },
         derived={
             "psiA": Derived(two_species.OCCUPANCY["psiA"], "season"),
             **{name: replace(item, needs=()) for name, item in two_species.JOINT.items()},

@@ -2,31 +2,54 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from metapop.models.hmm import Derived, IndependentModel, Structure
-from metapop.models.hmm.structure import share
+from metapop.models.description import SharedArgument
+from metapop.models.hmm.description import IndependentModel
+from metapop.models.hmm.structure import Derived, Observation, Process, share
+from metapop.models.scalars import Setting
 
-DETECTION = {"p": "detection probability on a visit"}
+STATES = {"empty": (0,), "occupied": (1,)}
+DETECTION = Observation(
+    {"p": "detection probability on a visit"}, {"empty": (0,), "occupied": ("p",)}
+)
 
 
 def _finite_sample(moves: np.ndarray) -> dict[str, np.ndarray]:
-    return {"psi_fs": share(moves, 0)}
+    return {"psi_fs": share(moves, [1])}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Occupancy(IndependentModel):
-    """Occupancy `psi` and detection `p`, each a formula. Each site-year is a unit of its own.
+    """The single-season occupancy model. Each site-year is a unit of its own.
 
-    `shared` and `priors` are as for `DynamicOccupancy`.
+    Parameters
+    ----------
+    psi
+        The formula for occupancy.
+    p
+        The formula for detection on a visit.
+    shared
+        For a term or a random effect, the parameters that have it in common.
+    link
+        For a parameter, "cloglog" in place of the logit.
+    priors
+        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.Occupancy(psi="~ log(area_ha)"), mp.example().sel(year=[2019]))
+    >>> fit["psi_term"].values.tolist()
+    ['Intercept', 'log(area_ha)']
     """
 
     psi: str = "~ 1"
     p: str = "~ 1"
-    shared: Mapping[str, Any] | None = None
-    priors: Mapping[str, Any] | None = None
+    shared: SharedArgument | None = None
+    link: Mapping[str, str] | None = None
+    priors: Mapping[str, Setting] | None = None
 
     title = "Single-season occupancy model"
     citations = (
@@ -34,9 +57,11 @@ class Occupancy(IndependentModel):
         "Langtimm. 2002. Estimating site occupancy rates when detection probabilities are less "
         "than 1. Ecology 83:2248-2255.",
     )
-    structure = Structure(
-        initial={"psi": "occupancy probability"},
-        detection=DETECTION,
+    process = Process(
+        states=STATES,
+        meanings={"psi": "occupancy probability"},
+        initial=("psi",),
         counted={"psi_fs": Derived("share of the surveyed sites that are occupied", "season")},
         finite_sample=_finite_sample,
     )
+    observation = DETECTION

@@ -2,30 +2,36 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
-from metapop.models.hmm import Derived, Rates, Structure, TwoSpeciesModel
-from metapop.models.hmm.structure import share
+from metapop.models.description import SharedArgument
+from metapop.models.hmm.description import TwoSpeciesModel
+from metapop.models.hmm.structure import Derived, Observation, Process, Rates, share
+from metapop.models.scalars import Setting
 
 CITATION = (
     "Richmond, O. M. W., J. E. Hines and S. R. Beissinger. 2010. Two-species occupancy models: a "
     "new parameterization applied to co-occurrence of secretive rails. Ecological Applications "
     "20:2036-2046."
 )
+STATES = {"neither": (0, 0), "A only": (1, 0), "B only": (0, 1), "both": (1, 1)}
 OCCUPANCY = {
     "psiA": "occupancy probability of the dominant species",
     "psiBa": "occupancy probability of the subordinate species, without the dominant",
     "psiBA": "occupancy probability of the subordinate species, with the dominant",
 }
-DETECTION = {
+_DETECTION = {
     "pA": "detection probability of the dominant species, alone",
     "pB": "detection probability of the subordinate species, alone",
     "rA": "detection probability of the dominant species, with both present",
     "rBa": "detection probability of the subordinate species, with the dominant present but missed",
     "rBA": "detection probability of the subordinate species, with the dominant detected",
 }
+DETECTION = Observation(
+    _DETECTION,
+    {"neither": (0, 0), "A only": ("pA", 0), "B only": (0, "pB"), "both": ("rA", ("rBa", "rBA"))},
+)
 JOINT = {
     "psiB": Derived(
         "occupancy probability of the subordinate species", "season", needs=(*OCCUPANCY,)
@@ -48,18 +54,51 @@ def joint(rates: Rates) -> dict[str, np.ndarray]:
 
 
 def finite_sample(moves: np.ndarray) -> dict[str, np.ndarray]:
-    return {name: share(moves, bit) for bit, name in enumerate(COUNTED)}
+    return {"psiA_fs": share(moves, [1, 3]), "psiB_fs": share(moves, [2, 3])}
 
 
 @dataclass(frozen=True)
 class TwoSpecies(TwoSpeciesModel):
-    """Occupancy and detection of a `dominant` species, A, and a `subordinate` one, B.
+    """Occupancy and detection of two species, one of which may depend on the other.
 
-    In a parameter's name, a second letter A means "with A" and a means "without": present for
-    `psiB.`, detected on that visit for `rB.`. `p` is detection alone and `r` with both present.
-    Each is a formula, or another's name to tie them: `rBa="rBA"`. `shared` maps a term to the
-    parameters that have one coefficient for it, as in `{"day": ["pB", "rBA"]}`. Each site-year is
-    a unit of its own. `priors` is as for `DynamicOccupancy`.
+    Each site-year is a unit of its own. In place of a formula, another parameter's name ties the
+    two, as in `rBa="rBA"`.
+
+    Parameters
+    ----------
+    dominant
+        The name of species A in the survey.
+    subordinate
+        The name of species B.
+    psiA
+        The formula for A's occupancy.
+    psiBA
+        The formula for B's occupancy where A is present.
+    psiBa
+        The formula for B's occupancy where A is absent.
+    pA
+        The formula for detecting A alone.
+    pB
+        The formula for detecting B alone.
+    rA
+        The formula for detecting A where both are present.
+    rBA
+        The formula for detecting B there, on a visit that detected A.
+    rBa
+        The formula for detecting B there, on a visit that missed A.
+    shared
+        For a term or a random effect, the parameters that have it in common.
+    link
+        For a parameter, "cloglog" in place of the logit.
+    priors
+        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> independent = mp.TwoSpecies("owl", "vole", psiBa="psiBA", rA="pA", rBA="pB", rBa="pB")
+    >>> independent.psiBa
+    'psiBA'
     """
 
     dominant: str
@@ -73,14 +112,17 @@ class TwoSpecies(TwoSpeciesModel):
     rA: str = "~ 1"
     rBA: str = "~ 1"
     rBa: str = "~ 1"
-    shared: Mapping[str, Any] | None = None
-    priors: Mapping[str, Any] | None = None
+    shared: SharedArgument | None = None
+    link: Mapping[str, str] | None = None
+    priors: Mapping[str, Setting] | None = None
 
     title = "Two-species occupancy model"
     citations = (CITATION,)
-    structure = Structure(
-        initial=OCCUPANCY,
-        detection=DETECTION,
+    observation = DETECTION
+    process = Process(
+        states=STATES,
+        meanings=OCCUPANCY,
+        initial=("psiA", ("psiBa", "psiBA")),
         derived=JOINT,
         counted=COUNTED,
         pointwise=joint,

@@ -1,12 +1,12 @@
 """The delta method, on any function that takes a batch of parameter vectors."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 Z_95 = 1.959963984540054
+_ROUNDING = 1e-9  # a relative error this small is only the noise of the finite differences
 SUFFIXES = {"_se": "standard error of ", "_lower": "2.5% limit of ", "_upper": "97.5% limit of "}
 
 
@@ -31,9 +31,10 @@ class Delta:
 def interval(value: np.ndarray, se: np.ndarray, units: str) -> tuple[np.ndarray, np.ndarray]:
     """A 95% interval: symmetric for a logit, in the logit of a probability, else in the log."""
     margin = Z_95 * se
-    if units == "logit":
+    if units in ("logit", "cloglog"):
         return value - margin, value + margin
     with np.errstate(all="ignore"):
+        margin = np.where(margin < _ROUNDING * value, 0, margin)
         rest = 1 - value if units == "probability" else 1
         factor = np.exp(np.minimum(np.where(margin == 0, 0, margin / (value * rest)), 600))
         if units == "probability":
@@ -42,7 +43,7 @@ def interval(value: np.ndarray, se: np.ndarray, units: str) -> tuple[np.ndarray,
 
 
 def with_errors(
-    name: str, dims: tuple[Any, ...], attrs: Mapping[Any, Any], values: Any
+    name: str, dims: tuple[Hashable, ...], attrs: Mapping, values: Sequence[np.ndarray]
 ) -> dict[str, xr.Variable]:
     """A quantity, its standard error and its limits as variables; `values` has those four."""
     value, *others = values

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class Cells(ABC):
     """Covariates on three axes, and which of the cells matter."""
 
     shape: tuple[int, ...]
-    mask: Any = None
+    mask: np.ndarray | None = None
 
     @abstractmethod
     def has(self, name: str) -> bool: ...
@@ -47,7 +47,7 @@ class Cells(ABC):
         """The years that `trend` counts."""
         return years
 
-    def order(self, name: str) -> list[Any] | None:
+    def order(self, name: str) -> list[object] | None:
         """A category's own order of levels, if it has one."""
         return None
 
@@ -60,6 +60,11 @@ class Cells(ABC):
             reached = np.asarray(self.mask.any(axis=flat, keepdims=True))
             self._used[shape] = np.broadcast_to(reached, shape)
         return self._used[shape]
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Of values (site, year, visit, ...), over those that matter."""
+        used = values[self.used(values.shape[:3])]
+        return used.sum(axis=0) / max(len(used), 1)
 
     @cached_property
     def _used(self) -> dict[tuple[int, ...], np.ndarray]:
@@ -79,13 +84,18 @@ class SurveyCells(Cells):
     """A survey's first year, its transitions, its site-years ("season") or its visits.
 
     A transition has the covariates of the year in which it starts. `mask` is a boolean array,
-    lazy or not, that broadcasts to the level's (site, year) or (site, year, visit). Outside it a
+    that broadcasts to the level's (site, year) or (site, year, visit). Outside it a
     covariate may have gaps, and its values count toward no scaling. For forecasts, `hold_trend`
     gives every year the `trend` of the last.
     """
 
     def __init__(
-        self, survey: xr.DataArray, level: Level, mask: Any = None, *, hold_trend: bool = False
+        self,
+        survey: xr.DataArray,
+        level: Level,
+        mask: np.ndarray | None = None,
+        *,
+        hold_trend: bool = False,
     ) -> None:
         self.level, self._coords, self._hold_trend = level, survey.coords.variables, hold_trend
         self._years = _YEARS.get(level, slice(None))
@@ -122,7 +132,7 @@ class SurveyCells(Cells):
             slice(None) if "visit" in variable.dims else None,
         ]
 
-    def order(self, name: str) -> list[Any] | None:
+    def order(self, name: str) -> list[object] | None:
         if name in AXES:
             return list(self.column(name, "").ravel())
         categories = getattr(getattr(self._coords.get(name), "dtype", None), "categories", None)

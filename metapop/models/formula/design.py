@@ -9,12 +9,13 @@ from itertools import combinations, product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from metapop.errors import InputError, listing
+from metapop.models.formula.categories import codes_of, level_name, levels_of
 from metapop.models.formula.cells import AXES, Cells
-from metapop.models.formula.expressions import Evaluator, called, options
-from metapop.models.formula.syntax import Factor, Formula, parse
+from metapop.models.formula.effects import Levels
+from metapop.models.formula.expressions import Evaluator, Factor, called, options
+from metapop.models.formula.syntax import Formula, parse
 
 _LARGEST_PART = 2**29  # numbers; more is nearly always a measurement that was read as text
 
@@ -29,15 +30,6 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Group:
-    """A `(1|name)` term. `index` points into `levels`, and is -1 where there is no level."""
-
-    name: str
-    levels: tuple[str, ...]
-    index: np.ndarray
-
-
-@dataclass(frozen=True)
 class Design:
     """A formula evaluated on some cells.
 
@@ -49,18 +41,22 @@ class Design:
     terms: tuple[str, ...]
     parts: tuple[Part, ...]
     scales: np.ndarray
-    groups: tuple[Group, ...]
+    offset: np.ndarray | None
+    effects: tuple[Levels, ...]
     encoding: dict[str, Any]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        """The (site, year, visit) over which the terms and the groups vary."""
-        return np.broadcast_shapes(self.fixed_shape, *(group.index.shape for group in self.groups))
+        """The (site, year, visit) over which it varies."""
+        return np.broadcast_shapes(
+            self.fixed_shape, *(levels.cell_shape for levels in self.effects)
+        )
 
     @cached_property
     def fixed_shape(self) -> tuple[int, ...]:
-        """The same without the groups."""
-        return np.broadcast_shapes((1, 1, 1), *(part.values.shape[:3] for part in self.parts))
+        """The same without the random effects."""
+        offset = (1, 1, 1) if self.offset is None else self.offset.shape
+        return np.broadcast_shapes(offset, *(part.values.shape[:3] for part in self.parts))
 
     def matrix(self, gaps: float = 0.0) -> np.ndarray:
         """All columns as one array, (*fixed_shape, term)."""
@@ -76,23 +72,29 @@ class Design:
             return [(slice(0, None), self.matrix(np.nan))]
         return [(part.columns, part.values) for part in self.parts if part.values.size]
 
-    def linear(
-        self, coefficients: np.ndarray, effects: Mapping[str, np.ndarray] | None = None
-    ) -> np.ndarray:
-        """The linear predictor (..., site, year, visit) of coefficients (..., term).
-
-        `effects` maps a group's name to its (..., level); a group left out adds nothing.
-        """
-        total = np.zeros((*coefficients.shape[:-1], 1, 1, 1))
+    def linear(self, coefficients: np.ndarray) -> np.ndarray:
+        """The fixed terms and the offset (draw, site, year, visit), given (draw, term)."""
+        total = np.zeros((len(coefficients), 1, 1, 1))
         for columns, values in self._pieces:
-            own, flat = coefficients[..., columns], values.reshape(math.prod(values.shape[:3]), -1)
+            own, flat = coefficients[:, columns], values.reshape(math.prod(values.shape[:3]), -1)
             summed = own * flat[:, 0] if flat.shape[1] == 1 else own @ flat.T
-            summed = summed.reshape(*total.shape[:-3], *values.shape[:3])
+            summed = summed.reshape(len(total), *values.shape[:3])
             total = total + summed if columns.start else summed
-        for group in self.groups:
-            if effects and group.name in effects:
-                total = total + np.where(group.index < 0, 0, effects[group.name][..., group.index])
-        return total
+        return total if self.offset is None else total + self.offset
+
+    @cached_property
+    def intercepts(self) -> range:
+        """The columns that together add a constant, such as each year's."""
+        for part in self.parts:
+            known = part.values[~np.isnan(part.values).any(axis=-1)]
+            if ((known == 0) | (known == 1)).all() and (known.sum(axis=-1) == 1).all():
+                return range(part.columns.start, part.columns.stop)
+        return range(0)
+
+    @property
+    def is_partition(self) -> bool:
+        """Whether each cell's probability is one coefficient's, as in "~ 1" and "~ 0 + year"."""
+        return not self.formula.other_labels and len(self.intercepts) == len(self.terms) > 0
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def build_design(
     With `intercept=False` the model has an intercept of its own: none is made, and categories
     are coded as contrasts with their first level. `encoding` is that of an earlier design, whose
     scaling and levels then hold. An unseen level is an error, except that with `new_levels` a
-    group's are appended to its `levels`.
+    random effect's are appended.
     """
     formula, context = parse(text, parameter), f"{parameter}={text!r}"
     known = {key: dict((encoding or {}).get(key, {})) for key in ("state", "levels", "groups")}
@@ -137,6 +139,8 @@ def build_design(
             factor: _evaluate(factor, evaluator, known["levels"], learning=encoding is None)
             for factor in dict.fromkeys(factor for term in formula.terms for factor in term)
         }
+        offsets = [evaluator.measurement(factor) for factor in formula.offsets]
+        effects = tuple(e.on(evaluator, known["groups"], new_levels) for e in formula.effects)
     names, parts, scales = [], [], []
     if formula.intercept and intercept:
         names, scales = ["Intercept"], [1.0]
@@ -148,10 +152,10 @@ def build_design(
             parts.append(Part(label, slice(len(names), len(names) + len(columns)), values))
             names += columns
             scales += [] if encoding else _scales(coding, cells)
-    groups = tuple(_group(name, evaluator, known["groups"], new_levels) for name in formula.groups)
+    offset = reduce(np.add, offsets) if offsets else None
     scales = list(encoding["scales"]) if encoding else scales
     learned = {**known, "scales": scales}
-    return Design(formula, tuple(names), tuple(parts), np.array(scales), groups, learned)
+    return Design(formula, tuple(names), tuple(parts), np.array(scales), offset, effects, learned)
 
 
 def _evaluate(
@@ -169,82 +173,22 @@ def _evaluate(
         )
     if learning and name in AXES and reference is None:
         # A year without visits keeps its column, so that every year has its parameter.
-        levels[factor.label] = labels = [_text(label) for label in values.ravel().tolist()]
+        levels[factor.label] = labels = [level_name(label) for label in values.ravel().tolist()]
         return _Values(factor.label, np.arange(values.size).reshape(values.shape), labels)
     if learning and (forced or values.dtype.kind not in "fiu"):
         seen = values if name in AXES else values[cells.used(values.shape)]
-        levels[factor.label] = found = _levels(seen, cells.order(name))
+        levels[factor.label] = found = levels_of(seen, cells.order(name))
         if reference is not None:
-            if _text(reference) not in found:
+            if level_name(reference) not in found:
                 raise InputError(f"{context}: ref must be one of {listing(found, 20)}.")
-            found.sort(key=lambda level: level != _text(reference))
+            found.sort(key=lambda level: level != level_name(reference))
     if factor.label in levels:
-        codes = _codes(values, levels[factor.label], factor.label, evaluator)
+        codes = codes_of(values, levels[factor.label], factor.label, evaluator)
         return _Values(factor.label, codes, levels[factor.label])
     if values.dtype.kind not in "fiub":
         raise InputError(f"{context}: {name!r} held numbers in the fit, but now holds text.")
     values = values.astype(float).reshape(*values.shape[:3], -1)
-    if not (finite := np.isfinite(values)).all():
-        cells.refuse(
-            ~finite.all(axis=-1),
-            lambda at: (
-                f"{context}: {factor.label} is infinite or undefined for {at}. "
-                "Correct the value or change the formula."
-            ),
-        )
-        values[~finite] = np.nan
-    return _Values(factor.label, values)
-
-
-def _text(value: Any) -> str:
-    """A level's name, the same whether a whole number came as an integer or as a float."""
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if whole else value)
-
-
-def _levels(values: np.ndarray, order: list[Any] | None) -> list[str]:
-    distinct = pd.unique(values.ravel())
-    distinct = distinct[~pd.isna(distinct)]
-    if order is not None:
-        present = set(distinct)
-        return [_text(level) for level in order if level in present]
-    numeric = distinct.dtype.kind in "fiub"
-    return list(dict.fromkeys(map(_text, sorted(distinct, key=None if numeric else _text))))
-
-
-def _codes(values: np.ndarray, levels: list[str], label: str, evaluator: Evaluator) -> np.ndarray:
-    codes, distinct = pd.factorize(values.ravel())
-    position = {level: k for k, level in enumerate(levels)}
-    codes = np.array([position.get(_text(value), -1) for value in distinct] + [-1])[codes]
-    codes = codes.reshape(values.shape)
-    cells = evaluator.cells
-    cells.refuse(
-        codes < 0,
-        lambda at: (
-            f"{evaluator.context}: {label} is "
-            f"{_text(values[(codes < 0) & cells.used(codes.shape)][0])!r} for {at}, a category "
-            f"that the fit never saw. It knows {listing(levels, 20)}."
-        ),
-    )
-    return codes
-
-
-def _group(name: str, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> Group:
-    cells = evaluator.cells
-    if name in known and not cells.has(name):
-        return Group(name, tuple(known[name]), np.full((1, 1, 1), -1))
-    values = evaluator.covariate(name)
-    if name not in known:
-        if values.dtype.kind == "f" and np.any(values[np.isfinite(values)] % 1):
-            raise InputError(
-                f"{evaluator.context}: {name!r} holds measurements, not groups. "
-                f"Write it without (1|...), or bin it into categories."
-            )
-        known[name] = _levels(values, cells.order(name))
-    levels = known[name]
-    if extend:
-        levels = list(dict.fromkeys([*levels, *_levels(values, cells.order(name))]))
-    return Group(name, tuple(levels), _codes(values, levels, name, evaluator))
+    return _Values(factor.label, evaluator.finite(values, factor.label))
 
 
 def _codings(term: list[_Values], spanned: set[frozenset[str]]) -> list[list[tuple[_Values, bool]]]:

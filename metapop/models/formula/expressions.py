@@ -1,6 +1,9 @@
 """The interpreter of a formula's expressions. What it does not list cannot be written."""
 
 import ast
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,9 @@ import pandas as pd
 from metapop.errors import InputError
 from metapop.models.formula.cells import Cells
 
-_OPERATORS: dict[type, Any] = {
+QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
+NAME = r"[^\W\d][\w.]*"
+_OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -21,7 +26,7 @@ _OPERATORS: dict[type, Any] = {
     ast.BitAnd: np.minimum,
     ast.BitOr: np.maximum,
 }
-_COMPARISONS: dict[type, Any] = {
+_COMPARISONS: dict[type, np.ufunc] = {
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
@@ -38,6 +43,57 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "factor": ("ref",),
 }
 _OUTERMOST = ("poly", "C", "factor")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A covariate, or an expression of covariates."""
+
+    label: str
+    tree: ast.expr = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, code: str) -> "Factor":
+        names: dict[str, str] = {}
+
+        def hide(match: re.Match[str]) -> str:
+            # R allows dots and backticks in names, where Python would see attributes or nothing.
+            word = match[0].removeprefix("np.") if match["call"] is not None else match[0]
+            if word[0] in "'\"" or not (word[0] == "`" or "." in word):
+                return {"TRUE": "True", "FALSE": "False"}.get(word, word)
+            names[f"_name{len(names)}_"] = word.strip("`")
+            return f"_name{len(names) - 1}_"
+
+        pattern = rf"{QUOTED}|(?<![\w.]){NAME}(?=(?P<call>\()?)"
+        tree = ast.parse(re.sub(pattern, hide, code), mode="eval").body
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = names.get(node.id, node.id)
+        check(tree)
+        return cls(getattr(tree, "id", code.replace(" ** ", "**")), tree)
+
+    @property
+    def identifier(self) -> str:
+        """The label as a part of a variable's name."""
+        return re.sub(r"\W+", "_", self.label).strip("_")
+
+    @property
+    def covariates(self) -> list[str]:
+        nodes = list(ast.walk(self.tree))
+        functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+        return [n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in functions]
+
+
+def split_terms(text: str) -> Iterator[tuple[str, str]]:
+    """The pieces between the + and - that stand outside all brackets, each with its sign."""
+    depth, sign, start = 0, "+", 0
+    for match in re.finditer(rf"{QUOTED}|[-+()]|$", text):
+        depth += (match[0] == "(") - (match[0] == ")")
+        if not match[0] or (depth == 0 and match[0] in "+-"):
+            piece = text[start : match.start()].strip()
+            if piece or start:
+                yield sign, piece
+            sign, start = match[0], match.end()
 
 
 def called(tree: ast.expr) -> str | None:
@@ -114,6 +170,25 @@ class Evaluator:
                 "numbers. Convert it, or use it alone as a category."
             )
         return values.astype(float, copy=False)
+
+    def finite(self, values: np.ndarray, label: str) -> np.ndarray:
+        """Values (site, year, visit, column), with NaN where they are neither finite nor needed."""
+        if (finite := np.isfinite(values)).all():
+            return values
+        self.cells.refuse(
+            ~finite.all(axis=-1),
+            lambda at: (
+                f"{self.context}: {label} is infinite or undefined for {at}. "
+                "Correct the value or change the formula."
+            ),
+        )
+        return np.where(finite, values, np.nan)
+
+    def measurement(self, factor: Factor) -> np.ndarray:
+        """One number for each cell."""
+        if called(factor.tree) in _OUTERMOST:
+            raise InputError(f"{self.context}: {factor.label} must be one number here.")
+        return self.finite(self.number(factor.tree)[..., None], factor.label)[..., 0]
 
     def value(self, tree: Any) -> np.ndarray:
         match tree:

@@ -3,51 +3,42 @@
 import ast
 import contextlib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate, chain, combinations
 
 from metapop.errors import InputError
-from metapop.models.formula.expressions import check
+from metapop.models.formula.effects import KINDS, Effect
+from metapop.models.formula.expressions import NAME, QUOTED, Factor, split_terms
 
-_QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
-_NAME = r"[^\W\d][\w.]*"
-_RANDOM = re.compile(rf"(?:^|\+)\s*\(\s*1\s*\|\s*({_NAME}|`[^`]+`)\s*\)\s*(?=[+-]|$)|{_QUOTED}")
 _LONGEST = 2000
 
 
 @dataclass(frozen=True)
-class Factor:
-    """A covariate, or an expression of covariates."""
-
-    label: str
-    tree: ast.expr = field(compare=False, repr=False)
-
-
-@dataclass(frozen=True)
 class Formula:
-    """A parsed formula. Each term is a product of factors."""
+    """A parsed formula. Each fixed term is a product of factors."""
 
     text: str
     intercept: bool
     terms: tuple[tuple[Factor, ...], ...]
-    groups: tuple[str, ...]
+    offsets: tuple[Factor, ...]
+    effects: tuple[Effect, ...]
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The terms as written, before categories are expanded into columns."""
+        """The fixed terms as written, before categories are expanded into columns."""
         return tuple(":".join(factor.label for factor in term) for term in self.terms)
 
     @property
-    def covariates(self) -> tuple[str, ...]:
-        """Every name that the formula reads, groups included."""
-        return tuple(dict.fromkeys([*self.fixed_covariates, *self.groups]))
+    def other_labels(self) -> tuple[str, ...]:
+        """The offsets and the random effects."""
+        return *(f"offset({x.label})" for x in self.offsets), *(e.label for e in self.effects)
 
     @property
     def fixed_covariates(self) -> tuple[str, ...]:
-        nodes = [n for term in self.terms for factor in term for n in ast.walk(factor.tree)]
-        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        names = [n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called]
-        return tuple(dict.fromkeys(names))
+        """The names without which it has no value; an effect's groups are not among them."""
+        factors = [*chain(*self.terms), *self.offsets, *(e.covariate for e in self.effects)]
+        return tuple(dict.fromkeys(name for x in factors if x for name in x.covariates))
 
 
 def parse(text: str, parameter: str = "formula") -> Formula:
@@ -67,30 +58,52 @@ def parse(text: str, parameter: str = "formula") -> Formula:
 def _parse(text: str) -> Formula:
     if len(text) > _LONGEST:
         raise ValueError(f"it is longer than {_LONGEST:,} characters")
-    body = re.sub(rf"{_QUOTED}|\^", lambda m: "**" if m[0] == "^" else m[0], text.strip()[1:])
-    groups = [match[1].strip("`") for match in _RANDOM.finditer(body) if match[1]]
-    body = _RANDOM.sub(lambda match: "" if match[1] else match[0], body).strip().lstrip("+")
-    if not body.strip() and not groups:
+    body = re.sub(rf"{QUOTED}|\^", lambda m: "**" if m[0] == "^" else m[0], text.strip()[1:])
+    fixed, offsets, effects = "", list[Factor](), list[Effect]()
+    for sign, piece in split_terms(body):
+        found = (
+            next(filter(None, (kind.read(piece) for kind in KINDS)), ()) if _alone(piece) else ()
+        )
+        if _alone(piece) and (offset := re.fullmatch(r"offset\s*\((.*)\)", piece, re.DOTALL)):
+            offsets.append(Factor.of(offset[1].strip()))
+        elif not found:
+            fixed += f" {sign} {piece}"
+            continue
+        if sign == "-":
+            raise ValueError(f"{piece} cannot be subtracted")
+        fixed += "".join(f" + {term}" for term in found if isinstance(term, str))
+        effects += [term for term in found if isinstance(term, Effect) and term not in effects]
+    if not (fixed or offsets or effects):
         raise ValueError("it is empty; write '~ 1' for a constant")
-    pieces = [piece.strip() for piece in (body or "1").split("+")]
+    for first, second in combinations(effects, 2):
+        if first.name == second.name:
+            raise ValueError(f"{first.label} and {second.label} cannot stand together; keep one")
+    body = fixed.strip().removeprefix("+").strip() or "1"
+    pieces = [piece.strip() for piece in body.split("+")]
     terms: tuple[tuple[Factor, ...], ...]
-    if all(re.fullmatch(rf"[01]|{_NAME}", piece) for piece in pieces):
+    if all(re.fullmatch(rf"[01]|{NAME}", piece) for piece in pieces):
         # The usual case is spared the import of formulaic.
         intercept = [piece for piece in ["1", *pieces] if piece in ("0", "1")][-1] == "1"
         names = dict.fromkeys(piece for piece in pieces if piece not in ("0", "1"))
         terms = tuple((Factor(name, ast.Name(name)),) for name in names)
     else:
         intercept, terms = _expand(body)
-    return Formula(text, intercept, terms, tuple(dict.fromkeys(groups)))
+    return Formula(text, intercept, terms, tuple(dict.fromkeys(offsets)), tuple(effects))
+
+
+def _alone(piece: str) -> bool:
+    """Whether it is one call or one pair of brackets, and so no product."""
+    depths = list(accumulate((c == "(") - (c == ")") for c in re.sub(QUOTED, "x", piece)))
+    return 1 in depths and depths[-1] == 0 and 0 not in depths[depths.index(1) : -1]
 
 
 def _expand(body: str) -> tuple[bool, tuple[tuple[Factor, ...], ...]]:
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    unquoted = re.sub(_QUOTED, "x", body)
-    if re.search(r"(?<![\w.])\(\s*[\w.+ ]+\|", unquoted):
-        raise ValueError("a random effect is written + (1|group), with one group and no slope")
+    unquoted = re.sub(QUOTED, "x", body)
+    if re.search(r"(?<![\w.])\(\s*[\w.+ ]+\||(?<![\w.])(s|spatial|ar1|offset)\s*\(", unquoted):
+        raise ValueError("a random effect or an offset is a term of its own, as in + (1|group)")
     if re.search(r"(?<![\w.)])\.(?![\w.])", unquoted):
         raise ValueError("a dot does not stand for all covariates here; name each one")
     with contextlib.suppress(SyntaxError):  # formulaic has more spellings, and its own messages
@@ -108,7 +121,12 @@ def _expand(body: str) -> tuple[bool, tuple[tuple[Factor, ...], ...]]:
             raise ValueError(f"the term {term} has a bare number; put arithmetic in I(...)")
         else:
             pairs = zip(term.factors, kinds, strict=True)
-            terms.append(tuple(_factor(factor.expr, kind == "lookup") for factor, kind in pairs))
+            terms.append(
+                tuple(
+                    Factor(x.expr, ast.Name(x.expr)) if kind == "lookup" else Factor.of(x.expr)
+                    for x, kind in pairs
+                )
+            )
     return intercept, tuple(terms)
 
 
@@ -120,25 +138,3 @@ def _refuse_idle_powers(tree: ast.expr) -> None:
         raise ValueError("a power of one term is that term again; write a square as I(x^2)")
     _refuse_idle_powers(tree.left)
     _refuse_idle_powers(tree.right)
-
-
-def _factor(code: str, is_name: bool) -> Factor:
-    if is_name:
-        return Factor(code, ast.Name(code))
-    names: dict[str, str] = {}
-
-    def hide(match: re.Match[str]) -> str:
-        # R allows dots and backticks in names, where Python would see attributes or nothing.
-        word = match[0].removeprefix("np.") if match["call"] is not None else match[0]
-        if word[0] in "'\"" or not (word[0] == "`" or "." in word):
-            return {"TRUE": "True", "FALSE": "False"}.get(word, word)
-        names[f"_name{len(names)}_"] = word.strip("`")
-        return f"_name{len(names) - 1}_"
-
-    pattern = rf"{_QUOTED}|(?<![\w.]){_NAME}(?=(?P<call>\()?)"
-    tree = ast.parse(re.sub(pattern, hide, code), mode="eval").body
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name):
-            node.id = names.get(node.id, node.id)
-    check(tree)
-    return Factor(code.replace(" ** ", "**"), tree)

@@ -1,8 +1,7 @@
 """A model of independent sites with its survey: what each verb asks for."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,32 +10,30 @@ import xarray as xr
 from metapop.arguments import one_of
 from metapop.errors import InputError, listing
 from metapop.memo import once_a_survey
-from metapop.models.detection import chance_at
+from metapop.models.bound import FormulaBound, Prediction
+from metapop.models.description import FormulaModel, Shared
 from metapop.models.formula import Cells, Design, Level, Rows, SurveyCells, build_design
-from metapop.models.hmm import estimation, predictions, simulation
-from metapop.models.hmm.beliefs import Beliefs
-from metapop.models.hmm.coefficients import Coefficients
-from metapop.models.hmm.future import Future
+from metapop.models.hmm import estimation, simulation
+from metapop.models.hmm.dynamics import IndependentDynamics
 from metapop.models.hmm.likelihood import Likelihood
-from metapop.models.hmm.predictors import Predictors
-from metapop.models.hmm.problem import build_likelihood, read_codes
+from metapop.models.hmm.problem import build_likelihood
 from metapop.models.hmm.quantities import Quantities
-from metapop.models.hmm.sampler import Chain
-from metapop.models.hmm.values import theta_from
-from metapop.models.labeled import assemble
-from metapop.models.protocol import Arrays, BoundModel, Dynamics, Landscape, Review, Sampler
-
-if TYPE_CHECKING:
-    from metapop.models.hmm.description import IndependentModel
+from metapop.models.hmm.sampler import Chain, as_stored
+from metapop.models.hmm.structure import Observation, Process
+from metapop.models.parameters.predictors import Predictors
+from metapop.models.parameters.table import Parameters
+from metapop.models.protocol import Arrays, Dynamics, Encodings, Landscape, Review, Sampler
 
 
 @once_a_survey
-def _read(survey: xr.DataArray, dynamic: bool) -> tuple[np.ndarray, np.ndarray, dict[str, Cells]]:
-    """The detections, the visits made, and the cells of each level."""
-    codes = read_codes(survey)
+def _read(
+    survey: xr.DataArray, read: Callable[[xr.DataArray], np.ndarray], dynamic: bool
+) -> tuple[np.ndarray, np.ndarray, dict[Level, Cells]]:
+    """The visits' results, the visits made, and the cells of each level."""
+    codes = read(survey)
     visited = codes.max(axis=0) >= 0
     # A dynamic model's states run through every year, surveyed or not.
-    masks: dict[Level, Any] = (
+    masks: dict[Level, np.ndarray | None] = (
         {"first_year": None, "transition": None} if dynamic else {"season": visited.any(axis=2)}
     )
     masks["visit"] = visited
@@ -48,63 +45,58 @@ def _first_design(survey: xr.DataArray, text: str, cells: Cells, parameter: str)
     return build_design(text, cells, parameter=parameter)
 
 
-class Bound(BoundModel):
+def _learn(survey: xr.DataArray, text: str, cells: Cells, parameter: str, **_: object) -> Design:
+    return _first_design(survey, text, cells, parameter)
+
+
+class Bound(FormulaBound):
     independent_sites = True
-    model: "IndependentModel"
 
     def __init__(
         self,
-        model: "IndependentModel",
-        roots: Mapping[str, str],
+        model: FormulaModel,
+        process: Process,
+        observation: Observation,
         survey: xr.DataArray,
-        encodings: Mapping[str, Any] | None,
+        encodings: Encodings | None,
     ) -> None:
-        self.model, self.survey, self.structure = model, survey, model.structure
+        self.model = self.description = model
+        self.process, self.observation, self.survey = process, observation, survey
         self.labels = {str(dim): survey.coords.variables[dim].values for dim in survey.dims}
-        self.codes, self.visited, cells = _read(survey, model.has_dynamics)
-        designs = {}
-        for root in (name for name in roots if roots[name] == name):
-            text, own = getattr(model, root), cells[self.structure.levels[root]]
-            designs[root] = (
-                build_design(text, own, parameter=root, encoding=encodings[root])
-                if encodings
-                else _first_design(survey, text, own, root)
-            )
-        self.encodings = {root: design.encoding for root, design in designs.items()}
-        self.predictors = Predictors(designs, roots)
-        self.coefficients = Coefficients(self.predictors, model.shared or {})
-        self.beliefs = Beliefs(model.priors or {}, self.predictors, self.coefficients)
+        self.codes, self.visited, self.cells = _read(survey, observation.read, model.has_dynamics)
+        self.predictors = Predictors.of(model, self.cells, encodings, partial(_learn, survey))
+        self.encodings = self.predictors.encodings
+        self.parameters = Parameters(self.predictors, Shared(model.shared), model.priors or {})
+        self.quantities = Quantities(process, self.parameters, self.labels["year"], self.visited)
+        self.variables = self.quantities.variables | self.quantities.counted
+        self.coords = self.quantities.coords
+        # What z holds in each state: the species' presence, or for one species the state's number.
+        self.as_z = (
+            process.components if "species" in survey.dims else np.arange(len(process.states))
+        )
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return build_likelihood(self.structure, self.codes, self.predictors, self.coefficients)
+        return build_likelihood(self.process, self.observation, self.codes, self.parameters)
 
-    @cached_property
-    def quantities(self) -> Quantities:
-        return Quantities(
-            self.structure,
-            self.predictors,
-            self.coefficients,
-            self.beliefs.fixed,
-            self.labels,
-            self.visited,
-        )
+    @property
+    def surveyed_years(self) -> np.ndarray:
+        return np.asarray(self.visited.any(axis=(0, 2)))
 
     @cached_property
     def _unknown(self) -> np.ndarray:
         """The unsurveyed (site, year) whose occupancy lacks a covariate."""
         unknown = np.zeros(self.visited.shape[:2], bool)
-        for root, design in self.predictors.designs.items():
-            for part in design.parts if self.structure.levels[root] == "season" else ():
-                unknown |= np.isnan(part.values).any(axis=(2, 3))
+        for root in (
+            r for r in self.predictors.designs if self.predictors.rates[r].level == "season"
+        ):
+            for term in self.parameters.terms(root):
+                unknown |= np.isnan(term.values[..., 0])
         return unknown
-
-    def priors(self) -> Mapping[str, Any]:
-        return self.beliefs.by_name()
 
     def _never_detected(self) -> list[str]:
         names = [f"Species {name!r}" for name in self.labels.get("species", ())] or ["The species"]
-        return [name for name, codes in zip(names, self.codes, strict=True) if codes.max() < 1]
+        return [name for name, codes in zip(names, self.codes, strict=False) if codes.max() < 1]
 
     def _require_visits(self) -> None:
         if not self.visited.any():
@@ -112,7 +104,7 @@ class Bound(BoundModel):
 
     def sampler(self) -> Sampler:
         self._require_visits()
-        return Chain(self.likelihood, self.quantities, self.beliefs)
+        return Chain(self.likelihood, self.quantities, self.packed_priors, self.origin, self.as_z)
 
     def review(self, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
         warnings = [
@@ -120,9 +112,13 @@ class Bound(BoundModel):
             "priors decide. Check the detections."
             for name in self._never_detected()
         ]
-        roots = [self.predictors.roots[name] for name in self.structure.detection]
-        fixed = all(self.beliefs.fixed[self.coefficients.places[root]].all() for root in roots)
-        if not fixed and self.visited.sum(axis=2).max() == 1:
+        places = [
+            self.parameters.coefficients[self.predictors.roots[n]] for n in self.observation.rates
+        ]
+        if (
+            not all(self.parameters.fixed[own].all() for own in places)
+            and self.visited.sum(axis=2).max() == 1
+        ):
             warnings.append(
                 "No site was visited twice in a year, so detection is told from occupancy only "
                 "by the model's form and the priors. Consider fixing it with priors=."
@@ -138,23 +134,20 @@ class Bound(BoundModel):
     def estimate(self, method: str | None, rng: np.random.Generator) -> xr.Dataset:
         one_of("method", estimation.METHOD if method is None else method, [estimation.METHOD])
         self._require_visits()
-        if effects := self.coefficients.effects:
-            raise InputError(
-                f"{effects[0].root} has the random effect (1|{effects[0].group.name}), which "
-                "mp.estimate cannot fit. Use mp.sample, or make it a fixed term."
-            )
+        self.description.refuse_effects()
         if missed := self._never_detected():
             raise InputError(
                 f"{missed[0]} was never detected, so its occupancy cannot be estimated. "
                 "Check the detections, and which species, sites and years were selected."
             )
-        names, beliefs = self.coefficients.names, self.beliefs
-        found, k = estimation.optimum(self.likelihood, names, beliefs, rng)
-        variables: dict[str, Any] = estimation.variables(found, self.quantities, beliefs)
-        theta = estimation.complete(beliefs, found.point[None])
-        states = predictions.smoothed(self.likelihood, theta, self._unknown)
-        variables |= {name: xr.Variable(d, v[0], a) for name, (d, v, a) in states.items()}
-        free = np.array(names, object)[~beliefs.fixed]
+        parameters = self.parameters
+        found, k = estimation.optimum(self.likelihood, parameters, self.origin, rng)
+        states = self._smoothed(estimation.complete(parameters, found.point[None]))
+        variables = estimation.variables(found, self.quantities)
+        variables |= {
+            name: xr.Variable(v.dims[1:], v.data[0], v.attrs) for name, v in states.items()
+        }
+        free = np.array([entry.name for entry in parameters.entries], object)[~parameters.fixed]
         attrs = {
             "method": estimation.METHOD,
             "loglik": found.loglik,
@@ -165,125 +158,115 @@ class Bound(BoundModel):
             "warnings": "\n".join(found.warnings),
             "variables": " ".join(self.quantities.variables),
         }
-        return self._labeled(variables, attrs, parameter=free, parameter_2=free)
+        return self.labeled(variables, attrs, parameter=free, parameter_2=free, state=self._states)
 
-    def _labeled(
-        self, variables: Mapping[str, xr.Variable], attrs: Any = None, **labels: np.ndarray
-    ) -> xr.Dataset:
-        labels |= {"state": predictions.STATES, **self.quantities.coords}
-        return assemble(variables, labels, attrs, like=self.survey)
+    @property
+    def _states(self) -> np.ndarray:
+        return np.array(list(self.process.states), object)
 
-    def _as_draws(self, thetas: np.ndarray, **more: xr.Variable) -> xr.Dataset:
-        described = self.quantities.variables
-        return self._labeled(
-            {
-                name: xr.Variable(("sample", *described[name].dims), values, described[name].attrs)
-                for name, values in self.coefficients.split(thetas).items()
-            }
-            | more
+    def _smoothed(self, thetas: np.ndarray) -> dict[str, xr.Variable]:
+        """Each state's probability given all of a site's visits."""
+        found = self.likelihood.by_unit(thetas, slice(-1)).reshape(
+            len(thetas), *self.likelihood.shape, -1
         )
-
-    def _arrays(self, draws: xr.Dataset) -> Arrays:
-        """The coefficients, scales and effects of draws or of one draw, with the draws first."""
-        draws = (
-            draws
-            if "sample" in draws.dims
-            else draws[self.coefficients.variables].expand_dims("sample")
-        )
+        found = np.minimum(found, 1, out=found).transpose(0, 3, 1, 2)
+        found[:, :, self._unknown] = np.nan
+        attrs = {
+            "long_name": "probability of presence, given the detections",
+            "units": "probability",
+        }
+        dims = ("sample", *self.survey.dims[:-1])
+        if found.shape[1] == 2:
+            return {"z": xr.Variable(dims, found[:, 1], attrs)}
+        present = np.einsum("k...,dkst->d...st", (self.as_z > 0).astype(float), found).clip(max=1)
+        each = attrs | {"long_name": "probability of each state, given the detections"}
         return {
-            name: draws.variables[name].transpose("sample", ...).values
-            for name in self.coefficients.variables
+            "z": xr.Variable(dims, present, attrs),
+            "state_probability": xr.Variable(("sample", "state", "site", "year"), found, each),
         }
 
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
-        return self._as_draws(estimation.complete(self.beliefs, values))
+        return self.as_draws(estimation.complete(self.parameters, values))
 
     def draws_from_estimate(
         self, fit: xr.Dataset, count: int, rng: np.random.Generator
     ) -> xr.Dataset:
-        values = estimation.normal_draws(fit, self.likelihood, self.beliefs, count, rng)
-        thetas = estimation.complete(self.beliefs, values)
-        z = self.likelihood.draw_states(thetas, rng)
-        return self._as_draws(thetas, z=xr.Variable(("sample", *self.survey.dims[:-1]), z))
+        values = estimation.normal_draws(fit, self.likelihood, self.parameters, count, rng)
+        thetas = estimation.complete(self.parameters, values)
+        z = as_stored(self.likelihood.draw_states(thetas, rng), self.as_z)
+        return self.as_draws(thetas, z=xr.Variable(("sample", *self.survey.dims[:-1]), z))
 
-    def as_draw(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> xr.Dataset:
-        theta = theta_from(parameters, self.quantities, self.beliefs, rng)
-        return self._as_draws(theta[None]).isel(sample=0)
+    def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return as_stored(self.likelihood.draw_states(self.parameters.join(draws), rng), self.as_z)
 
     def simulate(self, draw: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        rates = self.predictors.rates(self._arrays(draw))
-        z, detected = simulation.simulate(self.structure, rates, self.codes.shape, rng)
-        return z.reshape(self.survey.shape[:-1]), detected.reshape(self.survey.shape)
+        rates = self.predictors.probabilities(self.as_arrays(draw))
+        z, found = simulation.simulate(self.process, self.observation, rates, self.codes.shape, rng)
+        return (
+            (z, found) if self.as_z.ndim == 2 else (simulation.numbers(self.process, z), found[0])
+        )
 
     def conditionals(self, draw: xr.Dataset, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rates = self.predictors.rates(self._arrays(draw))
-        by_species = z.reshape(self.codes.shape[:-1]).astype(np.int8)
-        states, detections = simulation.conditionals(self.structure, rates, by_species, self.codes)
-        return states.reshape(z.shape), detections.reshape(self.survey.shape)
+        rates, z = self.predictors.probabilities(self.as_arrays(draw)), z.astype(np.int8)
+        parts = z if self.as_z.ndim == 2 else np.moveaxis(self.process.components[z], -1, 0)
+        states, found = simulation.conditionals(
+            self.process, self.observation, rates, parts, self.codes
+        )
+        return (states, found) if self.as_z.ndim == 2 else (states[0], found[0])
+
+    def predictions(
+        self, draws: Arrays, predictors: Arrays, rows: Rows | None
+    ) -> Mapping[str, Prediction]:
+        found, process = self.rate_predictions(predictors), self.process
+        rates = {name: item.values for name, item in found.items()}
+        yearly = process.yearly(rates, self.quantities.years) if rows is None else {}
+        for name, values in {**process.pointwise(rates), **yearly}.items():
+            item = process.derived[name]
+            values = values[0] / values[1] if isinstance(values, tuple) else values
+            found[name] = Prediction(values, item.long_name, item.level, item.needs, item.units)
+        return found
 
     def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
-        arrays = self._arrays(draws)
+        found = super().predict(draws, newdata)
         if newdata is not None:
-            return predictions.at_rows(self.quantities, self.encodings, arrays, newdata)
-        variables = predictions.at_sites(self.quantities, arrays, self.survey.sizes["site"])
-        states = predictions.smoothed(
-            self.likelihood, self.coefficients.join(arrays), self._unknown
+            return found
+        states = self._smoothed(self.parameters.join(self.as_arrays(draws)))
+        return self.labeled(
+            {str(name): found.variables[name] for name in found} | states, state=self._states
         )
-        variables |= {name: xr.Variable(("sample", *d), v, a) for name, (d, v, a) in states.items()}
-        return self._labeled(variables)
 
     def log_likelihood(self, draws: xr.Dataset) -> xr.DataArray:
         """(sample, unit), over the sites, or in a single-season model the site-years, surveyed."""
         units = np.flatnonzero(self.likelihood.surveyed)
-        thetas = self.coefficients.join(self._arrays(draws))
+        thetas = self.parameters.join(self.as_arrays(draws))
         values = self.likelihood.by_unit(thetas, slice(-1, None))[:, units, 0]
         coords = {}
-        if not self.structure.transition:
+        if not self.process.transitions:
             units, years = np.divmod(units, self.survey.sizes["year"])
             coords["year"] = "unit", self.labels["year"][years]
         coords["site"] = "unit", self.labels["site"][units]
         return xr.DataArray(values, coords, ("sample", "unit"), name="detected")
 
-    def terms(self) -> Mapping[str, Sequence[Any]]:
-        designs = self.predictors.designs
-        return {f"{root}_coef": design.terms for root, design in designs.items() if design.terms}
-
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
-        roots = [self.predictors.roots[name] for name in self.structure.detection]
-        own = {
-            root: chance_at(
-                root, getattr(self.model, root), self.encodings[root], draws, visits, rng
-            )
-            for root in dict.fromkeys(roots)
-        }
-        if self.structure.species == 1:
-            return own[roots[0]][:, None, None]
-        first, second, together, if_missed, if_found = (own[root] for root in roots)
-        beside = together * if_found + (1 - together) * if_missed
-        return np.moveaxis(np.array([[first, together], [second, beside]]), 2, 0)
-
-    def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self.likelihood.draw_states(self.coefficients.join(draws), rng)
+        rates = self.rates_at_visits(list(self.observation.rates), draws, visits, rng)
+        trees = [self.observation.results[state] for state in self.process.states]
+        # For each species, the states that have it: without the other species, and with it.
+        states = [[1]] if self.as_z.ndim == 1 else self.process.numbers[[[1, 3], [2, 3]]]
+        found = [
+            [simulation.probability(trees[k], j, rates) for k in own]
+            for j, own in enumerate(states)
+        ]
+        return np.moveaxis(np.array(found), 2, 0)
 
     def dynamics(self, landscape: Landscape) -> Dynamics:
-        if not self.structure.transition:
+        if not self.process.transitions:
             return super().dynamics(landscape)
         if landscape.barriers is not None:
             raise self._lacks("dispersal between sites for barriers to act on; use mp.IFM")
-        surveyed: Any = self.visited.any(axis=(0, 2))
-        borrowed = surveyed[:-1] & surveyed[1:]
-        borrowed |= not borrowed.any()
-        cells = SurveyCells(landscape.survey, "transition", borrowed[None], hold_trend=True)
-        roots = self.predictors.roots
-        designs = {
-            root: build_design(
-                getattr(self.model, root),
-                cells,
-                parameter=root,
-                encoding=self.encodings[root],
-                new_levels=True,
-            )
-            for root in dict.fromkeys(roots[name] for name in self.structure.transition)
-        }
-        rates, sites = tuple(self.structure.transition), landscape.survey.sizes["site"]
-        return Future(Predictors(designs, roots), rates, np.flatnonzero(borrowed), sites)
+        rates = [name for name, rate in self.process.rates.items() if rate.level == "transition"]
+        roots = [self.predictors.roots[name] for name in rates]
+        # A rate's year effect draws on the stream with that rate's number.
+        purposes = {name: len(rates) + k for k, name in enumerate(self.parameters.effects)}
+        purposes |= {f"{root}_effect_year": roots.index(root) for root in roots}
+        future = self.future(landscape, rates, purposes)
+        return IndependentDynamics(self.process, future, landscape.survey.sizes["site"])

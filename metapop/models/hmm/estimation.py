@@ -5,19 +5,19 @@ import xarray as xr
 
 from metapop.models.fitting.delta import Delta, interval, with_errors
 from metapop.models.fitting.optimize import Optimum, maximize
-from metapop.models.hmm.beliefs import Beliefs
 from metapop.models.hmm.likelihood import Likelihood
 from metapop.models.hmm.quantities import Quantities
+from metapop.models.parameters.table import Parameters
 
 _UNDETERMINED = 5.0  # a standard deviation of the logits
 METHOD = "ml"
 
 
 def optimum(
-    likelihood: Likelihood, names: list[str], beliefs: Beliefs, rng: np.random.Generator
+    likelihood: Likelihood, parameters: Parameters, start: np.ndarray, rng: np.random.Generator
 ) -> tuple[Optimum, int]:
     """The maximum over the free coefficients, and how many of those any visit bears on."""
-    free, theta = np.flatnonzero(~beliefs.fixed), beliefs.values.copy()
+    free, theta = np.flatnonzero(~parameters.fixed), start.copy()
     objective = likelihood.objective()
 
     def partly_fixed(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -27,26 +27,27 @@ def optimum(
 
     information = likelihood.information(theta)[1][np.ix_(free, free)]
     found = maximize(
-        objective if len(free) == len(names) else partly_fixed,
-        [names[j] for j in free],
+        objective if len(free) == len(theta) else partly_fixed,
+        [parameters.entries[j].name for j in free],
         information=information,
         sizes=likelihood.sizes()[free],
         rng=rng,
+        start=start[free],
     )
     return found, int(np.count_nonzero(np.diag(information)))
 
 
-def complete(beliefs: Beliefs, values: np.ndarray) -> np.ndarray:
+def complete(parameters: Parameters, values: np.ndarray) -> np.ndarray:
     """Rows of theta, from rows of its free places."""
-    thetas = np.tile(beliefs.values, (len(values), 1))
-    thetas[:, ~beliefs.fixed] = values
+    thetas = np.tile(parameters.values, (len(values), 1))
+    thetas[:, ~parameters.fixed] = values
     return thetas
 
 
-def variables(found: Optimum, quantities: Quantities, beliefs: Beliefs) -> dict[str, xr.Variable]:
+def variables(found: Optimum, quantities: Quantities) -> dict[str, xr.Variable]:
     """The coefficients, their covariance, and every quantity with its delta-method error."""
     delta = Delta(found.point, found.covariance)
-    values = quantities.near(complete(beliefs, delta.points))
+    values = quantities.near(complete(quantities.parameters, delta.points))
     both = ("parameter", "parameter_2")
     result = {
         "estimate": xr.Variable(both[:1], found.point, {"long_name": "coefficient"}),
@@ -72,7 +73,11 @@ def variables(found: Optimum, quantities: Quantities, beliefs: Beliefs) -> dict[
 
 
 def normal_draws(
-    fit: xr.Dataset, likelihood: Likelihood, beliefs: Beliefs, count: int, rng: np.random.Generator
+    fit: xr.Dataset,
+    likelihood: Likelihood,
+    parameters: Parameters,
+    count: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Draws of the free coefficients. What the data leave undetermined stays at its estimate.
 
@@ -82,10 +87,9 @@ def normal_draws(
     if not len(point):
         return np.empty((count, 0))
     # The mean square of the change in the logits is the yardstick of a direction's spread.
-    problem, total = likelihood.problem, len(beliefs.fixed)
-    free = np.ix_(~beliefs.fixed, ~beliefs.fixed)
-    metric = likelihood.information(np.zeros(total))[1][free] / problem.weights.sum() * 4
-    sizes = likelihood.sizes()[~beliefs.fixed]
+    problem, free = likelihood.problem, np.flatnonzero(~parameters.fixed)
+    metric = likelihood.information(np.zeros(parameters.size))[1][np.ix_(free, free)]
+    metric, sizes = metric / problem.weights.sum() * 4, likelihood.sizes()[free]
     metric += np.diag(np.where(np.diag(metric) > 0, 1e-7, 1) * sizes**2)
     root = np.linalg.cholesky(metric)
     variances, directions = np.linalg.eigh(root.T @ covariance @ root)

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from metapop.kernels.hmm.layout import LANES, Problem, Units, workspace
+from metapop.kernels.hmm.layout import LANES, Problem, Units, Work, workspace
 
 _BLOCKS_A_TASK = 1024
 NO_INFORMATION, NO_DETAILS = np.empty((0, 0)), np.empty((0, 0, 0))
@@ -25,7 +24,7 @@ class Likelihood:
         """A function from theta to the value and gradient, for use by one thread."""
         if len(self.problem.weights) > _BLOCKS_A_TASK:
             return self._on_threads
-        return partial(_evaluate, _compiled(), self.problem, workspace(self.problem, self.count))
+        return partial(_evaluate, _compiled(), self.problem, workspace(self.problem))
 
     def _on_threads(
         self,
@@ -40,11 +39,11 @@ class Likelihood:
             part = self.problem._replace(
                 **{name: getattr(self.problem, name)[blocks] for name in Problem._fields[:5]}
             )
-            work = workspace(part, self.count)
+            work = workspace(part)
             return *_evaluate(_compiled(), part, work, theta, matrix, details[blocks]), matrix
 
         firsts = range(0, len(self.problem.weights), _BLOCKS_A_TASK)
-        tasks: Any = {f"sites-{first}": (task, first) for first in firsts}
+        tasks: dict = {f"sites-{first}": (task, first) for first in firsts}
         values, gradients, matrices = zip(*dask.threaded.get(tasks, list(tasks)), strict=True)
         information += sum(matrices)
         return float(np.sum(values)), np.sum(gradients, axis=0)
@@ -66,19 +65,15 @@ class Likelihood:
         return found
 
     def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The states' numbers (draw, site, year)."""
         from metapop.kernels.hmm.states import draw_states
 
         z = np.empty((len(thetas), len(self.pattern), len(self.problem.steps)), np.int8)
-        work, outcomes = workspace(self.problem, self.count), np.zeros((self.count, 2))
+        work, outcomes = workspace(self.problem), np.zeros((len(self.problem.places), 2))
         for theta, states in zip(np.ascontiguousarray(thetas), z, strict=True):
             seed = rng.integers(2**64, dtype=np.uint64)
             draw_states(self.problem, self.units, work, theta, seed, states, outcomes)
-        return self.by_species(z)
-
-    def by_species(self, z: np.ndarray) -> np.ndarray:
-        """The kernels' states (draw, unit, time) as (draw, [species], site, year)."""
-        z = z.reshape(len(z), *self.shape)
-        return z if self.problem.steps.shape[-1] == 1 else np.stack([z & 1, z >> 1], axis=1)
+        return z.reshape(len(z), *self.shape)
 
     @property
     def surveyed(self) -> np.ndarray:
@@ -89,21 +84,24 @@ class Likelihood:
         """The largest number by which each coefficient is multiplied; 1 if there is none."""
         vectors, terms = self.problem.vectors, self.problem.terms
         largest = np.maximum(vectors.max(axis=0), -vectors.min(axis=0)).max(axis=1)
-        sizes = np.zeros(self.count)
-        np.maximum.at(sizes, terms[:, 1], abs(self.problem.factors) * largest[terms[:, 2]])
-        return np.where(sizes > 0, sizes, 1)
+        sizes, places = (
+            np.zeros(self.count + 1),
+            self.problem.places[terms[:, 1]].clip(max=self.count),
+        )
+        np.maximum.at(sizes, places, abs(self.problem.factors) * largest[terms[:, 2]])
+        return np.where(sizes > 0, sizes, 1)[:-1]
 
 
-def _compiled() -> Any:
+def _compiled() -> Callable[..., float]:
     from metapop.kernels.hmm.likelihood import evaluate
 
     return evaluate
 
 
 def _evaluate(
-    kernel: Any,
+    kernel: Callable[..., float],
     problem: Problem,
-    work: Any,
+    work: Work,
     theta: np.ndarray,
     information: np.ndarray = NO_INFORMATION,
     details: np.ndarray = NO_DETAILS,

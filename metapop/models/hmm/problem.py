@@ -1,30 +1,13 @@
 """From a survey and its designs to the arrays that the kernels take."""
 
-from itertools import chain
-from typing import Any
-
 import numpy as np
-import xarray as xr
 
 from metapop.kernels.hmm.layout import LANES, Problem, Units
-from metapop.models.hmm.coefficients import Coefficients
 from metapop.models.hmm.likelihood import Likelihood
-from metapop.models.hmm.predictors import Predictors
-from metapop.models.hmm.structure import Structure
+from metapop.models.hmm.structure import Leaf, Observation, Process, branches, outcome, rate_of
+from metapop.models.parameters.table import Parameters, Term
 
-_CELLS_A_READ = 8_000_000
-
-
-def read_codes(survey: xr.DataArray) -> np.ndarray:
-    """Detections as bytes (species, site, year, visit), -1 for no visit, read block by block."""
-    codes, sites = np.empty(survey.shape, np.int8), survey.sizes["site"]
-    step = max(1, _CELLS_A_READ * sites // survey.size)
-    for start in range(0, sites, step):
-        block = (
-            survey.variable if step >= sites else survey.variable[..., start : start + step, :, :]
-        )
-        codes[..., start : start + step, :, :] = np.fmax(block.values, -1)
-    return codes.reshape(-1, *survey.shape[-3:])
+_NO_GROUPING = -1
 
 
 class _Pool:
@@ -47,17 +30,21 @@ class _Pool:
 
 
 class _Builder:
-    def __init__(self, structure: Structure, codes: np.ndarray) -> None:
-        self.structure, self.codes = structure, codes
+    def __init__(self, process: Process, observation: Observation, codes: np.ndarray) -> None:
+        self.process, self.observation, self.codes = process, observation, codes
         self.sites, self.years = codes.shape[1:3]
-        self.times = self.years if structure.transition else 1
+        self.times = self.years if process.transitions else 1
         self.units = self.sites * self.years // self.times
         self.vectors, self.levels, self.counts = _Pool(float), _Pool(np.int32), _Pool(np.float32)
         self.vectors.add(np.ones(self.units))
-        self.rows: dict[str, np.ndarray] = {}  # each parameter's (time, visit), or of length 1
-        self.row_count = self.state_rows = 0
-        self.terms: list[tuple[int, int, int, float]] = []
-        self.effects: list[tuple[int, int]] = []
+        self.rows = {"": np.zeros((1, 1), int)}  # each rate's (time, visit), or of length 1
+        self.cloglog, self.state_rows = [False], 1
+        self.terms: list[tuple] = []
+        self.trials: list[tuple] = []
+        self.blends: list[tuple] = []
+        self.barred = np.zeros((self.times, len(process.states), self.units), np.int8)
+        self._groupings: dict[bytes, np.ndarray] = {}
+        self._counted: dict[tuple, np.ndarray] = {}
 
     def along_units(self, values: np.ndarray, expand: bool = True) -> np.ndarray:
         """From (site, year, ...) to (time, ..., unit); unless expanded, a constant has one unit."""
@@ -70,23 +57,46 @@ class _Builder:
             values = values.reshape(-1, 1, *values.shape[2:])
         return values.transpose(*range(1, values.ndim), 0)
 
-    def add_designs(self, predictors: Predictors, coefficients: Coefficients) -> None:
-        for root in sorted(predictors.designs, key=self.structure.detection.__contains__):
+    def add_designs(self, parameters: Parameters) -> None:
+        predictors = parameters.predictors
+        for root in sorted(predictors.designs, key=self.observation.rates.__contains__):
             design = predictors.designs[root]
             times, visits = design.shape[1] if self.times > 1 else 1, design.shape[2]
-            rows = self.row_count + np.arange(times * visits).reshape(times, visits)
-            self.rows[root], self.row_count = rows, self.row_count + rows.size
-            if root not in self.structure.detection:
-                self.state_rows = self.row_count
+            self.rows[root] = rows = len(self.cloglog) + np.arange(times * visits).reshape(
+                times, visits
+            )
+            self.cloglog += [predictors.rates[root].link == "cloglog"] * rows.size
+            if root not in self.observation.rates:
+                self.state_rows = len(self.cloglog)
             for part in design.parts:
-                self._add_terms(rows, coefficients.places[root][part.columns], part.values)
-        for effect in coefficients.effects:
-            places = effect.levels.start + np.maximum(self.along_units(effect.group.index), 0)
-            pairs = np.broadcast(self.rows[effect.root], self.levels.add(places))
-            self.effects += pairs  # type: ignore[arg-type]
-        self.rows = {name: self.rows[root] for name, root in predictors.roots.items()}
+                self._add_terms(rows, parameters.coefficients[root][part.columns], part.values)
+            for term in (
+                parameters.terms(root)[len(design.terms) :] if design.formula.other_labels else ()
+            ):
+                self._add_term(rows, term, parameters.one)
+        self.rows |= {name: self.rows[root] for name, root in predictors.roots.items()}
 
-    def _add_terms(self, rows: np.ndarray, places: np.ndarray, values: np.ndarray) -> None:
+    def _add_term(self, rows: np.ndarray, term: Term, one: int) -> None:
+        places, groupings = np.array(term.place), np.array(_NO_GROUPING)
+        if term.levels is not None:
+            levels = self.along_units(term.levels, expand=False)
+            if levels.shape[-1] == 1 and term.place == one:  # all units have it, as a coefficient
+                places = levels
+            else:
+                if (
+                    key := levels.tobytes() + bytes(str(levels.shape), "ascii")
+                ) not in self._groupings:
+                    self._groupings[key] = self.levels.add(self.along_units(term.levels))
+                groupings = self._groupings[key][..., None]
+        self._add_terms(rows, places, term.values[..., None], groupings)
+
+    def _add_terms(
+        self,
+        rows: np.ndarray,
+        places: np.ndarray,
+        values: np.ndarray,
+        groupings: np.ndarray | int = _NO_GROUPING,
+    ) -> None:
         if (gaps := np.isnan(values)).any():
             # Only cells without data have gaps. Their states are drawn at the average covariates.
             known = np.maximum((~gaps).sum(axis=(0, 1, 2)), 1)
@@ -94,51 +104,77 @@ class _Builder:
         values = self.along_units(values, expand=False)
         vectors = np.zeros(values.shape[:-1], int)
         if values.shape[-1] == 1:
-            factors: Any = values[..., 0]
+            factors = values[..., 0]
         else:
-            factors = values.any(axis=-1)
+            factors = np.asarray(values.any(axis=-1))
             vectors[factors] = self.vectors.add(values[factors])
-        cells = np.broadcast(rows[..., None], places, vectors, factors)
-        self.terms += [cell for cell in cells if cell[3]]
+        cells = np.broadcast(rows[..., None], places, vectors, groupings, factors)
+        self.terms += [cell for cell in cells if cell[4]]
+
+    def _outcome(self, leaf: Leaf) -> np.ndarray:
+        row = self.rows[rate_of(leaf)]
+        return outcome(leaf, row) if isinstance(leaf, str) else row + leaf  # type: ignore[return-value]
 
     def steps(self) -> np.ndarray:
-        states = np.arange(2**self.structure.species)
-        bits = states[:, None] >> np.arange(self.structure.species) & 1
-        steps = np.zeros((self.times, len(states), *bits.shape), np.int64)
-        initial = [self.rows[name][0, 0] for name in self.structure.initial]
-        later = [self.rows[name][:, :1] for name in self.structure.transition]
-        steps[0, ..., 0] = initial[0]
-        if len(initial) > 1:
-            steps[0, ..., 1] = initial[1:] * 2
-        for state in states if later else ():
-            for j in range(self.structure.species):
-                steps[1:, state, :, j] = later[2 + state if j else state & 1]
-        return 2 * steps + bits
+        process, components = self.process, self.process.components
+        steps = np.zeros((self.times, len(components), *components.shape), np.int64)
+        trees = [(steps[:1], process.initial)]
+        trees += [
+            (steps[1:, k : k + 1], process.transitions[name])
+            for k, name in enumerate(process.states)
+            if self.times > 1
+        ]
+        for table, tree in trees:
+            for j, entry in enumerate(tree):
+                if_0, if_1 = (self._outcome(leaf)[..., None] for leaf in branches(entry))
+                table[..., j] = np.where(components[:, j - 1], if_1, if_0)
+        return steps ^ (1 - components)
 
-    def trials(self) -> tuple[list[Any], list[Any]]:
-        rows = [self.rows[name] for name in self.structure.detection]
-        a, b = self.codes[0], self.codes[-1]
-        cases, blends = [(1, rows[0], a)], []
-        if len(rows) > 1:
-            p_b, r_a, missed_a, found_a = rows[1:]
-            cases += [(2, p_b, b), (3, r_a, a)]
-            if missed_a is found_a:
-                cases.append((3, found_a, b))
-            else:
-                cases += [(3, row, np.where(a == k, b, -1)) for k, row in enumerate(rows[3:])]
-                for k in range(2):
-                    if (made := (a < 0) & (b == k)).any():
-                        blends += self._count(3, [r_a, 2 * found_a + k, 2 * missed_a + k], [made])
-        trials = [self._count(s, [row], [codes == 1, codes >= 0]) for s, row, codes in cases]
-        return list(chain(*trials)), blends
+    def add_visits(self) -> None:
+        for state, name in enumerate(self.process.states):
+            lines = np.arange(self.times)[:, None] * len(self.process.states) + state
+            tree = self.observation.results[name]
+            for j, entry in enumerate(tree):
+                if_0, if_1 = map(self._outcome, branches(entry))
+                if if_0.shape == if_1.shape and if_0[0, 0] == if_1[0, 0]:
+                    self._add_trials(lines, if_0, j, None)
+                    continue
+                self._add_trials(lines, if_0, j, 0)
+                self._add_trials(lines, if_1, j, 1)
+                for result in (k for k in (0, 1) if self._events(j, -1, k).any()):
+                    unrecorded = self._outcome(branches(tree[j - 1])[0])
+                    outcomes = unrecorded, if_1 ^ (1 - result), if_0 ^ (1 - result)
+                    by_visit = any(o.shape[1] > 1 for o in outcomes)
+                    self.blends += np.broadcast(
+                        lines, *outcomes, self._count(j, -1, result, by_visit)
+                    )
 
-    def _count(self, state: int, rows: list[np.ndarray], events: list[np.ndarray]) -> Any:
-        """(line, *rows, *counts) for each time, and for each visit if a row varies by visit."""
-        if all(row.shape[1] == 1 for row in rows):
-            events = [np.einsum("ijk->ij", event, dtype=np.int32)[..., None] for event in events]
-        counts = [self.counts.add(self.along_units(event)) for event in events]
-        lines = np.arange(self.times)[:, None] * 2**self.structure.species + state
-        return np.broadcast(lines, *rows, *counts)
+    def _add_trials(
+        self, lines: np.ndarray, outcomes: np.ndarray, j: int, before: int | None
+    ) -> None:
+        if (constant := outcomes[0, 0]) < 2:
+            against = self.along_units(_by_year(self._events(j, before, 1 - constant)))
+            self.barred[:, lines[0, 0]] |= against[:, 0] > 0
+        else:
+            counts = (self._count(j, before, result, outcomes.shape[1] > 1) for result in (1, None))
+            self.trials += np.broadcast(lines, outcomes, *counts)
+
+    def _events(self, j: int, before: int | None, result: int | None) -> np.ndarray:
+        """The visits with this result of component j, and of the one before it; None is any."""
+        events = self.codes[j] >= 0 if result is None else self.codes[j] == result
+        return events if before is None else events & (self.codes[j - 1] == before)
+
+    def _count(self, j: int, before: int | None, result: int | None, by_visit: bool) -> np.ndarray:
+        if (key := (j, before, result, by_visit)) not in self._counted:
+            events = self._events(j, before, result)
+            self._counted[key] = self.counts.add(
+                self.along_units(events if by_visit else _by_year(events))
+            )
+        return self._counted[key]
+
+
+def _by_year(events: np.ndarray) -> np.ndarray:
+    return np.einsum("ijk->ij", events, dtype=np.int32)[..., None]
 
 
 def _patterns(tables: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -154,43 +190,40 @@ def _patterns(tables: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def build_likelihood(
-    structure: Structure, codes: np.ndarray, predictors: Predictors, coefficients: Coefficients
+    process: Process, observation: Observation, codes: np.ndarray, parameters: Parameters
 ) -> Likelihood:
-    built = _Builder(structure, codes)
-    built.add_designs(predictors, coefficients)
-    trials, blends = built.trials()
-    highest = built.along_units(codes.transpose(3, 0, 1, 2).copy().max(axis=0).transpose(1, 2, 0))
-    seen = sum((highest[:, j] == 1).view(np.int8) << j for j in range(structure.species))
-    absent = ~np.arange(2**structure.species, dtype=np.int8)[:, None]
-    barred = (seen[:, None] & absent > 0).view(np.int8).reshape(-1, built.units)  # type: ignore[index]
-    surveyed = (highest >= 0).any(axis=(0, 1))
+    built = _Builder(process, observation, codes)
+    built.add_designs(parameters)
+    built.add_visits()
+    surveyed = built.along_units(_by_year(codes.max(axis=0) >= 0)).any(axis=(0, 1))
     tables = [pool.stacked(built.units) for pool in (built.vectors, built.levels, built.counts)]
+    tables.append(built.barred.reshape(-1, built.units))
     first, pattern = _patterns(tables)
     padded = np.append(first, np.zeros(-len(first) % LANES, int)).reshape(-1, LANES)
     vectors, levels, counts, barred = (
-        np.ascontiguousarray(table.take(padded, axis=1).transpose(1, 0, 2))
-        for table in (*tables, barred)
+        np.ascontiguousarray(table.take(padded, axis=1).transpose(1, 0, 2)) for table in tables
     )
-    terms = np.array(built.terms, float).reshape(-1, 4)
-    terms = terms[np.argsort(terms[:, 0], kind="stable")]
-    effects = np.array(sorted(built.effects), np.int64).reshape(-1, 2)
-    rows = np.arange(built.row_count + 1)
-    constant = np.ones(built.row_count, bool)
-    constant[terms[terms[:, 2] > 0, 0].astype(int)] = constant[effects[:, 0]] = False
+    listed = np.array(built.terms, float).reshape(-1, 5)
+    ranks = 2 * listed[:, 0] + (listed[:, 3] >= 0)
+    listed = listed[ranks.argsort(kind="stable")]
+    terms, constant = listed[:, :4].astype(np.int64, order="C"), np.ones(len(built.cloglog), bool)
+    places, terms[:, 1] = np.unique(terms[:, 1], return_inverse=True)
+    constant[terms[(terms[:, 2] > 0) | (terms[:, 3] >= 0), 0]] = False
     problem = Problem(
         vectors=vectors,
         levels=levels,
         counts=counts,
         barred=barred,
         weights=np.bincount(pattern, surveyed, padded.size).reshape(padded.shape),
-        terms=terms[:, :3].astype(np.int64, order="C"),
-        factors=terms[:, 3].copy(),
-        effects=effects,
-        starts=np.column_stack([table[:, 0].searchsorted(rows) for table in (terms, effects)]),
+        places=places,
+        terms=terms,
+        factors=listed[:, 4].copy(),
+        starts=np.sort(ranks).searchsorted(np.arange(2 * len(constant) + 2)).reshape(-1, 2),
         constant=constant,
+        cloglog=np.array(built.cloglog),
         steps=built.steps(),
-        trials=np.array(trials, np.int64).reshape(-1, 4),
-        blends=np.array(blends, np.int64).reshape(-1, 5),
+        trials=np.array(built.trials, np.int64).reshape(-1, 4),
+        blends=np.array(built.blends, np.int64).reshape(-1, 5),
         state_rows=built.state_rows,
     )
     periods = np.zeros(built.units, np.int64)
@@ -199,4 +232,4 @@ def build_likelihood(
     starts = np.concatenate([[0], np.bincount(pattern, minlength=padded.size).cumsum()])
     order = np.argsort(pattern, kind="stable")
     units = Units(np.column_stack([order, pattern[order] % LANES]), starts, periods)
-    return Likelihood(problem, units, pattern, (built.sites, built.years), coefficients.count)
+    return Likelihood(problem, units, pattern, (built.sites, built.years), parameters.one)

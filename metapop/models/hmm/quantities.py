@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from metapop.models.formula import Level
-from metapop.models.hmm.coefficients import Coefficients, Effect
-from metapop.models.hmm.predictors import Predictors, expit
-from metapop.models.hmm.structure import Derived, Ratio, Structure
+from metapop.models.formula import Effect, Level
+from metapop.models.hmm.structure import Derived, Process, Ratio
+from metapop.models.links import LINKS
+from metapop.models.parameters.table import Parameters
 from metapop.models.protocol import Arrays, Variable
 
 _CELLS_A_BATCH = 120_000
@@ -19,69 +20,52 @@ NEW_SITE = {
 }
 
 
+def _of_all(effect: Effect) -> bool:
+    """Whether all sites have the same levels, as of years or of a spline."""
+    return not effect.groups
+
+
 class Quantities:
     """Rates are averaged over sites, and over the visits made where they vary by visit."""
 
     def __init__(
-        self,
-        structure: Structure,
-        predictors: Predictors,
-        coefficients: Coefficients,
-        fixed: np.ndarray,
-        labels: Mapping[str, np.ndarray],
-        visited: np.ndarray,
+        self, process: Process, parameters: Parameters, years: np.ndarray, visited: np.ndarray
     ) -> None:
-        self.structure, self.predictors, self.coefficients = structure, predictors, coefficients
+        self.process, self.parameters, self.predictors = process, parameters, parameters.predictors
         self.years, self.visits = visited.shape[1:]
-        self.coords = {"year": labels["year"], "transition": labels["year"][:-1]}
-        designs, levels = predictors.designs, structure.levels
+        self.coords = {"year": years, "transition": years[:-1]}
+        designs, rates, roots = (
+            self.predictors.designs,
+            self.predictors.rates,
+            self.predictors.roots,
+        )
         self._weights = {
             root: visited.sum(axis=0, keepdims=True) if design.shape[0] == 1 else visited
             for root, design in designs.items()
             if design.shape[2] > 1
         }
         self._typical = [
-            name
-            for name, root in predictors.roots.items()
-            if any(group.name != "year" for group in designs[root].groups)
+            n for n in roots if not all(map(_of_all, designs[roots[n]].formula.effects))
         ]
-        self._new_site = "p" in designs and "site" in designs["p"].formula.groups
+        self._new_site = "p" in designs and any(
+            e.groups == ("site",) for e in designs["p"].formula.effects
+        )
         self.variables: dict[str, Variable] = {}
-        for name, root in predictors.roots.items():
-            constant = fixed[coefficients.places[root]].all() and not designs[root].groups
-            self.variables[name] = Variable(
-                structure.meanings[name],
-                self.dims(levels[name]),
-                "probability",
-                "fixed" if constant else "derived",
+        for name, root in roots.items():
+            constant = (
+                parameters.fixed[parameters.coefficients[root]].all() and not designs[root].effects
             )
-        derived = dict(structure.derived)
+            dims, role = self.dims(rates[name].level), "fixed" if constant else "derived"
+            self.variables[name] = Variable(rates[name].meaning, dims, "probability", role)  # type: ignore[arg-type]
+        derived = dict(process.derived)
         for name in self._typical:
-            meaning = f"{structure.meanings[name]}, at a zero random effect"
-            derived[f"{name}_typical"] = Derived(meaning, levels[name])
+            meaning = f"{rates[name].meaning}, at a zero random effect"
+            derived[f"{name}_typical"] = Derived(meaning, rates[name].level)
         if self._new_site:
             derived |= {name: Derived(meaning, "season") for name, meaning in NEW_SITE.items()}
-        self.variables |= self._described(derived)
-        self.counted = self._described(structure.counted)
-        for root, places in coefficients.places.items():
-            if len(places):
-                self.coords[f"{root}_term"] = np.array(designs[root].terms, object)
-                self.variables[f"{root}_coef"] = Variable(
-                    f"coefficients of {root}",
-                    (f"{root}_term",),
-                    "logit",
-                    "fixed" if fixed[places].all() else "parameter",
-                )
-        for effect in coefficients.effects:
-            meaning = f"effects of {effect.group.name} on {effect.root}"
-            self.variables[effect.sd_name] = Variable(
-                f"standard deviation of the {meaning}",
-                (),
-                "logit",
-                "fixed" if fixed[effect.scale] else "parameter",
-            )
-            dim = self._effect_dim(effect, labels)
-            self.variables[effect.name] = Variable(meaning, (dim,), "logit", "effect")
+        own, coords = parameters.describe(self._effect_dim)
+        self.variables |= self._described(derived) | own
+        self.counted, self.coords = self._described(process.counted), coords | self.coords
         sites = max(design.shape[0] for design in designs.values())
         self._cells = sites * self.years
         self.batch = self._batch_size(
@@ -103,13 +87,13 @@ class Quantities:
             for name, item in derived.items()
         }
 
-    def _effect_dim(self, effect: Effect, labels: Mapping[str, np.ndarray]) -> str:
-        name, dims = effect.group.name, self.dims(self.structure.levels[effect.root])
-        if name == "year" and dims:
-            return dims[0]
-        dim = name if name == "site" else f"{effect.root}_{name}_level"
-        self.coords[dim] = np.array(effect.group.levels, object)
-        return dim
+    def _effect_dim(self, root: str, axis: str, labels: tuple[str, ...]) -> str:
+        for dim in (
+            (*self.dims(self.predictors.rates[root].level), "year") if axis == "year" else ()
+        ):
+            if len(labels) == len(self.coords[dim]) > (dim == "year"):
+                return dim
+        return axis if axis == "site" else f"{root}_{axis}_level"
 
     def at(self, thetas: np.ndarray) -> Arrays:
         """Every variable but the finite-sample ones, for rows of theta.
@@ -122,11 +106,11 @@ class Quantities:
 
     def near(self, thetas: np.ndarray) -> Arrays:
         """The same to first order around the first row, which spares the large arrays by visit."""
-        draws, known = self.coefficients.split(thetas), {}
+        draws, known = self.parameters.split(thetas), {}
         first = {name: values[:1] for name, values in draws.items()}
         for root in self._weights:
-            rate = expit(self.predictors.logit(root, first))
-            offsets = draws[f"{root}_coef"] - first[f"{root}_coef"]
+            rate = self.predictors.inverse(root, self.predictors.linear(root, first))
+            offsets = (thetas - thetas[0])[:, self.parameters.coefficients[root]]
             with np.errstate(all="ignore"):
                 slopes = self._slopes(root, rate[0])
                 known[root] = self._mean(rate, root) + offsets @ slopes
@@ -136,8 +120,8 @@ class Quantities:
         """(coefficient, year): how a rate's mean over the visits made moves with each."""
         gaps = np.isnan(rate)
         weights = np.where(gaps, 0, self._weights[root])
-        pull = np.where(gaps, 0, rate * (1 - rate)) * weights / weights.sum(axis=(0, 2))[:, None]
-        slopes = []
+        pull = np.where(gaps, 0, LINKS[self.predictors.rates[root].link].slope(rate)) * weights
+        pull, slopes = pull / weights.sum(axis=(0, 2))[:, None], [np.empty((0, weights.shape[1]))]
         for part in self.predictors.designs[root].parts:
             flat = tuple(axis for axis in (0, 2) if part.values.shape[axis] == 1)
             values = np.where(np.isnan(part.values), 0, part.values)
@@ -155,16 +139,16 @@ class Quantities:
 
     def _batch(self, thetas: np.ndarray, known: Arrays) -> Arrays:
         """`known` has the means of the parameters that need not be worked out."""
-        draws, roots = self.coefficients.split(thetas), self.predictors.roots
+        draws, roots = self.parameters.split(thetas), self.predictors.roots
         designs = {root: d for root, d in self.predictors.designs.items() if root not in known}
-        rates = Predictors(designs, roots).rates(draws)
+        rates = replace(self.predictors, designs=designs).probabilities(draws)
         own = known | {root: self._mean(rates[root], root) for root in designs}
         means = {name: own[root] for name, root in roots.items()}
-        derived = {**self.structure.pointwise(rates), **self.structure.yearly(rates, self.years)}
+        derived = {**self.process.pointwise(rates), **self.process.yearly(rates, self.years)}
         means |= {name: self._pooled(values) for name, values in derived.items()}
         for name in self._typical:
-            typical = self.predictors.logit(roots[name], draws, ["year"])
-            means[f"{name}_typical"] = self._mean(expit(typical), roots[name])
+            typical = self.predictors.inverse(name, self.predictors.linear(name, draws, _of_all))
+            means[f"{name}_typical"] = self._mean(typical, roots[name])
         if self._new_site:
             means |= self._at_a_new_site(draws)
         return draws | {name: self._shaped(name, values) for name, values in means.items()}
@@ -202,20 +186,27 @@ class Quantities:
 
     def _at_a_new_site(self, draws: Arrays) -> Arrays:
         """Detection at a site of average covariates, integrated over its random effects."""
-        center = self._mean(self.predictors.logit("p", draws, ["year"]), "p")
-        groups = [name for name in self.predictors.designs["p"].formula.groups if name != "year"]
-        sd = np.sqrt(sum(draws[f"sd_p_{name}"] ** 2 for name in groups))
+        center = self._mean(self.predictors.linear("p", draws, _of_all), "p")
+        scales = [
+            self.predictors.loaded(
+                "p", levels, draws, draws[self.predictors.names["p", levels.effect.label].sd]
+            )
+            * np.sqrt(np.nanmean(levels.multipliers**2) if levels.effect.covariate else 1)
+            for levels in self.predictors.designs["p"].effects
+            if levels.effect.groups
+        ]
+        sd = np.linalg.norm(scales, axis=0)
         # A plain grid, since Gauss-Hermite is poor when the effects are wide.
         nodes = np.linspace(-6, 6, 61)
         weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
-        chances = expit(center[..., None] + sd[:, None, None] * nodes)
+        chances = self.predictors.inverse("p", center[..., None] + sd[:, None, None] * nodes)
         mean = chances @ weights
         values = mean, 1 - (1 - mean) ** self.visits, 1 - (1 - chances) ** self.visits @ weights
         return dict(zip(NEW_SITE, values, strict=True))
 
     def finite_sample(self, moves: np.ndarray) -> Arrays:
         with np.errstate(all="ignore"):
-            found = self.structure.finite_sample(moves)
+            found = self.process.finite_sample(moves)
         return {
             name: self._shaped(name, np.where(np.isinf(values), np.nan, values))
             for name, values in found.items()

@@ -1,68 +1,96 @@
-"""States and detections given the rates: drawn, or as conditional chances."""
+"""States and results given the rates: drawn, or as conditional probabilities."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from metapop.models.hmm.structure import Rates, Structure, in_year
+from metapop.models.hmm.structure import (
+    OPPOSITE,
+    Leaf,
+    Observation,
+    Process,
+    Rates,
+    Tree,
+    branches,
+    in_year,
+    rate_of,
+)
 
 
-def _pick(
-    rates: Rates, names: Sequence[str], which: np.ndarray, year: int | None = None
+def probability(tree: Tree, j: int, rates: Rates, before: np.ndarray | None = None) -> np.ndarray:
+    """That component j is 1, given the component `before` it, which is NaN where it is unknown."""
+
+    def of(leaf: Leaf) -> np.ndarray:
+        if not isinstance(leaf, str):
+            return np.array(leaf)
+        return 1 - rates[rate_of(leaf)] if leaf.startswith(OPPOSITE) else rates[leaf]
+
+    if_0, if_1 = branches(tree[j])
+    if if_0 == if_1:
+        return of(if_0)
+    usual = probability(tree, j - 1, rates)
+    before = usual if before is None else np.where(np.isnan(before), usual, before)
+    return before * of(if_1) + (1 - before) * of(if_0)
+
+
+def _by_state(
+    trees: Sequence[Tree], states: np.ndarray, j: int, rates: Rates, before: np.ndarray
 ) -> np.ndarray:
-    """For each (site, year), the rate that `which` points to."""
-    options = [rates[name] if year is None else in_year(rates[name], year) for name in names]
-    return np.choose(which, [option[0, :, :, 0] for option in options])
+    return np.choose(states, [probability(tree, j, rates, before) for tree in trees])
 
 
-def _state_chance(
-    structure: Structure, rates: Rates, z: np.ndarray, species: int, year: int
+def _state(process: Process, rates: Rates, z: np.ndarray, j: int, year: int) -> np.ndarray:
+    """The probability (site,) of a component of z (component, site, year), given all before it."""
+    later = bool(year and process.transitions)
+    rates = {name: in_year(rates[name], year - later)[0, :, 0, 0] for name in process.rates}
+    if not later:
+        return np.broadcast_to(
+            probability(process.initial, j, rates, z[j - 1, :, year]), z.shape[1]
+        )
+    trees = [process.transitions[state] for state in process.states]
+    return _by_state(trees, numbers(process, z[..., year - 1]), j, rates, z[j - 1, :, year])
+
+
+def numbers(process: Process, z: np.ndarray) -> np.ndarray:
+    return process.numbers[sum(part << j for j, part in enumerate(z))]
+
+
+def _result(
+    process: Process,
+    observation: Observation,
+    rates: Rates,
+    z: np.ndarray,
+    j: int,
+    found: np.ndarray,
 ) -> np.ndarray:
-    """The chance of presence (site, 1), given the earlier years and species of `z`."""
-    if year == 0 or not structure.transition:
-        return _pick(rates, [*structure.initial], species * (1 + z[0, :, year : year + 1]), year)
-    before = z[:, :, year - 1 : year]
-    which = 2 + before[0] + 2 * before[1] if species else before[0]
-    return _pick(rates, [*structure.transition], which, year - 1)
-
-
-def _detection_chance(
-    structure: Structure, rates: Rates, z: np.ndarray, species: int, first_found: np.ndarray
-) -> np.ndarray:
-    """The chance of a detection (site, year, visit); `first_found` is NaN where unrecorded."""
-    chances, present = [rates[name][0] for name in structure.detection], z[..., None]
-    chance = chances[species]
-    if structure.species == 2:
-        together, if_missed, if_found = chances[2:]
-        if species:
-            found = np.where(np.isnan(first_found), together, first_found)
-            together = found * if_found + (1 - found) * if_missed
-        chance = np.where(present[1 - species], together, chance)
-    return np.broadcast_to(present[species] * chance, first_found.shape)
+    """The probability (site, year, visit) of a component of the results `found`."""
+    trees = [observation.results[state] for state in process.states]
+    rates = {name: rates[name][0] for name in observation.rates}
+    values = _by_state(trees, numbers(process, z)[..., None], j, rates, found[j - 1])
+    return np.broadcast_to(values, found.shape[1:])
 
 
 def simulate(
-    structure: Structure, rates: Rates, shape: tuple[int, ...], rng: np.random.Generator
+    process: Process,
+    observation: Observation,
+    rates: Rates,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """States and detections for a `shape` of (species, site, year, visit)."""
-    z, detected = np.zeros(shape[:3], np.int8), np.zeros(shape, np.float32)
+    """The components of the states, and results of the `shape` (component, site, year, visit)."""
+    z, found = np.zeros((len(process.initial), *shape[1:3]), np.int8), np.zeros(shape, np.float32)
     for year in range(shape[2]):
-        for species in range(shape[0]):
-            chance = _state_chance(structure, rates, z, species, year)
-            z[species, :, year] = rng.random(shape[1]) < chance[:, 0]
-    for species in range(shape[0]):
-        chance = _detection_chance(structure, rates, z, species, detected[0])
-        detected[species] = rng.random(shape[1:]) < chance
-    return z, detected
+        for j in range(len(z)):
+            z[j, :, year] = rng.random(shape[1]) < _state(process, rates, z, j, year)
+    for j in range(shape[0]):
+        found[j] = rng.random(shape[1:]) < _result(process, observation, rates, z, j, found)
+    return z, found
 
 
 def conditionals(
-    structure: Structure, rates: Rates, z: np.ndarray, codes: np.ndarray
+    process: Process, observation: Observation, rates: Rates, z: np.ndarray, codes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    first_found, every = np.where(codes[0] < 0, np.nan, codes[0]), range(structure.species)
-    states = [
-        np.hstack([_state_chance(structure, rates, z, j, year) for year in range(z.shape[2])])
-        for j in every
-    ]
-    detections = [_detection_chance(structure, rates, z, j, first_found) for j in every]
-    return np.array(states), np.where(codes < 0, np.nan, detections)
+    found, years = np.where(codes < 0, np.nan, codes), range(z.shape[2])
+    states = [[_state(process, rates, z, j, year) for year in years] for j in range(len(z))]
+    results = [_result(process, observation, rates, z, j, found) for j in range(len(codes))]
+    return np.array(states).swapaxes(1, 2), np.where(codes < 0, np.nan, results)

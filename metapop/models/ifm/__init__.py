@@ -1,5 +1,1 @@
-"""The incidence function model and its wider family."""
-
-from metapop.models.ifm.description import IFM
-
-__all__ = ["IFM"]
+"""The incidence function model and its wider family: sites coupled by connectivity."""

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from metapop.kernels.ifm.arrays import ALPHA, BETA, COEF, SHAPE
-from metapop.models.ifm.description import IFM
+from metapop.kernels.ifm.arrays import ALPHA, BETA, SCALARS, SHAPE
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations
+from metapop.models.ifm.settings import Settings, has_areas
 from metapop.models.protocol import Arrays, Landscape
 from metapop.priors import Prior
 from metapop.space.barriers import resolve_barriers
@@ -17,12 +17,18 @@ from metapop.space.distances import resolve_distances
 class AreaDispersal:
     """Sources send in proportion to a power of their area; distant ones may be merged."""
 
-    def __init__(self, model: IFM, landscape: Landscape) -> None:
-        names = ["alpha", "beta", *["shape"] * (model.kernel == "fat_tailed")]
+    def __init__(self, model: Settings, landscape: Landscape) -> None:
+        names = [
+            "alpha",
+            *["beta"] * has_areas(landscape.survey),
+            *["shape"] * (model.kernel == "fat_tailed"),
+        ]
         given = {name: (model.priors or {}).get(name, np.nan) for name in names}
         self.parameters = {k: np.nan if isinstance(v, Prior) else v for k, v in given.items()}
         possible = Observations.of(landscape.survey, "robust").possible(False)
-        self.geography = Geography(model, landscape.survey, landscape.barriers, possible)
+        self.geography = Geography(
+            model, landscape.survey, model.areas(landscape.survey), landscape.barriers, possible
+        )
 
     @property
     def symmetric(self) -> bool:
@@ -30,8 +36,8 @@ class AreaDispersal:
         return all(np.allclose(m, m.T, 1e-6, 0) for m in (net.distance, net.barrier))
 
     def connectivity(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
-        thetas = np.zeros((len(z), COEF))
-        thetas[:, ALPHA], thetas[:, BETA] = draws["alpha"], draws["beta"]
+        thetas = np.zeros((len(z), SCALARS))
+        thetas[:, ALPHA], thetas[:, BETA] = draws["alpha"], draws.get("beta", 0)
         thetas[:, SHAPE] = draws.get("shape", 1)
         return self.geography.connectivity(thetas, z)
 
@@ -43,11 +49,11 @@ class AreaDispersal:
 
 
 class PairKernel:
-    def __init__(self, model: IFM, landscape: Landscape) -> None:
+    def __init__(self, model: Settings, landscape: Landscape) -> None:
         survey, self.kernel = landscape.survey, model.kernel
         self.parameters = ("alpha", "shape") if self.kernel == "fat_tailed" else ("alpha",)
-        self.distance = resolve_distances(survey, model.distances)
-        barriers = model.barriers if landscape.barriers is None else landscape.barriers
+        distances, barriers = model.geometry(landscape.barriers)
+        self.distance = resolve_distances(survey, distances)
         passage = np.ones_like(self.distance)
         if barriers is not None:
             passage = resolve_barriers(survey, barriers)

@@ -1,92 +1,86 @@
 """The model run forward, for simulations and forecasts."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from metapop.kernels.ifm import arrays
 from metapop.kernels.memory import aligned
-from metapop.models.formula import Design
-from metapop.models.ifm.description import IFM
 from metapop.models.ifm.geography import Geography
-from metapop.models.ifm.parameters import SIDES, Beliefs
-from metapop.models.ifm.rates import kernel_rates, on_cells, with_offset
-from metapop.models.protocol import Arrays
+from metapop.models.ifm.linear import build_linear
+from metapop.models.ifm.settings import SIDES
+from metapop.models.ifm.setup import Setup
+from metapop.models.parameters.future import Batch, Future, stacked
+from metapop.models.protocol import Arrays, Landscape
 
 
 class Spom:
-    """A stochastic patch occupancy model.
+    """A stochastic patch occupancy model. Without a `future`, it runs through the fitted years."""
 
-    Steps take the designs' years in `rows`: in order, or `at_random` with fresh year effects.
-    """
-
-    def __init__(
-        self,
-        model: IFM,
-        beliefs: Beliefs,
-        designs: Mapping[str, Design],
-        geography: Geography,
-        rows: np.ndarray,
-        at_random: bool,
-    ) -> None:
-        self.beliefs, self.geography, self.at_random = beliefs, geography, at_random
-        years = max(designs[side].shape[1] for side in SIDES)
-        self.rows, every = np.minimum(rows, years - 1), np.arange(years)
-        self.rates = kernel_rates(model, beliefs, designs, geography, every)
-        self.groups = [(side, group) for side in SIDES for group in designs[side].groups]
-        sizes = [len(group.levels) for _, group in self.groups]
-        self.edges = np.cumsum([0, *sizes])
-        self.rank = np.concatenate([*map(np.arange, sizes), [0]])
-        self.index = np.empty((len(sizes), years * geography.padded), np.int32)
-        for k, (_, group) in enumerate(self.groups):
-            levels = on_cells(geography, group.index, every, -1).ravel()
-            self.index[k] = np.where(levels < 0, self.edges[-1], levels + self.edges[k])
+    def __init__(self, bound: Setup, geography: Geography, future: Future | None) -> None:
+        self.geography, self.future, self.parameters = geography, future, bound.parameters
+        self.rates = bound.kernel_rates(geography, build_linear(geography, []))
         self.table = geography.padded * geography.sites if geography.tree is None else 0
         self.cost = 3e-7 + (3e-11 if self.table else 3e-10) * geography.pairs
-        self.memory = 4 * self.table + 200 * geography.padded + 4 * self.rates.design.size
+        self.cost += 1e-10 * future.cells(100) if future else 0
+        self.memory = 4 * self.table + 200 * geography.padded + (future.memory if future else 0)
 
     def advance(
         self, draws: Arrays, keys: np.ndarray, first_step: int, until: np.ndarray, z: np.ndarray
     ) -> None:
         from metapop.kernels.ifm.spom import advance
 
-        geography, count = self.geography, len(keys)
-        effects = np.full((count, len(self.rank)), np.nan)
-        effects[:, -1], sds = 0, np.empty((count, len(self.groups)))
-        for k, (side, group) in enumerate(self.groups):
-            fitted = draws[f"{side}_effect_{group.name}"]
-            effects[:, self.edges[k] : self.edges[k] + fitted.shape[1]] = fitted
-            sds[:, k] = draws[f"sd_{side}_{group.name}"]
+        geography, steps = self.geography, z.shape[1] - 1
+        thetas = np.tile(self.parameters.values[: arrays.SCALARS], (len(keys), 1))
+        for name, place in self.parameters.scalars.items():
+            if name in draws and place < arrays.SCALARS:
+                thetas[:, place] = draws[name]
         direct = geography.tree is None and z.flags.c_contiguous
         out = z if direct else np.empty(z.shape, np.int8)
         out[:, 0] = z[:, 0, geography.order]
-        advance(
-            geography.net,
-            geography.tree,
-            geography.scratch(1),
-            with_offset(self.rates),
-            self._future(),
-            self.beliefs.thetas(draws, count),
-            effects,
-            sds,
+        keys, until = (
             np.array(keys, np.uint64),
-            int(first_step),
-            np.ascontiguousarray(until[:, geography.order], np.int32),
-            out,
+            np.array(until[:, geography.order], np.int32, order="C"),
         )
+        network = geography.net, geography.tree, geography.scratch(1), self.rates
+        batches = (
+            self.future.batches(draws, keys, first_step, steps)
+            if self.future
+            else [self._fitted(draws, steps)]
+        )
+        for batch in batches:
+            these, future = batch.replicates, self._arrays(batch)
+            advance(
+                *network,
+                future,
+                thetas[these],
+                keys[these],
+                int(first_step),
+                until[these],
+                out[these],
+            )
         if not direct:
             z[:, 1:] = geography.restore(out[:, 1:])
 
-    def _future(self) -> arrays.Future:
-        padded = self.geography.padded
+    def _fitted(self, draws: Arrays, steps: int) -> Batch:
+        predictors = self.parameters.predictors
+        lasting = stacked([predictors.linear(side, draws)[..., 0] for side in SIDES])
+        rows = np.tile(np.arange(steps) % lasting.shape[2], (len(lasting), 1))
+        return Batch(slice(None), rows, lasting, np.zeros((len(lasting), 2, steps, 1)))
+
+    def _arrays(self, batch: Batch) -> arrays.Future:
+        geography, padded = self.geography, self.geography.padded
+        lasting, yearly = (
+            geography.arrange(values)
+            if values.shape[-1] > 1
+            else aligned(*values.shape, fill=values)
+            for values in (np.nan_to_num(batch.lasting), batch.yearly)
+        )
         return arrays.Future(
-            ids=self.geography.order,
-            rows=self.rows,
-            at_random=self.at_random,
-            rank=self.rank,
-            fresh=np.array([self.at_random and g.name == "year" for _, g in self.groups], bool),
-            side=np.array([SIDES.index(side) for side, _ in self.groups], np.int64),
-            level=self.index,
+            ids=geography.order,
+            rows=batch.rows,
+            lasting=lasting,
+            yearly=yearly,
             z=aligned(2, padded),
             s=aligned(arrays.YEARS_AT_ONCE, padded),
             peak=aligned(padded),
@@ -94,3 +88,26 @@ class Spom:
             lists=np.zeros((3, padded + 1), np.int32),
             uniforms=aligned(padded, fill=2),
         )
+
+
+def run_forward(spom: Spom, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Fill `z` (replicate, year, site) from its first year, with no site lost."""
+    keys = rng.integers(2**64, size=len(z), dtype="u8")
+    spom.advance(draws, keys, 0, np.full(z[:, 0].shape, z.shape[1]), z)
+    return z
+
+
+def onward(bound: Setup, landscape: Landscape, geography: Geography) -> Spom:
+    """The years after the survey's last."""
+    sides = [bound.predictors.roots[side] for side in SIDES]
+    used = [names.levels for (root, _), names in bound.predictors.names.items() if root in sides]
+    purposes = {name: used.index(name) for name in used}
+    return Spom(bound, geography, replace(bound.future(landscape, SIDES, purposes), first_unit=1))
+
+
+def before_the_survey(bound: Setup) -> Spom:
+    """Pre-years have the first transition's covariates, and yearly effects of their own."""
+    spom = onward(bound, Landscape(bound.survey), bound.geography)
+    assert spom.future is not None
+    spom.future = replace(spom.future, predictors=bound.predictors, borrowed=np.zeros(1, int))
+    return spom

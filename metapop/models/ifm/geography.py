@@ -1,25 +1,22 @@
 """The network of sites as the kernels see it, and the choice between all pairs and a tree."""
 
+from typing import get_args
+
 import numpy as np
 import xarray as xr
 
-from metapop.errors import InputError
-from metapop.io.sites.barriers import barrier_matrix
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, BETA, LANES, SHAPE, TILE
 from metapop.kernels.memory import aligned
-from metapop.models.ifm.description import IFM, KERNELS
+from metapop.models.ifm.settings import Kernel, Settings
 from metapop.models.ifm.tree import build_tree
-from metapop.space.distances import distance_matrix
-from metapop.space.matrices import for_sites
+from metapop.space.barriers import resolve_barriers
+from metapop.space.distances import FAR_KM, MOST_SITES_IN_A_MATRIX, resolve_distances
 from metapop.space.positions import positions_km
-from metapop.survey import areas_ha
 
 MOST_SITES_FOR_ALL_PAIRS = 1000
-MOST_SITES_IN_A_MATRIX = 15_000
 # Within this radius the plane on which a tree works stretches distances by under 0.2%.
 FLAT_ENOUGH_KM = 700
-FAR_KM = 1e15  # stands for an infinite distance
 
 
 def dispersal(
@@ -37,50 +34,42 @@ class Geography:
 
     def __init__(
         self,
-        model: IFM,
+        model: Settings,
         survey: xr.DataArray,
+        area: np.ndarray,
         barriers: xr.DataArray | None = None,
         possible: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         """`possible` has, by (site, transition), the possible sources and the sure arrivals."""
-        self.kernel, self.area = model.kernel, areas_ha(survey)
+        self.kernel, self.area = model.kernel, area
         self.sites = len(self.area)
         self.padded = -(-self.sites // TILE) * TILE
-        barriers = model.barriers if barriers is None else barriers
+        distances, barriers = model.geometry(barriers)
         self.tree, self.order = None, np.arange(self.sites)
         distance = barrier = aligned(0, 0)
         self.positions = self._plane(model, survey) if barriers is None else None
         if self.positions is None:
-            distance = self._square(self._distances(model, survey))
+            distance = self._square(resolve_distances(survey, distances))
             if barriers is not None:
-                barrier = self._square(barrier_matrix(survey, barriers).values)
+                barrier = self._square(resolve_barriers(survey, barriers))
         not_self = aligned(TILE, fill=np.arange(TILE) != LANES)
         log_area = aligned(self.padded)
-        self.net = arrays.Network(KERNELS.index(self.kernel), log_area, distance, barrier, not_self)
+        self.net = arrays.Network(
+            get_args(Kernel).index(self.kernel), log_area, distance, barrier, not_self
+        )
         self.gaps = self._gaps(*possible) if possible else np.zeros((self.sites, 0))
         if self.positions is not None:
             reach = np.where(np.isfinite(self.gaps), self.gaps, 0).max(axis=1, initial=0)
             self.tree, self.order = build_tree(self.positions, reach)
         log_area[:] = self.arrange(np.log(self.area))
 
-    def _plane(self, model: IFM, survey: xr.DataArray) -> np.ndarray | None:
+    def _plane(self, model: Settings, survey: xr.DataArray) -> np.ndarray | None:
         """The sites' positions, if a tree is to be used."""
         if self.sites <= MOST_SITES_FOR_ALL_PAIRS or not _is(model.distances, "centroids"):
             return None
         positions = positions_km(survey)
         curved = survey["x_km"].attrs.get("crs") and np.hypot(*positions.T).max() > FLAT_ENOUGH_KM
         return None if curved and self.sites <= MOST_SITES_IN_A_MATRIX else positions
-
-    def _distances(self, model: IFM, survey: xr.DataArray) -> np.ndarray:
-        if self.sites > MOST_SITES_IN_A_MATRIX:
-            raise InputError(
-                "Barriers, edge distances and distance matrices need all pairs of sites, which "
-                f"allows {MOST_SITES_IN_A_MATRIX:,} sites and not {self.sites:,}. Use centroid "
-                "distances without barriers, or fit the network in parts."
-            )
-        if isinstance(model.distances, str):
-            return distance_matrix(survey, model.distances)  # type: ignore[arg-type]
-        return np.minimum(for_sites("distances", model.distances, survey), FAR_KM)
 
     def _square(self, matrix: np.ndarray) -> np.ndarray:
         square = aligned(self.padded, self.padded)
@@ -166,7 +155,7 @@ class Geography:
 
         years, result = z.shape[-1], np.empty(z.shape, np.float32)
         work, out = self.scratch(years), aligned(whole_rows(years), self.padded)
-        for k, theta in enumerate(np.array(thetas, float, order="C")):
+        for k, theta in enumerate(np.array(thetas[:, : arrays.SCALARS], float, order="C")):
             connectivity(self.net, self.tree, work, theta, self.arrange(z[k].T), out)
             result[k] = self.restore(out[:years]).T
         return result

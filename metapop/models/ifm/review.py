@@ -1,7 +1,6 @@
 """What a user should know about a finished fit: weak parameters, outliers, approximations."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -9,12 +8,10 @@ import xarray as xr
 from metapop.errors import listing
 from metapop.kernels.ifm.arrays import ALPHA, SHAPE
 from metapop.models.ifm.geography import dispersal
-from metapop.models.ifm.parameters import SCALARS, support
+from metapop.models.ifm.settings import SCALARS
+from metapop.models.ifm.setup import NO_AREAS, Setup
 from metapop.models.protocol import Review
-from metapop.priors import LogUniform, Prior
-
-if TYPE_CHECKING:
-    from metapop.models.ifm.bound import BoundIFM
+from metapop.priors import LogUniform
 
 BINS = 20
 MOSTLY = 0.6  # overlap of prior and posterior
@@ -25,12 +22,15 @@ CHECKED_SITES = 256
 TOLERANCE = 1e-3  # a tree's error in connectivity, as a share of S plus the network's mean S
 
 
-def review(bound: "BoundIFM", posterior: xr.Dataset, latent: xr.Dataset) -> Review:
-    medians = {name: np.median(posterior[name].values) for name in bound.beliefs.scalars}
-    theta = bound.beliefs.thetas(medians, 1)[0]
+def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
+    medians = {name: np.median(posterior[name].values) for name in bound.scalars}
+    theta = bound.parameters.join(medians, 1)[0]
     weak = list(_mostly_prior(bound, posterior))
-    attrs: dict[str, Any] = {"mostly_prior": " ".join(weak), "connectivity_method": "all pairs"}
-    warnings = list(_remote_colonization(bound, theta))
+    attrs: dict[str, str | float] = {
+        "mostly_prior": " ".join(weak),
+        "connectivity_method": "all pairs",
+    }
+    warnings = [NO_AREAS] * (not bound.sized) + list(_remote_colonization(bound, theta))
     if weak:
         warnings.append(
             f"The posterior of {listing(weak, 10)} is mostly prior, or runs to the prior's bound: "
@@ -59,7 +59,7 @@ def review(bound: "BoundIFM", posterior: xr.Dataset, latent: xr.Dataset) -> Revi
     return Review(attrs, tuple(warnings))
 
 
-def connectivity_error(bound: "BoundIFM", theta: np.ndarray, z: np.ndarray) -> float:
+def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
     """The largest error against the plain sum, at sites spread over the network."""
     targets = bound.geography.some_sites(CHECKED_SITES)
     exact = bound.geography.exact_connectivity(theta, z, targets)
@@ -67,24 +67,23 @@ def connectivity_error(bound: "BoundIFM", theta: np.ndarray, z: np.ndarray) -> f
     return float((abs(fast - exact) / (exact + exact.mean() + 1e-30)).max())
 
 
-def _mostly_prior(bound: "BoundIFM", posterior: xr.Dataset) -> Iterator[str]:
-    for name, beliefs in bound.beliefs.by_name.items():
-        if name.startswith("sd_") and type(beliefs[0]).__name__ == "InverseGamma":
-            draws = posterior[name].values.reshape(-1, 1) ** 2
-        else:
-            draws = posterior[name].values.reshape(-1, len(beliefs))
+def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
+    parameters = bound.parameters
+    for name, places in parameters.places.items():
+        if name in parameters.effects:
+            continue
+        draws = posterior[name].values.reshape(-1, places.size)
         labels = [posterior[dim].values for dim in posterior[name].dims[2:]]
-        for k, prior in enumerate(beliefs):
-            if not isinstance(prior, Prior):
-                continue
-            limits = SCALARS[name].limits if name in SCALARS else (-np.inf, np.inf)
-            cdf = prior.distribution.cdf
-            ranks = cdf(draws[:: max(len(draws) // 4000, 1), k])
-            shares = np.histogram(ranks, BINS, tuple(cdf(support(prior, limits))))[0] / len(ranks)
+        for k in np.flatnonzero(~parameters.fixed[places.ravel()]):
+            entry = parameters.entries[places.flat[k]]
+            prior, cdf = entry.prior, entry.prior.distribution.cdf
+            ranks = cdf(entry.in_prior(draws[:: max(len(draws) // 4000, 1), k]))
+            span = tuple(cdf(entry.in_prior(np.array(entry.bounds))))
+            shares = np.histogram(ranks, BINS, span)[0] / len(ranks)
             # An upper bound of 1, as beta's, is meant; others stand in for infinity.
             ends = [0] if prior.support[1] == 1 else [0, -1]
             drifts = (
-                isinstance(prior, LogUniform) and prior == SCALARS.get(name, SCALARS["alpha"]).prior
+                isinstance(prior, LogUniform) and name in SCALARS and prior == entry.kind.default
             )
             if np.minimum(shares, 1 / BINS).sum() > MOSTLY or (
                 drifts and shares[ends].max() > AT_A_BOUND
@@ -92,9 +91,9 @@ def _mostly_prior(bound: "BoundIFM", posterior: xr.Dataset) -> Iterator[str]:
                 yield f"{name}[{labels[0][k]}]" if labels else name
 
 
-def _remote_colonization(bound: "BoundIFM", theta: np.ndarray) -> Iterator[str]:
-    gaps, model = bound.geography.gaps, bound.model
-    if not gaps.size or model.background:
+def _remote_colonization(bound: Setup, theta: np.ndarray) -> Iterator[str]:
+    gaps, model = bound.geography.gaps, bound.description
+    if not gaps.size or model.background or "inflow" in bound.scalars:
         return
     site, transition = np.unravel_index(gaps.argmax(), gaps.shape)
     if dispersal(model.kernel, gaps.max(), theta[ALPHA], theta[SHAPE]) < REMOTE:

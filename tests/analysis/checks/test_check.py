@@ -101,7 +101,7 @@ def test_two_species_histories_have_the_chances_that_simulation_gives():
     blank[0, :10_000, :, 1] = np.nan
     survey = xr.DataArray(blank, {"species": ["A", "B"]}, ("species", *DIMS))
     bound, rng = mp.DynamicTwoSpecies("A", "B").bind(survey), np.random.default_rng(3)
-    values = {name: rng.uniform(0.2, 0.8) for name in bound.structure.levels}
+    values = {name: rng.uniform(0.2, 0.8) for name in bound.model.rates}
     draw, plan = bound.as_draw(values, rng), plan_of(bound.survey, rng)
     recorded = plan.carry_out(bound.simulate(draw, rng)[1])
     freedom = 3 * (15 + 7)

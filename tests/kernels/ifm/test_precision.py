@@ -43,8 +43,7 @@ def test_the_likelihood_at_the_corners_of_the_prior(exponent):
     corners = itertools.product([LOW, 1, 30], [LOW, 1], [LOW, 2, HIGH], [LOW, 0.3, HIGH], [LOW, 3])
     for corner in corners:
         theta = dict(zip(plain.TRUTH, corner, strict=True)) | {"exponent": exponent}
-        live = sampler._views(state["live"])["transition theta"]
-        live[:] = sampler.transition.beliefs.thetas(theta, 1)[0]
+        state["theta"] = sampler.parameters.join(theta, 1)[0]
         found = sampler.draw(state, np.random.default_rng(0), np.zeros(1, bool))[1]
         s, area = plain.connectivity(survey, z[:, :-1], theta), survey.area_ha.values[:, None]
         u = (s / theta["delta"]) ** exponent
@@ -72,7 +71,7 @@ def test_the_tree_stays_within_its_tolerance(kernel, log_alpha, shape, clustered
         survey = survey.assign_coords(x_km=("site", x), y_km=("site", y))
     bound = mp.IFM(kernel=kernel).bind(survey)
     assert bound.geography.tree is not None
-    theta = bound.beliefs.thetas({"alpha": np.exp(log_alpha), "beta": 1, "shape": shape}, 1)[0]
+    theta = bound.parameters.join({"alpha": np.exp(log_alpha), "beta": 1, "shape": shape}, 1)[0]
     error = review.connectivity_error(bound, theta, rng.random((1500, 2)) < 0.5)
     assert error < review.TOLERANCE
 

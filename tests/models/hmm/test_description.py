@@ -5,6 +5,7 @@ import pytest
 
 import metapop as mp
 from metapop.cli.models import add_arguments
+from metapop.models.catalog import MODELS
 from metapop.models.serialize import model_from_json, model_to_json
 from tests.models.hmm import oracle
 
@@ -24,7 +25,7 @@ def test_a_model_survives_json_and_can_be_a_key():
         shared={"day": ["pB", "rBA"]},
         priors={"pA": mp.priors.Beta(2, 3)},
     )
-    assert {model: 1}[model_from_json(model_to_json(model)[0], {})] == 1
+    assert {model: 1}[model_from_json(model_to_json(model)[0], {}, MODELS)] == 1
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_a_model_survives_json_and_can_be_a_key():
             {"shared": {"year": ["pB", "pA"]}, "pB": "~ year", "pA": "~ 0 + year"},
             "different columns",
         ),
-        ({"priors": {"alpha": 1}}, "'alpha', which the model lacks"),
+        ({"priors": {"alpha": 1}}, "'alpha', which this model lacks"),
         ({"priors": {"pA": 1.5}}, "does not suit a probability"),
         ({"priors": {"pA": 0.5}, "pA": "~ day"}, "pA_coef"),
         ({"priors": {"rA": 0.5}, "rA": "pA"}, "tied to pA"),
@@ -89,7 +90,7 @@ def test_ties_and_shared_terms_give_richmonds_counts(pair, occupancy, shared, de
     formulas |= dict.fromkeys(["pB", "rBA", "rBa"], "~ day") | detection
     shared = {**shared, "day": ["pB", "rBA", "rBa"]}
     model = mp.TwoSpecies("A", "B", pA="~ visit + year", rA="pA", shared=shared, **formulas)
-    assert model.bind(pair).coefficients.count == k
+    assert model.bind(pair).parameters.one == k
 
 
 def test_the_priors_in_force_can_be_given_back(pair):
@@ -98,7 +99,7 @@ def test_the_priors_in_force_can_be_given_back(pair):
     first = mp.TwoSpecies("A", "B", **formulas, priors=given).bind(pair)
     assert first.priors()["sd_pA_site"] == mp.priors.HalfNormal(2.5)
     again = mp.TwoSpecies("A", "B", **formulas, priors=first.priors()).bind(pair)
-    np.testing.assert_array_equal(again.beliefs.packed(), first.beliefs.packed())
+    np.testing.assert_array_equal(again.packed_priors.table, first.packed_priors.table)
 
 
 @pytest.mark.parametrize("kind", oracle.PARAMETERS)

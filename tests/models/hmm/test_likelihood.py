@@ -63,7 +63,7 @@ def test_the_gradient_is_the_likelihoods(kind):
     formulas = {first: "~ x + w", second: "~ x + (1|year)", last: "~ x + day + (1|site)"}
     model = oracle.model(kind, **formulas, shared={"x": [first, last]})
     bound = model.bind(oracle.random_survey(kind, rng, sites=40))
-    objective, theta = bound.likelihood.objective(), rng.normal(size=bound.coefficients.size)
+    objective, theta = bound.likelihood.objective(), rng.normal(size=bound.parameters.size)
     numerical = approx_fprime(theta, lambda point: objective(point)[0], 1e-7)
     np.testing.assert_allclose(objective(theta)[1], numerical, atol=1e-4)
 
@@ -73,7 +73,7 @@ def test_extreme_logits_stay_accurate_and_finite(kind):
     survey, bound, draw, rate = case(kind, 4, spread=4)
     loglik = bound.log_likelihood(draw.expand_dims("sample")).sum()
     assert loglik == pytest.approx(oracle.enumerated(kind, survey, rate)[0], rel=1e-7)
-    theta = np.random.default_rng(0).normal(0, 1000, bound.coefficients.size)
+    theta = np.random.default_rng(0).normal(0, 1000, bound.parameters.size)
     value, gradient = bound.likelihood.objective()(theta)
     assert value < 0 and np.isfinite([value, *gradient]).all()
 
@@ -83,7 +83,7 @@ def test_blocks_of_a_lazy_survey_give_the_same_fit(monkeypatch):
     model = mp.DynamicOccupancy(phi="~ log(area_ha)", gamma="~ 1", p="~ 1")
     whole = mp.estimate(model, survey)
     monkeypatch.setattr(likelihood_module, "_BLOCKS_A_TASK", 1)
-    monkeypatch.setattr("metapop.models.hmm.problem._CELLS_A_READ", 500)
+    monkeypatch.setattr("metapop.models.hmm.structure._CELLS_A_READ", 500)
     split = mp.estimate(model, survey.chunk(site=20))
     assert split.attrs["loglik"] == pytest.approx(whole.attrs["loglik"], abs=1e-8)
     np.testing.assert_allclose(split["z"], whole["z"], atol=1e-5)

@@ -43,8 +43,8 @@ def test_conjugate_models_match_importance_sampling(kind):
     prior = {name: rng.random(PRIOR_DRAWS) for name in names}
     prior[names[0]] = rng.beta(0.7, 2, PRIOR_DRAWS)
     prior[names[1]] = rng.uniform(0.3, 0.9, PRIOR_DRAWS)
-    beliefs = {names[0]: mp.priors.Beta(0.7, 2), names[1]: mp.priors.Uniform(0.3, 0.9)}
-    model = oracle.model(kind, **dict.fromkeys(names, "~ 1"), priors=beliefs)
+    priors = {names[0]: mp.priors.Beta(0.7, 2), names[1]: mp.priors.Uniform(0.3, 0.9)}
+    model = oracle.model(kind, **dict.fromkeys(names, "~ 1"), priors=priors)
     coefficients = {(f"{name}_coef", (0,)): logit(values) for name, values in prior.items()}
     assert_is_the_posterior(model, kind, survey, coefficients, lambda name, *_: prior[name])
 
@@ -56,6 +56,7 @@ def test_covariates_and_random_effects_match_importance_sampling():
     x, n = survey["x"].values, PRIOR_DRAWS
     first, survival, slope, detection = rng.logistic(size=(4, n))
     slope /= x.std(ddof=1)
+    survival -= slope * x.mean()
     colonization = rng.normal(-1, 0.5, n)
     sd_site, sd_year = abs(rng.normal(0, 2.5, n)), rng.gamma(3, 1 / 2, n) ** -0.5
     by_site, by_year = sd_site * rng.normal(size=(5, n)), sd_year * rng.normal(size=(2, n))
@@ -95,7 +96,7 @@ def test_centered_effects_match_quadrature():
     survey[:] = rng.random(survey.shape) < expit(rng.normal(size=(12, 1, 1)))
     model = mp.Occupancy(p="~ (1|site)", priors={"psi": 1})
     sampler = model.bind(survey).sampler()
-    assert sampler.warm(sampler.start(rng), rng, 0, 1000, 1000)["centering"] > 0.5
+    assert sampler.warm(sampler.start(rng), rng, 0, 1000, 1000)["information"].min() > 2
     mean, sd = np.meshgrid(np.linspace(-2.5, 2.5, 201), np.linspace(0.2, 3.5, 331), indexing="ij")
     logits, hits = np.linspace(-7, 7, 281), survey.values.sum(axis=(1, 2))
     density = np.exp(-0.5 * ((logits - mean[..., None]) / sd[..., None]) ** 2) / sd[..., None]
@@ -116,8 +117,8 @@ def test_whole_histories_are_drawn_with_their_exact_chances():
         oracle.random_draw(kind, rng),
     )
     bound = oracle.covariate_model(kind).bind(survey)
-    theta = bound.coefficients.join({name: values[None] for name, values in given.items()})
-    z = bound.likelihood.draw_states(theta.repeat(10_000, axis=0), rng)[:, :, 1]
+    draws = {name: values[None].repeat(10_000, axis=0) for name, values in given.items()}
+    z = bound.redraw_states(draws, np.empty(0), rng)[:, :, 1]
     histories, joint = zip(
         *oracle.histories(kind, survey, oracle.covariate_rates(kind, survey, given), 1), strict=True
     )

@@ -1,16 +1,10 @@
 """The likelihoods of snapshots and of turnover. Each takes rows of theta."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from metapop.kernels.ifm.arrays import BETA, CHI, MU
-from metapop.models.ifm.dynamics import Spom
-from metapop.models.ifm.parameters import SIDES
-from metapop.models.ifm.rates import chances, linear
-
-if TYPE_CHECKING:
-    from metapop.models.ifm.bound import BoundIFM
+from metapop.models.ifm.dynamics import before_the_survey, run_forward
+from metapop.models.ifm.setup import Setup
 
 LEAST = 1e-12  # keeps a search from meeting an infinite cliff
 PARTICLES = 300
@@ -22,12 +16,14 @@ def bernoulli(z: np.ndarray, chance: np.ndarray) -> np.ndarray:
 
 
 class Likelihoods:
-    def __init__(self, bound: "BoundIFM") -> None:
+    def __init__(self, bound: Setup) -> None:
         self.bound, seen = bound, bound.observations
         self.z, self.surveyed = seen.detected, seen.visits > 0
         self.counted = self.surveyed[:, 1:] & self.surveyed[:, :-1]
         self.first = int(self.surveyed.any(axis=0).argmax())
         self.area = bound.geography.area[:, None]
+        if bound.pre_transitions:
+            self._pre_years = before_the_survey(bound)
 
     def _connectivity(self, thetas: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Rows that differ only in what comes after connectivity share one pass."""
@@ -36,15 +32,14 @@ class Likelihoods:
         return self.bound.geography.connectivity(thetas[rows], states)[back]
 
     def _etas(self, thetas: np.ndarray, year: int | None = None) -> list[np.ndarray]:
-        beliefs = self.bound.beliefs
-        etas = [linear(s, beliefs.designs[s], beliefs.named(thetas), len(thetas)) for s in SIDES]
-        if year is None:
-            return [eta[..., 0] for eta in etas]
-        return [eta[:, :, min(year, eta.shape[2] - 1)] for eta in etas]
+        etas = self.bound.etas(self.bound.parameters.split(thetas))
+        return (
+            etas if year is None else [eta[:, :, min(year, eta.shape[2] - 1), None] for eta in etas]
+        )
 
     def _next(self, thetas: np.ndarray, z: np.ndarray, year: int | None = None) -> np.ndarray:
         s = self._connectivity(thetas, z)
-        colonized, lost = chances(self.bound.model, thetas, s, self.area, self._etas(thetas, year))
+        colonized, lost = self.bound.turnover(thetas, s, self.area, self._etas(thetas, year))
         return np.where(z, 1 - lost, colonized)
 
     def turnover(self, thetas: np.ndarray) -> np.ndarray:
@@ -54,11 +49,11 @@ class Likelihoods:
 
     def snapshot(self, thetas: np.ndarray) -> np.ndarray:
         """Eq. 5.10 for the first year: the incidence C / (C + E), with no cap on E."""
-        model, year = self.bound.model, slice(self.first, self.first + 1)
+        year = slice(self.first, self.first + 1)
         etas, s = self._etas(thetas, self.first), self._connectivity(thetas, self.z[:, year])
         certain = thetas.copy()
         certain[:, MU] = np.inf
-        colonized, unrescued = chances(model, certain, s, self.area, etas)
+        colonized, unrescued = self.bound.turnover(certain, s, self.area, etas)
         theta = thetas.T[..., None, None]
         lost = unrescued * theta[MU] * np.exp(etas[1] - theta[CHI] * np.log(self.area))
         share = np.where(self.z[:, year], colonized, lost) / (colonized + lost + 1e-300)
@@ -109,26 +104,16 @@ class Likelihoods:
         Proposing with these odds, and weighting for it, removes most of the Monte Carlo noise.
         """
         s, etas = self._connectivity(theta[None], expected[:, None]), self._etas(theta[None], row)
-        colonized, lost = np.clip(
-            chances(self.bound.model, theta[None], s, self.area, etas), 0.01, 0.99
-        )[:, 0, :, 0]
+        colonized, lost = np.clip(self.bound.turnover(theta[None], s, self.area, etas), 0.01, 0.99)[
+            :, 0, :, 0
+        ]
         return np.where(seen, np.where(after, (1 - lost) / colonized, lost / (1 - colonized)), 1)
 
     def _equilibrium(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """States (site, particle) before the last pre-year, of networks that are not extinct."""
         bound, runs = self.bound, RUNS_TO_EQUILIBRIUM
-        spom = Spom(
-            bound.model,
-            bound.beliefs,
-            bound.beliefs.designs,
-            bound.geography,
-            np.zeros(1, int),
-            True,
-        )
         z = np.ones((runs, bound.pre_transitions - 1 + PARTICLES // runs, len(self.z)), np.int8)
-        draws = bound.beliefs.named(np.tile(theta, (runs, 1)))
-        keys = rng.integers(2**64, size=runs, dtype="u8")
-        spom.advance(draws, keys, 0, np.full(z[:, 0].shape, z.shape[1]), z)
+        run_forward(self._pre_years, bound.parameters.split(np.tile(theta, (runs, 1))), z, rng)
         alive = z.max(axis=2) > 0
         # Each run gives its last years alive.
         recent = alive & (alive[:, ::-1].cumsum(axis=1)[:, ::-1] <= PARTICLES // runs)

@@ -1,7 +1,7 @@
 """Each method: the model that it fits, its likelihood, and where its search starts."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,16 +10,12 @@ from metapop.arguments import one_of
 from metapop.errors import InputError
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU
-from metapop.models.formula import parse
-from metapop.models.ifm.description import IFM
 from metapop.models.ifm.estimation import results
 from metapop.models.ifm.estimation.likelihoods import Likelihoods
 from metapop.models.ifm.estimation.search import maximize_noisy, maximize_smooth
 from metapop.models.ifm.estimation.space import Space
-from metapop.models.ifm.parameters import SIDES
-
-if TYPE_CHECKING:
-    from metapop.models.ifm.bound import BoundIFM
+from metapop.models.ifm.settings import PLAIN, SIDES, Settings
+from metapop.models.ifm.setup import NO_AREAS, Setup
 
 METHODS = ("turnover", "logistic", "snapshot", "combined", "monte_carlo")
 PSEUDO = ("snapshot", "combined")
@@ -32,16 +28,20 @@ def _named(method: str | None) -> str:
     return name
 
 
-def model_for(model: IFM, method: str | None) -> IFM:
+def model_for(model: Settings, method: str | None, sized: bool) -> Settings:
     """The model that the method really fits, which is the one that its result records."""
     method = _named(method)
-    for name in ("p", "psi1"):
-        if getattr(model, name) != getattr(IFM, name) or name in (model.priors or {}):
+    for name, plain in PLAIN.items():
+        changed = name in model.rates and model.rates[name].link != "identity"
+        if (
+            changed
+            or getattr(model, name) != plain
+            or name in (key.partition("[")[0] for key in model.priors or ())
+        ):
             raise InputError(
                 f"No point estimator of the IFM has {name}. Drop it, or use mp.sample."
             )
-    if random := [side for side in SIDES if parse(getattr(model, side)).groups]:
-        raise InputError(f"The formula for {random[0]} has a random effect, which needs mp.sample.")
+    model.refuse_effects()
     if model.transitions == "logistic" and method in PSEUDO:
         raise InputError(f"method={method!r} needs the incidence function's own transitions.")
     if method == "monte_carlo":
@@ -50,20 +50,21 @@ def model_for(model: IFM, method: str | None) -> IFM:
     changes: dict[str, Any] = {
         "variant": "naive",
         "first_year": "conditional",
-        "pre_years": IFM.pre_years,
+        "pre_years": type(model).pre_years,
     }
     if method == "logistic" and model.transitions != "logistic":
+        colonization, extinction = (getattr(model, model.roots[side]) for side in SIDES)
         changes |= {
             "transitions": "logistic",
-            "exponent": IFM.exponent,
+            "exponent": type(model).exponent,
             "target_area": False,
-            "colonization": model.colonization + " + log(area_ha)" * model.target_area,
-            "extinction": model.extinction + " + log(area_ha)",
+            "colonization": colonization + " + log(area_ha)" * model.target_area,
+            "extinction": extinction + " + log(area_ha)" * sized,
         }
     return replace(model, **changes)
 
 
-def estimate(bound: "BoundIFM", method: str | None, rng: np.random.Generator) -> xr.Dataset:
+def estimate(bound: Setup, method: str | None, rng: np.random.Generator) -> xr.Dataset:
     method = _named(method)
     bound.check_detections(
         needs_turnover=method != "snapshot" and not bound.pre_transitions,
@@ -110,7 +111,7 @@ def estimate(bound: "BoundIFM", method: str | None, rng: np.random.Generator) ->
     if method in PSEUDO:
         attrs |= {"likelihood": "pseudo-likelihood", "pseudo_loglik": found.loglik}
     else:
-        terms = "all states" if bound.pre_transitions else f"turnover ({bound.model.variant})"
+        terms = "all states" if bound.pre_transitions else f"turnover ({bound.description.variant})"
         aic = 2 * (len(space.axes) - found.loglik)
         attrs |= {
             "likelihood": "likelihood",
@@ -121,10 +122,10 @@ def estimate(bound: "BoundIFM", method: str | None, rng: np.random.Generator) ->
     return results.dataset(bound, space, found, z).assign_attrs(attrs)
 
 
-def _starts(bound: "BoundIFM", space: Space) -> list[np.ndarray]:
+def _starts(bound: Setup, space: Space) -> list[np.ndarray]:
     """From short to long dispersal, each with a delta that suits it."""
     geography, starts = bound.geography, []
-    usual = np.zeros(len(space.theta))
+    usual = bound.origin.copy()
     usual[[arrays.SHAPE, BETA, CHI, EXPONENT, arrays.ZETA, arrays.BACKGROUND]] = (
         2,
         0.5,
@@ -133,7 +134,7 @@ def _starts(bound: "BoundIFM", space: Space) -> list[np.ndarray]:
         0.2,
         0.01,
     )
-    usual[EXPONENT] /= 1 + (bound.model.transitions == "logistic")
+    usual[EXPONENT] /= 1 + (bound.description.transitions == "logistic")
     for factor in (4, 1, 0.2) if np.isnan(space.theta[ALPHA]) else (1,):
         usual[ALPHA] = factor / geography.neighborhood_km
         theta = np.where(np.isnan(space.theta), usual, space.theta)
@@ -146,8 +147,8 @@ def _starts(bound: "BoundIFM", space: Space) -> list[np.ndarray]:
     return starts
 
 
-def _remarks(bound: "BoundIFM", method: str, space: Space, first: int) -> list[str]:
-    seen, remarks = bound.observations, []
+def _remarks(bound: Setup, method: str, space: Space, first: int) -> list[str]:
+    seen, remarks = bound.observations, [NO_AREAS] * (not bound.sized)
     if ((seen.hits > 0) & (seen.hits < seen.visits)).any():
         remarks.append(
             "The visits show missed detections, but this estimator takes a site without a "

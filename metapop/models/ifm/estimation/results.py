@@ -1,7 +1,5 @@
 """A point estimate as a Dataset, and draws that carry its uncertainty."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
@@ -9,11 +7,8 @@ from metapop.errors import InputError
 from metapop.models.fitting.delta import Delta, interval, with_errors
 from metapop.models.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.space import PRODUCT, Space
-from metapop.models.ifm.quantities import derived
+from metapop.models.ifm.setup import Setup, derived
 from metapop.models.protocol import Arrays, Variable
-
-if TYPE_CHECKING:
-    from metapop.models.ifm.bound import BoundIFM
 
 CONFOUNDED = (
     "A snapshot identifies only mu * delta^2. To separate them, as a forecast needs, give "
@@ -23,15 +18,15 @@ _SYMMETRIC = ("beta", "chi", "zeta", "colonization_slope", "extinction_slope")
 _UNDETERMINED = 5.0  # a standard deviation on the scale of the search
 
 
-def _values(bound: "BoundIFM", space: Space, points: np.ndarray) -> Arrays:
-    values = bound.beliefs.named(space.thetas(points))
+def _values(bound: Setup, space: Space, points: np.ndarray) -> Arrays:
+    values = bound.parameters.split(space.thetas(points))
     if space.confounded:
         values[PRODUCT] = values.pop("mu")
         del values["delta"]
     return values | derived(values)
 
 
-def dataset(bound: "BoundIFM", space: Space, found: Optimum, z: np.ndarray) -> xr.Dataset:
+def dataset(bound: Setup, space: Space, found: Optimum, z: np.ndarray) -> xr.Dataset:
     delta, labels = Delta(found.point, found.covariance), [axis.label for axis in space.axes]
     se = np.sqrt(np.diag(found.covariance))
     on_boundary = {axis.name for axis, error in zip(space.axes, se, strict=True) if error == 0}
@@ -56,16 +51,16 @@ def dataset(bound: "BoundIFM", space: Space, found: Optimum, z: np.ndarray) -> x
     return fit.assign_coords({dim: labeled[dim] for dim in labeled if dim in fit.dims})
 
 
-def draws_at(bound: "BoundIFM", fit: xr.Dataset, points: np.ndarray) -> xr.Dataset:
+def draws_at(bound: Setup, fit: xr.Dataset, points: np.ndarray) -> xr.Dataset:
     space = Space(bound, fit.attrs["method"])
     if space.confounded:
         raise InputError(CONFOUNDED)
-    values = bound.beliefs.named(space.thetas(points))
+    values = bound.parameters.split(space.thetas(points))
     return xr.Dataset({n: (("sample", *bound.variables[n].dims), v) for n, v in values.items()})
 
 
 def draws_from_estimate(
-    bound: "BoundIFM", fit: xr.Dataset, count: int, rng: np.random.Generator
+    bound: Setup, fit: xr.Dataset, count: int, rng: np.random.Generator
 ) -> xr.Dataset:
     """Normal around the estimate and cut at the bounds. What is undetermined stays where it is."""
     space = Space(bound, fit.attrs["method"])

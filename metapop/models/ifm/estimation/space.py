@@ -1,16 +1,12 @@
 """The free parameters of a point estimate, on the scale on which they are sought."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metapop.kernels.ifm.arrays import CHI, DELTA, MU
-from metapop.models.ifm.parameters import SCALARS, support
-from metapop.priors import Prior
-
-if TYPE_CHECKING:
-    from metapop.models.ifm.bound import BoundIFM
+from metapop.kernels.ifm.arrays import CHI, DELTA, MU, SCALARS
+from metapop.models.ifm.setup import Setup
+from metapop.models.parameters.entries import Entry
 
 PRODUCT = "mu_delta2"
 # Powers of area stay unlogged, as their estimates are often 0 or near it.
@@ -33,13 +29,13 @@ class Axis:
 class Space:
     """A prior's support bounds the search; its shape plays no part."""
 
-    def __init__(self, bound: "BoundIFM", method: str) -> None:
-        beliefs, model = bound.beliefs, bound.model
-        self.theta, self.min_area = beliefs.thetas({}, 1)[0], beliefs.min_area
+    def __init__(self, bound: Setup, method: str) -> None:
+        parameters, model = bound.parameters, bound.description
+        self.theta, self.min_area = parameters.values.copy(), bound.min_area
         self.axes = [
-            self._scalar(name, prior)
-            for name, prior in beliefs.scalars.items()
-            if isinstance(prior, Prior) and not (name == "mu" and self.min_area)
+            self._scalar(parameters.entries[place], place)
+            for name, place in ((name, parameters.scalars[name]) for name in bound.scalars)
+            if not parameters.fixed[place] and not (name == "mu" and self.min_area)
         ]
         names = [axis.name for axis in self.axes]
         # With the rescue effect, a snapshot sees mu and delta only through their product.
@@ -53,31 +49,24 @@ class Space:
             self.theta[DELTA] = 1
             self.axes[names.index("mu")] = Axis(PRODUCT, MU, True, (-np.inf, np.inf))
             del self.axes[names.index("delta")]
-        for name, places in beliefs.coefficient_places.items():
-            design = beliefs.designs[name.removesuffix("_coef")]
-            for k, prior in enumerate(beliefs.by_name[name]):
-                if isinstance(prior, Prior):
-                    label = f"{name}[{design.terms[k]}]"
-                    self.axes.append(
-                        Axis(label, places.start + k, False, prior.support, design.scales[k])
-                    )
+        self.axes += [
+            Axis(entry.name, place, False, entry.bounds, entry.kind.size)
+            for place, entry in enumerate(parameters.entries)
+            if place >= SCALARS and not parameters.fixed[place]
+        ]
         self.places = np.array([axis.place for axis in self.axes], int)
         self.logged = np.array([axis.logged for axis in self.axes], bool)
         self.sizes = np.array([axis.size for axis in self.axes], float)
         self.low, self.high = np.array([axis.bounds for axis in self.axes], float).reshape(-1, 2).T
 
     @staticmethod
-    def _scalar(name: str, prior: Prior) -> Axis:
-        scalar = SCALARS[name]
-        low, high = support(prior, scalar.limits)
-        if name in _UNLOGGED:
-            return Axis(
-                name, scalar.place, False, _UNLOGGED[name] if prior == scalar.prior else (low, high)
-            )
-        if not scalar.logged:
-            return Axis(name, scalar.place, False, (low, high))
-        ends = np.log(np.clip([low, high], 1e-20, 1e20))
-        return Axis(name, scalar.place, True, (ends[0], ends[1]))
+    def _scalar(entry: Entry, place: int) -> Axis:
+        if entry.name in _UNLOGGED and entry.prior == entry.kind.default:
+            return Axis(entry.name, place, False, _UNLOGGED[entry.name])
+        if entry.name in _UNLOGGED or not entry.kind.logged:
+            return Axis(entry.name, place, False, entry.bounds)
+        low, high = np.log(np.clip(entry.bounds, 1e-20, 1e20))
+        return Axis(entry.name, place, True, (low, high))
 
     def thetas(self, points: np.ndarray) -> np.ndarray:
         """Rows of theta at points (row, axis)."""

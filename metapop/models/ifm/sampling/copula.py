@@ -1,4 +1,4 @@
-"""Learning the guide, from which the sampler's joint proposals are drawn."""
+"""Learning the Gaussian copula from which the sampler's joint proposals are drawn."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -6,11 +6,7 @@ from scipy.special import ndtr
 from metapop.kernels.ifm.arrays import SCORES
 
 HEAVY_SHARE, SHELF_SHARE = 0.08, 0.08
-
-
-def windows(total: int) -> list[int]:
-    """The iterations of warm-up after which the guide is learned anew."""
-    return [end for share in (0.15, 0.3, 0.55, 0.9) if (end := int(share * total)) >= 40]
+FEWEST = 40  # iterations from which it is learned
 
 
 def learn(history: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

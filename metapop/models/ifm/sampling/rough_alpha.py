@@ -6,7 +6,7 @@ cannot leave it once the unseen states have adapted. Observed transitions alone 
 
 import numpy as np
 
-from metapop.kernels.ifm.arrays import ALPHA, BETA, COEF, SHAPE
+from metapop.kernels.ifm.arrays import ALPHA, BETA, SCALARS, SHAPE
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations
 
@@ -24,7 +24,7 @@ def rough_alpha(geography: Geography, seen: Observations) -> float:
     pairs = surveyed[:, 1:] & surveyed[:, :-1]
     if not pairs.any():
         return usual
-    before, after, theta = z[:, :-1][pairs], z[:, 1:][pairs], np.zeros(COEF)
+    before, after, theta = z[:, :-1][pairs], z[:, 1:][pairs], np.zeros(SCALARS)
     sources, logliks = seen.last_seen[:, :-1], []
     for factor in FACTORS:
         theta[[ALPHA, SHAPE, BETA]] = factor * usual, 3, 0.3

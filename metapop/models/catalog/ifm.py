@@ -1,85 +1,114 @@
-"""The model as users write it, and the checks that need no survey."""
+"""The incidence function model, and the checks that need no survey."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Literal, get_args
 
+import pandas as pd
 import xarray as xr
 
 from metapop.arguments import one_of, whole_number
 from metapop.errors import InputError
 from metapop.io.sites.barriers import as_barriers
 from metapop.io.sites.matrix import as_distances
-from metapop.models.formula import parse
+from metapop.models.description import Shared, SharedArgument
+from metapop.models.ifm.bound import BoundIFM
+from metapop.models.ifm.dispersal import AreaDispersal, PairKernel
+from metapop.models.ifm.settings import (
+    PLAIN,
+    FirstYear,
+    Kernel,
+    Matrix,
+    Settings,
+    Transitions,
+    Variant,
+)
 from metapop.models.protocol import (
     BoundModel,
     Dispersal,
+    Encodings,
     FirstYears,
     KernelMatrix,
     Landscape,
-    Model,
 )
+from metapop.models.scalars import Setting
 from metapop.models.serialize import model_to_json
-from metapop.priors import Priors
-
-VARIANTS = ("robust", "missing", "naive")
-KERNELS = ("exponential", "gaussian", "fat_tailed")
-FIRST_YEARS = ("bernoulli", "conditional", "stationary")
-YEARLY_DETECTION = "~ 0 + year"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IFM(Model):
+class IFM(Settings):
     """Hanski's incidence function model, as fitted by Risk, de Valpine and Beissinger (2011).
 
     Parameters
     ----------
     variant
-        "robust" allows for missed detections and unsurveyed site-years, "missing" for the latter
-        alone, and "naive" for neither.
-    p, psi1, colonization, extinction
-        Formulas. The last two add to delta and mu, so they have no intercept of their own.
+        What is allowed for: "robust" missed detections and unsurveyed site-years, "missing" the
+        latter alone, and "naive" neither.
+    p
+        The formula for detection on a visit.
+    psi1
+        The formula for occupancy in the first year.
+    colonization
+        The formula for colonization. It adds to delta, and so has no intercept of its own.
+    extinction
+        The formula for extinction, which likewise adds to mu; or "colonization", to tie the two.
     distances
         "centroids", "edges", or a labeled matrix in km: a DataFrame, a DataArray or a CSV file.
     barriers
-        A labeled matrix from 0 (closed) to 1 (open), with a row for each destination and a column
-        for each origin; or GIS lines and polygons, with an optional column `permeability`.
+        A labeled matrix from 0 (closed) to 1 (open), or GIS lines and polygons. The matrix has a
+        row for each destination and a column for each origin; shapes may have a `permeability`.
     rescue
-        Whether immigration lowers the risk of extinction.
+        Let immigration lower the risk of extinction.
     exponent
         The power of connectivity in colonization: a number, or "estimate".
     kernel
-        "exponential", "gaussian" or "fat_tailed".
-    background, target_area
-        Colonization from outside the network; connectivity scaled by the site's own area.
+        How dispersal falls with distance.
+    background
+        Allow colonization from outside the network.
+    target_area
+        Scale connectivity by the site's own area.
     transitions
-        "logistic" makes colonization and extinction logistic regressions on log connectivity and
-        their formulas, which then keep their intercepts.
-    first_year, pre_years
-        "bernoulli", "conditional" (turnover only), or "stationary" after `pre_years` unseen years.
+        With "logistic", both rates are logistic regressions on log connectivity and their
+        formulas. Those then keep their intercepts.
+    first_year
+        Whether first states are independent, taken as given, or at equilibrium.
+    pre_years
+        The unseen years that lead up to a stationary first year.
+    shared
+        For a term or a random effect, the parameters that have it in common.
+    link
+        For a parameter, "cloglog" in place of the logit.
     priors
         For a parameter's name, one of `mp.priors`, or a number that fixes it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.IFM("missing", extinction="~ water + (1|year)", priors={"beta": 0.5})
+    IFM(variant='missing', extinction='~ water + (1|year)', priors={'beta': 0.5})
     """
 
-    variant: str = "robust"
+    variant: Variant = "robust"
     _: KW_ONLY
-    p: str = YEARLY_DETECTION
-    psi1: str = "~ 1"
+    p: str = PLAIN["p"]
+    psi1: str = PLAIN["psi1"]
     colonization: str = "~ 1"
     extinction: str = "~ 1"
-    distances: Any = "centroids"
-    barriers: Any = None
+    distances: Literal["centroids", "edges"] | Matrix = "centroids"
+    barriers: Matrix | pd.Series | None = None
     rescue: bool = True
-    exponent: float | str | None = 2
-    kernel: str = "exponential"
+    exponent: float | Literal["estimate"] | None = 2
+    kernel: Kernel = "exponential"
     background: bool = False
     target_area: bool = False
-    transitions: str = "incidence"
-    first_year: str = "bernoulli"
+    transitions: Transitions = "incidence"
+    first_year: FirstYear = "bernoulli"
     pre_years: int = 25
-    priors: Mapping[str, Any] | None = None
+    shared: SharedArgument | None = None
+    link: Mapping[str, str] | None = None
+    priors: Mapping[str, Setting] | None = None
 
     title = "Incidence function model"
     citations = (
@@ -93,7 +122,6 @@ class IFM(Model):
 
     def __post_init__(self) -> None:
         settled = {
-            "priors": Priors(self.priors),
             "distances": as_distances(self.distances),
             "barriers": as_barriers(self.barriers),
             "kernel": str(self.kernel).lower().replace("-", "_"),
@@ -102,12 +130,10 @@ class IFM(Model):
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
-        one_of("variant", self.variant, VARIANTS)
-        one_of("kernel", self.kernel, KERNELS)
-        one_of("first_year", self.first_year, FIRST_YEARS)
-        one_of("transitions", self.transitions, ("incidence", "logistic"))
-        for name in ("p", "psi1", "colonization", "extinction"):
-            parse(getattr(self, name), name)
+        one_of("variant", self.variant, get_args(Variant))
+        one_of("kernel", self.kernel, get_args(Kernel))
+        one_of("first_year", self.first_year, get_args(FirstYear))
+        one_of("transitions", self.transitions, get_args(Transitions))
         for name in ("rescue", "background", "target_area"):
             if getattr(self, name) not in (True, False):
                 raise InputError(
@@ -118,6 +144,7 @@ class IFM(Model):
         if not is_number and self.exponent != "estimate":
             raise InputError(f"exponent={self.exponent!r} must be above 0, or 'estimate'.")
         self._refuse_idle_options()
+        super().__post_init__()
 
     def _refuse_idle_options(self) -> None:
         logistic, changed = self.transitions == "logistic", self._changed()
@@ -139,7 +166,7 @@ class IFM(Model):
             if idle and name in changed:
                 raise InputError(f"{name}={changed[name]!r} would have no effect: {reason}.")
 
-    def _changed(self) -> dict[str, Any]:
+    def _changed(self) -> dict[str, object]:
         values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
         return {
             name: value
@@ -169,33 +196,39 @@ class IFM(Model):
     def heading(self) -> str:
         return f"{self.title} ({self.variant})"
 
+    def _without(self, *rates: str) -> dict[str, object]:
+        """The arguments that leave out all mention of some rates."""
+        shared = {
+            term: [kept for names in sets if len(kept := [n for n in names if n not in rates]) > 1]
+            for term, sets in Shared(self.shared).items()
+        }
+        return {
+            **{name: PLAIN[name] for name in rates},
+            "shared": {term: sets for term, sets in shared.items() if sets},
+            "link": {name: link for name, link in (self.link or {}).items() if name not in rates},
+        }
+
     def variants(self) -> Mapping[str, Mapping[str, object]]:
         first_year = "conditional" if self.first_year == "stationary" else self.first_year
-        seen_only = {"psi1": IFM.psi1, "pre_years": IFM.pre_years, "first_year": first_year}
+        seen_only = {"pre_years": IFM.pre_years, "first_year": first_year}
         return {
-            "naive": {"variant": "naive", "p": IFM.p, **seen_only},
-            "missing": {"variant": "missing", "p": IFM.p},
+            "naive": {"variant": "naive", **seen_only, **self._without("p", "psi1")},
+            "missing": {"variant": "missing", **self._without("p")},
             "robust": {"variant": "robust"},
         }
 
     def first_years(self) -> FirstYears:
         if self.variant == "naive":
             raise InputError("variant='naive' has no unseen years to be stationary. Use 'missing'.")
-        stationary = {"first_year": "stationary", "psi1": IFM.psi1}
-        turnover = {"first_year": "conditional", "psi1": IFM.psi1, "pre_years": IFM.pre_years}
+        stationary = {"first_year": "stationary", **self._without("psi1")}
+        turnover = stationary | {"first_year": "conditional", "pre_years": IFM.pre_years}
         return FirstYears(stationary, turnover, self.pre_years)
 
     def dispersal(self, landscape: Landscape) -> Dispersal:
-        from metapop.models.ifm.dispersal import AreaDispersal
-
         return AreaDispersal(self, landscape)
 
     def kernel_matrix(self, landscape: Landscape) -> KernelMatrix:
-        from metapop.models.ifm.dispersal import PairKernel
-
         return PairKernel(self, landscape)
 
-    def bind(self, survey: xr.DataArray, encodings: Mapping[str, Any] | None = None) -> BoundModel:
-        from metapop.models.ifm.bound import BoundIFM
-
+    def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> BoundModel:
         return BoundIFM(self, survey, encodings)

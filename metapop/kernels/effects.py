@@ -1,0 +1,100 @@
+"""Random effects of every kind, as the recursions of `layout.Effects`.
+
+Arrays of levels are views that start at an effect's first. `shape` is on its linear scale.
+"""
+
+import math
+
+import numpy as np
+
+from metapop.kernels.jit import inline, inner, kernel
+from metapop.kernels.layout import COPIES, LINKS_AT, NODES_AT, WEIGHTS_AT, WIDTH, Effects
+
+
+@inline
+def _locate(effects: Effects, e: int, shape: float) -> tuple:
+    """The links, the weights at the nodes below and above, the share of those, and its slope."""
+    table, nodes = effects.table, effects.nodes
+    links = effects.links[table[e, LINKS_AT] : table[e + 1, LINKS_AT]]
+    node = table[e, NODES_AT]
+    while node + 2 < table[e + 1, NODES_AT] and nodes[node + 1] < shape:
+        node += 1
+    gap, at = nodes[node + 1] - nodes[node], (node - table[e, NODES_AT]) * len(links)
+    share, below = (shape - nodes[node]) / gap, effects.weights[table[e, WEIGHTS_AT] + at :]
+    return links, below, below[len(links) :], min(max(share, 0.0), 1.0), (0 <= share <= 1) / gap
+
+
+@inner
+def correlate(effects: Effects, e: int, shape: float, values: np.ndarray) -> None:
+    """Turn innovations into levels. Levels that the recursion does not list stay as they are."""
+    width, copies = np.uint64(effects.table[e, WIDTH]), np.uint64(effects.table[e, COPIES])
+    if not width:
+        return
+    links, below, above, share, _ = _locate(effects, e, shape)
+    for first in range(np.uint64(0), np.uint64(len(links)), width):
+        for copy in range(copies):
+            value = 0.0
+            for k in range(first, first + width):
+                weight = below[k] + share * (above[k] - below[k])
+                value += weight * values[np.uint64(links[k]) * copies + copy]
+            values[np.uint64(links[first]) * copies + copy] = value
+
+
+@inner
+def decorrelate(
+    effects: Effects, e: int, shape: float, values: np.ndarray, innovations: np.ndarray
+) -> float:
+    """The reverse of `correlate`. Returns the log determinant of that."""
+    width, copies = np.uint64(effects.table[e, WIDTH]), np.uint64(effects.table[e, COPIES])
+    if not width:
+        for j in range(len(innovations)):
+            innovations[j] = values[j]
+        return 0.0
+    links, below, above, share, _ = _locate(effects, e, shape)
+    log_determinant = 0.0
+    for first in range(np.uint64(0), np.uint64(len(links)), width):
+        own = below[first] + share * (above[first] - below[first])
+        log_determinant += copies * math.log(own)
+        for copy in range(copies):
+            value = values[np.uint64(links[first]) * copies + copy]
+            for k in range(first + np.uint64(1), first + width):
+                weight = below[k] + share * (above[k] - below[k])
+                value -= weight * values[np.uint64(links[k]) * copies + copy]
+            innovations[np.uint64(links[first]) * copies + copy] = value / own
+    return log_determinant
+
+
+@inner
+def pull_back(
+    effects: Effects,
+    e: int,
+    shape: float,
+    values: np.ndarray,
+    innovations: np.ndarray,
+    slopes: np.ndarray,
+) -> float:
+    """Turn slopes along the levels into slopes along their innovations. Returns the shape's."""
+    width, copies = np.uint64(effects.table[e, WIDTH]), np.uint64(effects.table[e, COPIES])
+    if not width:
+        return 0.0
+    links, below, above, share, steepness = _locate(effects, e, shape)
+    along_shape = 0.0
+    for done in range(np.uint64(0), np.uint64(len(links)), width):
+        first = np.uint64(len(links)) - width - done
+        for copy in range(copies):
+            level = np.uint64(links[first]) * copies + copy
+            slope, rise = slopes[level], above[first] - below[first]
+            slopes[level], change = slope * (below[first] + share * rise), rise * innovations[level]
+            for k in range(first + np.uint64(1), first + width):
+                earlier, rise = np.uint64(links[k]) * copies + copy, above[k] - below[k]
+                slopes[earlier] += slope * (below[k] + share * rise)
+                change += rise * values[earlier]
+            along_shape += slope * change
+    return along_shape * steepness
+
+
+@kernel
+def correlate_draws(effects: Effects, shapes: np.ndarray, values: np.ndarray) -> None:
+    """`correlate` the only effect, for each row of `values`."""
+    for draw in range(len(values)):
+        correlate(effects, np.int64(0), shapes[draw], values[draw])

@@ -1,0 +1,101 @@
+"""Hamiltonian Monte Carlo on any log density. `models.fitting.warmup` learns its metric."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from metapop.kernels.jit import inner, specialized
+from metapop.kernels.layout import FIRST_STEP, MEAN_LOG_STEP, SHORTFALL, STEP, TRIES, Path, Tuning
+
+Context = TypeVar("Context")
+TARGET_ACCEPTANCE = 0.82
+MOST_STEPS = 256
+
+
+@inner
+def _add_product(tuning: Tuning, side: int, size: float, x: np.ndarray, out: np.ndarray) -> None:
+    """Add the metric's root times x, or on side 0 its transpose times x."""
+    root, spread = tuning.root[side], tuning.spread
+    dense = np.uint64(len(root))
+    for j in range(dense):
+        push, row = size * x[j], root[j]
+        for k in range(j if side else np.uint64(0), dense if side else j + np.uint64(1)):
+            out[k] += row[k] * push
+    for j in range(np.uint64(len(spread))):
+        out[dense + j] += size * spread[j] * x[dense + j]
+
+
+@inner
+def _observe(tuning: Tuning, kind: int, x: np.ndarray) -> None:
+    origin, products = tuning.moments[kind, 0], tuning.products[kind]
+    for j in range(len(x)):
+        origin[j] = origin[j] if tuning.step[TRIES] else x[j]
+        tuning.moments[kind, 1, j] += x[j] - origin[j]
+        tuning.moments[kind, 2, j] += (x[j] - origin[j]) * (x[j] - origin[j])
+    for j in range(len(products)):
+        for k in range(len(products)):
+            products[j, k] += (x[j] - origin[j]) * (x[k] - origin[k])
+
+
+@inner
+def _adapt(step: np.ndarray, acceptance: float) -> None:
+    """Dual averaging (Hoffman and Gelman 2014)."""
+    step[TRIES] += 1
+    tries = step[TRIES]
+    step[SHORTFALL] += (TARGET_ACCEPTANCE - acceptance - step[SHORTFALL]) / (tries + 10)
+    log_step = min(math.log(step[FIRST_STEP]) - 10 * math.sqrt(tries) * step[SHORTFALL], 0.7)
+    step[MEAN_LOG_STEP] += (log_step - step[MEAN_LOG_STEP]) * tries**-0.75
+    step[STEP] = math.exp(log_step)
+
+
+def hamiltonian(
+    log_density: Callable[[Context, np.ndarray, np.ndarray], float],
+) -> Callable[..., bool]:
+    """The move for `log_density(context, position, gradient)`, which fills in the gradient.
+
+    It starts from `path.position`, and says whether it accepts `path.trial`, at which the density
+    was evaluated last. `stats` takes the `layout.STATISTICS`.
+    """
+
+    def move(
+        context: Context,
+        tuning: Tuning,
+        path: Path,
+        adapting: bool,
+        rng: np.random.Generator,
+        stats: np.ndarray,
+    ) -> bool:
+        trial, momentum, gradient = path.trial, path.momentum, path.gradient
+        for j in range(len(trial)):
+            trial[j] = path.position[j]
+            momentum[j] = rng.standard_normal()
+        # Varying both keeps a path from returning to its start, and lets it into narrow places.
+        size = tuning.step[STEP] * (0.6 + 0.6 * rng.random())
+        steps = max(int(min(tuning.length * (0.5 + rng.random()) / size + 0.5, MOST_STEPS)), 1)
+        start = energy = first = density = 0.0
+        for step in range(steps + 1):
+            density = log_density(context, trial, gradient)
+            if step == 0 or step == steps or not first - density < 1000 + len(trial):
+                _add_product(tuning, np.int64(0), size / 2 * (step > 0), gradient, momentum)
+                energy = -density
+                for value in momentum:
+                    energy += value * value / 2
+                if step:
+                    break
+                start, first = energy, density
+                for kind in range(2 * adapting):
+                    _observe(tuning, kind, gradient if kind else trial)
+            _add_product(tuning, np.int64(0), size if step else size / 2, gradient, momentum)
+            _add_product(tuning, np.int64(1), size, momentum, trial)
+        diverged = not (energy - start < 1000 and first - density < 1000 + len(trial))
+        acceptance = 0.0 if diverged else math.exp(min(start - energy, 0.0))
+        accepted = rng.random() < acceptance
+        stats[0], stats[1], stats[2] = density if accepted else first, acceptance, size
+        stats[3], stats[4] = steps, diverged
+        if adapting:
+            _adapt(tuning.step, acceptance)
+        return accepted
+
+    return specialized(move, log_density)

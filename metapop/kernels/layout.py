@@ -1,0 +1,82 @@
+"""The arrays that every model's sampler shares. Importing this does not import numba.
+
+`theta` holds a model's parameters as they are reported: first those with a prior of their own,
+then the levels of the random effects. A parameter's *linear scale* is its logarithm if it is
+logged, and else itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+FIXED, UNIFORM, LOG_UNIFORM, NORMAL, LOG_NORMAL, HALF_NORMAL = range(-1, 5)
+LOGISTIC, BETA, GAMMA, INVERSE_GAMMA = range(5, 9)
+# What a prior is for: the parameter, its square, or the probability that a link makes of it.
+OF_VALUE, OF_VARIANCE, OF_LOGIT, OF_CLOGLOG = range(4)
+CODE, A, B, OF, LOGGED, LOW, HIGH, SHARPNESS = range(8)
+SD, SHAPE, FIRST, END, COPIES, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(9)
+STEP, TRIES, SHORTFALL, MEAN_LOG_STEP, FIRST_STEP = range(5)
+STATISTICS = ("lp", "acceptance_rate", "step_size", "n_steps", "diverging")
+
+
+class Priors(NamedTuple):
+    table: np.ndarray  # (parameter, CODE to SHARPNESS); the bounds are on the linear scale
+    # (term, [intercept, coefficient, mean of its covariate]), in order: where the prior applies.
+    centers: np.ndarray
+
+
+class Effects(NamedTuple):
+    """Random effects, as recursions: a level is a weighted sum of earlier ones plus an innovation.
+
+    Innovations are normal with the effect's standard deviation. The weights are tabulated at
+    nodes of one shape parameter, such as a range. Each level has COPIES independent copies, side
+    by side in theta. Independent levels have a WIDTH of 0 and no tables.
+    """
+
+    table: np.ndarray  # (effect and one more, SD to WEIGHTS_AT): places in theta and below
+    links: np.ndarray  # by level, in order of the recursion: itself, then the earlier ones
+    nodes: np.ndarray  # on the shape's linear scale
+    weights: np.ndarray  # by node and link; a level's own weight multiplies its innovation
+
+
+class Ridges(NamedTuple):
+    """Changes of an effect's levels that parameters can make up for, unseen by the likelihood."""
+
+    table: np.ndarray  # (ridge, [effect, start in columns])
+    columns: np.ndarray
+    offsetting: np.ndarray  # (entry, [ridge, parameter, place of a multiplier, factor])
+    absorbed: np.ndarray  # by parameter: how much of it the effects hold, on its linear scale
+
+
+class Tuning(NamedTuple):
+    """What warm-up learns of a log density, and the sums from which it does."""
+
+    root: np.ndarray  # (2, dense, dense): a root of the first places' covariance; its transpose
+    spread: np.ndarray  # the standard deviations of the other places
+    step: np.ndarray  # STEP to FIRST_STEP
+    length: float  # mean duration of a trajectory
+    moments: np.ndarray  # ([position, gradient], [origin, sum, sum of squares], place)
+    products: np.ndarray  # ([position, gradient], dense, dense)
+
+
+class Path(NamedTuple):
+    """Room for a trajectory."""
+
+    position: np.ndarray
+    trial: np.ndarray
+    momentum: np.ndarray
+    gradient: np.ndarray
+
+
+class Posterior(NamedTuple):
+    """What makes a posterior of a likelihood, and room to evaluate it."""
+
+    priors: Priors
+    effects: Effects
+    ridges: Ridges
+    moving: np.ndarray  # the parameters in a position; the effects' levels follow them
+    information: np.ndarray  # by level: what the data say of its innovation, as a precision
+    theta: np.ndarray  # these four are as long as theta
+    slopes: np.ndarray
+    innovations: np.ndarray
+    factors: np.ndarray

@@ -1,0 +1,250 @@
+"""An update of parameters and random effects, for any likelihood that has a gradient.
+
+Hamiltonian Monte Carlo moves a *position*. In it, a parameter's bounds are softened, and an
+effect's innovation is divided by about its posterior spread at the current scale: by the scale
+where the data say little, and by a constant where they say much (Kleppe 2019). Updates that leave
+the likelihood as it is follow: of scales and shapes given the levels, and along the ridges.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from metapop.kernels.effects import correlate, decorrelate, pull_back
+from metapop.kernels.hmc import Context, hamiltonian
+from metapop.kernels.jit import inline, inner, specialized
+from metapop.kernels.layout import (
+    CODE,
+    END,
+    FIRST,
+    FIXED,
+    HIGH,
+    LOGGED,
+    LOW,
+    SD,
+    SHAPE,
+    SHARPNESS,
+    Path,
+    Posterior,
+    Tuning,
+)
+from metapop.kernels.priors import accepts, log_gamma_draw, log_prior, set_linear, to_linear
+
+
+@inline
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@inner
+def _clipped(table: np.ndarray, j: int, x: float) -> tuple[float, float, float, float]:
+    """x bent to stay within its bounds, the slope of that, its logarithm, and the slope of that."""
+    low, high, sharpness = table[j, LOW], table[j, HIGH], table[j, SHARPNESS]
+    if low == -math.inf and high == math.inf:
+        return x, 1.0, 0.0, 0.0
+    past_low, past_high = sharpness * (x - low), sharpness * (x - high)
+    under, over = _softplus(-past_low), _softplus(past_high)
+    if past_low < 0:  # measured from the near bound, to keep its precision
+        x = low + (_softplus(past_low) - over) / sharpness
+    else:
+        x = min(x + (under - over) / sharpness, high)
+    slope = math.exp(-under - over) * -math.expm1(sharpness * (low - high))
+    return x, slope, -under - over, sharpness * (math.exp(-over) - math.exp(-under))
+
+
+@inline
+def _effect(model: Posterior, e: int, theta: np.ndarray) -> tuple[int, int, float, float]:
+    """Where its levels start and end, its scale, and its shape."""
+    row = model.effects.table[e]
+    shape = to_linear(model.priors, row[SHAPE], theta[row[SHAPE]]) if row[SHAPE] >= 0 else 0.0
+    return row[FIRST], row[END], theta[row[SD]], shape
+
+
+@inner
+def _lift(
+    model: Posterior, theta: np.ndarray, position: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Fill the position of a theta."""
+    table, head = model.priors.table, len(model.priors.table)
+    for k, j in enumerate(model.moving):
+        position[k] = x = to_linear(model.priors, j, theta[j])
+        for sign, bound in (1, table[j, LOW]), (-1, table[j, HIGH]):
+            if math.isfinite(bound):
+                room = max(sign * (x - bound) * table[j, SHARPNESS], 1e-300)
+                position[k] += sign * math.log(-math.expm1(-room)) / table[j, SHARPNESS]
+    for e in range(len(model.effects.table) - 1):
+        first, end, sd, shape = _effect(model, e, theta)
+        own = position[first - head + len(model.moving) :][: end - first]
+        decorrelate(model.effects, e, shape, theta[first:end], own)
+        for j in range(end - first):
+            precision = model.information[first - head + j] + 1 / (sd * sd)
+            own[j] = own[j] * math.sqrt(precision) if sd > 0 else rng.standard_normal()
+
+
+@inner
+def _lower(model: Posterior, position: np.ndarray) -> float:
+    """Fill `model.theta`. Returns the log Jacobian and the log prior of the effects' levels."""
+    theta, head, total = model.theta, len(model.priors.table), 0.0
+    for k, j in enumerate(model.moving):
+        x, _, log_slope, _ = _clipped(model.priors.table, j, position[k])
+        total += set_linear(model.priors, theta, j, x) + log_slope
+    for e in range(len(model.effects.table) - 1):
+        first, end, sd, shape = _effect(model, e, theta)
+        own, information = position[first - head + len(model.moving) :], model.information
+        values, factors, product = theta[first:end], model.factors[first:], 1.0
+        information, innovations = information[first - head :], model.innovations[first:]
+        for j in range(end - first):
+            factors[j] = 1 / math.sqrt(1 + information[j] * sd * sd)
+        for j in range(end - first):
+            standard = own[j] * factors[j]
+            values[j] = innovations[j] = standard * sd
+            total, product = total - standard * standard / 2, product * factors[j]
+            if product < 1e-200:
+                total, product = total + math.log(product), 1.0
+        total += math.log(product)
+        correlate(model.effects, e, shape, values)
+    return total
+
+
+@inner
+def _fill_gradient(model: Posterior, position: np.ndarray, gradient: np.ndarray) -> None:
+    """From `model.slopes`, which are along theta."""
+    theta, slopes, table = model.theta, model.slopes, model.priors.table
+    for e in range(len(model.effects.table) - 1):
+        first, end, sd, shape = _effect(model, e, theta)
+        along, at = slopes[first:end], first - len(table) + len(model.moving)
+        slope = pull_back(model.effects, e, shape, theta[first:], model.innovations[first:], along)
+        place = model.effects.table[e, SHAPE]
+        if place >= 0:
+            slopes[place] += slope / theta[place] if table[place, LOGGED] else slope
+        own, out, factors = position[at:], gradient[at:], model.factors[first:]
+        information, slope = model.information[first - len(table) :], 0.0
+        for j in range(end - first):
+            standard = own[j] * factors[j]
+            pull = along[j] * sd - standard
+            out[j] = pull * factors[j]
+            shrinking = information[j] * sd * factors[j] * factors[j]
+            slope += along[j] * standard - shrinking * (pull * standard + 1)
+        slopes[model.effects.table[e, SD]] += slope
+    for k, j in enumerate(model.moving):
+        _, slope, _, bend = _clipped(table, j, position[k])
+        gradient[k] = (slopes[j] * theta[j] + 1 if table[j, LOGGED] else slopes[j]) * slope + bend
+
+
+@inner
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@inner
+def _redraw_scale(model: Posterior, e: int, theta: np.ndarray, rng: np.random.Generator) -> None:
+    """Given the levels: a scale that is exact under a prior flat in its logarithm, and a shape."""
+    priors, sd_at, shape_at = (
+        model.priors,
+        model.effects.table[e, SD],
+        model.effects.table[e, SHAPE],
+    )
+    first, end, sd, shape = _effect(model, e, theta)
+    scaled = priors.table[sd_at, CODE] != FIXED
+    shaped = shape_at >= 0 and priors.table[shape_at, CODE] != FIXED
+    innovations, current = model.innovations[first:end], 0.0
+    for attempt in range(3 if shaped else 2 * scaled):
+        old, trial, density = theta[shape_at], shape, 0.0
+        if shaped:
+            trial += (attempt > 0) * rng.standard_normal() * math.exp(-2.5 * rng.random())
+            density = set_linear(priors, theta, shape_at, trial)
+        density -= decorrelate(model.effects, e, trial, theta[first:end], innovations)
+        squares = _dot(innovations, innovations)
+        if scaled and attempt:
+            theta[sd_at] = math.sqrt(squares / 2 / math.exp(log_gamma_draw(rng, (end - first) / 2)))
+        density += log_prior(priors, theta, None) + math.log(theta[sd_at])
+        density -= (end - first) * math.log(squares) / 2 if scaled else squares / (2 * sd * sd)
+        if attempt == 0 or accepts(density - current, rng):
+            current, sd, shape = density, theta[sd_at], trial
+        else:
+            theta[sd_at], theta[shape_at] = sd, old
+
+
+@inner
+def _slide(model: Posterior, ridge: int, theta: np.ndarray, rng: np.random.Generator) -> None:
+    """The effects' own prior proposes the shift, so the parameters' priors alone decide."""
+    priors, ridges, trial, e = model.priors, model.ridges, model.theta, model.ridges.table[ridge, 0]
+    first, end, sd, shape = _effect(model, e, theta)
+    values, column = theta[first:end], ridges.columns[ridges.table[ridge, 1] :][: end - first]
+    innovations, direction = model.innovations[first:end], model.factors[first:end]
+    decorrelate(model.effects, e, shape, values, innovations)
+    decorrelate(model.effects, e, shape, column, direction)
+    length = math.sqrt(_dot(direction, direction))
+    shift = (sd * rng.standard_normal() - _dot(direction, innovations) / length) / length
+    for j in range(len(priors.table)):
+        trial[j] = theta[j]
+    gain, offsetting = 0.0, ridges.offsetting
+    for k in range(len(offsetting)):
+        if offsetting[k, 0] == ridge:
+            j, rate = int(offsetting[k, 1]), theta[int(offsetting[k, 2])] * offsetting[k, 3]
+            x = to_linear(priors, j, theta[j])
+            gain += set_linear(priors, trial, j, x - shift * rate) - x * priors.table[j, LOGGED]
+    if accepts(gain + log_prior(priors, trial, None) - log_prior(priors, theta, None), rng):
+        for j in range(len(priors.table)):
+            theta[j] = trial[j]
+        for j in range(end - first):
+            values[j] += shift * column[j]
+
+
+@inner
+def _measure_absorbed(model: Posterior, theta: np.ndarray) -> None:
+    ridges = model.ridges
+    for j in range(len(ridges.absorbed)):
+        ridges.absorbed[j] = 0.0
+    for k in range(len(ridges.offsetting)):
+        row = ridges.offsetting[k]
+        first, end, _, _ = _effect(model, ridges.table[int(row[0]), 0], theta)
+        column = ridges.columns[ridges.table[int(row[0]), 1] :][: end - first]
+        share = _dot(column, theta[first:end]) / _dot(column, column)
+        ridges.absorbed[int(row[1])] += share * theta[int(row[2])] * row[3]
+
+
+def posterior_update(
+    log_likelihood: Callable[[Context, np.ndarray, np.ndarray], float],
+) -> Callable[..., None]:
+    """The update of theta for `log_likelihood(context, theta, slopes)`, which fills the slopes."""
+
+    def log_posterior(
+        both: tuple[Context, Posterior], position: np.ndarray, gradient: np.ndarray
+    ) -> float:
+        context, model = both
+        total = _lower(model, position) + log_likelihood(context, model.theta, model.slopes)
+        total += log_prior(model.priors, model.theta, model.slopes)
+        _fill_gradient(model, position, gradient)
+        return total
+
+    move = hamiltonian(specialized(log_posterior, log_likelihood))
+
+    def update(
+        context: Context,
+        model: Posterior,
+        tuning: Tuning,
+        path: Path,
+        theta: np.ndarray,
+        adapting: bool,
+        rng: np.random.Generator,
+        stats: np.ndarray,
+    ) -> None:
+        for j in range(len(theta)):
+            model.theta[j] = theta[j]
+        _lift(model, theta, path.position, rng)
+        if move((context, model), tuning, path, adapting, rng, stats):
+            for j in range(len(theta)):
+                theta[j] = model.theta[j]
+        for ridge in range(len(model.ridges.table)):
+            _slide(model, ridge, theta, rng)
+        for e in range(len(model.effects.table) - 1):
+            if theta[model.effects.table[e, SD]] > 0:
+                _redraw_scale(model, e, theta, rng)
+        _measure_absorbed(model, theta)
+
+    return specialized(update, log_likelihood)

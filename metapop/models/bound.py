@@ -1,0 +1,211 @@
+"""What every model with formulas does in the same way, once it has its survey."""
+
+import json
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.errors import listing
+from metapop.kernels import layout
+from metapop.models.formula import Cells, Level, Rows, SurveyCells
+from metapop.models.labeled import assemble
+from metapop.models.parameters.future import Future
+from metapop.models.parameters.predictors import Names, Predictors
+from metapop.models.parameters.table import Parameters
+from metapop.models.parameters.values import theta_from
+from metapop.models.protocol import Arrays, BoundModel, Landscape, Variable
+from metapop.models.scalars import Setting
+from metapop.space.positions import with_positions
+
+
+@dataclass(frozen=True)
+class Prediction:
+    values: np.ndarray  # (draw, site or row, year, visit), of length 1 where they do not vary
+    long_name: str
+    level: Level
+    needs: Sequence[str]  # rates, and columns of new data
+    units: str = "probability"
+
+
+class FormulaBound(BoundModel):
+    cells: Mapping[Level, Cells]
+    predictors: Predictors
+    parameters: Parameters
+    variables: dict[str, Variable]  # of the posterior
+    coords: Arrays  # the labels of their dimensions
+    predicts_every_site = True  # or else only where a prediction varies by site
+
+    @property
+    @abstractmethod
+    def surveyed_years(self) -> np.ndarray:
+        """Whether each year had a visit."""
+
+    @abstractmethod
+    def predictions(
+        self, draws: Arrays, predictors: Arrays, rows: Rows | None
+    ) -> Mapping[str, Prediction]:
+        """What follows from the formulas' linear predictors, at the sites or along new rows."""
+
+    @cached_property
+    def packed_priors(self) -> layout.Priors:
+        return self.parameters.packed(self.parameters.centers(self.cells))
+
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """A theta at the fixed values, whose intercepts make up for those and offsets."""
+        theta = np.nan_to_num(self.parameters.values)
+        if theta.any():
+            for intercept, place, mean in self.parameters.centers(self.cells):
+                theta[int(intercept)] -= mean * theta[int(place)]
+        return theta
+
+    def priors(self) -> Mapping[str, Setting]:
+        return self.parameters.in_force()
+
+    def terms(self) -> Mapping[str, Sequence[object]]:
+        vectors = {name: self.variables[name] for name in self.parameters.places}
+        return {
+            name: list(self.coords[variable.dims[0]])
+            for name, variable in vectors.items()
+            if variable.dims and variable.role != "effect"
+        }
+
+    def labeled(
+        self,
+        variables: Mapping[str, xr.Variable],
+        attrs: Mapping | None = None,
+        **labels: np.ndarray,
+    ) -> xr.Dataset:
+        return assemble(variables, labels | self.coords, attrs, like=self.survey)
+
+    def as_draws(self, thetas: np.ndarray, **more: xr.Variable) -> xr.Dataset:
+        described = self.variables
+        return self.labeled(
+            {
+                name: xr.Variable(("sample", *described[name].dims), values, described[name].attrs)
+                for name, values in self.parameters.split(thetas).items()
+            }
+            | more
+        )
+
+    def as_arrays(self, draws: xr.Dataset) -> Arrays:
+        """The parameters of draws or of one draw, with the draws first."""
+        count = draws.sizes.get("sample", 1)
+        return {
+            name: draws.variables[name].set_dims({"sample": count} | dict(draws[name].sizes)).values
+            for name in self.parameters.places
+        }
+
+    def as_draw(self, parameters: Mapping[str, object], rng: np.random.Generator) -> xr.Dataset:
+        theta = theta_from(parameters, self.parameters, self.variables, self.coords["year"], rng)
+        return self.as_draws(theta[None]).isel(sample=0)
+
+    def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
+        arrays, predictors = self.as_arrays(draws), self.predictors
+        with np.errstate(all="ignore"):
+            if newdata is not None:
+                return self._at_rows(arrays, newdata)
+            linear = {root: predictors.linear(root, arrays) for root in predictors.designs}
+            found = self.predictions(arrays, linear, None)
+        return self.labeled({name: self._at_sites(item) for name, item in found.items()})
+
+    def _at_sites(self, item: Prediction) -> xr.Variable:
+        """Only what varies takes memory."""
+        time = "transition" if item.level == "transition" else "year"
+        sizes = dict(zip(("sample", "site", time, "visit"), item.values.shape, strict=True))
+        kept = [dim for dim, size in sizes.items() if dim == "sample" or size > 1]
+        if self.predicts_every_site:
+            yearly = item.level != "first_year" and len(self.coords["year"]) > 1
+            sizes |= {
+                "site": self.survey.sizes["site"],
+                time: len(self.coords[time]) if yearly else 1,
+            }
+            kept = [dim for dim in sizes if dim in (*kept, "site", time * yearly)]
+        values = np.broadcast_to(item.values, [*sizes.values()])
+        values = values[tuple(slice(None) if dim in kept else 0 for dim in sizes)]
+        return xr.Variable(kept, values, {"long_name": item.long_name, "units": item.units})
+
+    def _at_rows(self, draws: Arrays, table: pd.DataFrame) -> xr.Dataset:
+        """All that the columns suffice for; the rest is listed in the attribute `skipped`."""
+        fitted, count = self.predictors, len(next(iter(draws.values())))
+        if any(levels.positions.size for d in fitted.designs.values() for levels in d.effects):
+            table = with_positions(table, self.survey)
+        rows = starting = Rows(table)
+        if rows.has("year") and len(self.coords["transition"]):
+            # No transition starts in the last year, so its year terms are NaN there, not an error.
+            year = pd.to_numeric(rows.column("year", "").ravel(), errors="coerce")
+            starting = Rows(table, year != self.coords["year"][-1])
+        linear, lacking = {}, {}
+        for root, design in fitted.designs.items():
+            names = design.formula.fixed_covariates
+            needed = {"year" if name == "trend" and not rows.has(name) else name for name in names}
+            lacking[root] = {name for name in needed if not rows.has(name)}
+            linear[root] = np.full((count, 1, 1, 1), np.nan)
+            if not lacking[root]:
+                cells = starting if fitted.rates[root].level == "transition" else rows
+                elsewhere = fitted.on(cells, [root])
+                linear[root] = elsewhere.linear(root, draws, normals=_alike, jointly=False)
+        variables, skipped = {}, {}
+        for name, item in self.predictions(draws, linear, rows).items():
+            absent = {
+                need for need in item.needs if need not in fitted.roots and not rows.has(need)
+            }
+            absent = absent.union(
+                *(lacking[fitted.roots[n]] for n in item.needs if n in fitted.roots)
+            )
+            if not absent:
+                values = np.broadcast_to(item.values[:, :, 0, 0], (count, len(table)))
+                attrs = {"long_name": item.long_name, "units": item.units}
+                variables[name] = ("sample", "row"), values, attrs
+            elif name not in self.parameters.places:  # a parameter is in the summary anyway
+                skipped[name] = f"newdata lacks {listing(sorted(absent))}"
+        return xr.Dataset(variables, attrs={"skipped": json.dumps(skipped)})
+
+    def rate_predictions(self, predictors: Arrays) -> dict[str, Prediction]:
+        """The rates that their formulas alone decide. Their linear predictors are used up."""
+        rates, roots = self.predictors.rates, self.predictors.roots
+        own = {r: self.predictors.inverse(r, x) for r, x in predictors.items() if rates[r].whole}
+        return {
+            name: Prediction(own[root], rates[name].meaning, rates[name].level, [name])
+            for name, root in roots.items()
+            if root in own
+        }
+
+    def rates_at_visits(
+        self, names: Sequence[str], draws: Arrays, visits: Rows, rng: np.random.Generator
+    ) -> Arrays:
+        """(draw, visit). A random effect is drawn afresh where its level is new or not given."""
+        predictors, own = self.predictors.on(visits, names, new_levels=True), {}
+        for root, design in predictors.designs.items():
+            total = predictors.linear(root, draws, normals=lambda _, shape: rng.normal(size=shape))
+            for levels in (e for e in design.effects if min(e.unit.max(), e.year.max()) < 0):
+                new = rng.normal(0, draws[predictors.names[root, levels.effect.label].sd])
+                new = predictors.loaded(root, levels, draws, new)
+                total = total + new[:, None, None, None] * levels.multipliers[..., 0]
+            values = predictors.inverse(root, total)[:, :, 0, 0]
+            own[root] = np.broadcast_to(values, (len(values), visits.shape[0]))
+        return {name: own[predictors.roots[name]] for name in names}
+
+    def future(
+        self, landscape: Landscape, rates: Sequence[str], purposes: Mapping[str, int]
+    ) -> Future:
+        """Years to come borrow from the transitions whose both years were surveyed, if any."""
+        borrowed = self.surveyed_years[:-1] & self.surveyed_years[1:]
+        level: Level = "transition" if len(borrowed) else "first_year"
+        borrowed = borrowed if borrowed.any() else np.ones(max(len(borrowed), 1), bool)
+        cells = SurveyCells(landscape.survey, level, borrowed[None], hold_trend=True)
+        predictors = self.predictors.on(cells, rates, new_levels=True)
+        return Future(
+            predictors, rates, np.flatnonzero(borrowed), self.coords["year"][-1], purposes
+        )
+
+
+def _alike(names: Names, shape: tuple[int, ...]) -> np.ndarray:
+    """The same normal for every new level, so that a row's prediction depends on no other row."""
+    normals = np.random.default_rng(list(names.levels.encode())).normal(size=(shape[0], 1, 1))
+    return np.broadcast_to(normals, shape)

@@ -1,0 +1,147 @@
+"""The base of models that have formulas, and the checks that need no survey."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.models.formula import Level, parse
+from metapop.models.protocol import Model
+from metapop.models.scalars import Setting
+from metapop.priors import Frozen, Priors
+
+SharedArgument = Mapping[str, Sequence[str] | Sequence[Sequence[str]]]
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A probability that has a formula."""
+
+    meaning: str
+    level: Level
+    link: str = "logit"  # with "identity", the coefficients are probabilities and have its name
+    whole: bool = True  # or else the model adds terms of its own, such as connectivity
+    intercept: bool = True  # or else one of the model's own parameters stands for that
+
+
+class Shared(Frozen[tuple[tuple[str, ...], ...]]):
+    """A model's `shared` argument: for each term, the sets of parameters that share it."""
+
+    argument, example = "shared", "{'day': ['pB', 'rBA']}"
+
+    def _checked(self, term: str, names: object) -> tuple[tuple[str, ...], ...]:
+        sets = [_listed(members) for members in _listed(names)]
+        sets = sets if sets and all(sets) else [_listed(names)]
+        if not isinstance(term, str) or not all(len(members) > 1 for members in sets):
+            raise InputError(
+                f"shared[{term!r}] must list two or more parameters, such as {self.example}."
+            )
+        return tuple(tuple(map(str, members)) for members in sets)
+
+    def __repr__(self) -> str:
+        return repr({term: sets if len(sets) > 1 else sets[0] for term, sets in self.items()})
+
+
+class Links(Frozen[str]):
+    """A model's `link` argument."""
+
+    argument, example = "link", "{'p': 'cloglog'}"
+
+    def _checked(self, name: str, link: object) -> str:
+        if link not in ("logit", "cloglog"):
+            raise InputError(f"link[{name!r}] is {link!r}. Use 'logit' or 'cloglog'.")
+        return str(link)
+
+
+def _listed(value: object) -> Sequence[object]:
+    return value if isinstance(value, Sequence) and not isinstance(value, str) else ()
+
+
+class FormulaModel(Model):
+    """A frozen dataclass with a formula or a tie for each of its rates."""
+
+    shared: SharedArgument | None
+    link: Mapping[str, str] | None
+    priors: Mapping[str, Setting] | None
+
+    def declared_rates(self) -> Mapping[str, Rate]:
+        """In the order in which fits list them."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        for kind in Priors, Shared, Links:
+            object.__setattr__(self, kind.argument, kind(getattr(self, kind.argument)))
+        for root in dict.fromkeys(self.roots.values()):
+            parse(getattr(self, root), root)
+        named = {f"shared[{term!r}]": sum(sets, ()) for term, sets in Shared(self.shared).items()}
+        for argument, names in {**named, "link": self.link or ()}.items():
+            if unknown := [name for name in names if name not in self.roots]:
+                raise InputError(
+                    f"{argument} names {listing(unknown)}, which this {type(self).__name__} "
+                    f"lacks. Its parameters are {listing(self.roots, 20)}."
+                )
+        for name, link in (self.link or {}).items():
+            if link != (own := self.rates[name].link):
+                raise InputError(
+                    f"link gives {name} {link!r}, but it is tied to {self.roots[name]}, which has "
+                    f"{own!r}. Name that one, or remove the tie."
+                    if self.roots[name] != name
+                    else f"The link of {name} in this model is {own!r}, and cannot be changed."
+                )
+
+    @cached_property
+    def rates(self) -> dict[str, Rate]:
+        """With the links that the user chose."""
+        chosen = self.link or {}
+        return {
+            name: replace(rate, link=chosen[self.roots[name]])
+            if rate.link == "logit" and self.roots[name] in chosen
+            else rate
+            for name, rate in self.declared_rates().items()
+        }
+
+    @cached_property
+    def roots(self) -> dict[str, str]:
+        """For each rate, the one whose formula it follows."""
+        rates, roots = self.declared_rates(), {}
+        for name, rate in rates.items():
+            path = [name]
+            while isinstance(tie := getattr(self, path[-1]), str) and tie.isidentifier():
+                peers = [other for other in rates if rates[other].level == rate.level]
+                if tie not in peers:
+                    others = [other for other in peers if other != path[-1]]
+                    ties = f", or tie it to one of {listing(others, 20)}" if others else ""
+                    raise InputError(
+                        f"{path[-1]}={tie!r} is neither a formula nor a parameter to which it can "
+                        f"be tied. Start a formula with ~, as in '~ elevation'{ties}."
+                    )
+                if tie in path:
+                    raise InputError(
+                        f"The tie {' -> '.join([*path, tie])} is circular. "
+                        "Give one of these parameters a formula, such as '~ 1'."
+                    )
+                path.append(tie)
+            roots[name] = path[-1]
+        return roots
+
+    def refuse_effects(self) -> None:
+        """For a point estimator."""
+        for root in dict.fromkeys(self.roots.values()):
+            for effect in parse(getattr(self, root)).effects:
+                raise InputError(
+                    f"{root} has the random effect {effect.label}, which mp.estimate cannot fit. "
+                    "Use mp.sample, or make it a fixed term."
+                )
+
+    def select(self, survey: xr.DataArray) -> xr.DataArray:
+        """The part of a checked survey that the model covers."""
+        if "species" in survey.dims:
+            names = survey["species"].values
+            raise InputError(
+                f"The survey has several species ({listing(names)}), and {type(self).__name__} "
+                f"is for one. Choose it with survey.sel(species={str(names[0])!r}), or with "
+                "--species on the command line."
+            )
+        return survey

@@ -1,0 +1,41 @@
+"""ar1(year): year effects that come in runs."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from metapop.models.formula.effects.base import Effect, Levels
+from metapop.models.formula.expressions import Evaluator
+from metapop.models.scalars import Scalar
+from metapop.priors import Uniform
+
+_RHO = Scalar("correlation between consecutive years", Uniform(-1, 1), "", (-1, 1))
+_NODES = np.tanh(np.linspace(-6, 6, 121))
+
+
+class Autoregressive(Effect):
+    shape_name, links_years = "rho", True
+
+    @classmethod
+    def read(cls, term: str) -> list[Effect]:
+        if not re.match(r"ar1\s*\(", term):
+            return []
+        if not re.fullmatch(r"ar1\s*\(\s*year\s*\)", term):
+            raise ValueError(f"{term} should read ar1(year)")
+        return [cls("ar1(year)", "year", yearly=True)]
+
+    def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> Levels:
+        return replace(super().on(evaluator, known, extend), shape=_RHO)
+
+    def links(self, levels: Levels, first: int, count: int, jointly: bool) -> np.ndarray:
+        years = np.arange(first, count)
+        return np.column_stack([years, (years - 1).clip(0)])
+
+    def weights(self, levels: Levels, links: np.ndarray, shape: float) -> np.ndarray:
+        rho = shape * (links[:, 0] > 0)
+        return np.column_stack([np.sqrt(1 - rho**2), rho])
+
+    def nodes(self, low: float, high: float) -> np.ndarray:
+        first, last = _NODES[1:-1].searchsorted([low, high])
+        return _NODES[first : last + 2]

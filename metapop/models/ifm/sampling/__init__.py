@@ -1,0 +1,1 @@
+"""The Markov chain of a model whose sites are coupled."""

@@ -1,0 +1,139 @@
+"""The joint proposals for the parameters of colonization and extinction, and their start."""
+
+import math
+
+import numpy as np
+
+from metapop.kernels.ifm import arrays
+from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU, ZETA
+from metapop.kernels.layout import HIGH, LOW
+from metapop.models.ifm.sampling import copula
+from metapop.models.ifm.sampling.rough_alpha import rough_alpha
+from metapop.models.ifm.settings import SIDES
+from metapop.models.ifm.setup import Setup
+from metapop.models.protocol import Arrays
+
+WEIGHT = 0.15  # about the information of one transition or visit
+
+
+def columns(bound: Setup, root: str) -> np.ndarray:
+    """A formula's fixed terms (term, cell), once for each cell in which they differ."""
+    design = bound.predictors.designs[root]
+    return design.matrix().reshape(math.prod(design.fixed_shape), len(design.terms)).T
+
+
+class Proposals:
+    """What never changes of `arrays.Proposal`. A chain's state has the rest."""
+
+    def __init__(self, bound: Setup) -> None:
+        self.parameters, self.geography = parameters, geography = bound.parameters, bound.geography
+        roots = [bound.predictors.roots[side] for side in SIDES]
+        # A coefficient that p or psi1 shares is left to the move that sees their likelihoods too.
+        others = [
+            j for root, own in parameters.coefficients.items() if root not in roots for j in own
+        ]
+        own = [
+            *range(arrays.SCALARS),
+            *(j for root in roots for j in parameters.coefficients[root]),
+        ]
+        self.free = np.setdiff1d([j for j in own if not parameters.fixed[j]], others).astype(
+            np.int64
+        )
+        self.position = {place: j for j, place in enumerate(self.free)}
+        self.costly = int((self.free <= BETA).sum())
+        self.bounds = bound.packed_priors.table[self.free][:, [LOW, HIGH]]
+        self.bounds[self.costly :] = -np.inf, np.inf  # these are sheared
+        self.rough_alpha = rough_alpha(geography, bound.observations)
+        self.mean_log_area = float(np.log(geography.area).mean())
+        self.logistic = bound.description.transitions == "logistic"
+        self.shears: dict[tuple[int, int], tuple[float, ...]] = {}
+        self.basis = self._untangle(bound, roots)
+
+    def _shear(self, target: int, source: int, by_connectivity: bool, constant: float) -> None:
+        if target in self.position:
+            self.shears[target, source] = self.position[target], source, by_connectivity, constant
+
+    def _untangle(self, bound: Setup, roots: list[str]) -> np.ndarray:
+        """Let each side's intercept follow what shifts its average. Returns the basis."""
+        self._shear(DELTA, -1, True, 1)
+        self._shear(DELTA, ZETA, False, self.mean_log_area)
+        self._shear(MU, CHI, False, self.mean_log_area)
+        precision, cells = np.eye(len(self.free)), len(bound.rows) * self.geography.sites
+        for side, root in enumerate(roots):
+            places, (intercept, rate) = (
+                self.parameters.coefficients[root],
+                ((DELTA, -2), (MU, 1))[side],
+            )
+            if self.logistic and "Intercept" in bound.predictors.designs[root].terms:
+                intercept, rate = places[0], 1
+                self._shear(intercept, (EXPONENT, arrays.EXTINCTION_SLOPE)[side], True, -1)
+            slopes = [
+                k for k, place in enumerate(places) if place in self.position and place != intercept
+            ]
+            values, these = columns(bound, root)[slopes], [self.position[j] for j in places[slopes]]
+            means = values.mean(axis=1) * (intercept in self.position)
+            for place, mean in zip(places[slopes], means, strict=True):
+                self._shear(intercept, place, False, -mean / rate)
+            values -= means[:, None]
+            precision[these, these] = [
+                self.parameters.entries[j].kind.size ** 2 / 3 for j in places[slopes]
+            ]
+            precision[np.ix_(these, these)] += WEIGHT * cells / values.shape[1] * values @ values.T
+        return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(precision)).T)
+
+    def start(self, theta: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> Arrays:
+        """Scatter theta over plausible values, given the starting states (site, year)."""
+        geography, wanted = self.geography, theta.copy()
+
+        def settle(places: np.ndarray) -> None:
+            theta[places] = [self.parameters.entries[j].near(wanted[j], rng) for j in places]
+
+        wanted[ALPHA] = math.exp(rng.uniform(-0.6, 0.6)) * self.rough_alpha
+        wanted[arrays.SHAPE], wanted[BETA] = rng.uniform([1.5, 0.1], [4, 0.9])
+        wanted[CHI], wanted[ZETA], wanted[EXPONENT] = rng.uniform([0.1, 0.1, 1], [0.8, 0.5, 2.5])
+        wanted[EXPONENT] /= 1 + 2 * self.logistic
+        wanted[arrays.BACKGROUND] = math.exp(rng.uniform(-5, -2))
+        wanted[arrays.EXTINCTION_SLOPE] = rng.uniform(-1, 0)
+        following = np.isin(self.free, [DELTA, MU, arrays.INFLOW])
+        settle(self.free[~following])
+        typical = max(
+            float(geography.exact_connectivity(theta, z, geography.some_sites(32)).mean()), 1e-4
+        )
+        wanted[DELTA] = typical * math.exp(rng.uniform(-0.3, 1) + theta[ZETA] * self.mean_log_area)
+        wanted[MU] = rng.uniform(0.1, 0.6) * math.exp(theta[CHI] * self.mean_log_area)
+        wanted[arrays.INFLOW] = typical * rng.uniform(0.05, 0.5)
+        settle(self.free[following])
+        return self.unlearned()
+
+    def unlearned(self) -> Arrays:
+        count = len(self.free)
+        return {
+            "knots": np.zeros((count, len(arrays.SCORES))),
+            "factor": np.eye(count),
+            "history": np.empty((0, count)),
+            "steps": np.full(count + 2, 0.5),
+        }
+
+    def opened(self, state: Arrays, absorbed: np.ndarray) -> arrays.Proposal:
+        return arrays.Proposal(
+            free=self.free,
+            costly=self.costly,
+            learned=bool(state["knots"].any()),
+            knots=state["knots"],
+            factor=state["factor"],
+            inverse_factor=np.linalg.inv(state["factor"]),
+            basis=self.basis,
+            inverse_basis=np.linalg.inv(self.basis),
+            shears=np.array([*self.shears.values()], float).reshape(-1, 4),
+            absorbed=absorbed,
+            steps=state["steps"],
+            work=np.zeros((6, len(self.free))),
+            trial=np.empty(self.parameters.size),
+        )
+
+    def learn(self, state: Arrays) -> None:
+        """Fit the copula to the later part of warm-up so far."""
+        if len(self.free) and len(history := state["history"]) >= copula.FEWEST:
+            state["knots"], state["factor"] = copula.learn(
+                history[len(history) // 3 :], self.bounds
+            )

@@ -1,0 +1,181 @@
+"""The model's Markov chain: its state, and the arrays with which the kernel runs a block."""
+
+import numpy as np
+
+from metapop.kernels.ifm import arrays
+from metapop.kernels.layout import STATISTICS
+from metapop.kernels.memory import aligned
+from metapop.models.fitting.warmup import STAGE_ENDS, stretches
+from metapop.models.ifm import linear
+from metapop.models.ifm.geography import whole_rows
+from metapop.models.ifm.sampling.extras import Extras, formulas_of
+from metapop.models.ifm.sampling.proposal import Proposals
+from metapop.models.ifm.setup import Setup, derived
+from metapop.models.parameters.hamiltonian import named_statistics
+from metapop.models.protocol import Arrays, Block, Sampler
+
+PAIRS_A_BLOCK = 6e9
+LEAST_BLOCK = 16  # iterations; setting up and saving a block costs about two
+# Pre-years tie the parameters to many unseen states, so a draw takes several iterations.
+ITERATIONS_WITH_PRE_YEARS = 20
+SWEEPS_TO_REDRAW = 40
+
+
+class IFMSampler(Sampler):
+    def __init__(self, bound: Setup) -> None:
+        model, seen = bound.description, bound.observations
+        self.variables, self.coords = bound.variables, bound.coords
+        self.parameters, self.priors, self.origin = (
+            bound.parameters,
+            bound.packed_priors,
+            bound.origin,
+        )
+        self.geography = geography = bound.geography
+        self.naive, self.years = model.variant == "naive", seen.visits.shape[1]
+        self.before = before = bound.pre_transitions
+        self.known = (
+            geography.arrange(np.pad(seen.last_seen.T, ((before, 0), (0, 0)), constant_values=1))
+            > 0
+        )
+        unknown = np.pad(seen.unknown.T, ((before, 0), (0, 0)), constant_values=1)
+        unknown[0] &= before == 0
+        self.latent = np.array(np.argwhere(geography.arrange(unknown)), np.int32, order="C")
+        self.counted = geography.arrange(
+            np.pad(seen.counted.T, ((before, 0), (0, 0)), constant_values=1)
+        )
+        self.surveyed = geography.arrange(seen.visits.T > 0) > 0
+        self.visits = geography.arrange(seen.visits.T * (model.variant == "robust"))
+        self.hits = seen.hits.sum(axis=0).astype(float)
+        self.first_seen = seen.detected.sum() / max((seen.visits > 0).sum(), 1)
+        plain = self.parameters.places
+        self.plain = np.append(plain.get("p", np.full(self.years, -1)), plain.get("psi1", -1))
+        formulas, regressions = formulas_of(bound)
+        self.rates, self.proposals = bound.kernel_rates(geography, formulas), Proposals(bound)
+        extended = self.parameters.effects or any(len(model.made) for model in regressions)
+        self.extras = Extras(bound, regressions) if extended else None
+        self.thin = ITERATIONS_WITH_PRE_YEARS if before else model.iterations_a_draw
+        work = geography.pairs * (2 + len(self.known) / 4) + 1000 * bool(extended) * self.known.size
+        self.block = int(
+            np.clip(PAIRS_A_BLOCK / (self.thin * work), -(-LEAST_BLOCK // self.thin), 1000)
+        )
+        self.warmup = 1000 if self.block >= 200 else 500
+        self.memory = (
+            110 * self.known.size
+            + 3 * formulas.data.nbytes
+            + 16 * self.block * self.parameters.size
+        )
+
+    def start(self, rng: np.random.Generator) -> Arrays:
+        z, (years, sites) = self.known.astype(np.int8), self.latent.T
+        visited = self.surveyed[np.maximum(years - self.before, 0), sites] & (years >= self.before)
+        share = np.clip(self.first_seen * rng.uniform(0.6, 1.5), 0.05, 0.95)
+        z[years, sites] = rng.random(len(years)) < np.where(visited, share / 4, share)
+        theta = self.origin.copy()
+        for j in self.plain[self.plain >= 0]:
+            theta[j] = self.parameters.entries[j].near(rng.uniform(0.3, 0.8), rng)
+        state = self.proposals.start(theta, self.geography.restore(z).T, rng)
+        state |= self.extras.start(theta, rng) if self.extras else {}
+        return state | {"theta": theta, "z": z}
+
+    def warm(
+        self, state: Arrays, rng: np.random.Generator, done: int, count: int, total: int
+    ) -> Arrays:
+        for first, end, stage in stretches(done, count, total):
+            state, record = self._run(state, rng, np.zeros(end - first, bool), first)
+            state["history"] = np.concatenate([state["history"], record.w])
+            if stage and stage < len(STAGE_ENDS) - 1:
+                self.proposals.learn(state)
+            if self.extras:
+                self.extras.move.learn(state, record.thetas, stage)
+        if done + count == total:
+            state["history"] = state["history"][:0]
+        return state
+
+    def draw(
+        self, state: Arrays, rng: np.random.Generator, keep: np.ndarray
+    ) -> tuple[Arrays, Block]:
+        state, record = self._run(state, rng, keep, arrays.DRAWING)
+        found = {"p": record.means[:, :-1], "psi1": record.means[:, -1]}
+        found |= self.parameters.split(record.thetas)
+        with np.errstate(all="ignore"):
+            found |= derived(found) | self._finite_sample(record.counts)
+        stats = named_statistics(record.stats) if self.extras else {}
+        stats.pop("lp", None)  # it is given the states, and so not the posterior's
+        posterior = {name: found[name] for name in self.variables}
+        z = self.geography.restore(record.z).transpose(0, 2, 1)
+        return state, Block(posterior, {"transition_loglik": record.loglik} | stats, z)
+
+    def redraw(self, theta: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Other states (site, year), with the parameters held."""
+        start = self.geography.arrange(np.pad(z.T, ((self.before, 0), (0, 0)), constant_values=1))
+        state = self.proposals.unlearned() | {"theta": theta, "z": start}
+        state |= self.extras.move.untuned(self.extras.precision) if self.extras else {}
+        keep = np.arange(SWEEPS_TO_REDRAW) == SWEEPS_TO_REDRAW - 1
+        return self.geography.restore(self._run(state, rng, keep, arrays.HOLDING)[1].z[0]).T
+
+    def _finite_sample(self, counts: np.ndarray) -> Arrays:
+        occupied, colonized, extinct, after = np.moveaxis(counts, -1, 0)
+        share = occupied / self.geography.sites
+        if self.naive:
+            share[:] = (self.known & self.surveyed).sum(axis=1) / self.surveyed.sum(axis=1)
+        return {
+            "psi_fs": share,
+            "colonizations": colonized[:, :-1],
+            "extinctions": extinct[:, :-1],
+            "turnover": (colonized / after)[:, :-1],
+        }
+
+    def _run(
+        self, state: Arrays, rng: np.random.Generator, keep: np.ndarray, stage: int
+    ) -> tuple[Arrays, arrays.Record]:
+        from metapop.kernels.ifm.chain import run
+
+        state = {name: np.array(values, order="C") for name, values in state.items()}
+        geography, count, states = self.geography, len(keep), self._states(state["z"])
+        extras = self.extras.opened(state) if self.extras else None
+        absorbed = extras.posterior.ridges.absorbed if extras else np.zeros(self.parameters.size)
+        means = np.zeros(len(self.plain))
+        record = arrays.Record(
+            thetas=np.empty((count, self.parameters.size)),
+            means=np.empty((count, len(means))),
+            counts=np.empty((count, self.years, 4)),
+            loglik=np.empty(count),
+            stats=np.empty((count, len(STATISTICS))),
+            w=np.empty((count, len(self.proposals.free))),
+            keep=np.array(keep, bool),
+            z=np.empty((int(keep.sum()), self.years, geography.sites), np.int8),
+        )
+        run(
+            geography.net,
+            geography.tree,
+            geography.scratch(len(self.counted)),
+            self.rates._replace(linear=linear.opened(self.rates.linear)),
+            states,
+            self.priors,
+            self.proposals.opened(state, absorbed),
+            arrays.Probabilities(self.plain, means, self.visits, self.hits, geography.sites),
+            extras,
+            state["theta"],
+            record,
+            self.thin,
+            stage,
+            rng,
+        )
+        return state | {"z": states.z.astype(np.int8)}, record
+
+    def _states(self, start: np.ndarray) -> arrays.States:
+        z, (transitions, sites) = aligned(*start.shape, fill=start), self.counted.shape
+        return arrays.States(
+            z=z,
+            sources=aligned(transitions, sites, fill=z[:-1] * self.counted) if self.naive else z,
+            counted=self.counted,
+            latent=self.latent,
+            miss=aligned(*z.shape, fill=1),
+            start=aligned(sites, fill=0.5),  # without psi1, unseen first states are flat
+            s=aligned(2, whole_rows(transitions), sites),
+            slot=np.zeros(1, np.int64),
+            odds=aligned(5, transitions * sites),
+            saved=aligned(sites),
+            flipped=np.zeros(len(self.latent), bool),
+            log_ratio=np.zeros(len(z)),
+        )

@@ -1,0 +1,145 @@
+"""What describes a model of coupled sites, and which parameters that gives it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.kernels.ifm import arrays
+from metapop.models.description import FormulaModel, Rate, Shared
+from metapop.models.formula import parse
+from metapop.models.scalars import POSITIVE, PROBABILITY, Scalar
+from metapop.priors import Logistic, LogUniform, Uniform
+from metapop.space.barriers import Barriers
+from metapop.survey import areas_ha
+
+Variant = Literal["robust", "missing", "naive"]
+Kernel = Literal["exponential", "gaussian", "fat_tailed"]
+Transitions = Literal["incidence", "logistic"]
+FirstYear = Literal["bernoulli", "conditional", "stationary"]
+Matrix: TypeAlias = str | PathLike | pd.DataFrame | xr.DataArray
+SIDES = ("colonization", "extinction")
+PLAIN = {"psi1": "~ 1", "p": "~ 0 + year"}  # with these formulas, a fit has the probabilities alone
+
+
+def _logged(meaning: str, low: float, high: float, units: str = "", zero: bool = True) -> Scalar:
+    prior = LogUniform(math.exp(low), math.exp(high))
+    return Scalar(meaning, prior, units, POSITIVE, logged=True, may_be_zero=zero)
+
+
+# Each with its place in theta.
+SCALARS = {
+    "alpha": (arrays.ALPHA, _logged("decay of dispersal with distance", -10, 10, "1/km")),
+    "shape": (
+        arrays.SHAPE,
+        Scalar("power of the fat-tailed kernel", LogUniform(0.5, 10), "", POSITIVE, True, False),
+    ),
+    "beta": (arrays.BETA, _logged("scaling of emigration with area", -10, 0)),
+    "delta": (
+        arrays.DELTA,
+        _logged("connectivity at which colonization is even", -10, 10, "", False),
+    ),
+    "mu": (arrays.MU, _logged("intrinsic extinction risk at 1 ha", -10, 10, "1/year")),
+    "chi": (arrays.CHI, _logged("decline of extinction with area", -10, 10)),
+    "exponent": (arrays.EXPONENT, _logged("power of connectivity", -1.5, 2, zero=False)),
+    "zeta": (arrays.ZETA, Scalar("scaling of immigration with area", Uniform(0, 1))),
+    "background": (
+        arrays.BACKGROUND,
+        replace(_logged("colonization from outside", -10, 0, "probability"), limits=PROBABILITY),
+    ),
+    "colonization_slope": (
+        arrays.EXPONENT,
+        Scalar("effect of log connectivity on colonization", Logistic(), "logit"),
+    ),
+    "extinction_slope": (
+        arrays.EXTINCTION_SLOPE,
+        Scalar("effect of log connectivity on extinction", Logistic(), "logit"),
+    ),
+    "inflow": (arrays.INFLOW, _logged("connectivity to sources outside the network", -5, 2)),
+}
+# Values at which the parameters that a model lacks drop out.
+NEUTRAL = np.zeros(arrays.SCALARS)
+NEUTRAL[[arrays.SHAPE, arrays.DELTA, arrays.MU, arrays.EXPONENT]] = 1, 1, 1, 2
+
+
+def has_areas(survey: xr.DataArray) -> bool:
+    return "area_ha" in survey.coords and not pd.isna(survey["area_ha"].values).all()
+
+
+class Settings(FormulaModel):
+    """The fields of `mp.IFM`."""
+
+    variant: Variant
+    p: str
+    psi1: str
+    colonization: str
+    extinction: str
+    distances: Literal["centroids", "edges"] | Matrix
+    barriers: Matrix | pd.Series | None
+    rescue: bool
+    exponent: float | Literal["estimate"] | None
+    kernel: Kernel
+    background: bool
+    target_area: bool
+    transitions: Transitions
+    first_year: FirstYear
+    pre_years: int
+
+    iterations_a_draw: ClassVar[int] = 1
+
+    def declared_rates(self) -> Mapping[str, Rate]:
+        logistic = self.transitions == "logistic"
+        links = "logit", "logit" if logistic else "log"
+        rates = {
+            side: Rate(f"{side} probability", "transition", link, whole=False, intercept=logistic)
+            for side, link in zip(SIDES, links, strict=True)
+        }
+        if self.variant != "naive" and self.first_year == "bernoulli":
+            meaning = "occupancy probability in the first year"
+            rates["psi1"] = Rate(meaning, "first_year", self._link("psi1"))
+        if self.variant == "robust":
+            rates["p"] = Rate("detection probability", "visit", self._link("p"))
+        return rates
+
+    def _link(self, name: str) -> str:
+        formula, plain = parse(getattr(self, name), name), parse(PLAIN[name])
+        named = [key.partition("[")[0].strip() for key in self.priors or ()]
+        sharing = [member for sets in Shared(self.shared).values() for member in sum(sets, ())]
+        as_coefficients = f"{name}_coef" in named or name in (*sharing, *(self.link or ()))
+        return (
+            "logit" if as_coefficients or replace(formula, text=plain.text) != plain else "identity"
+        )
+
+    def scalars(self, sized: bool) -> dict[str, Scalar]:
+        """The parameters outside the formulas, on sites that have areas or not."""
+        logistic = self.transitions == "logistic"
+        optional = {
+            "shape": self.kernel == "fat_tailed",
+            "beta": sized,
+            "chi": sized and not logistic,
+            "exponent": not logistic and (self.exponent != 2 or "exponent" in (self.priors or {})),
+            "zeta": self.target_area,
+            "background": self.background,
+            "colonization_slope": logistic,
+            "extinction_slope": logistic and self.rescue,
+            "inflow": False,
+        } | dict.fromkeys(("delta", "mu"), not logistic)
+        found = {name: kind for name, (_, kind) in SCALARS.items() if optional.get(name, True)}
+        if "exponent" in found and self.exponent is not None and self.exponent != "estimate":
+            found["exponent"] = replace(found["exponent"], default=float(self.exponent))
+        return found
+
+    def areas(self, survey: xr.DataArray, sized: bool | None = None) -> np.ndarray:
+        """As connectivity takes them; all 1 unless `sized`, which by default the survey decides."""
+        sized = has_areas(survey) if sized is None else sized
+        return areas_ha(survey) if sized else np.ones(survey.sizes["site"])
+
+    def geometry(self, barriers: "Barriers | None") -> tuple[str | xr.DataArray, "Barriers | None"]:
+        """The distances and barriers, as they were read. Those given replace its own."""
+        read: Any = self
+        return read.distances, read.barriers if barriers is None else barriers

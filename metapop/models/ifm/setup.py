@@ -1,0 +1,176 @@
+"""A model of coupled sites on a survey: its parameters, its network and its rates in float64."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.kernels.ifm import arrays
+from metapop.kernels.ifm.arrays import BACKGROUND, CHI, DELTA, EXPONENT, INFLOW, MU, ZETA
+from metapop.models.bound import FormulaBound
+from metapop.models.description import Shared
+from metapop.models.formula import Level, SurveyCells
+from metapop.models.ifm.geography import Geography
+from metapop.models.ifm.observations import Observations, refuse_impossible_arrivals
+from metapop.models.ifm.settings import NEUTRAL, PLAIN, SCALARS, SIDES, Settings, has_areas
+from metapop.models.links import LINKS
+from metapop.models.parameters.entries import Entry
+from metapop.models.parameters.predictors import Predictors
+from metapop.models.parameters.table import Parameters
+from metapop.models.protocol import Arrays, Encodings, Variable
+from metapop.models.scalars import Scalar
+from metapop.priors import Prior
+from metapop.survey import check_survey
+
+LEAST_S = 1e-30
+NO_AREAS = (
+    "The sites have no areas, so the model leaves out beta and chi, and treats all sites as equal "
+    "in size. To use areas, give polygons or mp.read_sites(..., area='column')."
+)
+DERIVED = {
+    "dispersal_index": Variable("dispersal distance, 1 / alpha", units="km", role="derived"),
+    "min_area": Variable("area below which extinction is sure", units="ha", role="derived"),
+}
+FINITE_SAMPLE = {
+    "psi_fs": Variable("share of the sites that are occupied", ("year",), "probability", "derived"),
+    "colonizations": Variable("sites colonized", ("transition",), "sites", "derived"),
+    "extinctions": Variable("sites gone extinct", ("transition",), "sites", "derived"),
+    "turnover": Variable(
+        "share of the occupied sites that are newly so", ("transition",), "probability", "derived"
+    ),
+}
+
+
+def derived(draws: Mapping[str, np.ndarray]) -> Arrays:
+    with np.errstate(all="ignore"):
+        found = {"dispersal_index": 1 / draws["alpha"]}
+        if "mu" in draws and "chi" in draws:
+            found["min_area"] = draws["mu"] ** (1 / draws["chi"])
+    return found
+
+
+class Setup(FormulaBound):
+    description: Settings
+    predicts_every_site = False
+
+    def __init__(
+        self, model: Settings, survey: xr.DataArray, encodings: Encodings | None = None
+    ) -> None:
+        self.model = self.description = model
+        self.survey = survey = model.select(check_survey(survey))
+        self.area, self.sized = model.areas(survey), has_areas(survey)
+        if model.target_area and not self.sized:
+            raise InputError("target_area=True needs the sites' areas, and they have none.")
+        self.observations = Observations.of(survey, model.variant)
+        years = survey["year"].values
+        # The fixed, all-occupied year and the pre-years each start a transition.
+        self.pre_transitions = model.pre_years + 1 if model.first_year == "stationary" else 0
+        self.rows = np.maximum(np.arange(-self.pre_transitions, len(years) - 1), 0)
+        level: Level = "transition" if len(years) > 1 else "first_year"
+        # The naive fit needs no covariates for the transitions that it leaves out.
+        sparing = model.variant == "naive" and level == "transition"
+        modeled = "p" in model.rates and model.rates["p"].link != "identity"
+        self.cells = {
+            "transition": SurveyCells(
+                survey, level, self.observations.counted if sparing else None
+            ),
+            "first_year": SurveyCells(survey, "first_year"),
+            "visit": SurveyCells(survey, "visit", survey.notnull().values if modeled else None),
+        }
+        self.predictors = Predictors.of(model, self.cells, encodings)
+        self.encodings, self.scalars = self.predictors.encodings, model.scalars(self.sized)
+        self.parameters = self._parameters()
+        self.variables, self.coords = self._describe(years)
+
+    def _parameters(self) -> Parameters:
+        priors = dict(self.description.priors or {})
+        least = priors.pop("min_area", None)
+        if least is not None and (isinstance(least, Prior) or least <= 0 or "mu" in priors):
+            raise InputError("priors['min_area'] must be a number of ha above 0, in place of mu.")
+        if least is not None and not self.sized:
+            raise InputError("priors['min_area'] needs the sites' areas, and they have none.")
+        self.min_area, own = least, [Entry("", Scalar("", value)) for value in NEUTRAL]
+        for name, kind in self.scalars.items():
+            own[SCALARS[name][0]] = Entry(name, kind)
+        shared = Shared(self.description.shared)
+        return Parameters(self.predictors, shared, priors, own, self.pre_transitions)
+
+    def _describe(self, years: np.ndarray) -> tuple[dict[str, Variable], Arrays]:
+        own, coords = self.parameters.describe(lambda root, axis, _: f"{root}_{axis}")
+        coords |= {"year": years, "transition": years[:-1]}
+        variables = {name: own[name] for name in self.scalars}
+        variables |= {name: DERIVED[name] for name in derived(dict.fromkeys(variables, np.ones(1)))}
+        for name in (name for name in PLAIN if name in self.predictors.rates):
+            meaning, dims = self.predictors.rates[name].meaning, ("year",) * (name == "p")
+            variables[name] = Variable(f"mean {meaning}", dims, "probability", "derived")
+        counted = {k: v for k, v in FINITE_SAMPLE.items() if len(coords[v.dims[0]])}
+        return variables | own | counted, coords
+
+    @property
+    def surveyed_years(self) -> np.ndarray:
+        return self.observations.visits.sum(axis=0) > 0
+
+    @cached_property
+    def geography(self) -> Geography:
+        model = self.description
+        possible = self.observations.possible(model.background or "inflow" in self.scalars)
+        return Geography(model, self.survey, self.area, possible=possible)
+
+    def check_detections(self, needs_turnover: bool, needs_sources: bool = True) -> None:
+        seen, model = self.observations, self.description
+        if not seen.detected.any():
+            raise InputError(
+                "The survey has no detection at all, so there is nothing to fit. Check that the "
+                "right column and species were read."
+            )
+        if needs_turnover and self.surveyed_years.sum() < 2:
+            year = self.coords["year"][self.surveyed_years][0]
+            raise InputError(
+                f"The survey has a single year ({year}), and turnover needs two or more. Check "
+                "that the years were read; to fit a snapshot, use first_year='stationary' "
+                "(--first-year stationary), or mp.estimate with method='snapshot'."
+            )
+        if needs_turnover and not seen.counted.any():
+            raise InputError(
+                "No site was surveyed in two consecutive years, which variant='naive' needs. "
+                "Use mp.sample with variant='missing', or mp.estimate with method='monte_carlo'."
+            )
+        if needs_sources and not model.background and model.transitions != "logistic":
+            refuse_impossible_arrivals(self.survey, model.variant, self.geography.gaps)
+
+    def etas(self, draws: Arrays) -> list[np.ndarray]:
+        """The formulas' parts of colonization and extinction, (draw, site, transition)."""
+        return [self.predictors.linear(side, draws)[..., 0] for side in SIDES]
+
+    def turnover(
+        self, thetas: np.ndarray, s: np.ndarray, area: np.ndarray, etas: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The probabilities of colonization and of extinction, (draw, site, transition)."""
+        theta, log_area = thetas[:, : arrays.SCALARS].T[..., None, None], np.log(area)
+        model, inverse = self.description, self.predictors.inverse
+        with np.errstate(divide="ignore", over="ignore"):
+            if model.transitions == "logistic":
+                log_s = np.log(np.maximum(s + theta[INFLOW], LEAST_S))
+            else:
+                log_s = np.log(s, dtype=float) + theta[ZETA] * log_area - np.log(theta[DELTA])
+            eta = theta[EXPONENT] * log_s + etas[0]
+            unreached = LINKS[self.predictors.rates["colonization"].link].complement(eta)
+            colonization = inverse("colonization", eta) + unreached * theta[BACKGROUND]
+            if model.transitions == "logistic":
+                eta = theta[arrays.EXTINCTION_SLOPE] * log_s + etas[1]
+                return colonization, inverse("extinction", eta)
+            intrinsic = np.exp(np.minimum(np.log(theta[MU]) - theta[CHI] * log_area + etas[1], 0))
+        unrescued = unreached * (1 - theta[BACKGROUND]) if model.rescue else np.ones_like(unreached)
+        return colonization, intrinsic * unrescued
+
+    def kernel_rates(self, geography: Geography, linear: arrays.Linear) -> arrays.Rates:
+        model, (first, second) = self.description, (self.predictors.rates[s].link for s in SIDES)
+        logistic, cloglog = (
+            model.transitions == "logistic",
+            (first == "cloglog", second == "cloglog"),
+        )
+        form = arrays.LOGISTIC if logistic else arrays.RESCUE if model.rescue else arrays.NO_RESCUE
+        squared = bool(not (logistic or any(cloglog)) and self.parameters.values[EXPONENT] == 2)
+        return arrays.Rates(form, squared, cloglog, geography.net.log_area, linear)

@@ -1,0 +1,131 @@
+"""The joint move of a model's parameters and random effects: its arrays, start and tuning."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from metapop.kernels import layout
+from metapop.models.fitting import warmup
+from metapop.models.formula.effects.base import Packing, pack
+from metapop.models.parameters.table import Parameters, Placed
+from metapop.models.parameters.values import drawn
+from metapop.models.protocol import Arrays
+from metapop.priors import Prior
+
+MOST_DENSE = 120  # places with a full covariance; larger effects have only their own variances
+TAIL = 1e-4  # of a shape's prior, beyond which its weights no longer change
+WIDEST_SHAPES = 8.0  # either side of the prior's median, on the linear scale
+
+
+@dataclass
+class Hamiltonian:
+    """See `kernels.posterior`. `length` and `marginal` are as in `warmup`."""
+
+    parameters: Parameters
+    priors: layout.Priors
+    ridges: layout.Ridges
+    moving: np.ndarray
+    length: float
+    marginal: float
+
+    def __post_init__(self) -> None:
+        effects, self.head = self.parameters.effects.values(), len(self.parameters.entries)
+        self.effects = pack([self._packing(effect) for effect in effects])
+        ends = [effect.places.max() + 1 - self.head + len(self.moving) for effect in effects]
+        self.dense = max([len(self.moving), *(end for end in ends if end <= MOST_DENSE)])
+
+    def _packing(self, effect: Placed) -> Packing:
+        parameters, levels, (units, years) = self.parameters, effect.levels, effect.places.shape
+        sd, shape = parameters.scalars[effect.names.sd], parameters.scalars.get(effect.names.shape)
+        span = effect.places.min(), effect.places.max() + 1
+        if shape is None:
+            return sd, -1, *span, 1, None
+        entry = parameters.entries[shape]
+        if parameters.fixed[shape]:
+            low = high = entry.linear(parameters.values[shape])
+        elif hasattr(entry.prior, "low"):
+            low, high = map(entry.linear, entry.bounds)
+        else:
+            low, high = (entry.linear(entry.quantile(share)) for share in (TAIL, 1 - TAIL))
+        middle = (low + high) / 2
+        low, high = max(low, middle - WIDEST_SHAPES), min(high, middle + WIDEST_SHAPES)
+        count, copies = (years, 1) if levels.effect.links_years else (units, years)
+        return sd, shape, *span, copies, levels.recursion(0, count, low, high)
+
+    def prior_precision(self) -> np.ndarray:
+        """About that of the default priors, for all parameters but the levels."""
+        weights = np.diag([entry.kind.size for entry in self.parameters.entries])
+        for intercept, place, mean in self.priors.centers:
+            weights[int(intercept), int(place)] += mean
+        return weights.T @ weights / 3
+
+    def start(
+        self, theta: np.ndarray, precision: np.ndarray, cells: int, rng: np.random.Generator
+    ) -> Arrays:
+        """Scatter the effects in theta. `precision` is a guess at that of all other parameters."""
+        parameters, entries = self.parameters, self.parameters.entries
+        information, precision = np.zeros(parameters.size), precision.copy()
+        for j in (j for j in parameters.scalars.values() if j > parameters.one):
+            wanted, kind = rng.uniform(0.3, 1) / entries[j].kind.size, entries[j].kind
+            if kind.logged and isinstance(kind.default, Prior):
+                wanted = math.exp(np.log(kind.default.support) @ rng.dirichlet([4, 4]))
+            elif kind.limits[0] < 0:
+                wanted = rng.uniform(-0.3, 0.3)
+            theta[j], precision[j, j] = entries[j].near(wanted, rng), 50 * kind.size**2
+        for name, effect in parameters.effects.items():
+            theta[effect.places] = drawn(parameters, name, theta, effect.hidden, rng) / 2
+            information[effect.places] = 0.05 * effect.levels.size**2 * cells / effect.places.size
+        return self.untuned(precision) | {"information": information[self.head :]}
+
+    def untuned(self, precision: np.ndarray) -> Arrays:
+        root, count = np.eye(self.dense), len(self.moving)
+        covariance = np.linalg.inv(precision[np.ix_(self.moving, self.moving)])
+        root[:count, :count] = np.linalg.cholesky((covariance + covariance.T) / 2)
+        spread = np.ones(count + self.parameters.size - self.head - self.dense)
+        return warmup.begin(root, spread) | {
+            "information": np.zeros(self.parameters.size - self.head),
+            "variances": np.zeros(len(self.parameters.effects) + 1),  # sums, then their count
+        }
+
+    def opened(self, state: Arrays) -> tuple[layout.Posterior, layout.Tuning, layout.Path]:
+        ridges = self.ridges._replace(absorbed=np.zeros(self.head))
+        room = np.zeros((4, self.parameters.size))
+        arrays = self.priors, self.effects, ridges, self.moving, state["information"]
+        return layout.Posterior(*arrays, *room), *warmup.opened(state, self.length)
+
+    def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:
+        """From a stretch of warm-up, at whose end a stage may end."""
+        scales = thetas[:, self.effects.table[:-1, layout.SD]]
+        state["variances"] += [*(scales**2).sum(axis=0), len(scales)]
+        if stage is None:
+            return
+        root, spread, count = state["root"][0], state["spread"], state["step"][layout.TRIES]
+        if 0 < stage < len(warmup.STAGE_ENDS) - 1 and count >= warmup.FEWEST:
+            root, spread = warmup.metric(state, self.marginal)
+            stretch = np.append(np.ones(len(self.moving)), self._inform(state, count))
+            root, spread = root * stretch[: self.dense, None], spread * stretch[self.dense :]
+        state |= warmup.begin(root, spread, math.exp(state["step"][layout.MEAN_LOG_STEP]))
+        state["variances"][:] = 0
+
+    def _inform(self, state: Arrays, count: float) -> np.ndarray:
+        """Learn what the data say of each level. Returns how that stretches its position."""
+        variance = np.empty(self.parameters.size)
+        for effect, total in zip(
+            self.parameters.effects.values(), state["variances"], strict=False
+        ):
+            variance[effect.places] = max(total / state["variances"][-1], 1e-12)
+        old = 1 + state["information"] * variance[self.head :]
+        precision = warmup.variances(state)[1, len(self.moving) :]
+        new = np.maximum(old * (count * precision + 10) / (count + 10 + math.sqrt(count)), 1)
+        state["information"] = (new - 1) / variance[self.head :]
+        return np.sqrt(new / old)
+
+
+def named_statistics(stats: np.ndarray) -> Arrays:
+    """From rows of `layout.STATISTICS`."""
+    named = dict(zip(layout.STATISTICS, stats.T, strict=True))
+    return named | {
+        "n_steps": named["n_steps"].astype(np.int32),
+        "diverging": named["diverging"] > 0,
+    }

@@ -1,0 +1,73 @@
+"""Finding the changes of a random effect that coefficients can make up for."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from metapop.kernels import layout
+from metapop.models.formula import Levels
+from metapop.models.parameters.table import Parameters, Placed
+
+Factors = dict[int, float]  # by place in theta
+Ridge = tuple[np.ndarray, Factors]
+
+
+def find_ridges(parameters: Parameters, stand_ins: Mapping[str, Factors]) -> layout.Ridges:
+    """`stand_ins` says how a model's own parameters add 1 to a predictor without an intercept."""
+    predictors, columns = parameters.predictors, [np.empty(0)]
+    table, offsetting = list[tuple](), list[tuple]()
+    users = Counter(np.concatenate(list(parameters.coefficients.values())).tolist())
+    for number, (name, effect) in enumerate(parameters.effects.items()):
+        uses = [
+            (parameters.scalars.get(names.loading, parameters.one), rate, levels)
+            for rate, root in predictors.roots.items()
+            for levels in predictors.designs[root].effects
+            if (names := predictors.names[root, levels.effect.label]).levels == name
+        ]
+        found = [_mimicked(parameters, effect, *use[1:], stand_ins.get(use[1], {})) for use in uses]
+        for key, (column, _) in found[0].items():
+            if not all(key in own and np.allclose(own[key][0], column) for own in found):
+                continue
+            entries = {
+                place: (len(table), place, loading, factor)
+                for (loading, _, _), own in zip(uses, found, strict=True)
+                for place, factor in own[key][1].items()
+            }
+            if not any(parameters.fixed[place] or users[place] > 1 for place in entries):
+                table.append((number, sum(map(len, columns))))
+                columns.append(column)
+                offsetting += entries.values()
+    return layout.Ridges(
+        np.array(table, np.int64).reshape(-1, 2),
+        np.concatenate(columns),
+        np.array(offsetting, float).reshape(-1, 4),
+        np.zeros(len(parameters.entries)),
+    )
+
+
+def _mimicked(
+    parameters: Parameters, effect: Placed, rate: str, levels: Levels, stand_in: Factors
+) -> dict[str, Ridge]:
+    """By term: values of the levels that equal its column, and the coefficients that do."""
+    if len(levels.columns) > 1:
+        return {}
+    root, (unit, year, by) = parameters.predictors.roots[rate], levels.columns[0]
+    design, places = parameters.predictors.designs[root], parameters.coefficients[root]
+    constant = dict.fromkeys(places[design.intercepts].tolist(), 1.0) or stand_in
+    index = effect.places[unit, effect.hidden + year] - effect.places[0, 0]
+    ones, plain = np.ones(effect.places.size), levels.effect.covariate is None
+    found = {"": (ones, constant)} if plain and constant else {}
+    for k, term in enumerate(parameters.terms(root)[: len(design.terms)]):
+        if not plain and np.array_equal(term.values, by, equal_nan=True):
+            found[""] = ones, {term.place: 1.0}
+        if not (plain and constant) or term.place in constant or effect.hidden:
+            continue
+        if np.broadcast_shapes(index.shape, term.values.shape) == index.shape:
+            values = np.broadcast_to(term.values, index.shape)
+            known, column = ~np.isnan(values) & (by != 0), np.zeros_like(ones)
+            column[index[known]] = values[known]
+            if np.ptp(column) and (column[index[known]] == values[known]).all():
+                centering = {place: -column.mean() * factor for place, factor in constant.items()}
+                found[design.terms[k]] = column - column.mean(), {term.place: 1.0} | centering
+    return found

@@ -1,0 +1,251 @@
+"""A model's parameters: their priors, and their places in the vector that kernels take."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from metapop.errors import InputError
+from metapop.kernels import layout
+from metapop.models.description import Shared
+from metapop.models.formula import Cells, Level, Levels
+from metapop.models.parameters.entries import Entry
+from metapop.models.parameters.predictors import Names, Predictors
+from metapop.models.parameters.settings import with_priors
+from metapop.models.parameters.sharing import owners
+from metapop.models.protocol import Arrays, Variable
+from metapop.models.scalars import POSITIVE, PROBABILITY, Scalar, Setting
+from metapop.priors import HalfNormal, Logistic, Prior, Uniform
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A random effect in theta. Its `places` (unit, year) may begin with `hidden` earlier years."""
+
+    names: Names
+    levels: Levels
+    hidden: int
+    places: np.ndarray
+
+
+@dataclass(frozen=True)
+class Term:
+    """A parameter times `values` (site, year, visit), and for an effect times `levels` in theta."""
+
+    place: int
+    values: np.ndarray
+    levels: np.ndarray | None = None
+    hidden: int = 0
+
+
+class Parameters:
+    """Theta: the model's own, the coefficients, the effects' parameters, and then their levels.
+
+    All but the levels have an `Entry`. A shared coefficient has one place, and is named after the
+    first rate that has it. `own` entries without a name hold a place for what the model lacks.
+    """
+
+    def __init__(
+        self,
+        predictors: Predictors,
+        shared: Shared,
+        priors: Mapping[str, Setting],
+        own: Sequence[Entry] = (),
+        earlier_years: int = 0,
+    ) -> None:
+        """Transitions' yearly effects get levels for `earlier_years`, which are not reported."""
+        self.predictors, self.entries = predictors, list(own)
+        self.scalars = {entry.name: place for place, entry in enumerate(own) if entry.name}
+        self.coefficients = self._add_coefficients(shared)
+        if not self.entries and not predictors.names:
+            raise InputError("The formulas have no term at all. Write '~ 1' for a constant.")
+        self.one = len(self.entries)  # the place of a constant 1, where anything needs it
+        if any(design.formula.other_labels for design in predictors.designs.values()):
+            self.entries.append(Entry("", Scalar("", 1.0)))
+        sources = self._add_effect_parameters()
+        self.entries = with_priors(
+            self.entries, priors, predictors, self.scalars, self.coefficients
+        )
+        self.fixed = np.array([not isinstance(entry.setting, Prior) for entry in self.entries])
+        self.size, placed = len(self.entries), {}
+        early = {
+            names.levels
+            for (root, _), names in predictors.names.items()
+            if predictors.rates[root].level == "transition"
+        }
+        # The smallest come first, where a sampler may give them a full covariance.
+        for names, levels in sorted(sources, key=lambda s: len(s[1].units) * len(s[1].years)):
+            hidden = earlier_years * (levels.effect.yearly and names.levels in early)
+            count = len(levels.units) * (hidden + len(levels.years))
+            places = self.size + np.arange(count).reshape(len(levels.units), -1)
+            placed[names], self.size = (
+                Placed(names, levels, hidden, places),
+                self.size + places.size,
+            )
+        self.effects = {names.levels: placed[names] for names, _ in sources}
+
+    def _add_coefficients(self, shared: Shared) -> dict[str, np.ndarray]:
+        predictors, owner, places = self.predictors, owners(self.predictors, shared), {}
+        for root, k in dict.fromkeys(owner.values()):
+            design, rate = predictors.designs[root], predictors.rates[root]
+            size = float(design.scales[k])
+            kind = Scalar(f"coefficients of {root}", Logistic(0, 1 / size), rate.link, size=size)
+            if rate.link == "identity":
+                kind = Scalar(rate.meaning, Uniform(0, 1), "probability", PROBABILITY)
+            places[root, k] = len(self.entries)
+            self.entries.append(
+                Entry(f"{predictors.coefficient_name(root)}[{design.terms[k]}]", kind)
+            )
+        return {
+            root: np.array([places[owner[root, k]] for k in range(len(design.terms))], int)
+            for root, design in predictors.designs.items()
+        }
+
+    def _add_effect_parameters(self) -> list[tuple[Names, Levels]]:
+        sources, kinds = [], {}
+        for root, design in self.predictors.designs.items():
+            for levels in design.effects:
+                names, size = self.predictors.names[root, levels.effect.label], levels.size
+                if names.loading:
+                    meaning = f"weight in {root} of the effects on {names.source}"
+                    kinds[names.loading] = Scalar(meaning, Logistic())
+                    continue
+                sources.append((names, levels))
+                link = self.predictors.rates[root].link
+                meaning = f"standard deviation of the effects of {levels.effect.name} on {root}"
+                kinds[names.sd] = Scalar(meaning, HalfNormal(2.5 / size), link, POSITIVE, size=size)
+                if levels.shape:
+                    kinds[names.shape] = levels.shape
+        self.scalars |= {name: len(self.entries) + k for k, name in enumerate(kinds)}
+        self.entries += [Entry(name, kind) for name, kind in kinds.items()]
+        return sources
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """A theta with the fixed values, and NaN elsewhere."""
+        known = [np.nan if isinstance(e.setting, Prior) else e.setting for e in self.entries]
+        return np.append(known, np.full(self.size - len(known), np.nan))
+
+    @cached_property
+    def places(self) -> dict[str, np.ndarray]:
+        """Of each variable of the posterior, in its shape."""
+        places = {name: np.array(j) for name, j in self.scalars.items() if j < self.one}
+        for root, own in self.coefficients.items():
+            name = self.predictors.coefficient_name(root)
+            single = name == root and self.predictors.designs[root].terms == ("Intercept",)
+            places |= {name: own.reshape(()) if single else own} if len(own) else {}
+        for name, effect in self.effects.items():
+            own_names = filter(None, (effect.names.sd, effect.names.shape))
+            places |= {scalar: np.array(self.scalars[scalar]) for scalar in own_names}
+            shape = [len(labels) for labels in effect.levels.axes.values()]
+            places[name] = effect.places[:, effect.hidden :].reshape(shape)
+        return places | {name: np.array(j) for name, j in self.scalars.items()}
+
+    def split(self, thetas: np.ndarray) -> Arrays:
+        """Rows of theta, under the posterior's names."""
+        return {name: thetas[:, places] for name, places in self.places.items()}
+
+    def join(self, draws: Mapping[str, np.ndarray], count: int | None = None) -> np.ndarray:
+        """The reverse. What `draws` lacks is at its fixed value, or else NaN; a level is 0."""
+        count = len(next(iter(draws.values()))) if count is None else count
+        thetas = np.tile(self.values, (count, 1))
+        thetas[:, len(self.entries) :] = 0
+        for name, places in self.places.items():
+            if name in draws:
+                thetas[:, places] = np.reshape(draws[name], (count, *places.shape))
+        return thetas
+
+    def terms(self, root: str) -> list[Term]:
+        """What adds up to a formula's linear predictor."""
+        design, places = self.predictors.designs[root], self.coefficients[root]
+        terms = [
+            Term(place, column)
+            for part in design.parts
+            for place, column in zip(
+                places[part.columns], part.values.transpose(3, 0, 1, 2), strict=True
+            )
+        ]
+        terms += [] if design.offset is None else [Term(self.one, design.offset)]
+        for levels in design.effects:
+            names = self.predictors.names[root, levels.effect.label]
+            effect, loading = self.effects[names.levels], self.scalars.get(names.loading, self.one)
+            terms += [
+                Term(loading, by, effect.places[unit, effect.hidden + year], effect.hidden)
+                for unit, year, by in levels.columns
+            ]
+        return terms
+
+    def describe(
+        self, dim_of: Callable[[str, str, tuple[str, ...]], str]
+    ) -> tuple[dict[str, Variable], Arrays]:
+        """The variables and their labels. `dim_of(root, axis, labels)` names an effect's axis."""
+        dims: dict[str, tuple[str, ...]] = {}
+        coords: Arrays = {}
+        for root, design in self.predictors.designs.items():
+            if (name := self.predictors.coefficient_name(root)) == root:
+                dims[name] = ("year",) * self.places[name].ndim
+            elif design.terms:
+                dims[name], coords[f"{root}_term"] = (
+                    (f"{root}_term",),
+                    np.array(design.terms, object),
+                )
+        variables = {}
+        for name, places in self.places.items():
+            if effect := self.effects.get(name):
+                root, levels = effect.names.source, effect.levels
+                axes = {dim_of(root, axis, labels): labels for axis, labels in levels.axes.items()}
+                coords |= {dim: np.array(labels, object) for dim, labels in axes.items()}
+                meaning, link = (
+                    f"effects of {levels.effect.name} on {root}",
+                    self.predictors.rates[root].link,
+                )
+                variables[name] = Variable(meaning, tuple(axes), link, "effect")
+                continue
+            kind, root = self.entries[places.flat[0]].kind, name.removesuffix("_coef")
+            variable = Variable(kind.long_name, dims.get(name, ()), kind.units)
+            variable = (
+                variable if root == name else replace(variable, long_name=f"coefficients of {root}")
+            )
+            variables[name] = (
+                replace(variable, role="fixed") if self.fixed[places].all() else variable
+            )
+        return variables, coords
+
+    def in_force(self) -> dict[str, Setting]:
+        """The priors and fixed values, under names that `priors` accepts."""
+        named: dict[str, Setting] = {}
+        for name, places in self.places.items():
+            if name in self.effects:
+                continue
+            root, entries = name.removesuffix("_coef"), [self.entries[j] for j in places.flat]
+            found = [(root if entry.link else name, entry.setting) for entry in entries]
+            if len(set(found)) == 1:
+                named.update(found)
+                continue
+            for term, (key, setting) in zip(
+                self.predictors.designs[root].terms, found, strict=True
+            ):
+                label = term[5:-1] if key == root and term.startswith("year[") else term
+                named[f"{key}[{label}]"] = setting
+        return named
+
+    def centers(self, cells: Mapping[Level, Cells]) -> np.ndarray:
+        """As `layout.Priors.centers`: default priors of intercepts apply at the means."""
+        rows: dict[int, list[tuple[int, int, float]]] = {}
+        for root, design in self.predictors.designs.items():
+            mean = cells[self.predictors.rates[root].level].mean
+            means = [
+                (term.place, float(mean(term.values)))
+                for term in self.terms(root)
+                if term.levels is None
+                if term.place == self.one
+                or (term.values * (1 - term.values) != 0)[term.values == term.values].any()
+            ]
+            for j in self.coefficients[root][design.intercepts] if means else ():
+                if self.entries[j].given is None:
+                    rows.setdefault(j, [(j, place, value) for place, value in means])
+        return np.array([row for j in sorted(rows) for row in rows[j]], float).reshape(-1, 3)
+
+    def packed(self, centers: np.ndarray) -> layout.Priors:
+        return layout.Priors(np.array([entry.packed() for entry in self.entries], float), centers)

@@ -1,0 +1,120 @@
+"""A user's parameter values, as a row of theta."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.models.fitting.delta import SUFFIXES
+from metapop.models.links import LINKS
+from metapop.models.parameters.labels import along
+from metapop.models.parameters.table import Parameters
+
+
+def theta_from(
+    given: Mapping[str, object],
+    parameters: Parameters,
+    known: Iterable[str],
+    years: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Coefficients come from `<rate>_coef` if given, or else from the probabilities.
+
+    Other `known` names are passed over. Random effects that are not given are drawn.
+    """
+    predictors, entries, theta = parameters.predictors, parameters.entries, parameters.values.copy()
+    allowed = {name + suffix for name in known for suffix in ("", *SUFFIXES)}
+    if not isinstance(given, xr.Dataset) and (unknown := [n for n in given if n not in allowed]):
+        whole = [root for root in predictors.designs if predictors.rates[root].whole]
+        raise InputError(
+            f"parameters names {listing(unknown)}, which this model lacks. "
+            f"It takes {listing(dict.fromkeys([*parameters.places, *whole]), 40)}."
+        )
+    for name, root in predictors.roots.items():
+        if name != root and name in given and not _same(given[name], given.get(root)):
+            raise InputError(f"parameters gives {name}, which is tied to {root}. Give only {root}.")
+    for name, places in parameters.places.items():
+        root, places = name.removesuffix("_coef"), places.ravel()
+        if name in given and name in parameters.scalars:
+            values = along(name, given[name], [name])
+        elif name in given and name != root:
+            values = along(name, given[name], predictors.designs[root].terms, partial=True)
+        elif root in given and root in predictors.designs and predictors.rates[root].whole:
+            values = _from_probabilities(root, given[root], parameters, years)
+        else:
+            continue
+        if (clash := abs(theta[places] - values) > 1e-6 * np.minimum(abs(values) + 1e-3, 1)).any():
+            raise InputError(
+                f"parameters gives {name} another value than the one already fixed or shared for "
+                f"{listing([entries[j].name for j in places[clash]])}. Give it once."
+            )
+        theta[places] = np.where(np.isnan(values), theta[places], values)
+    missing = []
+    for name, places in parameters.places.items():
+        lacking = places[np.isnan(theta[places]) & (name not in parameters.effects)]
+        entire = len(lacking) == places.size and name not in (f"{r}_coef" for r in predictors.roots)
+        missing += [name] if entire else [entries[j].name for j in lacking]
+    if missing:
+        raise InputError(
+            f"parameters lacks {listing(dict.fromkeys(missing), 20)}. Give each a number, "
+            "as in {'p': 0.6}, or coefficients, as in {'p_coef': {'Intercept': 0.4}}."
+        )
+    for entry, value in zip(entries, theta, strict=False):
+        if not entry.kind.allows(value):
+            raise InputError(
+                f"parameters[{entry.name!r}] is {value:g}, but must lie {entry.kind.range_text}."
+            )
+    for name, effect in parameters.effects.items():
+        places, axes = parameters.places[name], list(effect.levels.axes.values())
+        if name in given:
+            labels = axes[0] if len(axes) == 1 else range(places.size)
+            theta[places] = along(name, given[name], labels).reshape(places.shape)
+        else:
+            theta[places] = drawn(parameters, name, theta, 0, rng).reshape(places.shape)
+    return theta
+
+
+def drawn(
+    parameters: Parameters, name: str, theta: np.ndarray, hidden: int, rng: np.random.Generator
+) -> np.ndarray:
+    """An effect's levels from their prior, (unit, year)."""
+    effect = parameters.effects[name]
+    levels, names = effect.levels, effect.names
+    sd, shape = (theta[parameters.scalars[key or names.sd]] for key in (names.sd, names.shape))
+    innovations = rng.normal(0, sd, (1, len(levels.units), hidden + len(levels.years)))
+    return levels.draw(innovations, np.empty((1, 0, 0)), np.array([shape]))[0]
+
+
+def _same(left: object, right: object) -> bool:
+    return str(np.asarray(left)) == str(np.asarray(right))  # NaN equals NaN, in any container
+
+
+def _from_probabilities(
+    root: str, value: object, parameters: Parameters, years: np.ndarray
+) -> np.ndarray:
+    """The coefficients that give these probabilities, one for all years or one a year."""
+    design, rate = parameters.predictors.designs[root], parameters.predictors.rates[root]
+    labels = (
+        [root]
+        if rate.level == "first_year"
+        else list(years[: -1 if rate.level == "transition" else None])
+    )
+    if not isinstance(value, Mapping) and np.ndim(np.asarray(value)) == 0:
+        value = [value] * len(labels)
+    probabilities = along(root, value, labels, partial=design.is_partition)
+    if ((probabilities < 0) | (probabilities > 1)).any():
+        raise InputError(f"parameters[{root!r}] is a probability, so it must lie from 0 to 1.")
+    wanted, known = LINKS[rate.link].of(probabilities), ~np.isnan(probabilities)
+    if design.fixed_shape[0] == design.fixed_shape[2] == 1 and design.offset is None:
+        matrix = np.broadcast_to(design.matrix()[0, :, 0], (len(labels), len(design.terms)))[known]
+        if np.array_equal(matrix, np.eye(len(design.terms))):
+            return wanted[known]
+        solution = np.linalg.lstsq(matrix, wanted[known])[0]
+        if np.allclose(matrix @ solution, wanted[known], atol=1e-6):
+            solution = solution.clip(0, 1) if rate.link == "identity" else solution
+            return np.where(matrix.any(axis=0) | known.all(), solution, np.nan)
+    raise InputError(
+        f"{root}={design.formula.text!r} does not follow from these probabilities. Give "
+        f"'{root}_coef', with a number for each of {listing(design.terms, 10)}."
+    )
