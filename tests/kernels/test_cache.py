@@ -8,10 +8,9 @@ import sys
 import pytest
 
 DRAWS = """
-import hashlib, warnings
+import hashlib
 import metapop as mp
 
-warnings.simplefilter("ignore", mp.MetapopWarning)
 effects = "~ elevation + (1|site) + (1|year)"
 for model in mp.DynamicOccupancy(), mp.DynamicOccupancy(phi=effects), mp.IFM(extinction=effects):
     fit = mp.sample(model, mp.example(), chains=1, draws=50, warmup=100, seed=1)

@@ -16,7 +16,6 @@ import metapop as mp
 from metapop.models.ifm import geography, review
 from tests.models.ifm import plain
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 LOW, HIGH = np.exp(-10), np.exp(10)
 
 
@@ -81,7 +80,8 @@ def test_the_tree_reaches_a_colonization_beyond_its_cutoff(monkeypatch):
     survey = plain.blank_survey(64, 2, visits=1, extent=1)
     survey.coords["x_km"] = survey.x_km + 20 * (np.arange(64) >= 32)
     survey[:32], survey[40, 1] = 1, 1
-    fit = mp.sample(mp.IFM("naive", priors=plain.TRUTH), survey, draws=1, warmup=0)
+    with pytest.warns(mp.MetapopWarning, match="'S040' was colonized in 2002, 19.9 km"):
+        fit = mp.sample(mp.IFM("naive", priors=plain.TRUTH), survey, draws=1, warmup=0)
     exact = plain.transition_loglik(survey, survey.values[..., 0], plain.TRUTH)
     assert fit.sample_stats.transition_loglik[0, 0] == pytest.approx(exact, abs=0.01)
 

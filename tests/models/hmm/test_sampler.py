@@ -5,8 +5,8 @@ from scipy.special import expit, logit
 
 import metapop as mp
 from tests.models.hmm import oracle
+from tests.models.marks import SHORT_CHAINS
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 PRIOR_DRAWS = 200_000
 
 
@@ -132,6 +132,7 @@ def site_effects():
     return model, mp.example().isel(site=slice(30), year=slice(4))
 
 
+@SHORT_CHAINS
 def test_derived_quantities_follow_from_each_draw(site_effects):
     model, survey = site_effects
     fit = mp.sample(model, survey, chains=1, draws=20, seed=0)
@@ -188,9 +189,12 @@ def test_fixed_values_stay_as_constants(site_effects):
     assert fit.attrs["converged"]
 
 
+@SHORT_CHAINS
 def test_a_species_never_detected_is_reported():
     survey = oracle.random_survey("Occupancy", np.random.default_rng(0)) * 0
-    assert "never detected" in mp.sample(mp.Occupancy(), survey, draws=50, seed=0).attrs["warnings"]
+    with pytest.warns(mp.MetapopWarning, match="never detected"):
+        fit = mp.sample(mp.Occupancy(), survey, draws=50, seed=0)
+    assert "never detected" in fit.attrs["warnings"]
 
 
 def assert_agrees(fit, case):

@@ -8,8 +8,6 @@ from metapop.models.protocol import Landscape
 from tests.models.hmm import oracle
 from validation import coverage
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
-
 
 def design(kind, sites, years=3, visits=3):
     survey = oracle.random_survey(kind, np.random.default_rng(0), sites, years, visits, missing=0)
@@ -64,7 +62,7 @@ def test_conditionals_multiply_to_the_joint_chance(kind):
         ({"psi": 2, "p_coef": [0, 1]}, "from 0 to 1"),
         ({"psi": 0.5, "p_coef": [0]}, "one finite number for each of 'Intercept', 'day'"),
         ({"psi": 0.5, "p_coef": [0, 1]}, "sd_p_site"),
-        ({"psy": 0.5}, "'psy', which the model lacks"),
+        ({"psy": 0.5}, "'psy', which this model lacks"),
     ],
 )
 def test_mistakes_in_parameters_are_named(parameters, message):
@@ -163,7 +161,9 @@ def test_a_rate_estimated_on_the_boundary_stays_there_in_a_forecast():
     survey = mp.simulate(
         model, design("DynamicOccupancy", 80), {"psi1": 0.5, "phi": 1, "gamma": 0.1}, seed=1
     )
-    future = mp.forecast(mp.estimate(model, survey), years=5, replicates=200, seed=1)
+    with pytest.warns(mp.MetapopWarning, match="'phi_coef.Intercept.' is on the boundary"):
+        fit = mp.estimate(model, survey)
+    future = mp.forecast(fit, years=5, replicates=200, seed=1)
     assert future["extinctions"].sum() == 0
 
 

@@ -6,8 +6,8 @@ import pytest
 import metapop as mp
 from tests.models.ifm import plain
 from tests.models.ifm.plain import TRUTH, blank_survey
+from tests.models.marks import SHORT_CHAINS, WEAK_DATA
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 REPLICATES, YEARS = 6000, 12
 
 
@@ -52,6 +52,8 @@ def test_year_effects_are_drawn_afresh(survey):
     assert_matches(future, survey, start, TRUTH, sd_year=1.0, eta_c=eta_c)
 
 
+@SHORT_CHAINS
+@WEAK_DATA
 def test_a_forecast_takes_parameters_and_states_of_the_same_draw(survey):
     fit = mp.sample(mp.IFM(priors={"chi": 0}), survey, chains=2, draws=20, seed=1)
     alive = np.random.default_rng(0).random((2, 20)) < 0.5
@@ -65,6 +67,8 @@ def test_a_forecast_takes_parameters_and_states_of_the_same_draw(survey):
     assert occupied[occupied[:, 0] == 1, 1].max() < 20
 
 
+@SHORT_CHAINS
+@WEAK_DATA
 def test_naive_starts_from_each_last_observed_state():
     survey = plain.tiny_survey(["10 10 ..", "10 00 ..", "00 01 10", ".. .. .."])
     fit = mp.sample(mp.IFM("naive"), survey, draws=20)

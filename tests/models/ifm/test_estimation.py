@@ -8,7 +8,6 @@ from metapop.models.ifm.estimation import likelihoods
 from tests.models.ifm import plain
 from tests.models.ifm.plain import TRUTH, blank_survey, enumerate_states, tiny_survey
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 KERNEL = {"alpha": 0.8, "beta": 0.5}
 STEADY = TRUTH | {"delta": 3.8}
 
@@ -28,7 +27,8 @@ def test_snapshot_regression_is_logistic_regression_with_an_offset(steady):
     z = steady.z.values[:, :1]
     offset = 2 * np.log(plain.connectivity(steady, z, KERNEL)[:, 0])
     expected = logistic_regression(z[:, 0], np.log(steady.area_ha), offset=offset)
-    fit = mp.estimate(mp.IFM(priors=KERNEL), steady.isel(year=[0]), method="snapshot")
+    with pytest.warns(mp.MetapopWarning, match="identifies only mu"):
+        fit = mp.estimate(mp.IFM(priors=KERNEL), steady.isel(year=[0]), method="snapshot")
     np.testing.assert_allclose([-np.log(fit.mu_delta2), fit.chi], expected.params, atol=1e-4)
     np.testing.assert_allclose(fit.se, expected.bse, rtol=1e-3)
     assert fit.attrs["pseudo_loglik"] == pytest.approx(expected.llf, abs=1e-4)
@@ -39,8 +39,10 @@ def test_snapshot_regression_is_logistic_regression_with_an_offset(steady):
 
 def test_a_minimum_area_separates_mu_from_delta(steady):
     snapshot = steady.isel(year=[0])
-    joined = mp.estimate(mp.IFM(), snapshot, method="snapshot")
-    fit = mp.estimate(mp.IFM(priors={"min_area": 0.07}), snapshot, method="snapshot")
+    with pytest.warns(mp.MetapopWarning, match="identifies only mu|'beta' is on the boundary"):
+        joined = mp.estimate(mp.IFM(), snapshot, method="snapshot")
+    with pytest.warns(mp.MetapopWarning, match="'beta' is on the boundary"):
+        fit = mp.estimate(mp.IFM(priors={"min_area": 0.07}), snapshot, method="snapshot")
     assert fit.mu * fit.delta**2 == pytest.approx(float(joined.mu_delta2), rel=0.02)
     assert fit.min_area == pytest.approx(0.07)
     assert mp.forecast(fit, years=3, replicates=20).occupied[:, 0].mean() == snapshot.sum()
@@ -60,7 +62,11 @@ def test_logistic_turnover_is_two_logistic_regressions(steady):
         [*fit.extinction_coef, fit.extinction_slope], losses.params, atol=1e-3
     )
     assert fit.attrs["aic"] == pytest.approx(gains.aic + losses.aic, abs=1e-3)
-    assert 0 < mp.forecast(fit, years=10, replicates=50).occupied[:, -1].mean() < 200
+    last = np.log(plain.connectivity(steady, z[:, -1:], KERNEL))[:, 0]
+    table = sm.add_constant(np.column_stack([log_area[:, 0], last]))
+    expected = np.where(z[:, -1], 1 - losses.predict(table), gains.predict(table[:, [0, 2]]))
+    future = mp.forecast(fit, years=1, replicates=2000, seed=1)
+    np.testing.assert_allclose(future.occupancy[:, 1], expected, atol=0.05)
 
 
 def test_nonlinear_turnover_finds_the_plain_maximum(steady):
@@ -78,9 +84,10 @@ def test_nonlinear_turnover_finds_the_plain_maximum(steady):
 
 def test_combined_adds_the_first_snapshot_to_the_turnover(steady):
     model = mp.IFM(priors=STEADY)
-    parts = [
-        mp.estimate(model, steady, method=m).attrs for m in ("snapshot", "turnover", "combined")
-    ]
+    with pytest.warns(mp.MetapopWarning, match="Snapshot regression used 2001 alone"):
+        parts = [
+            mp.estimate(model, steady, method=m).attrs for m in ("snapshot", "turnover", "combined")
+        ]
     assert parts[2]["pseudo_loglik"] == pytest.approx(
         parts[0]["pseudo_loglik"] + parts[1]["loglik"]
     )
@@ -94,7 +101,8 @@ def test_the_monte_carlo_likelihood_approaches_the_exact_one(monkeypatch, pre_ye
     first = (
         {"first_year": "stationary", "pre_years": 2} if pre_years else {"first_year": "conditional"}
     )
-    fit = mp.estimate(mp.IFM(priors=theta, **first), survey, method="monte_carlo")
+    with pytest.warns(mp.MetapopWarning, match="missed detections"):
+        fit = mp.estimate(mp.IFM(priors=theta, **first), survey, method="monte_carlo")
     exact = enumerate_states(survey, theta, "missing", pre_years)[1].sum() * (1 if pre_years else 8)
     assert fit.attrs["loglik"] == pytest.approx(np.log(exact), abs=0.03)
 
@@ -118,4 +126,4 @@ def test_what_no_estimator_can_do_is_refused(steady):
 
 def test_missed_detections_are_pointed_out(survey):
     with pytest.warns(mp.MetapopWarning, match="missed detections"):
-        mp.estimate(mp.IFM(), survey)
+        mp.estimate(mp.IFM(priors=KERNEL), survey)

@@ -8,8 +8,8 @@ import metapop as mp
 from metapop.models.ifm import tree as tree_module
 from tests.models.ifm import plain
 from tests.models.ifm.plain import TRUTH, enumerate_states, tiny_survey
+from tests.models.marks import WEAK_DATA
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
 SURVEY = tiny_survey(["10 00 01", ".. 11 0.", "00 .. 10", "01 .. .."])
 FIXED = TRUTH | {"delta": 0.7, "psi1": 0.55, "p": 0.6}
 ONE_WAY = np.array([[1, 0, 1, 0.2], [1, 1, 0.5, 1], [0.1, 1, 1, 1], [1, 0.3, 0, 1]])
@@ -78,6 +78,7 @@ def test_states_on_a_tree(tree, monkeypatch, pass_cost):
     assert_exact(mp.IFM(priors=FIXED), FIXED)
 
 
+@WEAK_DATA
 def test_parameters_against_a_grid():
     survey = tiny_survey(["10 .. 01", "00 11 00", "00 00 10", "01 10 ..", "11 00 00"])
     priors = {"alpha": mp.priors.LogNormal(0, 1), "delta": mp.priors.Gamma(2, 2)}
@@ -101,6 +102,7 @@ def test_parameters_against_a_grid():
         np.testing.assert_allclose(found, exact, atol=0.02)
 
 
+@WEAK_DATA
 def test_a_prior_on_detection_that_is_not_conjugate():
     model = mp.IFM(priors=FIXED | {"p[2002]": mp.priors.Uniform(0.1, 0.5)})
     found = mp.sample(model, SURVEY, draws=8000, seed=1).posterior.p.sel(year=2002).mean()
@@ -111,6 +113,7 @@ def test_a_prior_on_detection_that_is_not_conjugate():
     assert found == pytest.approx(np.average(grid, weights=weights), abs=0.006)
 
 
+@WEAK_DATA
 def test_year_effects_against_importance_sampling():
     survey = tiny_survey(["10 00 01", "00 11 00", "00 00 10", "01 10 11", "11 00 10"])
     theta = TRUTH | {"psi1": 0.5}

@@ -8,8 +8,7 @@ import shapely
 
 import metapop as mp
 from tests.models.ifm.plain import TRUTH, blank_survey, distances, tiny_survey
-
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+from tests.models.marks import SHORT_CHAINS, WEAK_DATA
 
 
 @pytest.mark.parametrize(
@@ -56,11 +55,14 @@ def test_bad_surveys_leave_no_store(survey, tmp_path):
 
 
 @pytest.mark.parametrize("variant", ["missing", "naive"])
+@SHORT_CHAINS
+@WEAK_DATA
 def test_a_colonization_without_any_source(variant):
     survey = tiny_survey(["10 00 00", "00 00 01", "00 00 00"])
     with pytest.raises(mp.InputError, match=r"'S001' was colonized in 2003.*background=True"):
         mp.sample(mp.IFM(variant), survey)
-    assert mp.sample(mp.IFM(variant, background=True), survey, draws=20).posterior.background.all()
+    fit = mp.sample(mp.IFM(variant, background=True), survey, draws=200, seed=1)
+    assert fit.posterior.background.median() > 0.05  # the prior's is 0.007
 
 
 def test_an_unsurveyed_year_after_an_empty_one_is_no_source():
@@ -87,6 +89,7 @@ def test_bad_matrices(survey):
         mp.sample(mp.IFM(distances=good.iloc[1:, 1:]), survey)
 
 
+@WEAK_DATA
 def test_two_sites_at_one_spot_and_sites_far_apart(survey):
     x, y = survey.x_km.values.copy(), survey.y_km.values.copy()
     x[1], y[1] = x[0], y[0]
@@ -96,13 +99,15 @@ def test_two_sites_at_one_spot_and_sites_far_apart(survey):
     assert (fit.sample_stats.transition_loglik > -1000).all()
 
 
+@SHORT_CHAINS
+@WEAK_DATA
 def test_a_colonization_from_far_away_is_obeyed_and_named():
     survey = tiny_survey(["10 10 10", "10 01 00", "00 10 10"])
     survey = survey.assign_coords(x_km=("site", [0, 1, 1000.0]))
     fit = mp.sample(mp.IFM("missing"), survey, draws=500, seed=1)
     assert fit.posterior.alpha.max() < 0.05
-    forced = mp.sample(mp.IFM("missing", priors={"alpha": 0.02}), survey, draws=50, seed=1)
-    assert "'S002' was colonized in 2002" in forced.attrs["warnings"]
+    with pytest.warns(mp.MetapopWarning, match="'S002' was colonized in 2002, 999 km"):
+        mp.sample(mp.IFM("missing", priors={"alpha": 0.02}), survey, draws=50, seed=1)
 
 
 def test_a_posterior_that_is_mostly_prior_is_named(survey):
@@ -120,6 +125,8 @@ def test_published_values_forecast_from_one_year(survey):
     np.testing.assert_array_equal(start, survey.isel(year=-1).max("visit").fillna(0))
 
 
+@SHORT_CHAINS
+@WEAK_DATA
 def test_barriers_from_lines_and_polygons(tmp_path):
     survey = blank_survey(3, 2).assign_coords(x_km=("site", [0, 1, 2.0]), y_km=("site", [0.0] * 3))
     road, lake = shapely.LineString([(500, -99), (500, 99)]), shapely.box(1400, -9, 1600, 9)
@@ -150,6 +157,8 @@ def test_models_are_immutable_values():
         model.variant = "naive"
 
 
+@SHORT_CHAINS
+@WEAK_DATA
 def test_tiny_sites_are_told_that_the_default_priors_may_bind(survey):
     tiny = survey.assign_coords(area_ha=survey.area_ha * 1e-9)
     with pytest.warns(mp.MetapopWarning, match="default priors may be too narrow"):

@@ -6,8 +6,9 @@ import pytest
 
 import metapop as mp
 from tests.models.ifm import plain
+from tests.models.marks import SHORT_CHAINS, WEAK_DATA
 
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+pytestmark = [SHORT_CHAINS, WEAK_DATA]  # every test takes 40 draws on 45 sites
 BARRIER = np.random.default_rng(0).random((45, 45))
 
 

@@ -5,8 +5,7 @@ import pytest
 
 import metapop as mp
 from metapop.inference.convergence import diagnose
-
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+from tests.models.marks import WEAK_DATA
 
 
 def read(shared, case):
@@ -29,6 +28,7 @@ def assert_agrees(fit, case):
     [f"{data}_{v}" for data in ("small60", "rail228") for v in ("robust", "missing", "naive")]
     + ["aland2_missing"],
 )
+@WEAK_DATA
 def test_the_three_variants(shared, reference, name):
     case = reference["ifm"][name]
     assert_agrees(
@@ -36,6 +36,7 @@ def test_the_three_variants(shared, reference, name):
     )
 
 
+@WEAK_DATA
 def test_year_effects(shared, reference):
     case = reference["ifm_extended"]["aland2_year_effects"]
     model = mp.IFM("missing", colonization="~ (1|year)", extinction="~ (1|year)")
@@ -43,6 +44,7 @@ def test_year_effects(shared, reference):
 
 
 @pytest.mark.slow
+@WEAK_DATA
 def test_all_of_aland(shared, reference):
     case = reference["ifm_large"]["aland"]
     fit = mp.sample(mp.IFM("missing"), read(shared, case), draws=9000, seed=1)
@@ -51,6 +53,7 @@ def test_all_of_aland(shared, reference):
     assert_agrees(fit, case)
 
 
+@WEAK_DATA
 def test_a_network_that_dies_out_and_returns_needs_background(shared):
     survey = read(shared, {"data": "aland", "network": 5})
     survey = survey.sel(site=survey.sel(year=2010, drop=True).notnull().any("visit"))
@@ -60,6 +63,7 @@ def test_a_network_that_dies_out_and_returns_needs_background(shared):
     assert mp.sample(mp.IFM("missing", background=True), survey, seed=1).attrs["converged"]
 
 
+@WEAK_DATA
 def test_covariates_of_a_real_network(shared):
     survey = read(shared, {"data": "aland", "network": 2})
     model = mp.IFM("missing", colonization="~ host + road", extinction="~ host")
@@ -71,6 +75,7 @@ def test_covariates_of_a_real_network(shared):
     assert mp.summary(fit).loc["colonization_coef[host]", "lower"] > 0
 
 
+@WEAK_DATA
 def test_a_distance_matrix_without_coordinates(shared):
     model = mp.IFM(distances=shared / "data/metalandsim/distances_km.csv")
     fit = mp.sample(model, read(shared, {"data": "metalandsim"}), seed=1)
