@@ -8,7 +8,15 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypedDict, TypeVar
+from typing import (
+    TYPE_CHECKING,
+    Generic,
+    Protocol,
+    TypeAlias,
+    TypedDict,
+    TypeVar,
+    runtime_checkable,
+)
 
 from metapop.errors import InputError
 
@@ -16,11 +24,12 @@ if TYPE_CHECKING:
     from distributed import Client, Future
     from tqdm import tqdm
 
-ClientLike: TypeAlias = "Client | str | None"  # a scheduler's address will do; None is threads
+ClientLike: TypeAlias = "Client | Scheduler | str | None"  # str is an address; None is threads
 T = TypeVar("T")
 ATTEMPTS = 3
 
 
+@runtime_checkable
 class Scheduler(Protocol):
     threads: int  # tasks that run at once
     memory_per_thread: float | None  # a cluster's limit; None on local threads
@@ -117,6 +126,9 @@ def scheduler(client: ClientLike = None) -> Iterator[Scheduler]:
     from dask.system import CPU_COUNT
     from threadpoolctl import threadpool_limits
 
+    if isinstance(client, Scheduler):  # a verb within a verb shares its workers
+        yield client
+        return
     with contextlib.ExitStack() as stack:
         if client is None:
             threads = dask.config.get("num_workers", None) or CPU_COUNT

@@ -71,6 +71,9 @@ def test_rank_and_choose(run):
 def test_hindcast_and_design(run):
     assert "last survey" in run("hindcast two.nc --replicates 100 --out h.csv")
     assert len(pd.read_csv("h.csv")) == 3
+    text = run("hindcast --last-year 2021,2022 --horizon 2 two.nc --replicates 50 --out h.zarr")
+    assert "Fitted up to 2021 and 2022" in text and "By years ahead" in text
+    assert mp.open("h.zarr")["lead"].values.tolist() == [1, 2]
     assert "achieved" in run("design fit.nc --occupancy 0.3")
     assert "gammaA" in run("design two.nc --visits 2 3 --simulations 1 --seed 1")
 

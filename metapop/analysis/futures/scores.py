@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 BINS = 10
+FLOOR = 5e-4  # for skill, so that one sure forecast that fails cannot outweigh all the others
 _SCORES = {
     "log_score": "mean of minus the log of the chance given to what happened",
     "brier": "mean squared error of the chance of a detection",
@@ -14,6 +15,7 @@ _SCORES = {
 
 def scores(probability: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
     """`probability` is (model, ..., site, year), and `observed` is NaN where nobody looked."""
+    probability, observed = probability.drop_attrs(deep=False), observed.drop_attrs(deep=False)
     cells = [dim for dim in probability.dims if dim != "model"]
     within_site = [dim for dim in cells if dim != "site"]
     with np.errstate(divide="ignore"):
@@ -32,6 +34,71 @@ def scores(probability: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
         result[f"{name}_difference_se"] = spread**0.5 / seen.sum()
         result[f"{name}_by_year"] = loss.mean([dim for dim in cells if dim != "year"])
     return result.assign(_calibration(probability.where(observed.notnull()), observed, cells))
+
+
+def skill(data: xr.Dataset, reference: str) -> dict[str, xr.DataArray]:
+    """The share of the reference's summed log loss that each model saves, and its error."""
+    given = abs(1 - data["observed"] - data["probability"].clip(FLOOR, 1 - FLOOR))
+    # Origins that score the same site-year, and its species, share one outcome: they go together.
+    others = [dim for dim in given.dims if dim not in ("model", "site", "year")]
+    table = xr.DataArray(-np.log(given)).fillna(0).sum(others).transpose("model", "site", "year")
+    own, base = table.values, table.sel(model=reference).values
+    with np.errstate(invalid="ignore"):
+        saved = 1 - own.sum(axis=(1, 2)) / base.sum()
+    meaning = f"share of the {reference}'s log score that is saved"
+    return {
+        "skill": xr.DataArray(saved, dims="model", attrs={"long_name": meaning}),
+        "skill_se": xr.DataArray([ratio_error(one, base) for one in own], dims="model"),
+    }
+
+
+def ratio_error(own: np.ndarray, base: np.ndarray) -> float:
+    """The standard error of `own.sum() / base.sum()`, where both are (site, year), 0 at gaps.
+
+    A jackknife clustered both ways: the variance over sites plus that over years, less that over
+    site-years, which both hold. It is kept from falling below either of the first two.
+    """
+
+    def jackknife(top: np.ndarray, bottom: np.ndarray) -> float:
+        top, bottom = top[bottom > 0], bottom[bottom > 0]
+        if len(top) < 2:
+            return np.nan
+        return float((len(top) - 1) * np.var((top.sum() - top) / (bottom.sum() - bottom)))
+
+    sites, years = (jackknife(own.sum(axis=axis), base.sum(axis=axis)) for axis in (1, 0))
+    return float(np.sqrt(np.max([sites + years - jackknife(own, base), sites, years])))
+
+
+def within_limits(data: xr.Dataset) -> xr.DataArray:
+    """1 or 0 for each yearly total that has limits, and else NaN."""
+    lower, total = data["total_lower"], data["total_observed"]
+    return ((lower <= total) & (total <= data["total_upper"])).where(lower.notnull())
+
+
+def coverage(data: xr.Dataset) -> dict[str, xr.DataArray]:
+    share = within_limits(data).mean(data["total_observed"].dims)
+    return {
+        "coverage": share.assign_attrs(long_name="share of yearly totals within their 95% limits")
+    }
+
+
+def breakdowns(data: xr.Dataset, reference: str) -> dict[str, xr.DataArray]:
+    """Skill and coverage by the years since the origin, and by the origin."""
+    lead = (data["year"] - data["origin"]).where(data["total_observed"].notnull())
+    groups = {
+        "lead": (lead, np.arange(1, int(lead.max()) + 1)),
+        "origin": (data["origin"], data["origin"].values),
+    }
+    found: dict[str, xr.DataArray] = {}
+    for dim, (key, labels) in groups.items():
+        rows = []
+        for label in labels:
+            kept = {name: data[name].where(key == label) for name in ("observed", "total_lower")}
+            part = data.assign(kept)
+            rows.append(xr.Dataset(coverage(part) | skill(part, reference)))
+        table = xr.concat(rows, dim).assign_coords({dim: labels}).transpose("model", dim)
+        found |= {f"{name}_by_{dim}": table[name] for name in table}
+    return found
 
 
 def _calibration(

@@ -15,7 +15,7 @@ LARGE_BYTES = 50_000_000
 
 
 def open(store: Source, *, partial: bool = False) -> xr.DataTree | xr.Dataset:
-    """Open a fit or a forecast lazily.
+    """Open a fit, a forecast or a hindcast lazily.
 
     Parameters
     ----------
@@ -27,7 +27,7 @@ def open(store: Source, *, partial: bool = False) -> xr.DataTree | xr.Dataset:
     Returns
     -------
     xarray.DataTree or xarray.Dataset
-        A tree for a Bayesian fit, and a Dataset for point estimates or a forecast.
+        A tree for a Bayesian fit, and a Dataset for point estimates, a forecast or a hindcast.
 
     Examples
     --------
@@ -87,7 +87,7 @@ def _open_netcdf(location: Location) -> xr.DataTree:
 
 def _check(location: Location, attrs: dict[str, Any], partial: bool) -> None:
     kind = attrs.get("metapop_kind")
-    if kind not in ("fit", "estimate", "forecast"):
+    if kind not in ("fit", "estimate", "forecast", "hindcast"):
         raise InputError(
             f"{location.url} holds no fit or forecast. Give the path of a store such as "
             "results/fit.zarr; read a survey with mp.read_survey."

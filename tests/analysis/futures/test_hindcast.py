@@ -115,6 +115,13 @@ def test_an_observer_who_is_new_in_the_later_years(rail):
         ({"a": mp.IFM(), "b": mp.IFM(p="~ wind")}, {}, "Model 'b'.*'wind'"),
         ({"a": "ifm"}, {}, "'a' must be a model"),
         ({}, {}, "no model"),
+        (mp.IFM, {}, "'IFM' must be a model"),
+        ({"a": lambda survey: "ifm"}, {}, "Model 'a'.*must return a model"),
+        (mp.IFM(), {"last_year": [2020, 2024]}, "last_year=2024 leaves"),
+        (mp.IFM(), {"last_year": [2020, 2020]}, "each of them once"),
+        (mp.IFM(), {"last_year": []}, "one year or more"),
+        (mp.IFM(), {"last_year": "2020"}, "whole number"),
+        (mp.IFM(), {"horizon": 0}, "horizon=0"),
     ],
 )
 def test_refusals(rail, models, options, message):

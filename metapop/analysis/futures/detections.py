@@ -1,0 +1,84 @@
+"""A fit's forecast of what the visits of later years will detect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.analysis.tasks import in_waves
+from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
+from metapop.forecasting.forecast import block_size
+from metapop.forecasting.periods import Periods
+from metapop.forecasting.replicates import Inputs, Replicates
+from metapop.forecasting.timeline import Timeline
+from metapop.inference.scheduler import Scheduler
+from metapop.models.fitted import Fitted
+from metapop.models.protocol import BoundModel
+
+
+@dataclass(frozen=True)
+class _Job:
+    bound: BoundModel
+    timeline: Timeline
+    visits: pd.DataFrame  # in the order of `cells`
+    cells: tuple[np.ndarray, ...]  # site, year and visit
+    made: np.ndarray  # (species, visit)
+    years: np.ndarray  # whose detection a later year may borrow
+
+
+def forecast_detections(
+    fitted: Fitted,
+    planned: xr.DataArray,
+    replicates: int,
+    seed: int,
+    workers: Scheduler,
+    progress: bool | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Probabilities of a detection (species, site, year); totals (replicate, species, year)."""
+    bound, order = fitted.bound, np.zeros(1, int)
+    if "species" in planned.dims:
+        order = bound.survey.get_index("species").get_indexer(planned["species"].values)
+        planned = planned.sel(species=bound.survey["species"].values)
+    made = planned.notnull().values.reshape(-1, *planned.shape[-3:])
+    cells = np.nonzero(made.any(axis=0))
+    visits, years = visit_table(planned, cells), bound.survey["year"].values
+    if "trend" not in visits:
+        visits["trend"] = float(years[-1] - years[0])
+    timeline = Timeline.of(Periods(bound, None), planned.sizes["year"])
+    job = _Job(
+        bound,
+        timeline,
+        visits,
+        cells,
+        made[:, cells[0], cells[1], cells[2]],
+        surveyed_years(bound.survey),
+    )
+    pool = Replicates.of(fitted, seed)
+    # Small blocks, since the replicates of one borrow the same years' detection.
+    block = min(block_size(timeline, 32 * made.size), 50)
+    firsts = range(0, replicates, block)
+    rows = ((pool.take(f, min(f + block, replicates)), seed, k) for k, f in enumerate(firsts))
+    parts = in_waves(workers, _detections, job, rows, len(firsts), "Forecasting", progress)
+    # Half a replicate each way, as no finite simulation can show a probability of 0 or 1.
+    probability = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
+    return np.asarray(probability)[order], np.concatenate([part[1] for part in parts])[:, order]
+
+
+def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:
+    rng, (site, year, _) = np.random.default_rng([seed, number, 1]), job.cells
+    z = job.timeline.run(*inputs)[:, 1:]
+    z = np.moveaxis(z.reshape(*z.shape[:2], -1, z.shape[-1]), 1, -1)
+    # Every later year takes each fitted one once in a round of blocks.
+    turn, place = divmod(number, len(job.years))
+    rounds = np.random.default_rng([seed, turn, 2]).permuted(
+        np.tile(job.years, (z.shape[-1], 1)), axis=1
+    )
+    visits = Visits(job.visits.assign(year=rounds[year, place]))
+    p = job.bound.detection(inputs[0], visits, rng)
+    p = np.where(z[:, ::-1][..., site, year], p[:, :, -1], p[:, :, 0]) * job.made
+    firsts = np.flatnonzero(np.diff(site * z.shape[-1] + year, prepend=-1))
+    found = np.zeros(z.shape)
+    found[..., site[firsts], year[firsts]] = 1 - np.multiply.reduceat(1 - p, firsts, axis=-1)
+    found *= z
+    return found.sum(axis=0), (rng.random(found.shape) < found).sum(axis=2)
