@@ -6,6 +6,8 @@ from .analysis.design.precision import survey_precision as survey_precision
 from .analysis.estimates.connectivity import connectivity as connectivity
 from .analysis.estimates.predict import predict as predict
 from .analysis.estimates.summary import summary as summary
+from .analysis.fitting.resume import resume as resume
+from .analysis.fitting.sample import sample as sample
 from .analysis.futures.hindcast import hindcast as hindcast
 from .analysis.futures.persistence import persistence as persistence
 from .analysis.futures.scenarios import compare_scenarios as compare_scenarios
@@ -26,8 +28,6 @@ from .forecasting.scenario import Scenario as Scenario
 from .forecasting.scenario_file import read_scenarios as read_scenarios
 from .forecasting.simulate import simulate as simulate
 from .inference.estimate import estimate as estimate
-from .inference.resume import resume as resume
-from .inference.sample import sample as sample
 from .io.sites.barriers import barrier_matrix as barrier_matrix
 from .io.sites.matrix import read_matrix as read_matrix
 from .io.sites.read import read_sites as read_sites
@@ -36,6 +36,7 @@ from .io.stores.read import open as open
 from .io.surveys.read import read_survey as read_survey
 from .models.catalog.dynamic import DynamicOccupancy as DynamicOccupancy
 from .models.catalog.dynamic_two_species import DynamicTwoSpecies as DynamicTwoSpecies
+from .models.catalog.ensemble import Ensemble as Ensemble
 from .models.catalog.ifm import IFM as IFM
 from .models.catalog.occupancy import Occupancy as Occupancy
 from .models.catalog.two_species import TwoSpecies as TwoSpecies

@@ -13,6 +13,7 @@ from metapop.forecasting.scenario import Change, Scenario, changes_of
 from metapop.io.sites.barriers import barrier_matrix
 from metapop.models.protocol import BoundModel, Landscape
 from metapop.models.serialize import model_to_json
+from metapop.space.barriers import Barriers
 from metapop.space.distances import MOST_SITES_IN_A_MATRIX
 
 
@@ -92,8 +93,13 @@ class Periods:
         count = len(self.sites)
         self._survey, self._exists = self.whole, np.arange(count) < self.fitted
         self._loss = np.zeros(count)
-        own = self.bound.barriers
-        self._barriers, self._new_barriers = [] if own is None else [own], False
+        # Each member of an ensemble has barriers of its own; a single model has no name here.
+        self._barriers = {
+            name: [] if bound.barriers is None else [bound.barriers]
+            for name, bound in (self.bound.members or {"": self.bound}).items()
+            if bound.has_dispersal
+        }
+        self._new_barriers = False
         self._released = np.zeros((len(self.species) or 1, count), bool)
         landscape = Landscape(self.bound.survey)
         periods = {1: self._period(1, landscape)}
@@ -168,7 +174,7 @@ class Periods:
 
     def _change_barriers(self, change: Change, year: int) -> None:
         model = self.bound.model
-        if not self.bound.has_dispersal:
+        if not self._barriers:
             raise InputError(
                 f"The scenario changes barriers, but {type(model).__name__} has no dispersal "
                 "between sites for them to act on. Use mp.IFM."
@@ -179,10 +185,11 @@ class Periods:
                 "Fit the network in parts."
             )
         if change.lift_barriers:
-            if not self._barriers:
+            if not any(self._barriers.values()):
                 raise InputError(f"lift_barriers=True finds no barrier to lift in {year}.")
-            self._barriers = []
-        self._barriers += [] if change.barriers is None else [change.barriers]
+            self._barriers = {name: [] for name in self._barriers}
+        for standing in self._barriers.values():
+            standing += [] if change.barriers is None else [change.barriers]
         self._new_barriers = True
 
     def _species(self, name: str) -> int:
@@ -202,10 +209,13 @@ class Periods:
         survey = self._survey if grown else self._survey.isel(site=slice(self.fitted))
         if not self._new_barriers:
             return Landscape(survey)
+        passages = {name: self._passage(survey, own) for name, own in self._barriers.items()}
+        return Landscape(survey, passages.pop("", None), passages)
+
+    def _passage(self, survey: xr.DataArray, standing: Sequence[Barriers]) -> xr.DataArray:
         ids = survey["site"].values
         real = np.flatnonzero((np.arange(len(ids)) < self.fitted) | np.isin(ids, self.own))
         passage = np.ones((len(ids), len(ids)))
-        for barriers in self._barriers:
+        for barriers in standing:
             passage[np.ix_(real, real)] *= barrier_matrix(survey.isel(site=real), barriers).values
-        matrix = xr.DataArray(passage, {"site": ids, "source": ids}, ("site", "source"))
-        return Landscape(survey, matrix)
+        return xr.DataArray(passage, {"site": ids, "source": ids}, ("site", "source"))

@@ -93,8 +93,8 @@ class Chains:
             self._advance(replace(self.at, states=states, warmed=done + count))
             bar.update(count)
 
-    def draw_to(self, target: int, bar: "tqdm") -> Convergence:
-        """Extend every chain to `target` draws, and judge them."""
+    def draw_to(self, target: int, bar: "tqdm") -> dict[str, Convergence]:
+        """Extend every chain to `target` draws, and judge each set of `Layout.parameters`."""
         sampler, trace = self.layout.sampler, self.trace
         if target > max(self.at.targets, default=0):
             self._advance(replace(self.at, targets=[*self.at.targets, target]))
@@ -113,9 +113,10 @@ class Chains:
                 states = [state for state, _ in results]
                 self._advance(replace(self.at, states=states, drawn=first + len(keep)))
             bar.update(len(keep))
-        return assess(
-            {name: np.asarray(trace.arrays[f"posterior/{name}"]) for name in self.layout.parameters}
-        )
+        return {
+            member: assess({name: np.asarray(trace.arrays[f"posterior/{name}"]) for name in names})
+            for member, names in self.layout.parameters.items()
+        }
 
     @cached_property
     def _example_block(self) -> Block:

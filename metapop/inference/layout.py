@@ -28,12 +28,17 @@ class Layout:
 
     @property
     def state_bytes(self) -> int:
-        return math.prod(self.state_sizes.values())
+        """Of one draw. An ensemble keeps each member's states too."""
+        return math.prod(self.state_sizes.values()) * (1 + len(self.bound.members))
 
     @property
-    def parameters(self) -> list[str]:
-        variables = self.sampler.variables
-        return [name for name, variable in variables.items() if variable.role == "parameter"]
+    def parameters(self) -> dict[str, list[str]]:
+        """The free ones of each member of an ensemble; of any other model, under no name."""
+        free = {k: v.member for k, v in self.sampler.variables.items() if v.role == "parameter"}
+        return {
+            member: [name for name in free if free[name] == member]
+            for member in list(self.bound.members) or [""]
+        }
 
     def sizes(self, name: str) -> dict[str, int]:
         return {dim: len(self.sampler.coords[dim]) for dim in self.sampler.variables[name].dims}

@@ -34,13 +34,13 @@ def columns(block: Block) -> Arrays:
     return (
         {f"posterior/{name}": values for name, values in block.posterior.items()}
         | {f"sample_stats/{name}": values for name, values in block.stats.items()}
-        | {"latent/z": block.z}
+        | {f"latent/{name}": z for name, z in {"z": block.z, **block.member_states}.items()}
     )
 
 
 def put(arrays: Destination, chain: int, first: int, first_kept: int, block: Block) -> None:
     for path, values in columns(block).items():
-        start = first_kept if path == "latent/z" else first
+        start = first_kept if path.startswith("latent/") else first
         if len(values):
             arrays[path][chain, start : start + len(values)] = values
 
@@ -148,7 +148,7 @@ class StoreTrace:
     def _chunks(self, path: str, sizes: dict[str, int], values: np.ndarray) -> dict[str, int]:
         # A chunk belongs to one chain, so no two workers ever write the same file.
         draw_bytes = values.itemsize * max(int(np.prod(values.shape[1:])), 1)
-        if path != "latent/z":
+        if not path.startswith("latent/"):
             return {"chain": 1, "draw": min(DRAWS_A_CHUNK, 4 * CHUNK_BYTES // draw_bytes)}
         rows = int(np.clip(STATE_BYTES_A_WRITE // draw_bytes, 1, DRAWS_A_CHUNK))
         return {"chain": 1, "draw": rows} | state_chunks(rows, sizes["site"], sizes["year"])

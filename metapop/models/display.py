@@ -10,6 +10,9 @@ from metapop.priors import Prior
 
 def formulas(model: Any) -> dict[str, str]:
     """The arguments that take a formula, each with its formula or the parameter it is tied to."""
+    if members := getattr(model, "members", None):
+        each = {name: formulas(member) for name, member in members.items()}
+        return {f"{name} {rate}": text for name in each for rate, text in each[name].items()}
     return {
         field.name: getattr(model, field.name)
         for field in fields(model)
@@ -37,6 +40,12 @@ def settings(model: Any) -> list[tuple[str, str]]:
         name, value = field.name, getattr(model, field.name)
         if name in written:
             rows.append((name, value if value.lstrip().startswith("~") else f"same as {value}"))
+        elif name == "members":
+            for key, member in value.items():
+                rows.append((key, member.heading))
+                rows += [(f"{key}: {setting}", text) for setting, text in settings(member)]
+        elif name == "weights" and isinstance(value, Mapping):
+            rows.append((name, ", ".join(f"{key} {share:.3g}" for key, share in value.items())))
         elif name == "priors":
             rows += [
                 (f"prior of {key}", "fixed at " * (not isinstance(item, Prior)) + value_text(item))

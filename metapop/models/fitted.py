@@ -10,6 +10,7 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.io.stores.version import stamp
 from metapop.models.catalog import IFM, MODELS
+from metapop.models.catalog.ensemble import Ensemble
 from metapop.models.labeled import construct
 from metapop.models.protocol import BoundModel, Model
 from metapop.models.serialize import model_from_json, model_to_json
@@ -78,7 +79,7 @@ class Fitted:
     @cached_property
     def model(self) -> Model:
         arrays = self.fit.children.get("constant_data", {}) if self.bayesian else self.fit
-        return model_from_json(self.fit.attrs["model"], arrays, MODELS)
+        return model_from_json(self.fit.attrs["model"], arrays, (*MODELS, Ensemble))
 
     @cached_property
     def survey(self) -> xr.DataArray:
@@ -90,6 +91,14 @@ class Fitted:
     @cached_property
     def bound(self) -> BoundModel:
         return self.model.bind(self.survey, json.loads(self.fit.attrs["encodings"]))
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Of an ensemble's members, by name; any other fit has none."""
+        return dict(json.loads(self.fit.attrs.get("weights", "{}")))
+
+    def member(self, name: str) -> xr.DataTree:
+        return Ensemble.member(self.fit, name)
 
     def draws(
         self, count: int | None, rng: np.random.Generator, states: bool = False

@@ -7,7 +7,7 @@ names; *draws* is the same along a leading `sample` dimension.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import Field, dataclass, fields
+from dataclasses import Field, dataclass, field, fields
 from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
@@ -36,6 +36,7 @@ class Variable:
     dims: tuple[str, ...] = ()
     units: str = ""
     role: Literal["parameter", "derived", "effect", "fixed"] = "parameter"
+    member: str = ""  # whose it is, in an ensemble
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -49,6 +50,7 @@ class Block:
     posterior: Arrays
     stats: Arrays
     z: np.ndarray  # int8 (kept draw, [species], site, year)
+    member_states: Arrays = field(default_factory=dict)  # an ensemble's, each like `z`
 
 
 class Sampler(Protocol):
@@ -91,6 +93,7 @@ class Landscape:
 
     survey: xr.DataArray
     barriers: xr.DataArray | None = None
+    member_barriers: Mapping[str, xr.DataArray] = field(default_factory=dict)  # in an ensemble
 
 
 class Dynamics(Protocol):
@@ -172,7 +175,7 @@ class Model(ABC):
     @property
     def arguments(self) -> dict[str, Any]:
         """By name, as the class takes them."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
     def has_dynamics(self) -> bool:
@@ -224,9 +227,16 @@ class BoundModel(ABC):
     has_capacity = False  # if so, the model has a `kernel_matrix` too
     area_exponents: tuple[str, ...] = ()  # parameters whose sum is the power of area in capacity
     barriers: "Barriers | None" = None  # the model's own
+    members: Mapping[str, "BoundModel"] = {}  # an ensemble's
+    weights: Mapping[str, float] | None = None  # theirs; if None, `sample` finds and sets them
 
     def _lacks(self, what: str) -> InputError:
         return self.model._lacks(what)
+
+    def require_single(self, what: str) -> None:
+        """Refuse an ensemble, whose members each have their own `what`."""
+        if self.members:
+            raise self._lacks(f"single {what}")
 
     def priors(self) -> Mapping[str, Setting]:
         """The priors and fixed values in force, under names that `priors` accepts."""
@@ -257,7 +267,7 @@ class BoundModel(ABC):
         raise self._lacks("point estimator; use mp.sample")
 
     @abstractmethod
-    def as_draw(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> xr.Dataset:
+    def as_draw(self, parameters: Mapping[Any, Any], rng: np.random.Generator) -> xr.Dataset:
         """Check a user's parameter values and complete them, drawing random effects not given."""
 
     @abstractmethod
@@ -298,6 +308,11 @@ class BoundModel(ABC):
 
     def dynamics(self, landscape: Landscape) -> Dynamics:
         raise self._lacks("dynamics to forecast; fit a multi-season model")
+
+
+def of_member(member: str, message: str) -> str:
+    """A message that says which member of an ensemble it is about, if any."""
+    return f"Member {member!r}: {message}" if member else message
 
 
 def bind(model: Model, survey: xr.DataArray) -> BoundModel:

@@ -1,7 +1,7 @@
 """Models as JSON and labeled arrays, so that a store needs no pickle."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -18,26 +18,56 @@ from metapop.models.protocol import Model
 def model_to_json(model: Model) -> tuple[str, xr.Dataset]:
     """The model's class and arguments, and the matrices among them."""
     arrays: dict[str, xr.DataArray] = {}
-    arguments = {}
-    for field in fields(model):
-        value = getattr(model, field.name)
-        if isinstance(value, xr.DataArray):
-            arrays[field.name] = value.rename({dim: f"{field.name}_{dim}" for dim in value.dims})
-            arguments[field.name] = {"$array": field.name}
-        elif field.init:
-            arguments[field.name] = _encode(value)
-    text = json.dumps({"class": type(model).__name__, "arguments": arguments}, sort_keys=True)
+    text = json.dumps(_describe(model, arrays, ""), sort_keys=True)
     return text, xr.Dataset(arrays) if arrays else construct({}, {}, {}, None)
 
 
 def model_from_json(
-    text: str, arrays: Mapping[Any, xr.DataArray], classes: Iterable[type[Model]]
+    text: str, arrays: Mapping[Any, xr.DataArray], classes: Collection[type[Model]]
 ) -> Model:
     description = json.loads(text, object_hook=lambda value: _decode(value, arrays))
-    name = description["class"]
+    name, arguments = description["class"], description["arguments"]
     if not (model_class := next((known for known in classes if known.__name__ == name), None)):
         raise InputError(f"This fit's model, {name!r}, is unknown. Upgrade metapop-toolkit.")
-    return model_class(**description["arguments"])
+    if "members" in arguments:
+        arguments["members"] = {
+            member: model_from_json(*member_to_json(text, arrays, member), classes)
+            for member, _ in arguments["members"]
+        }
+    return model_class(**arguments)
+
+
+def member_to_json(
+    text: str, arrays: Mapping[Any, xr.DataArray], member: str
+) -> tuple[str, xr.Dataset]:
+    """From what `model_to_json` gives for an ensemble to what it gives for one member."""
+    description, own = dict(json.loads(text)["arguments"]["members"])[member], {}
+    for name, value in description["arguments"].items():
+        if isinstance(value, dict) and "$array" in value:
+            own[name] = _named_dims(_decode(value, arrays), name)
+            value["$array"] = name
+    return json.dumps(description, sort_keys=True), xr.Dataset(own)
+
+
+def _describe(model: Model, arrays: dict[str, xr.DataArray], prefix: str) -> dict[str, Any]:
+    """Its matrices go into `arrays`, under names that start with `prefix`."""
+    arguments: dict[str, object] = {}
+    for field in fields(model):
+        value, key = getattr(model, field.name), prefix + field.name
+        if isinstance(value, xr.DataArray):
+            arrays[key], arguments[field.name] = _named_dims(value, key), {"$array": key}
+        elif field.name == "members":  # as pairs, which keep their order
+            arguments[field.name] = [
+                [name, _describe(member, arrays, f"member_{place}_")]
+                for place, (name, member) in enumerate(value.items(), 1)
+            ]
+        elif field.init:
+            arguments[field.name] = _encode(value)
+    return {"class": type(model).__name__, "arguments": arguments}
+
+
+def _named_dims(array: xr.DataArray, name: str) -> xr.DataArray:
+    return array.rename({dim: f"{name}_{dim}" for dim in array.dims})
 
 
 def _encode(value: Any) -> Any:

@@ -5,15 +5,20 @@ import re
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.narrative.wording import series
 
 
 def forecast_limits(view: FitView) -> list[str]:
     """What a forecast of this model cannot say."""
-    if view.bound.has_dispersal:
+    bound = view.bound
+    lacking = [repr(n) for n, b in bound.members.items() if view.weights[n] and not b.has_dispersal]
+    if bound.has_dispersal or (bound.members and not lacking):
         return []
+    where = f"the futures that follow {series(lacking)}" if lacking else "this model"
     return [
-        "In this model, colonization does not fall as the network empties, so it understates the "
-        "risk to a population that has no immigrants. The incidence function model allows for that."
+        f"In {where}, colonization does not fall as the network empties, so "
+        f"{'the forecast' if lacking else 'it'} understates the risk to a population that has no "
+        "immigrants. The incidence function model allows for that."
     ]
 
 

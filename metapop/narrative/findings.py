@@ -63,13 +63,27 @@ def fit_sentences(fit: Fit | FitView) -> list[str]:
     return [f"{view.model.heading}: {sites:,} sites, {span}.", how]
 
 
+def weights_sentences(view: FitView) -> list[str]:
+    """An ensemble's members with their shares, and where those came from."""
+    shares = [f"{name!r} ({percent(view.weights[name])})" for name in view.members]
+    return [f"Each future follows one of {series(shares)}.", view.fit.attrs["weighting"]]
+
+
+def _members(view: FitView) -> list[str]:
+    if not view.members:
+        return []
+    whose = f"The estimates that follow are those of {next(iter(view.members))!r} alone."
+    return [*weights_sentences(view), whose]
+
+
 def method_name(method: str) -> str:
     return "maximum likelihood" if method == "ml" else f"the method {method!r}"
 
 
 def estimates_text(fit: Fit | FitView) -> str:
     """The main estimates as a table for a terminal."""
-    view = FitView.of(fit)
+    whole = FitView.of(fit)
+    view = whole.leading
     rows = [("", "median" if view.bayesian else "estimate", "95% interval", "")]
     for name, part in view.summary.groupby("variable", sort=False):
         attrs = view.parameters[str(name)].attrs
@@ -90,7 +104,7 @@ def estimates_text(fit: Fit | FitView) -> str:
         f"  {label:<{widths[0]}}  {value:>{widths[1]}}  {limits:<{widths[2]}}  {note}".rstrip()
         for label, value, limits, note in rows
     ]
-    return "\n".join([*fit_sentences(view), "", *lines])
+    return "\n".join([*fit_sentences(whole), *_members(whole), "", *lines])
 
 
 def _is_main(view: FitView, name: str) -> bool:
@@ -121,6 +135,7 @@ def merge_equal_years(rows: pd.DataFrame) -> pd.DataFrame:
 def findings(view: FitView) -> dict[str, str]:
     """A short paragraph for each topic that the fit speaks to."""
     found = {"Occupancy": [s for name in view.species for s in _occupancy(view, name)]}
+    found["Members"], view = _members(view), view.leading
     species = dict(zip("AB", view.species, strict=False))
     for topic, sentences in _SENTENCES.items():
         found[topic] = [

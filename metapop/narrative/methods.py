@@ -8,7 +8,7 @@ import xarray as xr
 from metapop._version import __version__
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.models.display import settings, value_text
-from metapop.narrative.findings import method_name
+from metapop.narrative.findings import method_name, weights_sentences
 from metapop.narrative.wording import series, year
 from metapop.priors import InverseGamma, Prior
 
@@ -20,14 +20,10 @@ _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "arviz-stats", "matplotlib")
 
 
 def paragraph(view: FitView, forecasts: dict[str, xr.Dataset], checked: xr.Dataset | None) -> str:
-    attrs, name = view.fit.attrs, view.model.heading
-    sentences = [f"We fitted the {name[0].lower()}{name[1:]} to {_data(view)}."]
-    rows = [(key, value) for key, value in settings(view.model) if not key.startswith("prior of")]
-    # The title names the variant, and a formula for a parameter that it lacks would mislead.
-    rows = [(k, v) for k, v in rows if (_has(view, k) if v.startswith("~") else k != "variant")]
-    described = [f"{k} {v}" if v.startswith("~") else f"{k}: {v}" for k, v in rows]
-    sentences += [f"Its specification was {'; '.join(described)}."] if described else []
-    sentences += _priors(view)
+    attrs, sentences = view.fit.attrs, [f"We fitted the {_name(view)} to {_data(view)}."]
+    for key, member in view.members.items():
+        sentences += [f"Member {key!r} was the {_name(member)}.", *_specification(member)]
+    sentences += weights_sentences(view) if view.members else _specification(view)
     if view.bayesian:
         sizes, table = view.parameters.sizes, view.summary
         sentences.append(
@@ -64,6 +60,18 @@ def paragraph(view: FitView, forecasts: dict[str, xr.Dataset], checked: xr.Datas
         )
     sentences.append(f"The fit was made with metapop {attrs['metapop_version']}.")
     return " ".join(sentences)
+
+
+def _name(view: FitView) -> str:
+    return view.model.heading[0].lower() + view.model.heading[1:]
+
+
+def _specification(view: FitView) -> list[str]:
+    rows = [(key, value) for key, value in settings(view.model) if not key.startswith("prior of")]
+    # The title names the variant, and a formula for a parameter that it lacks would mislead.
+    rows = [(k, v) for k, v in rows if (_has(view, k) if v.startswith("~") else k != "variant")]
+    described = [f"{k} {v}" if v.startswith("~") else f"{k}: {v}" for k, v in rows]
+    return [f"Its specification was {'; '.join(described)}."] * bool(described) + _priors(view)
 
 
 def _has(view: FitView, name: str) -> bool:

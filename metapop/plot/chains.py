@@ -88,7 +88,8 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
     x = back(np.linspace(edges[0] - margin, edges[-1] + margin, 300))
     if isinstance(one.prior, Prior):
         density = one.prior.distribution.pdf(x)
-        if isinstance(one.prior, InverseGamma) and one.root.startswith("sd_"):  # of the variance
+        if isinstance(one.prior, InverseGamma) and one.root.rpartition(".")[2].startswith("sd_"):
+            # The prior is of the variance.
             density = one.prior.distribution.pdf(x**2) * 2 * np.maximum(x, 0)
         density = density * x if one.logged else density
         entries["Prior"] = ax.plot(x, density, color=style.VERMILION, linestyle="--")[0]

@@ -114,6 +114,8 @@ def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Pi
 
 def of_effects(view: FitView) -> tuple[list[Picture], int]:
     """The curves, and how many more there would be."""
+    whose = f" In the member {next(iter(view.members))!r}." if view.members else ""
+    view = view.leading
     curves, pictures = Curves(view), []
     panels = list(_panels(curves))
     for column, names in panels[:MOST_CURVES]:
@@ -128,7 +130,7 @@ def of_effects(view: FitView) -> tuple[list[Picture], int]:
             heading = sentence_case(series([name.replace("_", " ") for name in names]))
             heading = heading.replace("Kernel", "Dispersal")
             caption = sentence_case(series(meanings)) + "."
-        caption += _REMARKS.get(column, "")
+        caption += _REMARKS.get(column, "") + whose
         draw = partial(draw_effect, curves, names, column, {})
         pictures.append(picture(f"{heading} by {against}", caption, [[draw]]))
     return pictures, len(panels) - len(pictures)

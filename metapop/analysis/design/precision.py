@@ -90,6 +90,7 @@ def survey_precision(
     largest = {_AXES[name]: max(values) for name, values in sizes.items()}
     template = Template(survey, largest, rng)
     bound = bind(model, template.survey)
+    bound.require_single("set of parameters to recover")
     if not bound.independent_sites and largest["site"] > survey.sizes["site"]:
         raise InputError(
             f"sites={largest['site']} is more than the network's {survey.sizes['site']}. For this "

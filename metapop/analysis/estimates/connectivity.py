@@ -55,6 +55,8 @@ def connectivity(
     else:
         fitted = Fitted(source)
         fit, survey = fitted.fit, fitted.bound.survey
+        if model is None and alpha is None:
+            fitted.bound.require_single("dispersal kernel")
         model = model or (fitted.model if fitted.bound.has_dispersal else None)
         z = fit["latent"]["z"] if fitted.bayesian else fit["z"].fillna(0)
         parameters = fit["posterior"].to_dataset().sel(draw=z["draw"]) if fitted.bayesian else fit

@@ -110,6 +110,7 @@ class Curves:
     def require(self, names: Sequence[str]) -> None:
         known = [*self.needs, *filter(self.by_year, map(str, self.view.summary["variable"]))]
         if unknown := [name for name in names or [""] if name not in known]:
+            self.view.bound.require_single(f"curve of {listing(unknown)}")
             raise InputError(
                 f"This fit has no curve of {listing(unknown)}. "
                 f"Choose from {listing(dict.fromkeys(known), 40)}."

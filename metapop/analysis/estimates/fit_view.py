@@ -54,6 +54,17 @@ class FitView(Fitted):
         roles = [self.parameters[name].attrs.get("role") for name in names]
         return table.assign(center=center, variable=names, role=roles)
 
+    @cached_property
+    def members(self) -> dict[str, "FitView"]:
+        """An ensemble's, from the heaviest to the lightest."""
+        names = sorted(self.weights, key=lambda name: -self.weights[name])
+        return {name: FitView(self.member(name)) for name in names}
+
+    @property
+    def leading(self) -> "FitView":
+        """The fit whose parameters are shown: this one, or an ensemble's heaviest member."""
+        return next(iter(self.members.values()), self)
+
     @property
     def mostly_prior(self) -> set[str]:
         return set(self.fit.attrs.get("mostly_prior", "").split())

@@ -16,7 +16,7 @@ from metapop.analysis.futures.origins import (
     Settings,
 )
 from metapop.analysis.futures.scores import breakdowns, coverage, scores, skill
-from metapop.analysis.futures.side_by_side import side_by_side
+from metapop.analysis.side_by_side import side_by_side
 from metapop.analysis.visit_table import surveyed_years
 from metapop.arguments import seed_or_random, whole_number
 from metapop.errors import ConvergenceWarning, InputError, MetapopWarning, warn

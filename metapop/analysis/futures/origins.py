@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.checks.visits import plan_of
-from metapop.analysis.futures.detections import forecast_detections
+from metapop.analysis.detections import forecast_detections
+from metapop.analysis.fitting.sample import sample
 from metapop.errors import InputError, listing
 from metapop.inference.estimate import estimate_quietly
-from metapop.inference.sample import sample
 from metapop.inference.scheduler import Scheduler
 from metapop.models.fitted import Fitted
 from metapop.models.protocol import Model, bind

@@ -18,6 +18,7 @@ _SINGLE_PRECISION = 1e-5  # of a residual; an eigenvalue's error is about its sq
 
 
 def require_capacity(bound: BoundModel) -> None:
+    bound.require_single("capacity")
     if not bound.has_capacity:
         raise InputError(
             f"Capacity needs a dispersal kernel and the area exponents beta and chi, which this "

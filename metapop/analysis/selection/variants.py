@@ -11,11 +11,11 @@ import xarray as xr
 from metapop.analysis.checks.goodness import LEVEL, goodness_of_fit, tail_share
 from metapop.analysis.checks.visits import plan_of
 from metapop.analysis.estimates.summary import summary
+from metapop.analysis.fitting.sample import sample
 from metapop.analysis.visit_table import surveyed_years
 from metapop.arguments import whole_number
 from metapop.errors import InputError
 from metapop.forecasting.forecast import forecast
-from metapop.inference.sample import sample
 from metapop.inference.scheduler import ClientLike
 from metapop.io.stores.writer import Source
 from metapop.models.fitted import Fitted

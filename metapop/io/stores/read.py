@@ -69,7 +69,7 @@ def _with_dask(tree: xr.DataTree) -> xr.DataTree:
     """
     for node in tree.subtree:
         for name, variable in node.to_dataset(inherit=False).data_vars.variables.items():
-            if name in ("z", "detected") or variable.nbytes > LARGE_BYTES:
+            if name in ("z", "detected") or node.name == "latent" or variable.nbytes > LARGE_BYTES:
                 chunks = variable.encoding.get("preferred_chunks", "auto")
                 node[str(name)] = variable.chunk(chunks, name=f"{name}-{uuid.uuid4().hex}")
     return tree

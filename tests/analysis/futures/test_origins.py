@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import metapop as mp
 from metapop.analysis.futures.scores import ratio_error
-from metapop.analysis.futures.side_by_side import side_by_side
+from metapop.analysis.side_by_side import side_by_side
 from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating
 
 STEADY = mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1")

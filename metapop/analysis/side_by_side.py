@@ -33,7 +33,10 @@ class _Share:
 
 
 def side_by_side(
-    jobs: Sequence[Callable[[Scheduler], T]], client: ClientLike, progress: bool | None
+    jobs: Sequence[Callable[[Scheduler], T]],
+    client: ClientLike,
+    progress: bool | None,
+    label: str = "Hindcasting",
 ) -> list[T]:
     """`job(scheduler)` for each job, without our warnings. The first that fails stops the rest."""
     with scheduler(client) as workers, warnings.catch_warnings():
@@ -45,7 +48,7 @@ def side_by_side(
             import_module(library)
         loops, stopped, results = ThreadPoolExecutor(workers.threads), threading.Event(), []
         try:
-            with progress_bar("Hindcasting", len(jobs), 0, progress) as bar:
+            with progress_bar(label, len(jobs), 0, progress) as bar:
                 for result in loops.map(lambda job: job(_Share(workers, stopped)), jobs):
                     results.append(result)
                     bar.update()

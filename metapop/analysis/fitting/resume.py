@@ -2,8 +2,8 @@
 
 import xarray as xr
 
+from metapop.analysis.fitting.sample import sample
 from metapop.errors import InputError
-from metapop.inference.sample import sample
 from metapop.inference.scheduler import ClientLike
 from metapop.io.stores.read import open_zarr
 from metapop.io.stores.writer import Location, Source

@@ -1,0 +1,1 @@
+"""Bayesian fits as users ask for them. They stand here because stacking needs forecasts."""

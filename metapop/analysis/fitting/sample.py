@@ -1,0 +1,107 @@
+"""Bayesian fits."""
+
+import json
+from dataclasses import replace
+
+import xarray as xr
+
+from metapop.analysis.fitting.stacking import WEIGHT_ATTRS, weigh
+from metapop.arguments import seed_or_random, whole_number
+from metapop.errors import warn
+from metapop.inference.chains import check_length
+from metapop.inference.layout import Layout
+from metapop.inference.run import Run
+from metapop.inference.scheduler import ClientLike, resumable, scheduler
+from metapop.inference.traces import MemoryTrace, StoreTrace
+from metapop.io.stores.writer import Source, StoreWriter
+from metapop.models.protocol import Model, bind
+
+SAME_RUN = {
+    "model": "another model",
+    "data_fingerprint": "other detections",
+    "input_digest": "other areas, locations, covariates or matrices",
+    "seed": "another seed",
+    "chains": "another number of chains",
+    "warmup": "another length of warm-up",
+    "metapop_version": "another version of metapop",
+}
+
+
+def sample(
+    model: Model,
+    survey: xr.DataArray,
+    *,
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = None,
+    store: Source | None = None,
+    client: ClientLike = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> xr.DataTree:
+    """Draw from a model's posterior.
+
+    Parameters
+    ----------
+    model
+        Any model, such as `IFM()`.
+    survey
+        The result of `read_survey`, or any selection of it.
+    chains, draws, warmup
+        `draws` counts a chain's draws after warm-up. By default chains go on until every free
+        parameter has R-hat < 1.01 and ESS >= 400, or up to 50,000 draws and a warning.
+    seed
+        Gives the same draws on any scheduler. Without one, a random seed is used and recorded.
+    store
+        A path or fsspec URL of a Zarr store, to which the draws stream.
+    client
+        A `dask.distributed` client or a scheduler's address; by default, local threads.
+    resume, overwrite
+        Continue or extend the store's run, or replace it. Otherwise an existing store is refused.
+    progress
+        Show a progress bar; by default in terminals and notebooks.
+
+    Returns
+    -------
+    xarray.DataTree
+        In ArviZ's schema, with the occupancy states `z` in the group `latent`.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.sample(mp.Occupancy(), mp.example().sel(year=2015), seed=1)
+    >>> fit.posterior["psi"].dims, fit.latent["z"].dims
+    (('chain', 'draw'), ('chain', 'draw', 'site', 'year'))
+    """
+    chains = whole_number("chains", chains)
+    draws = None if draws is None else whole_number("draws", draws)
+    writer = StoreWriter.at(store, "fit", resume=resume, overwrite=overwrite)
+    previous = writer.previous if writer else {}
+    seed = seed_or_random(previous.get("seed") if seed is None else seed)
+    if writer and writer.replaces and isinstance(survey, xr.DataArray):
+        survey = survey.compute()  # it may be a lazy view of the very store
+    bound = bind(model, survey)
+    layout = Layout(bound, bound.sampler(), chains)
+    if warmup is None:
+        warmup = previous.get("warmup", layout.sampler.warmup)
+    run = Run(layout, seed, whole_number("warmup", warmup, least=0), draws)
+    attrs, location = run.attrs(), writer.location if writer else None
+    if writer:
+        writer.require_same(attrs, SAME_RUN)
+        check_length(draws, json.loads(previous.get("draw_targets", "[]")), writer.location.url)
+    with scheduler(client) as workers:
+        run.require_room(workers, location)
+        if bound.members:
+            stored = {key: previous[key] for key in WEIGHT_ATTRS if key in previous}
+            attrs |= stored or weigh(bound, seed, workers, progress)
+            bound.weights = json.loads(str(attrs["weights"]))
+            run = replace(run, layout=Layout(bound, bound.sampler(), chains))
+        trace = StoreTrace(run.layout, writer) if writer else MemoryTrace(run.layout)
+        remarks = str(attrs.get("weighting_warning", "")).splitlines()
+        with resumable(location.url if location else None):
+            fit, doubts = run.complete(trace, attrs, workers, progress, remarks)
+    for message, category in doubts:
+        warn(message, category)
+    return fit

@@ -1,0 +1,1 @@
+"""Several models as one: each draw of the fit stands for one member, and every verb follows it."""

@@ -1,0 +1,182 @@
+"""An ensemble on a survey: each verb's request goes to the member that a draw stands for."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.models.ensemble.names import DRAWN, by_member, own, own_data, prefix, prefixed
+from metapop.models.ensemble.predictions import mixed_predictions
+from metapop.models.ensemble.sampler import EnsembleSampler
+from metapop.models.formula import Rows
+from metapop.models.protocol import (
+    Arrays,
+    BoundModel,
+    Dynamics,
+    Encodings,
+    Landscape,
+    Model,
+    Review,
+    Sampler,
+    of_member,
+)
+from metapop.models.scalars import Setting
+
+
+@contextmanager
+def _naming(member: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(of_member(member, str(error))) from error
+
+
+class BoundEnsemble(BoundModel):
+    def __init__(
+        self,
+        model: Model,
+        members: Mapping[str, Model],
+        weights: Mapping[str, float] | None,
+        survey: xr.DataArray,
+        encodings: Encodings | None,
+    ) -> None:
+        self.model, self.weights, bound = model, weights, {}
+        for name, member in members.items():
+            with _naming(name):
+                bound[name] = member.bind(survey, encodings and own(name, encodings))
+        self.members = bound
+        self.survey = next(iter(bound.values())).survey
+        species = {name: np.ravel(b.survey.coords.get("species", ())) for name, b in bound.items()}
+        if len({tuple(names) for names in species.values()}) > 1:
+            raise InputError(
+                f"The members {listing(species)} must cover the same species, in the same roles."
+            )
+        self.encodings = {
+            key: item
+            for name, b in bound.items()
+            for key, item in prefixed(name, b.encodings).items()
+        }
+
+    def _weights(self) -> Mapping[str, float]:
+        """Equal until they are stacked."""
+        return self.weights or dict.fromkeys(self.members, 1 / len(self.members))
+
+    def priors(self) -> Mapping[str, Setting]:
+        each = (prefixed(name, bound.priors()) for name, bound in self.members.items())
+        return {key: setting for priors in each for key, setting in priors.items()}
+
+    def sampler(self) -> Sampler:
+        samplers = {}
+        for name, bound in self.members.items():
+            with _naming(name):
+                samplers[name] = bound.sampler()
+        return EnsembleSampler(samplers, self._weights())
+
+    def review(self, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
+        attrs, warnings, weak = dict[str, str | float](), list[str](), list[str]()
+        for name, bound in self.members.items():
+            review = bound.review(own_data(name, posterior), own_data(name, latent))
+            attrs |= prefixed(name, review.attrs)
+            warnings += [of_member(name, message) for message in review.warnings]
+            weak += [
+                prefix(name) + key for key in str(review.attrs.get("mostly_prior", "")).split()
+            ]
+        return Review(attrs | {"mostly_prior": " ".join(weak)}, tuple(warnings))
+
+    def as_draw(self, parameters: Mapping[str, object], rng: np.random.Generator) -> xr.Dataset:
+        """A fit's draw says whose it is. Otherwise, one of those with values is drawn by weight."""
+        names = list(self.members)
+        if DRAWN in parameters:
+            shares = np.arange(len(names)) == np.asarray(parameters[DRAWN])
+        else:
+            given = {str(key): value for key, value in parameters.items()}
+            starts = tuple(map(prefix, names))
+            if foreign := [key for key in given if not key.startswith(starts)]:
+                raise InputError(
+                    f"parameters names {listing(foreign)}, but an ensemble's start with their "
+                    f"member: {listing(starts)}."
+                )
+            shares = np.array([self._weights()[name] * bool(own(name, given)) for name in names])
+        if not shares.any():
+            raise InputError(
+                "parameters has no values for a member with any weight. Give a draw of a fit, or "
+                f"values under names such as '{prefix(names[0])}p'."
+            )
+        place = int(rng.choice(len(names), p=shares / shares.sum()))
+        name = names[place]
+        with _naming(name):
+            draw = self.members[name].as_draw(
+                _own_draw(name, parameters)
+                if isinstance(parameters, xr.Dataset)
+                else own(name, parameters),
+                rng,
+            )
+        labels = {key: prefix(name) + str(key) for key in draw if key != "z"}
+        return draw.rename_vars(labels).assign({DRAWN: place})
+
+    def _drawn(self, draw: xr.Dataset) -> tuple[BoundModel, xr.Dataset]:
+        name = list(self.members)[int(draw[DRAWN])]
+        return self.members[name], _own_draw(name, draw)
+
+    def simulate(self, draw: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        bound, draw = self._drawn(draw)
+        return bound.simulate(draw, rng)
+
+    def conditionals(self, draw: xr.Dataset, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bound, draw = self._drawn(draw)
+        return bound.conditionals(draw, z)
+
+    def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
+        found = mixed_predictions(self.members, draws, newdata)
+        if not found and not json.loads(found.attrs.get("skipped", "{}")):
+            raise self._lacks("prediction that all its members make")
+        return found
+
+    def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
+        parts = [
+            (rows, bound.detection(values, visits, rng))
+            for bound, rows, values in by_member(self.members, draws)
+        ]
+        found = np.empty((len(draws[DRAWN]), *parts[0][1].shape[1:]))
+        for rows, values in parts:
+            found[rows] = values
+        return found
+
+    def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        redrawn = np.empty_like(z)
+        for bound, rows, values in by_member(self.members, draws):
+            redrawn[rows] = bound.redraw_states(values, z[rows], rng)
+        return redrawn
+
+    def dynamics(self, landscape: Landscape) -> Dynamics:
+        dynamics = {}
+        for name, bound in self.members.items():
+            with _naming(name):
+                barriers = landscape.member_barriers.get(name)
+                dynamics[name] = bound.dynamics(replace(landscape, barriers=barriers))
+        return EnsembleDynamics(dynamics)
+
+
+def _own_draw(member: str, draw: xr.Dataset) -> xr.Dataset:
+    parameters = own_data(member, draw)
+    return parameters.assign(z=draw["z"].variable) if "z" in draw else parameters
+
+
+class EnsembleDynamics:
+    def __init__(self, members: Mapping[str, Dynamics]) -> None:
+        self.members = members
+        self.cost = sum(dynamics.cost for dynamics in members.values()) / len(members)
+        self.memory = max(dynamics.memory for dynamics in members.values())
+
+    def advance(
+        self, draws: Arrays, keys: np.ndarray, first_step: int, until: np.ndarray, z: np.ndarray
+    ) -> None:
+        for dynamics, rows, values in by_member(self.members, draws):
+            states = np.ascontiguousarray(z[rows])
+            dynamics.advance(values, keys[rows], first_step, until[rows], states)
+            z[rows] = states

@@ -1,0 +1,40 @@
+"""One member's fit, taken out of its ensemble's."""
+
+import json
+
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.io.stores.version import stamp
+from metapop.models.ensemble.names import own, own_data
+from metapop.models.protocol import of_member
+from metapop.models.serialize import member_to_json
+
+_OF_THE_RUN = ("inference_library", "data_fingerprint", "seed", "chains", "warmup", "draws_asked")
+
+
+def member_fit(fit: xr.DataTree, name: str) -> xr.DataTree:
+    """Laid out as `sample` would have, and as lazy as `fit`."""
+    if not isinstance(fit, xr.DataTree) or "weights" not in fit.attrs:
+        raise InputError("Expected the fit of an ensemble, from mp.sample or mp.open.")
+    if name not in (names := list(json.loads(fit.attrs["weights"]))):
+        raise InputError(f"The ensemble has no member {name!r}. Choose from {listing(names, 20)}.")
+    attrs = {str(key): value for key, value in fit.attrs.items()}
+    groups = {key: child.to_dataset() for key, child in fit.children.items()}
+    model, matrices = member_to_json(attrs["model"], groups.pop("constant_data", {}), name)
+    order = own(name, dict.fromkeys(groups["posterior"].attrs["variables"].split()))
+    for key in groups.keys() & {"posterior", "sample_stats", "latent"}:
+        labels = {dim: groups[key][dim] for dim in ("chain", "draw") if dim in groups[key].dims}
+        groups[key] = own_data(name, groups[key]).assign_coords(labels)
+    groups["posterior"] = groups["posterior"].assign_attrs(variables=" ".join(order))
+    label, warnings = of_member(name, ""), attrs.get("warnings", "").splitlines()
+    root = {key: attrs[key] for key in (*stamp("fit"), *_OF_THE_RUN)} | own(name, attrs)
+    root |= {
+        "model": model,
+        "encodings": json.dumps(own(name, json.loads(attrs["encodings"]))),
+        "warnings": "\n".join(line[len(label) :] for line in warnings if line.startswith(label)),
+    }
+    if "unconverged_members" in attrs:
+        root["converged"] = int(name not in json.loads(attrs["unconverged_members"]))
+    groups |= {"constant_data": matrices} if matrices else {}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})

@@ -1,0 +1,52 @@
+"""Where an ensemble's fit keeps what belongs to each member: `alpha` of "ifm" is `ifm.alpha`."""
+
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from metapop.models.protocol import Arrays
+
+T = TypeVar("T")
+DRAWN = "drawn_member"  # the place, among the members, of the one that a draw stands for
+COMMON_DIMS = ("species", "site", "year", "transition")  # the survey's, so alike in all members
+
+
+def prefix(member: str) -> str:
+    """Without what Zarr, NetCDF or a list of names would trip on."""
+    return re.sub(r"\W+", "_", member).strip("_") + "."
+
+
+def prefixed(member: str, items: Mapping[str, T]) -> dict[str, T]:
+    start = prefix(member)
+    return {start + name: item for name, item in items.items()}
+
+
+def prefixed_dim(member: str, dim: str) -> str:
+    return dim if dim in COMMON_DIMS else prefix(member) + dim
+
+
+def own(member: str, items: Mapping[str, T]) -> dict[str, T]:
+    start = prefix(member)
+    return {name[len(start) :]: item for name, item in items.items() if name.startswith(start)}
+
+
+def own_data(member: str, data: xr.Dataset) -> xr.Dataset:
+    """The member's variables and dimensions, under the names that it gives them."""
+    start = prefix(member)
+    data = data[[name for name in data if str(name).startswith(start)]]
+    names: dict[Hashable, str] = {
+        name: str(name).removeprefix(start)
+        for name in (*data.variables, *data.dims)
+        if str(name).startswith(start)
+    }
+    return data.rename(names)
+
+
+def by_member(members: Mapping[str, T], draws: Arrays) -> Iterator[tuple[T, np.ndarray, Arrays]]:
+    """For each member that some draws stand for: its item, those rows, and its own parameters."""
+    for place, (name, item) in enumerate(members.items()):
+        if len(rows := np.flatnonzero(draws[DRAWN] == place)):
+            yield item, rows, {key: values[rows] for key, values in own(name, draws).items()}
