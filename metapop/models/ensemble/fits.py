@@ -6,7 +6,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.stores.version import stamp
-from metapop.models.ensemble.names import own, own_data
+from metapop.models.ensemble.names import own, own_data, prefix
 from metapop.models.protocol import of_member
 from metapop.models.serialize import member_to_json
 
@@ -27,7 +27,8 @@ def member_fit(fit: xr.DataTree, name: str) -> xr.DataTree:
         labels = {dim: groups[key][dim] for dim in ("chain", "draw") if dim in groups[key].dims}
         groups[key] = own_data(name, groups[key]).assign_coords(labels)
     groups["posterior"] = groups["posterior"].assign_attrs(variables=" ".join(order))
-    label, warnings = of_member(name, ""), attrs.get("warnings", "").splitlines()
+    label = of_member(name, "")
+    warnings = attrs.get("warnings", "").replace(f" for {prefix(name)}", " for ").splitlines()
     root = {key: attrs[key] for key in (*stamp("fit"), *_OF_THE_RUN)} | own(name, attrs)
     root |= {
         "model": model,

@@ -68,6 +68,7 @@ def test_a_member_is_the_fit_that_it_would_have_had_alone(survey, members):
     assert own.attrs.keys() == alone.attrs.keys() - {"input_digest"}
     assert all(own.attrs[key] == alone.attrs[key] for key in ("model", "encodings", "converged"))
     assert own.attrs["warnings"].startswith("The chains have not converged")
+    assert "steady" not in own.attrs["warnings"]
     for group in alone.children:
         assert own[group].to_dataset().coords.to_dataset().equals(alone[group].coords.to_dataset())
         assert {n: v.dims for n, v in own[group].items()} == {
@@ -145,7 +146,7 @@ def test_a_store_keeps_members_in_order_with_their_own_matrices(survey, tmp_path
         assert list(Fitted(stored).model.members.items()) == list(members.items())
         for group in "posterior", "latent":
             xr.testing.assert_equal(stored[group].to_dataset(), whole[group].to_dataset())
-    own = mp.open(mp.write(mp.Ensemble.member(resumed, "far"), tmp_path / "far.zarr"))
+    own = mp.open(mp.write(mp.Ensemble.member(resumed, "far"), tmp_path / "far.nc"))
     assert Fitted(own).model == members["far"]
 
     def futures(scenario):
