@@ -22,7 +22,7 @@ WEIGHT_ATTRS = ("weights", "weighting", "weighting_warning")
 FEWEST_YEARS = 5  # surveyed
 MOST_HELD_OUT = 5  # years, and no more than a third of them
 # A year's sites rise and fall together, so the evidence is counted in years, not in site-years.
-PRIOR_YEARS = 2
+PRIOR_YEARS = 1
 CHAINS, DRAWS, REPLICATES = 2, 200, 1200
 
 
@@ -31,7 +31,8 @@ def weigh(
 ) -> dict[str, str]:
     """The fit's attributes: the `weights` as JSON, and a sentence on the `weighting`."""
     if bound.weights is not None:
-        return {"weights": json.dumps(dict(bound.weights)), "weighting": "The weights were given."}
+        text = "The weights were set in advance."
+        return {"weights": json.dumps(dict(bound.weights)), "weighting": text}
     names, survey = list(bound.members), bound.survey.compute()
     equal, years = json.dumps(dict.fromkeys(names, 1 / len(names))), surveyed_years(survey)
     if len(years) < FEWEST_YEARS:

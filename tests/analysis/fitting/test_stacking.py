@@ -44,8 +44,8 @@ def test_the_best_mixture_is_the_one_behind_the_outcomes():
 
 
 def test_the_true_model_is_favored_but_not_to_the_exclusion_of_the_other(fit):
-    # Three years are held out, against two years' worth of equal weights.
-    assert 0.7 < weights(fit)["area"] < (3 + 2 / 2) / (3 + 2)
+    # Three years are held out, against one year's worth of equal weights.
+    assert 0.75 < weights(fit)["area"] < (3 + 1 / 2) / (3 + 1)
     assert "forecasts of 2022 to 2024, fitted up to 2021" in fit.attrs["weighting"]
     assert list(fit.posterior["weight"].values[0, 0]) == list(weights(fit).values())
 
