@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import InputError
-from metapop.models.formula.cells import Cells
+from metapop.models.formula.cells import AXES, Cells
 
 QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
 NAME = r"[^\W\d][\w.]*"
@@ -188,6 +188,11 @@ class Evaluator:
         """One number for each cell."""
         if called(factor.tree) in _OUTERMOST:
             raise InputError(f"{self.context}: {factor.label} must be one number here.")
+        if factor.label in AXES:
+            number = "trend" if factor.label == "year" else f"I({factor.label})"
+            raise InputError(
+                f"{self.context}: {factor.label} is a category. For a number, write {number}."
+            )
         return self.finite(self.number(factor.tree)[..., None], factor.label)[..., 0]
 
     def value(self, tree: Any) -> np.ndarray:

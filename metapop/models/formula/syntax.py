@@ -103,7 +103,10 @@ def _expand(body: str) -> tuple[bool, tuple[tuple[Factor, ...], ...]]:
 
     unquoted = re.sub(QUOTED, "x", body)
     if re.search(r"(?<![\w.])\(\s*[\w.+ ]+\||(?<![\w.])(s|spatial|ar1|offset)\s*\(", unquoted):
-        raise ValueError("a random effect or an offset is a term of its own, as in + (1|group)")
+        raise ValueError(
+            "a random effect or an offset is a term of its own, and a group is a plain name, "
+            "as in + (1|group)"
+        )
     if re.search(r"(?<![\w.)])\.(?![\w.])", unquoted):
         raise ValueError("a dot does not stand for all covariates here; name each one")
     with contextlib.suppress(SyntaxError):  # formulaic has more spellings, and its own messages
@@ -111,7 +114,9 @@ def _expand(body: str) -> tuple[bool, tuple[tuple[Factor, ...], ...]]:
     try:
         parsed = DefaultFormulaParser(feature_flags=set()).get_terms(body)
     except FormulaicError as error:
-        raise ValueError(str(error).splitlines()[0]) from None
+        if "`|`" in (reason := str(error).splitlines()[0]):
+            reason = "a random effect needs its brackets, as in + (1|group)"
+        raise ValueError(reason) from None
     intercept, terms = False, []
     for term in sorted(getattr(parsed, "root", parsed), key=lambda term: len(term.factors)):
         kinds = [factor.eval_method.value for factor in term.factors]

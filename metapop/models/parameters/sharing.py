@@ -2,7 +2,8 @@
 
 from metapop.errors import InputError, listing
 from metapop.models.description import Shared
-from metapop.models.formula import Design, parse
+from metapop.models.formula import Design
+from metapop.models.formula.expressions import split_terms
 from metapop.models.parameters.labels import squeezed
 from metapop.models.parameters.predictors import Predictors, shared_effects
 
@@ -20,6 +21,13 @@ def _columns(design: Design, term: str) -> dict[str, int]:
     return {":".join(sorted(design.terms[k].split(":"))): k for k in columns}
 
 
+def _fixed_terms(key: str) -> list[str]:
+    """Those that a key names. A spline's slope is not among them, as its bends have a loading."""
+    if not shared_effects(key):
+        return [key]
+    return [piece for _, piece in split_terms(key) if not shared_effects(piece)]
+
+
 def owners(predictors: Predictors, shared: Shared) -> dict[tuple[str, int], tuple[str, int]]:
     """For each parameter's each column, the first that has the same coefficient."""
     designs = predictors.designs
@@ -28,7 +36,7 @@ def owners(predictors: Predictors, shared: Shared) -> dict[tuple[str, int], tupl
     for term, names in (
         (term, names)
         for key, sets in shared.items()
-        for term in (parse(f"~ {key}").labels if shared_effects(key) else [key])
+        for term in _fixed_terms(key)
         for names in sets
     ):
         columns = {}

@@ -43,8 +43,8 @@ class Effect(ABC):
 
     def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> "Levels":
         """`known` has the fitted levels. Others are refused, unless they may `extend` those."""
-        units = _axis(self.groups, evaluator, known, extend)
-        years = _axis(("year",) * self.yearly, evaluator, known, extend)
+        units = axis_of(self.groups, evaluator, known, extend)
+        years = axis_of(("year",) * self.yearly, evaluator, known, extend)
         return Levels(self, *units, *years)
 
     def links(self, levels: "Levels", first: int, count: int, jointly: bool) -> np.ndarray:
@@ -131,7 +131,8 @@ class Levels:
         if self.shape is None:
             return values
         shapes = np.log(shapes) if self.shape.logged else np.array(shapes, float)
-        parts = [(values[:, :, :years], units), (values[:, :, years:], 0)]
+        # New units come last, so that adding one leaves the others' levels as they were.
+        parts = [(values[:, :units, years:], 0), (values, units)]
         for part, first in [(values.swapaxes(1, 2), years)] if self.effect.links_years else parts:
             if part[:, first:].size:
                 ends = shapes.min(), shapes.max()
@@ -158,7 +159,7 @@ def pack(effects: Sequence[Packing]) -> layout.Effects:
     return layout.Effects(np.ascontiguousarray(table, np.int64), links, nodes, weights)
 
 
-def _axis(
+def axis_of(
     names: Sequence[str], evaluator: Evaluator, known: dict[str, list[str]], extend: bool
 ) -> Axis:
     cells, key = evaluator.cells, ":".join(names)

@@ -1,5 +1,6 @@
 """Independent effects of groups: (1|g), (1|a:b), (1|a/b), (0 + x|g) and (1 + x||g)."""
 
+import ast
 import re
 from dataclasses import replace
 
@@ -12,6 +13,14 @@ _GROUP = rf"\s*(?:{NAME}|`[^`]+`)\s*"
 _TERM = re.compile(rf"\((.+?)(\|\|?)({_GROUP}(?:[:/]{_GROUP})*)\)", re.DOTALL)
 
 
+def _slope(text: str) -> Factor:
+    """R would expand a * b into three slopes, so it is not taken for a product."""
+    slope = Factor.of(text.replace(":", "*") if "`" not in text else text)
+    if not isinstance(slope.tree, ast.Name | ast.Call):
+        raise ValueError(f"{text} is not one slope; put arithmetic in I(...), as in I(a * b)")
+    return slope
+
+
 class Grouped(Effect):
     @classmethod
     def read(cls, term: str) -> list[Effect]:
@@ -19,7 +28,7 @@ class Grouped(Effect):
             return []
         pieces = [sign.strip("+") + piece for sign, piece in split_terms(match[1])]
         intercept = not {"0", "-1"} & set(pieces)
-        slopes = [Factor.of(piece) for piece in pieces if piece not in ("0", "1", "-1")]
+        slopes = [_slope(piece) for piece in pieces if piece not in ("0", "1", "-1")]
         if intercept + len(slopes) != 1 and (match[2] == "|" or not slopes):
             raise ValueError(
                 f"{term} must have one intercept or one slope, as effects are not correlated "

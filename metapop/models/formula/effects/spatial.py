@@ -10,7 +10,7 @@ import numpy as np
 
 from metapop.errors import InputError
 from metapop.models.formula.cells import Rows
-from metapop.models.formula.effects.base import Effect, Levels
+from metapop.models.formula.effects.base import Effect, Levels, axis_of
 from metapop.models.formula.expressions import Evaluator, Factor
 from metapop.models.scalars import POSITIVE, Scalar
 from metapop.priors import LogUniform
@@ -44,7 +44,9 @@ class Spatial(Effect):
                 f"{evaluator.context} needs the sites' locations, and the survey has none. Give "
                 "mp.read_sites a GIS file, or a table with x and y or lon and lat."
             )
-        levels = super().on(evaluator, known, extend or (located and new_rows and not self.yearly))
+        if located and new_rows and cells.has("site"):  # new places, but no new years
+            known["site"] = list(axis_of(self.groups, evaluator, known, extend=True)[0])
+        levels = super().on(evaluator, known, extend)
         if located and not cells.has("site"):
             unit = len(levels.units) + np.arange(cells.shape[0]).reshape(-1, 1, 1)
             levels = replace(levels, units=(*levels.units, *["new"] * unit.size), unit=unit)

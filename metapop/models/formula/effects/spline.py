@@ -25,6 +25,8 @@ class Spline(Effect):
     def read(cls, term: str) -> list[Effect | str]:
         if not (match := re.fullmatch(r"s\s*\((.+?)(?:,\s*k\s*=\s*(\d+)\s*)?\)", term, re.DOTALL)):
             return []
+        if re.fullmatch(r"[^()`]*,.*|.*,[^()`]*", match[1], re.DOTALL):
+            raise ValueError(f"{term} should read s(x) or s(x, k=5), with one covariate")
         x, knots = Factor.of(match[1].strip()), int(match[2] or KNOTS)
         if not 3 <= knots <= MOST_KNOTS:
             raise ValueError(f"s() takes k from 3 to {MOST_KNOTS}")
