@@ -78,7 +78,7 @@ def advising(args: argparse.Namespace, survey: xr.DataArray) -> Iterator[None]:
     except InputError as error:
         flags = options.fit_flags(args) | {"area": "--area", "area_unit": "--area-unit"}
         advice = options.hint(str(error), flags)
-        lacks_map = not {"area_ha", "x_km"} <= set(survey.coords) and not args.distances
+        lacks_map = "x_km" not in survey.coords and not args.distances
         if survey.sizes["year"] == 1 and args.model in ("ifm", "dynamic"):
             advice += "\nFor one season, there is --model occupancy."
         elif args.model == "ifm" and lacks_map:

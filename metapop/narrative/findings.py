@@ -156,8 +156,8 @@ def _is_telling(view: FitView, name: str) -> bool:
     """Whether there is an estimate, and it speaks of areas like those surveyed."""
     centers = view.rows(name)["center"].dropna()
     if len(centers) and name in _SENTENCES["Area"]:
-        area, areas = 1 if name == "mu" else centers.max(), view.survey["area_ha"]
-        return bool(areas.min() <= area <= areas.max())
+        area, areas = 1 if name == "mu" else centers.max(), view.survey.coords.get("area_ha")
+        return areas is not None and bool(areas.min() <= area <= areas.max())
     return bool(len(centers))
 
 
@@ -251,6 +251,8 @@ def _effects(view: FitView) -> Iterator[str]:
         yield f"For {unclear} of {len(rows)} covariate terms, the interval includes zero."
     if terms[rows.index].str.contains(r"\*\*|:|poly").any():
         yield "Powers and interactions act together, so judge those by their curves."
+    if any(f"{k}_effect_s_" in str(name) for k in formulas(view.model) for name in view.parameters):
+        yield "A spline's slope is only its overall trend, so judge it by its curve."
 
 
 def plainly(view: FitView, name: str) -> str:

@@ -47,7 +47,7 @@ class Curves:
         view, survey = self.view, self.view.survey
         texts = [text for text in formulas(view.model).values() if text.lstrip().startswith("~")]
         names = [name for text in texts for name in parse(text).fixed_covariates]
-        names += ["area_ha"] * (view.connectivity is not None)
+        names += ["area_ha"] * bool(view.bound.area_exponents)
         observed = {}
         for name in dict.fromkeys("year" if name == "trend" else name for name in names):
             values = surveyed_years(survey) if name == "year" else survey[name].values.ravel()
