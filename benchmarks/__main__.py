@@ -23,6 +23,7 @@ MODULES = (
     "workers",
     "first_result",
     "dynamic",
+    "effects",
     "selection",
     "many_sites",
     "ranking",
