@@ -36,7 +36,7 @@ def test_ranks_are_uniform_only_for_the_truth_behind_the_survey(name, monkeypatc
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is mostly prior:metapop.MetapopWarning")
-@pytest.mark.parametrize("name", [name for name in cases() if "IFM" in name and "tree" not in name])
+@pytest.mark.parametrize("name", [n for n in cases() if n.startswith("IFM") and "tree" not in n])
 def test_a_larger_survey_recovers_the_parameters(name):
     case, rng = cases()[name], np.random.default_rng(1)
     same_sites = case.model.barriers is not None

@@ -59,7 +59,7 @@ def draw(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             gap = (values.to_numpy()[:, None] <= grid).mean(axis=0) - grid
             color, label = (STYLES[key], key) if key in STYLES else ("0.55", "parameters")
             ax.plot(grid, gap, color=color, lw=1.3 if key in STYLES else 0.5, label=label)
-        ax.set_title(name, fontsize=9)
+        ax.set_title(name.replace(": ", ":\n"), fontsize=9)
         ax.tick_params(labelsize=8)
     for ax in panels[len(tables) :]:
         ax.remove()

@@ -200,6 +200,75 @@ def _independent_cases() -> dict[str, Case]:
     return {name: Case(*parts, thin=10) for name, parts in cases.items()}
 
 
+def _effect_cases() -> dict[str, Case]:
+    """Each structured term, shared effects and the cloglog link, in both samplers."""
+    reach, loading, rho = LogUniform(0.7, 8), Normal(0.5, 0.7), Uniform(-1, 1)
+    low = Normal(-0.7, 0.5)
+
+    def fields(first: str, second: str) -> tuple[dict[str, Any], dict[str, Any]]:
+        arguments = {
+            first: "~ spatial(site)",
+            second: "~ spatial(site) + spatial(site, by=year)",
+            "shared": {"spatial(site)": [first, second]},
+        }
+        priors: dict[str, Any] = {f"loading_{second}_spatial": loading}
+        for name in f"{first}_spatial", f"{second}_spatial_year":
+            priors |= {f"sd_{name}": HalfNormal(1.2), f"range_{name}": reach}
+        return arguments, priors
+
+    def curves(first: str, second: str) -> tuple[dict[str, Any], dict[str, Any]]:
+        arguments = {
+            first: "~ ar1(year) + s(quality, k=6)",
+            second: "~ (1 + rain||region) + offset(0.5 * quality)",
+            "p": "~ (1|region:year)",
+            "link": {first: "cloglog", "p": "cloglog"},
+        }
+        scales = [f"{first}_year", f"{first}_s_quality", f"{second}_region"]
+        scales += [f"{second}_rain_region", "p_region_year"]
+        priors = {f"rho_{first}_year": rho, f"{first}_coef": SLOPE, "p_coef": Normal(0, 0.4)}
+        return arguments, priors | {f"sd_{name}": SCALE for name in scales}
+
+    def ifm(arguments: dict[str, Any], priors: dict[str, Any], without: str = "") -> Case:
+        return Case(_ifm(**arguments, add=priors, without=without), design(sites=30), thin=15)
+
+    def dynamic(arguments: dict[str, Any], priors: dict[str, Any]) -> Case:
+        priors = {f"{name}_coef": SLOPE for name in ("psi1", "phi", "gamma", "p")} | priors
+        model = mp.DynamicOccupancy(**{"p": "~ 1"} | arguments, priors=priors)
+        return Case(model, design(sites=30), thin=6)
+
+    sides, nested = ("colonization", "extinction"), "~ (1|region/site)"
+    logistic = ifm(
+        dict.fromkeys(("psi1", *sides), nested)
+        | {"transitions": "logistic", "shared": {nested[2:]: [*sides, "psi1"]}}
+        | {"link": dict.fromkeys(("psi1", *sides), "cloglog")},
+        {f"{name}_coef": low for name in ("psi1", *sides)}
+        | {"colonization_slope": Normal(0.7, 0.3), "extinction_slope": Normal(-0.3, 0.3)}
+        | {"sd_colonization_region": SCALE, "sd_colonization_region_site": SCALE}
+        | {f"loading_{name}_region_region_site": loading for name in ("extinction", "psi1")},
+        without="delta mu chi psi1",
+    )
+    two_species = mp.TwoSpecies(
+        *SPECIES,
+        **{"psiA": nested, "psiBA": nested, "psiBa": "psiBA", "pA": "~ offset(0.5 * wind)"},
+        **{"rA": "pA", "rBA": "pB", "rBa": "pB"},
+        shared={nested[2:]: ["psiA", "psiBA"]},
+        link={"psiA": "cloglog", "pA": "cloglog"},
+        priors={f"{name}_coef": SLOPE for name in ("psiA", "psiBA", "pA", "pB")}
+        | {"sd_psiA_region": SCALE, "sd_psiA_region_site": SCALE}
+        | {"loading_psiBA_region_region_site": loading},
+    )
+    return {
+        "Effects in the IFM: fields": ifm(*fields(*sides)),
+        "Effects in the IFM: AR(1), spline, slopes": ifm(*curves(*sides), without="p"),
+        "Effects in the logistic IFM: nested, shared": logistic,
+        "Effects in dynamic occupancy: fields": dynamic(*fields("phi", "gamma")),
+        "Effects in dynamic occupancy: AR(1), spline, slopes": dynamic(*curves("phi", "gamma")),
+        "Effects in two species: nested, shared": Case(
+            two_species, design(sites=30, years=3, species=True), thin=6
+        ),
+    }
+
+
 @cache
 def cases() -> dict[str, Case]:
-    return _ifm_cases() | _independent_cases()
+    return _ifm_cases() | _independent_cases() | _effect_cases()

@@ -69,6 +69,18 @@ def test_logistic_turnover_is_two_logistic_regressions(steady):
     np.testing.assert_allclose(future.occupancy[:, 1], expected, atol=0.05)
 
 
+def test_logistic_turnover_takes_an_offset_and_a_link(steady):
+    z = steady.z.values > 0
+    log_s, empty = np.log(plain.connectivity(steady, z[:, :-1], KERNEL)), ~z[:, :-1]
+    offset = (0.3 * steady.quality.values[:, None] + 0 * log_s)[empty]
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    gains = sm.GLM(z[:, 1:][empty], sm.add_constant(log_s[empty]), family, offset=offset).fit()
+    arguments = {"colonization": "~ offset(0.3 * quality)", "link": {"colonization": "cloglog"}}
+    fit = mp.estimate(mp.IFM(**arguments, priors=KERNEL), steady, method="logistic")
+    found = [*fit.colonization_coef, fit.colonization_slope]
+    np.testing.assert_allclose(found, gains.params, atol=1e-3)
+
+
 def test_nonlinear_turnover_finds_the_plain_maximum(steady):
     def cost(logs):
         return -plain.transition_loglik(

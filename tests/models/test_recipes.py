@@ -1,0 +1,164 @@
+"""A new effect, observation model or process is one description, and then works in the verbs."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import metapop as mp
+from metapop.models import fitted
+from metapop.models.formula.effects import KINDS
+from metapop.models.formula.effects.base import Effect
+from metapop.models.hmm.description import IndependentModel
+from metapop.models.hmm.structure import Observation, Process, read_detections
+from metapop.models.scalars import POSITIVE, Scalar
+from tests.models.effects import dense
+from tests.models.ifm import plain
+from tests.models.marks import WEAK_DATA
+
+RANGE = Scalar("range", mp.priors.LogUniform(0.5, 10), "sites", POSITIVE, logged=True)
+
+
+class Transect(Effect):
+    """Effects whose correlation decays along the order of the sites."""
+
+    shape_name = "range"
+
+    @classmethod
+    def read(cls, term):
+        return [cls(term, "transect", ("site",))] if term == "transect(site)" else []
+
+    def on(self, evaluator, known, extend):
+        return replace(super().on(evaluator, known, extend), shape=RANGE)
+
+    def links(self, levels, first, count, jointly):
+        return (np.arange(first, count)[:, None] - [0, 1]).clip(0)
+
+    def weights(self, levels, links, shape):
+        rho = np.exp(-1 / np.exp(shape)) * (links[:, 0] > 0)
+        return np.column_stack([np.sqrt(1 - rho**2), rho])
+
+
+@dataclass(frozen=True, kw_only=True)
+class FalseDetections(IndependentModel):
+    psi: str = "~ 1"
+    p: str = "~ 1"
+    fp: str = "~ 1"
+    shared: Mapping | None = None
+    link: Mapping | None = None
+    priors: Mapping | None = None
+
+    title, process = "Occupancy with false detections", mp.Occupancy.process
+    observation = Observation(
+        {"p": "detection", "fp": "false detection"}, {"empty": ("fp",), "occupied": ("p",)}
+    )
+
+
+def with_young(survey):
+    codes = read_detections(survey)
+    return np.concatenate([codes, np.where(codes < 0, -1, codes * survey["young"].values)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Breeding(IndependentModel):
+    psi1: str = "~ 1"
+    gamma: str = "~ 1"
+    phi: str = "~ 1"
+    phi_breeding: str = "~ 1"
+    R: str = "~ 1"
+    p: str = "~ 1"
+    delta: str = "~ 1"
+    shared: Mapping | None = None
+    link: Mapping | None = None
+    priors: Mapping | None = None
+
+    title = "Occupancy and breeding"
+    process = Process(
+        states={"empty": (0, 0), "present": (1, 0), "breeding": (1, 1)},
+        meanings={name: name for name in ("psi1", "gamma", "phi", "phi_breeding", "R")},
+        initial=("psi1", 0),
+        transitions={
+            "empty": ("gamma", 0),
+            "present": ("phi", (0, "R")),
+            "breeding": ("phi_breeding", (0, "R")),
+        },
+    )
+    observation = Observation(
+        {"p": "detection", "delta": "detection of young"},
+        {"empty": (0, 0), "present": ("p", 0), "breeding": ("p", (0, "delta"))},
+        with_young,
+    )
+
+
+@pytest.fixture(autouse=True)
+def registered(monkeypatch):
+    monkeypatch.setattr(fitted, "MODELS", (*fitted.MODELS, FalseDetections, Breeding))
+    KINDS.append(Transect)
+    yield
+    KINDS.remove(Transect)
+
+
+@WEAK_DATA
+@pytest.mark.parametrize("model", [mp.DynamicOccupancy, partial(mp.IFM, priors=plain.TRUTH)])
+def test_an_effect(model):
+    """Every site is seen to be occupied in every year, so only detection is uncertain."""
+    survey = plain.tiny_survey(["11 11 11", "11 11 10", "10 01 11", "10 01 01", "01 10 10"])
+    fit = mp.sample(model(p="~ 0 + transect(site)"), survey, chains=2, draws=3000, seed=1)
+    rng, count = np.random.default_rng(0), 100_000
+    sd, reach = abs(rng.normal(0, 2.5, count)), RANGE.default.distribution.rvs(count, rng)
+    effects, hits = dense.ar1(rng, sd, np.exp(-1 / reach), 5), survey.sum(["year", "visit"]).values
+    weights = (expit(effects) ** hits * expit(-effects) ** (6 - hits)).prod(axis=1)
+    prior = {("sd_p_transect", ()): sd, ("range_p_transect", ()): reach}
+    prior |= {("p_effect_transect", (site,)): effects[:, site] for site in range(5)}
+    dense.assert_weighted_prior(fit.posterior, prior, weights)
+    found = mp.predict(fit, {"site": survey.site.values}, variables="p")["p"]
+    np.testing.assert_allclose(found, np.average(expit(effects), 0, weights), atol=0.015)
+
+
+def test_an_observation_model():
+    truth = {"psi": 0.4, "p": 0.7, "fp_coef": [-2.5, 0.6]}
+    blank, model = plain.blank_survey(1500, 1, visits=6, gaps=0.1), FalseDetections(fp="~ quality")
+    survey = mp.simulate(model, blank, truth, seed=1)
+    fit = mp.estimate(replace(model, priors={"p": 0.7}), survey)
+    assert (abs(fit["fp_coef"] - truth["fp_coef"]) < 3 * fit["fp_coef_se"]).all()
+    assert (fit["fp_coef_se"] < 0.1).all()
+    hits, made = survey.sum("visit").values[:, 0], survey.count("visit").values[:, 0]
+    fp, psi = (
+        expit(np.polyval(fit["fp_coef"].values[::-1], blank.quality.values)),
+        fit["psi"].item(),
+    )
+    there = psi * 0.7**hits * 0.3 ** (made - hits)
+    either = there + (1 - psi) * fp**hits * (1 - fp) ** (made - hits)
+    assert fit.attrs["loglik"] == pytest.approx(np.log(either).sum())
+    np.testing.assert_allclose(mp.predict(fit)["z"][:, 0], there / either)
+
+
+def test_a_process_with_three_states():
+    rng, survey = np.random.default_rng(0), plain.blank_survey(12, 3, gaps=0.2)
+    survey = (survey + (rng.random(survey.shape) < 0.5)).assign_coords(
+        young=(survey.dims, (rng.random(survey.shape) < 0.4) * (survey.year.values > 2001)[:, None])
+    )
+    rates = {"psi1": 0.5, "gamma": 0.3, "phi": 0.6, "phi_breeding": 0.9, "R": 0.4, "p": 0.7}
+    model = Breeding(priors=rates | {"delta": 0.55})
+    step = np.array([[0.7, 0.3, 0], [0.4, 0.36, 0.24], [0.1, 0.54, 0.36]])
+    result = np.array([[1, 0, 0, 1], [0.3, 0.7, 0, 1], [0.3, 0.315, 0.385, 1]])  # last: no visit
+    codes = (survey * (1 + survey.young)).fillna(3).values.astype(int)
+    joint = np.zeros((3, 12, 3))
+    for z in itertools.product(range(3), repeat=3):
+        chance = [0.5, 0.5, 0][z[0]] * step[z[0], z[1]] * step[z[1], z[2]]
+        seen = result[np.array(z)[:, None], codes].prod(axis=(1, 2))
+        joint[z, :, range(3)] += chance * seen
+    smoothed = joint / joint.sum(axis=0)
+    estimate = mp.estimate(model, survey)
+    assert estimate.attrs["loglik"] == pytest.approx(np.log(joint[..., 0].sum(axis=0)).sum())
+    np.testing.assert_allclose(estimate["state_probability"], smoothed, atol=1e-9)
+    fit = mp.sample(model, survey, chains=1, draws=4000, seed=1)
+    shares = [(fit.latent.z.values == state).mean(axis=(0, 1)) for state in range(3)]
+    np.testing.assert_allclose(shares, smoothed, atol=0.06)
+    future = mp.forecast(fit, years=1, replicates=4000, keep_states=True, seed=1)
+    shares = [(future["z"].isel(year=1).values == state).mean(axis=0) for state in range(3)]
+    np.testing.assert_allclose(shares, step.T @ smoothed[..., -1], atol=0.06)
