@@ -41,7 +41,7 @@ def side_by_side(
     """`job(scheduler)` for each job, without our warnings. The first that fails stops the rest."""
     with scheduler(client) as workers, warnings.catch_warnings():
         warnings.simplefilter("ignore", MetapopWarning)
-        if len(jobs) == 1 or isinstance(workers, _Share):
+        if len(jobs) < 2 or isinstance(workers, _Share):
             return [job(workers) for job in jobs]
         # Threads that enter one of these by different modules can find it half imported.
         for library in ("numba", "scipy.stats"):

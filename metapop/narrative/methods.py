@@ -7,7 +7,9 @@ import xarray as xr
 
 from metapop._version import __version__
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.futures.track_record import TrackRecord
 from metapop.models.display import settings, value_text
+from metapop.narrative import track_record
 from metapop.narrative.findings import method_name, weights_sentences
 from metapop.narrative.wording import series, year
 from metapop.priors import InverseGamma, Prior
@@ -19,7 +21,12 @@ R_HAT_PAPER = (
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "arviz-stats", "matplotlib")
 
 
-def paragraph(view: FitView, forecasts: dict[str, xr.Dataset], checked: xr.Dataset | None) -> str:
+def paragraph(
+    view: FitView,
+    forecasts: dict[str, xr.Dataset],
+    checked: xr.Dataset | None,
+    record: TrackRecord | None,
+) -> str:
     attrs, sentences = view.fit.attrs, [f"We fitted the {_name(view)} to {_data(view)}."]
     for key, member in view.members.items():
         sentences += [f"Member {key!r} was the {_name(member)}.", *_specification(member)]
@@ -47,6 +54,7 @@ def paragraph(view: FitView, forecasts: dict[str, xr.Dataset], checked: xr.Datas
             f"We checked the fit against {checked.attrs['replicates']:,} surveys simulated from it "
             f"(seed {checked.attrs['seed']})."
         )
+    sentences += track_record.methods(record)
     runs = {
         f"{future.sizes['replicate']:,} futures of {future.sizes['year'] - 1} years (seed "
         f"{future.attrs['seed']})": None

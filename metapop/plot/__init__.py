@@ -3,7 +3,7 @@
 from metapop.plot.chains import prior_posterior, quantiles, trace
 from metapop.plot.checks import check
 from metapop.plot.effects import effect
-from metapop.plot.futures import extinction, forecast
+from metapop.plot.futures import extinction, forecast, hindcast
 from metapop.plot.maps import network
 from metapop.plot.surveys import detections, occupancy
 
@@ -13,6 +13,7 @@ __all__ = [
     "effect",
     "extinction",
     "forecast",
+    "hindcast",
     "network",
     "occupancy",
     "prior_posterior",

@@ -1,4 +1,4 @@
-"""Forecasts, one or several side by side."""
+"""Forecasts, one or several side by side, and past ones beside what happened."""
 
 from collections.abc import Mapping
 
@@ -6,9 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from metapop.analysis.futures.origins import REFERENCES
 from metapop.analysis.futures.persistence import persistence
 from metapop.analysis.futures.scenarios import by_scenario
+from metapop.analysis.futures.track_record import with_origin
+from metapop.errors import InputError, listing
 from metapop.plot import style
+from metapop.survey import check_survey
 
 Forecasts = xr.Dataset | Mapping[str, xr.Dataset]
 
@@ -109,6 +113,74 @@ def extinction(
     # A floor keeps a negligible risk from filling the figure.
     ax.set_ylim(top=float(np.clip(1.08 * highest, 0.1, 1.02)))
     return _finish(ax, entries, style.sentence_case(risks[key].attrs["long_name"]), species)
+
+
+def hindcast(
+    result: xr.Dataset,
+    model: str | None = None,
+    *,
+    survey: xr.DataArray | None = None,
+    species: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Past forecasts of the sites with a detection, with 95% limits, beside what then happened.
+
+    Parameters
+    ----------
+    result
+        What `mp.hindcast` returned.
+    model
+        The name of the one to draw; by default the first.
+    survey
+        The hindcast's survey, to draw the fitted years too.
+    species
+        Which one, where there are two.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
+    >>> scores = mp.hindcast(fit, last_year=[2020, 2022], replicates=200, seed=1)
+    >>> [text.get_text() for text in mp.plot.hindcast(scores).get_legend().get_texts()]
+    ['Observed', 'From 2020', 'From 2022']
+    """
+    if not isinstance(result, xr.Dataset) or "total_lower" not in result:
+        raise InputError("Expected a hindcast. Pass what mp.hindcast returned.")
+    if "model" in result.dims:
+        names = [name for name in result["model"].values.tolist() if name not in REFERENCES]
+        if model not in (None, *names):
+            raise InputError(f"model={model!r} has no forecast here. Use one of {listing(names)}.")
+        result = result.sel(model=names[0] if model is None else model)
+    result, ax = style.one_species(with_origin(result), species), style.axes(ax)
+    observed = result["total_observed"].max("origin")
+    if survey is not None:
+        survey = check_survey(survey)
+        survey = style.one_species(survey, species) if "species" in survey.dims else survey
+        observed = survey.max("visit").sum("site", min_count=1)
+    observed = observed.dropna("year")
+    entries: style.Keys = {}
+    (entries["Observed"],) = ax.plot(
+        observed["year"], observed, color=style.INK, marker="o", ms=4, linewidth=1.6, zorder=3
+    )
+    count = result.sizes["origin"]
+    for k, origin in enumerate(result["origin"].values):
+        own = result[["total_forecast", "total_lower", "total_upper"]].sel(origin=origin)
+        own = own.dropna("year")
+        # Set apart, so that the bars of one year do not hide each other.
+        years = own["year"].values + (k - (count - 1) / 2) * min(0.18, 0.6 / count)
+        line = style.bars(ax, years, [values.values for values in own.values()], k, joined=True)
+        line.set_markerfacecolor("white")
+        entries[f"From {origin}"] = line
+    style.whole_ticks(ax.yaxis)
+    _finish(ax, entries, "Sites with a detection", species).margins(x=0.03)
+    return ax
 
 
 def _finish(ax: Axes, entries: style.Keys, what: str, species: str | None) -> Axes:

@@ -15,10 +15,13 @@ import xarray as xr
 from metapop.analysis.checks.goodness import FEWEST_REPLICATES
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.futures.scenarios import by_scenario
+from metapop.analysis.futures.track_record import TrackRecord
+from metapop.analysis.futures.track_record import track_record as make_record
 from metapop.errors import InputError, listing, warn
 from metapop.io.stores.export import whole_or_nothing
 from metapop.models.fitted import Fit
 from metapop.narrative import cautions, methods, outlook
+from metapop.narrative import track_record as record_text
 from metapop.narrative.check import check as check_fit
 from metapop.narrative.findings import findings, fit_sentences
 from metapop.plot.style import COLUMNS
@@ -35,6 +38,7 @@ def write_report(
     forecast: xr.Dataset | Mapping[str, xr.Dataset] | None = None,
     ranking: pd.DataFrame | None = None,
     check: bool | xr.Dataset = True,
+    track_record: bool | xr.Dataset | None = None,
     overwrite: bool = False,
 ) -> Path:
     """Write one HTML file, which works offline, with a fit's findings, map, figures and methods.
@@ -51,6 +55,10 @@ def write_report(
         The result of `rank_sites`.
     check
         The result of `mp.check`, True for a quick one, or False for none.
+    track_record
+        How the model did on the survey's own later years: the result of `mp.hindcast`, True for
+        the one that `metapop run` stored in the fit or else a quick one, or False for none. By
+        default, a quick one is made only beside a forecast.
 
     Returns
     -------
@@ -71,7 +79,8 @@ def write_report(
         _require_own(view, result, f"The forecast {name!r}")
         _require_sequel(view, result, name)
     values = _ranking_columns(view, ranking)
-    page = _render(view, forecasts, values, _checked(view, check))
+    checked = _checked(view, check)
+    page = _render(view, forecasts, values, checked, _record(view, track_record, bool(forecasts)))
     with whole_or_nothing(target) as draft:
         draft.write_text(page, encoding="utf-8")
     return target
@@ -123,6 +132,16 @@ def _checked(view: FitView, check: bool | xr.Dataset) -> xr.Dataset | str | None
     return result
 
 
+def _record(view: FitView, given: object, has_forecast: bool) -> TrackRecord | None:
+    if isinstance(given, xr.Dataset) and given.attrs.get("metapop_kind") == "hindcast":
+        return TrackRecord.from_hindcast(given, view)
+    if given is not None and not isinstance(given, bool):
+        raise InputError("track_record= takes True, False or the result of mp.hindcast(fit).")
+    if given is False or not view.model.has_dynamics:
+        return None
+    return TrackRecord.stored_in(view) or (make_record(view) if given or has_forecast else None)
+
+
 def _ranking_columns(view: FitView, ranking: pd.DataFrame | None) -> pd.DataFrame:
     if ranking is None:
         return pd.DataFrame()
@@ -140,12 +159,18 @@ def _render(
     forecasts: dict[str, xr.Dataset],
     values: pd.DataFrame,
     check: xr.Dataset | str | None,
+    record: TrackRecord | None,
 ) -> str:
     checked = check if isinstance(check, xr.Dataset) else None
     frame, layers = sites_of(view.survey), site_map.layers(view, forecasts, values)
     shown = {"estimates": tables.estimates(view), "sites": tables.sites(view, frame, layers)}
     topics = findings(view)
-    topics = {"Occupancy": topics.pop("Occupancy", "")} | outlook.findings(forecasts) | topics
+    first = {"Occupancy": topics.pop("Occupancy", "")}
+    if record or forecasts:
+        ahead = max((future.sizes["year"] - 1 for future in forecasts.values()), default=None)
+        first["Track record"] = record_text.paragraph(record, ahead)
+    topics = first | outlook.findings(forecasts) | topics
+    past = record.scores if record else None
     limits = cautions.forecast_limits(view) if forecasts else []
     remarks = [] if checked is None else cautions.check_remarks(checked)
     if checked is not None:
@@ -162,11 +187,12 @@ def _render(
     return environment.from_string(_asset("report.html")).render(
         title=view.model.heading,
         subtitle=" ".join(fit_sentences(view)).removeprefix(f"{view.model.heading}: "),
-        alerts=cautions.alerts(view, checked, bool(forecasts)),
+        alerts=record_text.alerts(record) + cautions.alerts(view, checked, bool(forecasts)),
         findings={topic: text for topic, text in topics.items() if text},
         warnings=cautions.warnings(view, check) + limits,
         has_map=data["map"] is not None,
         survey_figures=list(figures.of_survey(view)),
+        record_figures=[] if past is None else list(figures.of_track_record(view, past)),
         forecast_figures=list(figures.of_forecasts(view, forecasts)),
         effect_figures=effects,
         more_effects=more_effects,
@@ -174,7 +200,7 @@ def _render(
         check_remarks=remarks,
         chain_figures=list(figures.of_chains(view)),
         tables=shown,
-        methods=methods.paragraph(view, forecasts, checked),
+        methods=methods.paragraph(view, forecasts, checked, record),
         citations=methods.citations(view),
         versions=methods.versions(),
         reader_notes=view.survey.attrs.get("notes", "").splitlines(),

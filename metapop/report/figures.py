@@ -92,6 +92,19 @@ def of_survey(view: FitView) -> Iterator[Picture]:
         )
 
 
+def of_track_record(view: FitView, scores: xr.Dataset) -> Iterator[Picture]:
+    for species in view.species:
+        yield _single(
+            titled("Past forecasts and what happened", species),
+            "Each forecast knew the years up to the one in its name, and which visits were made "
+            "later. Bars are 95% limits. Totals also change with the number of sites surveyed.",
+            plot.hindcast,
+            scores,
+            survey=view.survey,
+            species=species,
+        )
+
+
 def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Picture]:
     for species in view.species if forecasts else ():
         yield _single(

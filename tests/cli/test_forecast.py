@@ -53,7 +53,7 @@ def test_one_scenario_with_risks_and_variance(run, fit):
 @pytest.mark.slow
 def test_a_stored_comparison_goes_into_the_report(run):
     run(f"forecast fit.nc --scenarios s.toml --out s.zarr {SHORT}")
-    run("report fit.nc --forecast s.zarr --no-check --out s.html")
+    run("report fit.nc --forecast s.zarr --no-check --no-track-record --out s.html")
     assert "Scenario: drain" in Path("s.html").read_text(encoding="utf-8")
 
 

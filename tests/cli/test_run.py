@@ -55,13 +55,26 @@ def test_the_demo_writes_results_that_agree(command):
     np.testing.assert_allclose(sites["occupancy_now"], fit.latent["z"][..., -1].mean(axis=(0, 1)))
     np.testing.assert_allclose(sites["occupancy_future"], future["occupancy"].sel(year=2124))
     risk = f"risk of extinction is {float(future['extinction_probability'][-1]):.0%} in 100 years"
-    assert risk in printed and risk in (out / "report.html").read_text(encoding="utf-8")
+    for text in (" ".join(printed.split()), (out / "report.html").read_text(encoding="utf-8")):
+        assert text.index("better than the site average") < text.index(risk)
+        assert "reaches 95 years beyond" in text
+
+
+def test_a_later_report_has_the_runs_track_record(command, monkeypatch):
+    start = f"run --survey {shlex.quote(SURVEY)} --model dynamic --estimate --out out --no-check"
+    printed = command(f"{start} --phi gamma --gamma '~ 1' --p '~ 1' --years 3 --replicates 20")
+    assert printed.index("WORSE") < printed.index("--model auto") < printed.index("risk of")
+    monkeypatch.delattr("metapop.report.document.make_record")
+    command("report out --out again.html --no-check")
+    assert Path("again.html").read_bytes() == Path("out/report.html").read_bytes()
 
 
 def test_results_are_replaced_only_on_request(command):
     dynamic = f"run --survey {shlex.quote(SURVEY)} --model dynamic --estimate --out out --no-check"
+    dynamic += " --no-track-record"
     printed = command(f"{dynamic} --phi '~ 1' --years 3 --replicates 20")
     assert "phi[2015 to 2023]" in printed and "_coef" not in printed
+    assert "Track record: The test was skipped" in printed and "site average" not in printed
     before = contents("out")
     for again in (dynamic, "demo --out out", "report out"):
         assert "--overwrite" in command(again, 2)
@@ -73,10 +86,11 @@ def test_results_are_replaced_only_on_request(command):
     assert "by itself" in command(
         "report out --forecast loss.zarr --forecast out/forecast.zarr --out b.html", 2
     )
-    command("report out --forecast loss.zarr --out again.html --no-check")
+    command("report out --forecast loss.zarr --out again.html --no-check --no-track-record")
     assert "Scenario: drained" in Path("again.html").read_text(encoding="utf-8")
     command("report out --overwrite --no-check")
-    assert "Risk of extinction" in Path("out/report.html").read_text(encoding="utf-8")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "Risk of extinction" in page and "better than the site average" in page
     command(f"{ONE_SEASON} --overwrite --model occupancy --estimate")
     assert not Path("out/forecast.zarr").exists()  # it would pass for the new fit's
     assert "In this season" in Path("out/report.html").read_text(encoding="utf-8")
@@ -85,8 +99,8 @@ def test_results_are_replaced_only_on_request(command):
 def test_resuming_extends_the_fit_and_renews_the_rest(command):
     start = f"run --survey {shlex.quote(SURVEY)} --model dynamic --out out --no-check --chains 1"
     start += " --warmup 50 --seed 1 --years 3 --replicates 20"
-    assert "draws= is --draws" in command(f"{start} --draws 30")
-    command(f"{start} --draws 60 --resume")
+    assert "draws= is --draws" in command(f"{start} --draws 30 --no-track-record")
+    command(f"{start} --draws 60 --resume --no-track-record")
     assert "1 chain of 60 draws" in Path("out/report.html").read_text(encoding="utf-8")
 
 

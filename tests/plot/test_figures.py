@@ -14,6 +14,7 @@ import metapop as mp
 from metapop.plot import style
 from tests.forecasting.fits import MOSTLY_PRIOR, UNCONVERGED, tolerating
 
+STEADY = mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1")
 NAMES = ["<script>alert(1)</script>", "$x_1$", r"$\nonsense{$", "_hidden"]
 
 
@@ -53,7 +54,9 @@ def as_svg(ax):
 
 def test_every_figure_takes_and_returns_labeled_axes(survey, fit, future, checked):
     plot, settings = mp.plot, dict(matplotlib.rcParams)
+    past = mp.hindcast(mp.estimate(STEADY, survey), replicates=20, seed=1)
     figures = [
+        (partial(plot.hindcast, past), "Year", "Sites with a detection"),
         (partial(plot.network, fit, "connectivity"), "East (km)", "North (km)"),
         (partial(plot.detections, survey), "Year", "Sites"),
         (partial(plot.occupancy, fit), "Year", "Share of sites"),
@@ -181,3 +184,17 @@ def test_wrong_requests_name_the_choices(survey, fit, future, two):
     ]:
         with pytest.raises(mp.InputError, match=message):
             draw()
+
+
+def test_past_forecasts_stand_beside_what_happened(survey):
+    models = {"other": mp.DynamicOccupancy(phi="gamma", gamma="~ 1", p="~ 1"), "steady": STEADY}
+    fits = {name: mp.estimate(model, survey) for name, model in models.items()}
+    past = mp.hindcast(fits, last_year=[2017, 2018], replicates=50, seed=1)
+    ax = mp.plot.hindcast(past, "steady", survey=survey, ax=Figure().subplots())
+    observed, _, last = ax.lines
+    np.testing.assert_array_equal(observed.get_ydata(), survey.max("visit").sum("site"))
+    own = past.sel(model="steady", origin=2018, year=2019)
+    assert last.get_xydata().round().tolist() == [[2019, round(float(own.total_forecast))]]
+    assert ax.collections[1].get_segments()[0][:, 1].tolist() == [own.total_lower, own.total_upper]
+    with pytest.raises(mp.InputError, match="one of 'other', 'steady'"):
+        mp.plot.hindcast(past, "site average")

@@ -23,6 +23,7 @@ MODELS = {
 
 def written(fit, folder, **options):
     """The report's text by section."""
+    options = {"track_record": False} | options
     page = mp.write_report(fit, folder / "report.html", **options).read_text(encoding="utf-8")
     assert not re.search(r"""(src|href)="(?!data:|#)""", page)
     sections = re.findall(r'<section id="(\w+)">(.*?)</section>', page, re.DOTALL)
@@ -83,6 +84,27 @@ def test_findings_have_the_fits_numbers_and_warnings_its_flaws(rail, tmp_path):
     assert "understates the risk" in text["warnings"]
 
 
+def test_the_track_record_comes_before_the_risk(survey, estimate, tmp_path):
+    future = mp.forecast(estimate, years=5, replicates=20, seed=1)
+    options = {"forecast": future, "check": False, "overwrite": True}
+    text = written(estimate, tmp_path, track_record=None, **options)
+    assert text["findings"].index("site average") < text["findings"].index("risk of extinction")
+    assert "reaches 4 years beyond" in text["findings"] and "up to 2017" in text["methods"]
+    assert list(text).index("record") < list(text).index("forecast")
+    assert "The test was skipped" in written(estimate, tmp_path, **options)["findings"]
+
+    blind = mp.estimate(mp.DynamicOccupancy(phi="gamma", gamma="~ 1", p="~ 1"), survey)
+    past = mp.hindcast({"steady": estimate, "blind": blind}, last_year=2016, replicates=50, seed=1)
+    text = written(blind, tmp_path, track_record=past, check=False, overwrite=True)["findings"]
+    assert f"{-float(past.skill[1]):.0%} larger" in text and "worse than the site average" in text
+    for fit, message in [
+        (mp.estimate(mp.DynamicOccupancy(), survey), "another model"),
+        (mp.estimate(STEADY, survey[:99]), "another survey"),
+    ]:
+        with pytest.raises(mp.InputError, match=message):
+            written(fit, tmp_path, track_record=past, check=False, overwrite=True)
+
+
 def test_a_readers_doubt_is_a_warning(survey, tmp_path):
     sites = pd.DataFrame({"site": survey["site"], "x": range(1000, 1150), "y": 1000, "area": 500})
     sites.loc[::2, "y"] = 1100
@@ -120,6 +142,7 @@ def test_refusals_leave_no_file(rail, survey, estimate, tmp_path):
         ("report.html", {"forecast": future(STEADY, rail)}, "last year"),
         ("report.html", {"forecast": future(STEADY, survey[:99])}, "this fit's sites"),
         ("report.html", {"ranking": estimate}, "mp.rank_sites"),
+        ("report.html", {"track_record": estimate, "check": False}, "mp.hindcast"),
     ]:
         with pytest.raises(mp.InputError, match=message):
             mp.write_report(estimate, tmp_path / name, **options)

@@ -1,5 +1,6 @@
 """Fit the early years, forecast the later ones, and score that against what was detected."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
@@ -116,6 +117,7 @@ def scored(
         result = result.assign(breakdowns(data, SITE_AVERAGE))
     return result.assign_attrs(
         stamp("hindcast") | ({} if several else {"last_year": years[0]}),
+        models=json.dumps(next(iter(forecasts)).models),
         replicates=settings.replicates,
         seed=settings.seed,
         notes="\n".join(dict.fromkeys(note for origin in forecasts for note in origin.notes)),

@@ -14,6 +14,7 @@ from metapop.inference.estimate import estimate_quietly
 from metapop.inference.scheduler import Scheduler
 from metapop.models.fitted import Fitted
 from metapop.models.protocol import Model, bind
+from metapop.models.serialize import model_to_json
 from metapop.survey import counts, fingerprint
 
 SITE_AVERAGE = "site average"
@@ -59,13 +60,16 @@ class Origin:
                 "horizon, or choose another last_year."
             )
         self.entries: dict[str, Model | Fitted] = {}
+        self.models: dict[str, str | None] = {}  # as JSON; None where a function chooses
         covered = {}
         for name, entry in entries.items():
             early = survey.sel(year=slice(year))
             try:
-                if not isinstance(entry, Model | Fitted):
-                    entry = _chosen(entry, early)
-                    self.notes.append(f"For {name!r} up to {year}, the choice: {entry.heading}.")
+                if isinstance(entry, Model | Fitted):
+                    self.models[name] = model_to_json(_forecaster(name, entry))[0]
+                else:
+                    self.models[name], entry = None, _chosen(entry, early)
+                    self.notes.append(f"Up to {year}, {name!r} chose: {entry.heading}.")
                 own = bind(_forecaster(name, entry), early).survey
             except InputError as error:
                 raise self._blame(name, error) from error

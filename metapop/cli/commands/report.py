@@ -26,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("report").add_argument
     add("--no-check", dest="check", action="store_false", help="skip the test of the model's fit")
+    add(
+        "--no-track-record",
+        action="store_true",
+        help="skip the test of its forecasts on the survey's later years",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -42,5 +47,13 @@ def run(args: argparse.Namespace) -> None:
     names = names if len(set(names)) == len(names) else list(map(str, stores))
     forecasts = {n: cast("xr.Dataset", mp.open(s)) for n, s in zip(names, stores, strict=True)}
     future = forecasts[names[0]] if len(names) == 1 else forecasts or None
-    write_report(mp.open(fit), out, forecast=future, check=args.check, overwrite=args.overwrite)
+    record = False if args.no_track_record else None
+    write_report(
+        mp.open(fit),
+        out,
+        forecast=future,
+        check=args.check,
+        track_record=record,
+        overwrite=args.overwrite,
+    )
     print(f"The report is in {out}. Open it in a browser.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,8 @@ from metapop.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from metapop.models.fitted import Fit
+    from metapop.analysis.futures.origins import Chooser
+    from metapop.models.fitted import Fit, Fitted
 
 OUTPUTS = {
     "report.html": "findings, map and figures; open it in a browser",
@@ -57,10 +59,18 @@ def run(args: argparse.Namespace) -> None:
     print(estimates_text(view), flush=True)
     future = _forecast(view.fit, str(out / "forecast.zarr"), args)
     if future is not None:
+        print("", _track_record(view, str(out / "fit.zarr"), args), sep="\n")
         print("", forecast_text(future, forecast_limits(view)), sep="\n")
     mp.write(site_table(view, future), out / "sites.gpkg", overwrite=True)
     page = out / "report.html"  # from the view, whose summaries are worked out already
-    write_report(view, page, forecast=future, check=args.check, overwrite=True)  # type: ignore[arg-type]
+    write_report(
+        view,  # type: ignore[arg-type]
+        page,
+        forecast=future,
+        check=args.check,
+        track_record=not args.no_track_record,
+        overwrite=True,
+    )
     print(f"\nResults are in {out}:")
     for name, meaning in OUTPUTS.items():
         if (out / name).exists():
@@ -87,6 +97,38 @@ def _folder(args: argparse.Namespace) -> Path:
                 "--overwrite, or continue an interrupted run with --resume."
             )
     return out
+
+
+def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> str:
+    """In words. It is kept with the fit, where this report and later ones find it."""
+    import zarr
+
+    from metapop.analysis.futures.track_record import ATTRIBUTE, TrackRecord, track_record
+    from metapop.inference.scheduler import resumable
+    from metapop.narrative.outlook import WIDTH
+    from metapop.narrative.track_record import paragraph
+
+    record = None
+    if not args.no_track_record:
+        # A run resumed without its options no longer says how its model was chosen.
+        earlier = TrackRecord.stored_in(fitted)
+        if earlier and earlier.chosen:
+            record = earlier
+        else:
+            with resumable(store if fitted.bayesian else None):
+                record = track_record(fitted, _chooser(args), args.scheduler, args.progress)
+        fitted.fit.attrs[ATTRIBUTE] = record.to_json()
+        zarr.open_group(store, mode="r+").attrs[ATTRIBUTE] = fitted.fit.attrs[ATTRIBUTE]
+    # These stay on one line, to be copied or searched for.
+    text = f"Track record: {paragraph(record, args.years)}"
+    for phrase in ("site average", "--model auto", "too short"):
+        text = text.replace(phrase, phrase.replace(" ", "\0"))
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False).replace("\0", " ")
+
+
+def _chooser(args: argparse.Namespace) -> Chooser | None:
+    """What picked the model from the survey, if the user did not."""
+    return getattr(mp, "recommend") if args.model == "auto" else None  # noqa: B009
 
 
 def _forecast(result: Fit, store: str, args: argparse.Namespace) -> xr.Dataset | None:

@@ -1,0 +1,127 @@
+"""How a fit's model did on the survey's own later years: a hindcast that needs no settings."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from metapop.analysis.futures.hindcast import scored
+from metapop.analysis.futures.origins import Chooser, Forecast, Origin, Settings
+from metapop.analysis.side_by_side import side_by_side
+from metapop.analysis.visit_table import surveyed_years
+from metapop.errors import InputError
+from metapop.inference.scheduler import ClientLike, Scheduler
+from metapop.models.fitted import Fitted
+from metapop.models.serialize import model_to_json
+
+ATTRIBUTE = "track_record"  # of a stored fit
+FEWEST_FITTED_YEARS = 3
+ORIGINS, HORIZON = 3, 5
+CHAINS, DRAWS, REPLICATES = 2, 400, 1000
+_NAME = "fit"
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """With neither scores nor failures, the survey is too short to test."""
+
+    scores: xr.Dataset | None  # of one model, by origin, without the sites
+    failures: list[str]  # for each origin that could not be tested, why
+    chosen: bool  # whether the model was chosen afresh at each origin
+
+    def to_json(self) -> str:
+        scores = None if self.scores is None else self.scores.to_dict()
+        return json.dumps(vars(self) | {"scores": scores})
+
+    @classmethod
+    def stored_in(cls, fitted: Fitted) -> "TrackRecord | None":
+        if ATTRIBUTE not in fitted.fit.attrs:
+            return None
+        saved = json.loads(fitted.fit.attrs[ATTRIBUTE])
+        scores = saved["scores"] and xr.Dataset.from_dict(saved["scores"])
+        return cls(scores, saved["failures"], saved["chosen"])
+
+    @classmethod
+    def from_hindcast(cls, result: xr.Dataset, fitted: Fitted) -> "TrackRecord":
+        """That of the fit's model, or else of the one function that chose models."""
+        models = json.loads(result.attrs["models"])
+        own = [name for name in models if models[name] == model_to_json(fitted.model)[0]]
+        chosen = [name for name in models if models[name] is None]
+        if not own and len(chosen) != 1:
+            raise InputError("The hindcast is of another model than this fit. Make it again.")
+        observed = result["observed"]
+        found = fitted.survey.reset_coords(drop=True).max("visit")
+        found = found.reindex({dim: observed[dim] for dim in found.dims})
+        if ((found != observed) & observed.notnull()).any():
+            raise InputError("The hindcast is of another survey than this fit. Make it again.")
+        return cls(_essentials(result, (own or chosen)[0]), [], not own)
+
+
+def track_record(
+    fitted: Fitted,
+    choose: Chooser | None = None,
+    client: ClientLike = None,
+    progress: bool | None = None,
+) -> TrackRecord:
+    """Refit briefly at a few origins. `choose` is what picked the model, if anything did."""
+    survey, attrs = fitted.survey.compute(), fitted.fit.attrs
+    settings = Settings(int(attrs["seed"]), REPLICATES, CHAINS, DRAWS)
+    if fitted.bayesian:  # never longer than the fit's own chains
+        sizes = fitted.fit["posterior"].sizes
+        lengths = min(CHAINS, sizes["chain"]), min(DRAWS, sizes["draw"]), int(attrs["warmup"])
+        settings = Settings(settings.seed, REPLICATES, *lengths)
+    years, horizon = _origins(surveyed_years(survey))
+
+    failures: dict[int, str] = {}
+    made: dict[Origin, dict[str, Forecast]] = {}
+    origins = []
+
+    @contextmanager
+    def noting_failure(year: int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            failures[year] = f"From {year}: {error.__cause__ or error}"
+        except Exception as error:  # whatever few years do to a fit must not lose the whole one
+            failures[year] = f"From {year}: {error!r}."
+
+    def attempt(origin: Origin, workers: Scheduler) -> None:
+        with noting_failure(origin.year):
+            made[origin] = {_NAME: origin.forecast(_NAME, settings, workers)}
+
+    for year in years:
+        with noting_failure(year):
+            origins.append(Origin({_NAME: choose or fitted}, survey, year, horizon, settings.seed))
+    side_by_side([partial(attempt, origin) for origin in origins], client, progress)
+    made = {origin: made[origin] for origin in origins if origin in made}
+    scores = _essentials(scored(made, settings, several=True), _NAME) if made else None
+    return TrackRecord(scores, [failures[year] for year in sorted(failures)], choose is not None)
+
+
+def _origins(years: np.ndarray) -> tuple[list[int], int]:
+    """Last years spread evenly from the survey's middle on, and a horizon that spans its gaps."""
+    first, last = max(FEWEST_FITTED_YEARS, (len(years) + 1) // 2) - 1, len(years) - 1
+    if first >= last:
+        return [], HORIZON
+    places = np.linspace(first, last, ORIGINS, endpoint=False).round().astype(int)
+    places = np.unique(np.minimum(places, last - 1))
+    return years[places].tolist(), max(HORIZON, int(np.diff(years)[places].max()))
+
+
+def _essentials(result: xr.Dataset, name: str) -> xr.Dataset:
+    totals = [f"total_{what}" for what in ("observed", "forecast", "lower", "upper")]
+    own = result[["skill", "skill_se", "converged", *totals]].sel(model=name, drop=True)
+    by_origin = with_origin(own[["converged", *totals]])
+    return own[["skill", "skill_se"]].assign(by_origin).drop_attrs()
+
+
+def with_origin(result: xr.Dataset) -> xr.Dataset:
+    """A hindcast from one last year, laid out as one from several."""
+    if "origin" in result.dims:
+        return result
+    year = result.coords.get("origin", result.attrs.get("last_year"))
+    return result.drop_vars("origin", errors="ignore").expand_dims(origin=[int(year)])
