@@ -38,8 +38,10 @@ from .models.catalog.dynamic import DynamicOccupancy as DynamicOccupancy
 from .models.catalog.dynamic_two_species import DynamicTwoSpecies as DynamicTwoSpecies
 from .models.catalog.ensemble import Ensemble as Ensemble
 from .models.catalog.ifm import IFM as IFM
+from .models.catalog.metapopulation import Metapopulation as Metapopulation
 from .models.catalog.occupancy import Occupancy as Occupancy
 from .models.catalog.two_species import TwoSpecies as TwoSpecies
+from .models.recommend import recommend as recommend
 from .narrative.check import check as check
 from .narrative.variants import compare_first_years as compare_first_years
 from .narrative.variants import compare_variants as compare_variants

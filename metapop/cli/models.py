@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from metapop.models.protocol import Model
 
+AUTO = "auto"
 _SYNTAX = (
     "Quote formulas, as in --p '~ year + day', or tie a parameter to another: --rBa rBA. Repeat a "
     "flag that takes NAME=VALUE, as in --prior beta=0.5 --prior 'alpha=LogNormal(0,1)' or "
@@ -39,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_argument(
         "--model",
         type=_model_key,
-        choices=list(models),
+        choices=[AUTO, *models],
         default="ifm",
-        help="default: ifm, the incidence function model",
+        help="auto chooses the one that should forecast best; default: ifm",
     )
     groups = {tuple(models): common}
     for name, uses in model_flags.arguments(models).items():
@@ -59,7 +60,15 @@ def is_described(args: argparse.Namespace) -> bool:
     return args.model != "ifm" or bool(options.given(args, *args.model_flags))
 
 
-def build(args: argparse.Namespace) -> Model:
+def build(args: argparse.Namespace) -> Model | None:
+    """The model that the flags describe, unless it is to be chosen from the survey."""
+    if args.model == AUTO:
+        if chosen := [args.model_flags[name] for name in options.given(args, *args.model_flags)]:
+            raise InputError(
+                f"--model auto chooses the whole model, so it takes no {listing(chosen)}. To "
+                "adjust the ready-made model, use --model metapopulation."
+            )
+        return None
     model, flags = catalog()[args.model], args.model_flags
     given, known = options.given(args, *flags), model_flags.arguments({args.model: model})
     if foreign := [flags[name] for name in given if name not in known]:
@@ -79,10 +88,10 @@ def advising(args: argparse.Namespace, survey: xr.DataArray) -> Iterator[None]:
         flags = options.fit_flags(args) | {"area": "--area", "area_unit": "--area-unit"}
         advice = options.hint(str(error), flags)
         lacks_map = "x_km" not in survey.coords and not args.distances
-        if survey.sizes["year"] == 1 and args.model in ("ifm", "dynamic"):
+        if survey.sizes["year"] == 1 and args.model in ("ifm", "metapopulation", "dynamic"):
             advice += "\nFor one season, there is --model occupancy."
         elif args.model == "ifm" and lacks_map:
-            advice += "\nOr add --model dynamic, which needs no areas or locations."
+            advice += "\nOr add --model auto or --model dynamic, which need no areas or locations."
         if not advice:
             raise
         raise InputError(f"{error}{advice}") from error

@@ -12,6 +12,7 @@ import xarray as xr
 
 from metapop.errors import listing
 from metapop.kernels import layout
+from metapop.models.description import FormulaModel
 from metapop.models.formula import Cells, Level, Rows, SurveyCells
 from metapop.models.labeled import assemble
 from metapop.models.parameters.future import Future
@@ -33,6 +34,7 @@ class Prediction:
 
 
 class FormulaBound(BoundModel):
+    description: FormulaModel
     cells: Mapping[Level, Cells]
     predictors: Predictors
     parameters: Parameters
@@ -50,6 +52,10 @@ class FormulaBound(BoundModel):
         self, draws: Arrays, predictors: Arrays, rows: Rows | None
     ) -> Mapping[str, Prediction]:
         """What follows from the formulas' linear predictors, at the sites or along new rows."""
+
+    @property
+    def written_out(self) -> FormulaModel:
+        return self.description
 
     @cached_property
     def packed_priors(self) -> layout.Priors:

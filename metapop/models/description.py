@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import xarray as xr
-
 from metapop.errors import InputError, listing
 from metapop.models.formula import Level, parse
 from metapop.models.protocol import Model
@@ -134,14 +132,3 @@ class FormulaModel(Model):
                     f"{root} has the random effect {effect.label}, which mp.estimate cannot fit. "
                     "Use mp.sample, or make it a fixed term."
                 )
-
-    def select(self, survey: xr.DataArray) -> xr.DataArray:
-        """The part of a checked survey that the model covers."""
-        if "species" in survey.dims:
-            names = survey["species"].values
-            raise InputError(
-                f"The survey has several species ({listing(names)}), and {type(self).__name__} "
-                f"is for one. Choose it with survey.sel(species={str(names[0])!r}), or with "
-                "--species on the command line."
-            )
-        return survey

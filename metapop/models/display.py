@@ -76,7 +76,8 @@ def as_html(model: Any) -> str:
         f"<tr><th{left}>{escape(name)}</th><td{left}><code>{escape(value)}</code></td></tr>"
         for name, value in settings(model)
     )
+    reasons = "".join(f"<p>{escape(reason)}</p>" for reason in model.reasons)
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(model.title)}</strong>'
-        f"<table>{rows}</table></div>"
+        f"{reasons}<table>{rows}</table></div>"
     )

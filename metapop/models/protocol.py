@@ -7,14 +7,16 @@ names; *draws* is the same along a leading `sample` dimension.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import Field, dataclass, field, fields
-from typing import Any, ClassVar, Literal, Protocol
+from textwrap import wrap
+from typing import Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import InputError
+from metapop.errors import InputError, listing
 from metapop.models.display import as_html
 from metapop.models.formula import Rows
 from metapop.models.scalars import Setting
@@ -171,11 +173,31 @@ class Model(ABC):
     __dataclass_fields__: ClassVar[dict[str, Field]]
     title: ClassVar[str]
     citations: ClassVar[tuple[str, ...]]
+    reasons: tuple[str, ...] = ()  # for which it was recommended
 
     @property
     def arguments(self) -> dict[str, Any]:
         """By name, as the class takes them."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def changed(self) -> dict[str, object]:
+        """The arguments that differ from their defaults."""
+        defaults = {item.name: item.default for item in fields(self)}
+        return {
+            name: value
+            for name, value in self.arguments.items()
+            if hasattr(value, "shape") or (value != defaults[name] and value != {})
+        }
+
+    def __repr__(self) -> str:
+        leading = {f.name: getattr(self, f.name) for f in fields(self) if not f.kw_only}
+        shown = [
+            f"{name}=<{' x '.join(map(str, shape))}>"
+            if (shape := getattr(value, "shape", ()))
+            else f"{name}={value!r}"
+            for name, value in (leading | self.changed()).items()
+        ]
+        return f"{type(self).__name__}({', '.join(shown)}){self.explanation}"
 
     @property
     def has_dynamics(self) -> bool:
@@ -204,6 +226,27 @@ class Model(ABC):
     def first_years(self) -> FirstYears:
         raise self._lacks("stationary first year; the model must be an mp.IFM()")
 
+    def select(self, survey: xr.DataArray) -> xr.DataArray:
+        """The part of a checked survey that the model covers."""
+        if "species" in survey.dims:
+            names = survey["species"].values
+            raise InputError(
+                f"The survey has several species ({listing(names)}), and {type(self).__name__} "
+                f"is for one. Choose it with survey.sel(species={str(names[0])!r}), or with "
+                "--species on the command line."
+            )
+        return survey
+
+    def explained(self, reasons: Sequence[str]) -> Self:
+        """An equal model that prints why it was chosen."""
+        object.__setattr__(model := copy(self), "reasons", tuple(reasons))
+        return model
+
+    @property
+    def explanation(self) -> str:
+        """The reasons, as comments to follow its `repr`."""
+        return "".join(f"\n# {line}" for reason in self.reasons for line in wrap(reason, 86))
+
     def _repr_html_(self) -> str:
         return as_html(self)
 
@@ -229,6 +272,11 @@ class BoundModel(ABC):
     barriers: "Barriers | None" = None  # the model's own
     members: Mapping[str, "BoundModel"] = {}  # an ensemble's
     weights: Mapping[str, float] | None = None  # theirs; if None, `sample` finds and sets them
+
+    @property
+    def written_out(self) -> Model:
+        """The model, with anything that it leaves to the survey filled in."""
+        return self.model
 
     def _lacks(self, what: str) -> InputError:
         return self.model._lacks(what)

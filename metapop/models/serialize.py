@@ -15,6 +15,19 @@ from metapop.models.labeled import construct
 from metapop.models.protocol import Model
 
 
+class ByValue(Model):
+    """A model whose arguments may be matrices, which dataclasses cannot compare."""
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ByValue):
+            return NotImplemented
+        (text, arrays), (other_text, other_arrays) = model_to_json(self), model_to_json(other)
+        return text == other_text and arrays.equals(other_arrays)
+
+    def __hash__(self) -> int:
+        return hash(model_to_json(self)[0])
+
+
 def model_to_json(model: Model) -> tuple[str, xr.Dataset]:
     """The model's class and arguments, and the matrices among them."""
     arrays: dict[str, xr.DataArray] = {}
@@ -62,7 +75,7 @@ def _describe(model: Model, arrays: dict[str, xr.DataArray], prefix: str) -> dic
                 for place, (name, member) in enumerate(value.items(), 1)
             ]
         elif field.init:
-            arguments[field.name] = _encode(value)
+            arguments[field.name] = to_plain(value)
     return {"class": type(model).__name__, "arguments": arguments}
 
 
@@ -70,7 +83,12 @@ def _named_dims(array: xr.DataArray, name: str) -> xr.DataArray:
     return array.rename({dim: f"{name}_{dim}" for dim in array.dims})
 
 
-def _encode(value: Any) -> Any:
+def from_plain(value: object) -> Any:
+    """The reverse of `to_plain`."""
+    return json.loads(json.dumps(value), object_hook=lambda item: _decode(item, {}))
+
+
+def to_plain(value: Any) -> Any:
     if isinstance(value, priors.Prior):
         return {"$prior": type(value).__name__, "values": list(priors.packed(value)[1:])}
     if isinstance(value, pd.DataFrame):
@@ -80,9 +98,9 @@ def _encode(value: Any) -> Any:
             "columns": value.drop(columns=value.geometry.name).to_dict("list"),
         }
     if isinstance(value, Mapping):
-        return {str(key): _encode(item) for key, item in value.items()}
+        return {str(key): to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_encode(item) for item in value]
+        return [to_plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
 

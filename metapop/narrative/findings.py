@@ -109,7 +109,7 @@ def estimates_text(fit: Fit | FitView) -> str:
 
 def _is_main(view: FitView, name: str) -> bool:
     """Probabilities stand in for coefficients that only restate them, and yearly extras go."""
-    rates, rate = formulas(view.model), name.removesuffix("_coef")
+    rates, rate = formulas(view.bound.written_out), name.removesuffix("_coef")
     if rate != name:
         return rate not in view.parameters or bool(_is_slope(_terms(view.rows(name))).any())
     yearly = len(view.rows(name)) > 1 and view.parameters[name].attrs.get("role") == "derived"
@@ -232,7 +232,9 @@ def _visits_needed(view: FitView) -> list[str]:
 
 def _effects(view: FitView) -> Iterator[str]:
     """The coefficients whose intervals exclude zero, leaving out intercepts and years."""
-    rows = view.summary[view.summary["variable"].isin([f"{k}_coef" for k in formulas(view.model)])]
+    rows = view.summary[
+        view.summary["variable"].isin([f"{k}_coef" for k in formulas(view.bound.written_out)])
+    ]
     terms = _terms(rows)
     rows = rows[_is_slope(terms) & (rows["lower"] < rows["upper"])]
     if not len(rows):

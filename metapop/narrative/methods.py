@@ -75,7 +75,8 @@ def _name(view: FitView) -> str:
 
 
 def _specification(view: FitView) -> list[str]:
-    rows = [(key, value) for key, value in settings(view.model) if not key.startswith("prior of")]
+    model = view.bound.written_out
+    rows = [(key, value) for key, value in settings(model) if not key.startswith("prior of")]
     # The title names the variant, and a formula for a parameter that it lacks would mislead.
     rows = [(k, v) for k, v in rows if (_has(view, k) if v.startswith("~") else k != "variant")]
     described = [f"{k} {v}" if v.startswith("~") else f"{k}: {v}" for k, v in rows]

@@ -151,7 +151,7 @@ def of_effects(view: FitView) -> tuple[list[Picture], int]:
 
 def _panels(curves: Curves) -> Iterator[tuple[str, list[str]]]:
     """For each column, the quantities that depend on it, in groups that can share an axis."""
-    view, written = curves.view, formulas(curves.view.model)
+    view, written = curves.view, formulas(curves.view.bound.written_out)
     ratios = [name for name, attrs in curves.attrs.items() if attrs.get("units") == "ratio"]
     # Tied parameters and sums such as psiB would only repeat what the others show.
     probabilities = [

@@ -84,7 +84,7 @@ def sites(view: FitView, frame: pd.DataFrame, layers: list[Layer]) -> Table:
         table.add(titled(heading, species), found.values, _whole)
     for layer in layers:
         table.add(layer.heading, layer.values[-1], _two if layer.is_probability else number)
-    written = re.findall(r"[\w.]+", " ".join(formulas(view.model).values()))
+    written = re.findall(r"[\w.]+", " ".join(formulas(view.bound.written_out).values()))
     covariates = frame.columns.drop(_BUILT_IN)
     for name in sorted(covariates, key=lambda n: (n not in written, n.lower()))[:MOST_COVARIATES]:
         table.add(str(name), frame[name], _as_given if frame[name].dtype.kind in "iuf" else str)

@@ -57,7 +57,7 @@ def connectivity(
         fit, survey = fitted.fit, fitted.bound.survey
         if model is None and alpha is None:
             fitted.bound.require_single("dispersal kernel")
-        model = model or (fitted.model if fitted.bound.has_dispersal else None)
+        model = model or (fitted.bound.written_out if fitted.bound.has_dispersal else None)
         z = fit["latent"]["z"] if fitted.bayesian else fit["z"].fillna(0)
         parameters = fit["posterior"].to_dataset().sel(draw=z["draw"]) if fitted.bayesian else fit
     if "species" in survey.dims:
@@ -104,7 +104,7 @@ def central_connectivity(fitted: Fitted) -> Callable[[np.ndarray], np.ndarray] |
     """From states (site, year) to their S at the kernel's central estimate, if there is one."""
     if not fitted.bound.has_dispersal:
         return None
-    dispersal = fitted.model.dispersal(Landscape(fitted.bound.survey))
+    dispersal = fitted.bound.written_out.dispersal(Landscape(fitted.bound.survey))
     values = fitted.fit["posterior"] if fitted.bayesian else fitted.fit
     center = {name: np.array([np.median(values[name].values)]) for name in dispersal.parameters}
     return partial(_of_one_draw, dispersal, center)

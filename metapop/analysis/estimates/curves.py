@@ -45,7 +45,11 @@ class Curves:
     def _observed(self) -> dict[str, np.ndarray]:
         """The values in the survey of each column that a prediction may need."""
         view, survey = self.view, self.view.survey
-        texts = [text for text in formulas(view.model).values() if text.lstrip().startswith("~")]
+        texts = [
+            text
+            for text in formulas(view.bound.written_out).values()
+            if text.lstrip().startswith("~")
+        ]
         names = [name for text in texts for name in parse(text).fixed_covariates]
         names += ["area_ha"] * bool(view.bound.area_exponents)
         observed = {}

@@ -51,8 +51,12 @@ def fit_to(store: str, args: argparse.Namespace) -> Fit:
     model, bayesian = models.build(args), not (args.estimate or args.method)
     if lengths and not bayesian:
         raise InputError(f"--{next(iter(lengths))} is for Bayesian fits. Drop it or --estimate.")
+    if model is None and not bayesian:
+        raise InputError("--model auto chooses a Bayesian model. Drop --estimate and --method.")
     survey = inputs.read(args)
     with models.advising(args, survey):
+        if model is None:
+            print(f"Model: {(model := mp.recommend(survey))}\n", flush=True)
         if bayesian:
             return mp.sample(model, survey, store=store, **lengths, **options.keywords(args))
         fit = mp.estimate(model, survey, method=args.method, seed=args.seed or 0)

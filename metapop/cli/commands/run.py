@@ -128,7 +128,7 @@ def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> str:
 
 def _chooser(args: argparse.Namespace) -> Chooser | None:
     """What picked the model from the survey, if the user did not."""
-    return getattr(mp, "recommend") if args.model == "auto" else None  # noqa: B009
+    return mp.recommend if args.model == models.AUTO else None
 
 
 def _forecast(result: Fit, store: str, args: argparse.Namespace) -> xr.Dataset | None:

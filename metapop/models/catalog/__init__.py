@@ -3,8 +3,16 @@
 from metapop.models.catalog.dynamic import DynamicOccupancy
 from metapop.models.catalog.dynamic_two_species import DynamicTwoSpecies
 from metapop.models.catalog.ifm import IFM
+from metapop.models.catalog.metapopulation import Metapopulation
 from metapop.models.catalog.occupancy import Occupancy
 from metapop.models.catalog.two_species import TwoSpecies
 from metapop.models.protocol import Model
 
-MODELS: tuple[type[Model], ...] = (IFM, DynamicOccupancy, Occupancy, TwoSpecies, DynamicTwoSpecies)
+MODELS: tuple[type[Model], ...] = (
+    IFM,
+    Metapopulation,
+    DynamicOccupancy,
+    Occupancy,
+    TwoSpecies,
+    DynamicTwoSpecies,
+)

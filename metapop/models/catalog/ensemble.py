@@ -130,7 +130,7 @@ class Ensemble(Model):
 
     def __repr__(self) -> str:
         lines = "".join(f"    {name!r}: {model!r},\n" for name, model in self.members.items())
-        return f"Ensemble({{\n{lines}}}, weights={self.weights!r})"
+        return f"Ensemble({{\n{lines}}}, weights={self.weights!r}){self.explanation}"
 
     @property
     def heading(self) -> str:

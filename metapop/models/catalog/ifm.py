@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Literal, get_args
 
@@ -34,11 +34,11 @@ from metapop.models.protocol import (
     Landscape,
 )
 from metapop.models.scalars import Setting
-from metapop.models.serialize import model_to_json
+from metapop.models.serialize import ByValue
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IFM(Settings):
+class IFM(ByValue, Settings):
     """Hanski's incidence function model, as fitted by Risk, de Valpine and Beissinger (2011).
 
     Parameters
@@ -147,7 +147,7 @@ class IFM(Settings):
         super().__post_init__()
 
     def _refuse_idle_options(self) -> None:
-        logistic, changed = self.transitions == "logistic", self._changed()
+        logistic, changed = self.transitions == "logistic", self.changed()
         reasons = {
             "p": (self.variant != "robust", "only variant='robust' models detection"),
             "first_year": (
@@ -165,32 +165,6 @@ class IFM(Settings):
         for name, (idle, reason) in reasons.items():
             if idle and name in changed:
                 raise InputError(f"{name}={changed[name]!r} would have no effect: {reason}.")
-
-    def _changed(self) -> dict[str, object]:
-        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
-        return {
-            name: value
-            for name, (value, default) in values.items()
-            if hasattr(value, "shape") or (value != default and value != {})
-        }
-
-    def __repr__(self) -> str:
-        shown = {
-            name: f"<{' x '.join(map(str, value.shape))}>"
-            if hasattr(value, "shape")
-            else repr(value)
-            for name, value in ({"variant": self.variant} | self._changed()).items()
-        }
-        return f"IFM({', '.join(f'{name}={value}' for name, value in shown.items())})"
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, IFM):
-            return NotImplemented
-        (text, arrays), (other_text, other_arrays) = model_to_json(self), model_to_json(other)
-        return text == other_text and arrays.equals(other_arrays)
-
-    def __hash__(self) -> int:
-        return hash(model_to_json(self)[0])
 
     @property
     def heading(self) -> str:

@@ -20,7 +20,7 @@ def _finite_sample(moves: np.ndarray) -> dict[str, np.ndarray]:
     return {"psi_fs": share(moves, [1])}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Occupancy(IndependentModel):
     """The single-season occupancy model. Each site-year is a unit of its own.
 

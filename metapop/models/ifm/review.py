@@ -25,13 +25,13 @@ TOLERANCE = 1e-3  # a tree's error in connectivity, as a share of S plus the net
 def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
     medians = {name: np.median(posterior[name].values) for name in bound.scalars}
     theta = bound.parameters.join(medians, 1)[0]
-    weak = list(_mostly_prior(bound, posterior))
+    weak, meant = list(_mostly_prior(bound, posterior)), bound.description.priors_are_meant
     attrs: dict[str, str | float] = {
         "mostly_prior": " ".join(weak),
         "connectivity_method": "all pairs",
     }
-    warnings = [NO_AREAS] * (not bound.sized) + list(_remote_colonization(bound, theta))
-    if weak:
+    warnings = [NO_AREAS] * (not (bound.sized or meant)) + list(_remote_colonization(bound, theta))
+    if weak and not meant:
         warnings.append(
             f"The posterior of {listing(weak, 10)} is mostly prior, or runs to the prior's bound: "
             "the data say little about it. Report it so, or give it a prior or a value from other "

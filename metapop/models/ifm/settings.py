@@ -91,6 +91,7 @@ class Settings(FormulaModel):
     pre_years: int
 
     iterations_a_draw: ClassVar[int] = 1
+    priors_are_meant: ClassVar[bool] = False  # to carry what the data cannot tell, without warning
 
     def declared_rates(self) -> Mapping[str, Rate]:
         logistic = self.transitions == "logistic"

@@ -50,7 +50,7 @@ class Hamiltonian:
             low, high = (entry.linear(entry.quantile(share)) for share in (TAIL, 1 - TAIL))
         middle = (low + high) / 2
         low, high = max(low, middle - WIDEST_SHAPES), min(high, middle + WIDEST_SHAPES)
-        count, copies = (years, 1) if levels.effect.links_years else (units, years)
+        count, copies = (years, units) if levels.effect.links_years else (units, years)
         return sd, shape, *span, copies, levels.recursion(0, count, low, high)
 
     def prior_precision(self) -> np.ndarray:
@@ -71,7 +71,13 @@ class Hamiltonian:
             if kind.logged and isinstance(kind.default, Prior):
                 wanted = math.exp(np.log(kind.default.support) @ rng.dirichlet([4, 4]))
             elif kind.limits[0] < 0:
-                wanted = rng.uniform(-0.3, 0.3)
+                # A loading's sign can be a mode of its own, so it starts where a prior puts it.
+                informed = isinstance(entries[j].given, Prior)
+                wanted = (
+                    entries[j].quantile(rng.uniform(0.3, 0.7))
+                    if informed
+                    else rng.uniform(-0.3, 0.3)
+                )
             theta[j], precision[j, j] = entries[j].near(wanted, rng), 50 * kind.size**2
         for name, effect in parameters.effects.items():
             theta[effect.places] = drawn(parameters, name, theta, effect.hidden, rng) / 2

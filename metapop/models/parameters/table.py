@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -77,8 +78,9 @@ class Parameters:
         # The smallest come first, where a sampler may give them a full covariance.
         for names, levels in sorted(sources, key=lambda s: len(s[1].units) * len(s[1].years)):
             hidden = earlier_years * (levels.effect.yearly and names.levels in early)
+            order: Literal["C", "F"] = "F" if levels.effect.links_years else "C"
             count = len(levels.units) * (hidden + len(levels.years))
-            places = self.size + np.arange(count).reshape(len(levels.units), -1)
+            places = self.size + np.arange(count).reshape(len(levels.units), -1, order=order)
             placed[names], self.size = (
                 Placed(names, levels, hidden, places),
                 self.size + places.size,

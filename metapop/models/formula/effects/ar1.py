@@ -21,9 +21,12 @@ class Autoregressive(Effect):
     def read(cls, term: str) -> list[Effect]:
         if not re.match(r"ar1\s*\(", term):
             return []
-        if not re.fullmatch(r"ar1\s*\(\s*year\s*\)", term):
-            raise ValueError(f"{term} should read ar1(year)")
-        return [cls("ar1(year)", "year", yearly=True)]
+        written = re.sub(r"\s", "", term)
+        if written == "ar1(year)":
+            return [cls(written, "year", yearly=True)]
+        if written == "ar1(year,by=site)":
+            return [cls("ar1(year, by=site)", "site_year", ("site",), yearly=True)]
+        raise ValueError(f"{term} should read ar1(year) or ar1(year, by=site)")
 
     def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> Levels:
         return replace(super().on(evaluator, known, extend), shape=_RHO)

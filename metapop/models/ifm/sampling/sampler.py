@@ -58,7 +58,7 @@ class IFMSampler(Sampler):
         self.block = int(
             np.clip(PAIRS_A_BLOCK / (self.thin * work), -(-LEAST_BLOCK // self.thin), 1000)
         )
-        self.warmup = 1000 if self.block >= 200 else 500
+        self.warmup = 1000 if self.block >= 200 and model.iterations_a_draw == 1 else 500
         self.memory = (
             110 * self.known.size
             + 3 * formulas.data.nbytes

@@ -1,0 +1,171 @@
+"""The ready-made model for real networks, which uses whatever a survey has."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.models.catalog.dynamic import DynamicOccupancy
+from metapop.models.catalog.ifm import IFM
+from metapop.models.description import FormulaModel, SharedArgument
+from metapop.models.hmm.description import IndependentModel
+from metapop.models.hmm.structure import Rates
+from metapop.models.ifm.settings import SCALARS, SIDES, Kernel, Matrix
+from metapop.models.protocol import BoundModel, Dispersal, Encodings, Landscape
+from metapop.models.ready_made import RATES, READY_MADE, Network, fill_in, with_terms
+from metapop.models.scalars import Scalar, Setting
+from metapop.models.serialize import ByValue, from_plain, to_plain
+from metapop.survey import check_survey
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Metapopulation(ByValue):
+    """A network whose sites differ in quality and whose years differ in fortune.
+
+    It is the model to forecast with. Areas, locations and repeat visits are used where the survey
+    has them. In a formula, a dot stands for the ready-made terms: `"~ . + water"` extends them.
+
+    Parameters
+    ----------
+    colonization
+        The formula for colonization.
+    extinction
+        The formula for extinction.
+    psi1
+        The formula for occupancy in the first year.
+    p
+        The formula for detection on a visit. Without repeat visits, detection is taken as sure.
+    distances
+        "centroids", "edges", or a labeled matrix in km: a DataFrame, a DataArray or a CSV file.
+    barriers
+        A labeled matrix from 0 (closed) to 1 (open), or GIS lines and polygons.
+    kernel
+        How dispersal falls with distance.
+    shared
+        For a term or a random effect, the parameters that have it in common.
+    link
+        For a parameter, "cloglog" in place of the logit.
+    priors
+        For a parameter's name, one of `mp.priors`, or a number that fixes it.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> model = mp.Metapopulation(extinction="~ . + water")
+    >>> fit = mp.sample(model, mp.example()[:40, :3], chains=1, draws=20, warmup=20, seed=1)
+    >>> fit["posterior"]["extinction_term"].values.tolist()[:2]
+    ['Intercept', 'log(area_ha)']
+    """
+
+    colonization: str = READY_MADE
+    extinction: str = READY_MADE
+    psi1: str = READY_MADE
+    p: str = READY_MADE
+    distances: Literal["centroids", "edges"] | Matrix = "centroids"
+    barriers: Matrix | pd.Series | None = None
+    kernel: Kernel = "exponential"
+    shared: SharedArgument | None = None
+    link: Mapping[str, str] | None = None
+    priors: Mapping[str, Setting] | None = None
+
+    title = "Metapopulation model"
+    citations = (
+        *IFM.citations[:1],
+        "Datta, A., S. Banerjee, A. O. Finley and A. E. Gelfand. 2016. Hierarchical "
+        "nearest-neighbor Gaussian process models for large geostatistical datasets. Journal of "
+        "the American Statistical Association 111:800-812.",
+    )
+
+    def __post_init__(self) -> None:
+        arguments = self.arguments
+        arguments.update({name: with_terms(arguments[name], ["1"]) for name in RATES})
+        checked = _Coupled(transitions="logistic", **arguments)
+        for name in arguments.keys() - RATES:
+            object.__setattr__(self, name, getattr(checked, name))
+
+    def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> BoundModel:
+        survey = self.select(check_survey(survey))
+        if survey.sizes["year"] < 2:
+            raise InputError(
+                "The survey has one year, and Metapopulation needs two or more. Use mp.Occupancy "
+                "or mp.recommend(survey), or check that the years were read."
+            )
+        # A fit keeps what was filled in, so that no later release can change its model.
+        filled = from_plain(encodings["ready-made"]) if encodings else self._filled_in(survey)
+        bound = self._with(filled).bind(survey, encodings)
+        bound.model, bound.encodings = self, {**bound.encodings, "ready-made": to_plain(filled)}
+        return bound
+
+    def dispersal(self, landscape: Landscape) -> Dispersal:
+        return self._with(self._filled_in(landscape.survey)).dispersal(landscape)
+
+    def _filled_in(self, survey: xr.DataArray) -> dict[str, object]:
+        return fill_in(self.arguments, Network.of(survey, self.distances))
+
+    def _with(self, filled: Mapping[str, object]) -> FormulaModel:
+        arguments = self.arguments
+        arguments.update(filled)
+        if "variant" in filled:
+            return _Coupled(transitions="logistic", **arguments)
+        if self.changed().keys() & {"barriers", "kernel", "distances"}:
+            raise InputError("barriers, kernel and distances='edges' need the sites' locations.")
+        return _Separate(**{own.name: arguments[own.name] for own in fields(_Separate)})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Coupled(IFM):
+    """A logistic IFM with colonists from outside, whose unit of connectivity is a usual site."""
+
+    usual_area: float = field(default=1.0, kw_only=True)
+
+    title = Metapopulation.title
+    iterations_a_draw = 2
+    priors_are_meant = True
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(f"Metapopulation has no {what}.")
+
+    def scalars(self, sized: bool) -> dict[str, Scalar]:
+        return super().scalars(sized) | {"inflow": SCALARS["inflow"][1]}
+
+    def areas(self, survey: xr.DataArray, sized: bool | None = None) -> np.ndarray:
+        return super().areas(survey, sized) / self.usual_area
+
+
+def _as_dynamic(derive: Callable[..., Mapping], rates: Rates, *more: int) -> Mapping:
+    return derive({**rates, "gamma": rates["colonization"], "phi": 1 - rates["extinction"]}, *more)
+
+
+_DYNAMIC = DynamicOccupancy.process
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Separate(IndependentModel):
+    """Dynamic occupancy under the same names, for sites without locations."""
+
+    colonization: str
+    extinction: str
+    psi1: str
+    p: str
+    shared: SharedArgument | None
+    link: Mapping[str, str] | None
+    priors: Mapping[str, Setting] | None
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(f"Without locations or distances=, Metapopulation has no {what}.")
+
+    title, citations = Metapopulation.title, DynamicOccupancy.citations
+    observation = DynamicOccupancy.observation
+    process = replace(
+        _DYNAMIC,
+        meanings={"psi1": _DYNAMIC.meanings["psi1"]} | {s: f"{s} probability" for s in SIDES},
+        transitions={"empty": ("colonization",), "occupied": ("1 - extinction",)},
+        derived={**_DYNAMIC.derived, "psi_eq": replace(_DYNAMIC.derived["psi_eq"], needs=SIDES)},
+        pointwise=partial(_as_dynamic, _DYNAMIC.pointwise),
+        yearly=partial(_as_dynamic, _DYNAMIC.yearly),
+    )

@@ -1,0 +1,134 @@
+"""The terms and priors that `mp.Metapopulation` fills in, from what a survey has."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.models.formula import parse
+from metapop.models.ifm.settings import PLAIN, SIDES, has_areas
+from metapop.models.parameters.predictors import shared_effects
+from metapop.models.scalars import Setting
+from metapop.priors import Gamma, LogNormal, Normal, Uniform
+from metapop.space.distances import FAR_KM, resolve_distances
+from metapop.space.neighbors import spacing_and_extent
+from metapop.space.positions import positions_km
+from metapop.survey import areas_ha, counts
+
+READY_MADE, RATES = "~ .", (*SIDES, "psi1", "p")
+YEARS, DRIFT = "(1|year)", "ar1(year, by=site)"
+_DOT = re.compile(r"(?<=[~+])\s*\.\s*(?=[+-]|$)")
+# A site or year that favors colonization is expected to favor survival and detection too.
+_LOADINGS = {"extinction": Normal(-0.7, 0.7), "psi1": Normal(1, 1), "p": Normal(0.3, 0.5)}
+_RATES_OF_SCALES = {"site": 1, "spatial": 1.5, "year": 1, "site_year": 1}
+FEWEST_REPEATS = 5  # site-years with several visits and a detection, from which p is learned
+FEWEST_YEARS_TO_DRIFT = 4
+MOST_SITE_YEARS_TO_DRIFT = 10_000  # since a draw keeps a level for each
+
+
+@dataclass(frozen=True)
+class Network:
+    """What a survey has."""
+
+    area: float  # of the median site, in ha; 0 without areas
+    sized: bool  # whether areas differ
+    spacing: float  # between nearest neighbors, in km; 0 without distances
+    located: bool
+    repeated: bool
+    drifts: bool  # whether a site's quality may change over the years
+
+    @classmethod
+    def of(cls, survey: xr.DataArray, distances: object) -> "Network":
+        areas = areas_ha(survey) if has_areas(survey) else np.zeros(1)
+        located = "x_km" in survey.coords and not pd.isna(survey["x_km"].values).all()
+        located = located and bool(np.ptp(positions_km(survey), axis=0).any())
+        spacing = spacing_and_extent(positions_km(survey))[0] if located else 0.0
+        if isinstance(distances, xr.DataArray):
+            matrix = resolve_distances(survey, distances)
+            nearest = np.where(matrix > 0, matrix, FAR_KM).min(axis=1)
+            spacing = float(np.median(nearest[nearest < FAR_KM].tolist() or [1]))
+        visits, detections = counts(survey)
+        years = (visits.sum(axis=0) > 0).sum()
+        return cls(
+            area=float(np.median(areas)),
+            sized=bool(np.ptp(areas) > 1e-9 * areas.max()),
+            spacing=spacing,
+            located=located,
+            repeated=bool(((visits > 1) & (detections > 0)).sum() >= FEWEST_REPEATS),
+            drifts=bool(years >= FEWEST_YEARS_TO_DRIFT and visits.size <= MOST_SITE_YEARS_TO_DRIFT),
+        )
+
+
+def with_terms(formula: str, terms: list[str]) -> str:
+    """A formula with these terms in place of its dot."""
+    ready = f" {' + '.join(terms) or 1} "
+    return _DOT.sub(ready, formula).strip() if isinstance(formula, str) else formula
+
+
+def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
+    """The arguments that change when written out. Those of coupled sites have a variant."""
+    named = {key.partition("[")[0].strip() for key in given["priors"]}
+    named |= {name for sets in given["shared"].values() for name in sum(sets, ())} | {
+        *given["link"]
+    }
+    of_p = any(re.match(r"(\w+?_)?p(_|$)", name) for name in named)
+    detected = network.repeated or given["p"] != READY_MADE or of_p
+    formulas = {name: given[name] for name in RATES}
+    for name, plain in PLAIN.items():  # a prior on the probability itself leaves no room for terms
+        prior = any(key.partition("[")[0].strip() == name for key in given["priors"])
+        if formulas[name] == READY_MADE and (prior or (name == "p" and not detected)):
+            formulas[name] = plain
+    ready = [name for name in RATES if _DOT.search(formulas[name])]
+    quality = "spatial(site) + (1|site)" if network.located else "(1|site)"
+    common = {quality: RATES, YEARS: SIDES, DRIFT: SIDES if network.drifts else ()}
+    for name in ready:
+        terms = ["log(area_ha)"] * (network.sized and name != "p")
+        terms += [term for term, users in common.items() if name in users] + [YEARS] * (name == "p")
+        # An effect that the user adds, such as ar1(year), replaces the one of the same name.
+        own = {effect.name for effect in parse(with_terms(formulas[name], ["1"])).effects}
+        clashes = [term for term in terms if own & {e.name for e in parse(f"~ {term}").effects}]
+        formulas[name] = with_terms(formulas[name], [term for term in terms if term not in clashes])
+        common |= {term: tuple(n for n in common.get(term, ()) if n != name) for term in clashes}
+    taken = {effect for key in given["shared"] for effect in shared_effects(key)}
+    shared, priors = {}, _dispersal_priors(network) if network.spacing else {}
+    for term, users in common.items():
+        users = tuple(name for name in users if name in ready)
+        if users and not taken & set(parse(f"~ {term}").effects):
+            shared.update({term: users} if len(users) > 1 else {})
+            priors |= _effect_priors(term, users)
+    if "p" in ready and YEARS in formulas["p"] and not any(e.name == "year" for e in taken):
+        priors["sd_p_year"] = Gamma(1, 1.5)
+    filled = {"shared": shared | dict(given["shared"]), "priors": priors | dict(given["priors"])}
+    if network.spacing:
+        variant = "robust" if detected else "missing"
+        return formulas | filled | {"variant": variant, "usual_area": network.area or 1.0}
+    if not detected:
+        formulas["p"], filled["priors"]["p"] = "~ 1", 1.0
+    return formulas | filled
+
+
+def _dispersal_priors(network: Network) -> dict[str, Setting]:
+    """Most colonists are expected from the nearest few sites, whatever the network's size."""
+    return {
+        "alpha": LogNormal(-math.log(1.5 * network.spacing), 1),
+        **({"beta": LogNormal(-1, 0.6)} if network.area else {}),
+        "colonization_slope": Normal(1, 0.7),
+        "extinction_slope": Normal(-0.5, 0.7),
+        "inflow": LogNormal(-5, 2),
+    }
+
+
+def _effect_priors(term: str, users: tuple[str, ...]) -> dict[str, Setting]:
+    """The first user has the effects' scale."""
+    effects, first, priors = parse(f"~ {term}").effects, users[0], dict[str, Setting]()
+    name = "_".join(effect.name for effect in effects)
+    if first == "colonization":
+        priors |= {f"loading_{user}_{name}": _LOADINGS[user] for user in users[1:]}
+    for effect in effects:  # exponential, so that what the survey does not show stays small
+        priors[f"sd_{first}_{effect.name}"] = Gamma(1, _RATES_OF_SCALES[effect.name])
+    return priors | ({f"rho_{first}_{name}": Uniform(0.4, 1)} if term == DRIFT else {})

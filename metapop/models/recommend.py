@@ -1,0 +1,115 @@
+"""Choosing the model with which to forecast a survey."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.models.catalog import IFM, Metapopulation, Occupancy
+from metapop.models.catalog.ensemble import Ensemble
+from metapop.models.protocol import BoundModel, Model
+from metapop.models.ready_made import Network
+from metapop.survey import check_survey
+
+WARMUP, DRAWS, EVERY = 400, 200, 10
+# Below each number of standard errors of extra variation, the plain IFM gets this weight.
+WEIGHTS_OF_THE_PLAIN = {2.0: 0.8, 3.0: 0.5}
+FEWEST_SITES_FOR_A_FIELD = 30
+_SOURCES = "sites' occupancy", "years' occupancy", "sites' detection"
+
+
+def recommend(survey: xr.DataArray) -> Model:
+    """Choose the model that should forecast a survey best, from that survey alone.
+
+    That is `Metapopulation`, unless the plain `IFM` fits: then an `Ensemble` leans on the IFM.
+    One season gets an `Occupancy`. The same survey always gets the same model.
+
+    Parameters
+    ----------
+    survey
+        The detections of one species.
+
+    Returns
+    -------
+    Model
+        A model for `sample`. Printed, it says why it was chosen.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.recommend(mp.example().sel(year=[2019]))
+    Occupancy(psi='~ log(area_ha) + spatial(site)')
+    # The survey has one season...
+    """
+    survey = Metapopulation().select(check_survey(survey))
+    network = Network.of(survey, "centroids")
+    facts = {"areas": network.area, "locations": network.located, "repeat visits": network.repeated}
+    has, lacks = ([name for name in facts if bool(facts[name]) == own] for own in (True, False))
+    uses = [f"It uses the survey's {', '.join(has)}."] * bool(has)
+    uses += [f"The survey has no {' and no '.join(lacks)}."] * bool(lacks)
+    uses += ["So a site without a detection counts as empty."] * (not network.repeated)
+    if survey.notnull().any(["site", "visit"]).sum() < 2:
+        reason = "The survey has one season, so this model maps occupancy and cannot forecast."
+        return _one_season(network, survey.sizes["site"]).explained([" ".join([reason, *uses])])
+    what = "Metapopulation lets sites differ in quality, and years in fortune."
+    plain = IFM("robust" if network.repeated else "missing")
+    weight, verdict = _judge(plain, survey) if network.located else (0, "")
+    model: Model = Metapopulation()
+    if weight:
+        members = {"ifm": plain, "metapopulation": model}
+        model = Ensemble(members, {"ifm": weight, "metapopulation": round(1 - weight, 2)})
+    return model.explained([text for text in (verdict, " ".join([what, *uses])) if text])
+
+
+def _one_season(network: Network, sites: int) -> Occupancy:
+    terms = ["log(area_ha)"] * network.sized
+    terms += ["spatial(site)"] * (network.located and sites >= FEWEST_SITES_FOR_A_FIELD)
+    sure = None if network.repeated else {"p": 1}
+    return Occupancy(psi=f"~ {' + '.join(terms) or 1}", priors=sure)
+
+
+def _judge(plain: IFM, survey: xr.DataArray) -> tuple[float, str]:
+    """The plain IFM's weight, and why. Where it holds it forecasts best, and elsewhere badly."""
+    try:
+        excesses = np.mean(list(_excesses(plain.bind(survey))), axis=0)
+    except InputError:
+        return 0, "The plain IFM is left out, since it cannot be fitted to this survey."
+    largest = excesses.max()
+    for limit, weight in WEIGHTS_OF_THE_PLAIN.items():
+        if largest < limit:
+            return weight, (
+                "Sites and years vary no more than the plain IFM allows (at most "
+                f"{max(largest, 0):.1f} standard errors), so it gets {weight:.0%} of the futures."
+            )
+    return 0, (
+        f"The plain IFM is left out: {_SOURCES[excesses.argmax()]} varies far more than it allows "
+        f"({largest:.0f} standard errors)."
+    )
+
+
+def _excess(outcomes: np.ndarray, probabilities: np.ndarray) -> float:
+    """The score statistic for a random effect of the first axis, in standard errors."""
+    outcomes, probabilities = (x.reshape(len(x), -1) for x in (outcomes, probabilities))
+    known = ~np.isnan(outcomes + probabilities)
+    residuals = np.where(known, outcomes - probabilities, 0)
+    variances = np.where(known, probabilities * (1 - probabilities), 0)
+    products = residuals.sum(axis=1) ** 2 - (residuals**2).sum(axis=1)
+    spread = 2 * (variances.sum(axis=1) ** 2 - (variances**2).sum(axis=1))
+    return float(products.sum() / np.sqrt(spread.sum() + 1))
+
+
+def _excesses(bound: BoundModel) -> Iterator[list[float]]:
+    """For some draws of a short chain: of sites' states, years' states, and sites' detections."""
+    sampler, rng = bound.sampler(), np.random.default_rng(0)
+    state, keep = (
+        sampler.warm(sampler.start(rng), rng, 0, WARMUP, WARMUP),
+        np.arange(DRAWS) % EVERY == 0,
+    )
+    block = sampler.draw(state, rng, keep)[1]
+    for row, z in zip(np.flatnonzero(keep), block.z, strict=True):
+        draw = xr.Dataset(
+            {name: (sampler.variables[name].dims, v[row]) for name, v in block.posterior.items()}
+        )
+        states, detections = bound.conditionals(draw, z)
+        yield [_excess(z, states), _excess(z.T, states.T), _excess(bound.survey.values, detections)]
