@@ -141,11 +141,12 @@ class FormulaBound(BoundModel):
         fitted, count = self.predictors, len(next(iter(draws.values())))
         if any(levels.positions.size for d in fitted.designs.values() for levels in d.effects):
             table = with_positions(table, self.survey)
-        rows = starting = Rows(table)
+        rows = starting = surveyed = Rows(table)
         if rows.has("year") and len(self.coords["transition"]):
             # No transition starts in the last year, so its year terms are NaN there, not an error.
             year = pd.to_numeric(rows.column("year", "").ravel(), errors="coerce")
             starting = Rows(table, year != self.coords["year"][-1])
+            surveyed = Rows(table, np.isin(year, self.coords["year"]))
         linear, lacking = {}, {}
         for root, design in fitted.designs.items():
             names = design.formula.fixed_covariates
@@ -154,7 +155,8 @@ class FormulaBound(BoundModel):
             linear[root] = np.full((count, 1, 1, 1), np.nan)
             if not lacking[root]:
                 cells = starting if fitted.rates[root].level == "transition" else rows
-                elsewhere = fitted.on(cells, [root])
+                # Nor does a plain yearly probability forbid other years to the formulas.
+                elsewhere = fitted.on(surveyed if root in self.parameters.places else cells, [root])
                 linear[root] = elsewhere.linear(root, draws, normals=_alike, jointly=False)
         variables, skipped = {}, {}
         for name, item in self.predictions(draws, linear, rows).items():

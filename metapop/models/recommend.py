@@ -46,7 +46,9 @@ def recommend(survey: xr.DataArray) -> Model:
     network = Network.of(survey, "centroids")
     facts = {"areas": network.area, "locations": network.located, "repeat visits": network.repeated}
     has, lacks = ([name for name in facts if bool(facts[name]) == own] for own in (True, False))
-    uses = [f"It uses the survey's {', '.join(has)}."] * bool(has)
+    uses = [
+        f"It uses the survey's {' and '.join(has).replace(' and ', ', ', len(has) - 2)}."
+    ] * bool(has)
     uses += [f"The survey has no {' and no '.join(lacks)}."] * bool(lacks)
     uses += ["So a site without a detection counts as empty."] * (not network.repeated)
     if survey.notnull().any(["site", "visit"]).sum() < 2:

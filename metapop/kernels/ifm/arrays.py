@@ -148,6 +148,7 @@ class Extras(NamedTuple):
     """What random effects, or formulas for p and psi1, need. A plain model never compiles it."""
 
     transitions: bool  # whether they have any of the parameters that it moves
+    dispersal: np.ndarray  # the places of those that change log connectivity, INFLOW first
     detection: Regression
     first_year: Regression
     posterior: Posterior

@@ -87,7 +87,9 @@ def run(
         update_probabilities(plain, priors, states, theta, moving, rng)
         if extras is not None:
             stats = record.stats[draw]
-            update_extras(extras, rates, states, plain, theta, moving, stage >= 0, rng, stats)
+            update_extras(
+                net, tree, work, extras, rates, states, plain, theta, moving, stage >= 0, rng, stats
+            )
         batches = 0
         if tree is not None:
             batches = batches_needed(net, tree, theta) if len(states.latent) else 0

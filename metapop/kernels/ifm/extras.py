@@ -1,4 +1,4 @@
-"""A joint move of the formulas' parameters and random effects, given states and connectivity."""
+"""A joint move of the formulas' parameters and random effects, given the states."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from metapop.kernels.ifm.arrays import (
     EXTINCTION_SLOPE,
     FIRST_YEAR,
     IMPOSSIBLE,
+    INFLOW,
     LANES,
     LOGISTIC,
     MU,
@@ -19,11 +20,15 @@ from metapop.kernels.ifm.arrays import (
     ROWS_AT,
     Extras,
     Linear,
+    Network,
     Probabilities,
     Rates,
     Regression,
+    Scratch,
     States,
+    Tree,
 )
+from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.linear import add_slope, fill, predictor, pull_back
 from metapop.kernels.ifm.rates import (
     LARGEST_ODDS,
@@ -50,10 +55,15 @@ from metapop.kernels.simd import (
     total,
 )
 
+NUDGE = 0.003  # the relative step of a finite difference, well above single precision
+Context = tuple[
+    Network, Tree | None, Scratch, Rates, States, bool, np.ndarray, Regression, Regression
+]
+
 
 @inner
 def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.ndarray) -> float:
-    """`states.odds` holds the square of connectivity, or its logarithm."""
+    """`states.odds` holds S^2 or log S; its next row takes the slopes along the latter."""
     (transitions, sites), linear = states.counted.shape, rates.linear
     base, loglik = intercepts(theta), 0.0
     certain = 0.999999 * (1 - theta[BACKGROUND] * (rates.form == RESCUE))
@@ -81,6 +91,8 @@ def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.nda
                 dying = if_less(a, certain, (1 - after - share * a) * z * counted, 0)
             if rates.form == LOGISTIC:
                 arriving, dying = arriving * (1 - z), 0 - arriving * z
+                along_s = arriving * theta[EXPONENT] + dying * theta[EXTINCTION_SLOPE]
+                store(states.odds, transitions * sites + cell, along_s)
             add_slope(linear, COLONIZATION, year, site, arriving)
             add_slope(linear, EXTINCTION, year, site, dying)
             colonization, extinction = colonization + arriving, extinction + dying
@@ -129,18 +141,55 @@ def _binomial(model: Regression, linear: Linear, which: int) -> float:
 
 
 @inner
-def _given_states(
-    context: tuple[Rates, States, bool, Regression, Regression],
-    theta: np.ndarray,
-    slopes: np.ndarray,
-) -> float:
-    rates, states, transitions, detection, first_year = context
+def _fill_connectivity(rates: Rates, states: States, theta: np.ndarray, s: np.ndarray) -> None:
+    for cell in range(0, states.counted.size, LANES):
+        here = load(s, cell)
+        store(
+            states.odds,
+            cell,
+            here * here if rates.squared else log_connectivity(rates, theta, here),
+        )
+
+
+@inner
+def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
+    """`_transitions` in the logistic form, with the slopes along the parameters of connectivity.
+
+    Those are finite differences, which serve every kernel and leave the sampler exact.
+    """
+    net, tree, work, rates, states, _, dispersal, _, _ = context
+    s, years, cells = states.s[1 - states.slot[0]], len(states.counted), states.counted.size
+    loglik = 0.0
+    for k in range(-1, len(dispersal)):
+        place = dispersal[k]
+        old = theta[place]
+        theta[place] *= 1 + NUDGE * (k >= 0)
+        if k < 0 or place != INFLOW:
+            connect(net, tree, work, theta, states.sources, years, s)
+        if k < 0:
+            _fill_connectivity(rates, states, theta, s)
+            loglik = _transitions(rates, states, theta, slopes)
+            continue
+        rise = splat(0)
+        for cell in range(0, cells, LANES):
+            change = log_connectivity(rates, theta, load(s, cell)) - load(states.odds, cell)
+            rise += change * load(states.odds, cells + cell)
+        slopes[place], theta[place] = total(rise) / (NUDGE * old), old
+    return loglik
+
+
+@inner
+def _given_states(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
+    _, _, _, rates, states, transitions, dispersal, detection, first_year = context
     for j in range(len(slopes)):
         slopes[j] = 0.0
     fill(rates.linear, theta, np.int64(FIRST_YEAR))
-    loglik = _transitions(rates, states, theta, slopes) if transitions else 0.0
-    loglik += _binomial(detection, rates.linear, np.int64(DETECTION))
+    loglik = _binomial(detection, rates.linear, np.int64(DETECTION))
     loglik += _binomial(first_year, rates.linear, np.int64(FIRST_YEAR))
+    if len(dispersal):
+        loglik += _with_dispersal(context, theta, slopes)
+    elif transitions:
+        loglik += _transitions(rates, states, theta, slopes)
     pull_back(rates.linear, theta, slopes)
     return loglik
 
@@ -151,14 +200,8 @@ _update = posterior_update(_given_states)
 @inner
 def _condition(extras: Extras, rates: Rates, states: States, years: int, theta: np.ndarray) -> None:
     """Work out what stays the same along a trajectory."""
-    sites, made, s = states.z.shape[1], extras.detection.made, states.s[states.slot[0]]
-    for cell in range(0, states.counted.size, LANES):
-        here = load(s, cell)
-        store(
-            states.odds,
-            cell,
-            here * here if rates.squared else log_connectivity(rates, theta, here),
-        )
+    sites, made = states.z.shape[1], extras.detection.made
+    _fill_connectivity(rates, states, theta, states.s[states.slot[0]])
     for row in range(len(made)):
         z = states.z[len(states.z) - years + row * years // len(made)]
         for site in range(0, sites, LANES):
@@ -191,6 +234,9 @@ def _inform_states(extras: Extras, linear: Linear, states: States, plain: Probab
 
 @inner
 def update_extras(
+    net: Network,
+    tree: Tree | None,
+    work: Scratch,
     extras: Extras,
     rates: Rates,
     states: States,
@@ -203,7 +249,11 @@ def update_extras(
 ) -> None:
     if moving:
         _condition(extras, rates, states, len(plain.visits), theta)
-        context = rates, states, extras.transitions, extras.detection, extras.first_year
-        _update(context, extras.posterior, extras.tuning, extras.path, theta, adapting, rng, stats)
+        transitions, dispersal, detection, first_year, posterior, tuning, path = extras
+        context = net, tree, work, rates, states, transitions, dispersal, detection, first_year
+        _update(context, posterior, tuning, path, theta, adapting, rng, stats)
+        if len(dispersal):
+            s = states.s[states.slot[0]]
+            connect(net, tree, work, theta, states.sources, len(states.counted), s)
     fill(rates.linear, theta, np.int64(FIRST_YEAR))
     _inform_states(extras, rates.linear, states, plain)

@@ -6,7 +6,7 @@ import numpy as np
 
 from metapop.kernels.ifm.arrays import LANES, Probabilities, States
 from metapop.kernels.jit import inner
-from metapop.kernels.layout import BETA, CODE, FIXED, A, B, Priors
+from metapop.kernels.layout import BETA, CODE, FIXED, UNIFORM, A, B, Priors
 from metapop.kernels.priors import accepts, log_density
 from metapop.kernels.simd import exp, load, store, total
 
@@ -21,10 +21,18 @@ def _redraw(
         return
     yes = rng.standard_gamma(hits + (a if code == BETA else 1.0))
     new = yes / (yes + rng.standard_gamma(trials - hits + (b if code == BETA else 1.0)))
-    if code == BETA or accepts(
-        log_density(code, a, b, new) - log_density(code, a, b, theta[j]), rng
-    ):
+    gain = log_density(code, a, b, new) - log_density(code, a, b, theta[j])
+    if code == BETA or accepts(gain, rng):
         theta[j] = new
+    if code == BETA or (code == UNIFORM and a <= 0 and b >= 1):
+        return
+    # Where the prior and the data conflict, only a random walk is ever accepted.
+    old = theta[j]
+    new = old + rng.standard_normal() * math.exp(-1 - 5 * rng.random())
+    if 0 < new < 1:
+        gain = hits * math.log(new / old) + (trials - hits) * math.log((1 - new) / (1 - old))
+        if accepts(gain + log_density(code, a, b, new) - log_density(code, a, b, old), rng):
+            theta[j] = new
 
 
 @inner

@@ -124,7 +124,7 @@ class _Coupled(IFM):
     usual_area: float = field(default=1.0, kw_only=True)
 
     title = Metapopulation.title
-    iterations_a_draw = 2
+    iterations_a_draw = 3
     priors_are_meant = True
 
     def _lacks(self, what: str) -> InputError:

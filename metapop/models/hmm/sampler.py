@@ -118,7 +118,9 @@ class Chain:
         thetas, stats, moves, states = self._run(state, rng, np.array(keep, bool), False)
         posterior = self.quantities.at(thetas) | self.quantities.finite_sample(moves)
         z = as_stored(states[:-1].reshape(-1, *self.likelihood.shape), self.as_z)
-        return state, Block(posterior, named_statistics(stats), z)
+        return state, Block(
+            self.quantities.parameters.compact(posterior), named_statistics(stats), z
+        )
 
 
 def as_stored(states: np.ndarray, as_z: np.ndarray) -> np.ndarray:

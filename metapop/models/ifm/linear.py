@@ -45,7 +45,7 @@ def build_linear(geography: Geography, grids: Sequence[Grid]) -> Linear:
             np.broadcast(t.values, 0 if t.levels is None else t.levels).shape for t in grid.terms
         ]
         varying = [
-            (shape[0] == 1 or max(shape[1:]) > 1 or term.hidden > 0, shape[0] > 1)
+            (shape[0] == 1 or max(shape[1:]) > 1 or term.year_step > 0, shape[0] > 1)
             for term, shape in zip(grid.terms, shapes, strict=True)
         ]
         rows, stride = len(grid.years), sites * ((True, True) in varying)
@@ -60,7 +60,7 @@ def build_linear(geography: Geography, grids: Sequence[Grid]) -> Linear:
             data.append(values.ravel())
             if term.levels is not None:
                 places = grid.of(term.levels, geography, *kind)
-                earlier = grid.years.clip(max=0) * (term.hidden > 0)
+                earlier = grid.years.clip(max=0) * term.year_step
                 if earlier.any():
                     (places if kind[1] else places.T)[:rows] += earlier[:, None]
                 levels.append(places.ravel().clip(0).astype(np.int32))

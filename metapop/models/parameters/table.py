@@ -37,7 +37,7 @@ class Term:
     place: int
     values: np.ndarray
     levels: np.ndarray | None = None
-    hidden: int = 0
+    year_step: int = 0  # from one year's level to the next, where there are hidden ones
 
 
 class Parameters:
@@ -148,6 +148,11 @@ class Parameters:
         """Rows of theta, under the posterior's names."""
         return {name: thetas[:, places] for name, places in self.places.items()}
 
+    def compact(self, draws: Arrays) -> Arrays:
+        """As they are stored: an effect with a level for each unit and year in single precision."""
+        large = [name for name in self.effects if self.places[name].ndim > 1]
+        return draws | {name: draws[name].astype(np.float32) for name in large}
+
     def join(self, draws: Mapping[str, np.ndarray], count: int | None = None) -> np.ndarray:
         """The reverse. What `draws` lacks is at its fixed value, or else NaN; a level is 0."""
         count = len(next(iter(draws.values()))) if count is None else count
@@ -172,8 +177,9 @@ class Parameters:
         for levels in design.effects:
             names = self.predictors.names[root, levels.effect.label]
             effect, loading = self.effects[names.levels], self.scalars.get(names.loading, self.one)
+            step = effect.places[0, 1] - effect.places[0, 0] if effect.hidden else 0
             terms += [
-                Term(loading, by, effect.places[unit, effect.hidden + year], effect.hidden)
+                Term(loading, by, effect.places[unit, effect.hidden + year], step)
                 for unit, year, by in levels.columns
             ]
         return terms

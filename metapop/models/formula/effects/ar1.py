@@ -1,4 +1,4 @@
-"""ar1(year): year effects that come in runs."""
+"""ar1(year): year effects that come in runs. With by=site, each site has a run of its own."""
 
 import re
 from dataclasses import replace

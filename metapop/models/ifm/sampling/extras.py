@@ -13,7 +13,7 @@ from metapop.models.parameters.hamiltonian import Hamiltonian
 from metapop.models.parameters.ridges import find_ridges
 from metapop.models.protocol import Arrays
 
-LENGTH, MARGINAL = 4.0, 0.2
+LENGTH, MARGINAL = 3.0, 0.4
 
 
 def formulas_of(bound: Setup) -> tuple[arrays.Linear, list[arrays.Regression]]:
@@ -72,9 +72,16 @@ class Extras:
             )
             self.precision[np.ix_(places, places)] += weight * values @ values.T
             moving += places.tolist()
+        self.dispersal = np.empty(0, np.int64)
         if self.transitions:
             logistic = bound.description.transitions == "logistic"
             levels = [EXPONENT, arrays.EXTINCTION_SLOPE] if logistic else [DELTA, MU]
+            if logistic:  # site effects can mimic much of connectivity, so they move with it
+                own_places = np.array(
+                    [arrays.INFLOW, arrays.ALPHA, arrays.SHAPE, arrays.BETA], np.int64
+                )
+                self.dispersal = own_places[~parameters.fixed[own_places]]
+                levels += self.dispersal.tolist()
             self.precision[levels, levels] += WEIGHT * self.cells * 2
             moving += levels
         stand_ins = {"extinction": {MU: 1.0}}
@@ -97,6 +104,7 @@ class Extras:
         detection, first_year = self.regressions
         return arrays.Extras(
             self.transitions,
+            self.dispersal,
             detection._replace(trials=aligned(*detection.made.shape)),
             first_year._replace(hits=aligned(*first_year.made.shape)),
             *self.move.opened(state),

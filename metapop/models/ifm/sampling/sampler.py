@@ -58,7 +58,7 @@ class IFMSampler(Sampler):
         self.block = int(
             np.clip(PAIRS_A_BLOCK / (self.thin * work), -(-LEAST_BLOCK // self.thin), 1000)
         )
-        self.warmup = 1000 if self.block >= 200 and model.iterations_a_draw == 1 else 500
+        self.warmup = (1000 if self.block >= 200 else 500) if model.iterations_a_draw == 1 else 300
         self.memory = (
             110 * self.known.size
             + 3 * formulas.data.nbytes
@@ -96,7 +96,7 @@ class IFMSampler(Sampler):
     ) -> tuple[Arrays, Block]:
         state, record = self._run(state, rng, keep, arrays.DRAWING)
         found = {"p": record.means[:, :-1], "psi1": record.means[:, -1]}
-        found |= self.parameters.split(record.thetas)
+        found |= self.parameters.compact(self.parameters.split(record.thetas))
         with np.errstate(all="ignore"):
             found |= derived(found) | self._finite_sample(record.counts)
         stats = named_statistics(record.stats) if self.extras else {}
