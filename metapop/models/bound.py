@@ -73,6 +73,13 @@ class FormulaBound(BoundModel):
     def priors(self) -> Mapping[str, Setting]:
         return self.parameters.in_force()
 
+    def prior_centers(self) -> Mapping[str, Mapping[str, float]]:
+        entries, found = self.parameters.entries, dict[str, dict[str, float]]()
+        for intercept, place, mean in self.packed_priors.centers:
+            if not self.parameters.fixed[int(intercept)]:
+                found.setdefault(entries[int(intercept)].name, {})[entries[int(place)].name] = mean
+        return found
+
     def terms(self) -> Mapping[str, Sequence[object]]:
         vectors = {name: self.variables[name] for name in self.parameters.places}
         return {

@@ -65,7 +65,7 @@ def settings(model: Any) -> list[tuple[str, str]]:
             or hasattr(value, "shape")
             or value != field.default
         ):
-            rows.append((name, value_text(value)))
+            rows.append((field.metadata.get("label", name), value_text(value)))
     return rows
 
 

@@ -290,6 +290,13 @@ class BoundModel(ABC):
         """The priors and fixed values in force, under names that `priors` accepts."""
         return {}
 
+    def prior_centers(self) -> Mapping[str, Mapping[str, float]]:
+        """The intercepts whose prior applies at the covariates' means, by their summary's rows.
+
+        Each has the mean that goes with each other coefficient, and under "" that of the offset.
+        """
+        return {}
+
     def sampler(self) -> Sampler:
         raise self._lacks("sampler; use mp.estimate")
 

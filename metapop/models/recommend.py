@@ -46,10 +46,10 @@ def recommend(survey: xr.DataArray) -> Model:
     network = Network.of(survey, "centroids")
     facts = {"areas": network.area, "locations": network.located, "repeat visits": network.repeated}
     has, lacks = ([name for name in facts if bool(facts[name]) == own] for own in (True, False))
-    uses = [
-        f"It uses the survey's {' and '.join(has).replace(' and ', ', ', len(has) - 2)}."
-    ] * bool(has)
-    uses += [f"The survey has no {' and no '.join(lacks)}."] * bool(lacks)
+    few = (survey.count("visit") > 1).any()
+    lacks = [f"too few {n} with a detection" if few and "visits" in n else f"no {n}" for n in lacks]
+    uses = [f"It uses the survey's {_and(has)}."] * bool(has)
+    uses += [f"The survey has {_and(lacks)}."] * bool(lacks)
     uses += ["So a site without a detection counts as empty."] * (not network.repeated)
     if survey.notnull().any(["site", "visit"]).sum() < 2:
         reason = "The survey has one season, so this model maps occupancy and cannot forecast."
@@ -62,6 +62,10 @@ def recommend(survey: xr.DataArray) -> Model:
         members = {"ifm": plain, "metapopulation": model}
         model = Ensemble(members, {"ifm": weight, "metapopulation": round(1 - weight, 2)})
     return model.explained([text for text in (verdict, " ".join([what, *uses])) if text])
+
+
+def _and(words: list[str]) -> str:
+    return " and ".join(words).replace(" and ", ", ", max(len(words) - 2, 0))
 
 
 def _one_season(network: Network, sites: int) -> Occupancy:
@@ -80,12 +84,13 @@ def _judge(plain: IFM, survey: xr.DataArray) -> tuple[float, str]:
     largest = excesses.max()
     for limit, weight in WEIGHTS_OF_THE_PLAIN.items():
         if largest < limit:
+            more = "no more" if limit == min(WEIGHTS_OF_THE_PLAIN) else "a little more"
             return weight, (
-                "Sites and years vary no more than the plain IFM allows (at most "
+                f"Sites and years vary {more} than the plain IFM allows (at most "
                 f"{max(largest, 0):.1f} standard errors), so it gets {weight:.0%} of the futures."
             )
     return 0, (
-        f"The plain IFM is left out: {_SOURCES[excesses.argmax()]} varies far more than it allows "
+        f"The plain IFM is left out: {_SOURCES[excesses.argmax()]} varies more than it allows "
         f"({largest:.0f} standard errors)."
     )
 

@@ -10,6 +10,22 @@ from metapop.narrative.wording import series
 
 def forecast_limits(view: FitView) -> list[str]:
     """What a forecast of this model cannot say."""
+    return _without_dispersal(view) + _with_inflow(view)
+
+
+def _with_inflow(view: FitView) -> list[str]:
+    members = {name: own for name, own in view.members.items() if view.weights[name]}
+    fed = [
+        name for name, own in (members or {"": view}).items() if own.bound.priors().get("inflow")
+    ]
+    where = f"the futures that follow {series([repr(n) for n in fed])}" if members else "this model"
+    return [
+        f"In {where}, some colonists come from outside, so an empty network can be colonized "
+        "again. For a population that has no immigrants, fix Metapopulation's inflow at 0."
+    ] * bool(fed)
+
+
+def _without_dispersal(view: FitView) -> list[str]:
     bound = view.bound
     lacking = [repr(n) for n, b in bound.members.items() if view.weights[n] and not b.has_dispersal]
     if bound.has_dispersal or (bound.members and not lacking):

@@ -26,6 +26,8 @@ _SENTENCES = {
     "Turnover": {
         "phi": "An occupied site stays occupied from one year to the next with a chance of {}.",
         "gamma": "An empty site is colonized with a chance of {}.",
+        "colonization": "An empty site is colonized with a chance of {}.",
+        "extinction": "An occupied site is empty a year later with a chance of {}.",
         "phiBA": "Where {A} is present, {B} persists with a chance of {}.",
         "phiBa": "Without {A}, that chance is {}.",
         "gammaBA": "Where {A} is present, {B} colonizes with a chance of {}.",
@@ -145,7 +147,9 @@ def findings(view: FitView) -> dict[str, str]:
         ]
     for topic, parameters in _RESTS_ON.items():
         if found[topic] and view.mostly_prior & parameters:
-            found[topic].append("The survey says little about this; see the warnings.")
+            warned = "mostly prior" in view.fit.attrs.get("warnings", "")
+            end = "; see the warnings" if warned else ", so it rests on the prior"
+            found[topic].append(f"The survey says little about this{end}.")
     found["Together"] += _interaction(view)
     found["Detection"] += _visits_needed(view)
     found["Covariates"] = list(_effects(view))
@@ -221,9 +225,10 @@ def _interaction(view: FitView) -> list[str]:
 
 
 def _visits_needed(view: FitView) -> list[str]:
-    if not any(name in view.parameters for name in _DETECTION):
-        return ["This model takes a site without a detection as empty: it assumes none is missed."]
     rows = view.rows("p")
+    sure = len(rows) and (rows["role"] == "fixed").all() and (rows["center"] > 1 - 1e-9).all()
+    if sure or not any(name in view.parameters for name in _DETECTION):
+        return ["This model takes a site without a detection as empty: it assumes none is missed."]
     if not len(rows) or not 0.01 < (p := float(np.nanmedian(rows["center"]))) < 0.95:
         return []
     visits = math.ceil(math.log(0.05) / math.log(1 - p))

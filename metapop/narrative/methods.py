@@ -8,7 +8,7 @@ import xarray as xr
 from metapop._version import __version__
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.futures.track_record import TrackRecord
-from metapop.models.display import settings, value_text
+from metapop.models.display import formulas, settings, value_text
 from metapop.narrative import track_record
 from metapop.narrative.findings import method_name, weights_sentences
 from metapop.narrative.wording import series, year
@@ -17,6 +17,11 @@ from metapop.priors import InverseGamma, Prior
 R_HAT_PAPER = (
     "Vehtari, A., et al. 2021. Rank-normalization, folding, and localization: an improved R-hat "
     "for assessing convergence of MCMC. Bayesian Analysis 16(2). doi:10.1214/20-BA1221."
+)
+FIELD_PAPER = (
+    "Datta, A., S. Banerjee, A. O. Finley and A. E. Gelfand. 2016. Hierarchical nearest-neighbor "
+    "Gaussian process models for large geostatistical datasets. Journal of the American "
+    "Statistical Association 111:800-812."
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "arviz-stats", "matplotlib")
 
@@ -98,9 +103,12 @@ def _data(view: FitView) -> str:
 def _priors(view: FitView) -> list[str]:
     """Parameters that have the same prior are named together."""
     by_name: dict[str, Prior | float] = {}
+    given = getattr(view.bound.written_out, "priors", None) or {}
     for name, prior in view.bound.priors().items():
         if isinstance(prior, list):
             by_name |= dict(zip(view.rows(name).index, prior, strict=False))
+        elif not isinstance(prior, Prior) and (rate := name.removesuffix("_coef")) in given:
+            by_name[rate] = given[rate]  # the probability, and not its logit
         else:
             by_name[name] = prior
     groups: dict[str, list[str]] = {}
@@ -111,6 +119,8 @@ def _priors(view: FitView) -> list[str]:
     priors = "; ".join(f"{text} for {_names(names)}" for text, names in groups.items())
     fixed = [f"{k} at {value_text(v)}" for k, v in by_name.items() if not isinstance(v, Prior)]
     sentences = [f"The priors were {priors}."] if priors and view.bayesian else []
+    if sentences and (centered := list(view.bound.prior_centers())):
+        sentences.append(f"For {_names(centered)}, the prior applied at the covariates' means.")
     return sentences + ([f"We fixed {series(fixed)}."] if fixed else [])
 
 
@@ -125,7 +135,11 @@ def _names(names: list[str]) -> str:
 
 
 def citations(view: FitView) -> list[str]:
-    return [*view.model.citations, *[R_HAT_PAPER] * view.bayesian]
+    models = [own.bound.written_out for own in view.members.values() or [view]]
+    papers = [*view.model.citations] * bool(view.members)
+    papers += [paper for model in models for paper in model.citations]
+    spatial = any("spatial(" in text for model in models for text in formulas(model).values())
+    return list(dict.fromkeys(papers + [FIELD_PAPER] * spatial + [R_HAT_PAPER] * view.bayesian))
 
 
 def versions() -> str:

@@ -18,7 +18,7 @@ _BINS = 40
 class _Parameter:
     """A row of the summary, such as "alpha" or "p[2003]"."""
 
-    def __init__(self, fit: Fit, name: str) -> None:
+    def __init__(self, fit: Fit | FitView, name: str) -> None:
         view = FitView.of(fit)
         if not view.bayesian:
             raise InputError("A point estimate has no draws to show. Fit it with mp.sample.")
@@ -52,7 +52,7 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
     """A parameter's posterior under its prior; the more alike, the less the data have said.
 
     Under a log-uniform or log-normal prior, the axis is logarithmic and both densities are those of
-    the logarithm.
+    the logarithm. An intercept under its default prior is shown at the covariates' means.
 
     Parameters
     ----------
@@ -75,7 +75,12 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
     >>> mp.plot.prior_posterior(fit, "p_coef").get_xlabel()
     'p_coef[Intercept] (logit)'
     """
-    one = _Parameter(fit, parameter)
+    view = FitView.of(fit)
+    one = _Parameter(view, parameter)
+    if means := view.bound.prior_centers().get(one.name):
+        one.label += " at the covariates' means"
+        for row, mean in means.items():
+            one.draws = one.draws + mean * (_Parameter(view, row).draws if row else 1)
     draws = one.draws[np.isfinite(one.draws)]
     if not len(draws) or np.ptp(draws) == 0:
         raise InputError(f"{one.name} is fixed, so it has no distribution to draw.")

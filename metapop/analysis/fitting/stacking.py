@@ -31,7 +31,7 @@ def weigh(
 ) -> dict[str, str]:
     """The fit's attributes: the `weights` as JSON, and a sentence on the `weighting`."""
     if bound.weights is not None:
-        text = "The weights were set in advance."
+        text = "The weights were set before the fit."
         return {"weights": json.dumps(dict(bound.weights)), "weighting": text}
     names, survey = list(bound.members), bound.survey.compute()
     equal, years = json.dumps(dict.fromkeys(names, 1 / len(names))), surveyed_years(survey)

@@ -13,6 +13,7 @@ from metapop.errors import InputError
 from metapop.models.catalog.dynamic import DynamicOccupancy
 from metapop.models.catalog.ifm import IFM
 from metapop.models.description import FormulaModel, SharedArgument
+from metapop.models.formula import parse
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Rates
 from metapop.models.ifm.settings import SCALARS, SIDES, Kernel, Matrix
@@ -74,17 +75,20 @@ class Metapopulation(ByValue):
     priors: Mapping[str, Setting] | None = None
 
     title = "Metapopulation model"
-    citations = (
-        *IFM.citations[:1],
-        "Datta, A., S. Banerjee, A. O. Finley and A. E. Gelfand. 2016. Hierarchical "
-        "nearest-neighbor Gaussian process models for large geostatistical datasets. Journal of "
-        "the American Statistical Association 111:800-812.",
-    )
+    citations = IFM.citations
 
     def __post_init__(self) -> None:
         arguments = self.arguments
         arguments.update({name: with_terms(arguments[name], ["1"]) for name in RATES})
-        checked = _Coupled(transitions="logistic", **arguments)
+        try:
+            checked = _Coupled(transitions="logistic", **arguments)
+        except InputError as error:  # quote the formulas as they were written, with their dots
+            text = str(error)
+            for name in RATES:
+                text = text.replace(
+                    f"{name}={arguments[name]!r}", f"{name}={getattr(self, name)!r}"
+                )
+            raise InputError(text) from None
         for name in arguments.keys() - RATES:
             object.__setattr__(self, name, getattr(checked, name))
 
@@ -117,11 +121,20 @@ class Metapopulation(ByValue):
         return _Separate(**{own.name: arguments[own.name] for own in fields(_Separate)})
 
 
+def _no_estimate(model: FormulaModel) -> InputError:
+    formulas = (parse(getattr(model, root)) for root in model.roots.values())
+    terms = dict.fromkeys(effect.label for formula in formulas for effect in formula.effects)
+    which = f", with the random effects {' + '.join(terms)}" * bool(terms)
+    return InputError(f"mp.estimate cannot fit Metapopulation{which}. Use mp.sample.")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class _Coupled(IFM):
     """A logistic IFM with colonists from outside, whose unit of connectivity is a usual site."""
 
-    usual_area: float = field(default=1.0, kw_only=True)
+    usual_area: float = field(
+        default=1.0, kw_only=True, metadata={"label": "unit of area in connectivity (ha)"}
+    )
 
     title = Metapopulation.title
     iterations_a_draw = 3
@@ -129,6 +142,9 @@ class _Coupled(IFM):
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"Metapopulation has no {what}.")
+
+    def refuse_effects(self) -> None:
+        raise _no_estimate(self)
 
     def scalars(self, sized: bool) -> dict[str, Scalar]:
         return super().scalars(sized) | {"inflow": SCALARS["inflow"][1]}
@@ -148,16 +164,19 @@ _DYNAMIC = DynamicOccupancy.process
 class _Separate(IndependentModel):
     """Dynamic occupancy under the same names, for sites without locations."""
 
-    colonization: str
-    extinction: str
-    psi1: str
-    p: str
+    colonization: str = "~ 1"
+    extinction: str = "~ 1"
+    psi1: str = "~ 1"
+    p: str = "~ 1"
     shared: SharedArgument | None
     link: Mapping[str, str] | None
     priors: Mapping[str, Setting] | None
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"Without locations or distances=, Metapopulation has no {what}.")
+
+    def refuse_effects(self) -> None:
+        raise _no_estimate(self)
 
     title, citations = Metapopulation.title, DynamicOccupancy.citations
     observation = DynamicOccupancy.observation

@@ -70,6 +70,13 @@ class BoundEnsemble(BoundModel):
         each = (prefixed(name, bound.priors()) for name, bound in self.members.items())
         return {key: setting for priors in each for key, setting in priors.items()}
 
+    def prior_centers(self) -> Mapping[str, Mapping[str, float]]:
+        return {
+            prefix(name) + row: {key and prefix(name) + key: mean for key, mean in means.items()}
+            for name, bound in self.members.items()
+            for row, means in bound.prior_centers().items()
+        }
+
     def sampler(self) -> Sampler:
         samplers = {}
         for name, bound in self.members.items():

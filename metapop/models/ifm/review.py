@@ -69,15 +69,20 @@ def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
 
 def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
     parameters = bound.parameters
-    for name, places in parameters.places.items():
-        if name in parameters.effects:
-            continue
-        draws = posterior[name].values.reshape(-1, places.size)
+    named = {name: own for name, own in parameters.places.items() if name not in parameters.effects}
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    step = max(count // 4000, 1)
+    draws = np.tile(parameters.values[: len(parameters.entries)], (len(range(0, count, step)), 1))
+    for name, places in named.items():
+        draws[:, places.ravel()] = posterior[name].values.reshape(count, -1)[::step]
+    for intercept, place, mean in bound.packed_priors.centers:  # to where the priors apply
+        draws[:, int(intercept)] += mean * draws[:, int(place)]
+    for name, places in named.items():
         labels = [posterior[dim].values for dim in posterior[name].dims[2:]]
         for k in np.flatnonzero(~parameters.fixed[places.ravel()]):
             entry = parameters.entries[places.flat[k]]
             prior, cdf = entry.prior, entry.prior.distribution.cdf
-            ranks = cdf(entry.in_prior(draws[:: max(len(draws) // 4000, 1), k]))
+            ranks = cdf(entry.in_prior(draws[:, places.flat[k]]))
             span = tuple(cdf(entry.in_prior(np.array(entry.bounds))))
             shares = np.histogram(ranks, BINS, span)[0] / len(ranks)
             # An upper bound of 1, as beta's, is meant; others stand in for infinity.

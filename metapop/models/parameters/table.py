@@ -115,7 +115,9 @@ class Parameters:
                     continue
                 sources.append((names, levels))
                 link = self.predictors.rates[root].link
-                meaning = f"standard deviation of the effects of {levels.effect.name} on {root}"
+                name, label = levels.effect.name, levels.effect.label
+                term = name if label == f"(1|{name})" else label
+                meaning = f"standard deviation of the effects of {term} on {root}"
                 kinds[names.sd] = Scalar(meaning, HalfNormal(2.5 / size), link, POSITIVE, size=size)
                 if levels.shape:
                     kinds[names.shape] = levels.shape

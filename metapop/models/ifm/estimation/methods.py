@@ -31,6 +31,7 @@ def _named(method: str | None) -> str:
 def model_for(model: Settings, method: str | None, sized: bool) -> Settings:
     """The model that the method really fits, which is the one that its result records."""
     method = _named(method)
+    model.refuse_effects()
     for name, plain in PLAIN.items():
         changed = name in model.rates and model.rates[name].link != "identity"
         if (
@@ -41,7 +42,6 @@ def model_for(model: Settings, method: str | None, sized: bool) -> Settings:
             raise InputError(
                 f"No point estimator of the IFM has {name}. Drop it, or use mp.sample."
             )
-    model.refuse_effects()
     if model.transitions == "logistic" and method in PSEUDO:
         raise InputError(f"method={method!r} needs the incidence function's own transitions.")
     if method == "monte_carlo":
