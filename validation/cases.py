@@ -269,6 +269,15 @@ def _effect_cases() -> dict[str, Case]:
     }
 
 
+def _ready_made_case() -> Case:
+    """Under its own priors, but for the coefficients, whose defaults are too wide to simulate."""
+    survey = design(sites=30)
+    priors = {f"{name}_coef": SLOPE for name in ("colonization", "extinction", "psi1", "p")}
+    in_force = mp.Metapopulation(priors=priors).bind(survey).priors()
+    return Case(mp.Metapopulation(priors=in_force), survey, thin=8)
+
+
 @cache
 def cases() -> dict[str, Case]:
-    return _ifm_cases() | _independent_cases() | _effect_cases()
+    ready_made = {"Metapopulation": _ready_made_case()}
+    return _ifm_cases() | _independent_cases() | _effect_cases() | ready_made

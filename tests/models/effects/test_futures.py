@@ -72,6 +72,23 @@ def test_ar1_goes_on_from_its_last_value(family):
     assert np.corrcoef(found[:, -2:].T)[0, 1] == pytest.approx(0.7, abs=0.05)
 
 
+@FAMILIES
+def test_each_site_drifts_on_from_its_own_last_value(family):
+    survey, scalars = blank_survey(6, 3), {"sd_{}_site_year": 1.5, "rho_{}_site_year": 0.7}
+    fit = fit_with(family, survey, "ar1(year, by=site)", scalars, np.column_stack([-FIELD, FIELD]))
+    scenario = mp.Scenario(add=ponds(survey, [700, 1200])[0], year=2004)
+    future = mp.forecast(fit, years=4, replicates=4000, keep_states=True, seed=1, scenario=scenario)
+    z = future["z"].transpose("site", "year", "replicate").values[:, 1:]
+    kept = 0.7 ** np.arange(1, 5)[:, None]
+    levels = FIELD[:, None, None] * kept + 1.5 * np.sqrt(1 - kept**2) * NORMALS
+    np.testing.assert_allclose(z[:6].mean(axis=-1), expit(levels).mean(axis=-1), atol=0.03)
+    # An added site starts afresh. Every site's luck lasts, and is its own.
+    np.testing.assert_allclose(z[6:, -1].mean(axis=-1), 0.5, atol=0.03)
+    together = np.corrcoef([z[5, -2], z[5, -1], z[6, -2], z[6, -1], z[7, -1]])
+    assert min(together[0, 1], together[2, 3]) > 0.13
+    assert abs(together[[1, 3], [3, 4]]).max() < 0.05
+
+
 def test_a_year_effect_that_detection_has_seen_is_not_drawn_again():
     model = mp.DynamicOccupancy(
         gamma="~ (1|year)",

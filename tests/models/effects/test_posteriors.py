@@ -195,11 +195,36 @@ def test_yearly_effects_run_through_the_pre_years():
     dense.assert_weighted_prior(fit.posterior, prior, weights)
 
 
+@pytest.mark.slow
+@WEAK_DATA
+@SHORT_CHAINS
+def test_each_sites_drift_runs_through_the_pre_years():
+    survey, theta = plain.tiny_survey(["10 00", "00 11", "00 10"]), plain.TRUTH | {"p": 0.7}
+    priors = {"sd_extinction_site_year": HalfNormal(2)}
+    priors |= {"rho_extinction_site_year": mp.priors.Beta(4, 1)}
+    model = mp.IFM(
+        first_year="stationary",
+        pre_years=1,
+        extinction="~ ar1(year, by=site)",
+        priors=priors | theta,
+    )
+    rng = np.random.default_rng(0)
+    at = drawn(priors, rng)
+    runs = np.stack([dense.ar1(rng, *at.values(), 3) for _ in range(3)], axis=1)
+    weights = ifm_weights(
+        lambda z: plain.next_year(survey, z, theta, eta_e=runs), 0.7, None, survey, 1
+    )
+    prior = {(name, ()): values for name, values in at.items()}
+    prior |= {("extinction_effect_site_year", (site, 0)): runs[:, site, 2] for site in range(3)}
+    fit = mp.sample(model, survey, chains=2, draws=2500, warmup=200, seed=1)
+    dense.assert_weighted_prior(fit.posterior, prior, weights)
+
+
 def with_every_term():
     formula = "~ s(quality, k=4) + spatial(site) + ar1(year) + offset(rain)"
     return mp.DynamicOccupancy(
         phi=formula,
-        gamma=formula + " + spatial(site, by=year)",
+        gamma=formula + " + spatial(site, by=year) + ar1(year, by=site)",
         p="~ s(day) + (1 + day||region) + (1|region/site)",
         shared={"spatial(site) + ar1(year)": ["phi", "gamma"]},
         link={"gamma": "cloglog", "p": "cloglog"},

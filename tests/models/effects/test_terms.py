@@ -42,6 +42,7 @@ def covariance(text, survey, shape):
         ("~ (rain - 1|site) + (0 + log(area_ha)|year)", ["rain_site", "log_area_ha_year"]),
         ("~ spatial( site, by = year ) + spatial(site)", ["spatial_year", "spatial"]),
         ("~ s(dist.m, k = 5) + s(`tree cover`) + ar1(year)", ["s_dist_m", "s_tree_cover", "year"]),
+        ("~ ar1( year, by = site ) + ar1(year)", ["site_year", "year"]),
         ("~ s + offset + spatial", []),
     ],
 )
@@ -68,6 +69,8 @@ def test_spellings(text, names):
         ("~ offset(log(dist.m))", "infinite or undefined for site 'S000'"),
         ("~ 1 - offset(rain)", "cannot be subtracted"),
         ("~ ar1(year + 0|site)", r"should read ar1\(year\)"),
+        ("~ ar1(year, by=region)", r"or ar1\(year, by=site\)"),
+        ("~ ar1(year, by=site) + (1|site:year)", "cannot stand together"),
         ("~ ar1(year) + (1|year)", "cannot stand together"),
         ("~ spatial(x_km, y_km)", r"should read spatial\(site\)"),
     ],

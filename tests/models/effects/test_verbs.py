@@ -13,6 +13,7 @@ from tests.models.marks import SHORT_CHAINS, WEAK_DATA
 pytestmark = [SHORT_CHAINS, WEAK_DATA]
 FIRST = "~ spatial(site) + ar1(year) + s(depth) + offset(log(area_ha))"
 SECOND = "~ spatial(site) + spatial(site, by=year) + (1 + depth||region) + (1|region:year)"
+SECOND += " + ar1(year, by=site)"
 VISITS = "~ s(day) + (1|region/site)"
 
 
@@ -91,7 +92,9 @@ def test_the_report_and_its_checks(case, tmp_path):
     assert "odds" not in text
 
 
-@pytest.mark.parametrize("term", ["spatial(site)", "ar1(year)", "s(day)", "(0 + day|site)"])
+@pytest.mark.parametrize(
+    "term", ["spatial(site)", "ar1(year)", "ar1(year, by=site)", "s(day)", "(0 + day|site)"]
+)
 def test_estimate_refuses_random_terms_by_name(rail, term):
     survey = rail.assign_coords(day=rail.elevation)
     for model in mp.DynamicOccupancy(phi=f"~ {term}"), mp.IFM(extinction=f"~ {term}"):
