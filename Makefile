@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmarks calibration
+.PHONY: demo test test-slow lint benchmarks calibration skill
 
 demo: $(VENV)/.product
 	$(BIN)/metapop demo --overwrite
@@ -24,6 +24,9 @@ benchmarks: $(VENV)/.benchmarks
 
 calibration: $(VENV)/.product
 	$(BIN)/python -m validation.calibration $(FLAGS)
+
+skill: $(VENV)/.product
+	$(BIN)/python -m validation.skill $(FLAGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

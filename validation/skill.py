@@ -49,7 +49,7 @@ def further_surveys():
 
 
 def as_survey(sites, visits):
-    visits = visits[["site", "year", "visit", "detected"]]
+    visits = visits.filter(["site", "year", "visit", "detected"])
     if "x" not in sites:
         return mp.read_survey(visits)
     unit = {"area_unit": "ha"} if "area" in sites else {}

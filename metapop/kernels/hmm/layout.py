@@ -43,8 +43,8 @@ class Work(NamedTuple):
     """Room for one block, each table (..., lane). A thread needs its own."""
 
     steepness: np.ndarray  # by row: of a cloglog's logit
-    chance: np.ndarray  # by outcome
-    log_chance: np.ndarray
+    probability: np.ndarray  # by outcome
+    log_probability: np.ndarray
     tally: np.ndarray
     ahead: np.ndarray  # by line
     state: np.ndarray
@@ -62,7 +62,7 @@ def workspace(problem: Problem) -> Work:
     ends = [0, *accumulate([*sizes, *2 * [problem.levels.shape[1]], len(problem.places), 1])]
     table = aligned(ends[-1], LANES, dtype=float)
     work = Work(*(table[first:last] for first, last in pairwise(ends)))
-    work.chance[ALWAYS] = 1
+    work.probability[ALWAYS] = 1
     return work
 
 

@@ -28,7 +28,7 @@ TINY = 1e-300  # keeps what the model rules out from dividing by zero
 
 
 @inner
-def _chances(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None:
+def _probabilities(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None:
     vectors, levels, terms = problem.vectors[block], problem.levels[block], problem.terms
     for grouping in range(len(levels)):
         for i in range(LANES):
@@ -50,20 +50,20 @@ def _chances(problem: Problem, block: int, theta: np.ndarray, work: Work) -> Non
             put(work.steepness, row, steepness)
         odds = exp(maximum(minimum(logit, 0.0 - logit), -FLOOR))
         likelier = 1.0 / (1.0 + odds)
-        put(work.chance, no, if_less(0.0, logit, odds * likelier, likelier))
-        put(work.chance, yes, if_less(0.0, logit, likelier, odds * likelier))
+        put(work.probability, no, if_less(0.0, logit, odds * likelier, likelier))
+        put(work.probability, yes, if_less(0.0, logit, likelier, odds * likelier))
         if row >= problem.state_rows:
             log_likelier = log(likelier)
-            put(work.log_chance, no, log_likelier - maximum(logit, 0.0))
-            put(work.log_chance, yes, log_likelier + minimum(logit, 0.0))
+            put(work.log_probability, no, log_likelier - maximum(logit, 0.0))
+            put(work.log_probability, yes, log_likelier + minimum(logit, 0.0))
 
 
 @inline
-def _blend(problem: Problem, k: int, chance: np.ndarray) -> tuple[Vector, Vector]:
+def _blend(problem: Problem, k: int, probability: np.ndarray) -> tuple[Vector, Vector]:
     """The chance of a recorded outcome together with the unrecorded one, and with its opposite."""
     unrecorded, blends = problem.blends[k, 1], problem.blends
-    with_it = get(chance, unrecorded) * get(chance, blends[k, 2]) + TINY
-    return with_it, get(chance, unrecorded ^ 1) * get(chance, blends[k, 3])
+    with_it = get(probability, unrecorded) * get(probability, blends[k, 2]) + TINY
+    return with_it, get(probability, unrecorded ^ 1) * get(probability, blends[k, 3])
 
 
 @inner
@@ -74,14 +74,14 @@ def _evidence(problem: Problem, block: int, work: Work) -> None:
         put(state, line, -1e300 * get(problem.barred[block], line))
     for k in range(len(trials)):
         line, outcome, hits = trials[k, 0], trials[k, 1], get(counts, trials[k, 2])
-        gain = get(state, line) + hits * get(work.log_chance, outcome)
+        gain = get(state, line) + hits * get(work.log_probability, outcome)
         put(
             state,
             line,
-            gain + (get(counts, trials[k, 3]) - hits) * get(work.log_chance, outcome ^ 1),
+            gain + (get(counts, trials[k, 3]) - hits) * get(work.log_probability, outcome ^ 1),
         )
     for k in range(len(problem.blends)):
-        line, (with_it, without) = problem.blends[k, 0], _blend(problem, k, work.chance)
+        line, (with_it, without) = problem.blends[k, 0], _blend(problem, k, work.probability)
         gain = get(counts, problem.blends[k, 4]) * log(with_it + without)
         put(state, line, get(state, line) + gain)
 
@@ -89,9 +89,9 @@ def _evidence(problem: Problem, block: int, work: Work) -> None:
 @inner
 def forward(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None:
     """Each state's chance given earlier detections (`ahead`) and given these too (`state`)."""
-    _chances(problem, block, theta, work)
+    _probabilities(problem, block, theta, work)
     _evidence(problem, block, work)
-    chance, ahead, state, steps = work.chance, work.ahead, work.state, problem.steps
+    probability, ahead, state, steps = work.probability, work.ahead, work.state, problem.steps
     times, states = steps.shape[0], steps.shape[1]
     loglik = filled(0.0)
     for time in range(times):
@@ -101,9 +101,9 @@ def forward(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None
         for s in range(states):
             expected = filled(0.0)
             for r in range(states if time else 1):
-                flow = get(chance, steps[time, r, s, 0])
+                flow = get(probability, steps[time, r, s, 0])
                 for j in range(1, steps.shape[3]):
-                    flow *= get(chance, steps[time, r, s, j])
+                    flow *= get(probability, steps[time, r, s, j])
                 if time:
                     flow *= get(state, now - states + r)
                 expected += flow
@@ -123,7 +123,7 @@ def forward(problem: Problem, block: int, theta: np.ndarray, work: Work) -> None
 @inner
 def _backward(steps: np.ndarray, work: Work) -> None:
     """Turn `work.state` into chances given all detections, and tally the expected transitions."""
-    chance, tally, ahead, state = work.chance, work.tally, work.ahead, work.state
+    probability, tally, ahead, state = work.probability, work.tally, work.ahead, work.state
     times, states = steps.shape[0], steps.shape[1]
     for time in range(times - 1, -1, -1):
         now = time * states
@@ -135,7 +135,7 @@ def _backward(steps: np.ndarray, work: Work) -> None:
             for s in range(states):
                 flow = before * get(ahead, now + s)
                 for j in range(steps.shape[3]):
-                    flow *= get(chance, steps[time, r, s, j])
+                    flow *= get(probability, steps[time, r, s, j])
                 for j in range(steps.shape[3]):
                     add(tally, steps[time, r, s, j], flow)
                 smoothed += flow
@@ -158,7 +158,7 @@ def tally_visits(problem: Problem, block: int, work: Work, weights: np.ndarray) 
         add(tally, trials[k, 1], weight * hits)
         add(tally, trials[k, 1] ^ 1, weight * (get(counts, trials[k, 3]) - hits))
     for k in range(len(blends)):
-        with_it, without = _blend(problem, k, work.chance)
+        with_it, without = _blend(problem, k, work.probability)
         share = get(weights, blends[k, 0]) * get(counts, blends[k, 4]) / (with_it + without)
         add(tally, blends[k, 1], share * with_it)
         add(tally, blends[k, 2], share * with_it)
@@ -171,13 +171,13 @@ def _add_slopes(
     problem: Problem, block: int, theta: np.ndarray, work: Work, gradient: np.ndarray
 ) -> None:
     """Add to the coefficients' slopes lane by lane, and to the random effects' `gradient`."""
-    chance, tally = work.chance, work.tally
+    probability, tally = work.probability, work.tally
     vectors, levels, terms = problem.vectors[block], problem.levels[block], problem.terms
     for grouping in range(len(levels)):
         put(work.effect_slope, grouping, 0.0)
     for row in range(1, len(problem.constant)):
         no, yes = 2 * row, 2 * row + 1
-        excess = get(tally, yes) * get(chance, no) - get(tally, no) * get(chance, yes)
+        excess = get(tally, yes) * get(probability, no) - get(tally, no) * get(probability, yes)
         excess *= get(problem.weights, block)
         if problem.cloglog[row]:
             excess *= get(work.steepness, row)
@@ -199,7 +199,7 @@ def _add_information(problem: Problem, block: int, work: Work, matrix: np.ndarra
     for row in range(1, len(problem.constant)):
         no, yes, first = 2 * row, 2 * row + 1, problem.starts[row, 0]
         weight = get(problem.weights, block) * (get(work.tally, no) + get(work.tally, yes))
-        weight *= get(work.chance, no) * get(work.chance, yes)
+        weight *= get(work.probability, no) * get(work.probability, yes)
         if problem.cloglog[row]:
             weight *= get(work.steepness, row) * get(work.steepness, row)
         for k in range(first, problem.starts[row, 1]):

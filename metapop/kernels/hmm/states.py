@@ -20,7 +20,7 @@ def _thresholds(steps: np.ndarray, work: Work) -> None:
             for s in range(states):
                 weight = get(work.state, time * states + s)
                 for j in range(0 if last else steps.shape[3]):
-                    weight *= get(work.chance, steps[time + 1, s, later, j])
+                    weight *= get(work.probability, steps[time + 1, s, later, j])
                 running += weight
                 put(work.threshold, first + s, running)
                 put(work.found, first + s, 0.0)

@@ -59,12 +59,14 @@ def _visit_batch(
             flipped[k] = False
             continue
         zero, one = own_odds(rates, states, theta, s, year, site)
-        chance, now = (one + 1e-300) / (zero + one + 2e-300), z[year, site] > 0
+        probability, now = (one + 1e-300) / (zero + one + 2e-300), z[year, site] > 0
         if not forward:
-            states.log_ratio[year] += math.log(chance if now != flipped[k] else 1 - chance)
+            states.log_ratio[year] += math.log(
+                probability if now != flipped[k] else 1 - probability
+            )
             continue
-        new = streams.uniform(seed, 2 * k + 1) < chance
-        states.log_ratio[year] -= math.log(chance if new else 1 - chance)
+        new = streams.uniform(seed, 2 * k + 1) < probability
+        states.log_ratio[year] -= math.log(probability if new else 1 - probability)
         flipped[k], z[year, site] = new != now, new
         if flipped[k]:
             odds = np.float64(states.miss[year, site])

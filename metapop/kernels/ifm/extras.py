@@ -117,8 +117,8 @@ def _trial(model: Regression, eta: Vector) -> tuple[Vector, Vector, Vector, Vect
         eta, steepness = cloglog_as_logit(eta)
     odds = exp(minimum(eta, 0 - eta))
     likelier = 1 / (1 + odds)
-    log_likelier, chance = log(likelier), if_less(eta, 0, odds * likelier, likelier)
-    return chance, log_likelier + minimum(eta, 0), log_likelier - maximum(eta, 0), steepness
+    log_likelier, probability = log(likelier), if_less(eta, 0, odds * likelier, likelier)
+    return probability, log_likelier + minimum(eta, 0), log_likelier - maximum(eta, 0), steepness
 
 
 @inner
@@ -131,9 +131,9 @@ def _binomial(model: Regression, linear: Linear, which: int) -> float:
                 load(model.trials, row * sites + site),
                 load(model.hits, row * sites + site),
             )
-            chance, yes, no, steepness = _trial(model, predictor(linear, which, row, site))
+            probability, yes, no, steepness = _trial(model, predictor(linear, which, row, site))
             loglik += total(hits * yes + (trials - hits) * no)
-            slope = (hits - trials * chance) * steepness
+            slope = (hits - trials * probability) * steepness
             add_slope(linear, which, row, site, slope)
             slopes += slope
         linear.slopes[linear.spans[which, ROWS_AT] + row] = total(slopes)
@@ -219,17 +219,19 @@ def _inform_states(extras: Extras, linear: Linear, states: States, plain: Probab
         for site in range(0, sites, LANES):
             log_miss = splat(0)
             for row in range(year * len(made) // years, (year + 1) * len(made) // years):
-                chance, _, no, _ = _trial(extras.detection, predictor(linear, DETECTION, row, site))
+                probability, _, no, _ = _trial(
+                    extras.detection, predictor(linear, DETECTION, row, site)
+                )
                 count = load(made[row], site)
                 log_miss += count * no
-                found, visits = found + total(count * chance), visits + total(count)
+                found, visits = found + total(count * probability), visits + total(count)
             store(states.miss[len(states.z) - years + year], site, exp(log_miss))
         plain.means[year] = found / visits
     plain.means[years] = 0.0
     for site in range(0, extras.first_year.made.size, LANES):
-        chance = _trial(extras.first_year, predictor(linear, FIRST_YEAR, 0, site))[0]
-        store(states.start, site, chance)
-        plain.means[years] += total(chance * load(extras.first_year.made, site)) / plain.sites
+        probability = _trial(extras.first_year, predictor(linear, FIRST_YEAR, 0, site))[0]
+        store(states.start, site, probability)
+        plain.means[years] += total(probability * load(extras.first_year.made, site)) / plain.sites
 
 
 @inner

@@ -199,9 +199,13 @@ class Quantities:
         # A plain grid, since Gauss-Hermite is poor when the effects are wide.
         nodes = np.linspace(-6, 6, 61)
         weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
-        chances = self.predictors.inverse("p", center[..., None] + sd[:, None, None] * nodes)
-        mean = chances @ weights
-        values = mean, 1 - (1 - mean) ** self.visits, 1 - (1 - chances) ** self.visits @ weights
+        probabilities = self.predictors.inverse("p", center[..., None] + sd[:, None, None] * nodes)
+        mean = probabilities @ weights
+        values = (
+            mean,
+            1 - (1 - mean) ** self.visits,
+            1 - (1 - probabilities) ** self.visits @ weights,
+        )
         return dict(zip(NEW_SITE, values, strict=True))
 
     def finite_sample(self, moves: np.ndarray) -> Arrays:

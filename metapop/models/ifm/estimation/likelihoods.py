@@ -11,8 +11,8 @@ PARTICLES = 300
 RUNS_TO_EQUILIBRIUM = 30
 
 
-def bernoulli(z: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(np.where(z, chance, 1 - chance), LEAST))
+def bernoulli(z: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(np.where(z, probability, 1 - probability), LEAST))
 
 
 class Likelihoods:
@@ -74,24 +74,26 @@ class Likelihoods:
         for year in range(z.shape[1]):
             seen, row = surveyed[:, year], max(year - before, 0)
             if before or year:
-                chance = self._next(theta[None], particles, max(row - 1, 0))[0]
-                terms = carried + bernoulli(z[seen, year, None], chance[seen]).sum(axis=0)
+                probability = self._next(theta[None], particles, max(row - 1, 0))[0]
+                terms = carried + bernoulli(z[seen, year, None], probability[seen]).sum(axis=0)
             else:  # turnover only: unseen first states are flat, as in the sampler
-                chance, terms = np.full((len(z), 1), 0.5), carried
+                probability, terms = np.full((len(z), 1), 0.5), carried
             weights = np.exp(terms - terms.max())
             loglik += terms.max() + np.log(weights.mean())
             particles, carried = z[:, year, None], np.zeros(1)
             if seen.all():
                 continue
             weights /= weights.sum()
-            filtered[~seen, year] = chance[~seen] @ weights
-            chance = proposal = chance[~seen][:, rng.choice(len(weights), PARTICLES, p=weights)]
+            filtered[~seen, year] = probability[~seen] @ weights
+            probability = proposal = probability[~seen][
+                :, rng.choice(len(weights), PARTICLES, p=weights)
+            ]
             if year + 1 < z.shape[1]:
                 after = z[:, year + 1], surveyed[:, year + 1]
                 odds = self._foresight(theta, filtered[:, year], row, *after)[~seen, None]
-                proposal = chance * odds / (chance * odds + 1 - chance)
-            drawn = rng.random(chance.shape) < proposal
-            carried = (bernoulli(drawn, chance) - bernoulli(drawn, proposal)).sum(axis=0)
+                proposal = probability * odds / (probability * odds + 1 - probability)
+            drawn = rng.random(probability.shape) < proposal
+            carried = (bernoulli(drawn, probability) - bernoulli(drawn, proposal)).sum(axis=0)
             particles = particles.repeat(PARTICLES, axis=1)
             particles[~seen] = drawn
         return loglik, filtered[:, before:]

@@ -68,6 +68,8 @@ def draws_from_estimate(
     spread = np.sqrt(np.where(variances < _UNDETERMINED**2, np.maximum(variances, 0), 0))
     noise = rng.normal(size=(count, len(spread))) @ (axes * spread).T / space.sizes
     draws = draws_at(bound, fit, np.clip(fit["estimate"].values + noise, space.low, space.high))
-    chance = fit["z"].reset_coords(drop=True)
-    z = np.array([rng.random(chance.shape) < chance.values for _ in range(count)], np.int8)
-    return draws.assign(z=(("sample", *chance.dims), z)).assign_coords(chance.coords)
+    probability = fit["z"].reset_coords(drop=True)
+    z = np.array(
+        [rng.random(probability.shape) < probability.values for _ in range(count)], np.int8
+    )
+    return draws.assign(z=(("sample", *probability.dims), z)).assign_coords(probability.coords)
