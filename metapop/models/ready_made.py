@@ -21,13 +21,14 @@ from metapop.space.positions import positions_km
 from metapop.survey import areas_ha, counts
 
 READY_MADE, RATES = "~ .", (*SIDES, "psi1", "p")
-YEARS, DRIFT = "(1|year)", "ar1(year, by=site)"
+YEARS, RUNS, DRIFT = "(1|year)", "ar1(year)", "ar1(year, by=site)"
 _DOT = re.compile(r"(?<=[~+])\s*\.\s*(?=[+-]|$)")
 # A site or year that favors colonization is expected to favor survival and detection too.
 _LOADINGS = {"extinction": Normal(-0.7, 0.7), "psi1": Normal(1, 1), "p": Normal(0.3, 0.5)}
 _RATES_OF_SCALES = {"site": 1, "spatial": 1.5, "year": 1, "site_year": 1}
+_RHOS = {RUNS: Uniform(0, 0.9), DRIFT: Uniform(0.4, 1)}
 FEWEST_REPEATS = 5  # site-years with several visits and a detection, from which p is learned
-FEWEST_YEARS_TO_DRIFT = 4
+FEWEST_YEARS_TO_DRIFT, FEWEST_YEARS_FOR_RUNS = 4, 8
 MOST_SITE_YEARS_TO_DRIFT = 10_000  # since a draw keeps a level for each
 
 
@@ -41,6 +42,7 @@ class Network:
     located: bool
     repeated: bool
     drifts: bool  # whether a site's quality may change over the years
+    runs: bool  # whether it is long enough to show runs of good and bad years
 
     @classmethod
     def of(cls, survey: xr.DataArray, distances: object) -> "Network":
@@ -61,6 +63,7 @@ class Network:
             located=located,
             repeated=bool(((visits > 1) & (detections > 0)).sum() >= FEWEST_REPEATS),
             drifts=bool(years >= FEWEST_YEARS_TO_DRIFT and visits.size <= MOST_SITE_YEARS_TO_DRIFT),
+            runs=bool(years >= FEWEST_YEARS_FOR_RUNS),
         )
 
 
@@ -85,23 +88,24 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
             formulas[name] = plain
     ready = [name for name in RATES if _DOT.search(formulas[name])]
     quality = "spatial(site) + (1|site)" if network.located else "(1|site)"
-    common = {quality: RATES, YEARS: SIDES, DRIFT: SIDES if network.drifts else ()}
+    years = RUNS if network.runs else YEARS
+    common = {quality: RATES, years: SIDES, DRIFT: SIDES if network.drifts else ()}
     for name in ready:
         terms = ["log(area_ha)"] * (network.sized and name != "p")
         terms += [term for term, users in common.items() if name in users] + [YEARS] * (name == "p")
-        # An effect that the user adds, such as ar1(year), replaces the one of the same name.
+        # An effect that the user adds, such as (1|year), replaces the one of the same name.
         own = {effect.name for effect in parse(with_terms(formulas[name], ["1"])).effects}
         clashes = [term for term in terms if own & {e.name for e in parse(f"~ {term}").effects}]
         formulas[name] = with_terms(formulas[name], [term for term in terms if term not in clashes])
         common |= {term: tuple(n for n in common.get(term, ()) if n != name) for term in clashes}
-    taken = {effect for key in given["shared"] for effect in shared_effects(key)}
+    taken = {effect.name for key in given["shared"] for effect in shared_effects(key)}
     shared, priors = {}, _dispersal_priors(network) if network.spacing else {}
     for term, users in common.items():
         users = tuple(name for name in users if name in ready)
-        if users and not taken & set(parse(f"~ {term}").effects):
+        if users and not taken & {effect.name for effect in parse(f"~ {term}").effects}:
             shared.update({term: users} if len(users) > 1 else {})
             priors |= _effect_priors(term, users)
-    if "p" in ready and YEARS in formulas["p"] and not any(e.name == "year" for e in taken):
+    if "p" in ready and YEARS in formulas["p"] and "year" not in taken:
         priors["sd_p_year"] = Gamma(1, 1.5)
     filled = {"shared": shared | dict(given["shared"]), "priors": priors | dict(given["priors"])}
     if network.spacing:
@@ -131,4 +135,4 @@ def _effect_priors(term: str, users: tuple[str, ...]) -> dict[str, Setting]:
         priors |= {f"loading_{user}_{name}": _LOADINGS[user] for user in users[1:]}
     for effect in effects:  # exponential, so that what the survey does not show stays small
         priors[f"sd_{first}_{effect.name}"] = Gamma(1, _RATES_OF_SCALES[effect.name])
-    return priors | ({f"rho_{first}_{name}": Uniform(0.4, 1)} if term == DRIFT else {})
+    return priors | ({f"rho_{first}_{name}": _RHOS[term]} if term in _RHOS else {})

@@ -37,7 +37,7 @@ class Chain:
         self.coords: Mapping[str, np.ndarray] = quantities.coords
         problem, parameters = likelihood.problem, quantities.parameters
         # Correlations that the metric leaves out take longer paths to cross.
-        length, moving = 4.5 if parameters.effects else 1.7, np.flatnonzero(~parameters.fixed)
+        length, moving = 4.5 if parameters.effects else 2.0, np.flatnonzero(~parameters.fixed)
         self.move = Hamiltonian(
             parameters, priors, find_ridges(parameters, {}), moving, length, 0.5
         )
