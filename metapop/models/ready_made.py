@@ -76,9 +76,7 @@ def with_terms(formula: str, terms: list[str]) -> str:
 def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
     """The arguments that change when written out. Those of coupled sites have a variant."""
     named = {key.partition("[")[0].strip() for key in given["priors"]}
-    named |= {name for sets in given["shared"].values() for name in sum(sets, ())} | {
-        *given["link"]
-    }
+    named.update(given["link"], *(sum(sets, ()) for sets in given["shared"].values()))
     of_p = any(re.match(r"(\w+?_)?p(_|$)", name) for name in named)
     detected = network.repeated or given["p"] != READY_MADE or of_p
     formulas = {name: given[name] for name in RATES}
@@ -88,7 +86,8 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
             formulas[name] = plain
     ready = [name for name in RATES if _DOT.search(formulas[name])]
     quality = "spatial(site) + (1|site)" if network.located else "(1|site)"
-    years = RUNS if network.runs else YEARS
+    sharing = {effect.label for key in given["shared"] for effect in shared_effects(key)}
+    years = RUNS if RUNS in sharing or (network.runs and YEARS not in sharing) else YEARS
     common = {quality: RATES, years: SIDES, DRIFT: SIDES if network.drifts else ()}
     for name in ready:
         terms = ["log(area_ha)"] * (network.sized and name != "p")

@@ -106,17 +106,34 @@ def _excess(outcomes: np.ndarray, probabilities: np.ndarray) -> float:
     return float(products.sum() / np.sqrt(spread.sum() + 1))
 
 
+def _memory(z: np.ndarray, probabilities: np.ndarray) -> float:
+    """The same for an effect of a site's share of occupied years before the last.
+
+    Sites that are simply good or poor hardly turn over, and so show far more in this.
+    """
+    shares = z[:, :-2].cumsum(axis=1) / np.arange(1, z.shape[1] - 1)
+    expected, score, variance = probabilities[:, 2:], 0.0, 1.0
+    for last in (z[:, 1:-1] == state for state in (0, 1)):
+        weights = (expected * (1 - expected))[last]
+        centered = shares[last] - weights @ shares[last] / (weights.sum() + 1e-9)
+        score += centered @ (z[:, 2:] - expected)[last]
+        variance += weights @ centered**2
+    return float(score / np.sqrt(variance))
+
+
 def _excesses(bound: BoundModel) -> Iterator[list[float]]:
     """For some draws of a short chain: of sites' states, years' states, and sites' detections."""
     sampler, rng = bound.sampler(), np.random.default_rng(0)
-    state, keep = (
-        sampler.warm(sampler.start(rng), rng, 0, WARMUP, WARMUP),
-        np.arange(DRAWS) % EVERY == 0,
-    )
+    state = sampler.warm(sampler.start(rng), rng, 0, WARMUP, WARMUP)
+    keep = np.arange(DRAWS) % EVERY == 0
     block = sampler.draw(state, rng, keep)[1]
     for row, z in zip(np.flatnonzero(keep), block.z, strict=True):
         draw = xr.Dataset(
             {name: (sampler.variables[name].dims, v[row]) for name, v in block.posterior.items()}
         )
         states, detections = bound.conditionals(draw, z)
-        yield [_excess(z, states), _excess(z.T, states.T), _excess(bound.survey.values, detections)]
+        yield [
+            max(_excess(z, states), _memory(z, states)),
+            _excess(z.T, states.T),
+            _excess(bound.survey.values, detections),
+        ]

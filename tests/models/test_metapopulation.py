@@ -167,6 +167,14 @@ def test_without_inflow_an_empty_network_stays_empty(closed):
     assert "from outside" not in said(closed)
 
 
+def test_a_long_survey_has_runs_of_years_unless_independent_ones_are_asked_for():
+    runs = mp.Metapopulation().bind(mp.example()).written_out
+    assert runs.shared["ar1(year)"] == (tuple(SIDES),) and "(1|year)" in runs.p
+    independent = mp.Metapopulation(shared={"(1|year)": SIDES}).bind(mp.example())
+    assert "rho_colonization_year" not in independent.priors()
+    assert "loading_extinction_year" in independent.priors()
+
+
 def test_a_dot_stands_for_the_ready_made_terms():
     usual = written_out()
     extended = written_out(extinction="~ . + water")

@@ -43,6 +43,13 @@ def test_it_is_left_out_where_sites_or_years_differ(effect):
     assert f"left out: {effect}s' occupancy varies" in words(model)
 
 
+def test_it_is_left_out_where_good_and_poor_sites_hardly_turn_over():
+    blank = BLANK[..., :1].assign_coords(good=("site", np.resize([3.0, -3], len(BLANK))))
+    model = mp.DynamicOccupancy(psi1="~ good", phi="~ good", gamma="~ good", p="~ 1")
+    truth = {"psi1_coef": [0, 1], "phi_coef": [1, 1], "gamma_coef": [-1.5, 1], "p": 1}
+    assert mp.recommend(mp.simulate(model, blank, truth, seed=1)) == mp.Metapopulation()
+
+
 def test_one_season_gets_an_occupancy_model(rail):
     season = rail[:, :1]
     assert mp.recommend(season) == mp.Occupancy(psi="~ log(area_ha) + spatial(site)")
