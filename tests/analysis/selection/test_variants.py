@@ -30,10 +30,8 @@ def test_variants_stand_side_by_side_and_their_fits_are_kept(tmp_path):
         mp.compare_variants(model, survey, store=tmp_path, **QUICK)
 
 
-@pytest.mark.parametrize(
-    ("first_year", "credible"),
-    [pytest.param("stationary", 1, marks=pytest.mark.slow), ("bernoulli", 0)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("first_year", "credible"), [("stationary", 1), ("bernoulli", 0)])
 @tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_quasi_stationarity_is_told_from_a_network_still_filling(first_year, credible):
     values = {k: v for k, v in IFM_VALUES.items() if k != "p"} | {"psi1": 0.15}

@@ -119,6 +119,7 @@ def test_the_monte_carlo_likelihood_approaches_the_exact_one(monkeypatch, pre_ye
     assert fit.attrs["loglik"] == pytest.approx(np.log(exact), abs=0.03)
 
 
+@pytest.mark.slow
 def test_monte_carlo_recovers_the_parameters(steady):
     survey = steady.where(steady.year != 2003)
     fit = mp.estimate(mp.IFM(priors=KERNEL), survey, method="monte_carlo")

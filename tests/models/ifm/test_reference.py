@@ -25,8 +25,11 @@ def assert_agrees(fit, case):
 
 @pytest.mark.parametrize(
     "name",
-    [f"{data}_{v}" for data in ("small60", "rail228") for v in ("robust", "missing", "naive")]
-    + ["aland2_missing"],
+    [f"small60_{variant}" for variant in ("robust", "missing", "naive")]
+    + [
+        pytest.param(name, marks=pytest.mark.slow)
+        for name in ("rail228_robust", "rail228_missing", "rail228_naive", "aland2_missing")
+    ],
 )
 @WEAK_DATA
 def test_the_three_variants(shared, reference, name):
@@ -36,11 +39,12 @@ def test_the_three_variants(shared, reference, name):
     )
 
 
+@pytest.mark.slow
 @WEAK_DATA
 def test_year_effects(shared, reference):
     case = reference["ifm_extended"]["aland2_year_effects"]
     model = mp.IFM("missing", colonization="~ (1|year)", extinction="~ (1|year)")
-    assert_agrees(mp.sample(model, read(shared, case), draws=6000, seed=1), case)
+    assert_agrees(mp.sample(model, read(shared, case), draws=16_000, seed=1), case)
 
 
 @pytest.mark.slow
