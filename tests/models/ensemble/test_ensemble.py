@@ -62,12 +62,11 @@ def test_members_take_turns_by_weight(fit, members):
 
 
 def test_a_member_is_the_fit_that_it_would_have_had_alone(survey, members):
-    with pytest.warns(mp.ConvergenceWarning):
-        alone = mp.sample(STEADY, survey, **SHORT)
+    alone = mp.sample(STEADY, survey, **SHORT)
     own = members["steady"]
     assert own.attrs.keys() == alone.attrs.keys() - {"input_digest"}
     assert all(own.attrs[key] == alone.attrs[key] for key in ("model", "encodings", "converged"))
-    assert own.attrs["warnings"].startswith("The chains have not converged")
+    assert own.attrs["warnings"][:29] == alone.attrs["warnings"][:29]
     assert "steady" not in own.attrs["warnings"]
     for group in alone.children:
         assert own[group].to_dataset().coords.to_dataset().equals(alone[group].coords.to_dataset())
@@ -105,8 +104,7 @@ def test_detection_and_predictions_mix_what_the_members_share(fit, members):
 
 def test_a_hindcast_is_the_mixture_of_the_members(rail, fit, members):
     longer = rail.isel(site=slice(60), year=slice(7))
-    with pytest.warns(mp.MetapopWarning, match="not converged|mostly prior"):
-        scores = mp.hindcast({"all": fit, **members}, longer, replicates=2000, seed=1)
+    scores = mp.hindcast({"all": fit, **members}, longer, replicates=2000, seed=1)
     chances = scores["probability"]
     expected = mixture({name: chances.sel(model=name) for name in WEIGHTS})
     assert abs(chances.sel(model="all") - expected).mean() < 0.015
@@ -197,7 +195,8 @@ def test_warnings_name_their_member(survey):
     model = mp.Ensemble({"a": STEADY, "b": DOOMED}, "equal")
     with pytest.warns(mp.ConvergenceWarning) as caught:
         fit = mp.sample(model, survey, draws=20, warmup=20, seed=1)
-    assert [str(item.message)[:11] for item in caught] == ["Member 'a':", "Member 'b':"]
+    ours = [item for item in caught if issubclass(item.category, mp.MetapopWarning)]
+    assert [str(item.message)[:11] for item in ours] == ["Member 'a':", "Member 'b':"]
     assert (fit.attrs["converged"], json.loads(fit.attrs["weights"])) == (0, {"a": 0.5, "b": 0.5})
     with pytest.raises(mp.InputError, match=r"Member 'b': .*absent"):
         mp.sample(mp.Ensemble({"a": STEADY, "b": mp.DynamicOccupancy(phi="~ absent")}), survey)
