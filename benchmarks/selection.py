@@ -100,8 +100,8 @@ def measure(jags: bool = False) -> Iterator[Row]:
                 peaks.append(peak)
                 theirs += seconds
     shortfall = max(peak - fits[name].loglik for name, peak in zip(models, peaks, strict=True))
-    if shortfall > 0.01:
-        raise RuntimeError(f"A log-likelihood is {shortfall:.3f} below the peer's.")
+    what = "log-likelihood below the peer's, worst fit"
+    yield Row("108 two-species fits", what, shortfall, "cap", 0.01, shortfall / 0.01, at_most=1)
     peer = "SciPy BFGS on NumPy, three starts and a Hessian"
     yield Row("108 two-species fits", "CPU seconds", ours, peer, theirs, theirs / ours, at_least=30)
 
