@@ -120,7 +120,7 @@ class _Cluster:
 
 
 @contextlib.contextmanager
-def scheduler(client: ClientLike = None) -> Iterator[Scheduler]:
+def scheduler(client: ClientLike = None, threads: int | None = None) -> Iterator[Scheduler]:
     """Local threads for None; otherwise a client, or the address of a scheduler."""
     import dask
     from dask.system import CPU_COUNT
@@ -131,7 +131,7 @@ def scheduler(client: ClientLike = None) -> Iterator[Scheduler]:
         return
     with contextlib.ExitStack() as stack:
         if client is None:
-            threads = dask.config.get("num_workers", None) or CPU_COUNT
+            threads = threads or dask.config.get("num_workers", None) or CPU_COUNT
             pool = ThreadPoolExecutor(threads)
             stack.enter_context(threadpool_limits(1))
             # Waiting keeps an interrupted run's last tasks from writing into a resumed one.

@@ -224,7 +224,9 @@ def estimate_all(
     memo: Memo = {}
     common = check_survey(survey), method, seed, memo
     rows = [(model,) for model in by_name.values()]
-    with scheduler(client) as workers:
+    # Small fits are mostly Python, so threads would only wait for each other.
+    small = method is None and common[0].size <= 20_000
+    with scheduler(client, 1 if small else None) as workers:
         results = in_waves(workers, _estimate, common, rows, len(rows), "Estimating", progress)
     fits = Fits()
     for name, result in zip(by_name, results, strict=True):
