@@ -6,10 +6,31 @@ from numbers import Integral, Real
 
 from metapop.errors import InputError, listing
 
+# Far above real studies, so that a slip of the finger is refused at once. See docs/limits.md.
+LIMITS = {
+    "years": 100_000,
+    "pre_years": 10_000,
+    "replicates": 10_000_000,
+    "chains": 1_000,
+    "draws": 10_000_000,
+    "warmup": 10_000_000,
+    "simulations": 100_000,
+    "sites": 1_000_000,
+    "visits": 5_000,
+}
+_LARGEST_STORED = 2**63 - 1
 
-def whole_number(name: str, value: object, least: int = 1) -> int:
+
+def whole_number(name: str, value: object, least: int = 1, *, is_cap: bool = False) -> int:
+    """A cap on how many of some existing things are used needs no limit of its own."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
+    most = _LARGEST_STORED if is_cap else LIMITS.get(name.removeprefix("--"), _LARGEST_STORED)
+    if int(value) > most:
+        raise InputError(
+            f"{name}={value} is past the limit of {most:,}, which guards memory and time. Use a "
+            "smaller number."
+        )
     return int(value)
 
 
@@ -26,8 +47,4 @@ def one_of(name: str, value: object, options: Collection[str]) -> None:
 
 def seed_or_random(seed: int | None) -> int:
     """The seed to use and to record, so that a run without one can be repeated too."""
-    if seed is None:
-        return secrets.randbits(32)
-    if whole_number("seed", seed, least=0) >= 2**63:
-        raise InputError(f"seed={seed} is too large to store. Use one below 2**63.")
-    return int(seed)
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)

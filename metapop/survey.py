@@ -15,9 +15,11 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.memo import once_a_survey
+from metapop.planes import on_one_plane
 
 DIMS = ("species", "site", "year", "visit")
 RESERVED = (*DIMS, "detected", "area_ha", "x_km", "y_km", "geometry", "z")
+TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
 MAX_YEARS = 500
 _BLOCK_CELLS = 8_000_000
 
@@ -54,6 +56,7 @@ def check_survey(survey: xr.DataArray) -> xr.DataArray:
             raise InputError(
                 f"The survey holds {value:g} at {place}. Use 1, 0, or NaN for no visit."
             )
+    survey = on_one_plane(survey)
     if survey.dtype != np.float32:
         survey = survey.astype(np.float32)
     return survey if survey.name == "detected" else survey.rename("detected")
@@ -80,6 +83,12 @@ def fingerprint(survey: xr.DataArray) -> str:
         codes = np.where(np.isnan(block), 2, block).astype(np.int8)
         digest.update(np.moveaxis(codes, -3, 0).tobytes())  # site first, so blocks do not show
     return digest.hexdigest()[:32]
+
+
+def lacks_zeros(survey: xr.DataArray) -> bool:
+    """Whether every visit is a detection, of any one species, as in a list of sightings."""
+    visits, detections = (total.sum(axis=(-2, -1)) for total in counts(survey))
+    return bool(((visits == detections) & (visits > 0)).any())
 
 
 def areas_ha(survey: xr.DataArray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The `metapop` command. It imports the rest of the package late, so that --help is instant."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -57,6 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     # Chains are the unit of parallel work; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a narrow console shows codes for other letters
+            stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         try:
             args = build_parser([word for word in argv if word in COMMANDS][:1]).parse_args(argv)
@@ -67,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _stop(f"error: {error}", error, 2)
         except OSError as error:
             return _stop(f"error: {error}", error, 1)
+        except MemoryError as error:
+            return _stop(f"error: Out of memory. {error} Ask for a smaller job.", error, 1)
         except KeyboardInterrupt as error:
             return _stop("Interrupted.", error, 130)
     return 0

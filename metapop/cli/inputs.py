@@ -35,6 +35,8 @@ _SURVEY_FLAGS = {
     "date_format": "--date-format",
     "crs": "--survey-crs",
     "snap_km": "--snap-km",
+    "season_start": "--season-start",
+    "no_visit": "--no-visit",
 }
 
 
@@ -67,8 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--column",
         metavar="ROLE=COLUMN",
-        help="the column for site, year, visit, date, species, detected, detections, visits, x, y, "
-        "lon or lat; repeat a role to give it several, or leave COLUMN out for none",
+        help="the column for site, year, visit, date, species, detected, detections, visits, "
+        "surveyed, x, y, lon or lat; repeat a role to give it several, or leave COLUMN out for "
+        "none",
         action="append",
         type=_pair,
     )
@@ -83,6 +86,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--covariates", nargs="*", metavar="NAME", help="those to keep, or names for an .inp's")
     add("--survey-layer", metavar="NAME", help="the sheet or layer to read")
     add("--date-format", metavar="FORMAT", help="how dates are written, such as %%d/%%m/%%Y")
+    add("--season-start", metavar="MM-DD", help="the day on which each year begins, such as 10-01")
+    add(
+        "--no-visit",
+        nargs="+",
+        action="extend",
+        metavar="WORD",
+        help="what else stands for no visit",
+    )
     add("--survey-crs", metavar="CRS", help="of survey points that are matched to sites by place")
     add("--snap-km", type=float, metavar="KM", help="how far such a point may lie from its site")
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import metapop as mp
@@ -70,5 +69,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def open_fit(path: str) -> Fit:
     """A stored fit, or the one in a folder that `metapop run` wrote."""
-    inside = Path(path, "fit.zarr")
+    from metapop.io.location import Location
+
+    inside = Location(path) / "fit.zarr"
     return mp.open(inside if inside.exists() else path)

@@ -21,15 +21,16 @@ def add_output(parser: argparse.ArgumentParser, what: str) -> None:
 
 def require_free(args: argparse.Namespace) -> None:
     """Refuse before the work, and not after it."""
-    if args.out and Path(args.out).expanduser().exists() and not args.overwrite:
-        raise InputError(f"{args.out} already exists. Choose another path, or add --overwrite.")
+    from metapop.io.location import Location
+    from metapop.io.stores import placing
+
+    if args.out:
+        placing.require_free(Location(args.out), args.overwrite)
 
 
 def require_output(args: argparse.Namespace, suffixes: tuple[str, ...]) -> None:
-    if args.out and ("://" in args.out or Path(args.out).suffix.lower() not in suffixes):
-        raise InputError(
-            f"--out {args.out} must be a local path ending in {' or '.join(suffixes)}."
-        )
+    if args.out and Path(args.out).suffix.lower() not in suffixes:
+        raise InputError(f"--out {args.out} must end in {' or '.join(suffixes)}.")
     require_free(args)
 
 

@@ -1,10 +1,12 @@
 """Forecasts of a fitted network."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from metapop.arguments import seed_or_random, whole_number
@@ -17,10 +19,14 @@ from metapop.inference import resources
 from metapop.inference.digest import digest
 from metapop.inference.layout import STATE_ATTRS
 from metapop.inference.scheduler import ClientLike, Scheduler, progress_bar, resumable, scheduler
+from metapop.io.location import Source
 from metapop.io.stores import read as stores
+from metapop.io.stores.names import names_in
 from metapop.io.stores.version import stamp
-from metapop.io.stores.writer import Source, StoreWriter, state_chunks
+from metapop.io.stores.writer import StoreWriter, state_chunks
 from metapop.models.fitted import Fit, Fitted
+from metapop.models.protocol import BoundModel
+from metapop.survey import lacks_zeros
 
 if TYPE_CHECKING:
     import zarr
@@ -28,6 +34,11 @@ if TYPE_CHECKING:
 States: TypeAlias = "np.ndarray | zarr.Array | None"
 SECONDS_A_BLOCK = 0.5
 BYTES_A_BLOCK = 16e6
+RESULTS = (*COUNTS, "extinction_probability", "occupancy", "replicate", "z")
+ONLY_DETECTIONS = (
+    "Every visit is a detection. With no non-detections, the survey cannot show a site empty, so a "
+    "risk of extinction from it means nothing. Add a 0 for each visit that found nothing."
+)
 SAME_RUN = {
     "model": "another model",
     "seed": "another seed",
@@ -93,8 +104,9 @@ def forecast(
     periods = Periods(fitted.bound, scenario)
     timeline = Timeline.of(periods, years)
     pool = Replicates.of(fitted, seed)
-    attrs = stamp("forecast") | {
-        "model": fit.attrs["model"],
+    attrs: dict[str, str | float] = {
+        **stamp("forecast"),
+        **fitted.origin,
         "input_digest": digest(pool.draws),
         "seed": seed,
         "years": years,
@@ -103,14 +115,51 @@ def forecast(
     }
     if writer:
         writer.require_same(attrs, SAME_RUN)
-    run = Run(timeline, pool, frame_of(periods.whole, years), replicates, keep_states, writer)
-    with scheduler(client) as workers, resumable(writer.location.url if writer else None):
+    run = Run(timeline, frame_of(periods.whole, years), replicates, keep_states, writer)
+    url = writer.location.url if writer else None
+    # In this order, the last tasks have ended before the store is freed.
+    with writer or nullcontext(), scheduler(client) as workers, resumable(url):
         run.require_room(workers)
-        return run.complete(workers, attrs, progress)
+        return run.complete(pool, workers, attrs, progress)
+
+
+def require_feasible(
+    bound: BoundModel,
+    writer: StoreWriter,
+    client: ClientLike,
+    *,
+    years: int,
+    replicates: int,
+    keep_states: bool,
+) -> None:
+    """Refuse what `forecast` would, before the model is fitted."""
+    periods = Periods(bound, None)
+    timeline, frame = Timeline.of(periods, years), frame_of(periods.whole, years)
+    with scheduler(client) as workers:
+        Run(timeline, frame, replicates, keep_states, writer).require_room(workers)
+
+
+def is_of(result: xr.Dataset | pd.DataFrame, fitted: Fitted) -> bool:
+    """Whether a forecast, a check or a ranking was made from this fit, as far as it tells."""
+    attrs = result.attrs
+    if "fit_id" in attrs:
+        return bool(attrs["fit_id"] == fitted.origin["fit_id"])
+    if "input_digest" in attrs and fitted.bayesian:  # all that version 0.1 recorded
+        return bool(attrs["input_digest"] == digest(Replicates.of(fitted, attrs["seed"]).draws))
+    return True
+
+
+def rests_on_detections_alone(fitted: Fitted) -> bool:
+    """With every parameter fixed, such a survey is only a full network to start from."""
+    if not lacks_zeros(fitted.survey):
+        return False
+    return not all(isinstance(setting, float | int) for setting in fitted.bound.priors().values())
 
 
 def horizon(fitted: Fitted, years: int) -> int:
-    """Check the length of a forecast."""
+    """Check the length of a forecast, at the door of every verb that makes one."""
+    if rests_on_detections_alone(fitted):
+        warn(ONLY_DETECTIONS)
     years, last = whole_number("years", years), int(fitted.survey["year"][-1])
     if last >= 1900 and last < years <= last + 200:
         warn(
@@ -124,7 +173,7 @@ def frame_of(survey: xr.DataArray, years: int) -> xr.Dataset:
     """The forecast's labels, with the sites' geometry, areas and covariates."""
     coords = survey.coords.to_dataset().drop_dims(["year", "visit"])
     last = int(survey["year"][-1])
-    coords = coords.drop_vars([*COUNTS, "occupancy", "replicate", "z"], errors="ignore")
+    coords = coords.rename({name: f"covariate_{name}" for name in RESULTS if name in coords})
     return coords.assign_coords(year=np.arange(last, last + years + 1)).compute()
 
 
@@ -138,7 +187,6 @@ class Run:
     """One forecast in the making, in memory or in a store."""
 
     timeline: Timeline
-    pool: Replicates
     frame: xr.Dataset
     replicates: int
     keep_states: bool = False
@@ -173,7 +221,11 @@ class Run:
         )
 
     def complete(
-        self, workers: Scheduler, attrs: dict[str, str | float], progress: bool | None
+        self,
+        pool: Replicates,
+        workers: Scheduler,
+        attrs: dict[str, str | float],
+        progress: bool | None,
     ) -> xr.Dataset:
         shape = (len(COUNTS), self.replicates, *self.count_sizes.values())
         counts, occupancy = np.zeros(shape, np.int32), np.zeros([*self.sizes.values()], np.int32)
@@ -187,7 +239,7 @@ class Run:
                 # Blocks end on the store's chunks, so that no two write the same one.
                 edges = [done, *range(done - done % self.block + self.block, stop, self.block)]
                 rows = [
-                    (first, self.pool.take(first, last), self.keep_states, destination)
+                    (first, pool.take(first, last), self.keep_states, destination)
                     for first, last in zip(edges, [*edges[1:], stop], strict=True)
                 ]
                 tallies = workers.map(run_block, self.timeline, rows)
@@ -210,7 +262,7 @@ class Run:
         if self.writer is None:
             return 0
         if "checkpoint" not in self.writer.previous:
-            self.writer.create(attrs)
+            self.writer.create(attrs, [*RESULTS, *names_in({"/": self.frame})])
             self.writer.write("", self.frame)
             return 0
         saved = self.writer.load_checkpoint()
@@ -264,6 +316,7 @@ class Run:
             array = self.writer.array(name, sizes, chunks, variable.dtype, variable.attrs)
             array[:] = variable.values
         self.writer.labels("replicate", result["replicate"].values)
+        self.writer.verify([] if z is None or isinstance(z, np.ndarray) else [z])
         self.writer.finish()
         if z is not None:
             result["z"] = stores.open(self.writer.location.url)["z"].variable

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop import planes
 from metapop.errors import InputError, listing
+from metapop.projections import reproject
 from metapop.space.positions import to_survey_km
-from metapop.space.projections import reproject
 from metapop.survey import as_labels, covariate_names, is_gap
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ def _columns(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> dict[Hashable, 
     if "geometry" in survey.coords:
         shapes, crs = layer.geometry.to_numpy(), survey["geometry"].attrs.get("crs")
         shapes = reproject(shapes, layer.crs, crs) if crs and layer.crs != crs else shapes
-        columns["geometry"] = shapely.to_wkb(shapes, hex=True)
+        columns["geometry"] = planes.encode(shapes, crs)
     return columns
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.forecasting.habitat import blanked, with_sites, with_values
+from metapop.forecasting.new_sites import like_the_others
 from metapop.forecasting.scenario import Change, Scenario, changes_of
 from metapop.io.sites.barriers import barrier_matrix
 from metapop.models.protocol import BoundModel, Landscape
@@ -48,6 +49,7 @@ class Periods:
         layers = [change.add for change in self.changes if change.add is not None]
         self._check_new_ids([site for layer in layers for site in layer.index])
         survey = bound.survey.compute() if self.changes or added else bound.survey
+        layers = [like_the_others(survey, layer) for layer in layers]
         self.whole = with_sites(survey, added, layers) if added else survey
         self.sites = self.whole.get_index("site")
         self.species = survey["species"].values.tolist() if "species" in survey.dims else []

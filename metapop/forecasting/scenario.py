@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing
+from metapop.forecasting.new_sites import read_new_sites
 from metapop.inference.digest import digest
 from metapop.io.sites.barriers import BarriersLike, as_barriers
 from metapop.io.tables.files import TableLike
@@ -262,8 +263,6 @@ def _covariates(given: object) -> dict[str, object]:
 
 
 def _new_sites(given: TableLike | None) -> "gpd.GeoDataFrame | None":
-    from metapop.io.sites.read import read_sites
-
     if given is None or (isinstance(given, pd.DataFrame) and not len(given)):
         return None
-    return read_sites(given)
+    return read_new_sites(given)

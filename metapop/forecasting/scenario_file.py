@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from metapop.errors import InputError, listing
+from metapop.forecasting.new_sites import read_new_sites
 from metapop.forecasting.scenario import Scenario
+from metapop.io.location import Location, as_url
 from metapop.io.notes import Notes
 from metapop.io.tables.text import read_text
 
@@ -55,7 +57,7 @@ def read_scenarios(source: str | os.PathLike[str]) -> dict[str, Scenario]:
     >>> mp.read_scenarios("plans.toml")
     {'drought': Scenario(year=2030, area_factor=0.5)}
     """
-    path = Path(source).expanduser()
+    path = Location(source)
     content = _parsed(path)
     if not content:
         raise InputError(f"{path} holds no scenario. {_EXAMPLE}")
@@ -71,11 +73,11 @@ def read_scenarios(source: str | os.PathLike[str]) -> dict[str, Scenario]:
     return scenarios
 
 
-def _parsed(path: Path) -> dict[str, Any]:
-    if not path.is_file():
+def _parsed(path: Location) -> dict[str, Any]:
+    if not path.exists() or path.is_folder():
         raise InputError(f"There is no scenario file at {path}. Check the path.")
     try:  # TOML is UTF-8, so no code page is guessed; a byte-order mark is still followed
-        text = read_text(path, "utf-8", Notes("Scenarios")).decode()
+        text = read_text(path.fetch(), "utf-8", Notes("Scenarios")).decode()
     except InputError as error:
         cause = str(error).rpartition(". ")[0] or error
         raise InputError(f"{cause}. Save the scenarios as plain text in UTF-8.") from error
@@ -89,7 +91,7 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}{shown}. {hint}") from error
 
 
-def _change(table: dict[str, Any], folder: Path) -> Scenario:
+def _change(table: dict[str, Any], folder: Location) -> Scenario:
     if unknown := [key for key in table if key not in OPTIONS]:
         raise InputError(f"{listing(unknown)} is no option. Use {listing(OPTIONS, 20)}.")
     if list(table) == ["year"]:
@@ -102,17 +104,19 @@ def _change(table: dict[str, Any], folder: Path) -> Scenario:
     return Scenario(**given)
 
 
-def _path(option: str, given: object, folder: Path) -> Path:
+def _path(option: str, given: object, folder: Location) -> Path | str:
     if not isinstance(given, str):
         raise InputError(f"{option} needs the path of a file in quotes, not {given!r}.")
-    return folder / Path(given).expanduser()
+    if as_url(given):
+        return given
+    return folder.fetch() / Path(given).expanduser() if folder.local else str(folder / given)
 
 
 def _is_rows(given: object) -> bool:
     return isinstance(given, list) and all(isinstance(row, dict) for row in given)
 
 
-def _sites(given: object, folder: Path) -> "gpd.GeoDataFrame":
+def _sites(given: object, folder: Location) -> "gpd.GeoDataFrame":
     import pandas as pd
 
     from metapop.io.sites.read import read_sites
@@ -127,4 +131,6 @@ def _sites(given: object, folder: Path) -> "gpd.GeoDataFrame":
     if isinstance(options.get("rasters"), dict):
         options["rasters"] = {k: _path("rasters", v, folder) for k, v in options["rasters"].items()}
     inline = _is_rows(source)
-    return read_sites(pd.DataFrame(source) if inline else _path("add", source, folder), **options)
+    return read_new_sites(
+        pd.DataFrame(source) if inline else _path("add", source, folder), **options
+    )

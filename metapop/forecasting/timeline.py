@@ -7,7 +7,10 @@ import numpy as np
 
 from metapop.errors import InputError
 from metapop.forecasting.periods import Periods
+from metapop.inference.resources import require_memory
 from metapop.models.protocol import Arrays, Dynamics, Landscape
+
+BYTES_A_STATE = 8  # of one site in one year, while a single future is simulated and counted
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Timeline:
     @classmethod
     def of(cls, periods: Periods, years: int) -> "Timeline":
         bound, stages = periods.bound, []
+        states = bound.survey.size // bound.survey.sizes["year"] // bound.survey.sizes["visit"]
+        require_memory(BYTES_A_STATE * states * (years + 1), "Ask for fewer years.")
         # First, so that a model that cannot forecast at all does not blame the scenario.
         landscape = Landscape(bound.survey)
         dynamics = bound.dynamics(landscape)

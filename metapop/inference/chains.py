@@ -67,6 +67,11 @@ def automatic_targets(sampler: Sampler, chains: int) -> Iterator[int]:
     yield MAX_DRAWS
 
 
+def started(layout: Layout, workers: Scheduler, seed: int) -> Checkpoint:
+    rows = [(seed, chain) for chain in range(layout.chains)]
+    return Checkpoint(workers.map(_start, layout.sampler, rows))
+
+
 class Chains:
     """A run: its chains, their scheduler, and the trace that takes their draws."""
 
@@ -84,9 +89,6 @@ class Chains:
         self.trace.save(checkpoint)
 
     def warm_up(self, total: int, bar: "tqdm") -> None:
-        if not self.at.states:
-            rows = [(self.seed, chain) for chain in range(self.layout.chains)]
-            self._advance(Checkpoint(self.workers.map(_start, self.layout.sampler, rows)))
         while (done := self.at.warmed) < total:
             count = min(self.layout.sampler.block, total - done)
             states = self._each_chain(_warm, done, count, total)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
+from metapop.io.stores.names import name_list
 from metapop.models.protocol import BoundModel, Sampler
 from metapop.models.serialize import model_to_json
 
@@ -72,7 +73,7 @@ class Layout:
         survey, chain = self.bound.survey, {"chain": np.arange(self.chains)}
         used = {dim for variable in self.sampler.variables.values() for dim in variable.dims}
         labels = {dim: values for dim, values in self.sampler.coords.items() if dim in used}
-        order = {"variables": " ".join(self.sampler.variables)}  # Zarr keeps no order
+        order = {"variables": name_list(self.sampler.variables)}  # Zarr keeps no order
         groups = {
             "posterior": xr.Dataset(coords=chain | labels, attrs=order),
             "sample_stats": xr.Dataset(coords=chain),

@@ -9,7 +9,7 @@ import psutil
 
 from metapop.errors import InputError
 from metapop.inference.scheduler import Scheduler
-from metapop.io.stores.writer import Location
+from metapop.io.location import Location
 
 WORTH_A_NOTICE = 200e6  # bytes
 KERNELS = 200e6  # numba and the compiled code, which may be yet to load
@@ -23,6 +23,10 @@ def memory_limit() -> float:
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
             limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):  # as `ulimit -v` and some batch systems set
+        process = psutil.Process()
+        if (most := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            limits.append(most - process.memory_info().vms + process.memory_info().rss)
     return min(limits)
 
 
@@ -35,6 +39,17 @@ def free_disk(location: Location) -> float:
 
 def size(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):.0f} MB"
+
+
+def require_memory(further: float, remedy: str) -> float:
+    """Refuse work that needs so many further bytes, if they are not there. Returns the total."""
+    memory = further + psutil.Process().memory_info().rss + KERNELS
+    if memory > memory_limit():
+        raise InputError(
+            f"This run needs about {size(memory)} of memory, and there is {size(memory_limit())}. "
+            f"{remedy}"
+        )
+    return float(memory)
 
 
 def require(
@@ -58,12 +73,7 @@ def require(
             f"{size(workers.memory_per_thread)} a thread. Give them more memory or fewer threads."
         )
     large = max(memory, disk_bytes) > WORTH_A_NOTICE
-    memory += psutil.Process().memory_info().rss + KERNELS
-    if memory > memory_limit():
-        raise InputError(
-            f"This run needs about {size(memory)} of memory, and there is {size(memory_limit())}. "
-            f"{remedy}"
-        )
+    memory = require_memory(memory, remedy)
     if location is not None and disk_bytes > free_disk(location):
         raise InputError(
             f"This run needs up to {size(disk_bytes)} at {location.url}, and "

@@ -4,18 +4,20 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import xarray as xr
 
 from metapop.errors import ConvergenceWarning, MetapopWarning
 from metapop.inference import resources
-from metapop.inference.chains import Chains, automatic_targets
+from metapop.inference.chains import Chains, automatic_targets, started
 from metapop.inference.convergence import Convergence
 from metapop.inference.digest import digest
 from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler, progress_bar
 from metapop.inference.traces import Trace
-from metapop.io.stores.writer import Attribute, Location
+from metapop.io.location import Location
+from metapop.io.stores.writer import Attribute
 from metapop.models.fitted import describe
 from metapop.models.protocol import of_member
 from metapop.models.serialize import model_to_json
@@ -68,7 +70,8 @@ class Run:
         remarks: Sequence[str] = (),
     ) -> tuple[xr.DataTree, list[Doubt]]:
         """The fit, and the warnings that it records, among them the caller's `remarks`."""
-        chains = Chains(self.layout, trace, workers, self.seed, trace.begin(attrs))
+        at = trace.begin(attrs, partial(started, self.layout, workers, self.seed))
+        chains = Chains(self.layout, trace, workers, self.seed, at)
         with progress_bar("Warming up", self.warmup, chains.at.warmed, progress) as bar:
             chains.warm_up(self.warmup, bar)
         for target in chains.targets(self.draws):

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 ClientLike: TypeAlias = "Client | Scheduler | str | None"  # str is an address; None is threads
 T = TypeVar("T")
 ATTEMPTS = 3
+PATIENCE_SECONDS = 10
 
 
 @runtime_checkable
@@ -83,7 +84,12 @@ class _Cluster:
 
     def _workers(self) -> dict[str, _Worker]:
         while not (workers := self.client.scheduler_info(n_workers=-1)["workers"]):
-            self.client.wait_for_workers(1)
+            task = self.client.submit(int, pure=False)  # an adaptive cluster grows only for tasks
+            try:
+                task.result(timeout=PATIENCE_SECONDS)
+            except TimeoutError:
+                print("Waiting for the cluster to start a worker.", file=sys.stderr)
+                task.result()
         return dict(workers)
 
     def _copy_for_each_thread(self, common: object) -> list["Future"]:
@@ -103,7 +109,7 @@ class _Cluster:
         for _ in range(ATTEMPTS - 1):
             try:
                 return self._map(task, common, rows)
-            except CancelledError:  # the only workers that held `common` were lost
+            except (CancelledError, TimeoutError):  # the workers that were to hold `common` left
                 self._sent = None
         return self._map(task, common, rows)
 

@@ -1,6 +1,7 @@
 """Where a run's draws go: to memory, or from the workers straight to a store."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -10,7 +11,9 @@ import zarr
 
 from metapop.inference.layout import STATE_ATTRS, Layout
 from metapop.io.stores import read as store
+from metapop.io.stores.names import names_in, tree_of
 from metapop.io.stores.writer import CHUNK_BYTES, Attribute, StoreWriter, state_chunks
+from metapop.models.ensemble.names import prefix
 from metapop.models.protocol import Arrays, Block
 
 DRAWS_A_CHUNK = 1000
@@ -49,7 +52,8 @@ class Trace(Protocol):
     arrays: Destination
     written_by_workers: bool
 
-    def begin(self, attrs: dict[str, Attribute]) -> Checkpoint: ...
+    def begin(self, attrs: dict[str, Attribute], start: Callable[[], Checkpoint]) -> Checkpoint:
+        """A new run's chains `start` before anything is replaced, since that can be refused."""
 
     def reserve(self, kept: np.ndarray, like: Block) -> None:
         """Make room for `len(kept)` draws a chain, of the types in `like`."""
@@ -64,7 +68,7 @@ class Trace(Protocol):
 
 def _describe(layout: Layout, path: str, kept: np.ndarray) -> tuple[dict[str, int], dict[str, str]]:
     """The sizes and attributes of the array at `path`."""
-    group, name = path.split("/")
+    group, name = path.split("/", 1)
     sizes = {"chain": layout.chains, "draw": len(kept)}
     if group == "latent":
         return sizes | {"draw": int(kept.sum())} | layout.state_sizes, STATE_ATTRS
@@ -80,9 +84,9 @@ class MemoryTrace:
         self.layout = layout
         self.arrays: Destination = {}
 
-    def begin(self, attrs: dict[str, Attribute]) -> Checkpoint:
+    def begin(self, attrs: dict[str, Attribute], start: Callable[[], Checkpoint]) -> Checkpoint:
         self.attrs = attrs
-        return Checkpoint()
+        return start()
 
     def reserve(self, kept: np.ndarray, like: Block) -> None:
         self.kept = kept
@@ -98,12 +102,12 @@ class MemoryTrace:
     def view(self) -> xr.DataTree:
         groups = self.layout.fixed_groups()
         for path, values in self.arrays.items():
-            group, name = path.split("/")
+            group, name = path.split("/", 1)
             sizes, attrs = _describe(self.layout, path, self.kept)
             groups[group][name] = tuple(sizes), values, attrs
         for group, labels in _draw_labels(self.kept).items():
             groups[group].coords["draw"] = labels
-        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **groups})
+        return tree_of({"/": xr.Dataset(attrs=self.attrs), **groups})
 
     def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree:
         self.attrs |= attrs
@@ -122,18 +126,22 @@ class StoreTrace:
         self.layout, self.writer = layout, writer
         self.arrays: Destination = {}
 
-    def begin(self, attrs: dict[str, Attribute]) -> Checkpoint:
+    def begin(self, attrs: dict[str, Attribute], start: Callable[[], Checkpoint]) -> Checkpoint:
         previous, sampler = self.writer.previous, self.layout.sampler
         if "checkpoint" not in previous:
-            self.writer.create(attrs, [*sampler.variables, *sampler.coords])
-            for group, data in self.layout.fixed_groups().items():
+            first, groups = start(), self.layout.fixed_groups()
+            names = [*sampler.variables, *sampler.coords, *names_in(groups)]
+            names += [f"{prefix(member)}z" for member in self.layout.bound.members]
+            self.writer.create(attrs, names)
+            for group, data in groups.items():
                 self.writer.write(group, data)
-            return Checkpoint()
-        self.writer.reopen(attrs)
+            self.save(first)
+            return first
         states: list[Arrays] = [{} for _ in range(self.layout.chains)]
         for key, values in self.writer.load_checkpoint().items():
             chain, name = key.split(":", 1)
             states[int(chain)][name] = values
+        self.writer.reopen(attrs)
         targets = json.loads(previous["draw_targets"])
         return Checkpoint(states, previous["warmup_done"], previous["draws_done"], targets)
 
@@ -167,10 +175,12 @@ class StoreTrace:
         )
 
     def view(self) -> xr.DataTree:
-        self._fit = store.open_zarr(self.writer.location)
-        for group in ("posterior", "sample_stats"):
-            if self._fit[group].nbytes < 100 * CHUNK_BYTES:
-                self._fit[group] = self._fit[group].to_dataset().load(scheduler="synchronous")
+        self.writer.verify(self.arrays.values())  # type: ignore[arg-type]
+        groups = store.open_groups(self.writer.location)
+        for path in ("/posterior", "/sample_stats"):
+            if groups[path].nbytes < 100 * CHUNK_BYTES:
+                groups[path].load(scheduler="synchronous")
+        self._fit = tree_of(groups)
         return self._fit
 
     def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree:

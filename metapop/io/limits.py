@@ -1,11 +1,14 @@
 """Limits far above real studies, so that a typing error is refused before it fills the memory."""
 
+from metapop.arguments import LIMITS
 from metapop.errors import InputError
 from metapop.survey import MAX_YEARS as MAX_YEARS
 
-MAX_SITES = 1_000_000
-MAX_VISITS = 5_000  # to one site in one year
+MAX_SITES = LIMITS["sites"]
+MAX_VISITS = LIMITS["visits"]  # to one site in one year
 MAX_CELLS = 200_000_000  # in the detections and the covariates together
+MAX_SHEET_CELLS = 30_000_000
+MAX_UNPACKED_BYTES = 4_000_000_000
 
 
 def check_sites(count: int, where: str) -> None:

@@ -16,6 +16,7 @@ class Notes:
         self, subject: str, *, quiet: bool = False, earlier: Iterable[str] | None = None
     ) -> None:
         self.lines = list(earlier or [])
+        self.doubts: list[str] = []
         self.rereading = earlier is not None
         self._subject, self._quiet = subject, quiet
 
@@ -24,8 +25,10 @@ class Notes:
             self._record(text)
 
     def warn(self, text: str) -> None:
-        if self._record(text) and not self._quiet:
-            warn(self.lines[-1])
+        if self._record(text):
+            self.doubts.append(self.lines[-1])
+            if not self._quiet:
+                warn(self.lines[-1])
 
     def _record(self, text: str) -> bool:
         line = f"{self._subject}: {text}"

@@ -1,6 +1,7 @@
 """The one way that kernels are compiled."""
 
 import contextlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -26,9 +27,22 @@ def _drop_stale(cached: Path) -> None:
                 index.unlink()
 
 
+@cache
+def _say_uncached() -> None:
+    print(
+        "No folder can be written to keep compiled code, so every run compiles it again. "
+        "Set NUMBA_CACHE_DIR to a writable folder to save that time.",
+        file=sys.stderr,
+    )
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: free of the GIL and cached on disk."""
-    compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    except RuntimeError:  # numba found no folder that it may write
+        _say_uncached()
+        return numba.njit(nogil=True, **OPTIONS)(function)
     _drop_stale(Path(compiled.stats.cache_path))
     return compiled
 

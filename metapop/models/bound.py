@@ -163,8 +163,8 @@ class FormulaBound(BoundModel):
             if not lacking[root]:
                 cells = starting if fitted.rates[root].level == "transition" else rows
                 # Nor does a plain yearly probability forbid other years to the formulas.
-                elsewhere = fitted.on(surveyed if root in self.parameters.places else cells, [root])
-                linear[root] = elsewhere.linear(root, draws, normals=_alike, jointly=False)
+                cells = surveyed if root in self.parameters.places else cells
+                linear[root] = self._linear_at(root, draws, cells, needed)
         variables, skipped = {}, {}
         for name, item in self.predictions(draws, linear, rows).items():
             absent = {
@@ -175,11 +175,31 @@ class FormulaBound(BoundModel):
             )
             if not absent:
                 values = np.broadcast_to(item.values[:, :, 0, 0], (count, len(table)))
+                if not (whole := rows.complete(set(item.needs) - set(fitted.roots))).all():
+                    values = np.where(whole, values, np.nan)
                 attrs = {"long_name": item.long_name, "units": item.units}
                 variables[name] = ("sample", "row"), values, attrs
             elif name not in self.parameters.places:  # a parameter is in the summary anyway
                 skipped[name] = f"newdata lacks {listing(sorted(absent))}"
         return xr.Dataset(variables, attrs={"skipped": json.dumps(skipped)})
+
+    def _linear_at(self, root: str, draws: Arrays, rows: Rows, covariates: set[str]) -> np.ndarray:
+        """NaN in each row that has a gap in a column that the formula uses."""
+        used = set(covariates)
+        for levels in self.predictors.designs[root].effects:
+            used |= {*levels.effect.groups, *["year"] * levels.effect.yearly}
+            used |= {"x_km", "y_km"} if levels.positions.size else set()
+
+        def linear(rows: Rows) -> np.ndarray:
+            there = self.predictors.on(rows, [root])
+            return there.linear(root, draws, normals=_alike, jointly=False)
+
+        if (whole := rows.complete(used)).all():
+            return linear(rows)
+        values = np.full((len(next(iter(draws.values()))), *rows.shape), np.nan)
+        if whole.any():
+            values[:, whole] = linear(rows.take(whole))
+        return values
 
     def rate_predictions(self, predictors: Arrays) -> dict[str, Prediction]:
         """The rates that their formulas alone decide. Their linear predictors are used up."""

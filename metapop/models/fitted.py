@@ -1,5 +1,6 @@
 """What makes a fit self-contained, and one view of Bayesian fits and point estimates."""
 
+import hashlib
 import json
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from metapop.models.serialize import model_from_json, model_to_json
 from metapop.survey import fingerprint
 
 DRAWS_FROM_AN_ESTIMATE = 1000
+_DECIDE_THE_DRAWS = ("input_digest", "seed", "chains", "warmup", "draws_asked")
 
 Fit = xr.DataTree | xr.Dataset
 
@@ -91,6 +93,18 @@ class Fitted:
     @cached_property
     def bound(self) -> BoundModel:
         return self.model.bind(self.survey, json.loads(self.fit.attrs["encodings"]))
+
+    @property
+    def origin(self) -> dict[str, str]:
+        """The attributes by which a result of this fit is told from one of any other."""
+        attrs = self.fit.attrs
+        origin = {name: attrs[name] for name in ("model", "data_fingerprint")}
+        if self.bayesian:
+            own = [str(attrs.get(name)) for name in _DECIDE_THE_DRAWS]
+        else:
+            own = [f"{value:.6g}" for value in self.fit["estimate"].values]
+        text = " ".join([*origin.values(), *own])
+        return origin | {"fit_id": hashlib.sha256(text.encode()).hexdigest()[:16]}
 
     @property
     def weights(self) -> dict[str, float]:

@@ -5,12 +5,18 @@ import re
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.forecasting.forecast import ONLY_DETECTIONS, rests_on_detections_alone
+from metapop.models.fitted import Fitted
 from metapop.narrative.wording import series
 
 
 def forecast_limits(view: FitView) -> list[str]:
     """What a forecast of this model cannot say."""
-    return _without_dispersal(view) + _with_inflow(view)
+    return only_detections(view) + _without_dispersal(view) + _with_inflow(view)
+
+
+def only_detections(fitted: Fitted) -> list[str]:
+    return [ONLY_DETECTIONS] * rests_on_detections_alone(fitted)
 
 
 def _with_inflow(view: FitView) -> list[str]:
@@ -40,7 +46,7 @@ def _without_dispersal(view: FitView) -> list[str]:
 
 def alerts(view: FitView, checked: xr.Dataset | None, has_forecast: bool) -> list[str]:
     """The flaws that must be read before any finding."""
-    found = []
+    found = only_detections(view)
     if not view.fit.attrs.get("converged", 1):
         found.append("The fit has not converged, so these numbers may be wrong.")
     if checked is not None and not checked.attrs["passed"]:

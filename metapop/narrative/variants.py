@@ -6,7 +6,7 @@ import xarray as xr
 from metapop.analysis.selection.variants import FirstYear, Options, first_year_table, variant_table
 from metapop.errors import warn
 from metapop.inference.scheduler import ClientLike
-from metapop.io.stores.writer import Source
+from metapop.io.location import Source
 from metapop.models.protocol import Model
 from metapop.narrative.check import verdict
 from metapop.narrative.wording import year

@@ -16,8 +16,8 @@ from metapop.errors import InputError, listing
 from metapop.models.fitted import Fit
 from metapop.narrative import wording
 from metapop.plot import style
+from metapop.projections import plane_around, reproject
 from metapop.space.positions import sites_of
-from metapop.space.projections import plane_around, reproject
 from metapop.survey import check_survey
 
 if TYPE_CHECKING:

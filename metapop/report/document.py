@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -18,7 +17,9 @@ from metapop.analysis.futures.scenarios import by_scenario
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.analysis.futures.track_record import track_record as make_record
 from metapop.errors import InputError, listing, warn
-from metapop.io.stores.export import whole_or_nothing
+from metapop.forecasting.forecast import is_of
+from metapop.io.location import Location, Source
+from metapop.io.stores import placing
 from metapop.models.fitted import Fit
 from metapop.narrative import cautions, methods, outlook
 from metapop.narrative import track_record as record_text
@@ -33,14 +34,14 @@ _RANKINGS = {name: COLUMNS[name] for name in ("capacity_loss", "occupancy_loss")
 
 def write_report(
     fit: Fit,
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     forecast: xr.Dataset | Mapping[str, xr.Dataset] | None = None,
     ranking: pd.DataFrame | None = None,
     check: bool | xr.Dataset = True,
     track_record: bool | xr.Dataset | None = None,
     overwrite: bool = False,
-) -> Path:
+) -> Path | str:
     """Write one HTML file, which works offline, with a fit's findings, map, figures and methods.
 
     Parameters
@@ -48,7 +49,7 @@ def write_report(
     fit
         What `sample` or `estimate` returned.
     path, overwrite
-        A local file that ends in .html, and whether to replace one that exists.
+        A path or URL that ends in .html, and whether to replace one that exists.
     forecast
         A forecast of this fit, a dict of them by name, or the result of `compare_scenarios`.
     ranking
@@ -62,8 +63,8 @@ def write_report(
 
     Returns
     -------
-    pathlib.Path
-        The file.
+    pathlib.Path or str
+        The path or the URL written.
 
     Examples
     --------
@@ -76,32 +77,32 @@ def write_report(
     view = FitView.of(fit)
     forecasts = {} if forecast is None else by_scenario(forecast)
     for name, result in forecasts.items():
-        _require_own(view, result, f"The forecast {name!r}")
         _require_sequel(view, result, name)
+        _require_own(view, result, f"The forecast {name!r}")
     values = _ranking_columns(view, ranking)
     checked = _checked(view, check)
     page = _render(view, forecasts, values, checked, _record(view, track_record, bool(forecasts)))
-    with whole_or_nothing(target) as draft:
+    with placing.whole_or_nothing(target, overwrite) as draft:
         draft.write_text(page, encoding="utf-8")
+    return target.fetch() if target.local else target.url
+
+
+def require_free(path: Source, overwrite: bool) -> Location:
+    target = Location(path)
+    if target.suffix not in (".html", ".htm") or target.is_folder():
+        raise InputError(f"{path} must name a file that ends in .html, such as report.html.")
+    placing.require_free(target, overwrite)
     return target
 
 
-def require_free(path: str | os.PathLike[str], overwrite: bool) -> Path:
-    target = Path(path).expanduser()
-    if target.suffix.lower() not in (".html", ".htm") or target.is_dir() or "://" in str(path):
-        raise InputError(f"{path} must name a local file that ends in .html, such as report.html.")
-    if target.exists() and not overwrite:
-        raise InputError(
-            f"{target} already exists. Choose another path, or replace it with overwrite=True "
-            "(--overwrite)."
-        )
-    return target
-
-
-def _require_own(view: FitView, result: xr.Dataset, name: str) -> None:
+def _require_own(view: FitView, result: xr.Dataset | pd.DataFrame, name: str) -> None:
     for key, what in {"model": "another model", "data_fingerprint": "another survey"}.items():
         if result.attrs.get(key, view.fit.attrs[key]) != view.fit.attrs[key]:
             raise InputError(f"{name} comes from {what} than this fit. Make it again from the fit.")
+    if not is_of(result, view):
+        raise InputError(
+            f"{name} comes from another fit than this one. Make it again from the fit."
+        )
 
 
 def _require_sequel(view: FitView, forecast: xr.Dataset, name: str) -> None:
@@ -151,6 +152,7 @@ def _ranking_columns(view: FitView, ranking: pd.DataFrame | None) -> pd.DataFram
     sites = view.survey["site"].values.tolist()
     if len(foreign := ranking.index.difference(sites)):
         raise InputError(f"The ranking has sites that this fit lacks: {listing(foreign)}.")
+    _require_own(view, ranking, "The ranking")
     return pd.DataFrame(ranking[names]).reindex(sites).rename(columns=_RANKINGS)
 
 

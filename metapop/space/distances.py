@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError
+from metapop.projections import WGS84, reproject_points
 from metapop.space.matrices import for_sites
 from metapop.space.positions import positions_km, sites_of, to_survey_km
-from metapop.space.projections import WGS84, reproject_points
 
 FAR_KM = 1e15  # stands for an infinite distance
 MOST_SITES_IN_A_MATRIX = 15_000

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.space.projections import to_km
+from metapop.projections import to_km
 from metapop.survey import covariate_names, is_gap, none_where, site_values
 
 if TYPE_CHECKING:

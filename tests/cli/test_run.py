@@ -10,7 +10,7 @@ import pytest
 
 import metapop as mp
 from metapop.cli import main
-from metapop.cli.commands.run import OUTPUTS
+from metapop.cli.results import OUTPUTS
 from metapop.examples import example_files
 
 SITES, SURVEY = map(str, example_files("rail"))
@@ -124,7 +124,7 @@ def test_an_input_is_never_replaced(command):
         ("run --survey season.csv --out out", "--column detected=COLUMN"),
         (f"run --survey {shlex.quote(SURVEY)} --out out", "--model dynamic"),
         (f"{ONE_SEASON} --years 0", "--years"),
-        ("run --survey season.csv --out season.csv", "local folder"),
+        ("run --survey season.csv --out season.csv", "Name a folder"),
         ("report", "metapop report results/"),
         ("report nothing.zarr", "nothing.zarr"),
     ],

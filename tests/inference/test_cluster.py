@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import metapop as mp
 from metapop.inference.scheduler import scheduler
-from metapop.io.stores.writer import Location
+from metapop.io.location import Location
 
 # Every run here is short, so either may come.
 pytestmark = pytest.mark.filterwarnings(

@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 import metapop as mp
-from metapop.io.stores.writer import Location
+from metapop.io.location import Location
 from metapop.models.ifm.sampling import sampler
 
 # Every run here is short, so either may come.

@@ -11,7 +11,6 @@ import xarray as xr
 import metapop as mp
 from metapop.examples import example_files
 from metapop.inference import chains, layout, resources
-from metapop.io.stores.writer import Location
 
 QUICK = {"chains": 2, "draws": 30, "warmup": 60, "seed": 1}
 MAY_BE_MOSTLY_PRIOR = pytest.mark.filterwarnings("ignore:The posterior of .* is mostly prior")
@@ -127,8 +126,7 @@ def test_a_store_of_a_later_format_asks_for_an_upgrade(rail, tmp_path):
         mp.open(tmp_path / "fit.zarr")
 
 
-def test_names_that_differ_in_case_survive_a_file_system_that_ignores_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(Location, "ignores_case", lambda self: True)
+def test_names_that_differ_in_case_survive_a_file_system_that_ignores_it(tmp_path):
     model, survey = mp.TwoSpecies("virginia", "black"), mp.example("two_rails")
     quick(model, survey, store=tmp_path / "fit.zarr")
     folders = [path.name.lower() for path in (tmp_path / "fit.zarr/posterior").iterdir()]
@@ -160,7 +158,7 @@ def test_a_run_that_has_not_converged_says_so(rail, monkeypatch):
 
 def test_what_cannot_fit_is_refused_at_once(rail, tmp_path, monkeypatch):
     with pytest.raises(mp.InputError, match=r"GB of memory.*store="):
-        mp.sample(mp.IFM(), rail, draws=10**11)
+        mp.sample(mp.IFM(), rail, draws=10**7, chains=1000)
     monkeypatch.setattr(resources, "free_disk", lambda location: 1e6)
     with pytest.raises(mp.InputError, match="1 MB is free"):
         mp.sample(mp.IFM(), rail, store=tmp_path / "fit.zarr")

@@ -63,7 +63,8 @@ def test_columns_match_formulaic(survey, text):
 
 def test_r_spellings(survey):
     built = design("~ 0 + I(dist.m^2 + 1) + np.log(elev) + I(soil == 'peat')", survey, "first_year")
-    expected = [survey["dist.m"] ** 2 + 1, np.log(survey.elev), survey.soil == "peat"]
+    expected = [survey["dist.m"] ** 2 + 1, np.log(survey.elev)]
+    expected += [survey.soil != "peat", survey.soil == "peat"]
     np.testing.assert_allclose(built.matrix()[:, 0, 0], np.transpose(expected))
     assert design("~ C(soil, ref='sand')", survey).terms[1].endswith("[T.clay]")
 

@@ -119,8 +119,7 @@ def goodness_of_fit(
             _test_histories(found, fitted, replicates, seed, workers, progress)
     if not found.tests:
         raise InputError("Every replicate is the same as the survey, so there is nothing to test.")
-    found.attrs |= {key: fit.attrs[key] for key in ("model", "data_fingerprint")}
-    found.attrs |= {"replicates": replicates, "seed": seed}
+    found.attrs |= fitted.origin | {"replicates": replicates, "seed": seed}
     return found
 
 

@@ -1,6 +1,7 @@
 """How precise the estimates would be with other numbers of sites, years and visits."""
 
 import itertools
+import math
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from metapop.arguments import one_of, seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.simulate import simulated_survey
 from metapop.inference.scheduler import ClientLike, scheduler
+from metapop.io.limits import check_cells
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, BoundModel, Model, bind
 from metapop.survey import DIMS, MAX_YEARS, check_survey
@@ -88,6 +90,7 @@ def survey_precision(
     method = ("estimate" if own else "sample") if method is None else method
     one_of("method", method, ("sample", "estimate"))
     largest = {_AXES[name]: max(values) for name, values in sizes.items()}
+    _require_room(largest.values())
     template = Template(survey, largest, rng)
     bound = bind(model, template.survey)
     bound.require_single("set of parameters to recover")
@@ -133,7 +136,12 @@ def _source(
     if lacking := [name for name in ("sites", "visits") if sizes[name] is None]:
         raise InputError(f"Without a survey, give {lacking[0]}=, such as {lacking[0]}=[3, 30].")
     shape = [max(_sizes(name, value, 1)) for name, value in sizes.items()]
+    _require_room(shape)
     return source, check_survey(xr.DataArray(np.zeros(shape), dims=DIMS[1:]))
+
+
+def _require_room(sizes: Iterable[int]) -> None:
+    check_cells(math.prod(sizes), "The design", "its visits", "Use fewer sites, years or visits.")
 
 
 def _sizes(name: str, given: Sizes, default: int) -> list[int]:

@@ -39,7 +39,7 @@ def predict(
         What `sample` or `estimate` returned.
     newdata
         A table or a dict of covariates. A random effect whose group is not among the columns is
-        taken as zero.
+        taken as zero. A gap in a row makes NaN of the quantities that need its column.
     variables
         Which quantities; by default all.
     draws
@@ -62,7 +62,7 @@ def predict(
     """
     fitted = Fitted(fit)
     names = [variables] if isinstance(variables, str) else variables and list(variables)
-    job = _Job.of(fitted, names or None, whole_number("draws", draws))
+    job = _Job.of(fitted, names or None, whole_number("draws", draws, is_cap=True))
     if newdata is not None:
         return _along_rows(job, fitted.bound, as_table(newdata))
     survey, sites = fitted.survey, fitted.survey.sizes["site"]
@@ -136,7 +136,7 @@ class _Job:
                 limits = np.moveaxis(below + (above - below) * (places % 1), -1, 0)
                 statistics = [values.mean(axis=0), values.std(axis=0), *limits]
             else:
-                se = self.delta.spread(values)
+                se = self.delta.spread(values, units)
                 statistics = [values[0], se, *interval(values[0], se, units)]
         return [np.array(np.broadcast_to(item, shape)) for item in statistics]
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.inference.convergence import diagnose
+from metapop.io.stores.names import listed_names
 from metapop.models.fitted import Fit, is_bayesian
 
 
@@ -61,7 +62,7 @@ def labels(variable: xr.DataArray) -> Iterator[str]:
 
 
 def _chosen(data: xr.Dataset, variables: str | Sequence[str] | None, bayesian: bool) -> list[str]:
-    order = data.attrs.get("variables", "").split() or [str(name) for name in data]
+    order = listed_names(data) or [str(name) for name in data]
     known = [name for name in order if name in data and (bayesian or f"{name}_se" in data)]
     if variables is None:
         return [name for name in known if data[name].attrs.get("role") != "effect"]

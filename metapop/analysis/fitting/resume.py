@@ -5,8 +5,10 @@ import xarray as xr
 from metapop.analysis.fitting.sample import sample
 from metapop.errors import InputError
 from metapop.inference.scheduler import ClientLike
-from metapop.io.stores.read import open_zarr
-from metapop.io.stores.writer import Location, Source
+from metapop.io.location import Location, Source
+from metapop.io.stores.names import tree_of
+from metapop.io.stores.read import open_groups, root_attrs
+from metapop.io.stores.version import require_known_format
 from metapop.models.fitted import Fitted
 
 
@@ -42,12 +44,13 @@ def resume(
     1200
     """
     location = Location(store)
-    attrs = location.attrs()
+    attrs = root_attrs(location)
+    require_known_format(location.url, attrs)
     if attrs.get("metapop_kind") != "fit" or "checkpoint" not in attrs:
         raise InputError(
             f"{location.url} holds no fit with a checkpoint. Repeat the original call to start it."
         )
-    fitted = Fitted(open_zarr(location))
+    fitted = Fitted(tree_of(open_groups(location)))
     return sample(
         fitted.model,
         fitted.survey.compute(),

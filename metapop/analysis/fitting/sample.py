@@ -1,6 +1,7 @@
 """Bayesian fits."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 
 import xarray as xr
@@ -13,17 +14,18 @@ from metapop.inference.layout import Layout
 from metapop.inference.run import Run
 from metapop.inference.scheduler import ClientLike, resumable, scheduler
 from metapop.inference.traces import MemoryTrace, StoreTrace
-from metapop.io.stores.writer import Source, StoreWriter
+from metapop.io.location import Source
+from metapop.io.stores.writer import StoreWriter
 from metapop.models.protocol import Model, bind
 
 SAME_RUN = {
+    "metapop_version": "another version of metapop, whose priors or draws may differ",
     "model": "another model",
     "data_fingerprint": "other detections",
     "input_digest": "other areas, locations, covariates or matrices",
     "seed": "another seed",
     "chains": "another number of chains",
     "warmup": "another length of warm-up",
-    "metapop_version": "another version of metapop",
 }
 
 
@@ -91,7 +93,8 @@ def sample(
     if writer:
         writer.require_same(attrs, SAME_RUN)
         check_length(draws, json.loads(previous.get("draw_targets", "[]")), writer.location.url)
-    with scheduler(client) as workers:
+    # In this order, the last tasks have ended before the store is freed.
+    with writer or nullcontext(), scheduler(client) as workers:
         run.require_room(workers, location)
         if bound.members:
             stored = {key: previous[key] for key in WEIGHT_ATTRS if key in previous}

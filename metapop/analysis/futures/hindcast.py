@@ -85,6 +85,9 @@ def hindcast(
     entries, seed = _named(models), seed_or_random(seed)
     replicates = whole_number("replicates", replicates, least=2)
     horizon = None if horizon is None else whole_number("horizon", horizon)
+    for name, length in {"chains": chains, "draws": draws}.items():
+        if length is not None:
+            whole_number(name, length)
     fits = [entry for entry in entries.values() if isinstance(entry, Fitted)]
     if survey is None and not fits:
         raise InputError("A model needs a survey, as in mp.hindcast(mp.IFM(), survey).")

@@ -23,6 +23,7 @@ from metapop.forecasting.replicates import Replicates
 from metapop.forecasting.scenario import Scenario, as_json, changes_of
 from metapop.forecasting.scenario_file import read_scenarios
 from metapop.forecasting.timeline import Timeline
+from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.io.stores.version import stamp
 from metapop.models.fitted import Fit, Fitted
@@ -82,6 +83,8 @@ def compare_scenarios(
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
     threshold = None if threshold is None else whole_number("threshold", threshold)
     draws = None if draws is None else whole_number("draws", draws, least=2)
+    futures = len(by_name) * max(replicates, (draws or 0) * FUTURES_A_DRAW)
+    require_memory(32 * futures * (years + 1), "Ask for fewer replicates, draws or years.")
     seed, timelines = seed_or_random(seed), _timelines(fitted, by_name, years)
     pool = Replicates.of(fitted, seed)
     with scheduler(client) as workers:
@@ -101,8 +104,8 @@ def compare_scenarios(
         list(QUANTILES), "replicate", method="nearest"
     ).assign_attrs(long_name="occupied sites, less the baseline's in the same future")
     record = {name: json.loads(as_json(scenario)) for name, scenario in by_name.items()}
-    own = {name: fit.attrs[name] for name in ("model", "data_fingerprint")}
-    result.attrs = stamp("forecast") | own | {"seed": seed, "scenarios": json.dumps(record)}
+    result.attrs = stamp("forecast") | fitted.origin
+    result.attrs |= {"seed": seed, "scenarios": json.dumps(record)}
     return result if threshold is None else result.assign_attrs(threshold=threshold)
 
 
@@ -136,9 +139,9 @@ def _forecasts(
 ) -> xr.Dataset:
     forecasts = []
     for timeline, frame in timelines:
-        run = Run(timeline, pool, frame, replicates)
+        run = Run(timeline, frame, replicates)
         run.require_room(workers)
-        forecasts.append(run.complete(workers, {}, progress)[["occupied", "occupancy"]])
+        forecasts.append(run.complete(pool, workers, {}, progress)[["occupied", "occupancy"]])
     return xr.concat([one.reset_coords(drop=True) for one in forecasts], "scenario")
 
 

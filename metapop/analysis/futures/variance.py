@@ -10,6 +10,7 @@ from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import parameters_of, run_block
 from metapop.forecasting.scenario import Scenario, as_json
 from metapop.forecasting.timeline import Timeline
+from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, BoundModel
@@ -63,6 +64,11 @@ def split_variance(
     fitted, seed = Fitted(fit), seed_or_random(seed)
     years, draws = horizon(fitted, years), whole_number("draws", draws, least=2)
     replicates = whole_number("replicates", replicates, least=2)
+    sites, last = fitted.survey.sizes["site"], fitted.survey.sizes["year"]
+    require_memory(
+        (years + 1) * replicates * (64 * draws + sites) + draws * sites * last,
+        "Ask for fewer draws, replicates or years.",
+    )
     periods = Periods(fitted.bound, scenario)
     timeline = Timeline.of(periods, years)
     pool = fitted.draws(draws, np.random.default_rng(seed), states=True)

@@ -99,7 +99,7 @@ def _landscape(fitted: Fitted, scenario: Scenario | None) -> Landscape:
 
 def thinned(fitted: Fitted, draws: int | None, seed: int) -> xr.Dataset:
     """Parameters by (chain, draw): all draws, or about so many, evenly spaced."""
-    draws = None if draws is None else whole_number("draws", draws)
+    draws = None if draws is None else whole_number("draws", draws, is_cap=fitted.bayesian)
     if not fitted.bayesian:
         pool = fitted.draws(draws, np.random.default_rng(seed)).rename_dims(sample="draw")
         return pool.assign_coords(draw=np.arange(pool.sizes["draw"])).expand_dims(chain=[0])

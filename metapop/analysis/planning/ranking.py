@@ -22,6 +22,7 @@ from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Inputs, Replicates, run_block
 from metapop.forecasting.scenario import SiteId, site_ids
 from metapop.forecasting.timeline import Timeline
+from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Arrays, Landscape
@@ -92,7 +93,7 @@ def rank_sites(
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
     rows, which = site_rows(fitted, sites, "sites"), species_index(fitted, species)
     columns: Arrays = {}
-    attrs = {"seed": seed}
+    attrs: dict[str, int | str] = {"seed": seed, "fit_id": fitted.origin["fit_id"]}
     with scheduler(client) as workers:
         if "capacity" in measures:
             losses = _capacity_losses(fitted, rows, draws, seed, workers, progress)
@@ -102,6 +103,7 @@ def rank_sites(
             timeline = Timeline.of(Periods(fitted.bound, None), years)
             pool = Replicates.of(fitted, seed)
             remedy = "Use by='capacity', fewer replicates= or years=, or name some sites=."
+            require_memory(32 * replicates * len(rows), remedy)
             _announce("removal", timeline.cost * replicates * len(rows), remedy)
             removals = [rows[:0], *rows[:, None]]
             found = outcomes_without(timeline, pool, removals, range(replicates), workers, progress)

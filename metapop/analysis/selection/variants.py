@@ -17,7 +17,7 @@ from metapop.arguments import whole_number
 from metapop.errors import InputError
 from metapop.forecasting.forecast import forecast
 from metapop.inference.scheduler import ClientLike
-from metapop.io.stores.writer import Source
+from metapop.io.location import Source
 from metapop.models.fitted import Fitted
 from metapop.models.protocol import Model, bind
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import metapop as mp
@@ -10,7 +11,10 @@ from metapop.cli import inputs, models, options
 from metapop.errors import InputError
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from metapop.models.fitted import Fit
+    from metapop.models.protocol import Model
 
 SUMMARY = "fit a model and store the fit"
 
@@ -39,7 +43,12 @@ def run(args: argparse.Namespace) -> None:
     print(f"\nThe fit is in {args.out}.")
 
 
-def fit_to(store: str, args: argparse.Namespace) -> Fit:
+def fit_to(
+    store: str,
+    args: argparse.Namespace,
+    accept: Callable[[Model, xr.DataArray], None] | None = None,
+) -> Fit:
+    """`accept` may refuse the model and the survey before anything is written."""
     lengths = options.given(args, "chains", "draws", "warmup")
     if args.resume and args.survey is None:
         if models.is_described(args) or set(lengths) - {"draws"} or args.seed is not None:
@@ -57,6 +66,8 @@ def fit_to(store: str, args: argparse.Namespace) -> Fit:
     with models.advising(args, survey):
         if model is None:
             print(f"Model: {(model := mp.recommend(survey))}\n", flush=True)
+        if accept is not None:
+            accept(model, survey)
         if bayesian:
             return mp.sample(model, survey, store=store, **lengths, **options.keywords(args))
         fit = mp.estimate(model, survey, method=args.method, seed=args.seed or 0)

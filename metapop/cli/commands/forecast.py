@@ -53,7 +53,9 @@ def forecast(
 
 
 def run(args: argparse.Namespace) -> None:
+    from metapop.analysis.estimates.fit_view import FitView
     from metapop.arguments import whole_number
+    from metapop.narrative.cautions import forecast_limits
     from metapop.narrative.outlook import forecast_text
 
     if (args.source is None) == (args.fit is None):
@@ -73,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--draws is for a comparison of --scenarios. Leave it out.")
     scenario = scenarios.get(args.only)
     future = forecast(fit, args.out, args, options.keywords(args), scenario)
-    print(forecast_text(future), end="\n\n")
+    print(forecast_text(future, forecast_limits(FitView(fit))), end="\n\n")
     _show_risks(future, args.threshold)
     if args.split_variance:
         shared = options.analysis_keywords(args)
@@ -107,6 +109,9 @@ def _show_risks(future: xr.Dataset, threshold: int | None) -> None:
 
 
 def _compare(fit: Fit, scenarios: dict[str, mp.Scenario], args: argparse.Namespace) -> None:
+    from metapop.models.fitted import Fitted
+    from metapop.narrative.cautions import only_detections
+
     for name in ("keep_states", "resume", "split_variance"):
         if getattr(args, name):
             flag = f"--{name.replace('_', '-')}"
@@ -121,6 +126,8 @@ def _compare(fit: Fit, scenarios: dict[str, mp.Scenario], args: argparse.Namespa
         draws=args.draws,
         **options.analysis_keywords(args),
     )
+    for caution in only_detections(Fitted(fit)):
+        print(caution, end="\n\n")
     limits = {
         f"{name}_{end}": result[name].sel(quantile=level, drop=True)
         for name in result

@@ -34,14 +34,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from metapop.io.location import Location
     from metapop.report.document import require_free, write_report
 
     if (args.source is None) == (args.fit is None):
         raise InputError("Name one fit or folder of results, as in: metapop report results/")
-    fit, stores, folder = args.source or args.fit, args.forecast or [], Path()
-    if Path(fit, "fit.zarr").exists():
-        folder, fit = Path(fit), Path(fit, "fit.zarr")
-        stores = stores or [*folder.glob("forecast.zarr")]
+    fit, stores, folder = args.source or args.fit, args.forecast or [], Location(".")
+    if (Location(fit) / "fit.zarr").exists():
+        folder, fit = Location(fit), Location(fit) / "fit.zarr"
+        stores = stores or [own for own in [folder / "forecast.zarr"] if own.exists()]
     out = require_free(args.out or folder / "report.html", args.overwrite)
     names = [Path(store).stem for store in stores]
     names = names if len(set(names)) == len(names) else list(map(str, stores))

@@ -4,28 +4,19 @@ from __future__ import annotations
 
 import argparse
 import textwrap
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import metapop as mp
 from metapop.arguments import whole_number
 from metapop.cli import inputs, models, options
 from metapop.cli.commands import fit, forecast, report
-from metapop.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from metapop.analysis.futures.origins import Chooser
-    from metapop.models.fitted import Fit, Fitted
-
-OUTPUTS = {
-    "report.html": "findings, map and figures; open it in a browser",
-    "fit.zarr": "the fit; mp.open reads it",
-    "forecast.zarr": "the forecast",
-    "summary.csv": "every estimate, with its interval",
-    "sites.gpkg": "each site's occupancy, for QGIS",
-}
+    from metapop.cli.results import Results
+    from metapop.models.fitted import Fitted
 
 SUMMARY = "fit, forecast and write all results to a folder"
 
@@ -42,69 +33,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from metapop.analysis.estimates.fit_view import FitView
     from metapop.analysis.estimates.site_table import site_table
+    from metapop.cli.results import FILES, FIT, OUTPUTS, Results
     from metapop.narrative.cautions import forecast_limits
     from metapop.narrative.findings import estimates_text
     from metapop.narrative.outlook import forecast_text
     from metapop.report.document import write_report
 
-    out = _folder(args)
+    results = Results(args)
     whole_number("--years", args.years)
     whole_number("--replicates", args.replicates)
-    result = fit.fit_to(str(out / "fit.zarr"), args)
+    view = FitView(fit.fit_to(results.path(FIT), args, results.accept))
     # Should the run stop from here on, an earlier fit's results must not pass for this one's.
-    for name in ("report.html", "sites.gpkg"):
-        (out / name).unlink(missing_ok=True)
-    view = FitView(result)
-    mp.write(view.summary.drop(columns=["center", "variable"]), out / "summary.csv", overwrite=True)
+    for name in FILES:
+        results.remove(name)
+    with results.new("summary.csv") as path:
+        mp.write(view.summary.drop(columns=["center", "variable"]), path)
     print(estimates_text(view), flush=True)
-    future = _forecast(view.fit, str(out / "forecast.zarr"), args)
+    future = _forecast(view, results, args)
     if future is not None:
-        print("", _track_record(view, str(out / "fit.zarr"), args), sep="\n")
+        print("", _track_record(view, results.path(FIT), args), sep="\n")
         print("", forecast_text(future, forecast_limits(view)), sep="\n")
-    mp.write(site_table(view, future), out / "sites.gpkg", overwrite=True)
-    page = out / "report.html"  # from the view, whose summaries are worked out already
-    write_report(
-        view,  # type: ignore[arg-type]
-        page,
-        forecast=future,
-        check=args.check,
-        track_record=not args.no_track_record,
-        overwrite=True,
-    )
-    print(f"\nResults are in {out}:")
-    for name, meaning in OUTPUTS.items():
-        if (out / name).exists():
-            print(f"  {name:<14} {meaning}")
-
-
-def _folder(args: argparse.Namespace) -> Path:
-    out = Path(args.out)
-    if "://" in args.out or out.is_file():
-        raise InputError(
-            f"--out {args.out} must be a local folder. `metapop fit` and `metapop forecast` "
-            "write stores to URLs."
+    with results.new("sites.gpkg") as path:
+        mp.write(site_table(view, future), path)
+    with results.new("report.html") as path:
+        write_report(
+            view,  # type: ignore[arg-type]  # its summaries are worked out already
+            path,
+            forecast=future,
+            check=args.check,
+            track_record=not args.no_track_record,
         )
-    for name, path in ((name, out / name) for name in OUTPUTS):
-        if any(
-            source and Path(source).resolve() == path.resolve()
-            for source in (args.sites, args.survey)
-        ):
-            raise InputError(f"The results would replace the input {path}. Choose another --out.")
-        resumed = args.resume and (out / "fit.zarr").exists()
-        if path.exists() and not (args.overwrite or resumed):
-            raise InputError(
-                f"{out} already has a {name}. Choose another --out, replace the results with "
-                "--overwrite, or continue an interrupted run with --resume."
-            )
-    return out
+    print(f"\nResults are in {results.folder}:")
+    for name, meaning in OUTPUTS.items():
+        if (results.folder / name).exists():
+            print(f"  {name:<14} {meaning}")
 
 
 def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> str:
     """In words. It is kept with the fit, where this report and later ones find it."""
-    import zarr
-
     from metapop.analysis.futures.track_record import ATTRIBUTE, TrackRecord, track_record
     from metapop.inference.scheduler import resumable
+    from metapop.io.location import Location
+    from metapop.io.stores.writer import annotate
     from metapop.narrative.outlook import WIDTH
     from metapop.narrative.track_record import paragraph
 
@@ -118,7 +88,7 @@ def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> str:
             with resumable(store if fitted.bayesian else None):
                 record = track_record(fitted, _chooser(args), args.scheduler, args.progress)
         fitted.fit.attrs[ATTRIBUTE] = record.to_json()
-        zarr.open_group(store, mode="r+").attrs[ATTRIBUTE] = fitted.fit.attrs[ATTRIBUTE]
+        annotate(Location(store), **{ATTRIBUTE: fitted.fit.attrs[ATTRIBUTE]})
     # These stay on one line, to be copied or searched for.
     text = f"Track record: {paragraph(record, args.years)}"
     for phrase in ("site average", "--model auto", "too short"):
@@ -131,18 +101,20 @@ def _chooser(args: argparse.Namespace) -> Chooser | None:
     return mp.recommend if args.model == models.AUTO else None
 
 
-def _forecast(result: Fit, store: str, args: argparse.Namespace) -> xr.Dataset | None:
-    from metapop.io.stores.writer import OtherRunError, StoreWriter
-    from metapop.models.fitted import Fitted
+def _forecast(fitted: Fitted, results: Results, args: argparse.Namespace) -> xr.Dataset | None:
+    from metapop.cli.results import FORECAST
+    from metapop.io.stores.writer import OtherRunError
 
-    if not Fitted(result).model.has_dynamics:
-        # An earlier model's forecast would pass for this one's.
-        StoreWriter(store, "forecast", resume=False, overwrite=True).remove()
+    if not fitted.model.has_dynamics:
+        results.remove(FORECAST)  # an earlier model's would pass for this one's
         return None
-    settings = options.keywords(args)
-    settings["seed"] = result.attrs["seed"]
+    settings, store = options.keywords(args), results.path(FORECAST)
+    settings["seed"] = fitted.fit.attrs["seed"]
     try:
-        return forecast.forecast(result, store, args, settings)
+        future = forecast.forecast(fitted.fit, store, args, settings)
     except OtherRunError:  # resuming has extended the fit, which outdates its forecast
+        results.require_own(FORECAST)
         settings["resume"], settings["overwrite"] = False, True
-        return forecast.forecast(result, store, args, settings)
+        future = forecast.forecast(fitted.fit, store, args, settings)
+    results.record(FORECAST, results.folder / FORECAST)
+    return future

@@ -1,19 +1,31 @@
 """Sites' areas: measured on sound polygons, or taken from a column in its unit."""
 
+import re
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import shapely
 
 from metapop.errors import InputError, listing
-from metapop.io.tables import roles
+from metapop.io.tables import roles, units
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import numbers, try_numbers
-from metapop.space.projections import plane_around, to_km
+from metapop.io.tables.words import GAP
+from metapop.projections import plane_around, to_km
 
 HECTARES = {"ha": 1, "m2": 1e-4, "km2": 100, "acre": 0.40468564224, "cm2": 1e-8, "ft2": 9.290304e-6}
 _SPELLINGS = {unit: unit for unit in HECTARES} | {
     **{"hectare": "ha", "hectares": "ha", "acres": "acre", "ac": "acre"},
-    **{"sqm": "m2", "sqkm": "km2", "sqft": "ft2"},
+    **{"sqm": "m2", "sqkm": "km2", "sqft": "ft2", "squarefeet": "ft2"},
+    **{
+        f"{square}{kilo}{meters}": f"{kilo[:1]}m2"
+        for square in ("sq", "square")
+        for kilo in ("", "kilo")
+        for meters in ("meter", "meters", "metre", "metres")
+    },
 }
 
 
@@ -29,20 +41,60 @@ def find_area_column(table: Table) -> Column | None:
     return next(filter(None, (roles.lookup(table, name) for name in names)), None)
 
 
-def given_areas(table: Table, column: Column, unit: str) -> np.ndarray:
-    """Each row's area in ha. A heading such as `area_m2` states its own unit."""
+def given_areas(table: Table, column: Column, unit: str) -> tuple[np.ndarray, str]:
+    """Each row's area in ha, and the unit that was named for all, or "".
+
+    A heading such as `area_m2`, a cell such as `2 ha` and a column of units each state their own.
+    """
     heading = roles.plain(column.name)
     stated = _SPELLINGS.get(heading.rpartition("area")[2].removeprefix("in"))
+    stated = stated or _SPELLINGS.get(roles.plain(re.split(r"[(\[_ ]", column.name)[-1]))
     if stated and unit not in ("ha", stated):
         raise InputError(
             f"{table.source}: the column {column.name!r} is in {stated}, but area_unit={unit!r}. "
             "Leave out area_unit=, or rename the column."
         )
-    unit = stated or unit
-    values = numbers(table, column)
+    named = stated or unit * (unit != "ha")
+    own: Column | None
+    if parted := units.split(table, column):
+        values, own = parted[0], replace(column, texts=pa.array(parted[1], pa.string()))
+    else:
+        values = numbers(table, column)
+        own = None if heading == "areaha" else unit_column(table, column)
     table.refuse(column, values < 0, "is a negative area. Correct it, or leave it blank.")
-    table.notes.add(f"areas are from {column.name!r}, in {unit}.")
-    return values[column.codes] * HECTARES[unit]
+    values = values[column.codes]
+    if own is None:
+        table.notes.add(f"areas are from {column.name!r}, in {named or 'ha'}.")
+        return values * HECTARES[named or "ha"], named
+    by_row = _row_units(table, own, named, values > 0)
+    used = sorted(set(by_row[values > 0]))
+    table.notes.add(f"areas are from {column.name!r}, in {' and '.join(used)}.")
+    table.remove(own)
+    factors = pd.Series(by_row).map(HECTARES).fillna(1).to_numpy(float)
+    return values * factors, used[0] if len(used) == 1 else "ha"
+
+
+def unit_column(table: Table, areas: Column) -> Column | None:
+    loose = (roles.lookup(table, name) for name in ("unit", "units", "uom"))
+    fitting = (c for c in loose if c and set(map(roles.plain, c.strings)) & set(_SPELLINGS))
+    return units.unit_column(table, areas.name, "area", "size") or next(fitting, None)
+
+
+def _row_units(table: Table, column: Column, named: str, needed: np.ndarray) -> np.ndarray:
+    spelled = np.array([_SPELLINGS.get(roles.plain(text), "") for text in column.strings], object)
+    gaps, used = column.matches(GAP), np.bincount(column.codes[needed], minlength=len(spelled)) > 0
+    table.refuse(
+        column, used & ~gaps & (spelled == ""), f"is no unit of area. Use {listing(HECTARES, 9)}."
+    )
+    if not named and (used & ~gaps).any():
+        table.refuse(column, used & gaps, "leaves the area without a unit. Give area_unit=.")
+    elif named and not (used & gaps).any():
+        table.refuse(
+            column,
+            used & (spelled != named),
+            f"is not {named}, as the heading or area_unit= says. Correct either.",
+        )
+    return np.where(gaps, named or "ha", spelled)[column.codes]
 
 
 def contradicts(table: Table, column: Column, measured: np.ndarray) -> bool:

@@ -9,6 +9,8 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.sites.matrix import MatrixLike, labeled_matrix
+from metapop.io.tables.files import existing_path
+from metapop.io.tables.gis import plainly_named
 from metapop.space.barriers import Barriers, resolve_barriers
 from metapop.space.matrices import site_matrix
 
@@ -62,7 +64,8 @@ def as_barriers(given: "BarriersLike | None") -> "Barriers | None":
         from pyogrio.errors import DataSourceError
 
         try:
-            given = geopandas.read_file(given)
+            with plainly_named(existing_path(given)) as path:
+                given = geopandas.read_file(path)
         except DataSourceError as error:
             raise InputError(f"Cannot read the barriers in {given}: {error}") from error
     if hasattr(given, "crs") and hasattr(given, "geom_type"):

@@ -8,8 +8,10 @@ import shapely
 from metapop.errors import InputError, listing
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import GAP, numbers
-from metapop.space.projections import WGS84, CRSLike, reproject, to_km
+from metapop.io.tables.units import unit_column
+from metapop.io.tables.values import numbers
+from metapop.io.tables.words import GAP
+from metapop.projections import WGS84, CRSLike, reproject, to_km
 from metapop.survey import none_where
 
 LOCATION_ROLES = ("x", "y", "lon", "lat", "geometry", "crs", "zone")
@@ -52,6 +54,21 @@ def locate(
             "give crs='EPSG:4326'; if not, confirm their unit with coordinate_unit=."
         )
     return gpd.GeoSeries(_in_crs(table, shapes, crs, unit), crs=crs)
+
+
+def stated_unit(table: Table) -> str | None:
+    """The unit of x and y, where a column of its own gives one."""
+    column = unit_column(table, "coordinate", "coordinates", "coord", "xy", "x")
+    used = {text.lower() for text in column.strings} - {""} if column else set()
+    if column is None or not used & set(METERS):
+        return None
+    if len(used) > 1:
+        raise InputError(
+            f"{table.source}: by {column.name!r}, the coordinates are in {listing(sorted(used))}. "
+            "Convert them to one unit, and give it with coordinate_unit=."
+        )
+    table.remove(column)
+    return used.pop()
 
 
 def _parse_crs(crs: CRSLike) -> pyproj.CRS:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import InputError, listing
+from metapop.errors import InputError, listing, warn
 from metapop.io.notes import Notes
 from metapop.io.tables.files import TableLike, as_table, open_source
 from metapop.io.tables.table import Column, Table, natural_key
@@ -106,9 +106,32 @@ def _filled(table: Table, ids: pd.Index, values: np.ndarray) -> np.ndarray:
     if gaps.any() and ((gaps == upper).all() or (gaps == upper.T).all()):
         table.notes.warn("one triangle is blank, and was mirrored from the other.")
         return np.where(gaps, values.T, values)
+    if not gaps.any() and _is_one_sided(values):
+        return _mirrored(values, "Matrix") if values.max() > 1 else _one_way(values, "Matrix")
     if gaps.any():
         row, column = np.argwhere(gaps)[0]
         raise table.error(row, f"there is no value for site {ids[column]!r}. Fill it in.")
+    return values
+
+
+def _is_one_sided(values: np.ndarray) -> bool:
+    """Whether one triangle is all zeros and the other not, in whichever order the sites stand."""
+    pairs = ~np.eye(len(values), dtype=bool)
+    one_zero = ((values == 0) | (values.T == 0))[pairs]
+    return bool(pairs.any() and one_zero.all() and (values + values.T > 0)[pairs].mean() > 0.5)
+
+
+def _mirrored(values: np.ndarray, subject: str) -> np.ndarray:
+    warn(f"{subject}: one triangle is all zeros, and was mirrored from the other.")
+    return np.maximum(values, values.T)
+
+
+def _one_way(values: np.ndarray, subject: str) -> np.ndarray:
+    if len(values) > 2:
+        warn(
+            f"{subject}: one triangle is all zeros, so as barriers it lets animals pass one way "
+            "only. To mirror the other triangle, leave this one blank."
+        )
     return values
 
 
@@ -123,6 +146,7 @@ def as_distances(given: MatrixLike | None) -> str | xr.DataArray:
 
 def labeled_matrix(name: str, given: MatrixLike, most: float, meaning: str) -> xr.DataArray:
     """The argument `name` in order of id, with entries from 0 to `most`, as `meaning` says."""
+    is_table = isinstance(given, pd.DataFrame)  # a fit's own matrix comes back as an array
     if isinstance(given, str | os.PathLike):
         given = read_matrix(given)
     if isinstance(given, xr.DataArray) and given.ndim == 2 and set(given.dims) <= set(given.coords):
@@ -153,4 +177,9 @@ def labeled_matrix(name: str, given: MatrixLike, most: float, meaning: str) -> x
             f"{name}= has {str(table.iat[row, column])!r} in row {order[row]!r}, column "
             f"{order[column]!r}. Each entry must be {meaning}."
         )
+    if _is_one_sided(values):
+        if most == np.inf:
+            values = _mirrored(values, f"{name}=")
+        elif is_table:
+            _one_way(values, f"{name}=")
     return site_matrix(values, order.to_numpy(object))

@@ -10,7 +10,8 @@ import shapely
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.tables.files import existing_path
-from metapop.space.projections import reproject
+from metapop.io.tables.gis import plainly_named
+from metapop.projections import reproject
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -28,7 +29,7 @@ def sample_raster(
     if sites.geometry.isna().all():
         raise InputError(f"The sites have no locations at which to read {path.name}.")
     try:
-        with rasterio.open(path) as raster:
+        with plainly_named(path) as safe, rasterio.open(safe) as raster:
             if raster.count != 1:
                 raise InputError(
                     f"{path.name} has {raster.count} bands. Save the one to use alone."

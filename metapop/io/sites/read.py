@@ -12,19 +12,23 @@ import shapely
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_sites
 from metapop.io.notes import Notes
-from metapop.io.sites import areas
+from metapop.io.sites import areas, fixes
 from metapop.io.sites.ids import take_ids
-from metapop.io.sites.locations import LOCATION_ROLES, locate
+from metapop.io.sites.locations import LOCATION_ROLES, locate, stated_unit
 from metapop.io.sites.raster import sample_raster
 from metapop.io.tables import roles
+from metapop.io.tables.covariates import covariate
 from metapop.io.tables.files import TableLike, as_table, open_source
 from metapop.io.tables.gis import OWN_AREAS
 from metapop.io.tables.table import Column, Table, natural_order
-from metapop.io.tables.values import covariate
-from metapop.space.projections import CRSLike
+from metapop.io.tables.totals import without_totals
+from metapop.io.tables.units import doubt_mixed_units
+from metapop.projections import CRSLike
 from metapop.survey import none_where
 
 _SHEET_TITLES = ("sites", "site", "patches")
+# Attributes with the units in which the source was written. That of areas is "" if none was named.
+AREAS_IN, COORDINATES_IN = "areas_given_in", "coordinates_given_in"
 
 
 def read_sites(
@@ -90,6 +94,8 @@ def read_sites(
     )
     typed = opened if isinstance(opened, pd.DataFrame) else None
     table, shapes = as_table(opened, name, notes, decimal)
+    if shapes is None and table.has_header and not notes.rereading:
+        table = without_totals(table, roles.find(table, "site", mapping))
     if typed is not None:
         if shapes is not None and shapes.crs is None and crs is None:
             coordinate_unit = coordinate_unit or typed.attrs.get("coordinate_unit")
@@ -104,6 +110,9 @@ def read_sites(
             sites[decimals] = sites[decimals].astype(float)
     if notes.rereading:
         sites.attrs["numeric_ids"] = earlier.get("numeric_ids", 0)
+        for key in (AREAS_IN, COORDINATES_IN):
+            sites.attrs.pop(key, None)
+            sites.attrs |= {key: earlier[key]} if key in earlier else {}
     notes.rereading = False
     for covariate_name, path in (rasters or {}).items():
         if covariate_name in sites:
@@ -130,6 +139,7 @@ def sites_from_table(
     check_sites(len(table), table.source)
     id_column = table.sites = take_ids(table, mapping, "id=")
     ids = np.array(id_column.strings, dtype=object)[id_column.codes]
+    coordinate_unit = coordinate_unit or stated_unit(table)
     located = locate(table, shapes, mapping, crs, coordinate_unit)
     shapes = (
         gpd.GeoSeries([None] * len(table))
@@ -138,7 +148,8 @@ def sites_from_table(
     )
     _refuse_repeats(table, ids, shapes)
     measured = areas.measured_areas(shapes)
-    given = _given_areas(table, measured, shapes, area, area_unit)
+    given, unit = _given_areas(table, measured, shapes, area, area_unit)
+    doubt_mixed_units(table)
     data = {"area_ha": measured if given is None else given}
     for column in table.columns:
         name = f"{column.name}_given" if column.name in ("area_ha", "geometry") else column.name
@@ -149,7 +160,10 @@ def sites_from_table(
         sites = _merge_features(sites, None if given is None else measured, table.notes)
     sites = sites.iloc[natural_order(sites.index)]
     _report_gaps(sites, table.notes)
+    fixes.doubt_far_sites(sites.geometry, table.notes)
     sites.attrs = {"numeric_ids": int(id_column.kind == "numbers")}
+    sites.attrs |= {} if unit is None else {AREAS_IN: unit}
+    sites.attrs |= {COORDINATES_IN: coordinate_unit} if coordinate_unit else {}
     if sites.crs is None:
         sites.attrs["coordinate_unit"] = "m"
     return sites
@@ -158,17 +172,21 @@ def sites_from_table(
 def _kept_as_text(column: Column, was_read: bool) -> Column:
     """Digits in a layer's text field are codes, unless they are measurements or have gaps."""
     if column.kind == "strings" and (was_read or not column.matches(r"-?\d*\.\d+|n/?a").any()):
-        return replace(column, kind="categories")
+        return replace(column, kind="categories" if was_read else "codes")
     return column
 
 
 def _refuse_repeats(table: Table, ids: np.ndarray, shapes: gpd.GeoSeries) -> None:
-    """Only polygons can be parts of one site."""
+    """Only polygons can be parts of one site, and only close points its fixes."""
     index = pd.Index(ids)
-    whole = set(ids[shapely.get_dimensions(shapes.to_numpy()) != 2])
-    wrong = index.duplicated() & index.isin(whole)
-    if index.has_duplicates:
-        wrong |= pd.DataFrame({"id": ids, "shape": shapes.to_wkb()}).duplicated().to_numpy()
+    if not index.has_duplicates:
+        return
+    kinds = shapely.get_dimensions(shapes.to_numpy())
+    spread = fixes.drift(fixes.centers_in_meters(shapes), ids)
+    close = set(spread.index[spread.between(0, fixes.DRIFT_M, "right")]) - set(ids[kinds != 0])
+    wrong = index.duplicated() & index.isin(set(ids[kinds != 2]))
+    wrong |= pd.DataFrame({"id": ids, "shape": shapes.to_wkb()}).duplicated().to_numpy()
+    wrong &= ~index.isin(close)
     if wrong.any():
         row = int(wrong.argmax())
         raise table.error(
@@ -180,7 +198,8 @@ def _refuse_repeats(table: Table, ids: np.ndarray, shapes: gpd.GeoSeries) -> Non
 
 def _given_areas(
     table: Table, measured: np.ndarray, shapes: gpd.GeoSeries, area: str | None, unit: str
-) -> np.ndarray | None:
+) -> tuple[np.ndarray | None, str | None]:
+    """Each row's area in ha, if a column gives it, and the unit that was named for it."""
     column = roles.require(table, area, "area=") if area else areas.find_area_column(table)
     if not area and not np.isnan(measured).all():
         other = f", not taken from {column.name!r} (area= would do that)" if column else ""
@@ -193,12 +212,12 @@ def _given_areas(
             table.notes.warn(
                 f"area_unit={unit!r} has no effect without a column; name one with area=."
             )
-        return None
-    given = areas.given_areas(table, column, unit)
+        return None, None
+    given, named = areas.given_areas(table, column, unit)
     table.remove(column)
-    if unit == "ha" and roles.plain(column.name) != "areaha":
+    if not named:
         areas.doubt_unit(given, shapes, table)
-    return given
+    return given, named
 
 
 def _as_series(table: Table, column: Column) -> pd.Series:
@@ -222,10 +241,7 @@ def _merge_features(
     merged = attributes.first().where(agreed)
     if differing := [name for name in merged if name != "area_ha" and not agreed[name].all()]:
         notes.warn(f"{listing(differing)} differs between a site's features, and is a gap there.")
-    outlines = [
-        shapely.union_all(sorted(parts.geometry[[site]], key=shapely.to_wkb))
-        for site in merged.index
-    ]
+    outlines = [_joined(parts.geometry[[site]].to_numpy()) for site in merged.index]
     merged = gpd.GeoDataFrame(merged, geometry=outlines, crs=features.crs)
     if measured is None:
         merged["area_ha"] = areas.measured_areas(merged.geometry)
@@ -234,11 +250,20 @@ def _merge_features(
         sizes = pd.Series(measured[split], parts.index).groupby(level=0)
         copied = agreed["area_ha"] & (sizes.max() > 1.01 * sizes.min())
         total = attributes["area_ha"].sum().where(attributes["area_ha"].count() == sizes.size())
+        is_point = sizes.count() == 0
+        total = total.mask(is_point, attributes["area_ha"].median())
         merged["area_ha"] = merged["area_ha"].where(copied, total)
-        notes.warn(
-            "the given areas of a site's features were added, unless they repeat one figure."
-        )
+        if not is_point.all():
+            notes.warn(
+                "the given areas of a site's features were added, unless they repeat one figure."
+            )
     return pd.concat([features[~split], merged])
+
+
+def _joined(parts: np.ndarray) -> shapely.Geometry:
+    if (shapely.get_dimensions(parts) == 0).all():
+        return shapely.Point(np.median(shapely.get_coordinates(parts), axis=0))
+    return shapely.union_all(sorted(parts, key=shapely.to_wkb))
 
 
 def _report_gaps(sites: gpd.GeoDataFrame, notes: Notes) -> None:

@@ -1,12 +1,12 @@
 """Write surveys, fits, forecasts and tables in forms that other programs open."""
 
+import json
 import os
 import shutil
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -16,7 +16,10 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
+from metapop.io.location import Location
+from metapop.io.stores import names
 from metapop.io.stores.fit_csv import write_fit_csv
+from metapop.io.stores.placing import whole_or_nothing
 from metapop.io.stores.writer import StoreWriter, storable
 from metapop.io.tables.spreadsheet_text import escaped, keep_as_text
 from metapop.survey import check_survey
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 Writable: TypeAlias = xr.DataArray | xr.Dataset | xr.DataTree | pd.DataFrame | pd.Series
+_COMPRESSED = {"zlib": True, "complevel": 2}
 
 
 def write(
@@ -32,7 +36,7 @@ def write(
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,
-) -> Path:
+) -> Path | str:
     """Write a survey, a fit, a forecast or a table, in the format that the suffix names.
 
     The file appears whole or not at all. Read a survey back with `read_survey`, a fit or a
@@ -44,13 +48,14 @@ def write(
         What to write: any xarray or pandas result.
     path
         Ends in ".csv" for a long table, ".nc" for NetCDF, ".zarr" for Zarr, or for sites ".gpkg".
+        It may be an fsspec URL.
     overwrite
         Replace an existing file, which is otherwise refused.
 
     Returns
     -------
-    pathlib.Path
-        The path written.
+    pathlib.Path or str
+        The path or the URL written.
 
     Examples
     --------
@@ -60,24 +65,15 @@ def write(
     >>> mp.read_survey(path).equals(survey)
     True
     """
-    target = Path(path).expanduser()
+    target = Location(path)
     writer = _writer(obj, target)
-    if target.exists() and not overwrite:
-        raise InputError(
-            f"{target} already exists. Choose another path, or replace it with overwrite=True "
-            "(--overwrite)."
-        )
-    if target.is_dir() and not any((target / name).exists() for name in ("zarr.json", ".zgroup")):
-        raise InputError(
-            f"{target} is a folder and no Zarr store, so it is left alone. Choose another path."
-        )
-    with whole_or_nothing(target) as draft:
+    with whole_or_nothing(target, overwrite) as draft:
         writer(draft)
-    return target
+    return target.fetch() if target.local else target.url
 
 
-def _writer(obj: Writable, target: Path) -> Callable[[Path], None]:
-    suffix = target.suffix.lower()
+def _writer(obj: Writable, target: Location) -> Callable[[Path], None]:
+    suffix = target.suffix
     geopandas = sys.modules.get("geopandas")
     has_shapes = geopandas is not None and isinstance(obj, geopandas.GeoDataFrame)
     if suffix == ".gpkg" and has_shapes:
@@ -114,38 +110,16 @@ def _writer(obj: Writable, target: Path) -> Callable[[Path], None]:
         )
     if suffix == ".csv":
         return partial(write_fit_csv, obj)
-    if isinstance(obj, xr.Dataset) and (names := [n for n in obj.variables if "/" in str(n)]):
-        raise InputError(f"NetCDF and Zarr cannot hold {names[0]!r}. Rename it without '/'.")
-    tree = obj if isinstance(obj, xr.DataTree) else xr.DataTree(obj)
-    return partial(_write_netcdf if suffix == ".nc" else _write_zarr, tree)
-
-
-@contextmanager
-def whole_or_nothing(target: Path) -> Iterator[Path]:
-    """A path beside the target, moved into its place once it is written."""
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=target.parent) as folder:
-            draft = Path(folder, target.name)
-            yield draft
-            if target.exists() and (draft.is_dir() or target.is_dir()):
-                # A folder cannot be replaced in one step, so the old one is kept until the last.
-                old = target.rename(f"{folder}.old")
-                draft.rename(target)
-                shutil.rmtree(old) if old.is_dir() else old.unlink()
-            else:
-                draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror or error}.") from error
+    return partial(_write_netcdf if suffix == ".nc" else _write_zarr, names.groups_of(obj))
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with its index as columns, unless that only numbers the rows."""
     if frame.columns.nlevels > 1:
         frame = frame.set_axis(["_".join(map(str, name)) for name in frame.columns], axis=1)
-    names = frame.index.names
-    unneeded = all(name in frame.columns for name in names) or (
-        names == [None] and frame.index.dtype.kind in "iu"
+    levels = frame.index.names
+    unneeded = all(name in frame.columns for name in levels) or (
+        levels == [None] and frame.index.dtype.kind in "iu"
     )
     return frame.reset_index(drop=unneeded)
 
@@ -187,7 +161,7 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
-    from metapop.io.tables.gis import OWN_AREAS
+    from metapop.io.tables.gis import OWN_AREAS, is_plain_path
 
     frame = _flat(sites)
     lowered = frame.columns.str.lower()
@@ -196,10 +170,12 @@ def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
             "A GeoPackage ignores case, so it cannot hold "
             f"{list(frame.columns[lowered.duplicated(False)])}. Rename one."
         )
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory(prefix="metapop-") as folder:
         warnings.filterwarnings("ignore", "'crs' was not provided")  # a local grid has none
+        draft = path if is_plain_path(path) else Path(folder, "sites.gpkg")
         frame.to_file(
-            path,
+            draft,
+            layer=path.stem,
             driver="GPKG",
             index=False,
             layer_metadata={
@@ -209,15 +185,20 @@ def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
             layer_options={"FID": "feature_id"} if "fid" in lowered else {},
             dataset_options={"VERSION": "1.3"},  # which older QGIS opens without a warning
         )
+        shutil.move(draft, path)
 
 
-def _write_netcdf(tree: xr.DataTree, path: Path) -> None:
-    tree = tree.map_over_datasets(storable)
+def _write_netcdf(groups: names.Groups, path: Path) -> None:
+    stand_ins = names.stand_ins(names.names_in(groups), folders=False)
+    tree = xr.DataTree.from_dict(
+        {key: storable(names.renamed(group, stand_ins)) for key, group in groups.items()}
+    )
+    tree.attrs |= {names.RENAMED: json.dumps(stand_ins)} if stand_ins else {}
     encoding = {
         node.path: {
-            name: {"zlib": True, "complevel": 2}
-            for name, values in node.data_vars.items()
-            if values.size > 1000 and values.dtype.kind in "iuf"
+            name: {"fletcher32": True, **(_COMPRESSED if values.size > 1000 else {})}
+            for name, values in node.to_dataset(inherit=False).variables.items()
+            if values.ndim and values.size and values.dtype.kind in "biuf"
         }
         for node in tree.subtree
     }
@@ -225,10 +206,15 @@ def _write_netcdf(tree: xr.DataTree, path: Path) -> None:
         tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
 
 
-def _write_zarr(tree: xr.DataTree, path: Path) -> None:
-    store = StoreWriter(path, "", resume=False, overwrite=False)
-    names = [str(name) for node in tree.subtree for name in node.variables]
-    store.create({str(key): value for key, value in tree.attrs.items()}, names)
-    for node in tree.subtree:
-        store.write(node.path.lstrip("/"), node.to_dataset(inherit=False))
-    store.finish()
+def _write_zarr(groups: names.Groups, path: Path) -> None:
+    attrs = {str(key): value for key, value in groups["/"].attrs.items()}
+    attrs.pop("checkpoint", None)  # which only the fit's own store has
+    # On threads, since a cluster's workers need not see this disk.
+    with (
+        StoreWriter(path, "", resume=False, overwrite=False) as store,
+        dask.config.set(scheduler="threads"),
+    ):
+        store.create(attrs, names.names_in(groups), repeatable=False)
+        for key, group in groups.items():
+            store.write(key.lstrip("/"), group)
+        store.finish()

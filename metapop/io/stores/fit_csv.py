@@ -18,6 +18,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from metapop.errors import InputError
+from metapop.io.stores.names import tree_of
 from metapop.io.tables.spreadsheet_text import escaped, unescaped
 
 _OWN = ("group", "variable", "value", "metadata")
@@ -40,8 +41,12 @@ class _Group(TypedDict):
 
 
 def write_fit_csv(result: xr.Dataset | xr.DataTree, path: Path) -> None:
-    tree = result if isinstance(result, xr.DataTree) else xr.DataTree(result)
-    groups = {node.path: node.to_dataset() for node in tree.subtree}
+    is_tree = isinstance(result, xr.DataTree)
+    groups: dict[str, xr.Dataset] = (
+        {node.path: node.to_dataset() for node in result.subtree}
+        if isinstance(result, xr.DataTree)
+        else {"/": result}
+    )
     dims = dict.fromkeys(
         dim
         for group in groups.values()
@@ -53,7 +58,7 @@ def write_fit_csv(result: xr.Dataset | xr.DataTree, path: Path) -> None:
         [(name, pa.float64() if name == "value" else pa.string()) for name in headings]
     )
     description = {
-        "tree": result is tree,
+        "tree": is_tree,
         "groups": {name: _describe(group) for name, group in groups.items()},
     }
     text = json.dumps(description, default=lambda value: np.asarray(value).tolist())
@@ -109,7 +114,7 @@ def read_fit_csv(path: str | os.PathLike[str]) -> xr.Dataset | xr.DataTree:
             name: _rebuild(name, group, table, rows)
             for name, group in description["groups"].items()
         }
-        return xr.DataTree.from_dict(groups) if description["tree"] else groups["/"]
+        return tree_of(groups) if description["tree"] else groups["/"]
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:

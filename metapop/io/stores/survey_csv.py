@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from metapop.io.notes import Notes
-from metapop.io.surveys.join import TRUE_STATE
+from metapop.io.tables.covariates import covariate
+from metapop.io.tables.spreadsheet_text import verbatim
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import covariate
-from metapop.survey import covariate_names, is_gap
+from metapop.survey import TRUE_STATE, covariate_names, is_gap
 
 
 def survey_table(survey: xr.DataArray) -> pd.DataFrame:
@@ -19,7 +19,9 @@ def survey_table(survey: xr.DataArray) -> pd.DataFrame:
     survey = survey.compute()
     names = [name for name in ("area_ha", "x_km", "y_km") if name in survey.coords]
     names += covariate_names(survey) + ["z"] * ("z" in survey.coords)
-    keep = ~np.isnan(survey.values)
+    # A species that lacks a row on a visit would be read as not found there.
+    visited = survey.notnull().any([dim for dim in survey.dims if dim == "species"])
+    keep = np.broadcast_to(visited.values, survey.shape).copy()
     for name in (*names, *survey.dims):
         variable = survey[name].variable
         others = [dim for dim in survey.dims if dim not in variable.dims]
@@ -60,7 +62,7 @@ def survey_table(survey: xr.DataArray) -> pd.DataFrame:
     table = pd.DataFrame({name: column(name) for name in keys})
     table["detected"] = pd.array(survey.values[keep], dtype="Int8")
     for name in names:
-        table[TRUE_STATE if name == "z" else name] = column(name)
+        table[TRUE_STATE if name == "z" else verbatim(name)] = column(name)
     once = {}
     if "geometry" in survey.coords:
         sites, firsts = np.unique(places["site"], return_index=True)

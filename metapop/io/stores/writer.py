@@ -4,80 +4,105 @@ The root's attributes are the commit record: one small file, replaced atomically
 the store is complete and which of two checkpoints is valid. All else can be written again.
 """
 
+import contextlib
+import hashlib
 import io
 import json
 import math
-import os
+import secrets
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import fsspec
 import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import DTypeLike
+from zarr.abc.store import Store
+from zarr.codecs import ZstdCodec
+from zarr.core.buffer import Buffer
+from zarr.storage import WrapperStore
 
 from metapop.errors import InputError
+from metapop.io.location import Location, Source
+from metapop.io.stores import integrity, lease
+from metapop.io.stores.names import RENAMED, renamed, stand_ins
+from metapop.io.stores.version import require_known_format
 
-Source = str | os.PathLike[str]
 Attribute = str | float  # what both Zarr and NetCDF can hold
 CHUNK_BYTES = 2**20
+_COMPRESSORS = (ZstdCodec(checksum=True),)
+_FITS = {"fit", "estimate"}
 
 
 class OtherRunError(InputError):
     """A store cannot be resumed, because it holds another run."""
 
 
-class Location:
-    """A path or an fsspec URL, made absolute so that every worker finds it."""
+class _LeasedStore(WrapperStore[Store]):
+    """Writes only while it sees its writer's lease, in whichever process it is."""
 
-    def __init__(self, store: Source) -> None:
-        if not isinstance(store, str | os.PathLike):
-            raise InputError(f"A store is a path or a URL, not a {type(store).__name__}.")
-        try:
-            self.fs, self.path = fsspec.url_to_fs(os.fspath(store))
-        except (ValueError, ImportError) as error:
-            raise InputError(f"Cannot use the store {os.fspath(store)!r}: {error}") from error
-        self.local = "file" in self.fs.protocol
-        self.url = self.path if self.local else os.fspath(store)
+    def __init__(self, store: Store, key: str, url: str) -> None:
+        super().__init__(store)
+        self.key, self.url = key, url
 
-    def exists(self) -> bool:
-        return bool(self.fs.exists(self.path))
+    def with_read_only(self, read_only: bool = False) -> "_LeasedStore":
+        return _LeasedStore(self._store.with_read_only(read_only), self.key, self.url)
 
-    def attrs(self) -> dict[str, Any]:
-        """The root's attributes; none if this is no Zarr store."""
-        try:
-            return dict(json.loads(self.fs.cat_file(f"{self.path}/zarr.json"))["attributes"])
-        except (OSError, ValueError, KeyError):
-            return {}
+    async def _require_lease(self) -> None:
+        if not await self._store.exists(self.key):
+            raise InputError(
+                f"{self.url} is out of a worker's reach, or another job has removed it or taken it "
+                "over. A store must be on a disk or at a URL that every worker shares."
+            )
 
-    def is_vacant(self) -> bool:
-        if not self.exists():
-            return True
-        names = self.fs.ls(self.path, detail=False)
-        return self.fs.isdir(self.path) and all(name.endswith(".partial") for name in names)
+    async def set(self, key: str, value: Buffer) -> None:
+        await self._require_lease()
+        await self._store.set(key, value)
 
-    def ignores_case(self) -> bool:
-        return self.local and Path(self.path, "ZARR.JSON").exists()
+    async def delete(self, key: str) -> None:
+        await self._require_lease()
+        await self._store.delete(key)
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        """Zarr's own makes a hard link, which exFAT and many network drives lack."""
+        if not await self.exists(key):
+            await self.set(key, value)
+
+    async def list_dir(self, prefix: str) -> Any:
+        async for name in self._store.list_dir(prefix):
+            if not _is_leftover(name):
+                yield name
+
+
+def _is_leftover(name: str) -> bool:
+    return name.endswith((".partial", lease.SUFFIX)) or name in (".DS_Store", "Thumbs.db")
 
 
 class StoreWriter:
-    """The driver's handle on a store in the making."""
+    """The client's handle on a store in the making. Leaving it as a context frees the store."""
 
     def __init__(self, store: Source, kind: str, *, resume: bool, overwrite: bool) -> None:
         """Check that the store may be written. Nothing changes before `create` or `reopen`."""
         self.location = location = Location(store)
         self.previous: dict[str, Any] = {}
         self.renamed: dict[str, str] = {}
+        self._found: dict[str, Any] = {}
+        self._written: list[str] = []
+        self._lease: lease.Lease | None = None
         if resume and overwrite:
             raise InputError("Choose one of resume and overwrite: they contradict each other.")
         self.replaces = False
-        if location.is_vacant():
+        if not location.exists():
             return
-        attrs = location.attrs()
-        if attrs.get("metapop_kind") != kind:
+        if location.is_folder():
+            lease.require_unheld(location)
+            if all(map(_is_leftover, location.children())):
+                return
+        self._found = attrs = location.attrs()
+        kinds = {kind, attrs.get("metapop_kind")}
+        if len(kinds) > 1 and not (overwrite and kinds == _FITS):
             raise InputError(
                 f"{location.url} exists and is not a metapop {kind}, so it is left alone. "
                 "Choose another path."
@@ -87,6 +112,13 @@ class StoreWriter:
                 f"{location.url} already exists. Choose another path, replace it with "
                 "overwrite=True (--overwrite), or continue it with resume=True (--resume)."
             )
+        if resume:
+            require_known_format(location.url, attrs)
+            if attrs.get("complete") and "checkpoint" not in attrs:
+                raise OtherRunError(
+                    f"Cannot resume {location.url}: it is whole, and has no checkpoint. Choose "
+                    "another path, or start afresh with overwrite=True (--overwrite)."
+                )
         self.previous, self.replaces = (attrs, False) if resume else ({}, True)
 
     @classmethod
@@ -98,6 +130,14 @@ class StoreWriter:
             raise InputError("resume=True needs the store to continue. Give store= too.")
         return None if store is None else cls(store, kind, resume=resume, overwrite=overwrite)
 
+    def __enter__(self) -> "StoreWriter":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lease is not None:
+            self._lease.release()
+            self._lease = None
+
     def require_same(self, attrs: Mapping[str, object], meanings: Mapping[str, str]) -> None:
         """Refuse to resume a run that differs in any of the named attributes."""
         for name, meaning in meanings.items():
@@ -107,45 +147,76 @@ class StoreWriter:
                     "the original call, or start afresh with overwrite=True (--overwrite)."
                 )
 
-    def create(self, attrs: Mapping[str, Attribute], names: Iterable[str] = ()) -> None:
-        """Start an empty, unfinished store. `names` are those of its variables and dimensions."""
-        fs, path = self.location.fs, self.location.path
+    def _take(self) -> None:
+        location = self.location
+        self._lease = lease.Lease(location)
+        # As text, in which NaN equals NaN.
+        if json.dumps(location.attrs()) != json.dumps(self._found):
+            raise InputError(
+                f"Another job has written {location.url} since this one started, so it is left "
+                "alone. Repeat the call, or choose another path."
+            )
+        self._store = _LeasedStore(integrity.zarr_store(location), self._lease.key, location.url)
+
+    def create(
+        self, attrs: Mapping[str, Attribute], names: Iterable[str], *, repeatable: bool = True
+    ) -> None:
+        """Start an empty, unfinished store. `names` are those of its variables and dimensions.
+
+        A `repeatable` run's attributes decide its contents, so doing it again replaces nothing.
+        """
+        self._take()
+        self.renamed = stand_ins(names, folders=True)
+        own = (integrity.MANIFEST, RENAMED)
+        record: dict[str, Any] = {name: attrs[name] for name in attrs if name not in own}
+        seed = json.dumps(record, default=str).encode() if repeatable else secrets.token_bytes()
+        record |= {integrity.STORE_ID: hashlib.sha256(seed).hexdigest()[:16], "complete": 0}
+        record |= {RENAMED: json.dumps(self.renamed)} if self.renamed else {}
         # The record comes first, so that a store is never taken for whole while it is cleared.
-        if self.location.attrs():
-            self._root().attrs.put({**attrs, "complete": 0})
+        if self._found:
+            self._root().attrs.put(record)
         else:
-            zarr.create_group(self.location.url, attributes={**attrs, "complete": 0})
-        for name in fs.ls(path, detail=False):
-            if not name.endswith("/zarr.json"):
-                fs.rm(name, recursive=True)
+            zarr.create_group(self._store, attributes=record)
+        clear(self.location)
         self.root = self._root()
-        if self.location.ignores_case():
-            self.renamed = _distinct_without_case(names)
-            self.commit(renamed_for_case=json.dumps(self.renamed))
 
     def remove(self) -> None:
         if self.location.exists():
-            self.location.fs.rm(self.location.path, recursive=True)
+            with self:
+                self._take()
+                self.location.remove()
 
     def reopen(self, attrs: Mapping[str, Attribute]) -> None:
-        self.renamed = json.loads(self.previous.get("renamed_for_case", "{}"))
+        self._take()
+        self.renamed = json.loads(self.previous.get(RENAMED, "{}"))
+        self._written = list(json.loads(self.previous.get(integrity.MANIFEST, "{}")))
+        inventory = integrity.Inventory(self.location)
+        if self.previous.get("complete"):
+            inventory.require_whole()
         self.root = self._root()
+        for path in inventory.arrays:  # a worker that met a damaged chunk could not name it
+            for _ in self._chunks(path):
+                pass
         self.commit(**{**attrs, "complete": 0})
         if self.location.local:
             for leftover in Path(self.location.path).rglob("*.partial"):
                 leftover.unlink()
 
     def _root(self) -> zarr.Group:
-        return zarr.open_group(self.location.url, mode="r+", use_consolidated=False)
+        return zarr.open_group(self._store, mode="r+", use_consolidated=False)
 
     def commit(self, **attrs: Attribute) -> None:
         self.root = self.root.update_attributes(attrs)
 
     def write(self, group: str, data: xr.Dataset) -> None:
         """Write variables that do not grow; lazy ones go chunk by chunk."""
-        data = storable(data.rename({old: new for old, new in self.renamed.items() if old in data}))
+        data = storable(renamed(data, self.renamed))
         data.attrs = dict(self.root.attrs) if not group else data.attrs
-        data.to_zarr(self.root.store, group=group or None, mode="a", consolidated=False)
+        encoding = {name: {"compressors": _COMPRESSORS} for name in data.variables}
+        data.to_zarr(
+            self._store, group=group or None, mode="a", consolidated=False, encoding=encoding
+        )
+        self._written += [f"{group}/{name}".lstrip("/") for name in data.variables]
         if not group:  # xarray has added the list of coordinates to the root's attributes
             self.root = self._root()
 
@@ -157,9 +228,9 @@ class StoreWriter:
         dtype: DTypeLike,
         attrs: Mapping[str, str] | None = None,
     ) -> zarr.Array:
-        """The array at `path`, created or resized to `sizes`."""
-        group, _, name = path.rpartition("/")
-        path = f"{group}/{self.renamed.get(name, name)}".lstrip("/")
+        """The array at `path`, a name or `group/name`, created or resized to `sizes`."""
+        *group, name = path.split("/", 1)
+        self._written.append(path := "/".join([*group, self.renamed.get(name, name)]))
         if path in self.root:
             array = self.root[path]
             assert isinstance(array, zarr.Array)
@@ -171,6 +242,7 @@ class StoreWriter:
             chunks=tuple(max(chunks.get(dim, size), 1) for dim, size in sizes.items()),
             dtype=dtype,
             fill_value=np.nan if np.dtype(dtype).kind == "f" else -1,
+            compressors=_COMPRESSORS,
             dimension_names=[self.renamed.get(dim, dim) for dim in sizes],
             attributes=dict(attrs or {}),
         )
@@ -190,16 +262,67 @@ class StoreWriter:
         self.commit(checkpoint=slot, **attrs)
 
     def load_checkpoint(self) -> dict[str, np.ndarray]:
-        data = np.asarray(self._root()[f"checkpoint/{self.previous['checkpoint']}"])
-        with np.load(io.BytesIO(data.tobytes()), allow_pickle=False) as arrays:
-            return dict(arrays)
+        store = integrity.zarr_store(self.location)
+        with self._naming("its checkpoint"):
+            path = f"checkpoint/{self.previous['checkpoint']}"
+            data = np.asarray(zarr.open_array(store, path=path, mode="r"))
+            with np.load(io.BytesIO(data.tobytes()), allow_pickle=False) as arrays:
+                return dict(arrays)
+
+    @contextlib.contextmanager
+    def _naming(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each codec fails in its own way
+            fault = f"{what} cannot be read ({error})"
+            raise integrity.damaged(self.location.url, fault) from error
+
+    def _chunks(self, path: str) -> Iterator[np.ndarray]:
+        """An array's values, a few chunks at a time."""
+        with self._naming(path):
+            array = self.root[path]
+            assert isinstance(array, zarr.Array)
+            whole = array.nbytes < 32 * CHUNK_BYTES
+            for index in [()] if whole else np.ndindex(array.cdata_shape):
+                yield np.asarray(array[...] if whole else array.blocks[index])
+
+    def verify(self, arrays: Iterable[zarr.Array]) -> None:
+        """Read back what the workers wrote. A fill value shows a write that never arrived."""
+        for array in arrays:
+            record = {"fill_value": array.fill_value, "attributes": dict(array.attrs)}
+            full = integrity.is_never_filler(array.path, record)
+            for values in self._chunks(array.path):
+                if full and (np.isnan(values) if values.dtype.kind == "f" else values == -1).any():
+                    raise integrity.damaged(
+                        self.location.url,
+                        f"part of {array.path} was lost, or a worker wrote it to a disk of its own",
+                    )
 
     def finish(self, **attrs: Attribute) -> None:
-        self.commit(**{**attrs, "complete": 1})
+        found = integrity.Inventory(self.location).manifest()
+        manifest = {path: found[path] for path in (*self._written, *found) if path in found}
         with warnings.catch_warnings():
             # Consolidation is outside Zarr 3's specification, but xarray warns without it.
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(self.root.store)
+            self.root = zarr.consolidate_metadata(self._store)
+            self.commit(**{**attrs, integrity.MANIFEST: json.dumps(manifest), "complete": 1})
+
+
+def clear(location: Location) -> None:
+    """Remove all but a store's record and its writer's lease."""
+    for name in location.children():
+        if name != "zarr.json" and not name.endswith(lease.SUFFIX):
+            (location / name).remove()
+
+
+def annotate(location: Location, **attrs: Attribute) -> None:
+    """Add attributes to a finished store."""
+    with lease.Lease(location) as held, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        store = _LeasedStore(integrity.zarr_store(location), held.key, location.url)
+        zarr.open_group(store, mode="r+").update_attributes(attrs)
 
 
 def storable(group: xr.Dataset) -> xr.Dataset:
@@ -211,17 +334,6 @@ def storable(group: xr.Dataset) -> xr.Dataset:
         elif variable.chunks:
             group[name] = variable.chunk({dim: max(n) for dim, n in variable.chunksizes.items()})
     return group
-
-
-def _distinct_without_case(names: Iterable[str]) -> dict[str, str]:
-    """New names for those, like psiBa beside psiBA, that would share a folder on macOS."""
-    seen: dict[str, int] = {}
-    renamed = {}
-    for name in sorted(set(names)):
-        count = seen[name.lower()] = seen.get(name.lower(), 0) + 1
-        if count > 1:
-            renamed[name] = f"{name}_{count}"
-    return renamed
 
 
 def state_chunks(rows: int, sites: int, years: int) -> dict[str, int]:

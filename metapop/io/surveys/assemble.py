@@ -1,6 +1,6 @@
 """Lay a survey's rows out as an array, each covariate on the dimensions over which it varies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -12,9 +12,15 @@ from metapop.io.limits import check_cells, check_sites
 from metapop.io.surveys import join, occasions
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
+from metapop.io.surveys.seasons import settle_seasons
+from metapop.io.surveys.species import choose_species
+from metapop.io.surveys.unvisited import without_unmade_visits
+from metapop.io.tables.covariates import covariate
 from metapop.io.tables.roles import require
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import GAP, covariate, detection_counts, detections, whole_numbers
+from metapop.io.tables.units import doubt_mixed_units
+from metapop.io.tables.values import detection_counts, detections, out_of, whole_numbers
+from metapop.io.tables.words import GAP
 
 # Where a covariate may lie, from the fewest dimensions to the most.
 _PLACES = [
@@ -51,7 +57,8 @@ class _Grid:
 
 
 def assemble(layout: Layout, options: Options) -> xr.DataArray:
-    layout = _choose_species(layout, options.species)
+    layout = without_unmade_visits(_with_counts(layout), options)
+    layout = choose_species(layout, options.species)
     named_sites = layout.roles["site"]
     layout = _drop_placeholders(layout)
     table, parts = layout.table, layout.roles
@@ -70,7 +77,12 @@ def assemble(layout: Layout, options: Options) -> xr.DataArray:
     check_sites(len(grid.labels["site"]), table.source)
 
     dates, dated = occasions.settle_dates(layout, options)
+    described = (
+        next(iter(dated.values()), None) if options.season_start or "year" in parts else None
+    )
+    settle_seasons(layout, described if dates is None else dates, options)
     years = occasions.row_years(layout, dates, options)
+    dated |= occasions.day_covariate(table, dates, years)
     grid.add_range("year", years, int(years.min()))
     if "visits" in parts:
         values, visited = _from_counts(layout, grid)
@@ -90,6 +102,7 @@ def assemble(layout: Layout, options: Options) -> xr.DataArray:
         grid.add_range("visit", visits, min(1, int(visits.min())))
         values, visited = _from_visits(layout, grid)
 
+    doubt_mixed_units(table)
     wanted = None if layout.covariates_named else options.covariates
     wanted = wanted and [name for name in wanted if name not in site_coords]
     coords = _covariates(table, grid, visited, dated, wanted, values.size)
@@ -108,27 +121,20 @@ def assemble(layout: Layout, options: Options) -> xr.DataArray:
     return survey
 
 
-def _choose_species(layout: Layout, wanted: list[str]) -> Layout:
-    table, column = layout.table, layout.roles.get("species")
-    if column is None:
-        if len(wanted) > 1:
-            raise InputError(
-                f"{table.source} has no columns for the species {listing(wanted)}, and no column "
-                "of species. Name that with columns={'species': ...}."
-            )
+def _with_counts(layout: Layout) -> Layout:
+    """Cells like 2/3 are two columns of counts."""
+    table, parts = layout.table, layout.roles
+    if "detected" not in parts or not (pair := out_of(table, parts["detected"])):
         return layout
-    table.refuse(column, column.blank, "leaves the row without a species. Fill it in.")
-    present = sorted(set(column.strings))
-    if alike := column.case_twins():
-        table.notes.warn(f"{listing(alike)} differ only in case, and are different species.")
-    if absent := [name for name in wanted if name not in present]:
+    if "visit" in parts and len(set(parts["visit"].strings)) > 1:
         raise InputError(
-            f"{table.source} has no species {listing(absent)}, only {listing(present, 20)}."
+            f"{table.source} has cells like 2/3, which sum up a year, but also numbers its visits. "
+            "If those numbers are years, name their column with columns={'year': ...}, or give "
+            "visits_per_year=1."
         )
-    if not wanted or len(wanted) == len(present):
-        return layout
-    table.notes.add(f"only {listing(wanted)} of {len(present)} species were kept.")
-    return layout.take(np.flatnonzero(np.isin(column.strings, wanted)[column.codes]))
+    table.notes.add("cells like 2/3 are detections out of visits. Detections come first.")
+    others = {role: parts[role] for role in parts if role not in ("detected", "visit")}
+    return replace(layout, roles=others | {"detections": pair[0], "visits": pair[1]})
 
 
 def _drop_placeholders(layout: Layout) -> Layout:

@@ -1,9 +1,7 @@
 """Join a survey to its sites by id, and turn the sites into coordinates."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 
 import geopandas as gpd
@@ -12,21 +10,18 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from metapop import planes
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
-from metapop.io.sites.areas import find_area_column
 from metapop.io.sites.ids import BY_ORDER
-from metapop.io.sites.locations import LOCATION_ROLES
-from metapop.io.sites.read import sites_from_table
+from metapop.io.sites.read import AREAS_IN, COORDINATES_IN
 from metapop.io.surveys.options import Options
+from metapop.io.surveys.own_sites import Coords, restore, sites_within
 from metapop.io.tables import roles
+from metapop.io.tables.spreadsheet_text import plain_label
 from metapop.io.tables.table import Column, Table, natural_key, natural_order
-from metapop.io.tables.values import numbers
-from metapop.space.projections import plane_around, to_km
-from metapop.survey import RESERVED, is_gap
-
-Coords = dict[str, xr.Variable]
-TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
+from metapop.projections import plane_around, to_km
+from metapop.survey import RESERVED, TRUE_STATE, is_gap
 
 
 def place_sites(
@@ -40,8 +35,9 @@ def place_sites(
         ids, codes = all_named.labels()
         if column is not all_named:
             codes = pd.Index(ids).get_indexer(column.strings)[column.codes]
-        restored = _restore(table, codes, len(ids))
-        return ids, codes, restored or _sites_within(table, ids, codes, options)
+        restored = restore(table, codes, len(ids))
+        within = None if restored else sites_within(table, ids, codes, options)
+        return ids, codes, restored if within is None else site_coords(within, table.notes)
     written = set(all_named.strings)
     if column.name == BY_ORDER and len(written) != len(sites):
         raise InputError(
@@ -51,7 +47,7 @@ def place_sites(
     sites, aliases = _reconcile(table, all_named, written, sites)
     names = [aliases.get(name, name) for name in column.strings]
     codes = sites.index.get_indexer(names).astype(np.int32)[column.codes]
-    if _restore(table, codes, len(sites)):
+    if restore(table, codes, len(sites)):
         table.notes.add("its own areas and locations give way to those in sites=.")
     if idle := len(sites) - len(written):
         table.notes.add(f"{idle:,} of the {len(sites):,} sites are not in it, and have no visits.")
@@ -62,6 +58,7 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
     coords = {}
     if sites["area_ha"].notna().any():
         coords["area_ha"] = xr.Variable("site", sites["area_ha"].to_numpy(float), {"units": "ha"})
+        coords["area_ha"].attrs |= _given_in(sites, AREAS_IN, "ha")
     shapes = sites.geometry.to_numpy()
     if sites.geometry.notna().any():
         plane, own = {}, {}
@@ -70,7 +67,8 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
         centers = shapely.centroid(to_km(shapes, sites.crs, plane.get("crs")))
         coords["x_km"] = xr.Variable("site", shapely.get_x(centers), {"units": "km", **plane})
         coords["y_km"] = xr.Variable("site", shapely.get_y(centers), {"units": "km", **plane})
-        encoded = shapely.to_wkb(shapes, hex=True)
+        coords["x_km"].attrs |= _given_in(sites, COORDINATES_IN, "")
+        encoded = planes.encode(shapes, sites.crs)
         coords["geometry"] = xr.Variable("site", np.where(is_gap(encoded), "", encoded), own)
     for name, series in sites.drop(columns=["area_ha", "geometry"]).items():
         if series.dtype.kind in "biuf":
@@ -85,13 +83,18 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
     return coords
 
 
+def _given_in(sites: gpd.GeoDataFrame, key: str, usual: str) -> dict[str, str]:
+    """An unusual unit is kept, for the sites that a scenario adds."""
+    unit = sites.attrs.get(key) or usual
+    return {} if unit == usual else {"given_in": unit}
+
+
 def _free_name(name: str, taken: Collection[str], notes: Notes) -> str:
-    """A covariate's name that is its own, and that a store can use for a folder."""
-    label = re.sub(r"[/\\]|^\.+$|(?<=^zarr)\.(?=json$)", "_", name)
-    label = f"covariate{label}" if label.startswith("__") else label
+    """A covariate's name that is its own, and that xarray does not take for a path."""
+    label = plain_label(name)
     while label in RESERVED or label in taken:
         label += "_value" if label in RESERVED else "_survey"
-    if label != name:
+    if name not in (label, f"'{label}"):
         notes.warn(f"the column {name!r} is the covariate {label!r}, as it cannot keep its name.")
     return label
 
@@ -171,89 +174,3 @@ def _by_number(ids: Iterable[str]) -> dict[Decimal, str]:
 
 def _looks_like(site: str, name: str) -> bool:
     return natural_key(roles.plain(site))[0] == natural_key(roles.plain(name))[0]
-
-
-def _site_rows(column: Column, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each site a row that has a value, if any does; and which rows hold another value."""
-    rows = np.zeros(count, np.int64)
-    rows[codes] = np.arange(len(codes))
-    filled = np.flatnonzero(~column.blank[column.codes])
-    rows[codes[filled]] = filled
-    labels = pd.factorize(np.array(column.strings, dtype=object))[0][column.codes]
-    return rows, filled[labels[filled] != labels[rows][codes[filled]]]
-
-
-def _restore(table: Table, codes: np.ndarray, count: int) -> Coords:
-    """Take out the sites' columns that `mp.write` puts in a survey's table."""
-    columns = {column.name: column for column in table.columns}
-    if not {"x_km", "y_km", "projection"} <= set(columns):
-        return {}
-    systems = {}
-    for name in {"crs", "projection"} & set(columns):
-        text = max(columns[name].strings)
-        systems[name] = {"crs": text} if text else {}
-        table.remove(columns[name])
-    attrs = {
-        "area_ha": {"units": "ha"},
-        "x_km": {"units": "km", **systems["projection"]},
-        "y_km": {"units": "km", **systems["projection"]},
-        "geometry": systems.get("crs", {}),
-    }
-    coords = {}
-    for name in (name for name in attrs if name in columns):
-        column = columns[name]
-        rows, conflicts = _site_rows(column, codes, count)
-        if len(conflicts):
-            raise table.error(
-                conflicts[0], f"{name!r} differs from the site's other rows. Give it one value."
-            )
-        if name == "geometry":
-            values = np.array(column.strings, dtype=object)
-            broken = (
-                shapely.is_missing(shapely.from_wkb(values, on_invalid="ignore")) & ~column.blank
-            )
-            table.refuse(
-                column, broken, "is not a whole shape. Did a spreadsheet cut the cell short?"
-            )
-        else:
-            values = numbers(table, column)
-        coords[name] = xr.Variable("site", values[column.codes[rows]], attrs[name])
-        table.remove(column)
-    return coords
-
-
-def _sites_within(table: Table, ids: np.ndarray, codes: np.ndarray, options: Options) -> Coords:
-    """Areas and locations from the survey's own table, where each site has but one."""
-    area = find_area_column(table)
-    if area and not area.matches(r"[\d.,]+(?:e[-+]?\d+)?").any():
-        area = None  # the name of a region
-    found = [roles.find(table, role, options.columns) for role in LOCATION_ROLES]
-    if not (area or all(found[:2]) or all(found[2:4])) or len(np.unique(codes)) < len(ids):
-        return {}
-    columns = []
-    for column in filter(None, [area, *found]):
-        rows, conflicts = _site_rows(column, codes, len(ids))
-        if len(conflicts):
-            table.notes.add(f"{column.name!r} varies within a site, and is only a covariate.")
-        else:
-            columns.append(column.take(rows))
-    small = replace(
-        table,
-        columns=[Column.of("site", ids.tolist(), "strings"), *columns],
-        rows=table.rows[rows],
-        notes=Notes("Sites", quiet=True),
-    )
-    mapping = {role: name for role, name in options.columns.items() if role in LOCATION_ROLES}
-    try:
-        sites = sites_from_table(small, None, mapping, None, "ha", options.crs, None)
-    except InputError:
-        table.notes.warn(
-            "its columns of area and location leave a doubt, and are only covariates. "
-            "To use them, read a table of the sites with mp.read_sites."
-        )
-        return {}
-    for line in small.notes.lines[1:]:
-        table.notes.add(line.removeprefix("Sites: "))
-    if area and area.name == "area_ha" and sites["area_ha"].notna().any():
-        table.remove(area)
-    return site_coords(sites[["area_ha", "geometry"]], table.notes)

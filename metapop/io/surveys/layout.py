@@ -50,7 +50,7 @@ def melt(table: Table, roles: dict[str, Column], histories: Histories) -> Layout
     cells = len(table) * count * (1 + len(histories.covariates))
     check_cells(cells, table.source, "its columns of visits", "Read a part of the study.")
     for column in histories.columns:
-        detection_counts(table, column)  # here an error can still name the column
+        detection_counts(table, column, fractions=True)  # here an error can still name the column
     rows = np.tile(np.arange(len(table), dtype=np.int32), count)
     long = Layout(table, roles).take(rows)
     long.roles["detected"] = Column.stack("detected", histories.columns)

@@ -9,10 +9,12 @@ from metapop.errors import InputError, listing
 from metapop.io.limits import MAX_VISITS, MAX_YEARS
 from metapop.io.surveys.layout import Layout, seasons
 from metapop.io.surveys.options import Options
+from metapop.io.surveys.seasons import calendar_years, days_of_season, named_years
 from metapop.io.tables.dates import read_dates
 from metapop.io.tables.roles import lookup
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import GAP, try_numbers, whole_numbers
+from metapop.io.tables.values import try_numbers, whole_numbers
+from metapop.io.tables.words import GAP
 
 _DATE_LIKE = r"\d+[-/.]\w+[-/.]\d+.*"
 _LONG_GAP = 15  # years without a survey, beyond which a year may be mistyped
@@ -35,21 +37,24 @@ def settle_dates(
         table.columns.append(column)
         return None, {}
     found = {column.name: dates}
-    new_year = dates.astype("datetime64[Y]")
     if not needed:
-        if "year" not in parts and len(np.unique(new_year[~np.isnat(dates)])) > 1:
+        years = np.unique(calendar_years(dates[~np.isnat(dates)]))
+        if "year" not in parts and len(years) > 1 and not options.season_start:
             table.notes.warn("the dates are of several years. Give visits_per_year= to part them.")
         return None, found
     if (time := lookup(table, "time")) and time.matches(r"\d\d?:\d\d(?::\d\d)?").all():
         clock = [text + ":00" * (text.count(":") == 1) for text in time.strings]
         dates = dates.astype("datetime64[D]") + pd.to_timedelta(clock).to_numpy()[time.codes]
-    if "day" not in map(str.casefold, table.names):
-        if "year" in parts:  # count on where a season runs into the next calendar year
-            years = np.nan_to_num(try_numbers(table, parts["year"])[0])[parts["year"].codes]
-            new_year = new_year - (new_year.astype(np.int64) + 1970 == years + 1).astype(np.int64)
-        found["day"] = (dates.astype("datetime64[D]") - new_year) / np.timedelta64(1, "D") + 1
-        table.notes.add("the covariate 'day' is the date's day of the year.")
     return dates, found
+
+
+def day_covariate(
+    table: Table, dates: np.ndarray | None, years: np.ndarray
+) -> dict[str, np.ndarray]:
+    if dates is None or "day" in map(str.casefold, table.names):
+        return {}
+    table.notes.add("the covariate 'day' is the date's day of the year.")
+    return {"day": days_of_season(dates, years)}
 
 
 def _dates_of(
@@ -72,19 +77,14 @@ def _dates_of(
 def row_years(layout: Layout, dates: np.ndarray | None, options: Options) -> np.ndarray:
     table = layout.table
     if column := layout.roles.get("year"):
-        values = whole_numbers(table, column, "a year")
+        values = named_years(table, column)
         table.refuse(column, values > 9999, "is not a year. Correct it.")
         years = values.astype(np.int32)[column.codes]
     elif dates is not None:
         column = layout.roles["date"]
         table.refuse(column, column.matches(GAP), "leaves the visit without a year. Fill it in.")
-        years = (dates.astype("datetime64[Y]").astype(np.int64) + 1970).astype(np.int32)
+        years = calendar_years(dates)
         table.notes.add("years are the calendar years of the dates.")
-        if {0, 11} <= set(np.unique(dates.astype("datetime64[M]").astype(np.int64) % 12)):
-            table.notes.warn(
-                "visits in December and in January fall in different years. If a season spans "
-                "the new year, add a column 'year'."
-            )
     else:
         if options.visits_per_year is None:
             table.notes.warn("no years are named, so the survey is one season, year 1.")
@@ -113,10 +113,10 @@ def row_visits(
     elif dates is not None:
         column = layout.roles["date"]
         table.refuse(column, column.matches(GAP), "leaves the visit's order unknown. Fill it in.")
-        visits = pd.Series(dates).groupby(site_years).rank(method="dense").to_numpy()
+        visits = _by_date(layout, site_years, units, dates)
         table.notes.add("a site's visits in a year are numbered by date.")
     else:
-        visits = _in_order(units)
+        visits = in_order(units)
         report = table.notes.warn if visits.max() > 1 else table.notes.add
         report("there is no visit column, so a site's rows in a year are its visits in order.")
     check_visits(table, visits)
@@ -148,7 +148,49 @@ def divide_into_years(
     return np.array(labels["year"])[visits - 1], np.array(labels["visit"])[visits - 1]
 
 
-def _in_order(units: np.ndarray) -> np.ndarray:
+def _by_date(
+    layout: Layout, site_years: np.ndarray, units: np.ndarray, dates: np.ndarray
+) -> np.ndarray:
+    """Visits on one day follow the order of their rows."""
+    table, moments = layout.table, np.unique(dates, return_inverse=True)[1].astype(np.int64)
+    observer = observer_column(table) if "species" in layout.roles else None
+    if observer is not None:  # so that the species of one observer's visit stay together
+        moments = moments * len(observer.texts) + pd.factorize(observer.codes)[0]
+    rounds = in_order(pd.factorize(units.astype(np.int64) * (moments.max() + 1) + moments)[0])
+    if rounds.max() > 1 and _are_visits(layout, units, moments, rounds):
+        moments = moments * rounds.max() + rounds - 1
+    return pd.Series(moments).groupby(site_years).rank(method="dense").to_numpy()
+
+
+def _are_visits(layout: Layout, units: np.ndarray, moments: np.ndarray, rounds: np.ndarray) -> bool:
+    """Whether a site's rows of one date are several visits, and not just copies of one."""
+    table, later = layout.table, np.flatnonzero(rounds > 1)
+    rows = pd.Series(np.arange(len(units)))
+    firsts = rows.groupby([units, moments]).transform("first").to_numpy()[later]
+    differing = [
+        column.name
+        for column in (*table.columns, layout.roles["detected"])
+        if ((codes := column.labels()[1])[later] != codes[firsts]).any()
+    ]
+    if differing:
+        observer = observer_column(table)
+        report = table.notes.add if observer and observer.name in differing else table.notes.warn
+        report(
+            f"{len(later):,} row(s) share a site and a date with an earlier one, such as row "
+            f"{table.rows[later[0]]}, and were read as further visits. They differ in "
+            f"{listing(differing, 3)}; if that is the species or part of the site's id, say so "
+            "with columns=."
+        )
+    return bool(differing)
+
+
+def observer_column(table: Table) -> Column | None:
+    names = ("observer", "observers", "observer id", "surveyor", "recorded by", "recorder")
+    return next(filter(None, (lookup(table, name) for name in names)), None)
+
+
+def in_order(units: np.ndarray) -> np.ndarray:
+    """Each row's number among those of its unit, from 1."""
     order = np.argsort(units, kind="stable")
     position = np.arange(len(units))
     starts = np.diff(units[order], prepend=-1) != 0

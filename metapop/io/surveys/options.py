@@ -1,6 +1,8 @@
 """The arguments of `read_survey`, checked once."""
 
-from collections.abc import Iterable
+import datetime
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -8,7 +10,8 @@ import geopandas as gpd
 
 from metapop.errors import InputError
 from metapop.io.tables.roles import ColumnMap
-from metapop.space.projections import CRSLike
+from metapop.io.tables.table import cell_text
+from metapop.projections import CRSLike
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Options:
     date_format: str | None
     crs: "CRSLike | None"
     snap_km: float | None
+    season_start: tuple[int, int] | None = None  # month and day
+    no_visit: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name, names in (("species", self.species), ("covariates", self.covariates or [])):
@@ -32,6 +37,26 @@ class Options:
     def refuse_columns(self, source: str) -> None:
         if self.columns:
             raise InputError(f"{source} has no headings. Leave out columns=.")
+
+
+def check_season_start(given: object) -> tuple[int, int] | None:
+    if given is None:
+        return None
+    try:
+        month, day = map(int, re.findall(r"^(\d\d?)-(\d\d?)$", given)[0])  # type: ignore[call-overload]
+        datetime.date(2001, month, day)
+    except (IndexError, TypeError, ValueError):
+        raise InputError(
+            f"season_start={given!r} is not a month and a day of every year. Write 1 October as "
+            "'10-01'."
+        ) from None
+    return month, day
+
+
+def check_no_visit(given: object) -> list[str]:
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    words = list(given) if is_list else [] if given is None else [given]  # type: ignore[call-overload]
+    return [cell_text(word).strip() for word in words]
 
 
 def check_visits_per_year(given: object) -> int | list[int] | None:

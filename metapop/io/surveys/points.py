@@ -9,8 +9,8 @@ from metapop.io.sites.locations import locate
 from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
+from metapop.projections import plane_around, to_km
 from metapop.space.neighbors import nearest_shapes
-from metapop.space.projections import plane_around, to_km
 
 _TOLERANCE_KM = 0.001  # what rounding and a change of CRS may move a point
 

@@ -10,11 +10,16 @@ from metapop.io.notes import Notes
 from metapop.io.sites.read import read_sites
 from metapop.io.surveys.assemble import assemble
 from metapop.io.surveys.formats import format_of
-from metapop.io.surveys.options import Options, check_visits_per_year
+from metapop.io.surveys.options import (
+    Options,
+    check_no_visit,
+    check_season_start,
+    check_visits_per_year,
+)
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
-from metapop.space.projections import CRSLike
+from metapop.projections import CRSLike
 
 
 def read_survey(
@@ -31,6 +36,8 @@ def read_survey(
     snap_km: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    season_start: str | None = None,
+    no_visit: str | float | Sequence[str | float] | None = None,
 ) -> xr.DataArray:
     """Read a survey from a long or wide table, a .pao or .inp file, or a file of `mp.write`.
 
@@ -58,6 +65,11 @@ def read_survey(
         far from its site a point may lie.
     encoding, decimal
         A text file's code page and decimal mark, where the file leaves them in doubt.
+    season_start
+        The month and day on which each year begins, as in "10-01", for dated visits. A season is
+        labeled by the year in which it starts.
+    no_visit
+        Further words or codes that stand for a visit that was not made, as in ["dry", -9].
 
     Returns
     -------
@@ -84,6 +96,8 @@ def read_survey(
         date_format=date_format,
         crs=crs,
         snap_km=snap_km,
+        season_start=check_season_start(season_start),
+        no_visit=check_no_visit(no_visit),
     )
     notes = Notes("Survey")
     if isinstance(source, np.ndarray) and source.ndim == 2:

@@ -3,16 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from metapop.errors import InputError, listing
+from metapop.io.surveys import headings
+from metapop.io.surveys.headings import Group, Index, find_groups, without_remark
 from metapop.io.surveys.layout import Histories, seasons, split_histories
 from metapop.io.tables import roles
 from metapop.io.tables.dates import by_format, read_dates
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import try_detections
+from metapop.io.tables.words import MONTH, OUT_OF, YEAR
 
 # The words that lead a detection's heading, the surest first.
 _YEAR_STEMS = ("year", "yr", "season")
@@ -20,24 +23,14 @@ _STEMS = (
     *("y", "detected", "detection", "det", "presence", "visit", "survey", "occasion", "occ"),
     *("rep", "count", "v", "s", *_YEAR_STEMS),
 )
-_NUMBERED = re.compile(
-    r"(.*?)[\W_]*(?<![0-9])([0-9]{1,8})(?:(?:[\W_]*[^\W\d_]{1,8}[\W_]*|[\W_]+)([0-9]{1,4}))?\)?"
-)
-_NUMBER_FIRST = re.compile(r"([0-9]{1,4})(?:[\W_]+([0-9]{1,4}))?[\W_]+([^\W\d_]+)")
 _DATED = re.compile(
-    r"\D?(\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|(?:19|20)\d\d[01]\d[0-3]\d)"
+    rf"(?i)(?:\D?|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)"
+    rf"((?:\d{{1,4}}[-/. ](?:\d\d?|[a-z]{{3,9}})[-/. ]\d{{1,4}}"
+    rf"|{YEAR}[01]\d[0-3]\d|(?:{MONTH})\W*\d\d?(?:st|nd|rd|th)?\W+(?:{YEAR}|\d\d)"
+    rf"|\d\d?(?:st|nd|rd|th)?\W*(?:{MONTH})\W*{YEAR})(?:[ T]\d\d?:\d\d(?::\d\d)?)?)"
 )
 
-Index = tuple[int, ...]
 VisitsPerYear = int | Sequence[int] | None
-
-
-@dataclass(frozen=True)
-class Group:
-    """Columns whose headings differ only in their numbers, such as date.1 and date.2."""
-
-    stem: str
-    columns: dict[Index, Column]
 
 
 def find_histories(
@@ -48,17 +41,22 @@ def find_histories(
     date_format: str | None,
 ) -> Histories | None:
     """Take the detections out of a table with a header. `named` is their stem or their headings."""
+    order = list(table.columns)
     if len(named) > 1:
         listed = [roles.require(table, name, "columns=") for name in named]
         table.remove(*listed)
-        groups = find_groups(replace(table, columns=listed))
-        if len(groups) != 1 or len(groups[0].columns) < len(listed):
+        own = replace(table.quiet(), columns=listed)
+        chosen = [headings.with_near_fits(own, group) for group in find_groups(own)]
+        chosen = [group for group in chosen if len(group.columns) == len(listed)][:1]
+        if not chosen:
             return Histories(listed, seasons(len(listed), visits_per_year, table))
-        chosen = groups
     elif not named and (dated := _dated(table, date_format)):
+        headings.doubt_leftovers(table, order, dated.columns)
         return dated
     else:
-        chosen = _detection_groups(table, named, species)
+        chosen = _detection_groups(table, named, species) or _remarked_group(table)
+        if len(chosen) == 1:
+            chosen = [headings.with_near_fits(table, chosen[0])]
     if not chosen:
         return None
     indices, labels = _occasions(table, chosen[0], visits_per_year)
@@ -68,6 +66,8 @@ def find_histories(
     first = Histories(
         columns[: len(indices)], labels, _take_visit_covariates(table, indices, labels)
     )
+    if len(named) < 2:
+        headings.doubt_leftovers(table, order, columns)
     return first if len(chosen) == 1 else first.for_species(species, columns)
 
 
@@ -158,28 +158,6 @@ def _split(group: Group, keys: list[list[Index]]) -> list[Group]:
     return [Group(f"{group.stem}{number}", columns) for number, columns in parts.items()]
 
 
-def find_groups(table: Table) -> list[Group]:
-    groups: dict[tuple[str, int], dict[Index, Column]] = defaultdict(dict)
-    stems: dict[tuple[str, int], str] = {}
-    for column in table.columns:
-        if match := _NUMBER_FIRST.fullmatch(column.name):
-            *numbers, stem = match.groups()
-        elif len(column.name) < 100 and (match := _NUMBERED.fullmatch(column.name)):
-            stem, *numbers = match.groups()
-        else:
-            continue
-        index = tuple(int(number) for number in numbers if number)
-        key = (roles.plain(stem), len(index))
-        if index in groups[key]:
-            raise InputError(
-                f"{table.source}: the columns {groups[key][index].name!r} and {column.name!r} "
-                "name the same visit. Rename one."
-            )
-        groups[key][index] = column
-        stems.setdefault(key, stem)
-    return [Group(stems[key], columns) for key, columns in groups.items() if key[0] != "column"]
-
-
 def _detection_groups(table: Table, named: list[str], species: list[str]) -> list[Group]:
     groups = find_groups(table)
     by_stem = {
@@ -201,7 +179,8 @@ def _detection_groups(table: Table, named: list[str], species: list[str]) -> lis
         stem: group
         for stem, group in by_stem.items()
         if (len(group.columns) > 1 or stem in ("y", ""))
-        and 2 * sum(_mostly_other(table, column) for column in group.columns.values())
+        and 2
+        * sum(_mostly_other(table, c, stem in ("", "x", *_STEMS)) for c in group.columns.values())
         <= len(group.columns)
     }
     binary = {
@@ -225,9 +204,23 @@ def _detection_groups(table: Table, named: list[str], species: list[str]) -> lis
     return list(found.values())
 
 
-def _mostly_other(table: Table, column: Column) -> bool:
+def _remarked_group(table: Table) -> list[Group]:
+    """The detections of a table in which most of their headings have a remark."""
+    bare = {without_remark(column.name): column for column in table.columns}
+    stripped = [replace(column, name=name) for name, column in bare.items()]
+    if len(bare) < len(table.columns):
+        return []
+    return [
+        Group(group.stem, {index: bare[column.name] for index, column in group.columns.items()})
+        for group in _detection_groups(replace(table, columns=stripped), [], [])
+    ]
+
+
+def _mostly_other(table: Table, column: Column, fractions: bool = False) -> bool:
     """Whether a column holds something else than detections, and not just a slip among them."""
     counts, wrong = try_detections(table, column)
+    if fractions:
+        wrong &= ~column.matches(OUT_OF)
     return bool(wrong[column.codes].sum() > (counts <= 1)[column.codes][~wrong[column.codes]].sum())
 
 
@@ -303,24 +296,27 @@ def _run_together(numbers: list[int]) -> bool:
 
 def _dated(table: Table, date_format: str | None) -> Histories | None:
     """Columns that are headed by their dates."""
+    bare = [without_remark(name) for name in table.names]
+    texts: dict[int, str] = {}
     if date_format is not None:
-        dates = by_format(table.names, date_format)
-        columns = [
-            column for column, date in zip(table.columns, dates, strict=True) if not np.isnat(date)
-        ]
-        dates = dates[~np.isnat(dates)]
-    if date_format is None or not columns:
-        found = [
-            (column, match[1])
-            for column in table.columns
-            if (match := _DATED.fullmatch(column.name))
-        ]
-        if not found:
-            return None
-        columns = [column for column, _ in found]
-        headings = Column.of("the header", [text for _, text in found])
-        header = replace(table, rows=np.full(len(found), max(table.rows[0] - 1, 0)), sites=None)
-        dates = read_dates(header, headings, date_format)[headings.codes]
+        fits = ~np.isnat(by_format(bare, date_format))
+        texts = {at: text for at, text in enumerate(bare) if fits[at]}
+    if not texts:
+        texts = {at: match[1] for at, text in enumerate(bare) if (match := _DATED.fullmatch(text))}
+    plain = [table.columns[at] for at in texts if bare[at] == table.columns[at].name]
+    for at, column in [(at, table.columns[at]) for at in texts]:
+        if bare[at] != column.name and not headings.looks_like(table, column, plain):
+            del texts[at]
+        elif bare[at] != column.name:
+            headings.say_remark_ignored(table, column)
+    if not texts:
+        return None
+    columns, written = (
+        [table.columns[at] for at in texts],
+        Column.of("the header", [*texts.values()]),
+    )
+    header = replace(table, rows=np.full(len(texts), max(table.rows[0] - 1, 0)), sites=None)
+    dates = read_dates(header, written, date_format)[written.codes]
     table.remove(*columns)
     table.notes.add(
         f"detections are in the dated columns {columns[0].name!r} to {columns[-1].name!r}."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from metapop.errors import InputError
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import GAP
+from metapop.io.tables.words import GAP
 
 _FORMATS = [
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
@@ -70,6 +70,12 @@ def by_format(texts: list[str], date_format: str) -> np.ndarray:
         ahead = dates.dt.year > datetime.date.today().year + 1
         dates = dates.mask(ahead, dates - pd.DateOffset(years=100))
     return dates.where(dates.dt.year.between(1700, 2250)).to_numpy("datetime64[ns]")
+
+
+def full_year(digits: str) -> int:
+    """2019 for 19, and 1998 for 98."""
+    year = int(digits) + 2000 * (len(digits) == 2)
+    return year - 100 * (len(digits) == 2 and year > datetime.date.today().year + 1)
 
 
 def _day_and_time(text: str) -> tuple[str, int]:

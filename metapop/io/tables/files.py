@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from metapop.errors import InputError
+from metapop.io.location import Location, as_url
 from metapop.io.notes import Notes
 from metapop.io.tables.delimited import read_delimited
 from metapop.io.tables.gis import GIS_SUFFIXES, read_layer
@@ -26,6 +27,10 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def existing_path(source: object) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give a file's path or a DataFrame, not a {type(source).__name__}.")
+    if as_url(source) is not None:
+        if not (location := Location(source)).exists():
+            raise InputError(f"There is nothing at {location.url!r}. Check the URL.")
+        return location.fetch()
     path = Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 - unlike Path.exists, safe for any string
         raise InputError(f"There is no file {str(source)[:200]!r}. Check the name and the folder.")

@@ -1,8 +1,12 @@
 """GIS files, through GDAL."""
 
+import re
+import shutil
+import tempfile
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
@@ -10,6 +14,7 @@ import pandas as pd
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.tables.roles import NAMES, plain
+from metapop.io.tables.text import likeliest_encoding
 
 GIS_SUFFIXES = {
     *(".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".fgb", ".gml", ".gdb")
@@ -27,13 +32,17 @@ def read_layer(
     import pyogrio
 
     try:
-        with warnings.catch_warnings(record=True) as remarks:
-            warnings.simplefilter("always", RuntimeWarning)
-            dataset, name = _choose(_layers(path), path.name, layer, notes)
-            info = pyogrio.read_info(dataset, layer=name, encoding=encoding)
-            frame = pyogrio.read_dataframe(
-                dataset, layer=name, encoding=encoding, fid_as_index=True, on_invalid="fix"
-            )
+        with plainly_named(path) as safe:
+            with _remarks_noted(notes):
+                dataset, name = _choose(_layers(safe), path.name, layer, notes)
+                unstated = None if encoding else _text_without_encoding(safe, dataset)
+            if unstated:
+                encoding = likeliest_encoding(unstated, path.name, notes)
+            with _remarks_noted(notes):
+                info = pyogrio.read_info(dataset, layer=name, encoding=encoding)
+                frame = pyogrio.read_dataframe(
+                    dataset, layer=name, encoding=encoding, fid_as_index=True, on_invalid="fix"
+                )
     except InputError:
         raise
     except UnicodeError as error:
@@ -44,8 +53,6 @@ def read_layer(
     except (RuntimeError, ValueError, OSError, LookupError, zipfile.BadZipFile) as error:
         advice = " A Shapefile needs its .shx and .dbf beside it." * (path.suffix.lower() == ".shp")
         raise InputError(f"{path.name} cannot be read as a GIS file: {error}{advice}") from error
-    for remark in remarks:
-        notes.add(f"GDAL says: {remark.message}")
     # A GeoPackage may keep the site's id as its feature id, which is not among the fields.
     key = info["fid_column"]
     if key and key not in frame and plain(key) in (*expected, *NAMES["site"], "id"):
@@ -64,6 +71,63 @@ def read_layer(
         "typed_text": "KML" not in info["driver"],
     }
     return frame
+
+
+@contextmanager
+def _remarks_noted(notes: Notes) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", RuntimeWarning)
+        yield
+    for remark in remarks:
+        notes.add(f"GDAL says: {remark.message}")
+
+
+def is_plain_path(path: Path) -> bool:
+    """Whether GDAL's wrappers would not take the path for a URL, or for a file in an archive."""
+    return not re.search("[!?#;]", str(path))
+
+
+@contextmanager
+def plainly_named(path: Path) -> Iterator[Path]:
+    """The file, or a stand-in with a plain path, beside those that share its stem."""
+    if is_plain_path(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="metapop-") as folder:
+        for part in path.parent.iterdir():
+            if part.name == path.name or part.name.startswith(f"{path.stem}."):
+                target = Path(folder, re.sub("[!?#;]", "_", part.name))
+                try:
+                    target.symlink_to(part.resolve(), part.is_dir())
+                except OSError:  # Windows lets few users make links
+                    (shutil.copytree if part.is_dir() else shutil.copy)(part, target)
+        yield Path(folder, re.sub("[!?#;]", "_", path.name))
+
+
+def _text_without_encoding(path: Path, dataset: str) -> bytes | None:
+    """The words of a Shapefile that names no code page, which GDAL would take for Latin-1."""
+    import pyogrio
+
+    own = PurePosixPath(dataset.replace("\\", "/"))
+    if own.suffix.lower() != ".shp":
+        return None
+    if path.suffix.lower() == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            beside = [PurePosixPath(name).name for name in archive.namelist()]
+    else:
+        beside = [part.name for part in path.parent.iterdir()]
+    if f"{own.stem}.cpg".lower() in map(str.lower, beside):
+        return None
+
+    def words(encoding: str | None) -> str:
+        frame = pyogrio.read_dataframe(dataset, encoding=encoding, read_geometry=False)
+        cells = frame.select_dtypes(exclude=["number", "datetime"]).to_numpy().ravel()
+        return " ".join(map(str, [*frame.columns, *cells]))
+
+    raw = words("ISO-8859-1")
+    if raw.isascii() or raw != words(None):  # the .dbf itself may name its code page
+        return None
+    return raw.encode("latin-1")
 
 
 def _layers(path: Path) -> dict[str, tuple[str, str, bool]]:

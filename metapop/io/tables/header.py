@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from metapop.io.notes import Notes
+from metapop.io.tables.header_groups import joined_names
 from metapop.io.tables.roles import KNOWN, plain
 from metapop.io.tables.table import SPACES, clean_heading
+from metapop.io.tables.words import NO, NO_VISIT, SHORT_NO_VISIT
 
 SAMPLE_ROWS = 200
-_BINARY = re.compile(r"(?i)[01]([.,]0+)?|yes|no|y|n|t|f|true|false|present|absent|na|nan|n/a|[-.]|")
+_BINARY = re.compile(
+    rf"(?i)[01]([.,]0+)?|yes|y|t|true|present|{NO}|{NO_VISIT}|{SHORT_NO_VISIT}|na|nan|n/a|[-.]|"
+)
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 
 
@@ -48,8 +52,9 @@ def find_header(sample: Sequence[Sequence[str]], expected: Collection[str], note
         is_header = _heads(rows[at], rows[at + 1 :])
     names = [clean_heading(cell) for cell in rows[at]] if is_header else None
     above = at
-    if names and at and (grouped := _under_groups(rows[at - 1], names)):
-        names, above = grouped, at - 1
+    if grouped := _two_rows(rows, at, is_header, expected):
+        names, above = grouped
+        at, is_header, known[above + 1] = above + 1, True, _known_names(names, expected)
         notes.add("the header has two rows, of which the upper names groups of columns.")
     if skipped := sum(map(bool, filled[:above])):
         report = notes.add if known[at] else notes.warn
@@ -111,12 +116,22 @@ def _is_value(cell: str) -> bool:
     return bool(_BINARY.fullmatch(cell) or _NUMBER.fullmatch(cell))
 
 
-def _under_groups(upper: list[str], names: list[str]) -> list[str] | None:
-    """Join a row like `2001, , 2002, ` to one like `1, 2, 1, 2`."""
-    joined, group = [], ""
-    for label, name in zip_longest(upper, names, fillvalue=""):
-        numbered = re.fullmatch(r"\D*(\d+)", name)
-        group = (label or group) if numbered else ""
-        joined.append(f"{clean_heading(group)}.{numbered[1]}" if numbered and group else name)
-    before, after = [name for name in names if name], [name for name in joined if name]
-    return joined if len(set(before)) < len(before) and len(set(after)) == len(after) else None
+def _two_rows(
+    rows: list[list[str]], at: int, is_header: bool, expected: Collection[str]
+) -> tuple[list[str], int] | None:
+    """The names in a header of two rows about row `at`, and the upper row's number."""
+    for top in (at - 1, at, at - 2):
+        if not 0 <= top < len(rows) - 1:
+            continue
+        upper, lower = rows[top : top + 2]
+        # The heading of the sites may be merged down, which leaves it in the upper row.
+        alone = [label for label, name in zip_longest(upper, lower, fillvalue="") if not name]
+        is_merged = any(plain(label) in KNOWN or plain(label) in expected for label in alone)
+        is_merged |= (
+            bool(upper and upper[0] and lower and not lower[0]) and sum(map(bool, upper)) > 2
+        )
+        if not (is_merged or (is_header and top == at - 1)):
+            continue
+        if names := joined_names(upper, lower, surely=is_merged):
+            return names, top
+    return None

@@ -24,6 +24,8 @@ NAMES = {
         "detected": "detected detection det presence present occupied occurrencestatus count",
         "detections": "detections ndetections",
         "visits": "visits nvisits",
+        "surveyed": "surveyed visited sampled searched wassurveyed wasvisited issurveyed "
+        "surveydone visitdone surveyconducted visitmade sitesurveyed sitevisited",
         "history": "history ch detectionhistory encounterhistory",
         "x": "x xm xkm east easting eastingm xcoord pointx utmx utme utmeasting",
         "y": "y ym ykm north northing northingm ycoord pointy utmy utmn utmnorthing",

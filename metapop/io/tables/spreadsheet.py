@@ -1,61 +1,96 @@
-"""Excel workbooks, old and new."""
+"""A workbook's table: which sheet, and whether its formulas can be trusted."""
 
 import io
-import re
-import warnings
+import zipfile
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from metapop.errors import InputError, listing
+from metapop.io.limits import MAX_UNPACKED_BYTES
 from metapop.io.notes import Notes
 from metapop.io.tables.delimited import table_from_rows
-from metapop.io.tables.header import find_header
+from metapop.io.tables.header import SAMPLE_ROWS, find_header
 from metapop.io.tables.roles import plain
+from metapop.io.tables.sheets.sheet import Sheet
 from metapop.io.tables.table import Table, cell_text
 
-if TYPE_CHECKING:
-    from openpyxl.cell import ReadOnlyCell
-    from xlrd.sheet import Cell
-
-Sheet = list[list[object]]
-_UNCALCULATED = "#FORMULA!"
+_CALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
 
 
 def read_workbook(
     path: Path, layer: str | None, titles: Collection[str], expected: Collection[str], notes: Notes
 ) -> Table:
     """One sheet: the one asked for, the one with a telling title, or the only table."""
-    data = path.read_bytes()
     try:
-        sheets = _read_xlsx(data) if data.startswith(b"PK") else _read_xls(data)
+        sheets = {name: sheet for name, sheet in _sheets(path.read_bytes()).items() if sheet.rows}
+        grids = {name: sheet.grid() for name, sheet in sheets.items()}
+    except OverflowError as error:
+        raise InputError(f"{path.name} is too large: {error}. Save the table as CSV.") from error
     except Exception as error:  # a damaged workbook fails in as many ways as it has parts
         raise InputError(
             f"{path.name} cannot be opened as a workbook ({error}). If it has a password or is "
             "damaged, save it again as xlsx or CSV."
         ) from error
-    texts = {name: [list(map(cell_text, row)) for row in rows] for name, rows in sheets.items()}
-    texts = {name: rows for name, rows in texts.items() if any(map(any, rows))}
-    if not texts:
+    if not sheets:
         raise InputError(f"{path.name} has no rows of data. Is it the right file?")
-    name = _choose(texts, path.name, layer, titles, expected, notes)
-    rows, source = texts[name], f"{path.name}, sheet {name!r}"
-    header = find_header(rows, expected, notes)
-    for number, row in enumerate(rows[header.first_row :], header.first_row + 1):
-        if _UNCALCULATED in row:
-            raise InputError(
-                f"{source}, row {number}: a formula has no saved result. Open the workbook in a "
-                "spreadsheet program and save it again."
-            )
-    numbers = range(header.first_row + 1, len(rows) + 1)
-    table = table_from_rows(rows[header.first_row :], numbers, header, source, notes, ragged=True)
-    numeric = _numeric_columns(sheets[name][header.first_row :], header.names or [])
+    samples = {name: _as_text(grid[:SAMPLE_ROWS]) for name, (grid, _) in grids.items()}
+    name = _choose(samples, path.name, layer, titles, expected, notes)
+    sheet, source = sheets[name], f"{path.name}, sheet {name!r}"
+    header = find_header(samples[name], expected, notes)
+    grid, numbers = grids[name]
+    _require_results(sheet, numbers[max(header.first_row - 2, 0)], source, notes)
+    if sheet.merged_down and header.first_row < len(numbers):
+        sheet.fill_merged(numbers[header.first_row])
+        grid, _ = sheet.grid()
+    body, numbers = grid[header.first_row :], numbers[header.first_row :]
+    table = table_from_rows(_as_text(body), numbers, header, source, notes, ragged=True)
+    numeric = _numeric_columns(body, header.names or [])
     table.columns = [
         replace(column, kind="numbers") if column.name in numeric else column
         for column in table.columns
     ]
     return table
+
+
+def _sheets(data: bytes) -> dict[str, Sheet]:
+    kind = "xls"
+    if data.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise OverflowError(f"it unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB")
+            kind = "ods" if "content.xml" in archive.namelist() else "xlsx"
+    return import_module(f"metapop.io.tables.sheets.{kind}").read(data)
+
+
+def _as_text(grid: list[list[object]]) -> list[list[str]]:
+    return [list(map(cell_text, row)) for row in grid]
+
+
+def _require_results(sheet: Sheet, first_row: int, source: str, notes: Notes) -> None:
+    """A program that cannot calculate leaves a formula's result out, or saves 0 in its place."""
+    results = {place: result for place, result in sheet.formulas.items() if place[0] >= first_row}
+    for (row, _), result in results.items():
+        if result is None:
+            raise InputError(f"{source}, row {row}: a formula has no saved result. {_CALCULATE}")
+    if not (sheet.is_stale and results):
+        return
+    if not any(results.values()):
+        raise InputError(
+            f"{source}, row {min(results)[0]}: the formulas were never calculated, and hold 0 in "
+            f"place of their results. {_CALCULATE}"
+        )
+    by_column = defaultdict(list)
+    for (_, column), result in results.items():
+        by_column[column].append(result)
+    for column, own in by_column.items():
+        if not any(own):
+            notes.warn(
+                f"the formulas in column {column} are all 0, and may never have been calculated. "
+                f"{_CALCULATE}"
+            )
 
 
 def _choose(
@@ -89,7 +124,7 @@ def _choose(
     return chosen[0]
 
 
-def _numeric_columns(rows: Sheet, names: Sequence[str]) -> set[str]:
+def _numeric_columns(rows: list[list[object]], names: Sequence[str]) -> set[str]:
     worded = {
         at
         for row in rows
@@ -97,44 +132,3 @@ def _numeric_columns(rows: Sheet, names: Sequence[str]) -> set[str]:
         if not isinstance(cell, int | float | None)
     }
     return {name for at, name in enumerate(names) if at not in worded}
-
-
-def _read_xlsx(data: bytes) -> dict[str, Sheet]:
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        results = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-        sheets = {}
-        for sheet, written in zip(results.worksheets, formulas.worksheets, strict=True):
-            sheet.reset_dimensions()  # some programs state them wrongly
-            written.reset_dimensions()
-            rows = zip(sheet.iter_rows(), written.iter_rows(), strict=True)
-            sheets[sheet.title] = [list(map(_xlsx_value, *pair)) for pair in rows]
-    return sheets
-
-
-def _xlsx_value(cell: "ReadOnlyCell", written: "ReadOnlyCell") -> object:
-    if cell.value is None:
-        return _UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else None
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
-        return str(cell.value).zfill(len(cell.number_format))  # shown as 007
-    return cell.value
-
-
-def _read_xls(data: bytes) -> dict[str, Sheet]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
-
-    def value(cell: "Cell") -> object:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]
-        return None if cell.value == "" else cell.value
-
-    return {
-        sheet.name: [list(map(value, row)) for row in sheet.get_rows()] for sheet in book.sheets()
-    }

@@ -24,3 +24,16 @@ def keep_as_text(series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.rename_categories(cell)
     return series.astype(object).map(cell) if series.dtype.kind == "O" else series
+
+
+def plain_label(name: str) -> str:
+    """The name that a formula uses for a column's heading, unless that is marked as `verbatim`."""
+    if name.startswith("'") and plain_label(name[1:]) != name[1:]:
+        return name[1:]
+    label = re.sub(r"[/\\]|^\.+$|(?<=^zarr)\.(?=json$)", "_", name)
+    return f"covariate{label}" if label.startswith("__") else label
+
+
+def verbatim(name: str) -> str:
+    """The heading from which this very name is read."""
+    return name if plain_label(name) == name else f"'{name}"

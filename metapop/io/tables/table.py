@@ -24,7 +24,8 @@ _LOOKALIKES = str.maketrans(
 )
 
 # What the source says of a column's type. A text file says nothing: its columns are "cells".
-Kind = Literal["cells", "numbers", "strings", "categories"]
+# "codes" are text in which digits are no numbers, and "categories" are not to be touched at all.
+Kind = Literal["cells", "numbers", "strings", "codes", "categories"]
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,13 @@ class Column:
         renumbered = (np.cumsum(used) - 1).astype(np.int32)
         return replace(self, codes=renumbered[codes], texts=self.texts.filter(used))
 
+    def rewritten(self, rows: np.ndarray, text: str) -> "Column":
+        """With one text in all of these rows."""
+        codes = self.codes.copy()
+        codes[rows] = len(self.texts)
+        texts = pa.concat_arrays([self.texts, pa.array([text], self.texts.type)])
+        return replace(self, codes=codes, texts=texts).take(np.arange(len(codes)))
+
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct texts in natural order, and each row's position among them."""
         distinct = self.texts.dictionary_encode()
@@ -146,6 +154,7 @@ class Table:
     has_header: bool = True
     delimiter: str | None = None
     decimal: str | None = None  # the mark, if the user gave one
+    no_visit: Sequence[str] = ()  # the user's own words for a visit that was not made
     sites: Column | None = field(default=None, repr=False)  # once known, errors name the site
 
     def __len__(self) -> int:
@@ -166,6 +175,10 @@ class Table:
             rows=self.rows[rows],
             sites=self.sites and self.sites.take(rows),
         )
+
+    def quiet(self) -> "Table":
+        """For a look at the values that is no part of reading them."""
+        return replace(self, notes=Notes("", quiet=True))
 
     def where(self, row: int) -> str:
         site = self.sites.text(row) if self.sites else ""

@@ -63,7 +63,7 @@ def _decode(data: bytes, encoding: str | None, source: str, notes: Notes) -> str
     except UnicodeDecodeError as error:
         # Accents in UTF-8 before the fault mean files of two encodings were pasted together.
         if encoding is None and not _has_utf8_words(data):
-            return _decode_code_page(data, source, notes)
+            return data.decode(_code_page(data, source, notes))
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{source}, row {line}: the text is not {encoding or 'UTF-8'} there. Save the file "
@@ -79,7 +79,16 @@ def _has_utf8_words(data: bytes) -> bool:
     return 3 * sound >= len(words)
 
 
-def _decode_code_page(data: bytes, source: str, notes: Notes) -> str:
+def likeliest_encoding(data: bytes, source: str, notes: Notes) -> str:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return _code_page(data, source, notes)
+    notes.add("the encoding is utf-8.")
+    return "UTF-8"
+
+
+def _code_page(data: bytes, source: str, notes: Notes) -> str:
     """No file says which code page it has, so show the user what the likeliest one gives."""
     words = b" ".join(
         sorted({word for word in re.findall(rb"[A-Za-z\x80-\xff]+", data) if not word.isascii()})
@@ -92,7 +101,7 @@ def _decode_code_page(data: bytes, source: str, notes: Notes) -> str:
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else encoding
     try:
-        text = data.decode(encoding)
+        data.decode(encoding)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{source} is not UTF-8 text, and its code page is not clear. Save it as UTF-8, or "
@@ -103,4 +112,4 @@ def _decode_code_page(data: bytes, source: str, notes: Notes) -> str:
         f"the file is not UTF-8 and was read as {encoding}, which gives {example!r}. "
         "If that is wrong, name the code page with encoding=."
     )
-    return text
+    return encoding

@@ -1,16 +1,15 @@
-"""What the text in a column means: numbers, detections or a covariate."""
+"""What the text in a column means: numbers or detections."""
+
+import re
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from metapop.io.tables.table import Column, Table
+from metapop.io.tables.words import GAP, NO, NO_VISIT, OUT_OF, SHORT_NO_VISIT, YES
 
-GAP = r"|na|n/a|n\.a\.|nan|<na>|#n/a|null|\.|-|--|\x{2013}|\x{2014}"
-YES, NO = "yes|y|true|t|present|detected", "no|n|false|f|absent|not detected"
 _SPACING = r" '\x{a0}\x{2009}\x{202f}\x{2019}"  # what else may part the thousands
-_SHEET_ERROR = r"#(?:div/0|ref|value|num|null|name)[!?]"
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -50,22 +49,45 @@ def whole_numbers(table: Table, column: Column, what: str, *, gaps: bool = False
     return values
 
 
+def own_no_visit(table: Table, column: Column) -> np.ndarray:
+    """Which texts the user has named with no_visit=."""
+    words = pa.array([word.lower() for word in table.no_visit], column.texts.type)
+    return pc.is_in(pc.utf8_lower(column.texts), words).to_numpy(zero_copy_only=False)
+
+
 def try_detections(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray]:
     """Each text's count, NaN for no visit, and which texts are no detection at all."""
     values, wrong = try_numbers(table, column)
-    yes, no = column.matches(YES), column.matches(NO)
-    values = np.where(yes, 1, np.where(no, 0, values))
-    return values, (wrong & ~yes & ~no) | (values < 0) | (values > np.floor(values))
+    if wrong.any():
+        yes, no = column.matches(YES), column.matches(NO)
+        values = np.where(yes, 1, np.where(no, 0, values))
+        wrong = wrong & ~(yes | no | column.matches(f"{NO_VISIT}|{SHORT_NO_VISIT}"))
+    if table.no_visit:
+        own = own_no_visit(table, column)
+        values, wrong = np.where(own, np.nan, values), wrong & ~own
+    return values, wrong | (values < 0) | (values > np.floor(values))
 
 
-def detection_counts(table: Table, column: Column) -> np.ndarray:
+def detection_counts(table: Table, column: Column, *, fractions: bool = False) -> np.ndarray:
+    """With `fractions`, a cell like 2/3 passes, for `out_of` to read."""
     values, wrong = try_detections(table, column)
-    table.refuse(
-        column,
-        wrong,
-        "is not a detection. Use 1 or 0, yes or no, true or false, or a count, and a blank, NA, "
-        "'-' or '.' for no visit.",
-    )
+    if wrong.any():
+        wrong &= ~column.matches(OUT_OF) | (not fractions)
+        word = column.text(column.first_row(wrong))[:20]
+        table.refuse(
+            column,
+            wrong,
+            "is not a detection. Use 1 or 0, yes or no, true or false, or a count. If it stands "
+            f"for a visit that was not made, give no_visit={word!r}.",
+        )
+    if (short := column.matches(SHORT_NO_VISIT) & ~own_no_visit(table, column)).any():
+        word = min(column.texts.filter(short).to_pylist())
+        table.notes.warn(
+            f"{word!r} was read as no visit; no_visit={word!r} confirms that. If it means not "
+            "seen, write 0."
+        )
+    elif column.matches(NO_VISIT).any():
+        table.notes.add("words such as 'not surveyed' were read as no visit.")
     return values
 
 
@@ -73,50 +95,32 @@ def detections(table: Table, column: Column) -> np.ndarray:
     """Each row's 1, 0 or NaN."""
     counts = detection_counts(table, column)
     if (counts > 1).any():
+        most = f"{np.nanmax(counts):g}"
         table.notes.warn(
-            f"counts in {column.name!r}, up to {np.nanmax(counts):g}, were reduced to 1 (detected)."
+            f"counts in {column.name!r}, up to {most}, were reduced to 1 (detected)."
+            + f" If {most} stands for no visit, give no_visit='{most}'." * (set(most) == {"9"})
         )
     return np.minimum(counts, 1).astype(np.float32)[column.codes]
 
 
-def covariate(table: Table, column: Column) -> np.ndarray:
-    """Each text as a float or a date if the whole column is one, or else as text."""
-    if column.kind == "categories":
-        return np.array(column.strings, dtype=object)
-    if column.kind == "cells" and column.matches("|'.*").all() and not column.blank.all():
-        return np.array([text[1:] for text in column.strings], dtype=object)
-    values, wrong = try_numbers(table, column)
-    if wrong.any() and (column.matches(_SHEET_ERROR) == wrong).all():
-        table.notes.warn(
-            f"spreadsheet errors in {column.name!r}, such as #REF!, were read as gaps."
-        )
-        return values
-    if not wrong.any() and not column.matches(r"0\d+").any():  # 007 is a code
-        if column.kind == "strings" and not np.isnan(values).all():
-            table.notes.warn(
-                f"the text in {column.name!r} is all numbers, and was read as numbers. "
-                "Make it a pandas Categorical to keep it as categories."
-            )
-        for sentinel in (-99, -999, -9999):
-            if (values == sentinel).any() and not (values[values != sentinel] < -50).any():
-                table.notes.warn(
-                    f"{sentinel} in {column.name!r} was read as a number. Leave a gap blank."
-                )
-        return values
-    gaps = column.matches(GAP)
-    if (gaps | column.matches("true|false")).all():
-        return np.where(gaps, np.nan, column.matches("true"))
-    if (gaps | column.matches(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")).all():
-        written = np.where(gaps, "", np.array(column.strings, dtype=object))
-        dates = pd.to_datetime(written, format="ISO8601", errors="coerce")
-        if (dates.isna() == gaps).all() and 1700 < dates.min().year <= dates.max().year < 2250:
-            return dates.to_numpy("datetime64[ns]")
-    if wrong.any() and wrong[column.codes].sum() <= (~wrong & ~gaps)[column.codes].sum():
-        table.notes.warn(
-            f"{column.name!r} was read as categories, not as numbers, because it holds "
-            f"{min(column.texts.filter(wrong).to_pylist())!r}."
-        )
-    return np.where(gaps, "", np.array(column.strings, dtype=object))
+def out_of(table: Table, column: Column) -> tuple[Column, Column] | None:
+    """The detections and the visits in cells like 2/3, if the column has any."""
+    is_fraction = column.matches(OUT_OF) & ~own_no_visit(table, column)
+    if not is_fraction.any():
+        return None
+    table.refuse(
+        column,
+        ~np.isnan(detection_counts(table, column, fractions=True)),
+        "does not say out of how many visits, as other cells do. Write it like 2/3.",
+    )
+    pairs = [
+        re.findall(r"\d+", text) if fits else ["", ""]
+        for text, fits in zip(column.strings, is_fraction, strict=True)
+    ]
+    found, made = (
+        Column(column.name, column.codes, pa.array(part)) for part in zip(*pairs, strict=True)
+    )
+    return found, made
 
 
 def _plain_numbers(column: Column) -> np.ndarray | None:

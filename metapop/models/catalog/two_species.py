@@ -31,6 +31,8 @@ _DETECTION = {
 DETECTION = Observation(
     _DETECTION,
     {"neither": (0, 0), "A only": ("pA", 0), "B only": (0, "pB"), "both": ("rA", ("rBa", "rBA"))},
+    # A species may be found more readily with the other, or without it.
+    rivalry={"pA": -1, "rA": 1, "pB": -1.5, "rBA": 1.5, "rBa": 1.5},
 )
 JOINT = {
     "psiB": Derived(

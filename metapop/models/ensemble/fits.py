@@ -5,12 +5,16 @@ import json
 import xarray as xr
 
 from metapop.errors import InputError, listing
+from metapop.io.stores.names import listed_names, name_list, tree_of
 from metapop.io.stores.version import stamp
 from metapop.models.ensemble.names import own, own_data, prefix
 from metapop.models.protocol import of_member
 from metapop.models.serialize import member_to_json
 
-_OF_THE_RUN = ("inference_library", "data_fingerprint", "seed", "chains", "warmup", "draws_asked")
+_OF_THE_RUN = (
+    *("inference_library", "data_fingerprint", "input_digest"),
+    *("seed", "chains", "warmup", "draws_asked"),
+)
 
 
 def member_fit(fit: xr.DataTree, name: str) -> xr.DataTree:
@@ -22,11 +26,11 @@ def member_fit(fit: xr.DataTree, name: str) -> xr.DataTree:
     attrs = {str(key): value for key, value in fit.attrs.items()}
     groups = {key: child.to_dataset() for key, child in fit.children.items()}
     model, matrices = member_to_json(attrs["model"], groups.pop("constant_data", {}), name)
-    order = own(name, dict.fromkeys(groups["posterior"].attrs["variables"].split()))
+    order = own(name, dict.fromkeys(listed_names(groups["posterior"])))
     for key in groups.keys() & {"posterior", "sample_stats", "latent"}:
         labels = {dim: groups[key][dim] for dim in ("chain", "draw") if dim in groups[key].dims}
         groups[key] = own_data(name, groups[key]).assign_coords(labels)
-    groups["posterior"] = groups["posterior"].assign_attrs(variables=" ".join(order))
+    groups["posterior"] = groups["posterior"].assign_attrs(variables=name_list(order))
     label = of_member(name, "")
     warnings = attrs.get("warnings", "").replace(f" for {prefix(name)}", " for ").splitlines()
     root = {key: attrs[key] for key in (*stamp("fit"), *_OF_THE_RUN)} | own(name, attrs)
@@ -38,4 +42,4 @@ def member_fit(fit: xr.DataTree, name: str) -> xr.DataTree:
     if "unconverged_members" in attrs:
         root["converged"] = int(name not in json.loads(attrs["unconverged_members"]))
     groups |= {"constant_data": matrices} if matrices else {}
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
+    return tree_of({"/": xr.Dataset(attrs=root), **groups})

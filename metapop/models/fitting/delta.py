@@ -7,6 +7,7 @@ import xarray as xr
 
 Z_95 = 1.959963984540054
 _ROUNDING = 1e-9  # a relative error this small is only the noise of the finite differences
+EDGE = 1e-3
 SUFFIXES = {"_se": "standard error of ", "_lower": "2.5% limit of ", "_upper": "97.5% limit of "}
 
 
@@ -15,17 +16,29 @@ class Delta:
 
     def __init__(self, estimate: np.ndarray, covariance: np.ndarray) -> None:
         sd = np.sqrt(np.diag(covariance))
-        sd = np.where(sd > 0, sd, 1)
-        values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+        is_held, sd = ~(sd > 0), np.where(sd > 0, sd, 1)
+        correlation = covariance / np.outer(sd, sd)
+        values, vectors = np.linalg.eigh(correlation)
         # Steps along the principal axes give independent parts of the variance.
         axes = (vectors * np.sqrt(np.maximum(values, 0)) * sd[:, None]).T
         self._steps = 1e-5 / np.maximum(abs(axes).max(axis=1, initial=0), 1)
-        self.points = np.vstack([estimate, estimate + self._steps[:, None] * axes])
+        # A prior around zero, twice as wide as the estimate, undoes only what the data leave open.
+        prior = np.diag((2 * estimate / sd) ** 2 + 1e-12)
+        retreat = estimate - correlation @ np.linalg.solve(correlation + prior, estimate / sd) * sd
+        nearby = estimate + self._steps[:, None] * axes
+        self.points = np.vstack([estimate, nearby, np.where(is_held, 0, retreat)])
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """The standard error of a quantity, given its values (point, ...)."""
-        slopes = (values[1:] - values[0]).reshape(len(self._steps), values[0].size)
-        return np.sqrt(self._steps**-2 @ slopes**2).reshape(values.shape[1:])
+    def spread(self, values: np.ndarray, units: str) -> np.ndarray:
+        """The standard error of a quantity, given its values (point, ...).
+
+        It is NaN for a probability on its boundary, where nothing slopes however few the data.
+        """
+        slopes = (values[1:-1] - values[0]).reshape(len(self._steps), values[0].size)
+        se = np.sqrt(self._steps**-2 @ slopes**2).reshape(values.shape[1:])
+        if units != "probability":
+            return se
+        from_edge, after_retreat = np.minimum(values[[0, -1]], 1 - values[[0, -1]])
+        return np.where((from_edge < EDGE) & (after_retreat > 20 * from_edge + 1e-9), np.nan, se)
 
 
 def interval(value: np.ndarray, se: np.ndarray, units: str) -> tuple[np.ndarray, np.ndarray]:

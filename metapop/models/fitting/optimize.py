@@ -11,7 +11,9 @@ from metapop.errors import listing
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _Place = tuple[np.ndarray, float, np.ndarray]  # a point, its value and its whitened slope
 
-FEWEST_STARTS, MOST_STARTS = 3, 12
+FEWEST_STARTS, MOST_STARTS = 3, 25
+# Simulated surveys with several peaks had less curvature than this, relative and absolute.
+_WEAK, _WEAK_DATA = 0.06, 25.0
 _ITERATIONS = 1000
 _FLAT, _FLATTEST = 1e-5, 1e-9  # curvatures, relative to the information given
 _FAR = 6.0  # on the link scale; along a flat direction, this far out is a boundary
@@ -29,6 +31,14 @@ class Optimum:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Hints:
+    """What a model knows of its likelihood's peaks."""
+
+    rivalry: np.ndarray  # a move from the start, on either side of which one may lie
+    has_slopes: bool  # with which weak data can have many
+
+
 def maximize(
     objective: Objective,
     names: Sequence[str],
@@ -37,13 +47,14 @@ def maximize(
     rng: np.random.Generator,
     start: np.ndarray | None = None,
     sizes: np.ndarray | None = None,
+    hints: Hints | None = None,
 ) -> Optimum:
     """Maximize a log-likelihood that returns its value and gradient.
 
     `information` is a rough, positive guess at the negative Hessian: it preconditions the search
     and is the yardstick of flatness. `sizes` says how far a unit of each parameter can move the
-    link scale, which sets the spread of the further starts. There are more of those when they
-    disagree, or when the best is flat in several directions.
+    link scale. There are more starts when the first ones disagree, or when the data say little
+    in some direction.
     """
     count = len(names)
     start = np.zeros(count) if start is None else start
@@ -51,11 +62,16 @@ def maximize(
         return Optimum(start, objective(start)[0], np.empty((0, 0)), True, ())
     search = _Search(objective, information, np.ones(count) if sizes is None else sizes)
     best = search.peak(*search.climb(start, None))
-    agreed = True
+    hints = hints or Hints(np.zeros(count), has_slopes=True)
+    agreed, move = True, np.zeros(count)
     for tried in range(1, MOST_STARTS):
-        if tried >= FEWEST_STARTS and agreed and (best.curvatures < _FLAT).sum() < 2:
+        if tried >= FEWEST_STARTS and agreed and not search.invites_rivals(best, hints):
             break
-        point, value, slope = search.climb(start + rng.normal(size=count) / search.sizes, best)
+        # Rival peaks tend to lie on opposite sides, so starts come in pairs, near and far in turn.
+        move = search.scatter(rng, 1 if tried % 4 == 1 else 2) if tried % 2 else -move
+        if tried == 1 and hints.rivalry.any():
+            move = hints.rivalry + move / 4
+        point, value, slope = search.climb(start + move, best)
         agreed &= abs(value - best.value) < _SAME
         if not value <= best.value + 1e-6 and math.isfinite(value):
             best = search.peak(point, value, slope)
@@ -98,6 +114,22 @@ class _Search:
         self.color = vectors / roots / spread[:, None]
         self.whiten = (vectors * roots * spread[:, None]).T
         self.objective, self.sizes = objective, sizes
+        # Coefficients that bear on the same cells share one scale, or their trade-offs would break.
+        weights, linked = np.maximum(np.diag(information) / sizes**2, 0), information != 0
+        for _ in range(2):
+            weights = np.where(linked, weights, 0).max(axis=1)
+        self.weight = max(float(weights.max()), 1.0)
+        self._scatter = self.color * np.sqrt(weights)[:, None]
+
+    def scatter(self, rng: np.random.Generator, width: float) -> np.ndarray:
+        """A move of about `width` for each coefficient of a centered and scaled covariate."""
+        return self._scatter @ rng.normal(0, width, len(self.sizes))
+
+    def invites_rivals(self, peak: _Peak, hints: Hints) -> bool:
+        """One flat direction is common and harmless, such as a year without a colonization."""
+        flat = peak.curvatures < _FLAT
+        weak = ~flat & (peak.curvatures < min(_WEAK, _WEAK_DATA / self.weight))
+        return bool(flat.sum() > 1 or (hints.has_slopes and weak.any()))
 
     def climb(self, point: np.ndarray, known: _Peak | None) -> _Place:
         from scipy.linalg.blas import dger, idamax

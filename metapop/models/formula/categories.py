@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import listing
-from metapop.models.formula.expressions import Evaluator
-
-
-def level_name(value: object) -> str:
-    """The same whether a whole number came as an integer or as a float."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
+from metapop.models.formula.expressions import Evaluator, level_name
 
 
 def levels_of(values: np.ndarray, order: Sequence[object] | None) -> list[str]:

@@ -1,7 +1,7 @@
 """Where a formula is evaluated: over a survey, or along the rows of a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Literal
 
@@ -161,9 +161,19 @@ class Rows(Cells):
             )
         in_columns = name in self.table.columns
         values = self.table[name] if in_columns else self.table.index.get_level_values(name)
+        if values.dtype == object:  # as numbers with None among them are
+            values = values.infer_objects()
         if pd.api.types.is_numeric_dtype(values) and values.hasnans:
             values = values.astype(float)
         return _with_gaps(np.asarray(values)).reshape(-1, 1, 1)
+
+    def complete(self, names: Iterable[str]) -> np.ndarray:
+        """Which rows have no gap in those of the columns that the table has."""
+        gaps = [pd.isna(self.column(name, "")).ravel() for name in names if self.has(name)]
+        return ~np.any([np.zeros(len(self.table), bool), *gaps], axis=0)
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        return Rows(self.table[rows], None if self.mask is None else self.mask.ravel()[rows])
 
     def describe(self, index: tuple[int, ...]) -> str:
         return f"row {self.table.index[index[0]]} of newdata"

@@ -2,22 +2,23 @@
 
 import ast
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
 from metapop.errors import InputError, listing
-from metapop.models.formula.categories import codes_of, level_name, levels_of
+from metapop.models.formula.categories import codes_of, levels_of
 from metapop.models.formula.cells import AXES, Cells
+from metapop.models.formula.coding import Values, codings, columns_of, scales_of, widths_of
 from metapop.models.formula.effects import Levels
-from metapop.models.formula.expressions import Evaluator, Factor, called, options
+from metapop.models.formula.expressions import Evaluator, level_name
+from metapop.models.formula.factors import CATEGORIES, CONSTANTS, Factor, called, options
+from metapop.models.formula.grammar import QUOTED
 from metapop.models.formula.syntax import Formula, parse
-
-_LARGEST_PART = 2**29  # numbers; more is nearly always a measurement that was read as text
 
 
 @dataclass(frozen=True)
@@ -97,24 +98,6 @@ class Design:
         return not self.formula.other_labels and len(self.intercepts) == len(self.terms) > 0
 
 
-@dataclass(frozen=True)
-class _Values:
-    """A factor on the cells: columns of numbers, or codes into `levels`."""
-
-    label: str
-    values: np.ndarray
-    levels: list[str] | None = None
-
-    def columns(self, full: bool) -> tuple[list[str], np.ndarray]:
-        if self.levels is None:
-            count = self.values.shape[-1]
-            numbered = [f"{self.label}[{k + 1}]" for k in range(count)]
-            return numbered if count > 1 else [self.label], self.values
-        first, codes = int(not full), self.values[..., None]
-        names = [f"{self.label}[{'' if full else 'T.'}{level}]" for level in self.levels[first:]]
-        return names, np.where(codes < 0, np.nan, codes == np.arange(first, len(self.levels)))
-
-
 def build_design(
     text: str,
     cells: Cells,
@@ -133,36 +116,84 @@ def build_design(
     """
     formula, context = parse(text, parameter), f"{parameter}={text!r}"
     known = {key: dict((encoding or {}).get(key, {})) for key in ("state", "levels", "groups")}
-    evaluator = Evaluator(cells, known["state"], context)
+    evaluator = Evaluator(cells, known["state"], context, learning=encoding is None)
+    spanned: set[frozenset[str]] = {frozenset()} if formula.intercept or not intercept else set()
     with np.errstate(all="ignore"):
         factors = {
-            factor: _evaluate(factor, evaluator, known["levels"], learning=encoding is None)
+            factor: _evaluate(factor, evaluator, known["levels"])
             for factor in dict.fromkeys(factor for term in formula.terms for factor in term)
         }
+        if encoding is None:
+            for factor in _conditions_in_full(formula, factors, set(spanned), evaluator):
+                known["levels"][factor.label] = ["False", "True"]
+                factors[factor] = _evaluate(factor, evaluator, known["levels"])
         offsets = [evaluator.measurement(factor) for factor in formula.offsets]
         effects = tuple(e.on(evaluator, known["groups"], new_levels) for e in formula.effects)
     names, parts, scales = [], [], []
     if formula.intercept and intercept:
         names, scales = ["Intercept"], [1.0]
         parts.append(Part("Intercept", slice(0, 1), np.ones((1, 1, 1, 1))))
-    spanned: set[frozenset[str]] = {frozenset()} if formula.intercept or not intercept else set()
     for label, term in zip(formula.labels, formula.terms, strict=True):
-        for coding in _codings([factors[factor] for factor in term], spanned):
-            columns, values = _product(coding, context)
+        for coding in codings([factors[factor] for factor in term], spanned):
+            columns, values = columns_of(coding, context)
             parts.append(Part(label, slice(len(names), len(names) + len(columns)), values))
             names += columns
-            scales += [] if encoding else _scales(coding, cells)
+            scales += [] if encoding else scales_of(coding, cells)
     offset = reduce(np.add, offsets) if offsets else None
     scales = list(encoding["scales"]) if encoding else scales
-    learned = {**known, "scales": scales}
+    if encoding and "grammar" not in encoding and _was_misread(text, len(scales) - len(names)):
+        raise InputError(
+            f"{context} was fitted by version 0.1, which did not read it as R does. Fit it again."
+        )
+    learned = {**known, "scales": scales, "grammar": "R"}
     return Design(formula, tuple(names), tuple(parts), np.array(scales), offset, effects, learned)
 
 
-def _evaluate(
-    factor: Factor, evaluator: Evaluator, levels: dict[str, list[str]], learning: bool
-) -> _Values:
+def _was_misread(text: str, extra_columns: int) -> bool:
+    """Version 0.1 took a %in% b for b / a, and bound & and | before a comparison."""
+    return bool(
+        extra_columns or re.search(r"[<>=][^()]*[&|]|[&|][^()]*[<>=]", re.sub(QUOTED, "", text))
+    )
+
+
+def _conditions_in_full(
+    formula: Formula,
+    factors: dict[Factor, Values],
+    spanned: set[frozenset[str]],
+    evaluator: Evaluator,
+) -> list[Factor]:
+    """The conditions that R gives a column for FALSE too, as in x:I(a > 0). The rest are 0 or 1."""
+    both = {
+        factor: replace(values, levels=["False", "True"])
+        for factor, values in factors.items()
+        if factor.is_condition
+        or (
+            factor.within is not factor.tree
+            and isinstance(factor.within, ast.Name)
+            and evaluator.value(factor.within).dtype == bool
+        )
+    }
+
+    def width(values: dict[Factor, Values]) -> int:
+        own = set(spanned)
+        terms = ([values[factor] for factor in term] for term in formula.terms)
+        return sum(math.prod(widths_of(coding)) for term in terms for coding in codings(term, own))
+
+    for factor in list(both):
+        if width(factors | both) == width(factors | both | {factor: factors[factor]}):
+            del both[factor]
+    return list(both)
+
+
+def _evaluate(factor: Factor, evaluator: Evaluator, levels: dict[str, list[str]]) -> Values:
     tree, cells, context = factor.tree, evaluator.cells, evaluator.context
-    reference, forced = None, called(tree) in ("C", "factor")
+    learning = evaluator.learning
+    if factor.label in levels and (factor.is_condition or called(tree) == "I"):
+        codes = np.nan_to_num(evaluator.measurement(factor), nan=-1).astype(int)
+        return Values(factor.label, codes, levels[factor.label])
+    if factor.label in CONSTANTS:  # alone, it can only be a covariate
+        cells.column(factor.label, context)
+    reference, forced = None, called(tree) in CATEGORIES
     if forced and isinstance(tree, ast.Call):
         reference, tree = options(tree).get("ref"), tree.args[0]
     values, name = evaluator.value(tree), getattr(tree, "id", "")
@@ -174,7 +205,7 @@ def _evaluate(
     if learning and name in AXES and reference is None:
         # A year without visits keeps its column, so that every year has its parameter.
         levels[factor.label] = labels = [level_name(label) for label in values.ravel().tolist()]
-        return _Values(factor.label, np.arange(values.size).reshape(values.shape), labels)
+        return Values(factor.label, np.arange(values.size).reshape(values.shape), labels)
     if learning and (forced or values.dtype.kind not in "fiu"):
         seen = values if name in AXES else values[cells.used(values.shape)]
         levels[factor.label] = found = levels_of(seen, cells.order(name))
@@ -184,80 +215,8 @@ def _evaluate(
             found.sort(key=lambda level: level != level_name(reference))
     if factor.label in levels:
         codes = codes_of(values, levels[factor.label], factor.label, evaluator)
-        return _Values(factor.label, codes, levels[factor.label])
+        return Values(factor.label, codes, levels[factor.label])
     if values.dtype.kind not in "fiub":
         raise InputError(f"{context}: {name!r} held numbers in the fit, but now holds text.")
     values = values.astype(float).reshape(*values.shape[:3], -1)
-    return _Values(factor.label, evaluator.finite(values, factor.label))
-
-
-def _codings(term: list[_Values], spanned: set[frozenset[str]]) -> list[list[tuple[_Values, bool]]]:
-    """Code a term's categories so that it adds only what earlier terms do not span.
-
-    A term spans the contrasts of every subset of its categories. Two subsets that differ by one
-    category merge into one in which that category has a column for every level.
-    """
-    numeric = frozenset(factor.label for factor in term if factor.levels is None)
-    categories = [factor.label for factor in term if factor.levels is not None]
-    pieces: list[dict[str, bool]] = []
-    for size in range(len(categories) + 1):
-        for subset in combinations(categories, size):
-            if (key := numeric.union(subset)) not in spanned:
-                spanned.add(key)
-                pieces.append(dict.fromkeys(subset, False))
-    while pair := next(
-        (
-            (small, large)
-            for small, large in product(pieces, pieces)
-            if len(large) == len(small) + 1 and small.items() <= large.items()
-            if not any(large[label] for label in large.keys() - small.keys())
-        ),
-        None,
-    ):
-        pair[1].update(dict.fromkeys(pair[1].keys() - pair[0].keys(), True))
-        pieces.remove(pair[0])
-    return [
-        [(f, piece.get(f.label, True)) for f in term if f.label in piece or f.label in numeric]
-        for piece in pieces
-    ]
-
-
-def _outer(blocks: list[np.ndarray]) -> np.ndarray:
-    def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        both = left[..., :, None] * right[..., None, :]
-        return both.reshape(*both.shape[:3], both.shape[3] * both.shape[4])
-
-    return reduce(times, blocks)
-
-
-def _product(coding: list[tuple[_Values, bool]], context: str) -> tuple[list[str], np.ndarray]:
-    cells = math.prod(np.broadcast_shapes(*(factor.values.shape[:3] for factor, _ in coding)))
-    width = math.prod(len(factor.levels or "1") for factor, _ in coding)
-    if cells * width > _LARGEST_PART:
-        raise InputError(
-            f"{context}: {':'.join(factor.label for factor, _ in coding)} would have {width:,} "
-            "columns. If it holds numbers, convert it from text; if groups, write (1|group)."
-        )
-    names, blocks = zip(*(factor.columns(full) for factor, full in coding), strict=True)
-    return [":".join(name) for name in product(*names)], _outer(list(blocks))
-
-
-def _scales(coding: list[tuple[_Values, bool]], cells: Cells) -> list[float]:
-    """The spread of each column's numeric factors, whatever categories they are crossed with."""
-    numeric = [factor.values for factor, _ in coding if factor.levels is None]
-    widths = [
-        factor.values.shape[-1] if factor.levels is None else len(factor.levels) - (not full)
-        for factor, full in coding
-    ]
-    if not numeric:
-        return [1.0] * math.prod(widths)
-    values = _outer(numeric)
-    used = values.reshape(-1, values.shape[3]).compress(
-        cells.used(values.shape[:3]).ravel(), axis=0
-    )
-    spreads = np.ones(used.shape[1])
-    if len(used) > 1:
-        varies = (used != used[0]).any(axis=0) & ((used != 0) & (used != 1)).any(axis=0)
-        spreads[varies] = used.std(axis=0, ddof=1)[varies]
-    shape = [w if f.levels is None else 1 for (f, _), w in zip(coding, widths, strict=True)]
-    return np.broadcast_to(spreads.reshape(shape), widths).ravel().tolist()
+    return Values(factor.label, evaluator.finite(values, factor.label))

@@ -1,9 +1,6 @@
-"""The interpreter of a formula's expressions. What it does not list cannot be written."""
+"""The interpreter of a formula's expressions."""
 
 import ast
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,141 +8,48 @@ import pandas as pd
 
 from metapop.errors import InputError
 from metapop.models.formula.cells import AXES, Cells
-
-QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
-NAME = r"[^\W\d][\w.]*"
-_OPERATORS: dict[type, np.ufunc] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.Mod: np.mod,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.BitAnd: np.minimum,
-    ast.BitOr: np.maximum,
-}
-_COMPARISONS: dict[type, np.ufunc] = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-}
-_ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
-# Each function's arguments after the first, which are constants.
-_OPTIONS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys((*_ELEMENTWISE, "I", "scale", "center"), ()),
-    "poly": ("degree", "raw"),
-    "C": ("ref",),
-    "factor": ("ref",),
-}
-_OUTERMOST = ("poly", "C", "factor")
+from metapop.models.formula.factors import (
+    CONSTANTS,
+    ELEMENTWISE,
+    LOGICAL,
+    OPERATORS,
+    OUTERMOST,
+    Factor,
+    called,
+    members,
+    operands,
+    options,
+)
 
 
-@dataclass(frozen=True)
-class Factor:
-    """A covariate, or an expression of covariates."""
-
-    label: str
-    tree: ast.expr = field(compare=False, repr=False)
-
-    @classmethod
-    def of(cls, code: str) -> "Factor":
-        names: dict[str, str] = {}
-
-        def hide(match: re.Match[str]) -> str:
-            # R allows dots and backticks in names, where Python would see attributes or nothing.
-            word = match[0].removeprefix("np.") if match["call"] is not None else match[0]
-            if word[0] in "'\"" or not (word[0] == "`" or "." in word):
-                return {"TRUE": "True", "FALSE": "False"}.get(word, word)
-            names[f"_name{len(names)}_"] = word.strip("`")
-            return f"_name{len(names) - 1}_"
-
-        pattern = rf"{QUOTED}|(?<![\w.]){NAME}(?=(?P<call>\()?)"
-        tree = ast.parse(re.sub(pattern, hide, code), mode="eval").body
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name):
-                node.id = names.get(node.id, node.id)
-        check(tree)
-        return cls(getattr(tree, "id", code.replace(" ** ", "**")), tree)
-
-    @property
-    def identifier(self) -> str:
-        """The label as a part of a variable's name."""
-        return re.sub(r"\W+", "_", self.label).strip("_")
-
-    @property
-    def covariates(self) -> list[str]:
-        nodes = list(ast.walk(self.tree))
-        functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        return [n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in functions]
+def level_name(value: object) -> str:
+    """The same whether a whole number came as an integer or as a float."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
 
 
-def split_terms(text: str) -> Iterator[tuple[str, str]]:
-    """The pieces between the + and - that stand outside all brackets, each with its sign."""
-    depth, sign, start = 0, "+", 0
-    for match in re.finditer(rf"{QUOTED}|[-+()]|$", text):
-        depth += (match[0] == "(") - (match[0] == ")")
-        if not match[0] or (depth == 0 and match[0] in "+-"):
-            piece = text[start : match.start()].strip()
-            if piece or start:
-                yield sign, piece
-            sign, start = match[0], match.end()
+def _as_text(values: np.ndarray) -> np.ndarray:
+    codes, distinct = pd.factorize(values.ravel())
+    names = [str(v).upper() if isinstance(v, np.bool_) else level_name(v) for v in distinct]
+    return np.array([*names, None], object)[codes].reshape(values.shape)
 
 
-def called(tree: ast.expr) -> str | None:
-    """The function that an expression applies last, if any."""
-    return getattr(tree.func, "id", None) if isinstance(tree, ast.Call) else None
-
-
-def options(call: ast.Call) -> dict[str, Any]:
-    """A call's constant arguments, by name."""
-    allowed = _OPTIONS[str(called(call))]
-    given: dict[Any, Any] = dict(zip(allowed, call.args[1:], strict=False))
-    given |= {keyword.arg: keyword.value for keyword in call.keywords}
-    if not 1 <= len(call.args) <= 1 + len(allowed) or not all(
-        name in allowed and isinstance(value, ast.Constant) for name, value in given.items()
-    ):
-        usage = ", ".join(["x", *(f"{name}=<constant>" for name in allowed)])
-        raise ValueError(f"{ast.unparse(call)} should read {called(call)}({usage})")
-    return {name: value.value for name, value in given.items()}
-
-
-def check(tree: ast.expr, outermost: bool = True) -> None:
-    """Raise a `ValueError` unless the tree is one that `Evaluator` can work out."""
-    match tree:
-        case ast.Name() | ast.Constant(value=int() | float() | str()):
-            children = []
-        case ast.BinOp() if type(tree.op) in _OPERATORS:
-            children = [tree.left, tree.right]
-        case ast.UnaryOp() if type(tree.op) in _OPERATORS:
-            children = [tree.operand]
-        case ast.Compare(ops=[operator]) if type(operator) in _COMPARISONS:
-            children = [tree.left, *tree.comparators]
-        case ast.Call() if called(tree) in _OPTIONS:
-            degree = options(tree).get("degree", 1)
-            if called(tree) in _OUTERMOST and not outermost:
-                raise ValueError(f"{called(tree)}() cannot stand inside another expression")
-            if not isinstance(degree, int) or not 1 <= degree <= 12:
-                raise ValueError("poly() takes a whole degree from 1 to 12")
-            children = tree.args[:1]
-        case _:
-            raise ValueError(
-                f"{ast.unparse(tree)} is not allowed. A formula may hold covariates, numbers, "
-                f"arithmetic, comparisons and the functions {', '.join(_OPTIONS)}"
-            )
-    for child in children:
-        check(child, outermost=False)
+def _holds(operator: type, *sides: np.ndarray) -> np.ndarray:
+    """1, 0 or NaN. Beside text a number counts as text, as in R."""
+    if any(side.dtype.kind not in "fiub" for side in sides):
+        sides = tuple(side if side.dtype == object else _as_text(side) for side in sides)
+    unknown = pd.isna(sides[0]) | pd.isna(sides[-1])
+    return np.where(unknown, np.nan, LOGICAL[operator](*sides))
 
 
 class Evaluator:
     """Works out expressions on some cells. `state` keeps what was learned from the fitted data."""
 
-    def __init__(self, cells: Cells, state: dict[str, Any], context: str) -> None:
-        self.cells, self.state, self.context = cells, state, context
+    def __init__(
+        self, cells: Cells, state: dict[str, Any], context: str, *, learning: bool = False
+    ) -> None:
+        self.cells, self.state, self.context, self.learning = cells, state, context, learning
 
     def covariate(self, name: str) -> np.ndarray:
         if name == "trend" and not self.cells.has("trend"):
@@ -186,7 +90,7 @@ class Evaluator:
 
     def measurement(self, factor: Factor) -> np.ndarray:
         """One number for each cell."""
-        if called(factor.tree) in _OUTERMOST:
+        if called(factor.tree) in OUTERMOST:
             raise InputError(f"{self.context}: {factor.label} must be one number here.")
         if factor.label in AXES:
             number = "trend" if factor.label == "year" else f"I({factor.label})"
@@ -197,25 +101,43 @@ class Evaluator:
 
     def value(self, tree: Any) -> np.ndarray:
         match tree:
+            case ast.Name(id=name) if name in CONSTANTS and self._is_constant(name):
+                return np.full((1, 1, 1), CONSTANTS[name])
             case ast.Name():
                 return self.covariate(tree.id)
             case ast.Constant():
                 return np.full((1, 1, 1), tree.value, object if type(tree.value) is str else float)
-            case ast.BinOp():
-                return _OPERATORS[type(tree.op)](self.number(tree.left), self.number(tree.right))
-            case ast.UnaryOp():
-                return _OPERATORS[type(tree.op)](self.number(tree.operand))
-            case ast.Compare():
-                read = self.value if isinstance(tree.ops[0], ast.Eq | ast.NotEq) else self.number
-                left, right = read(tree.left), read(tree.comparators[0])
-                holds = _COMPARISONS[type(tree.ops[0])](left, right)
-                return np.where(pd.isna(left) | pd.isna(right), np.nan, holds)
-        function, x = str(called(tree)), self.number(tree.args[0])
-        if function in _ELEMENTWISE:
-            return getattr(np, function)(x)
-        if function == "I":
-            return x
+            case ast.BinOp() | ast.UnaryOp():
+                sides = [tree.left, tree.right] if isinstance(tree, ast.BinOp) else [tree.operand]
+                numbers, operator = map(self.number, sides), type(tree.op)
+                if operator in LOGICAL:
+                    return _holds(operator, *numbers)
+                return OPERATORS[operator](*numbers)
+            case ast.Compare(ops=[ast.In()]):
+                left, listed = self._comparable(tree.left), members(tree.comparators[0])
+                found = [_holds(ast.Eq, left, self.value(ast.Constant(x))) for x in listed]
+                return np.max(found, axis=0)
+            case ast.Compare(ops=[operator], comparators=[right]):
+                read = self._comparable if isinstance(operator, ast.Eq | ast.NotEq) else self.number
+                return _holds(type(operator), read(tree.left), read(right))
+        function, (x, *others) = str(called(tree)), map(self.number, operands(tree))
+        if base := options(tree).get("base"):
+            return np.log(x) / np.log(base)
+        if function in ELEMENTWISE:
+            return ELEMENTWISE[function](x, *others)
         return self._poly(tree, x) if function == "poly" else self._scale(tree, x)
+
+    def _is_constant(self, name: str) -> bool:
+        """As in the fit, whatever columns new data have."""
+        if not self.learning:
+            return name in self.state
+        if not self.cells.has(name):
+            self.state[name] = CONSTANTS[name]
+        return name in self.state
+
+    def _comparable(self, tree: ast.expr) -> np.ndarray:
+        values = self.value(tree)
+        return self.number(tree) if values.dtype.kind in "mM" else values
 
     def _fitted(self, tree: ast.Call, x: np.ndarray, distinct: int) -> np.ndarray:
         used = x[self.cells.used(x.shape) & np.isfinite(x)]
@@ -227,7 +149,10 @@ class Evaluator:
         return used
 
     def _scale(self, tree: ast.Call, x: np.ndarray) -> np.ndarray:
-        key, divides = ast.unparse(tree), called(tree) == "scale"
+        key, divides = (
+            ast.unparse(tree),
+            called(tree) == "scale" and options(tree).get("scale", True),
+        )
         if key not in self.state:
             used = self._fitted(tree, x, 1 + divides)
             self.state[key] = [float(used.mean()), float(used.std(ddof=1)) if divides else 1.0]

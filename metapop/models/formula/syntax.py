@@ -1,7 +1,6 @@
 """From a formula's text to its terms, refusing anything but arithmetic on covariates."""
 
 import ast
-import contextlib
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +8,9 @@ from itertools import accumulate, chain, combinations
 
 from metapop.errors import InputError
 from metapop.models.formula.effects import KINDS, Effect
-from metapop.models.formula.expressions import NAME, QUOTED, Factor, split_terms
+from metapop.models.formula.factors import Factor
+from metapop.models.formula.grammar import NAME, QUOTED, split_terms
+from metapop.models.formula.terms import expand
 
 _LONGEST = 2000
 
@@ -87,7 +88,7 @@ def _parse(text: str) -> Formula:
         names = dict.fromkeys(piece for piece in pieces if piece not in ("0", "1"))
         terms = tuple((Factor(name, ast.Name(name)),) for name in names)
     else:
-        intercept, terms = _expand(body)
+        intercept, terms = expand(body)
     return Formula(text, intercept, terms, tuple(dict.fromkeys(offsets)), tuple(effects))
 
 
@@ -95,51 +96,3 @@ def _alone(piece: str) -> bool:
     """Whether it is one call or one pair of brackets, and so no product."""
     depths = list(accumulate((c == "(") - (c == ")") for c in re.sub(QUOTED, "x", piece)))
     return 1 in depths and depths[-1] == 0 and 0 not in depths[depths.index(1) : -1]
-
-
-def _expand(body: str) -> tuple[bool, tuple[tuple[Factor, ...], ...]]:
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
-
-    unquoted = re.sub(QUOTED, "x", body)
-    if re.search(r"(?<![\w.])\(\s*[\w.+ ]+\||(?<![\w.])(s|spatial|ar1|offset)\s*\(", unquoted):
-        raise ValueError(
-            "a random effect or an offset is a term of its own, and a group is a plain name, "
-            "as in + (1|group)"
-        )
-    if re.search(r"(?<![\w.)])\.(?![\w.])", unquoted):
-        raise ValueError("a dot does not stand for all covariates here; name each one")
-    with contextlib.suppress(SyntaxError):  # formulaic has more spellings, and its own messages
-        _refuse_idle_powers(ast.parse(unquoted.replace(":", "*"), mode="eval").body)
-    try:
-        parsed = DefaultFormulaParser(feature_flags=set()).get_terms(body)
-    except FormulaicError as error:
-        if "`|`" in (reason := str(error).splitlines()[0]):
-            reason = "a random effect needs its brackets, as in + (1|group)"
-        raise ValueError(reason) from None
-    intercept, terms = False, []
-    for term in sorted(getattr(parsed, "root", parsed), key=lambda term: len(term.factors)):
-        kinds = [factor.eval_method.value for factor in term.factors]
-        if str(term) == "1":
-            intercept = True
-        elif "literal" in kinds:
-            raise ValueError(f"the term {term} has a bare number; put arithmetic in I(...)")
-        else:
-            pairs = zip(term.factors, kinds, strict=True)
-            terms.append(
-                tuple(
-                    Factor(x.expr, ast.Name(x.expr)) if kind == "lookup" else Factor.of(x.expr)
-                    for x, kind in pairs
-                )
-            )
-    return intercept, tuple(terms)
-
-
-def _refuse_idle_powers(tree: ast.expr) -> None:
-    """R reads x^2 as x crossed with itself, which is x, and nobody means that."""
-    if not isinstance(tree, ast.BinOp):
-        return
-    if isinstance(tree.op, ast.Pow) and not isinstance(tree.left, ast.BinOp):
-        raise ValueError("a power of one term is that term again; write a square as I(x^2)")
-    _refuse_idle_powers(tree.left)
-    _refuse_idle_powers(tree.right)

@@ -9,9 +9,11 @@ import xarray as xr
 
 from metapop.arguments import one_of
 from metapop.errors import InputError, listing
+from metapop.io.stores.names import name_list
 from metapop.memo import once_a_survey
 from metapop.models.bound import FormulaBound, Prediction
 from metapop.models.description import FormulaModel, Shared
+from metapop.models.fitting.optimize import Hints
 from metapop.models.formula import Cells, Design, Level, Rows, SurveyCells, build_design
 from metapop.models.hmm import estimation, simulation
 from metapop.models.hmm.dynamics import IndependentDynamics
@@ -141,7 +143,7 @@ class Bound(FormulaBound):
                 "Check the detections, and which species, sites and years were selected."
             )
         parameters = self.parameters
-        found, k = estimation.optimum(self.likelihood, parameters, self.origin, rng)
+        found, k = estimation.optimum(self.likelihood, parameters, self.origin, rng, self._hints())
         states = self._smoothed(estimation.complete(parameters, found.point[None]))
         variables = estimation.variables(found, self.quantities)
         variables |= {
@@ -156,9 +158,17 @@ class Bound(FormulaBound):
             "n": int(self.likelihood.problem.weights.sum()),
             "converged": int(found.converged),
             "warnings": "\n".join(found.warnings),
-            "variables": " ".join(self.quantities.variables),
+            "variables": name_list(self.quantities.variables),
         }
         return self.labeled(variables, attrs, parameter=free, parameter_2=free, state=self._states)
+
+    def _hints(self) -> Hints:
+        designs, rivalry = self.predictors.designs, np.zeros(self.parameters.size)
+        for name, move in self.observation.rivalry.items():
+            if (root := self.predictors.roots.get(name, "")) in designs:
+                rivalry[self.parameters.coefficients[root][designs[root].intercepts]] += move
+        has_slopes = not all(design.is_partition for design in designs.values())
+        return Hints(rivalry[~self.parameters.fixed].clip(-1.5, 1.5), has_slopes)
 
     @property
     def _states(self) -> np.ndarray:

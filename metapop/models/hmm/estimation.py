@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.models.fitting.delta import Delta, interval, with_errors
-from metapop.models.fitting.optimize import Optimum, maximize
+from metapop.models.fitting.optimize import Hints, Optimum, maximize
 from metapop.models.hmm.likelihood import Likelihood
 from metapop.models.hmm.quantities import Quantities
 from metapop.models.parameters.table import Parameters
@@ -14,7 +14,11 @@ METHOD = "ml"
 
 
 def optimum(
-    likelihood: Likelihood, parameters: Parameters, start: np.ndarray, rng: np.random.Generator
+    likelihood: Likelihood,
+    parameters: Parameters,
+    start: np.ndarray,
+    rng: np.random.Generator,
+    hints: Hints,
 ) -> tuple[Optimum, int]:
     """The maximum over the free coefficients, and how many of those any visit bears on."""
     free, theta = np.flatnonzero(~parameters.fixed), start.copy()
@@ -33,6 +37,7 @@ def optimum(
         sizes=likelihood.sizes()[free],
         rng=rng,
         start=start[free],
+        hints=hints,
     )
     return found, int(np.count_nonzero(np.diag(information)))
 
@@ -62,7 +67,7 @@ def variables(found: Optimum, quantities: Quantities) -> dict[str, xr.Variable]:
     for units in dict.fromkeys(variable.units for variable in quantities.variables.values()):
         chosen = {name: v for name, v in quantities.variables.items() if v.units == units}
         table = np.column_stack([values[name] for name in chosen])
-        se = delta.spread(table)
+        se = delta.spread(table, units)
         table, first = np.array([table[0], se, *interval(table[0], se, units)]), 0
         for name, variable in chosen.items():
             last = first + values[name][0].size

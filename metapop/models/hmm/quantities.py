@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from metapop.models.fitting.delta import EDGE
 from metapop.models.formula import Effect, Level
 from metapop.models.hmm.structure import Derived, Process, Ratio
 from metapop.models.links import LINKS
@@ -105,7 +106,7 @@ class Quantities:
         return {name: values[: len(thetas)] for name, values in found.items()}
 
     def near(self, thetas: np.ndarray) -> Arrays:
-        """The same to first order around the first row, which spares the large arrays by visit."""
+        """The same at a `Delta`'s points, to first order, which spares large arrays by visit."""
         draws, known = self.parameters.split(thetas), {}
         first = {name: values[:1] for name, values in draws.items()}
         for root in self._weights:
@@ -114,6 +115,11 @@ class Quantities:
             with np.errstate(all="ignore"):
                 slopes = self._slopes(root, rate[0])
                 known[root] = self._mean(rate, root) + offsets @ slopes
+            if (np.minimum(known[root][0], 1 - known[root][0]) < EDGE).any():
+                far = self.predictors.linear(root, {name: v[-1:] for name, v in draws.items()})
+                known[root][-1:] = self._mean(self.predictors.inverse(root, far), root)
+            else:
+                known[root][-1] = known[root][0]
         return self._in_batches(thetas, self._batch_size(self._cells), known)
 
     def _slopes(self, root: str, rate: np.ndarray) -> np.ndarray:

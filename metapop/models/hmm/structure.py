@@ -96,12 +96,14 @@ class Observation:
     """A visit's result in each state.
 
     `read` gives the results (component, site, year, visit), each species' detections first. A
-    component that is -1 was not recorded, and is summed out.
+    component that is -1 was not recorded, and is summed out. `rivalry` is a move of the rates'
+    logits along which the likelihood may have a peak on either side.
     """
 
     meanings: Mapping[str, str]  # of its rates
     results: Mapping[str, Tree]
     read: Callable[[xr.DataArray], np.ndarray] = read_detections
+    rivalry: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def rates(self) -> dict[str, Rate]:

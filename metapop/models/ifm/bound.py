@@ -173,6 +173,7 @@ def _numbers(rows: Rows, name: str) -> np.ndarray:
         float
     )
     fine = values > 0 if name == "area_ha" else values >= 0
+    fine |= ~rows.complete([name])
     least = "above 0" if name == "area_ha" else "0 or more"
     rows.refuse(~fine.reshape(rows.shape), lambda at: f"{name} must be a number, {least}, in {at}.")
     return values[:, None]

@@ -30,7 +30,7 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
         "mostly_prior": " ".join(weak),
         "connectivity_method": "all pairs",
     }
-    warnings = [NO_AREAS] * (not (bound.sized or meant)) + list(_remote_colonization(bound, theta))
+    warnings = [NO_AREAS] * (not (bound.sized or meant)) + list(remote_colonization(bound, theta))
     if weak and not meant:
         warnings.append(
             f"The posterior of {listing(weak, 10)} is mostly prior, or runs to the prior's bound: "
@@ -96,15 +96,21 @@ def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
                 yield f"{name}[{labels[0][k]}]" if labels else name
 
 
-def _remote_colonization(bound: Setup, theta: np.ndarray) -> Iterator[str]:
+def remote_colonization(bound: Setup, theta: np.ndarray) -> Iterator[str]:
     gaps, model = bound.geography.gaps, bound.description
     if not gaps.size or model.background or "inflow" in bound.scalars:
         return
+    with np.errstate(all="ignore"):
+        remote = (gaps > 0) & (dispersal(model.kernel, gaps, theta[ALPHA], theta[SHAPE]) < REMOTE)
+    if not remote.any():
+        return
     site, transition = np.unravel_index(gaps.argmax(), gaps.shape)
-    if dispersal(model.kernel, gaps.max(), theta[ALPHA], theta[SHAPE]) < REMOTE:
-        yield (
-            f"Site {str(bound.survey['site'].values[site])!r} was colonized in "
-            f"{bound.coords['year'][transition + 1]}, {gaps.max():.3g} km from any possible "
-            "source. The model finds that all but impossible, and it pulls alpha down. Check the "
-            "record, or use background=True or kernel='fat_tailed'."
-        )
+    ids = bound.survey["site"].values
+    others = [str(name) for name in ids[remote.any(axis=1)] if name != ids[site]]
+    yield (
+        f"Site {str(ids[site])!r} was colonized in {bound.coords['year'][transition + 1]}, "
+        f"{gaps.max():.3g} km from any possible source. The model finds that all but impossible, "
+        "and it distorts the other estimates."
+        + (f" The same holds for {listing(others)}." if others else "")
+        + " Check the record, or use background=True or kernel='fat_tailed'."
+    )

@@ -3,7 +3,7 @@
 from metapop.errors import InputError, listing
 from metapop.models.description import Shared
 from metapop.models.formula import Design
-from metapop.models.formula.expressions import split_terms
+from metapop.models.formula.grammar import split_terms
 from metapop.models.parameters.labels import squeezed
 from metapop.models.parameters.predictors import Predictors, shared_effects
 

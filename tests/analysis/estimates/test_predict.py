@@ -73,8 +73,8 @@ def test_mistakes_in_newdata_are_named(fit):
         mp.predict(fit, {"soil": "clay"}, variables="phi")
     with pytest.raises(mp.InputError, match=r"psi1 \(newdata lacks 'x'\)"):
         mp.predict(fit, {"X": 1})
-    with pytest.raises(mp.InputError, match=r"'x'.*row 1"):
-        mp.predict(fit, {"x": [1, np.nan]})
+    with pytest.raises(mp.InputError, match=r"is infinite.*row 1"):
+        mp.predict(fit, {"x": [1, np.inf]})
     with pytest.raises(mp.InputError, match="no prediction 'alpha'"):
         mp.predict(fit, variables="alpha")
     with pytest.raises(mp.InputError, match="DataFrame"):

@@ -85,7 +85,7 @@ def test_every_kind_of_fit(kind):
 
 def test_a_choice_that_changes_nothing_says_so():
     far = exact.as_table(SURVEY[6:]).assign(x=[1e6, 2e6], cost=1)
-    with pytest.warns(mp.MetapopWarning, match="arbitrary"):
+    with pytest.warns(match="from the nearest"), pytest.warns(mp.MetapopWarning, match="arbitrary"):
         mp.choose_sites(exact.known(SURVEY[:6]), restore=far, budget=1)
 
 

@@ -177,7 +177,7 @@ def test_sites_without_ids_are_numbered():
     [
         ("site,area\nA,1\nB,2\nA,3\n", {}, r"row 4 \(site 'A'\).*repeated from row 2"),
         ("site,area\nA,-1\n", {}, "'-1'.*negative"),
-        ("site,area\nA,1 ha\n", {}, "'1 ha'.*not a number"),
+        ("site,area\nA,1 rod\n", {}, "'1 rod'.*not a number"),
         ("site,area\nA,1\n", {"area_unit": "rods"}, "area_unit='rods'"),
         ("site,area_ha\nA,1\n", {"area_unit": "m2"}, "is in ha"),
         ("site,area\nA,1\n", {"id": "pond"}, "no column 'pond'"),

@@ -146,7 +146,5 @@ def test_refusals(tmp_path, survey):
         mp.write(survey, tmp_path / "mine.zarr", overwrite=True)
     with pytest.raises(mp.InputError, match=r"\.csv, \.nc or"):
         mp.write(survey, tmp_path / "survey.xlsx")
-    with pytest.raises(mp.InputError, match="cannot hold 'kg/ha'"):
-        mp.write(pd.DataFrame({"kg/ha": [1.5]}), tmp_path / "table.nc")
     with pytest.raises(mp.InputError, match="holds no fit"):
         mp.open(mp.write(survey, tmp_path / "survey.csv"))

@@ -163,7 +163,7 @@ def test_a_season_across_the_new_year_and_two_visits_in_a_day(file):
 def test_loose_headings_count_only_where_their_values_fit(file):
     survey = mp.read_survey(file("ID,Season,Survey,Presence\nA,2,1,0\nA,1,2,1\n"))
     assert histories(survey) == {"A": ".1 0."}
-    with warns(NO_YEARS, NO_VISITS):
+    with warns("'season' does not give the years", NO_YEARS, NO_VISITS):
         survey = mp.read_survey(file("site,season,detected\nA,wet,0\nA,dry,1\n"))
     assert survey["season"].values.tolist() == ["wet", "dry"]
 
@@ -194,7 +194,7 @@ def test_day_and_month_are_never_guessed(file):
         (LONG + "A,1,1,0.5\n", {}, "'0.5'.*not a detection"),
         (LONG + "A,1,1,0\n,1,2,1\n", {}, "row 3.*without a site"),
         (LONG + "A,,1,1\n", {}, "a blank in column 'year'"),
-        (LONG + "A,2004/05,1,1\n", {}, "'2004/05'.*not a year"),
+        (LONG + "A,2004/07,1,1\n", {}, "'2004/07'.*not a year"),
         (LONG + "A,2019,1,1\nA,20019,1,1\n", {}, "row 3.*'20019'"),
         (LONG + "A,2018,1,1\nA,219,1,1\nA,2020,1,0\n", {}, "row 3.*'219'.*limit"),
         (LONG + "A,99,1,1\nA,00,1,1\n", {}, "four digits"),
@@ -204,7 +204,7 @@ def test_day_and_month_are_never_guessed(file):
         (COUNTS + "A,1,1,1e12\n", {}, "row 2.*limit"),
         ("site,year,detected,visits\nA,1,2,3\n", {}, "columns={'detections': 'detected'}"),
         ("site,Jahr,detected\nA,2001,1\nA,2002,0\n", {}, "columns={'year': 'Jahr'}"),
-        ("site,date,detected\nA,2001-05-01,1\nA,2001-05-01,0\n", {}, "row 3.*repeated"),
+        ("site,date,detected\nA,2001-05-01,1\nA,2001-05-01,1\n", {}, "row 3.*repeated"),
         ("site,date,detected\nA,13/5/2001,1\nA,5/13/2001,0\n", {}, "not written like the others"),
         ("site,date,detected\nA,37014,1\n", {}, "count of days"),
         ("site,year,frog\nA,1,1\n", {}, "no column of detections among 'frog'"),

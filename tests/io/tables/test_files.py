@@ -111,7 +111,6 @@ def test_a_doubtful_number_needs_its_decimal_mark(file, text, mark, value):
             "row 3: a quotation mark",
         ),
         (CLEAN.replace("temp", "observer"), "more than one column named 'observer'"),
-        (CLEAN + "Total,,,2,,\n", "row 7.*totals"),
         (SEMICOLONS.replace("9,75", "9.75"), "row 5.*another decimal mark"),
         (CLEAN.encode() + "Zoë,2001,1,0,1,A\n".encode("cp1252"), "row 7.*encoding="),
         (HEADER, "no rows of data"),

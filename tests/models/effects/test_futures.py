@@ -13,7 +13,8 @@ from tests.models.effects import dense
 from tests.models.ifm.plain import blank_survey
 from tests.models.marks import SHORT_CHAINS, WEAK_DATA
 
-pytestmark = [SHORT_CHAINS, WEAK_DATA]  # the fits only hold effects that the tests set
+# The fits only hold effects that the tests set.
+pytestmark = [SHORT_CHAINS, WEAK_DATA, pytest.mark.filterwarnings("ignore:Every visit is a")]
 FAMILIES = pytest.mark.parametrize("family", ["dynamic", "ifm"])
 RATE = {"dynamic": "gamma", "ifm": "colonization"}
 NORMALS = np.random.default_rng(0).normal(size=100_000)

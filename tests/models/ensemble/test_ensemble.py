@@ -64,7 +64,7 @@ def test_members_take_turns_by_weight(fit, members):
 def test_a_member_is_the_fit_that_it_would_have_had_alone(survey, members):
     alone = mp.sample(STEADY, survey, **SHORT)
     own = members["steady"]
-    assert own.attrs.keys() == alone.attrs.keys() - {"input_digest"}
+    assert own.attrs.keys() == alone.attrs.keys()
     assert all(own.attrs[key] == alone.attrs[key] for key in ("model", "encodings", "converged"))
     assert own.attrs["warnings"][:29] == alone.attrs["warnings"][:29]
     assert "steady" not in own.attrs["warnings"]

@@ -38,6 +38,15 @@ class _Lines:
         """The line taken last."""
         return f"{self.source}, row {self._lines[self._next - 1][0] if self._next else 1}"
 
+    @property
+    def follows_first_gap(self) -> bool:
+        """Whether a blank line comes next, in a file that has not used them for spacing."""
+        numbers = [number for number, _ in self._lines[: self._next + 1]]
+        return numbers[-2] - numbers[0] == len(numbers) - 2 and numbers[-1] > numbers[-2] + 1
+
+    def ahead(self, count: int) -> str:
+        return self._lines[self._next + count][1].strip()
+
     def take(self, count: int, what: str) -> list[tuple[int, str]]:
         if count > self.left:
             raise InputError(
@@ -99,7 +108,7 @@ def read(source: SurveySource, options: Options) -> Layout:
         count * visits, lines.where, f"{count:,} sites by {visits:,} visits", "Correct the numbers."
     )
     numbers, histories = lines.matrix(count, (visits, visits + 1), "visit")
-    table = Table(source.name, [], numbers, notes, delimiter="\t")
+    table = Table(source.name, [], numbers, notes, delimiter="\t", no_visit=options.no_visit)
     by_visit = {}
     for kind in ("site", "visit"):
         for _ in range(
@@ -115,7 +124,7 @@ def read(source: SurveySource, options: Options) -> Layout:
             else:
                 by_visit[name] = lines.matrix(count, (visits,), repr(name))[1]
     labels = seasons(visits, _visits_per_year(lines, visits, options, notes), table)
-    names = _site_names(lines, count, notes)
+    names = _site_names(lines, count, visits, notes)
     repeats = (
         frequencies(table, histories[visits:])[:, 0]
         if len(histories) > visits
@@ -175,8 +184,12 @@ def _visits_per_year(
     return sizes
 
 
-def _site_names(lines: _Lines, count: int, notes: Notes) -> list[str] | None:
-    if lines.left > count:
+def _site_names(lines: _Lines, count: int, visits: int, notes: Notes) -> list[str] | None:
+    # PRESENCE may add a 0, or the visits' names, after those of the sites.
+    ends_in_zero = lines.left > count and lines.ahead(count) == "0"
+    fits = ends_in_zero or lines.left - count in (visits, visits + 1)
+    is_blank = fits and lines.follows_first_gap
+    if lines.left > count and not (is_blank or (ends_in_zero and lines.left == count + 1)):
         lines.take(1, "title")
     elif 1 < lines.left < count:
         notes.warn("the file ends among the sites' names, which were not used.")

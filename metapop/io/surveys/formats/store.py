@@ -6,6 +6,9 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
+from metapop.io.location import Location
+from metapop.io.stores.read import open_groups, root_attrs
+from metapop.io.stores.version import require_known_format
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
 from metapop.survey import check_survey
@@ -26,24 +29,21 @@ def read(source: SurveySource, options: Options) -> xr.DataArray:
     given = [
         name
         for name, value in vars(options).items()
-        if value is not None and name != "species" and (name != "columns" or value)
+        if value is not None
+        and name != "species"
+        and (name not in ("columns", "no_visit") or value)
     ]
     if given:
         raise InputError(f"{source.name} holds a whole survey. Leave out {given[0]}=.")
-    try:
-        with (
-            xr.open_datatree(source.given, engine="zarr", consolidated=False)
-            if source.given.is_dir()
-            else xr.open_datatree(source.given, engine="h5netcdf")
-        ) as tree:
-            found = next(
-                (node["detected"] for node in tree.subtree if "detected" in node.data_vars), None
-            )
-            survey = None if found is None else found.load().drop_encoding()
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{source.name} cannot be opened: {error}") from error
-    if not isinstance(survey, xr.DataArray):
+    location = Location(source.given)
+    attrs = root_attrs(location)
+    require_known_format(location.url, attrs)
+    if not attrs.get("complete", 1) and "checkpoint" not in attrs:
+        raise InputError(f"{source.name} is unfinished. Write it again.")
+    held = [group["detected"] for group in open_groups(location).values() if "detected" in group]
+    if not held:
         raise InputError(f"{source.name} holds no survey, which is a variable named 'detected'.")
+    survey = held[0].compute(scheduler="synchronous").drop_encoding()
     texts = {
         name: values.variable.astype(object)
         for name, values in survey.coords.items()

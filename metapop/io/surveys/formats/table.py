@@ -7,14 +7,18 @@ import numpy as np
 
 from metapop.errors import InputError, listing
 from metapop.io.sites.ids import take_ids, use_as_ids
+from metapop.io.surveys.headings import Group, find_groups
 from metapop.io.surveys.layout import Histories, Layout, melt, split_histories
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.points import match_points
+from metapop.io.surveys.seasons import season_column
 from metapop.io.surveys.source import SurveySource
-from metapop.io.surveys.wide import bare_histories, find_groups, find_histories, in_order
+from metapop.io.surveys.wide import bare_histories, find_histories, in_order
 from metapop.io.tables import roles
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import try_numbers
+from metapop.io.tables.totals import without_totals
+from metapop.io.tables.values import try_detections
+from metapop.io.tables.words import YEAR
 
 
 def claims(source: SurveySource) -> bool:
@@ -23,6 +27,10 @@ def claims(source: SurveySource) -> bool:
 
 def read(source: SurveySource, options: Options) -> Layout:
     table, shapes = source.table(roles.headings_in(options.columns, *options.species))
+    table.no_visit = options.no_visit
+    if shapes is None:
+        ids = roles.find(table, "site", options.columns) if table.has_header else None
+        table = without_totals(table, ids)
     if not table.has_header:
         return _bare(table, options)
     found = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
@@ -53,6 +61,8 @@ def read(source: SurveySource, options: Options) -> Layout:
     if (
         not found["year"]
         and "year" not in options.columns
+        and not season_column(table)
+        and not (options.season_start and found.get("date"))
         and not (histories and "year" in histories.labels)
     ):
         _refuse_unnamed_years(table)
@@ -127,9 +137,19 @@ def _has_visit_columns(table: Table, detected: Column | None) -> bool:
     if detected and roles.plain(detected.name) == "detected":
         return False
     stems = ("y", "visit", "survey", "det", "detected")
-    return any(
-        roles.plain(group.stem) in stems and len(group.columns) > 1 for group in find_groups(table)
-    )
+    groups = [group for group in find_groups(table) if len(group.columns) > 1]
+    return any(roles.plain(group.stem) in stems or _is_years(table, group) for group in groups)
+
+
+def _is_years(table: Table, group: Group) -> bool:
+    """Whether each column is a year's detections, in a table with a row for each site."""
+    sites = table.sites
+    if not group.has_years or group.stem.lower() not in ("", "x", "year"):
+        return False
+    if sites is not None and len(set(sites.strings)) < len(table):
+        return False
+    found = [try_detections(table.quiet(), column) for column in group.columns.values()]
+    return not any(wrong.any() or (counts > 1).any() for counts, wrong in found)
 
 
 def _species_columns(table: Table, options: Options) -> list[Column]:
@@ -208,8 +228,8 @@ def _refuse_unnamed_years(table: Table) -> None:
     """Years under another heading would otherwise be pooled as visits of one season."""
     assert table.sites is not None
     for column in table.columns:
-        if 1 < len(column.texts) < 200 and column.matches(r"(?:19|20)\d\d").all():
-            years = try_numbers(table, column)[0][column.codes]
+        if 1 < len(column.texts) < 200 and column.matches(rf"{YEAR}(?:[/-]\d{{2,4}})?").all():
+            years = column.labels()[1]
             of_site = np.zeros(len(table.sites.texts))
             of_site[table.sites.codes] = years
             if (of_site[table.sites.codes] != years).any():

@@ -16,8 +16,9 @@ import pandas as pd
 
 from metapop.errors import InputError
 from metapop.kernels import layout
-from metapop.models.formula.categories import codes_of, level_name, levels_of
-from metapop.models.formula.expressions import Evaluator, Factor
+from metapop.models.formula.categories import codes_of, levels_of
+from metapop.models.formula.expressions import Evaluator, level_name
+from metapop.models.formula.factors import Factor
 from metapop.models.scalars import Scalar
 
 NODE_SPACING = 0.25

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from metapop.models.formula.effects.base import Effect, Levels
-from metapop.models.formula.expressions import NAME, Evaluator, Factor, split_terms
+from metapop.models.formula.expressions import Evaluator
+from metapop.models.formula.factors import Factor
+from metapop.models.formula.grammar import NAME, split_terms
 
 _GROUP = rf"\s*(?:{NAME}|`[^`]+`)\s*"
 _TERM = re.compile(rf"\((.+?)(\|\|?)({_GROUP}(?:[:/]{_GROUP})*)\)", re.DOTALL)

@@ -11,7 +11,8 @@ import numpy as np
 from metapop.errors import InputError
 from metapop.models.formula.cells import Rows
 from metapop.models.formula.effects.base import Effect, Levels, axis_of
-from metapop.models.formula.expressions import Evaluator, Factor
+from metapop.models.formula.expressions import Evaluator
+from metapop.models.formula.factors import Factor
 from metapop.models.scalars import POSITIVE, Scalar
 from metapop.priors import LogUniform
 from metapop.space.neighbors import earlier_neighbors, spacing_and_extent

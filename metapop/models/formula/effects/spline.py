@@ -12,7 +12,8 @@ import numpy as np
 
 from metapop.errors import InputError
 from metapop.models.formula.effects.base import Effect, Levels
-from metapop.models.formula.expressions import Evaluator, Factor
+from metapop.models.formula.expressions import Evaluator
+from metapop.models.formula.factors import Factor
 
 KNOTS, MOST_KNOTS = 10, 40
 

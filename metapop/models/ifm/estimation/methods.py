@@ -14,6 +14,7 @@ from metapop.models.ifm.estimation import results
 from metapop.models.ifm.estimation.likelihoods import Likelihoods
 from metapop.models.ifm.estimation.search import maximize_noisy, maximize_smooth
 from metapop.models.ifm.estimation.space import Space
+from metapop.models.ifm.review import remote_colonization
 from metapop.models.ifm.settings import PLAIN, SIDES, Settings
 from metapop.models.ifm.setup import NO_AREAS, Setup
 
@@ -96,6 +97,8 @@ def estimate(bound: Setup, method: str | None, rng: np.random.Generator) -> xr.D
         z = np.mean([states for _, states in runs], axis=0)
         attrs["loglik_sd"] = float(np.std([loglik for loglik, _ in runs], ddof=1))
     warnings = [*_remarks(bound, method, space, likelihoods.first), *found.warnings]
+    if method != "snapshot":
+        warnings += remote_colonization(bound, space.thetas(found.point[None])[0])
     if attrs.get("loglik_sd", 0) > 1:
         warnings.append(
             f"One Monte Carlo log-likelihood varies by {attrs['loglik_sd']:.1f} and is biased low, "

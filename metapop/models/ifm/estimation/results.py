@@ -42,7 +42,7 @@ def dataset(bound: Setup, space: Space, found: Optimum, z: np.ndarray) -> xr.Dat
     for name, values in _values(bound, space, delta.points).items():
         variable = described[name]
         with np.errstate(all="ignore"):
-            error = delta.spread(values) * (np.nan if name in on_boundary else 1)
+            error = delta.spread(values, variable.units) * (np.nan if name in on_boundary else 1)
             symmetric = name in _SYMMETRIC or name.endswith("_coef")
             limits = interval(values[0], error, "logit" if symmetric else variable.units)
         variables |= with_errors(name, variable.dims, variable.attrs, [values[0], error, *limits])

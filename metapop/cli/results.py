@@ -1,0 +1,112 @@
+"""The folder that `metapop run` fills, and which of the files in it are the command's own."""
+
+import contextlib
+import hashlib
+import io
+import json
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import xarray as xr
+
+from metapop.cli import options
+from metapop.errors import InputError
+from metapop.forecasting.forecast import require_feasible
+from metapop.io.location import Location
+from metapop.io.stores import placing
+from metapop.io.stores.integrity import STORE_ID
+from metapop.io.stores.writer import StoreWriter, annotate
+from metapop.models.protocol import Model, bind
+
+FIT, FORECAST = "fit.zarr", "forecast.zarr"
+OUTPUTS = {
+    "report.html": "findings, map and figures; open it in a browser",
+    FIT: "the fit; mp.open reads it",
+    FORECAST: "the forecast",
+    "summary.csv": "every estimate, with its interval",
+    "sites.gpkg": "each site's occupancy, for QGIS",
+}
+FILES = [name for name in OUTPUTS if name not in (FIT, FORECAST)]
+_WRITTEN = "run_files"  # the fit's attribute, with a digest of each output
+
+
+class Results:
+    """Without --overwrite, only what an earlier run wrote, and nobody has changed, is replaced."""
+
+    def __init__(self, args: Namespace) -> None:
+        self.args, self.folder = args, Location(args.out)
+        if self.folder.exists() and not self.folder.is_folder():
+            raise InputError(f"--out {args.out} is a file. Name a folder.")
+        self.found = [name for name in OUTPUTS if (self.folder / name).exists()]
+        self._written = json.loads((self.folder / FIT).attrs().get(_WRITTEN, "{}"))
+        resumed = args.resume and FIT in self.found
+        for name in self.found:
+            self._require_no_input(self.folder / name)
+            if not (args.overwrite or resumed):
+                raise InputError(
+                    f"{self.folder} already has a {name}. Choose another --out, replace the "
+                    "results with --overwrite, or continue an interrupted run with --resume."
+                )
+            if name in FILES:
+                self.require_own(name)
+                placing.require_free(self.folder / name, overwrite=True)
+
+    def path(self, name: str) -> str:
+        return str(self.folder / name)
+
+    def _require_no_input(self, output: Location) -> None:
+        for source in filter(None, (self.args.sites, self.args.survey)):
+            if Path(Location(source).path).resolve() == Path(output.path).resolve():
+                raise InputError(
+                    f"The results would replace the input {output}. Choose another --out."
+                )
+
+    def require_own(self, name: str) -> None:
+        output = self.folder / name
+        if self.args.overwrite or not output.exists():
+            return
+        unfinished = name == FORECAST and output.attrs().get("complete") == 0
+        if not unfinished and self._written.get(name) != _digest(output):
+            raise InputError(
+                f"{output} was not written by this run, or has been changed since. Move it away, "
+                "or start afresh and replace it with --overwrite."
+            )
+
+    def accept(self, model: Model, survey: xr.DataArray) -> None:
+        """Refuse now what would be refused only after earlier results were replaced."""
+        if not (self.found and self.args.overwrite):
+            return
+        writer = StoreWriter(self.folder / FORECAST, "forecast", resume=False, overwrite=True)
+        if model.has_dynamics:
+            size = options.given(self.args, "years", "replicates", "keep_states")
+            with (
+                warnings.catch_warnings(action="ignore"),
+                contextlib.redirect_stderr(io.StringIO()),
+            ):
+                require_feasible(bind(model, survey), writer, self.args.scheduler, **size)
+
+    def remove(self, name: str) -> None:
+        self.require_own(name)
+        if name == FORECAST:
+            StoreWriter(self.folder / name, "forecast", resume=False, overwrite=True).remove()
+        else:
+            (self.folder / name).remove()
+
+    def record(self, name: str, output: Location) -> None:
+        self._written[name] = _digest(output)
+        annotate(self.folder / FIT, **{_WRITTEN: json.dumps(self._written)})
+
+    @contextlib.contextmanager
+    def new(self, name: str) -> Iterator[Path]:
+        """A path to write. It is on record before it appears, in case the run is killed."""
+        with placing.whole_or_nothing(self.folder / name, overwrite=False) as draft:
+            yield draft
+            self.record(name, Location(draft))
+
+
+def _digest(output: Location) -> str:
+    if output.is_folder():
+        return str(output.attrs().get(STORE_ID))
+    return hashlib.sha256(output.read()).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""The cells of workbooks, a file for each format."""

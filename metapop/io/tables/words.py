@@ -1,0 +1,18 @@
+"""What people write for yes, no and nothing, as patterns that ignore case."""
+
+GAP = r"|na|n/a|n\.a\.|nan|<na>|#n/a|null|\.|-|--|\x{2013}|\x{2014}"
+YES = "yes|y|true|t|present|detected|seen|found|observed"
+NO = "no|n|false|f|absent|undetected|not (?:detected|seen|found|observed)"
+NO_VISIT = (
+    r"(?:not?|un)[ _-]?(?:survey(?:ed)?|visit(?:ed)?|sampl(?:e|ed)|checked|searched|monitored)"
+    r"|no[ _]?(?:data|access)|not[ _]?done|inaccessible|missing|missed|skipped|cancell?ed"
+)
+# These could also be "not seen", so the reader says how it took them.
+SHORT_NO_VISIT = r"n[./]?[sv]\.?"
+OUT_OF = r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})"
+MONTH = (
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|"
+    "sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
+PART_OF_YEAR = f"{MONTH}|spring|summer|autumn|fall|winter|early|mid|late"
+YEAR = r"(?:1[89]|2[01])\d\d"
