@@ -68,7 +68,9 @@ def maximize(
         if tried >= FEWEST_STARTS and agreed and not search.invites_rivals(best, hints):
             break
         # Rival peaks tend to lie on opposite sides, so starts come in pairs, near and far in turn.
-        move = search.scatter(rng, 1 if tried % 4 == 1 else 2) if tried % 2 else -move
+        # The first pair stays about as far from the start however many coefficients there are.
+        width = min(1, 2 / math.sqrt(count)) if tried == 1 else 1 if tried % 4 == 1 else 2
+        move = search.scatter(rng, width) if tried % 2 else -move
         if tried == 1 and hints.rivalry.any():
             move = hints.rivalry + move / 4
         point, value, slope = search.climb(start + move, best)
