@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmarks calibration skill
+.PHONY: demo test test-slow lint benchmarks calibration skill fuzz
 
 demo: $(VENV)/.product
 	$(BIN)/metapop demo --overwrite
@@ -27,6 +27,9 @@ calibration: $(VENV)/.product
 
 skill: $(VENV)/.product
 	$(BIN)/python -m validation.skill $(FLAGS)
+
+fuzz: $(VENV)/.product
+	$(BIN)/python -m validation.fuzz $(FLAGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

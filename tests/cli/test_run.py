@@ -132,3 +132,25 @@ def test_an_input_is_never_replaced(command):
 def test_a_mistake_gets_advice_and_leaves_nothing(command, text, advice):
     assert advice in command(text, 2)
     assert [path.name for path in Path().iterdir()] == ["season.csv"]
+
+
+def test_a_refused_run_replaces_nothing(command):
+    command(f"{ONE_SEASON} --model occupancy --estimate")
+    before = contents("out")
+    for slip in ("--psi '~ typo'", "--chains 100000", "--column site=pond"):
+        command(f"{ONE_SEASON} --model occupancy --overwrite {slip}", 2)
+    assert contents("out") == before
+
+
+def test_resuming_leaves_a_file_that_the_user_changed(command):
+    command(run := f"{ONE_SEASON} --model occupancy --seed 1 --draws 1000")
+    Path("out/summary.csv").write_text("my notes")
+    assert "--overwrite" in command(f"{run} --resume", 2)
+    assert Path("out/summary.csv").read_text() == "my notes"
+
+
+def test_a_list_without_non_detections_gives_no_bare_risk(command):
+    rows = (f"P{k},{year},1\n" for k in range(9) for year in range(2001, 2005) if (k + year) % 4)
+    Path("list.csv").write_text("site,year,detected\n" + "".join(rows))
+    command("run --survey list.csv --out out --model dynamic --estimate --no-check --years 3")
+    assert "non-detection" in Path("out/report.html").read_text("utf-8")

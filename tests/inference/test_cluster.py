@@ -89,3 +89,15 @@ def test_losing_a_worker_changes_nothing(rail, fit, client, tmp_path):
     assert not killed_at[0]["complete"]
     xr.testing.assert_equal(found.posterior, fit.posterior)
     xr.testing.assert_equal(found.latent.z.compute(), fit.latent.z)
+
+
+def test_an_adaptive_cluster_that_starts_without_workers(rail):
+    options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
+    with LocalCluster(0, dashboard_address=None, **options) as cluster, Client(cluster) as own:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        fit, size = (
+            mp.estimate(mp.DynamicOccupancy(), rail),
+            {"years": 2, "replicates": 9, "seed": 1},
+        )
+        there = mp.forecast(fit, client=own, **size)
+    xr.testing.assert_equal(there, mp.forecast(fit, **size))

@@ -40,3 +40,12 @@ def histories(survey):
         site: " ".join(map("".join, years))
         for site, years in zip(survey["site"].values, text, strict=True)
     }
+
+
+def made(survey):
+    """As `histories`, without the gaps."""
+    return {site: text.replace(".", "") for site, text in histories(survey).items()}
+
+
+def lines(*rows):
+    return "\n".join(rows) + "\n"

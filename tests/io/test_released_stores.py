@@ -54,6 +54,11 @@ def folder(request, tmp_path_factory):
     return unpacked
 
 
+def test_an_older_run_is_not_resumed_under_newer_priors(folder):
+    with pytest.raises(mp.InputError, match="another version of metapop"):
+        mp.resume(folder / "dynamic.zarr", draws=5000)
+
+
 def test_every_variable_is_as_written(folder):
     expected = json.loads((folder / "contents.json").read_text())
     assert {*CONSTANT_RATES, "ifm_estimate.zarr"} < set(expected)

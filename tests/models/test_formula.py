@@ -158,3 +158,51 @@ def test_mistakes_are_named(survey, text, level, message):
 def test_code_is_refused(text):
     with pytest.raises(InputError, match="Cannot read"):
         parse(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "by_hand"),
+    [
+        (
+            "I(elev > 400 & dist.m < 0.5 | !elev > 200)",
+            lambda e, d: (e > 400) & (d < 0.5) | (e <= 200),
+        ),
+        ("I(-dist.m^2)", lambda e, d: -(d**2)),
+        ("I(2^dist.m^2)", lambda e, d: 2 ** (d**2)),
+        ("I(-elev %% 7 * 2)", lambda e, d: (-e % 7) * 2),
+        ("I(2 * elev %/% 100)", lambda e, d: 2 * (e // 100)),
+        ("I(soil %in% c('clay', 'sand'))", lambda e, d: np.arange(12) % 3 != 1),
+        ("ifelse(elev > 500, dist.m, 0)", lambda e, d: np.where(e > 500, d, 0)),
+        ("pmin(elev, 500)", lambda e, d: np.minimum(e, 500)),
+        ("log(elev, 3)", lambda e, d: np.log(e) / np.log(3)),
+        ("scale(dist.m, scale=FALSE)", lambda e, d: d - d.mean()),
+        ("as.numeric(elev >= 400)", lambda e, d: e >= 400),
+    ],
+)
+def test_expressions_mean_what_they_do_in_r(survey, text, by_hand):
+    column = design(f"~ {text}", survey, "first_year").matrix()[:, 0, 0, -1]
+    np.testing.assert_allclose(column, by_hand(survey["elev"].values, survey["dist.m"].values))
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("~ as.factor(soil)", "~ soil"),
+        ("~ relevel(soil, ref='peat')", "~ C(soil, ref='peat')"),
+        ("~ soil + rain %in% soil", "~ soil + soil:rain"),
+        ("~ elev * rain - elev:rain", "~ elev + rain"),
+        ("~ -1 + elev", "~ 0 + elev"),
+    ],
+)
+def test_terms_mean_what_they_do_in_r(survey, text, plain):
+    np.testing.assert_array_equal(rows(design(text, survey)), rows(design(plain, survey)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["I(elev > 1 && rain > 0)", "I(0 < rain < 1)", "elev + -rain", "(" * 99 + "elev" + ")" * 99,
+    "poly(elev, 999999999)", "(elev + rain)^99999999999", "elev + " * 400 + "rain"],
+)
+def test_what_r_reads_otherwise_or_is_past_a_limit_is_refused(survey, text):
+    with pytest.raises(InputError):
+        design(f"~ {text}", survey)
