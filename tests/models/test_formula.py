@@ -200,8 +200,15 @@ def test_terms_mean_what_they_do_in_r(survey, text, plain):
 
 @pytest.mark.parametrize(
     "text",
-    ["I(elev > 1 && rain > 0)", "I(0 < rain < 1)", "elev + -rain", "(" * 99 + "elev" + ")" * 99,
-    "poly(elev, 999999999)", "(elev + rain)^99999999999", "elev + " * 400 + "rain"],
+    [
+        "I(elev > 1 && rain > 0)",
+        "I(0 < rain < 1)",
+        "elev + -rain",
+        "(" * 99 + "elev" + ")" * 99,
+        "poly(elev, 999999999)",
+        "(elev + rain)^99999999999",
+        "elev + " * 400 + "rain",
+    ],
 )
 def test_what_r_reads_otherwise_or_is_past_a_limit_is_refused(survey, text):
     with pytest.raises(InputError):

@@ -131,6 +131,7 @@ def _categories(table: Table, column: Column, gaps: np.ndarray) -> np.ndarray:
 
 
 def _folded(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
     return re.sub(r"(?<=[^\W\d_])[\s_-]+(?=[^\W\d_])|(?<=[^\W\d_])\.$", "", text).casefold()
 
 
