@@ -20,6 +20,8 @@ from metapop.planes import on_one_plane
 DIMS = ("species", "site", "year", "visit")
 RESERVED = (*DIMS, "detected", "area_ha", "x_km", "y_km", "geometry", "z")
 TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
+# Attributes of a survey that was read from records. Each line is a count, a tab and what it counts.
+ACCOUNT, SPECIES_COUNTS = "records", "species_records"
 MAX_YEARS = 500
 _BLOCK_CELLS = 8_000_000
 
@@ -126,6 +128,12 @@ def site_values(survey: xr.DataArray, name: str) -> np.ndarray:
 def covariate_names(survey: xr.DataArray) -> list[str]:
     """The coordinates that are the user's own covariates; area and position are not among them."""
     return [str(name) for name in survey.coords if name not in RESERVED]
+
+
+def counted(survey: xr.DataArray, attr: str) -> list[tuple[int, str]]:
+    """The lines of `ACCOUNT` or `SPECIES_COUNTS`."""
+    lines = (line.partition("\t") for line in str(survey.attrs.get(attr, "")).split("\n"))
+    return [(int(count), what) for count, _, what in lines if count.isdigit()]
 
 
 def is_gap(values: np.ndarray) -> np.ndarray:

@@ -58,7 +58,11 @@ class _Grid:
 
 def assemble(layout: Layout, options: Options) -> xr.DataArray:
     layout = without_unmade_visits(_with_counts(layout), options)
-    layout = choose_species(layout, options.species)
+    return lay_out(choose_species(layout, options.species), options)[0]
+
+
+def lay_out(layout: Layout, options: Options) -> tuple[xr.DataArray, dict[str, np.ndarray]]:
+    """The survey, and each row's position along its dimensions."""
     named_sites = layout.roles["site"]
     layout = _drop_placeholders(layout)
     table, parts = layout.table, layout.roles
@@ -116,9 +120,10 @@ def assemble(layout: Layout, options: Options) -> xr.DataArray:
         table.notes.warn("there is no visit at all: every detection is blank.")
     elif not (values == 0).any():
         table.notes.warn(
-            "every visit is a detection. A visit that found nothing needs a 0 of its own."
+            "every visit is a detection. A visit that found nothing needs a 0 of its own. For a "
+            "list of what was detected, give the visits or deployments with effort=."
         )
-    return survey
+    return survey, grid.codes
 
 
 def _with_counts(layout: Layout) -> Layout:
@@ -169,7 +174,7 @@ def _from_visits(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
     used = np.zeros(len(grid.labels["visit"]), bool)
     used[grid.codes["visit"]] = True
     unused = np.count_nonzero(~used)
-    if unused > 5:
+    if unused > 5 and not layout.visits_counted:
         layout.table.notes.warn(
             f"visits run to {grid.labels['visit'][-1]}, but {unused} numbers are unused. Is one "
             "mistyped?"

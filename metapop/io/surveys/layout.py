@@ -16,6 +16,7 @@ class Layout:
     table: Table  # its columns are the covariates
     roles: dict[str, Column]  # site, and detected or detections and visits; perhaps more
     covariates_named: bool = False  # covariates= gave the columns' names, and is no choice of them
+    visits_counted: bool = False  # by the reader, so that an unused number is no slip
 
     def take(self, rows: np.ndarray) -> "Layout":
         roles = {role: column.take(rows) for role, column in self.roles.items()}

@@ -3,13 +3,13 @@
 import datetime
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 import geopandas as gpd
 
 from metapop.errors import InputError
-from metapop.io.tables.roles import ColumnMap
+from metapop.io.tables.roles import NAMES, ColumnMap
 from metapop.io.tables.table import cell_text
 from metapop.projections import CRSLike
 
@@ -26,6 +26,11 @@ class Options:
     snap_km: float | None
     season_start: tuple[int, int] | None = None  # month and day
     no_visit: Sequence[str] = ()
+    effort_columns: ColumnMap = field(default_factory=dict)
+    occasion: int | None = None  # days
+    min_confidence: float | None = None
+    path_pattern: str | None = None
+    dims: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name, names in (("species", self.species), ("covariates", self.covariates or [])):
@@ -33,6 +38,19 @@ class Options:
                 raise InputError(f"{name}={names!r} needs a name of its own for each.")
         if self.snap_km is not None and not (isinstance(self.snap_km, Real) and self.snap_km >= 0):
             raise InputError(f"snap_km= is a distance in km, not {self.snap_km!r}.")
+        least = self.min_confidence
+        if least is not None and not (isinstance(least, Real) and 0 <= float(least) <= 100):
+            raise InputError(f"min_confidence= is a score such as 0.8, not {least!r}.")
+
+    def refuse_record_options(self, source: str) -> None:
+        names = ("occasion", "min_confidence", "path_pattern", "effort_columns")
+        given = [f"{name}=" for name in names if getattr(self, name) not in (None, {})]
+        given += [f"the role {role!r}" for role in self.columns if role not in NAMES]
+        if given:
+            raise InputError(
+                f"{given[0]} is for a list of records, and {source} has no table of effort. Give "
+                "one with effort=, or leave that option out."
+            )
 
     def refuse_columns(self, source: str) -> None:
         if self.columns:
@@ -51,6 +69,20 @@ def check_season_start(given: object) -> tuple[int, int] | None:
             "'10-01'."
         ) from None
     return month, day
+
+
+def check_occasion(given: object) -> int | None:
+    """The days in a visit."""
+    if given is None:
+        return None
+    if isinstance(given, datetime.timedelta):
+        days = given / datetime.timedelta(days=1)
+    else:
+        found = re.fullmatch(r"(?i)(\d{0,9}) ?(d|days?|w|weeks?)?", str(given).strip())
+        days = int(found[1] or 1) * (7 if "w" in found[0].lower() else 1) if found and found[0] else 0
+    if days != int(days) or not 1 <= days <= 366:
+        raise InputError(f"occasion={given!r} is not 1 to 366 whole days. Write a week as '7D'.")
+    return int(days)
 
 
 def check_no_visit(given: object) -> list[str]:

@@ -1,6 +1,8 @@
 """Read a survey: which sites were visited when, and what was detected."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,20 @@ from metapop.io.surveys.formats import format_of
 from metapop.io.surveys.options import (
     Options,
     check_no_visit,
+    check_occasion,
     check_season_start,
     check_visits_per_year,
 )
+from metapop.io.surveys.records.model import Observed
+from metapop.io.surveys.records.roles import EFFORT_ROLES, RECORD_ROLES
+from metapop.io.surveys.records.survey import survey_of
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
 from metapop.projections import CRSLike
+
+_EFFORT_SHEETS = ("effort", "deployments", "stations", "visits", "surveys", "events")
+_RECORD_SHEETS = ("records", "detections", "observations", "sightings", "occurrences")
 
 
 def read_survey(
@@ -38,26 +47,35 @@ def read_survey(
     decimal: str | None = None,
     season_start: str | None = None,
     no_visit: str | float | Sequence[str | float] | None = None,
+    effort: TableLike | None = None,
+    effort_columns: roles.ColumnMap | None = None,
+    effort_layer: str | None = None,
+    occasion: str | int | None = None,
+    min_confidence: float | None = None,
+    path_pattern: str | None = None,
+    dims: Sequence[str] | None = None,
 ) -> xr.DataArray:
-    """Read a survey from a long or wide table, a .pao or .inp file, or a file of `mp.write`.
+    """Read a survey from a table of visits, from records and effort, or from a program's file.
 
     Parameters
     ----------
     source
-        A path, a (Geo)DataFrame or a matrix of sites by visits. The format is recognized.
+        A path, a (Geo)DataFrame or a matrix of sites by visits; or the folder or zip file of a
+        camera, sound or checklist export. The format is recognized.
     sites
         The result of `read_sites`, or anything that it reads without options.
     columns
         Other names for the columns, by role, as in `{"detected": "RANOKA"}`. In a wide table
         `detected` is the visit columns' stem or their list. `None` says that no column has a role.
     species
-        The species to keep, in order, or the names of the two in a .pao or .inp file.
+        The species to keep, in order, by scientific name, common name or code; or the names of
+        the two in a .pao or .inp file.
     visits_per_year
         How a row of visits divides into years: one number, or one for each year.
     covariates
         The columns to keep as covariates, or names for those of a file without a header.
     layer
-        The sheet of a workbook or the layer of a GIS file.
+        The sheet of a workbook, the layer of a GIS file, or the object in an R data file.
     date_format
         How dates are written, as in "%d/%m/%Y", where the dates themselves do not show it.
     crs, snap_km
@@ -70,6 +88,20 @@ def read_survey(
         labeled by the year in which it starts.
     no_visit
         Further words or codes that stand for a visit that was not made, as in ["dry", -9].
+    effort
+        When anyone was looking, for a source that lists only what was detected: a table with a row
+        for each deployment (`site`, `start`, `end`) or for each visit.
+    effort_columns, effort_layer
+        As `columns` and `layer`, for that table. A layer alone is one of the source's own file.
+    occasion
+        The days that make one visit, as in "7D", counted from a site's first active day of each
+        year. The covariate `effort` counts those that were active.
+    min_confidence
+        The least score of a classifier's record that counts. A record without a score counts.
+    path_pattern
+        Where a recording's path has its site and time, as in "{site}/*_%Y%m%d_%H%M%S".
+    dims
+        The dimensions of an R array, as in ["site", "visit", "year"], where it leaves them open.
 
     Returns
     -------
@@ -89,7 +121,7 @@ def read_survey(
     """
     options = Options(
         sites=None if sites is None else read_sites(sites),
-        columns=roles.check_roles(columns, roles.NAMES),
+        columns=roles.check_roles(columns, [*{**roles.NAMES, **RECORD_ROLES}]),
         species=roles.as_list(species),
         visits_per_year=check_visits_per_year(visits_per_year),
         covariates=None if covariates is None else roles.as_list(covariates),
@@ -98,15 +130,31 @@ def read_survey(
         snap_km=snap_km,
         season_start=check_season_start(season_start),
         no_visit=check_no_visit(no_visit),
+        effort_columns=roles.check_roles(effort_columns, EFFORT_ROLES),
+        occasion=check_occasion(occasion),
+        min_confidence=min_confidence,
+        path_pattern=path_pattern,
+        dims=None if dims is None else roles.as_list(dims),
     )
     notes = Notes("Survey")
     if isinstance(source, np.ndarray) and source.ndim == 2:
         source = pd.DataFrame(source)
-    given = source if isinstance(source, pd.DataFrame) else existing_path(source)
-    opened = SurveySource(given, notes, layer, encoding, decimal)
-    contents = format_of(opened).read(opened, options)
+    given, watched = _given(source), None
+    if effort is not None or effort_layer is not None:
+        own = given if effort is None else _given(effort)
+        watched = SurveySource(
+            own, notes, effort_layer, encoding, decimal, None, _EFFORT_SHEETS, "The table of effort"
+        )
+    opened = SurveySource(given, notes, layer, encoding, decimal, watched)
+    if watched is not None:
+        opened = replace(opened, sheet_titles=_RECORD_SHEETS)
+    contents = format_of(opened, options).read(opened, options)
     if isinstance(contents, xr.DataArray):
         return contents
-    survey = assemble(contents, options)
+    survey = survey_of(contents, options) if isinstance(contents, Observed) else assemble(contents, options)
     earlier = [] if options.sites is None else options.sites.attrs["notes"].splitlines()
     return survey.assign_attrs(notes="\n".join(earlier + notes.lines))
+
+
+def _given(source: TableLike) -> Path | pd.DataFrame:
+    return source if isinstance(source, pd.DataFrame) else existing_path(source)

@@ -9,6 +9,7 @@ from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.occasions import in_order, observer_column
+from metapop.io.surveys.taxa import Taxa, name_columns
 from metapop.io.tables.roles import lookup
 from metapop.io.tables.table import Column
 from metapop.io.tables.values import try_detections
@@ -36,9 +37,7 @@ def choose_species(layout: Layout, wanted: list[str]) -> Layout:
     if alike := column.case_twins():
         table.notes.warn(f"{listing(alike)} differ only in case, and are different species.")
     if absent := [name for name in wanted if name not in present]:
-        raise InputError(
-            f"{table.source} has no species {listing(absent)}, only {listing(present, 20)}."
-        )
+        return choose_species(_renamed(layout, absent), wanted)
     if len(present) == 1 and not nameless.any():
         return layout
     if is_picked := 0 < len(wanted) < len(present):
@@ -47,6 +46,18 @@ def choose_species(layout: Layout, wanted: list[str]) -> Layout:
     # A table with zeros beside other species' rows has a row for all that was looked for.
     is_list = not (np.bincount(visits)[visits[counts == 0]] > 1).any()
     return _with_zeros(layout, wanted or present, visits, made & (is_picked or is_list))
+
+
+def _renamed(layout: Layout, names: list[str]) -> Layout:
+    """The species under the names that were asked for, in another case or from another column."""
+    table, column = layout.table, layout.roles["species"]
+    taxa = Taxa(name_columns(table) | {"own": column})
+    for name in names:
+        rows = np.isin(taxa.codes, taxa.find(name, table))
+        if (earlier := np.isin(column.strings, names)[column.codes] & rows).any():
+            raise InputError(f"{name!r} is {column.text(earlier.argmax())!r}. Give species= it once.")
+        column = column.rewritten(np.flatnonzero(rows), name)
+    return replace(layout, roles=layout.roles | {"species": column})
 
 
 def _visits(layout: Layout) -> np.ndarray:

@@ -27,7 +27,7 @@ _EFFORT = (
 def without_unmade_visits(layout: Layout, options: Options) -> Layout:
     table, parts = layout.table, layout.roles
     result = parts.get("detected") or parts["detections"]
-    found = _marks(table, options)
+    found = unvisited_marks(table, options)
     if not found:
         return layout
     counts = try_detections(table, result)[0][result.codes]
@@ -60,7 +60,7 @@ def without_unmade_visits(layout: Layout, options: Options) -> Layout:
     return layout
 
 
-def _marks(table: Table, options: Options) -> list[tuple[Column, np.ndarray, bool]]:
+def unvisited_marks(table: Table, options: Options) -> list[tuple[Column, np.ndarray, bool]]:
     """Each column that may tell, which of its texts say no visit, and whether that is sure."""
     if "surveyed" in options.columns:
         named = roles.find(table, "surveyed", options.columns)

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,13 @@ _TIME = re.compile(
 )
 
 
-def read_dates(table: Table, column: Column, date_format: str | None) -> np.ndarray:
-    """Each text's date and time as written, or NaT for a gap."""
+def read_dates(
+    table: Table, column: Column, date_format: str | None, witnesses: Sequence[str] = ()
+) -> np.ndarray:
+    """Each text's date and time as written, or NaT for a gap.
+
+    `witnesses` are the table's other dates, which may prove the order of day and month.
+    """
     gaps = column.matches(GAP)
     if date_format is not None:
         dates = by_format(column.strings, date_format)
@@ -36,21 +42,25 @@ def read_dates(table: Table, column: Column, date_format: str | None) -> np.ndar
     days, times = zip(*map(_day_and_time, column.strings), strict=True)
     readings = {form: by_format(list(days), form) for form in _FORMATS}
     failures = {form: np.isnat(dates) & ~gaps for form, dates in readings.items()}
-    best = min(_FORMATS, key=lambda form: failures[form][column.codes].sum())
+    uses = np.bincount(column.codes, minlength=len(gaps))
+    fitting = [form for form in _FORMATS if not failures[form].any()]
+    if witnesses and len(fitting) > 1:
+        others = [_day_and_time(text)[0] for text in witnesses]
+        fitting = [f for f in fitting if not np.isnat(by_format(others, f)).any()] or fitting
+    best = min(fitting or _FORMATS, key=lambda form: uses[failures[form]].sum())
     table.refuse(
         column,
         failures[best],
         "is not a date, or is not written like the others. Write dates as 2004-05-31, or say how "
         "they are written, as in date_format='%d/%m/%Y'.",
     )
-    for form in _FORMATS:
-        if not failures[form].any():
-            table.refuse(
-                column,
-                (readings[form] != readings[best]) & ~gaps,
-                f"may be {_in_words(best)} or {_in_words(form)}, and no other date settles it. "
-                "Say which, as in date_format='%d/%m/%Y' or date_format='%m/%d/%Y'.",
-            )
+    for form in fitting:
+        table.refuse(
+            column,
+            (readings[form] != readings[best]) & ~gaps,
+            f"may be {_in_words(best)} or {_in_words(form)}, and no other date settles it. "
+            "Say which, as in date_format='%d/%m/%Y' or date_format='%m/%d/%Y'.",
+        )
     table.notes.add(f"dates in {column.name!r} are {_in_words(best)}.")
     return readings[best] + np.array(times, dtype="timedelta64[ms]")
 

@@ -1,4 +1,4 @@
-"""Open whatever holds a table: a text file, a workbook, Parquet, a GIS layer or a DataFrame."""
+"""Open whatever holds a table: a text file, a workbook, Parquet, R data, a GIS layer or a DataFrame."""
 
 import os
 from collections.abc import Collection
@@ -11,6 +11,7 @@ import pyarrow as pa
 from metapop.errors import InputError
 from metapop.io.location import Location, as_url
 from metapop.io.notes import Notes
+from metapop.io.tables import r_data
 from metapop.io.tables.delimited import read_delimited
 from metapop.io.tables.gis import GIS_SUFFIXES, read_layer
 from metapop.io.tables.spreadsheet import read_workbook
@@ -53,6 +54,8 @@ def open_source(
     suffix = path.suffix.lower()
     if suffix in GIS_SUFFIXES:
         return read_layer(path, layer, encoding, expected, notes), path.name
+    if r_data.is_r_file(path):
+        return r_data.as_frame(r_data.read_object(path, layer, notes), path.name, notes), path.name
     try:
         with path.open("rb") as file:
             start = file.read(4)

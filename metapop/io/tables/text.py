@@ -1,14 +1,11 @@
 """Text files in any encoding and with any line end, as UTF-8 with plain line feeds."""
 
 import codecs
-import gzip
 import re
-import zipfile
-import zlib
-from pathlib import Path
 
 from metapop.errors import InputError
 from metapop.io.notes import Notes
+from metapop.io.tables.packed import File, unpacked
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,20 +20,20 @@ _CODE_PAGES = [
 ]
 
 
-def read_text(path: Path | zipfile.Path, encoding: str | None, notes: Notes) -> bytes:
-    try:
-        data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(f"{path.name} cannot be read: {error}.") from error
+def read_text(path: File, encoding: str | None, notes: Notes) -> bytes:
+    with unpacked(path) as file:
+        data = file.read()
+    return as_utf8(data, encoding, path.name, notes)
+
+
+def as_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes:
     encoding = marked_encoding(data) or encoding
     if encoding is not None or not data.isascii():
-        data = _decode(data, encoding, path.name, notes).encode(errors="replace")
+        data = _decode(data, encoding, name, notes).encode(errors="replace")
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(
-            f"{path.name}, row {line}: a zero byte shows that this is no text file, or a damaged "
+            f"{name}, row {line}: a zero byte shows that this is no text file, or a damaged "
             "one. Save the table as CSV or xlsx."
         )
     if b"\r" in data:

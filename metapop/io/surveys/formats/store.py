@@ -31,7 +31,7 @@ def read(source: SurveySource, options: Options) -> xr.DataArray:
         for name, value in vars(options).items()
         if value is not None
         and name != "species"
-        and (name not in ("columns", "no_visit") or value)
+        and (name not in ("columns", "no_visit", "effort_columns") or value)
     ]
     if given:
         raise InputError(f"{source.name} holds a whole survey. Leave out {given[0]}=.")

@@ -1,0 +1,126 @@
+"""Darwin Core events with occurrences: an archive, unzipped or not, or the two tables alone."""
+
+import codecs
+from xml.etree import ElementTree
+
+from metapop.errors import InputError
+from metapop.io.surveys.options import Options
+from metapop.io.surveys.records import bundle, roles
+from metapop.io.surveys.records.events import read_events
+from metapop.io.surveys.records.model import Observed
+from metapop.io.surveys.records.records import ABSENT, is_zero, read_records
+from metapop.io.surveys.source import SurveySource
+from metapop.io.tables.packed import first_bytes
+from metapop.io.tables.streaming import Dialect, Stream, stacked
+
+_DESCRIPTION, _ID, _MOST_BYTES = "meta.xml", "(core id)", 2**22
+_AMOUNTS = ("occurrenceStatus", "individualCount", "organismQuantity")
+
+
+def _is_occurrences(source: SurveySource) -> bool:
+    is_tied = source.has("eventid") or source.has("id", "occurrenceid") or source.has("coreid")
+    return is_tied and source.has("scientificname")
+
+
+def _is_events(source: SurveySource) -> bool:
+    is_dated = source.has("eventid", "eventdate") or source.has("eventid", "parenteventid")
+    return is_dated and not source.has("scientificname")
+
+
+def _description(source: SurveySource) -> bytes:
+    file = source.members.get(_DESCRIPTION) if source.is_bundle else source.given
+    is_named = getattr(file, "name", None) == _DESCRIPTION and source.frame is None
+    return first_bytes(file, _MOST_BYTES) if is_named else b""
+
+
+def claims(source: SurveySource) -> bool:
+    if _description(source):
+        return True
+    has_events = bundle.tables(source.effort or source, _is_events)
+    return bool(has_events and bundle.tables(source, _is_occurrences))
+
+
+def read(source: SurveySource, options: Options) -> Observed:
+    source.notes.add("the format is Darwin Core.")
+    found: dict[str, Stream] = {}
+    if described := _description(source):
+        found = _archive(source, described)
+        if "Occurrence" not in found or not ("Event" in found or source.effort):
+            raise InputError(
+                f"{source.name} needs both events and occurrences, as the zeros come from the "
+                "events. Download the publisher's own archive, or give them with effort=."
+            )
+        stream = found["Occurrence"]
+        events = _alone(source.effort, options) if source.effort else found["Event"]
+    else:
+        stream = _alone(bundle.only(source, bundle.tables(source, _is_occurrences), "occurrences"), options)
+        events = _alone(bundle.effort_of(source, _is_events, "events"), options)
+    table = events.read()
+    # An archive ties an extension's row to the core's id, which need not be the eventID.
+    is_tied = _ID in table.names and _ID in stream.sample.names and found.get("core") is events
+    ours, theirs = (_ID, _ID) if is_tied else (["eventID", "coreid", "id"], "eventID")
+    if not is_tied and not roles.first(stream.sample, "eventID") and roles.first(table, "id"):
+        theirs = "id"
+    effort = read_events(table, theirs, options)
+    given = roles.preset(stream.sample, {"site": None, "detected": None, **options.columns}, event=ours)
+    records = read_records(stream, given, options, effort, further=_AMOUNTS)
+    for name in _AMOUNTS:
+        if column := roles.first(records.table, name):
+            records.void[ABSENT] = is_zero(records.table, column) | records.void.get(ABSENT, False)
+    return Observed(records, effort)
+
+
+def _alone(source: SurveySource, options: Options) -> Stream:
+    """Publishers' tables with tabs quote nothing."""
+    header = source.first_lines[0] if source.is_text else ""
+    is_bare = "\t" in header and '"' not in header and "id" in header.lower()
+    is_bare &= b'\t"' not in source.start or b'"\t' not in source.start
+    return source.stream(roles.expected(options), Dialect("\t", "") if is_bare else None)
+
+
+def _archive(source: SurveySource, described: bytes) -> dict[str, Stream]:
+    """The events and occurrences, and under "core" whichever is that."""
+    found = {}
+    try:
+        if b"<!ENTITY" in described:
+            raise ValueError("it declares entities")
+        for part in ElementTree.fromstring(described):
+            kind = part.get("rowType", "").rpartition("/")[2]
+            if kind in ("Event", "Occurrence") and kind not in found:
+                found[kind] = _part(source, part)
+                found |= {"core": found[kind]} if part.tag.endswith("core") else {}
+    except InputError:
+        raise
+    except (ElementTree.ParseError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{_DESCRIPTION} cannot be read ({error}). Download the archive again.") from error
+    return found
+
+
+def _part(source: SurveySource, part: ElementTree.Element) -> Stream:
+    names: dict[int, str] = {}
+    defaults, key = {}, None
+    for field in part:
+        name = field.get("term", "").rpartition("/")[2].rpartition("#")[2]
+        index, tag = field.get("index"), field.tag.rpartition("}")[2]
+        if tag in ("id", "coreid"):
+            key = int(index or 0)
+        elif tag == "field" and name not in names.values():
+            names |= {} if index is None else {int(index): name}
+            defaults |= {name: field.attrib["default"]} if "default" in field.attrib else {}
+    if not 0 <= max([*names, key or 0]) < 10_000:
+        raise ValueError("an index is out of range")
+    placed = ({} if key is None else {key: _ID}) | names
+    delimiter = codecs.decode(part.get("fieldsTerminatedBy", ","), "unicode_escape")
+    quote, encoding = part.get("fieldsEnclosedBy", '"'), part.get("encoding", "utf-8")
+    if len(delimiter) != 1 or len(quote) > 1:
+        raise ValueError("its separator or quotation mark is not one character")
+    dialect = Dialect(
+        delimiter,
+        quote,
+        int(part.get("ignoreHeaderLines", 0)),
+        [placed.get(at, "") for at in range(max(placed, default=0) + 1)],
+        None if codecs.lookup(encoding).name == "utf-8" else encoding,
+    )
+    paths = [(own.text or "").strip() for own in part.iterfind("{*}files/{*}location")]
+    stream = stacked([bundle.member(source, p, _DESCRIPTION).stream((), dialect) for p in paths])
+    return stream.with_defaults(defaults, {_ID: names[key]} if key in names else {})

@@ -1,0 +1,1 @@
+"""Lists of what was detected, whose zeros come from a table of when anyone was looking."""

@@ -1,0 +1,88 @@
+"""The site and the time that a recording's path gives."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import InputError
+from metapop.io.tables.table import Column, Table
+
+_CODES = {"Y": r"\d{4}", **dict.fromkeys("ymdHMS", r"\d\d")}
+_STAMP = re.compile(
+    r"(?<!\d)(?P<Y>(?:19|20)\d\d)[-_]?(?P<m>[01]\d)[-_]?(?P<d>[0-3]\d)"
+    r"(?:[-_T$ ]{0,2}(?P<H>[0-2]\d)[-_.:]?(?P<M>[0-5]\d)(?:[-_.:]?(?P<S>[0-5]\d))?|(?!\d))"
+)
+_ENDINGS = re.compile(r"(?i)(?:\.(?:wav|flac|mp3|ogg|m4a|w4v|wac|aiff?))?(?:\.birdnet\..*)?$")
+_EXAMPLE = "path_pattern='{site}/*_%Y%m%d_%H%M%S'"
+
+
+@dataclass(frozen=True)
+class Recordings:
+    """For each text of a column of paths."""
+
+    names: list[str]  # of the files, without folder or suffix
+    sites: list[str]
+    starts: np.ndarray  # NaT where the path has no date
+    timed: np.ndarray
+
+
+def steps(path: str) -> list[str]:
+    """Its folders, and last its name without a suffix."""
+    *folders, name = re.split(r"[/\\]+", path)
+    return [*folders, _ENDINGS.sub("", name, count=1)]
+
+
+def read_paths(table: Table, column: Column, pattern: str | None, known: Collection[str]) -> Recordings:
+    """Without a pattern, a site is a `known` part of the path, the name's start, or the folder."""
+    compiled = None if pattern is None else _compiled(pattern)
+    names, sites, stamps, misfits = [], [], [], []
+    for path in column.strings:
+        *folders, name = steps(path)
+        found = compiled.search("/".join([*folders, name])) if compiled else None
+        misfits.append(compiled is not None and found is None)
+        own, stamp = found.groupdict() if found else {}, _STAMP.search(name)
+        start = (name[: stamp.start()] if stamp else name).rstrip("-_ $")
+        # Some recorders put their channel or a second id after the site's.
+        starts = [start[: cut.start()] for cut in re.finditer(r"[-_ ]|$", start)][::-1]
+        places = [*starts, *folders[::-1]]
+        usual = start.partition("_0+1")[0] if stamp and start else next((f for f in folders[::-1] if not _is_filler(f)), "")
+        sites.append(own.get("site") or next((p for p in places if p in known), usual))
+        stamps.append(own if "d" in own else stamp.groupdict() if stamp else {})
+        names.append(name)
+    table.refuse(column, np.array(misfits), f"does not fit path_pattern={pattern!r}. Correct that.")
+    texts = [
+        f"{own.get('Y') or '20' + own.get('y', '')}{own.get('m')}{own.get('d')}"
+        + "".join(own.get(code) or "00" for code in "HMS")
+        for own in stamps
+    ]
+    moments = pd.to_datetime(pd.Series(texts), format="%Y%m%d%H%M%S", errors="coerce")
+    timed = np.array([bool(own.get("H")) for own in stamps])
+    return Recordings(names, sites, moments.to_numpy("datetime64[s]"), timed)
+
+
+def require_parts(table: Table, column: Column, lacking: np.ndarray, what: str) -> None:
+    table.refuse(column, lacking, f"shows no {what}. Say where it is, as in {_EXAMPLE}.")
+
+
+def _is_filler(folder: str) -> bool:
+    """A folder that a recorder makes itself."""
+    return re.fullmatch(r"(?i)data\d?|\d{4}-?\d\d-?\d\d|\.*|[a-z]:", folder) is not None
+
+
+def _compiled(pattern: str) -> re.Pattern[str]:
+    parts = re.findall(r"\{site\}|%.?|\*+|.", "/".join(steps(str(pattern))))
+    fields = [part for part in parts if part[0] == "%" or part == "{site}"]
+    codes = {field[1:] for field in fields if field[0] == "%"}
+    is_dated = {"m", "d"} <= codes and bool({"Y", "y"} & codes)
+    wild = sum(part[0] == "*" for part in parts)
+    if not fields or len(set(fields)) < len(fields) or codes - set(_CODES) or (codes and not is_dated) or wild > 4:
+        raise InputError(
+            f"path_pattern={pattern!r} needs {{site}}, or a date of %Y, %m and %d with any of %H, "
+            f"%M and %S, or both; each once, with up to four * for other text. Write it like {_EXAMPLE}."
+        )
+    forms = {"{site}": "(?P<site>[^/]+?)"} | {f"%{c}": f"(?P<{c}>{form})" for c, form in _CODES.items()}
+    body = "".join(forms.get(p) or ("[^/]*" if p[0] == "*" else re.escape(p)) for p in parts)
+    return re.compile(f"(?:^|/){body}$", re.IGNORECASE)

@@ -1,0 +1,128 @@
+"""Which column plays which part in a table of records or of effort."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from metapop.io.surveys import taxa
+from metapop.io.surveys.options import Options
+from metapop.io.tables import roles
+from metapop.io.tables.roles import ColumnMap, plain
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.values import numbers
+from metapop.io.tables.words import GAP
+
+_DEVICES = "camera cameraid cameraname cam recorder recorderid aru device deviceid trap trapid"
+_STARTS = "start setup set deploy deployed deployment install installed begin activation on"
+_ENDS = "end retrieval retrieved retrieve pickup pull pulled removal removed collected stop off"
+
+
+def _spellings(stems: str, *others: str) -> list[str]:
+    forms = ("{}datetime", "{}date", "date{}", "{}", "deployment{}", "deployment{}date", "{}time")
+    return [*(form.format(stem) for form in forms for stem in stems.split()), *others]
+
+
+# In order of preference, and in the form that `plain` gives.
+RECORD_ROLES = {
+    role: names if isinstance(names, list) else names.split()
+    for role, names in {
+        "site": " ".join(roles.NAMES["site"]) + " locationid localityid placename locationname "
+        f"location locality stationname point pointid transect route {_DEVICES}",
+        "event": "deploymentid deployment deploymentname samplingeventidentifier checklistid "
+        "checklist eventid visitid surveyid recordingid recording taskid sampleid event file "
+        "filename",
+        "device": _DEVICES,
+        "date": "datetimeoriginal datetime timestamp eventstart observationdatetime "
+        "detectiondatetime recordingdatetime imagedatetime date surveydate visitdate eventdate "
+        "observationdate detectiondate recordingdate recorddate obsdate night observedon",
+        "time": "time starttime timestart timeobservationsstarted eventtime recordingtime "
+        "timeofday",
+        "start": _spellings(_STARTS, "from", "datefrom", "firstday", "firstdate", "activefrom"),
+        "end": _spellings(_ENDS, "to", "until", "dateto", "lastday", "lastdate", "activeto"),
+        "year": roles.NAMES["year"],
+        "visit": [*roles.NAMES["visit"], "round", "survey"],
+        "observer": "observer observerid surveyor recordedby",
+        "confidence": "confidence score classificationprobability cvconfidence probability conf "
+        "confidencescore prob",
+        "detected": [*roles.NAMES["detected"], "individualcount", "abundance", "observationcount"],
+    }.items()
+}
+EFFORT_ROLES = [
+    *("site", "start", "end", "date", "time", "event", "device", "year", "visit", "observer"),
+    *("surveyed", "x", "y", "lon", "lat"),
+]
+# These help to find a header below its titles.
+EXPECTED = {name for names in RECORD_ROLES.values() for name in names}
+EXPECTED |= {name for names in taxa.NAMES.values() for name in names.split()}
+
+
+def expected(options: Options) -> set[str]:
+    return EXPECTED | roles.headings_in(options.columns) | roles.headings_in(options.effort_columns)
+
+
+def first(table: Table, *names: str) -> Column | None:
+    """The column under the first of these headings that the table has."""
+    by_name = {plain(column.name): column for column in reversed(table.columns)}
+    return next((by_name[plain(name)] for name in names if plain(name) in by_name), None)
+
+
+def preset(table: Table, given: ColumnMap, **own: str | Sequence[str]) -> dict[str, roles.Headings]:
+    """A format's own headings, where the table has them and the user names no others."""
+    found = {role: first(table, *roles.as_list(names)) for role, names in own.items()}
+    return {role: column.name for role, column in found.items() if column} | dict(given)
+
+
+def find(table: Table, role: str, given: ColumnMap, other: Table | None = None) -> Column | None:
+    """The column in a role. A heading that the `other` table has too comes first."""
+    if role in given:
+        return roles.find(table, role, given)
+    taken = roles.headings_in(given)
+    names = [name for name in RECORD_ROLES[role] if name not in taken]
+    shared = set(map(plain, other.names)) if other else set()
+    if role in ("event", "device"):  # of use only as a link
+        return first(table, *(name for name in names if name in shared))
+    return first(table, *sorted(names, key=lambda name: name not in shared))
+
+
+def keep_only(table: Table, names: Iterable[str], wanted: Sequence[str] | None) -> None:
+    """Of a standard's many columns, keep the useful ones that have values, and the user's."""
+    own, asked = set(map(plain, names)), set(map(plain, wanted or ()))
+    own |= {name for role in ("x", "y", "lon", "lat") for name in roles.NAMES[role]}
+    table.columns = [
+        column
+        for column in table.columns
+        if plain(column.name) in asked
+        or (plain(column.name) in own and not column.matches(GAP).all())
+    ]
+
+
+def texts(column: Column) -> np.ndarray:
+    """Each row's text, with "" for any gap."""
+    return np.where(column.matches(GAP), "", np.array(column.strings, dtype=object))[column.codes]
+
+
+def joined(parts: Sequence[Column], name: str, separator: str = " ") -> Column:
+    """Each row's texts in one, without their gaps."""
+    codes = np.zeros(1, np.int64)
+    for part in parts:
+        codes = pd.factorize(codes * len(part.texts) + part.codes)[0]
+    rows = np.zeros(codes.max() + 1, np.int64)
+    rows[codes] = np.arange(len(codes))
+    cells = zip(*(texts(replace(part, codes=part.codes[rows])) for part in parts), strict=True)
+    distinct = Column.of(name, [separator.join(filter(None, row)) for row in cells], "strings")
+    return replace(distinct, codes=distinct.codes[codes])
+
+
+def place_ids(table: Table, given: ColumnMap) -> Column | None:
+    """An id for each distinct pair of coordinates."""
+    for pair in (("lat", "lon"), ("x", "y")):
+        columns = [column for role in pair if (column := roles.find(table, role, given))]
+        if len(columns) == 2:
+            spelled = [
+                Column.of(c.name, [f"{value:.10g}" for value in numbers(table, c)]) for c in columns
+            ]
+            parts = [replace(s, codes=s.codes[c.codes]) for s, c in zip(spelled, columns, strict=True)]
+            return joined(parts, "coordinates", "_")
+    return None

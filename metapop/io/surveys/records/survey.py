@@ -1,0 +1,205 @@
+"""The survey of records and effort, with an account of all that was left out."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.io.limits import check_cells
+from metapop.io.surveys.assemble import lay_out
+from metapop.io.surveys.options import Options
+from metapop.io.surveys.records import doubts, placing
+from metapop.io.surveys.records.effort import NO_TIME, effort_columns
+from metapop.io.surveys.records.model import Effort, Observed, Records
+from metapop.io.surveys.records.visits import Visits, visits_of
+from metapop.io.surveys.records.watches import Watches, watches_of
+from metapop.io.surveys.taxa import Taxa
+from metapop.io.tables.streaming import constant
+from metapop.io.tables.values import numbers
+from metapop.survey import ACCOUNT, DIMS, SPECIES_COUNTS
+
+_DOUBTFUL_SCORE = 0.5
+
+
+class _Account:
+    """Each record is counted once, under the first reason that leaves it out."""
+
+    def __init__(self, count: int) -> None:
+        self.kept = np.ones(count, bool)
+        self.lines: list[str] = []
+
+    def leave_out(self, rows: np.ndarray, reason: str) -> np.ndarray:
+        rows = rows & self.kept
+        self.kept &= ~rows
+        self.add(np.count_nonzero(rows), f"records left out: {reason}")
+        return rows
+
+    def add(self, count: int, what: str) -> None:
+        self.lines += [f"{count}\t{what}"] * bool(count)
+
+
+def survey_of(observed: Observed, options: Options) -> xr.DataArray:
+    records, effort = observed.records, observed.effort
+    if options.visits_per_year is not None:
+        raise InputError("Records take their years from the effort. Leave out visits_per_year=.")
+    table, account = records.table, _Account(len(records.table))
+    taxa = Taxa(records.names or {"species": constant("", "all", len(table))}, records.aliases)
+    account.leave_out(taxa.codes < 0, "of no species, as blank pictures are")
+    for reason, rows in records.void.items():
+        account.leave_out(rows, reason)
+    labels, species = _choose(taxa, records, account, options)
+    _leave_out_unsure(records, account, options.min_confidence)
+
+    watches = watches_of(effort)
+    doubts.doubt_clocks(effort)
+    found = placing.place(records, effort, watches, by_day=options.occasion is not None)
+    _leave_out_unplaced(records, effort, found, account)
+    heard = np.zeros(len(watches), bool)
+    heard[found[found >= 0]] = True
+    doubts.doubt_silence(effort, watches, heard, len(taxa.names) > 1 or (taxa.codes < 0).any())
+    account.lines.insert(0, f"{np.count_nonzero(account.kept)}\trecords used")
+    _count_effort(effort, watches, account)
+
+    visits = visits_of(effort, watches, options)
+    empty, cells = _without_detections(effort, visits, options)
+    if len(labels) > 1:
+        remedy = f"Choose with species= among {listing(labels, 20)}, or give a longer occasion=."
+        check_cells(len(labels) * empty.size, table.source, f"{len(labels)} species", remedy)
+    values = np.repeat(empty.values.reshape(1, -1), len(labels), axis=0)
+    rows = np.flatnonzero(account.kept)
+    values[species[taxa.codes[rows]], cells[visits.of_watches[found[rows]]]] = 1
+    if not (values == 0).any():
+        table.notes.warn("every visit is a detection. Does the effort list those that found none?")
+    coords = {"species": np.array(labels, dtype=object), **empty.coords}
+    survey = xr.DataArray(values.reshape(-1, *empty.shape), coords, DIMS, "detected")
+    survey.attrs[ACCOUNT] = "\n".join(account.lines)
+    if not options.species and records.names:
+        survey.attrs[SPECIES_COUNTS] = _species_counts(taxa, records)
+    is_named = bool(records.names or options.species)
+    return survey.isel(species=0, drop=not is_named) if len(labels) == 1 else survey
+
+
+def _choose(
+    taxa: Taxa, records: Records, account: _Account, options: Options
+) -> tuple[list[str], np.ndarray]:
+    """The survey's species, and each taxon's position among them."""
+    table, species = records.table, np.full(len(taxa.names) + 1, -1, np.int32)
+    if options.species and records.names:
+        labels, reason = options.species, "of other species"
+        for at, name in enumerate(labels):
+            if (species[own := taxa.find(name, table)] >= 0).any():
+                raise InputError(f"{name!r} is {labels[species[own].max()]!r}. Give species= it once.")
+            species[own] = at
+    else:
+        own = [taxon for taxon in range(len(taxa.names)) if taxa.is_species[taxon]]
+        own = sorted(own or range(len(taxa.names)), key=lambda taxon: taxa.names[taxon][0])
+        labels = options.species or [taxa.names[taxon][0] for taxon in own]
+        species[own], reason = np.arange(len(own)), "not identified to a species"
+        if not labels:
+            raise InputError(f"{table.source} has no record that names a species.")
+    account.leave_out((species < 0)[taxa.codes], reason)
+    return labels, species
+
+
+def _species_counts(taxa: Taxa, records: Records) -> str:
+    is_valid = ~np.any([taxa.codes < 0, *records.void.values()], axis=0)
+    counts = np.bincount(taxa.codes[is_valid], minlength=len(taxa.names))
+    order = np.argsort(-counts, kind="stable").tolist()
+    return "\n".join(f"{counts[taxon]}\t{' '.join(taxa.title(taxon).split())}" for taxon in order)
+
+
+def _leave_out_unsure(records: Records, account: _Account, least: float | None) -> None:
+    table, column = records.table, records.scores
+    if least is None:
+        if column and column.matches(r"0[.,][0-4]\d*")[column.codes][account.kept].any():
+            table.notes.warn(
+                f"records with a score in {column.name!r} below {_DOUBTFUL_SCORE} count as "
+                "detections. Set a threshold with min_confidence=."
+            )
+        return
+    scores = numbers(table, column) if column else np.full(1, np.nan)
+    if column is None or np.isnan(scores).all():
+        table.notes.warn(
+            "no record has a score, so min_confidence= has no effect. If a column holds them, "
+            "name it with columns={'confidence': ...}."
+        )
+        return
+    if least > 0 and (least > 1) != (np.nanmax(scores) > 1):
+        raise InputError(
+            f"{table.source}: the scores in {column.name!r} run up to {np.nanmax(scores):g}, so "
+            f"min_confidence={least:g} is on another scale. Give it on theirs."
+        )
+    # A score in single precision may fall just short of the figure that it shows.
+    account.leave_out((scores < least * (1 - 1e-7))[column.codes], f"with a score below {least:g}")
+
+
+def _leave_out_unplaced(
+    records: Records, effort: Effort, found: np.ndarray, account: _Account
+) -> None:
+    table = records.table
+    for at, reason in enumerate(effort.unusable):
+        account.leave_out(found == placing.UNUSABLE - at, f"of a {effort.unit} {reason}")
+    reasons = {
+        placing.UNKNOWN: "at a site or a visit that the effort lacks",
+        placing.UNDATED: "without a date",
+        placing.OUTSIDE: "outside all effort",
+    }
+    for code, reason in reasons.items():
+        if (rows := np.flatnonzero(account.leave_out(found == code, reason))).size:
+            ids = records.links[placing.link(records, effort)[0]].take(rows).strings
+            when = records.when.local[rows[0]] if records.when and code != placing.UNDATED else ""
+            is_far = code == placing.OUTSIDE and records.when and _is_far(when, effort)
+            table.notes.warn(
+                f"{len(rows):,} record(s) {reason} were left out, of {listing(ids, 3)}. The first "
+                f"is in row {table.rows[rows[0]]}{f', {when}'.replace('T', ' ') * bool(str(when))}. "
+                + ("Was the clock never set?" if is_far else "To count them, correct either table.")
+            )
+
+
+def _is_far(when: np.datetime64 | str, effort: Effort) -> bool:
+    starts = effort.start.local[effort.start.known] if effort.start else []
+    return bool(len(starts) and np.datetime64(when) < np.min(starts) - np.timedelta64(366, "D"))
+
+
+def _count_effort(effort: Effort, watches: Watches, account: _Account) -> None:
+    unit, table = effort.unit, effort.table
+    account.add(len(watches), "visits used" if effort.end is None else "active days used")
+    account.add(watches.days_out, "days left out: a device had a problem")
+    is_left = np.zeros(len(table), bool) if effort.stands_in is None else effort.stands_in.copy()
+    for reason, rows in effort.unusable.items():
+        account.add(count := np.count_nonzero(rows & ~is_left), f"{unit}s left out: {reason}")
+        if count:
+            (table.notes.warn if reason == NO_TIME else table.notes.add)(
+                f"{count:,} {unit}(s) {reason} were left out, such as row "
+                f"{table.rows[(rows & ~is_left).argmax()]} of the effort."
+            )
+        is_left |= rows
+    if effort.end is None:
+        account.add(np.count_nonzero(~is_left) - len(watches), "visits merged with a copy")
+
+
+def _without_detections(
+    effort: Effort, visits: Visits, options: Options
+) -> tuple[xr.DataArray, np.ndarray]:
+    """Zeros for all visits, with the covariates; and each visit's cell."""
+    layout, table = visits.layout, visits.layout.table
+    for at, column in enumerate(table.columns):
+        if column.name in visits.own:
+            table.columns[at] = replace(column, name=f"{column.name}_given")
+            table.notes.add(f"the effort's column {column.name!r} is '{column.name}_given'.")
+    given = effort_columns(effort.table, options)
+    columns = {role: given[role] for role in ("x", "y", "lon", "lat") if role in given}
+    wanted = options.covariates and [name for name in options.covariates if name not in visits.own]
+    settled = replace(
+        options, columns=columns | {"year": None}, species=[], season_start=None, covariates=wanted
+    )
+    survey, codes = lay_out(layout, settled)
+    cells = np.ravel_multi_index([codes[dim] for dim in DIMS[1:]], survey.shape)
+    own = dict(visits.own) if "effort" in survey.coords else {"effort": np.ones(len(cells))} | visits.own
+    for name, values in own.items():
+        spread = np.full(survey.size, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
+        spread[cells] = values
+        attrs = {"units": "days"} if name == "effort" else {}
+        survey.coords[name] = (DIMS[1:], spread.reshape(survey.shape), attrs)
+    return survey, cells

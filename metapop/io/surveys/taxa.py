@@ -1,0 +1,127 @@
+"""The species in a table, and which of them a name means."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import InputError, listing
+from metapop.io.tables.roles import plain
+from metapop.io.tables.table import Column, Table
+from metapop.io.tables.words import GAP
+
+# In order of how surely a name tells a species from others.
+NAMES = {
+    "scientific": "scientificname speciesscientificname sciname latinname latin binomial",
+    "species": "species speciesname taxon taxonname",
+    "common": "commonname speciescommonname vernacularname englishname comname",
+    "code": "speciescode sppcode spcode alphacode spp sp",
+}
+NOTHING = (
+    rf"{GAP}|none|nothing|blank|empty|nocall|no ?(?:species|detections?|birds?|animals?|cv result)"
+    r"|staff/setup|setup|false trigger|misfire"
+)
+_AUTHORED = re.compile(
+    r"([A-Z][a-z]+(?: [a-z-]+){1,2}) (?:\(?[A-Z].*(?:1[789]|20)\d\d\)?|\(?L\.\)?.*)"
+)
+_KEPT = r"familiaris|dingo|catus|domestic|\bx\b|\u00d7|/"  # no wild form of the species
+_NO_SPECIES = re.compile(r"\S+|.* spp?\..*|.*(?:/| x ).*")
+
+
+def name_columns(table: Table) -> dict[str, Column]:
+    by_name = {plain(column.name): column for column in table.columns}
+    found = {
+        kind: next((by_name[name] for name in names.split() if name in by_name), None)
+        for kind, names in NAMES.items()
+    }
+    return {kind: column for kind, column in found.items() if column}
+
+
+class Taxa:
+    """`names` has each taxon's names, and `codes` each row's taxon, or -1 if it names none."""
+
+    def __init__(
+        self, columns: Mapping[str, Column], aliases: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        rows = np.zeros(1, np.int64)
+        for column in columns.values():
+            rows = pd.factorize(rows * len(column.texts) + column.codes)[0]
+        examples = np.zeros(rows.max() + 1, np.int64)
+        examples[rows] = np.arange(len(rows))
+        written = [
+            np.where(c.matches(NOTHING), "", np.array(c.strings, object))[c.codes[examples]]
+            for c in columns.values()
+        ]
+        self.names: list[list[str]] = []
+        self.is_species: list[bool] = []
+        self._by_name: dict[str, set[int]] = defaultdict(set)
+        firsts: dict[str, int] = {}
+        taxa, forms = np.full(len(examples), -1, np.int32), list(zip(*written, strict=True))
+        # A row that lacks its surest name joins the taxon that has its other one.
+        for at in sorted(range(len(forms)), key=lambda at: [not text for text in forms[at]]):
+            if not (own := [text for text in forms[at] if text]):
+                continue
+            if authored := _AUTHORED.fullmatch(own[0]):
+                own.insert(0, authored[1])
+            known = set() if forms[at][0] else self._by_name.get(plain(own[0]), set())
+            taxon = min(known) if len(known) == 1 else firsts.setdefault(own[0].casefold(), len(firsts))
+            if taxon == len(self.names):
+                is_latin = "scientific" in columns and bool(forms[at][0])
+                self.names.append([])
+                self.is_species.append(not (is_latin and _NO_SPECIES.fullmatch(own[0])))
+            taxa[at] = taxon
+            for name in [*own, *(aliases or {}).get(own[0], ())]:
+                self._by_name[plain(name)].add(taxon)
+                self.names[taxon] += [name] * (name not in self.names[taxon])
+        self.codes = taxa[rows]
+
+    def title(self, taxon: int) -> str:
+        first, *others = self.names[taxon]
+        others = [name for name in others if plain(first) not in plain(name)][:2]
+        return first + f" ({', '.join(others)})" * bool(others)
+
+    def find(self, name: str, table: Table) -> list[int]:
+        """The taxon of a name, then any other spelling of it and its subspecies."""
+        found = sorted(self._by_name.get(plain(name), ()))
+        own = [taxon for taxon in found if plain(self.names[taxon][0]) == plain(name)]
+        if len(found) > 1 and not own:
+            raise InputError(
+                f"In {table.source}, {name!r} is {listing(map(self.title, found))}. Give species= "
+                "one of the first names."
+            )
+        found = own or found
+        start = self.names[found[0]][0] if found else name
+        below = [
+            taxon
+            for taxon, names in enumerate(self.names)
+            if re.fullmatch(r"\w+ [\w-]+", start)
+            and names[0].casefold().startswith(f"{start.casefold()} ")
+            and not re.search(_KEPT, names[0][len(start) :], re.IGNORECASE)
+        ]
+        if not found + below:
+            raise InputError(f"{table.source} has no species {name!r}. {self.nearest(name)}")
+        if further := (found + below)[bool(found) :]:
+            table.notes.warn(
+                f"records of {listing(self.names[taxon][0] for taxon in further)} count as "
+                f"{name!r}. If they should not, rename them."
+            )
+        if found and self.title(found[0]) != name:
+            table.notes.add(f"the species {name!r} is {self.title(found[0])}.")
+        return found + below
+
+    def nearest(self, name: str) -> str:
+        def likeness(taxon: int) -> float:
+            wanted = plain(name)
+            return max(
+                difflib.SequenceMatcher(None, wanted, plain(own)).ratio()
+                + 0.5 * (len(wanted) > 2 and wanted in plain(own))
+                for own in self.names[taxon]
+            )
+
+        best = sorted(range(len(self.names)), key=likeness, reverse=True)[:5]
+        if not best:
+            return "It names none at all."
+        return f"The nearest names are {listing(map(self.title, best))}; `metapop inspect` lists all."
