@@ -28,6 +28,7 @@ MODULES = (
     "many_sites",
     "ranking",
     "readers",
+    "records",
 )
 HEADER = (
     "| Case | Measure | Ours | Against | Theirs | Ratio | Target |\n|---|---|--:|---|--:|--:|---|"

@@ -8,16 +8,17 @@ from metapop.errors import InputError, listing
 if TYPE_CHECKING:
     import xarray as xr
 
-_SURVEYS = {"rail": "visits.csv", "two_rails": "two_rails.csv"}
+_SURVEYS = {"rail": "visits.csv", "two_rails": "two_rails.csv", "cameras": "camera_records.csv"}
 
 
 def example(name: str = "rail") -> "xr.DataArray":
-    """A simulated survey of 150 wetlands.
+    """A simulated survey.
 
     Parameters
     ----------
     name
-        "rail" is one species over ten years, and "two_rails" is "black" and "virginia" over five.
+        "rail" is one species at 150 wetlands over ten years, and "two_rails" is "black" and
+        "virginia" over five. "cameras" is one spring's pine martens at 80 camera sites, by week.
 
     Returns
     -------
@@ -33,6 +34,8 @@ def example(name: str = "rail") -> "xr.DataArray":
     from metapop.io.surveys.read import read_survey
 
     sites, survey = example_files(name)
+    if name == "cameras":
+        return read_survey(survey, effort=sites, species="pine marten", occasion="7D")
     return read_survey(survey, sites=sites)
 
 
@@ -47,7 +50,8 @@ def example_files(name: str = "rail") -> tuple[Path, Path]:
     Returns
     -------
     sites, survey : pathlib.Path
-        A GeoPackage of the wetlands, and a table of the visits.
+        A GeoPackage of the wetlands, and a table of the visits. For "cameras", the tables of
+        deployments and of records.
 
     Examples
     --------
@@ -60,4 +64,5 @@ def example_files(name: str = "rail") -> tuple[Path, Path]:
     package = Path(__file__).parent
     # A wheel has the folder inside the package, and a checkout has it alongside.
     folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
-    return folder / "wetlands.gpkg", folder / _SURVEYS[name]
+    sites = "camera_deployments.csv" if name == "cameras" else "wetlands.gpkg"
+    return folder / sites, folder / _SURVEYS[name]

@@ -37,6 +37,13 @@ _SURVEY_FLAGS = {
     "snap_km": "--snap-km",
     "season_start": "--season-start",
     "no_visit": "--no-visit",
+    "dims": "--dims",
+    "effort": "--effort",
+    "effort_columns": "--effort-column",
+    "effort_layer": "--effort-layer",
+    "occasion": "--occasion",
+    "min_confidence": "--min-confidence",
+    "path_pattern": "--path-pattern",
 }
 
 
@@ -65,13 +72,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("survey").add_argument
-    add("--survey", metavar="FILE", help="a table, or a .pao, .inp, .nc or .zarr")
+    add(
+        "--survey",
+        metavar="FILE",
+        help="a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip",
+    )
     add(
         "--column",
         metavar="ROLE=COLUMN",
         help="the column for site, year, visit, date, species, detected, detections, visits, "
-        "surveyed, x, y, lon or lat; repeat a role to give it several, or leave COLUMN out for "
-        "none",
+        "surveyed, x, y, lon, lat, or in records time, confidence or event; repeat a role to "
+        "give it several, or leave COLUMN out for none",
         action="append",
         type=_pair,
     )
@@ -84,7 +95,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how a row of visits divides into years: one number, or one for each year",
     )
     add("--covariates", nargs="*", metavar="NAME", help="those to keep, or names for an .inp's")
-    add("--survey-layer", metavar="NAME", help="the sheet or layer to read")
+    add("--survey-layer", metavar="NAME", help="the sheet, layer or R object to read")
     add("--date-format", metavar="FORMAT", help="how dates are written, such as %%d/%%m/%%Y")
     add("--season-start", metavar="MM-DD", help="the day on which each year begins, such as 10-01")
     add(
@@ -96,6 +107,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--survey-crs", metavar="CRS", help="of survey points that are matched to sites by place")
     add("--snap-km", type=float, metavar="KM", help="how far such a point may lie from its site")
+    add("--dims", nargs="+", metavar="DIM", help="of an R array, such as site visit year")
+
+    add = parser.add_argument_group("records, which list only what was detected").add_argument
+    add("--effort", metavar="FILE", help="a table of deployments or visits, which gives the zeros")
+    add(
+        "--effort-column",
+        metavar="ROLE=COLUMN",
+        help="its column for site, start, end, date, time, event, year or visit",
+        action="append",
+        type=_pair,
+    )
+    add("--effort-layer", metavar="NAME", help="its sheet, layer or R object")
+    add("--occasion", metavar="DAYS", help="the days that make one visit, such as 7D")
+    add("--min-confidence", type=float, metavar="SCORE", help="of a classifier's records")
+    add(
+        "--path-pattern",
+        metavar="PATTERN",
+        help="where a recording's path has its site and time: '{site}/*_%%Y%%m%%d_%%H%%M%%S'",
+    )
 
     add = parser.add_argument_group("text files").add_argument
     add("--encoding", help="such as cp1250; UTF-8 and UTF-16 need none")
@@ -134,7 +164,7 @@ def hint_for_warning(message: str, args: argparse.Namespace) -> str:
 
 def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, object]:
     given = {name: getattr(args, flag[2:].replace("-", "_")) for name, flag in flags.items()}
-    for name in ("columns", "rasters"):
+    for name in ("columns", "effort_columns", "rasters"):
         if given.get(name):
             grouped: dict[str, list[str]] = {}
             for key, value in given[name]:

@@ -54,8 +54,8 @@ def hint(message: str, flags: dict[str, str]) -> str:
     hints = []
     for name in dict.fromkeys(re.findall(r"\b(\w+)=", message)):
         if name in flags:
-            role = re.search(r"""columns=\{['"](\w+)""", message)
-            value = f" {role[1] if role else 'ROLE'}=COLUMN" * (name == "columns")
+            role = re.search(rf"""\b{name}=\{{['"](\w+)""", message)
+            value = f" {role[1] if role else 'ROLE'}=COLUMN" * name.endswith("columns")
             value += ", with no COLUMN for None" * (name == "columns" and ": None}" in message)
             value += " NAME=VALUE" * (name == "priors")
             hints.append(f"{name}= is {flags[name]}{value}")

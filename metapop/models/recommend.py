@@ -11,6 +11,7 @@ from metapop.models.catalog.ensemble import Ensemble
 from metapop.models.protocol import BoundModel, Model
 from metapop.models.ready_made import Network
 from metapop.survey import check_survey
+from metapop.watched import effort_days
 
 WARMUP, DRAWS, EVERY = 400, 200, 10
 # Below each number of standard errors of extra variation, the plain IFM gets this weight.
@@ -51,13 +52,17 @@ def recommend(survey: xr.DataArray) -> Model:
     uses = [f"It uses the survey's {_and(has)}."] * bool(has)
     uses += [f"The survey has {_and(lacks)}."] * bool(lacks)
     uses += ["So a site without a detection counts as empty."] * (not network.repeated)
+    uneven = network.repeated and _has_uneven_effort(survey)
+    uses += ["Detection grows with a visit's active days."] * uneven
     if survey.notnull().any(["site", "visit"]).sum() < 2:
         reason = "The survey has one season, so this model maps occupancy and cannot forecast."
-        return _one_season(network, survey.sizes["site"]).explained([" ".join([reason, *uses])])
+        return _one_season(network, survey.sizes["site"], uneven).explained(
+            [" ".join([reason, *uses])]
+        )
     what = "Metapopulation lets sites differ in quality, and years in fortune."
     plain = IFM("robust" if network.repeated else "missing")
-    weight, verdict = _judge(plain, survey) if network.located else (0, "")
-    model: Model = Metapopulation()
+    weight, verdict = _judge(plain, survey) if network.located and not uneven else (0, "")
+    model: Model = Metapopulation(p="~ . + log(effort)") if uneven else Metapopulation()
     if weight:
         members = {"ifm": plain, "metapopulation": model}
         model = Ensemble(members, {"ifm": weight, "metapopulation": round(1 - weight, 2)})
@@ -68,11 +73,20 @@ def _and(words: list[str]) -> str:
     return " and ".join(words).replace(" and ", ", ", max(len(words) - 2, 0))
 
 
-def _one_season(network: Network, sites: int) -> Occupancy:
+def _has_uneven_effort(survey: xr.DataArray) -> bool:
+    if (effort := effort_days(survey)) is None:
+        return False
+    days = effort.variable.set_dims(survey.sizes).values[survey.notnull().values]
+    return bool((days > 0).all() and np.ptp(days) > 0)
+
+
+def _one_season(network: Network, sites: int, uneven: bool) -> Occupancy:
     terms = ["log(area_ha)"] * network.sized
     terms += ["spatial(site)"] * (network.located and sites >= FEWEST_SITES_FOR_A_FIELD)
     sure = None if network.repeated else {"p": 1}
-    return Occupancy(psi=f"~ {' + '.join(terms) or 1}", priors=sure)
+    return Occupancy(
+        psi=f"~ {' + '.join(terms) or 1}", p="~ log(effort)" if uneven else "~ 1", priors=sure
+    )
 
 
 def _judge(plain: IFM, survey: xr.DataArray) -> tuple[float, str]:

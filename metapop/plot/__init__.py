@@ -5,12 +5,13 @@ from metapop.plot.checks import check
 from metapop.plot.effects import effect
 from metapop.plot.futures import extinction, forecast, hindcast
 from metapop.plot.maps import network
-from metapop.plot.surveys import detections, occupancy
+from metapop.plot.surveys import detections, effort, occupancy
 
 __all__ = [
     "check",
     "detections",
     "effect",
+    "effort",
     "extinction",
     "forecast",
     "hindcast",

@@ -1,17 +1,23 @@
 """What was seen, and what the model makes of it."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView, tallies
 from metapop.models.fitted import Fit
 from metapop.plot import style
 from metapop.survey import check_survey
+from metapop.watched import timeline
 
 MOST_NAMED_SITES = 40
+_MOST_STEPS = 400  # so that a lone day stays a pixel wide
 
 
 def detections(
@@ -49,7 +55,7 @@ def detections(
         grid = (seen["visits"] > 0).values.astype(int) + (seen["detections"] > 0).values
     else:
         grid = np.nan_to_num(survey.values[:, 0] + 1).astype(int)
-    sites, named = survey["site"].values.tolist(), len(grid) <= MOST_NAMED_SITES
+    named = len(grid) <= MOST_NAMED_SITES
     if not named:
         found, visited = grid == 2, (grid > 0).sum(axis=1)
         when = (found * np.arange(grid.shape[1])).sum(axis=1)
@@ -70,12 +76,78 @@ def detections(
     )
     style.whole_ticks(ax.xaxis)
     if named:
-        names = [name if len(name) <= 30 else f"{name[:29]}…" for name in sites]
-        ax.set_yticks(np.arange(len(grid)) + 1, names, fontsize="x-small", parse_math=False)
+        _name_sites(ax, survey)
     keys = {name: Patch(fc=color, ec=style.GRAY, lw=0.5) for name, color in style.STATES.items()}
     style.legend(ax, dict(reversed(keys.items())), above=True)
     rows = "Site" if named else "Sites, by how often detected"
     return style.label(ax, across.title(), style.of_species(rows, species))
+
+
+def effort(
+    source: xr.DataArray | Fit, *, species: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A timeline of when each site was watched, with a mark on each visit that had a detection.
+
+    A visit of several days is drawn from its first active day, for as many days as were active.
+
+    Parameters
+    ----------
+    source
+        A survey with dates, or its fit.
+    species
+        Which one, where there are several.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> mp.plot.effort(mp.example("cameras")).get_xlabel()
+    'Date'
+    """
+    survey = check_survey(source) if isinstance(source, xr.DataArray) else FitView.of(source).survey
+    grid, first, step = timeline(style.one_species(survey, species), _MOST_STEPS)
+    named, start = len(grid) <= MOST_NAMED_SITES, float(dates.date2num(first))
+    ax = style.axes(ax, (style.SIZE[0], max(4.2, 1 + 0.14 * len(grid) * named)))
+    pale, dark = style.STATES["Not detected"], style.STATES["Detected"]
+    ax.imshow(
+        grid > 0,
+        cmap=ListedColormap(["#ffffff", pale]),
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(start, start + step * grid.shape[1], len(grid) + 0.5, 0.5),
+    )
+    rows, steps = np.nonzero(grid == 2)
+    look: dict[str, Any] = {
+        "color": dark,
+        "linestyle": "",
+        "marker": "|",
+        "rasterized": len(rows) > 2000,
+    }
+    size = np.clip(150 / len(grid), 1, 7)
+    ax.plot(start + step * (steps + 0.5), rows + 1, markersize=size, markeredgewidth=1.5, **look)
+    ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=2, maxticks=7))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+    if named:
+        _name_sites(ax, survey)
+    keys: style.Keys = {
+        "Watched": Patch(fc=pale),
+        "Detected": Line2D([], [], markeredgewidth=1.5, **look),
+    }
+    style.legend(ax, keys, above=True)
+    return style.label(ax, "Date", style.of_species("Site" if named else "Sites", species))
+
+
+def _name_sites(ax: Axes, survey: xr.DataArray) -> None:
+    names = [name if len(name) <= 30 else f"{name[:29]}…" for name in survey["site"].values]
+    ax.set_yticks(np.arange(len(names)) + 1, names, fontsize="x-small", parse_math=False)
 
 
 def occupancy(fit: Fit, *, species: str | None = None, ax: Axes | None = None) -> Axes:

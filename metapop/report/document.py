@@ -28,6 +28,7 @@ from metapop.narrative.findings import findings, fit_sentences
 from metapop.plot.style import COLUMNS
 from metapop.report import figures, site_map, tables
 from metapop.space.positions import sites_of
+from metapop.survey import ACCOUNT, counted
 
 _RANKINGS = {name: COLUMNS[name] for name in ("capacity_loss", "occupancy_loss")}
 
@@ -194,6 +195,8 @@ def _render(
         warnings=cautions.warnings(view, check) + limits,
         has_map=data["map"] is not None,
         survey_figures=list(figures.of_survey(view)),
+        effort_figures=list(figures.of_effort(view)),
+        account=counted(view.survey, ACCOUNT),
         record_figures=[] if past is None else list(figures.of_track_record(view, past)),
         forecast_figures=list(figures.of_forecasts(view, forecasts)),
         effect_figures=effects,

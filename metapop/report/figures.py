@@ -21,6 +21,7 @@ from metapop.narrative.findings import plainly
 from metapop.narrative.wording import series, titled
 from metapop.plot.effects import draw_effect
 from metapop.plot.style import COLUMNS, SIZE, sentence_case
+from metapop.survey import ACCOUNT
 
 MOST_CURVES = 12
 MOST_TRACES = 5
@@ -90,6 +91,19 @@ def of_survey(view: FitView) -> Iterator[Picture]:
             view,
             species=species,
         )
+
+
+def of_effort(view: FitView) -> Iterator[Picture]:
+    dates = view.survey.coords.get("date")
+    if ACCOUNT in view.survey.attrs and dates is not None and dates.notnull().any():
+        for species in view.species:
+            yield _single(
+                titled("When each site was watched", species),
+                "Each row is a site. A watched day without a record counts as a non-detection.",
+                plot.effort,
+                view.survey,
+                species=species,
+            )
 
 
 def of_track_record(view: FitView, scores: xr.Dataset) -> Iterator[Picture]:

@@ -8,7 +8,9 @@ import pytest
 import metapop as mp
 
 EXPECTED = Path(__file__).parents[3] / "shared/data/records/expected.json"
-CASES = {case["name"]: case for case in json.loads(EXPECTED.read_text())} if EXPECTED.exists() else {}
+CASES = (
+    {case["name"]: case for case in json.loads(EXPECTED.read_text())} if EXPECTED.exists() else {}
+)
 
 
 @pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")

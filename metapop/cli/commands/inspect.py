@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUMMARY = "show what the files hold and how they were read"
+_STEPS, _MOST_SITES = 70, 60  # of the timeline
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +28,22 @@ def run(args: argparse.Namespace) -> None:
 
 
 def describe(survey: "xr.DataArray") -> Iterator[str]:
+    from metapop.survey import ACCOUNT, SPECIES_COUNTS, counted
+
     for label, text in _overview(survey):
         yield f"{label:<12}{text}"
     yield ""
-    yield _by_year(survey)
+    species = counted(survey, SPECIES_COUNTS)
+    yield _by_year(
+        survey.max("species") if len(species) > 1 and "species" in survey.dims else survey
+    )
+    lists = {"Records of each species; choose with --species": species}
+    for title, lines in (lists | {"Records and effort": counted(survey, ACCOUNT)}).items():
+        if lines:
+            yield f"\n{title}"
+            yield from (f"{count:>11,}  {what}" for count, what in lines)
+    if ACCOUNT in survey.attrs and "date" in survey.coords and survey["date"].dtype.kind == "M":
+        yield from _timeline(survey)
     if covariates := list(_covariates(survey)):
         yield "\nCovariates"
         yield from covariates
@@ -40,6 +53,19 @@ def describe(survey: "xr.DataArray") -> Iterator[str]:
             textwrap.fill(note, 100, initial_indent="  ", subsequent_indent="    ")
             for note in notes
         )
+
+
+def _timeline(survey: "xr.DataArray") -> Iterator[str]:
+    from metapop.watched import timeline
+
+    grid, first, step = timeline(survey, _STEPS)
+    names = [name[:24] for name in survey["site"].values[:_MOST_SITES]]
+    width, last = max(map(len, names)), first + step * grid.shape[1] - 1
+    yield f"\nTimeline, {first} to {last}, {step} day(s) a mark: - watched, # detected"
+    for name, row in zip(names, grid, strict=False):
+        yield f"  {name:<{width}} |{''.join(' -#'[state] for state in row)}|"
+    if len(grid) > len(names):
+        yield f"  and {len(grid) - len(names):,} more sites, which the report shows"
 
 
 def _overview(survey: "xr.DataArray") -> Iterator[tuple[str, str]]:

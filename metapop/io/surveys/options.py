@@ -79,7 +79,9 @@ def check_occasion(given: object) -> int | None:
         days = given / datetime.timedelta(days=1)
     else:
         found = re.fullmatch(r"(?i)(\d{0,9}) ?(d|days?|w|weeks?)?", str(given).strip())
-        days = int(found[1] or 1) * (7 if "w" in found[0].lower() else 1) if found and found[0] else 0
+        days = (
+            int(found[1] or 1) * (7 if "w" in found[0].lower() else 1) if found and found[0] else 0
+        )
     if days != int(days) or not 1 <= days <= 366:
         raise InputError(f"occasion={given!r} is not 1 to 366 whole days. Write a week as '7D'.")
     return int(days)

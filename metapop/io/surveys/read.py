@@ -151,7 +151,11 @@ def read_survey(
     contents = format_of(opened, options).read(opened, options)
     if isinstance(contents, xr.DataArray):
         return contents
-    survey = survey_of(contents, options) if isinstance(contents, Observed) else assemble(contents, options)
+    survey = (
+        survey_of(contents, options)
+        if isinstance(contents, Observed)
+        else assemble(contents, options)
+    )
     earlier = [] if options.sites is None else options.sites.attrs["notes"].splitlines()
     return survey.assign_attrs(notes="\n".join(earlier + notes.lines))
 

@@ -146,7 +146,7 @@ class SurveySource:
     ) -> streaming.Stream:
         """The same for a table that may be large. Shapes become columns of coordinates."""
         found = None
-        if self.is_text and self.layer is None:
+        if (self.is_text and self.layer is None) or isinstance(self.given, zipfile.Path):
             found = streaming.of_text(
                 self.given, self.name, self.notes, self.encoding, expected, dialect
             )

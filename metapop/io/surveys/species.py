@@ -55,7 +55,9 @@ def _renamed(layout: Layout, names: list[str]) -> Layout:
     for name in names:
         rows = np.isin(taxa.codes, taxa.find(name, table))
         if (earlier := np.isin(column.strings, names)[column.codes] & rows).any():
-            raise InputError(f"{name!r} is {column.text(earlier.argmax())!r}. Give species= it once.")
+            raise InputError(
+                f"{name!r} is {column.text(earlier.argmax())!r}. Give species= it once."
+            )
         column = column.rewritten(np.flatnonzero(rows), name)
     return replace(layout, roles=layout.roles | {"species": column})
 

@@ -67,7 +67,9 @@ class Taxa:
             if authored := _AUTHORED.fullmatch(own[0]):
                 own.insert(0, authored[1])
             known = set() if forms[at][0] else self._by_name.get(plain(own[0]), set())
-            taxon = min(known) if len(known) == 1 else firsts.setdefault(own[0].casefold(), len(firsts))
+            taxon = (
+                min(known) if len(known) == 1 else firsts.setdefault(own[0].casefold(), len(firsts))
+            )
             if taxon == len(self.names):
                 is_latin = "scientific" in columns and bool(forms[at][0])
                 self.names.append([])
@@ -124,4 +126,6 @@ class Taxa:
         best = sorted(range(len(self.names)), key=likeness, reverse=True)[:5]
         if not best:
             return "It names none at all."
-        return f"The nearest names are {listing(map(self.title, best))}; `metapop inspect` lists all."
+        return (
+            f"The nearest names are {listing(map(self.title, best))}; `metapop inspect` lists all."
+        )

@@ -1,4 +1,4 @@
-"""Open whatever holds a table: a text file, a workbook, Parquet, R data, a GIS layer or a DataFrame."""
+"""Open whatever holds a table: text, a workbook, Parquet, R data, a GIS layer or a DataFrame."""
 
 import os
 from collections.abc import Collection

@@ -55,11 +55,34 @@ class Moments:
 
 def cut(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Each text up to and with its first colon, and the rest."""
+    if halves := _cut_evenly(texts):
+        return halves
     if pc.any(pc.equal(pc.find_substring(texts, ":"), 4)).as_py():  # as cameras write dates
         texts = pc.replace_substring_regex(texts, r"^(\d{4}):(\d\d):(\d\d)", r"\1-\2-\3")
     marked = pc.replace_substring(texts, ":", ":\x01", max_replacements=1)
     parts = pc.split_pattern(pc.binary_join_element_wise(marked, "", "\x01"), "\x01")
     return pc.list_element(parts, 0), pc.list_element(parts, 1)
+
+
+def _cut_evenly(texts: pa.Array) -> tuple[pa.Array, pa.Array] | None:
+    """The quick way, for texts of one length and shape, as programs write them."""
+    ends = np.frombuffer(texts.buffers()[1], np.int32)[texts.offset :][: len(texts) + 1]
+    if not len(texts) or texts.type != pa.string() or np.ptp(np.diff(ends)) or ends[0] == ends[1]:
+        return None
+    rows = np.frombuffer(texts.buffers()[2], np.uint8)[ends[0] : ends[-1]].reshape(len(texts), -1)
+    at = rows[0].tobytes().find(b":") + 1
+    if at == 5 or np.count_nonzero(rows[:, : at or None] == ord(":")) != len(rows) * bool(at):
+        return None
+    if at and (rows[:, at - 1] != ord(":")).any():
+        return None
+
+    def strings(part: np.ndarray) -> pa.Array:
+        starts = np.arange(len(part) + 1, dtype=np.int32) * part.shape[1]
+        return pa.StringArray.from_buffers(
+            len(part), pa.py_buffer(starts), pa.py_buffer(part.tobytes())
+        )
+
+    return strings(rows[:, : at or None]), strings(rows[:, at or rows.shape[1] :])
 
 
 def read_moments(
@@ -73,7 +96,9 @@ def read_moments(
     head, tail = _halves(table, column)
     texts, hours = _days_and_times(head)
     days = _recoded(head, texts)
-    if days.matches(rf"{GAP}|\d{{4}}-\d\d-\d\d").all() and not (date_format or "").startswith("%Y-"):
+    if days.matches(rf"{GAP}|\d{{4}}-\d\d-\d\d").all() and not (date_format or "").startswith(
+        "%Y-"
+    ):
         date_format = None  # it is meant for the other table
     if date_format and not np.isnan(hours).all():
         date_format = re.split(r"[ T,_]*%[HIXT]", date_format)[0]
@@ -127,7 +152,9 @@ def _days_and_times(head: Column) -> tuple[list[str], np.ndarray]:
     for at, text in enumerate(days):
         if (found := _HEAD.fullmatch(text)) and int(found[2] or found[4]) <= 24:
             days[at] = found[1] or found[3] or text
-            hour, minute, second = (int(part or 0) for part in (found[2] or found[4], *found.groups()[4:]))
+            hour, minute, second = (
+                int(part or 0) for part in (found[2] or found[4], *found.groups()[4:])
+            )
             seconds[at] = 3600 * hour + 60 * minute + second
     return days, seconds
 

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -28,7 +28,7 @@ _BLOCK = 2**24
 
 
 class _Counted(io.BufferedIOBase):
-    def __init__(self, file: BinaryIO, name: str, most: int) -> None:
+    def __init__(self, file: IO[bytes], name: str, most: int) -> None:
         self.file, self.name, self.most, self.count = file, name, most, 0
 
     def readable(self) -> bool:

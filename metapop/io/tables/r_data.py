@@ -154,7 +154,9 @@ def _from_fields(value: RValue) -> pd.Series:
 
 def _points(value: RValue) -> pd.DataFrame:
     """The points of sf, as columns."""
-    points = pd.DataFrame([np.asarray(part.values)[:2] for _, part in value.items], None, ["x", "y"])
+    points = pd.DataFrame(
+        [np.asarray(part.values)[:2] for _, part in value.items], None, ["x", "y"]
+    )
     crs = dict(value.attrs.get("crs", RValue()).items)
     texts = [np.asarray(crs[key].values)[0] for key in ("wkt", "proj4string") if key in crs]
     return points.assign(crs=texts[0]) if texts and texts[0] else points
@@ -172,7 +174,7 @@ def _with_data(objects: list[tuple[str, RValue]]) -> list[tuple[str, RValue]]:
 
 
 def _objects(path: Path) -> list[tuple[str, RValue]]:
-    from rdata.parser import parse_data
+    from metapop.io.tables.r_parser import parse
 
     with unpacked(path) as file:
         data = file.read()
@@ -180,7 +182,7 @@ def _objects(path: Path) -> list[tuple[str, RValue]]:
         if not re.match(rb"(RD[XAB][23]\r?\n)?[XAB]\r?\n", data):
             raise ValueError("it does not begin as they do")
         with warnings.catch_warnings(action="ignore"):
-            parsed = parse_data(data)
+            parsed = parse(data)
         converter = _Converter(parsed.extra.encoding)
         if data.startswith(b"RD"):
             return list(converter.pairs(parsed.object).items())
@@ -213,7 +215,8 @@ class _Converter:
             return RValue([self.value(part) for part in node.value], self.pairs(node.attributes))
         values = None
         if kind == "STR":
-            values = np.array([self.text(part) for part in node.value], dtype=object)
+            texts = {key: self.text(part) for key, part in {id(p): p for p in node.value}.items()}
+            values = np.array([texts[id(part)] for part in node.value], dtype=object)
         elif kind in ("LGL", "INT", "REAL"):
             values = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan)
         elif kind != "S4":

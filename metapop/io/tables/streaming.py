@@ -65,7 +65,11 @@ class Stream:
             columns = [replace(column, kind=kinds.get(column.name, "cells")) for column in columns]
             rows = np.arange(table.rows[0], table.rows[0] + len(columns[0].codes), dtype=np.int32)
             table = self._completed(replace(table, columns=columns, rows=rows))
-        kept = [c for c in table.columns if c.name in names or c.name.removesuffix(moments.TAIL) in dated]
+        kept = [
+            c
+            for c in table.columns
+            if c.name in names or c.name.removesuffix(moments.TAIL) in dated
+        ]
         return replace(table, columns=kept)
 
     def _completed(self, table: Table) -> Table:
@@ -73,7 +77,9 @@ class Stream:
         for name, text in self.defaults.items():
             own = columns.get(name) or constant(name, "", len(table))
             columns[name] = replace(own, texts=pc.if_else(own.blank, text, own.texts))
-        columns |= {n: replace(columns[of], name=n) for n, of in self.twins.items() if of in columns}
+        columns |= {
+            n: replace(columns[of], name=n) for n, of in self.twins.items() if of in columns
+        }
         return replace(table, columns=list(columns.values()))
 
 
@@ -87,12 +93,17 @@ def stacked(streams: Sequence[Stream]) -> Stream:
         columns = [
             Column.stack(
                 name,
-                [own.get(name) or constant(name, "", len(p)) for own, p in zip(named, parts, strict=True)],
+                [
+                    own.get(name) or constant(name, "", len(p))
+                    for own, p in zip(named, parts, strict=True)
+                ],
             )
             for name in dict.fromkeys(name for own in named for name in own)
         ]
         source = f"{parts[0].source} or a file after it"
-        return replace(parts[0], source=source, columns=columns, rows=np.concatenate([p.rows for p in parts]))
+        return replace(
+            parts[0], source=source, columns=columns, rows=np.concatenate([p.rows for p in parts])
+        )
 
     def blocks(wanted: list[str]) -> Iterator[Block]:
         for stream in streams:
@@ -137,7 +148,7 @@ def of_text(
     dialect: Dialect | None = None,
 ) -> Stream:
     with unpacked(path) as file:
-        data = file.read(SMALL_BYTES + 1)
+        data = file.read(max(SMALL_BYTES + 1, _SAMPLE_BYTES))
     encoding = encoding or (dialect.encoding if dialect else None)
     if len(data) <= SMALL_BYTES:
         text = as_utf8(data, encoding, source, notes)
@@ -202,7 +213,9 @@ def _text_blocks(path: File, source: str, dialect: Dialect, wanted: list[str]) -
         encoding=encoding,
     )
     parsing = pyarrow.csv.ParseOptions(
-        dialect.delimiter, dialect.quote or False, newlines_in_values=bool(dialect.quote)
+        delimiter=dialect.delimiter,
+        quote_char=dialect.quote or False,
+        newlines_in_values=bool(dialect.quote),
     )
     converting = pyarrow.csv.ConvertOptions(
         include_columns=list(places.values()),
@@ -241,10 +254,10 @@ def of_frame(frame: pd.DataFrame, source: str, notes: Notes) -> Stream:
 
 def of_parquet(path: Path, notes: Notes) -> Stream | None:
     """None for a file that is better read whole."""
-    import pyarrow.parquet
+    from pyarrow.parquet import ParquetFile
 
     try:
-        file = pyarrow.parquet.ParquetFile(path)
+        file = ParquetFile(path)
     except (pa.ArrowException, OSError):
         return None
     if file.metadata.num_rows <= SMALL_ROWS or b"geo" in (file.schema_arrow.metadata or {}):

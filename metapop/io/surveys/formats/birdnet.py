@@ -61,7 +61,13 @@ def read(source: SurveySource, options: Options) -> Observed:
     table, lists_silence = _results(source, options)
     path = table_roles.require(table, "path", "BirdNET")
     effort = None if watched is None else _own_effort(watched, options)
-    known = effort.links["site"].strings if effort else [] if options.sites is None else options.sites.index
+    known = (
+        effort.links["site"].strings
+        if effort
+        else []
+        if options.sites is None
+        else options.sites.index
+    )
     found = paths.read_paths(table, path, options.path_pattern, set(known))
     site = table_roles.find(table, "site", {"site": None, **options.columns})
     site = site or _by_path(path, "the site in the path", found.sites)
@@ -70,13 +76,17 @@ def read(source: SurveySource, options: Options) -> Observed:
     if effort and "event" in effort.links and _has_own_names(effort):
         del links["site"]
     else:
-        paths.require_parts(table, path, np.bincount(path.codes, site.blank[site.codes]) > 0, "site")
+        paths.require_parts(
+            table, path, np.bincount(path.codes, site.blank[site.codes]) > 0, "site"
+        )
         paths.require_parts(table, path, np.isnat(found.starts), "date")
         links["event"] = roles.joined([site, links["event"]], "the recording", "/")
     if effort is None:
         effort = _recordings(table, links, starts, lists_silence)
     elif "site" in links and "event" in effort.links:
-        effort.links["event"] = roles.joined([effort.links[r] for r in ("site", "event")], "the recording", "/")
+        effort.links["event"] = roles.joined(
+            [effort.links[r] for r in ("site", "event")], "the recording", "/"
+        )
     if effort.end is not None and (offset := roles.first(table, "offset")):
         seconds = np.nan_to_num(numbers(table, offset)).clip(0, 1e9).astype("timedelta64[s]")
         starts = replace(starts, local=starts.local + seconds[offset.codes])
@@ -97,21 +107,32 @@ def _results(source: SurveySource, options: Options) -> tuple[Table, bool]:
         files = {name: file for name, file in files.items() if _is_results(source.part(file))}
         each = {name: file for name, file in files.items() if ".birdnet." in name.lower()}
         # One recording's results may come in several forms, and again in a combined table.
-        files = {"/".join(paths.steps(name)): file for name, file in reversed(each.items())} or files
+        files = {
+            "/".join(paths.steps(name)): file for name, file in reversed(each.items())
+        } or files
         if len(files) > 1 or each:
             columns = gathered(_blocks(files, source), (), source.name)
             rows = columns.pop()
             lines = np.array(rows.strings, int)[rows.codes]
-            return Table(f"A file of {source.name}", columns, lines, source.notes, delimiter=","), True
+            return Table(
+                f"A file of {source.name}", columns, lines, source.notes, delimiter=","
+            ), True
         source = source.part(*files.values())
     stream = source.stream(roles.expected(options))
     found = {name: roles.first(stream.sample, *own) for name, own in _HEADINGS.items()}
     names = {column.name: name for name, column in found.items() if column}
-    sites = [table_roles.require(stream.sample, n, "columns=").name for n in table_roles.as_list(options.columns.get("site"))]
+    sites = [
+        table_roles.require(stream.sample, n, "columns=").name
+        for n in table_roles.as_list(options.columns.get("site"))
+    ]
     table = stream.read([*names, *sites])
-    table.columns = [replace(column, name=names.get(column.name, column.name)) for column in table.columns]
+    table.columns = [
+        replace(column, name=names.get(column.name, column.name)) for column in table.columns
+    ]
     if not found["path"]:
-        table.columns.append(constant("path", str(source.given) if source.start else "", len(table)))
+        table.columns.append(
+            constant("path", str(source.given) if source.start else "", len(table))
+        )
     is_one = len(table_roles.require(table, "path", "BirdNET").texts.unique()) == 1
     return table, is_one or any(c.matches(_SILENT).any() for c in taxa.name_columns(table).values())
 
@@ -122,15 +143,23 @@ def _blocks(files: dict[str, File], source: SurveySource) -> Iterator[Block]:
     folders: dict[str, str] = {}
     empty = []
     for name, file in files.items():
-        header, *lines = read_text(file, source.encoding, source.notes).decode().strip("\n").split("\n")
+        header, *lines = (
+            read_text(file, source.encoding, source.notes).decode().strip("\n").split("\n")
+        )
         delimiter = max("\t;,", key=header.count)
         places = {plain(text): at for at, text in enumerate(header.split(delimiter))}
         rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
-        if wrong := [at for at, row in enumerate(rows, 2) if len(row) != header.count(delimiter) + 1]:
-            raise InputError(f"{file.name}, row {wrong[0]}: the cells do not fit the header. Correct it.")
+        if wrong := [
+            at for at, row in enumerate(rows, 2) if len(row) != header.count(delimiter) + 1
+        ]:
+            raise InputError(
+                f"{file.name}, row {wrong[0]}: the cells do not fit the header. Correct it."
+            )
         for own, headings in _HEADINGS.items():
             at = next((places[heading] for heading in headings if heading in places), None)
-            cells[own] += [name * (own == "path")] * len(rows) if at is None else [row[at] for row in rows]
+            cells[own] += (
+                [name * (own == "path")] * len(rows) if at is None else [row[at] for row in rows]
+            )
         cells["line"] += map(str, range(2, len(rows) + 2))
         if rows:
             folders[name.rpartition("/")[0]] = "/".join(paths.steps(cells["path"][-1])[:-1])
@@ -142,7 +171,11 @@ def _blocks(files: dict[str, File], source: SurveySource) -> Iterator[Block]:
     # An empty file does not give its recording's path, which lay beside those of its neighbors.
     for name in empty:
         folder, _, last = name.rpartition("/")
-        filled = {"path": f"{folders.get(folder, folder)}/{last}", "common name": _SILENT, "line": "1"}
+        filled = {
+            "path": f"{folders.get(folder, folder)}/{last}",
+            "common name": _SILENT,
+            "line": "1",
+        }
         for own, texts in cells.items():
             texts.append(filled.get(own, ""))
     yield {own: pa.array(texts, pa.string()) for own, texts in cells.items()}
@@ -153,7 +186,9 @@ def _own_effort(table: Table, options: Options) -> Effort:
     names = ("file", "filename", "filepath", "path", "recording", "beginpath", "audiofile")
     given = roles.preset(table, effort_columns(table, options), event=names)
     if path := "event" in given and roles.find(table, "event", given):
-        found = paths.read_paths(table, path, None if roles.find(table, "site", given) else options.path_pattern, ())
+        found = paths.read_paths(
+            table, path, None if roles.find(table, "site", given) else options.path_pattern, ()
+        )
         table.remove(path)
         table.columns.append(_by_path(path, path.name, found.names))
         if not roles.find(table, "site", given):
@@ -170,7 +205,9 @@ def _has_own_names(effort: Effort) -> bool:
     return effort.end is None and len(effort.links["event"].texts.unique()) == len(effort.table)
 
 
-def _recordings(table: Table, links: dict[str, Column], starts: Moments, lists_silence: bool) -> Effort:
+def _recordings(
+    table: Table, links: dict[str, Column], starts: Moments, lists_silence: bool
+) -> Effort:
     if not lists_silence:
         raise InputError(
             f"{table.source} has no row for a recording in which nothing was heard, so its zeros "
@@ -181,4 +218,6 @@ def _recordings(table: Table, links: dict[str, Column], starts: Moments, lists_s
     rows = np.zeros(len(links["event"].texts), np.int64)
     rows[links["event"].codes] = np.arange(len(table))
     own = replace(table, columns=[], rows=table.rows[rows])
-    return Effort(own, {role: column.take(rows) for role, column in links.items()}, starts.take(rows))
+    return Effort(
+        own, {role: column.take(rows) for role, column in links.items()}, starts.take(rows)
+    )

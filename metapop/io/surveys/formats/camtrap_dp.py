@@ -16,6 +16,8 @@ from metapop.io.surveys.records.model import Effort, Observed, Records
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.streaming import Stream, stacked
+from metapop.io.tables.table import Column
+from metapop.io.tables.words import GAP
 
 _DESCRIPTION = "datapackage.json"
 _COVARIATES = (
@@ -36,7 +38,11 @@ def _description(source: SurveySource) -> SurveySource | None:
     if _DESCRIPTION in source.members:
         return source.part(source.members[_DESCRIPTION])
     is_json = source.suffix == ".json" and source.start.lstrip(b"\xef\xbb\xbf \r\n\t")[:1] == b"{"
-    return source if is_json and (source.name == _DESCRIPTION or b'"resources"' in source.start) else None
+    return (
+        source
+        if is_json and (source.name == _DESCRIPTION or b'"resources"' in source.start)
+        else None
+    )
 
 
 def claims(source: SurveySource) -> bool:
@@ -51,7 +57,9 @@ def read(source: SurveySource, options: Options) -> Observed:
             package = json.loads(described.text())
             parts = {n: _resource(source, package, n) for n in ("observations", "deployments")}
             aliases = {
-                taxon["scientificName"]: list(map(str, (taxon.get("vernacularNames") or {}).values()))
+                taxon["scientificName"]: list(
+                    map(str, (taxon.get("vernacularNames") or {}).values())
+                )
                 for taxon in package.get("taxonomic") or ()
             }
         except InputError:
@@ -65,7 +73,10 @@ def read(source: SurveySource, options: Options) -> Observed:
         deployments = parts["deployments"] if source.effort is None else [source.effort]
     else:
         own = bundle.only(source, bundle.tables(source, _is_observations), "observations")
-        stream, deployments = own.stream(expected), [bundle.effort_of(source, _is_deployments, "deployments")]
+        stream, deployments = (
+            own.stream(expected),
+            [bundle.effort_of(source, _is_deployments, "deployments")],
+        )
     table = stacked([part.stream(expected) for part in deployments]).read()
     given = roles.preset(table, effort_columns(table, options), event="deploymentID")
     is_own = roles.first(table, "deploymentID") is not None
@@ -98,14 +109,31 @@ def _observations(stream: Stream, options: Options, effort: Effort) -> Records:
         date=["eventStart", "timestamp"],
         confidence=["classificationProbability", "classificationConfidence"],
     )
-    records = read_records(stream, given, options, effort, further=["observationLevel", "observationType"])
-    level, event = roles.first(records.table, "observationLevel"), records.links.get("event")
-    if level and event:
+    records = read_records(
+        stream, given, options, effort, further=["observationLevel", "observationType"]
+    )
+    level = roles.first(records.table, "observationLevel")
+    if level and "event" in records.links and level.matches("media").any():
         # The standard lets a picture's rows conflict, and makes an event's the ones to analyze.
-        events, codes = level.matches("event")[level.codes], event.labels()[1]
-        has_events = np.bincount(codes, events & _is_classified(records)) > 0
-        records.void["of single pictures, beside their events"] = has_events[codes] & ~events
+        is_event = level.matches("event")[level.codes]
+        if is_event.any():
+            is_covered = _in_events(stream, records, is_event & _is_classified(records))
+            records.void["of single pictures, beside their events"] = is_covered & ~is_event
     return records
+
+
+def _in_events(stream: Stream, records: Records, is_event: np.ndarray) -> np.ndarray:
+    """The rows whose event has a row of its own; without an eventID, those whose deployment has."""
+
+    def covered(column: Column) -> np.ndarray:
+        codes = column.texts.dictionary_encode().indices.to_numpy()[column.codes]
+        return (np.bincount(codes[is_event], minlength=len(column.texts)) > 0)[codes]
+
+    found = covered(records.links["event"])
+    if own := roles.first(stream.sample, "eventID"):
+        ids = stream.read([own.name]).columns[0]
+        found &= covered(ids) | ids.matches(GAP)[ids.codes]
+    return found
 
 
 def _is_classified(records: Records) -> np.ndarray:

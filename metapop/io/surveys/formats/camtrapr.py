@@ -24,7 +24,9 @@ def read(source: SurveySource, options: Options) -> Observed:
     source.notes.add("the records are camtrapR's.")
     own = bundle.only(source, bundle.tables(source, _is_records), "records")
     stream = own.stream(roles.expected(options))
-    table = bundle.effort_of(source, _is_stations, "stations").stream(roles.expected(options)).read()
+    table = (
+        bundle.effort_of(source, _is_stations, "stations").stream(roles.expected(options)).read()
+    )
     effort = read_effort(table, effort_columns(table, options), options, stream.sample)
     # Date and Time are derived from this column, and are not always corrected with it.
     given = roles.preset(stream.sample, {"time": None, **options.columns}, date="DateTimeOriginal")

@@ -10,7 +10,7 @@ from metapop.io.surveys.records.events import read_events
 from metapop.io.surveys.records.model import Observed
 from metapop.io.surveys.records.records import ABSENT, is_zero, read_records
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables.packed import first_bytes
+from metapop.io.tables.packed import File, first_bytes
 from metapop.io.tables.streaming import Dialect, Stream, stacked
 
 _DESCRIPTION, _ID, _MOST_BYTES = "meta.xml", "(core id)", 2**22
@@ -28,9 +28,11 @@ def _is_events(source: SurveySource) -> bool:
 
 
 def _description(source: SurveySource) -> bytes:
-    file = source.members.get(_DESCRIPTION) if source.is_bundle else source.given
-    is_named = getattr(file, "name", None) == _DESCRIPTION and source.frame is None
-    return first_bytes(file, _MOST_BYTES) if is_named else b""
+    file = source.members.get(_DESCRIPTION, source.given)
+    if not isinstance(file, File) or file.name != _DESCRIPTION:
+        return b""
+    is_workbook = source.members and not source.is_bundle  # OpenDocument has a meta.xml too
+    return b"" if is_workbook else first_bytes(file, _MOST_BYTES)
 
 
 def claims(source: SurveySource) -> bool:
@@ -53,7 +55,9 @@ def read(source: SurveySource, options: Options) -> Observed:
         stream = found["Occurrence"]
         events = _alone(source.effort, options) if source.effort else found["Event"]
     else:
-        stream = _alone(bundle.only(source, bundle.tables(source, _is_occurrences), "occurrences"), options)
+        stream = _alone(
+            bundle.only(source, bundle.tables(source, _is_occurrences), "occurrences"), options
+        )
         events = _alone(bundle.effort_of(source, _is_events, "events"), options)
     table = events.read()
     # An archive ties an extension's row to the core's id, which need not be the eventID.
@@ -62,7 +66,9 @@ def read(source: SurveySource, options: Options) -> Observed:
     if not is_tied and not roles.first(stream.sample, "eventID") and roles.first(table, "id"):
         theirs = "id"
     effort = read_events(table, theirs, options)
-    given = roles.preset(stream.sample, {"site": None, "detected": None, **options.columns}, event=ours)
+    given = roles.preset(
+        stream.sample, {"site": None, "detected": None, **options.columns}, event=ours
+    )
     records = read_records(stream, given, options, effort, further=_AMOUNTS)
     for name in _AMOUNTS:
         if column := roles.first(records.table, name):
@@ -92,13 +98,16 @@ def _archive(source: SurveySource, described: bytes) -> dict[str, Stream]:
     except InputError:
         raise
     except (ElementTree.ParseError, ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{_DESCRIPTION} cannot be read ({error}). Download the archive again.") from error
+        raise InputError(
+            f"{_DESCRIPTION} cannot be read ({error}). Download the archive again."
+        ) from error
     return found
 
 
 def _part(source: SurveySource, part: ElementTree.Element) -> Stream:
     names: dict[int, str] = {}
-    defaults, key = {}, None
+    defaults: dict[str, str] = {}
+    key = None
     for field in part:
         name = field.get("term", "").rpartition("/")[2].rpartition("#")[2]
         index, tag = field.get("index"), field.tag.rpartition("}")[2]

@@ -20,7 +20,19 @@ from metapop.io.tables.table import Column, Table
 from metapop.io.tables.words import YEAR
 from metapop.survey import DIMS
 
-_FRAMES = ("", "Occu", "OccuFP", "OccuMS", "OccuMulti", "OccuComm", "OccuCOP", "PCount", "PCO", "GPC", "GOccu")
+_FRAMES = (
+    "",
+    "Occu",
+    "OccuFP",
+    "OccuMS",
+    "OccuMulti",
+    "OccuComm",
+    "OccuCOP",
+    "PCount",
+    "PCO",
+    "GPC",
+    "GOccu",
+)
 _WORDS = {
     "species": "species|sp|spp|taxon|taxa",
     "site": "sites?|plots?|points?|stations?|routes?",
@@ -44,13 +56,19 @@ class _Grid:
         own = [dim for dim in self.sizes if dim in dims]
         codes = codes.transpose([dims.index(dim) for dim in own])
         shape = [size if dim in dims else 1 for dim, size in self.sizes.items()]
-        return replace(column, codes=np.broadcast_to(codes.reshape(shape), [*self.sizes.values()]).ravel("F"))
+        return replace(
+            column, codes=np.broadcast_to(codes.reshape(shape), [*self.sizes.values()]).ravel("F")
+        )
 
-    def add(self, name: str, values: pd.Series, *shapes: Sequence[str], shape: Sequence[int] = ()) -> None:
+    def add(
+        self, name: str, values: pd.Series, *shapes: Sequence[str], shape: Sequence[int] = ()
+    ) -> None:
         """A covariate, along the first of these dimensions that it fits."""
         for dims in shapes:
             sizes = [self.sizes[dim] for dim in dims]
-            if len(values) == math.prod(sizes) and (len(shape) < 2 or [n for n in sizes if n > 1] == [n for n in shape if n > 1]):
+            if len(values) == math.prod(sizes) and (
+                len(shape) < 2 or [n for n in sizes if n > 1] == [n for n in shape if n > 1]
+            ):
                 column = Column.of_series(name, values)
                 self.covariates.append(self.spread(column, dims))
                 return
@@ -87,7 +105,9 @@ def read(source: SurveySource, options: Options) -> Layout:
 
 def _grid(sizes: dict[str, int], source: SurveySource) -> _Grid:
     sizes = sizes | {dim: 1 for dim in DIMS if dim not in sizes}
-    check_cells(math.prod(sizes.values()), source.name, "its detections", "Save a part of the study.")
+    check_cells(
+        math.prod(sizes.values()), source.name, "its detections", "Save a part of the study."
+    )
     if not all(sizes.values()):
         raise InputError(f"{source.name} holds no detections: its array is empty.")
     return _Grid(sizes, source.notes)
@@ -108,14 +128,19 @@ def _years_of(count: int, given: int | Sequence[int] | None, source: SurveySourc
     if given is None:
         return 1
     if not isinstance(given, int) or count % given:
-        raise InputError(f"{source.name} has {count} visits in a row. Give visits_per_year= a divisor.")
+        raise InputError(
+            f"{source.name} has {count} visits in a row. Give visits_per_year= a divisor."
+        )
     return count // given
 
 
 def _unmarked(frame: RValue, source: SurveySource, options: Options) -> tuple[_Grid, pd.Series]:
     kind, slots, notes = [*frame.classes, ""][0], frame.attrs, source.notes
     if kind.removeprefix("unmarkedFrame") not in _FRAMES and kind != "unmarkedMultFrame":
-        raise InputError(f"{source.name} holds a {kind}, whose columns are no repeat visits. Save the detections as a matrix.")
+        raise InputError(
+            f"{source.name} holds a {kind}, whose columns are no repeat visits. Save the "
+            "detections as a matrix."
+        )
     notes.add(f"the R object is an {kind}.")
     lists = slots.get("ylist", RValue()).items or [("", slots["y"])]
     if any(len(y.shape) != 2 or y.shape != lists[0][1].shape for _, y in lists):
@@ -127,11 +152,19 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> tuple[_G
         raise InputError(f"{source.name} gives its own years. Leave out visits_per_year=.")
     years = years if years > 1 else _years_of(count, options.visits_per_year, source)
     if count % years:
-        raise InputError(f"{source.name}: numPrimary does not divide its {count} visits. Correct it.")
-    grid = _grid({"site": sites, "visit": count // years, "year": years, "species": len(lists)}, source)
+        raise InputError(
+            f"{source.name}: numPrimary does not divide its {count} visits. Correct it."
+        )
+    grid = _grid(
+        {"site": sites, "visit": count // years, "year": years, "species": len(lists)}, source
+    )
     _label(grid, "species", [name for name, _ in lists])
     _label(grid, "site", lists[0][1].labels()[0])
-    places = {"siteCovs": ["site"], "yearlySiteCovs": ["year", "site"], "obsCovs": ["visit", "year", "site"]}
+    places = {
+        "siteCovs": ["site"],
+        "yearlySiteCovs": ["year", "site"],
+        "obsCovs": ["visit", "year", "site"],
+    }
     for slot, dims in places.items():
         if not slots.get(slot, RValue()).is_table:
             continue
@@ -161,7 +194,11 @@ def _arrays(value: RValue, source: SurveySource, options: Options) -> tuple[_Gri
     y = parts.get("y", value)
     if "data.frame" in y.classes:
         table = as_frame(y, source.name, notes)
-        shape, labels, detected = table.shape, [table.index.astype(str).tolist(), None], pd.Series(table.to_numpy().ravel("F"))
+        shape, labels, detected = (
+            table.shape,
+            [table.index.astype(str).tolist(), None],
+            pd.Series(table.to_numpy().ravel("F")),
+        )
     elif 2 <= len(y.shape) <= 4:
         shape, labels, detected = y.shape, y.labels(), y.series("y", notes)
     else:
@@ -179,7 +216,14 @@ def _arrays(value: RValue, source: SurveySource, options: Options) -> tuple[_Gri
     grid = _grid(sizes, source)
     for dim, names in zip(dims, labels, strict=True):
         _label(grid, dim, names)
-    shapes = [["site"], ["site", "year"], ["site", "year", "visit"], ["site", "visit"], ["site", "visit", "year"], ["year"]]
+    shapes = [
+        ["site"],
+        ["site", "year"],
+        ["site", "year", "visit"],
+        ["site", "visit"],
+        ["site", "visit", "year"],
+        ["year"],
+    ]
     for key, part in parts.items():
         if key == "coords" and part.is_table:
             _add_places(grid, as_frame(part, source.name, notes), parts.get("grid.index"))
@@ -188,9 +232,17 @@ def _arrays(value: RValue, source: SurveySource, options: Options) -> tuple[_Gri
                 grid.add(str(name), values, ["site"])
         elif key.endswith("covs"):
             for name, own in part.items:
-                values = own.series(name, notes) if own.shape else pd.Series(as_frame(own, source.name, notes).to_numpy().ravel("F"))
+                values = (
+                    own.series(name, notes)
+                    if own.shape
+                    else pd.Series(as_frame(own, source.name, notes).to_numpy().ravel("F"))
+                )
                 grid.add(name, values, *shapes, shape=own.shape)
-    if unused := [key for key in parts if key not in ("y", "coords", "grid.index") and not key.endswith("covs")]:
+    if unused := [
+        key
+        for key in parts
+        if key not in ("y", "coords", "grid.index") and not key.endswith("covs")
+    ]:
         notes.warn(f"the list's {listing(unused)} was left out.")
     _name_apart(grid)
     return grid, detected
@@ -201,14 +253,22 @@ def _name_apart(grid: _Grid) -> None:
     kept: dict[str, Column] = {}
     for column in grid.covariates:
         other = kept.setdefault(column.name, column)
-        if other is not column and not other.texts.take(other.codes).equals(column.texts.take(column.codes)):
+        if other is not column and not other.texts.take(other.codes).equals(
+            column.texts.take(column.codes)
+        ):
             kept[f"{column.name}_2"] = replace(column, name=f"{column.name}_2")
-            grid.notes.warn(f"two covariates are named {column.name!r}. The second is '{column.name}_2'.")
+            grid.notes.warn(
+                f"two covariates are named {column.name!r}. The second is '{column.name}_2'."
+            )
     grid.covariates = list(kept.values())
 
 
 def _add_places(grid: _Grid, coords: pd.DataFrame, index: RValue | None) -> None:
-    if index is not None and index.shape and np.isin(index.values, np.arange(len(coords)) + 1).all():
+    if (
+        index is not None
+        and index.shape
+        and np.isin(np.asarray(index.values), np.arange(len(coords)) + 1).all()
+    ):
         coords = coords.iloc[np.asarray(index.values, int) - 1]
     own = [plain(str(name)) for name in coords.columns[:2]]
     known = {name for role in ("x", "y", "lon", "lat") for name in NAMES[role]}
@@ -233,20 +293,34 @@ def _dims(
             )
         return list(dims)
     titles = Column.of("", y.attrs.get("dimnames", RValue()).texts("names"))
-    named = {int(at): dim for dim, words in _WORDS.items() for at in np.flatnonzero(titles.matches(words)[titles.codes])}
+    named = {
+        int(at): dim
+        for dim, words in _WORDS.items()
+        for at in np.flatnonzero(titles.matches(words)[titles.codes])
+    }
     if len(set(named.values())) == len(shape) and "site" in named.values():
         return [named[at] for at in range(len(shape))]
-    dated = [at for at, own in enumerate(labels) if own and at and Column.of("", own).matches(rf"\D*{YEAR}").all()]
+    dated = [
+        at
+        for at, own in enumerate(labels)
+        if own and at and Column.of("", own).matches(rf"\D*{YEAR}").all()
+    ]
     if len(shape) == 2:
         return ["site", "year" if dated else "visit"]
     inner = ["visit", "year"] if dated == [len(shape) - 1] else ["year", "visit"]
     counts = {_rows(part) for key, part in parts.items() if key == "coords" or key.endswith("covs")}
     is_named = bool({plain(name) for name in options.species} & set(map(plain, labels[0] or ())))
-    if len(shape) == 3 and not dated and (is_named or (shape[1] in counts and shape[0] not in counts)):
+    if (
+        len(shape) == 3
+        and not dated
+        and (is_named or (shape[1] in counts and shape[0] not in counts))
+    ):
         dims, is_sure = ["species", "site", "visit"], True
     else:
         dims = ["species"] * (len(shape) == 4) + ["site", *inner]
-        is_sure = bool(dated) or (bool(parts) and (len(shape) == 4 or (shape[0] in counts and shape[1] not in counts)))
+        is_sure = bool(dated) or (
+            bool(parts) and (len(shape) == 4 or (shape[0] in counts and shape[1] not in counts))
+        )
     (source.notes.add if is_sure else source.notes.warn)(
         f"the array of {' by '.join(map(str, shape))} was read as {' by '.join(dims)}."
         + " If it is not, give its order, as in dims=['site', 'visit', 'year']." * (not is_sure)
@@ -256,4 +330,6 @@ def _dims(
 
 def _rows(value: RValue) -> int:
     """How many sites a matrix, a data frame or a list of covariates has."""
-    return value.shape[0] if value.shape else max((_rows(part) for _, part in value.items), default=0)
+    return (
+        value.shape[0] if value.shape else max((_rows(part) for _, part in value.items), default=0)
+    )

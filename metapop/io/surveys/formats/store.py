@@ -35,7 +35,7 @@ def read(source: SurveySource, options: Options) -> xr.DataArray:
     ]
     if given:
         raise InputError(f"{source.name} holds a whole survey. Leave out {given[0]}=.")
-    location = Location(source.given)
+    location = Location(str(source.given))
     attrs = root_attrs(location)
     require_known_format(location.url, attrs)
     if not attrs.get("complete", 1) and "checkpoint" not in attrs:

@@ -60,14 +60,16 @@ def read(source: SurveySource, options: Options) -> Observed:
 
     stamps = [c.name for n in ("start_time", "timestamp") if (c := roles.first(stream.sample, n))]
     own = {"site": None, "time": None, "detected": None} if is_own else {"time": None}
-    given = roles.preset(stream.sample, own | dict(options.columns), event="deployment_id", date=stamps)
+    given = roles.preset(
+        stream.sample, own | dict(options.columns), event="deployment_id", date=stamps
+    )
     records = read_records(stream, given, options, effort, further=["project_id", *stamps[1:]])
-    if len(stamps) > 1 and records.when and "date" not in options.columns:
-        _add_images(records, options)
     projects = [roles.first(own, "project_id") for own in (table, records.table)]
     if _clashes(table, "deployment_id", "project_id") and "event" in records.links:
         for links, project in zip((effort.links, records.links), projects, strict=True):
             links["event"] = roles.joined([*filter(None, [project]), links["event"]], "deployment")
+    if len(stamps) > 1 and records.when and "date" not in options.columns:
+        _add_images(records, options)
     return Observed(records, effort)
 
 

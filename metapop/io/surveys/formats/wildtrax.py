@@ -21,7 +21,13 @@ from metapop.io.tables.values import try_numbers
 from metapop.io.tables.words import YES
 
 _COVARIATES = ("task_duration", "task_method", "observer", "survey_duration_method")
-_STAMPS = ("image_date_time", "recording_date_time", "recording_date", "survey_date_time", "survey_date")
+_STAMPS = (
+    "image_date_time",
+    "recording_date_time",
+    "recording_date",
+    "survey_date_time",
+    "survey_date",
+)
 _VISITS, _STATES = ("task_id", "survey_id"), ("task_is_complete", "aru_task_status")
 _COUNTS = ("abundance", "individual_count")
 _OTHERS = (
@@ -46,8 +52,12 @@ def read(source: SurveySource, options: Options) -> Observed:
     found = bundle.tables(source, _is_report)
     main = [own for own in found if "main" in own.name.lower()] or found
     stream = bundle.only(source, main, "a main report").stream(roles.expected(options))
-    used = headings_in(options.columns, *_COVARIATES, *_STAMPS, *_VISITS, *_STATES, *_COUNTS, *_OTHERS)
-    used |= headings_in({}, *(c.name for c in name_columns(stream.sample).values()), *(options.covariates or ()))
+    used = headings_in(
+        options.columns, *_COVARIATES, *_STAMPS, *_VISITS, *_STATES, *_COUNTS, *_OTHERS
+    )
+    used |= headings_in(
+        {}, *(c.name for c in name_columns(stream.sample).values()), *(options.covariates or ())
+    )
     names = [name for name in stream.sample.names if plain(name) in used]
     stamp = roles.first(stream.sample, *_STAMPS)
     if stamp is None:
@@ -96,7 +106,9 @@ def _tasks(records: Records, stamp: Column, options: Options) -> tuple[Effort, n
 def _image_sets(records: Records, stamp: Column, options: Options) -> tuple[Effort, np.ndarray]:
     """A deployment for each unbroken run of pictures with the right field of view."""
     table, site = records.table, records.links["site"]
-    table.notes.add("the format is WildTrax's. A camera ran from an image set's first picture to its last.")
+    table.notes.add(
+        "the format is WildTrax's. A camera ran from an image set's first picture to its last."
+    )
     when = records.when = moments.read_moments(table, stamp, options.date_format)
     sets = roles.joined([site, *filter(None, [roles.first(table, "image_set_id")])], "").codes
     order = np.flatnonzero(when.known)
@@ -104,13 +116,16 @@ def _image_sets(records: Records, stamp: Column, options: Options) -> tuple[Effo
     is_new, is_out = np.diff(sets[order], prepend=-1) != 0, np.zeros(len(order), bool)
     if view := roles.first(table, "image_fov"):
         is_out, ends, starts = (
-            view.matches(words)[view.codes[order]] for words in ("oor|out of range", "end.*", "start.*")
+            view.matches(words)[view.codes[order]]
+            for words in ("oor|out of range", "end.*", "start.*")
         )
         # Older reports mark only the last good picture, and the next one.
         marks = np.where(ends, 1, np.where(starts | is_new, 0, np.nan))
         is_out |= (pd.Series(marks).ffill().to_numpy() == 1) & ~ends
         is_new |= starts & np.roll(ends, 1)
-        records.void["of a camera that was out of range"] = np.isin(np.arange(len(table)), order[is_out])
+        records.void["of a camera that was out of range"] = np.isin(
+            np.arange(len(table)), order[is_out]
+        )
     good, runs = order[~is_out], np.cumsum(is_new | is_out)[~is_out]
     if not len(good):
         raise InputError(f"{table.source} has no dated picture in range. Is it the right file?")

@@ -27,6 +27,12 @@ def _passing(source: SurveySource, files: list[File], test: Test) -> list[Survey
     return list(filter(test, map(source.part, texts[:_MOST_FILES])))
 
 
+def _beside(source: SurveySource) -> list[File]:
+    if not isinstance(source.given, Path):
+        return []
+    return [file for file in entries(source.given.parent) if file != source.given]
+
+
 def only(source: SurveySource, found: list[SurveySource], what: str) -> SurveySource:
     if len(found) != 1:
         has = f"several tables of {what}, {listing(f.name for f in found)}" if found else ""
@@ -44,8 +50,7 @@ def effort_of(source: SurveySource, test: Test, what: str) -> SurveySource:
         return only(own, tables(own, test), what) if own.is_bundle else own
     if source.is_bundle:
         return only(source, tables(source, test), what)
-    beside = entries(source.given.parent) if isinstance(source.given, Path) else []
-    found = _passing(source, [file for file in beside if file != source.given], test)
+    found = _passing(source, _beside(source), test)
     found = [own for own in found if own.name.startswith(source.name.split(".")[0])] or found
     if len(found) != 1:
         raise InputError(
@@ -64,7 +69,7 @@ def member(source: SurveySource, path: str, listed_in: str) -> SurveySource:
             f"{listed_in} points to {path!r}, outside its own folder, which is never read. Put the "
             "file beside it, and give that name there."
         )
-    inside = source.members or {file.name: file for file in entries(source.given.parent)}
+    inside = source.members or {file.name: file for file in _beside(source)}
     file = inside.get(parts[0])
     file = file.joinpath(*parts[1:]) if file and parts[1:] else file
     if file is None or not file.is_file():

@@ -67,7 +67,9 @@ def site_ids(
 ) -> Column:
     """Each row's site: its id, or else its place."""
     found = [c for name in ids if "site" not in given and (c := roles.first(table, name))]
-    if not found and (own := roles.find(table, "site", given, records) or _id(table, given, records)):
+    if not found and (
+        own := roles.find(table, "site", given, records) or _id(table, given, records)
+    ):
         found = [own]
     found = [column for column in found if not column.matches(GAP).all()]
     if options.sites is not None:
@@ -127,7 +129,9 @@ def _by_day(table: Table, site: Column, options: Options) -> Effort | None:
 def _with_times(
     table: Table, links: dict[str, Column], given: ColumnMap, options: Options
 ) -> Effort:
-    start, end, date, clock = (roles.find(table, r, given) for r in ("start", "end", "date", "time"))
+    start, end, date, clock = (
+        roles.find(table, r, given) for r in ("start", "end", "date", "time")
+    )
     if "date" in given and "start" not in given:
         start = None
     if start and is_clock(start):

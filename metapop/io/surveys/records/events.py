@@ -12,7 +12,7 @@ from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import roles
 from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Effort
-from metapop.io.tables.roles import require
+from metapop.io.tables.roles import Headings, require
 from metapop.io.tables.streaming import constant
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import numbers
@@ -22,7 +22,7 @@ _DEEPEST = 20
 
 
 def read_events(table: Table, key: str, options: Options) -> Effort:
-    """A row for each event. A sighting is `same_as` its visit, and an event above visits unusable."""
+    """A row for each event. A sighting is `same_as` its visit; one above visits is unusable."""
 
     def cells(name: str) -> np.ndarray:
         return roles.texts(roles.first(table, name) or constant(name, "", len(table)))
@@ -37,7 +37,9 @@ def read_events(table: Table, key: str, options: Options) -> Effort:
         same_as = np.where(is_sighting[same_as], parents[same_as], same_as)
     holds_visits = np.isin(np.arange(len(table)), parents[~is_sighting])
     if is_sighting.any():
-        table.notes.add(f"{is_sighting.sum():,} child events are sightings, which count for their parents.")
+        table.notes.add(
+            f"{is_sighting.sum():,} child events are sightings, which count for their parents."
+        )
 
     def inherited(values: np.ndarray) -> np.ndarray:
         for _ in range(_DEEPEST):
@@ -47,10 +49,20 @@ def read_events(table: Table, key: str, options: Options) -> Effort:
     place = [inherited(own) for own in _coordinates(table, cells("footprintWKT"))]
     # A site without a place of its own is the event above it.
     above = np.where(parents >= 0, cells("parentEventID"), "")[same_as]
-    fallback = np.where(place[0] == "", np.where(inherited(cells("locality")) != "", inherited(cells("locality")), above), "")
+    fallback = np.where(
+        place[0] == "",
+        np.where(inherited(cells("locality")) != "", inherited(cells("locality")), above),
+        "",
+    )
     own = {"eventDate": inherited(first), "year": inherited(years), "(place)": fallback}
     own |= {"locationID": inherited(cells("locationID"))}
-    own |= dict(zip(("decimalLongitude", "decimalLatitude"), _steadied(place, own["locationID"]), strict=True))
+    own |= dict(
+        zip(
+            ("decimalLongitude", "decimalLatitude"),
+            _steadied(place, own["locationID"]),
+            strict=True,
+        )
+    )
     own |= {name: inherited(cells(name)) for name in _COVARIATES}
     is_visit = ~is_sighting & ~holds_visits
     is_placed = (own["locationID"] != "") | (place[0] != "") | (fallback != "")
@@ -61,11 +73,19 @@ def read_events(table: Table, key: str, options: Options) -> Effort:
     taken = {*map(str.casefold, own), "year", "month", "day"}
     columns += [c for c in table.columns if c.name.casefold() not in taken]
     whole = replace(table, columns=columns)
-    given = {"event": ids.name, "date": "eventDate", "start": None, "end": None, "visit": None}
+    given: dict[str, Headings] = {
+        "event": ids.name,
+        "date": "eventDate",
+        "start": None,
+        "end": None,
+        "visit": None,
+    }
     given = roles.preset(whole, given | effort_columns(whole, options), time="eventTime")
     effort = read_effort(whole, given, options, ids=["locationID", "(place)"])
     roles.keep_only(effort.table, _COVARIATES, options.covariates)
-    effort.unusable = {reason: rows[same_as] & ~holds_visits[same_as] for reason, rows in effort.unusable.items()}
+    effort.unusable = {
+        reason: rows[same_as] & ~holds_visits[same_as] for reason, rows in effort.unusable.items()
+    }
     effort.unusable["that only holds other events"] = holds_visits[same_as]
     effort.same_as, effort.stands_in = same_as, is_sighting
     return effort
@@ -83,7 +103,9 @@ def _parents(table: Table, ids: np.ndarray, parents: np.ndarray) -> np.ndarray:
     for _ in range(_DEEPEST):
         above = np.where(above < 0, -1, rows[above])
     if (above >= 0).any():
-        raise InputError(f"{table.where(int(above.argmax()))}: the event is its own ancestor. Correct it.")
+        raise InputError(
+            f"{table.where(int(above.argmax()))}: the event is its own ancestor. Correct it."
+        )
     return rows
 
 
@@ -93,7 +115,10 @@ def _dates(
     """The start of a date or a range, if it names a day; its end, if that is another; its year."""
     whole = (written == "") & (years != "") & (months != "") & (days != "")
     written = written.copy()
-    written[whole] = [f"{y}-{m:0>2}-{d:0>2}" for y, m, d in zip(years[whole], months[whole], days[whole], strict=True)]
+    written[whole] = [
+        f"{y}-{m:0>2}-{d:0>2}"
+        for y, m, d in zip(years[whole], months[whole], days[whole], strict=True)
+    ]
     codes, distinct = pd.factorize(written)
     found = []
     for text in distinct:
@@ -109,15 +134,21 @@ def _dates(
 
 
 def _sightings(
-    parents: np.ndarray, first: np.ndarray, last: np.ndarray, is_measured: np.ndarray, places: np.ndarray
+    parents: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    is_measured: np.ndarray,
+    places: np.ndarray,
 ) -> np.ndarray:
-    """A child with no effort of its own is part of a parent that has some, or that lasts one day."""
+    """A child with no effort of its own is part of a parent that has some, or lasts one day."""
     days = pd.to_datetime(pd.Series(first).str[:10], errors="coerce", format="%Y-%m-%d").to_numpy()
     strays = np.abs(days - days[parents]) > np.timedelta64(1, "D")
     moved = (places != "") & (places[parents] != "") & (places != places[parents])
     is_one_day = (first != "") & (last == "")
     is_visit = (is_one_day | (is_measured & (first != "")))[parents] & (parents >= 0)
-    fits = is_visit & ~is_measured & ~(strays & is_one_day[parents]) & (is_measured[parents] | ~moved)
+    fits = (
+        is_visit & ~is_measured & ~(strays & is_one_day[parents]) & (is_measured[parents] | ~moved)
+    )
     # Children are all of one kind.
     return fits & ~np.isin(parents, parents[~fits])
 

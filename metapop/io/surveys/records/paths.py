@@ -35,7 +35,9 @@ def steps(path: str) -> list[str]:
     return [*folders, _ENDINGS.sub("", name, count=1)]
 
 
-def read_paths(table: Table, column: Column, pattern: str | None, known: Collection[str]) -> Recordings:
+def read_paths(
+    table: Table, column: Column, pattern: str | None, known: Collection[str]
+) -> Recordings:
     """Without a pattern, a site is a `known` part of the path, the name's start, or the folder."""
     compiled = None if pattern is None else _compiled(pattern)
     names, sites, stamps, misfits = [], [], [], []
@@ -48,7 +50,11 @@ def read_paths(table: Table, column: Column, pattern: str | None, known: Collect
         # Some recorders put their channel or a second id after the site's.
         starts = [start[: cut.start()] for cut in re.finditer(r"[-_ ]|$", start)][::-1]
         places = [*starts, *folders[::-1]]
-        usual = start.partition("_0+1")[0] if stamp and start else next((f for f in folders[::-1] if not _is_filler(f)), "")
+        usual = (
+            start.partition("_0+1")[0]
+            if stamp and start
+            else next((f for f in folders[::-1] if not _is_filler(f)), "")
+        )
         sites.append(own.get("site") or next((p for p in places if p in known), usual))
         stamps.append(own if "d" in own else stamp.groupdict() if stamp else {})
         names.append(name)
@@ -78,11 +84,20 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     codes = {field[1:] for field in fields if field[0] == "%"}
     is_dated = {"m", "d"} <= codes and bool({"Y", "y"} & codes)
     wild = sum(part[0] == "*" for part in parts)
-    if not fields or len(set(fields)) < len(fields) or codes - set(_CODES) or (codes and not is_dated) or wild > 4:
+    if (
+        not fields
+        or len(set(fields)) < len(fields)
+        or codes - set(_CODES)
+        or (codes and not is_dated)
+        or wild > 4
+    ):
         raise InputError(
             f"path_pattern={pattern!r} needs {{site}}, or a date of %Y, %m and %d with any of %H, "
-            f"%M and %S, or both; each once, with up to four * for other text. Write it like {_EXAMPLE}."
+            f"%M and %S, or both; each once, with up to four * for other text. Write it "
+            f"like {_EXAMPLE}."
         )
-    forms = {"{site}": "(?P<site>[^/]+?)"} | {f"%{c}": f"(?P<{c}>{form})" for c, form in _CODES.items()}
+    forms = {"{site}": "(?P<site>[^/]+?)"} | {
+        f"%{c}": f"(?P<{c}>{form})" for c, form in _CODES.items()
+    }
     body = "".join(forms.get(p) or ("[^/]*" if p[0] == "*" else re.escape(p)) for p in parts)
     return re.compile(f"(?:^|/){body}$", re.IGNORECASE)

@@ -89,6 +89,8 @@ def _watch_of_rows(effort: Effort, watches: Watches) -> np.ndarray:
 
 def _latest(units: np.ndarray, times: np.ndarray, own: np.ndarray, at: np.ndarray) -> np.ndarray:
     """For each of `own`, the row of that unit that began last by `at`, or else its first."""
+    if units.max() + 1 == len(units):  # each has one row
+        return _last_rows(units)[own]
     keys = units * _SECONDS + times.clip(-_SECONDS // 2, _SECONDS // 2 - 1)
     order, own = np.argsort(keys, kind="stable"), own.astype(np.int64)
     wanted = own * _SECONDS + at.clip(-_SECONDS // 2, _SECONDS // 2 - 1)
@@ -152,9 +154,9 @@ def _in_visits(
         narrow(*shared_codes(Column.of("year", years), year))
     for role in ("site", "year", "visit", "device", "observer"):
         is_needed = role in ("site", "year", "visit") and seconds is None
-        if role in records.links and role in effort.links:
-            if is_needed or (theirs.max() + 1 < len(theirs) and not by_day):
-                narrow(*shared_codes(effort.links[role], records.links[role]))
+        is_needed |= bool(theirs.max() + 1 < len(theirs) and not by_day)
+        if is_needed and role in records.links and role in effort.links:
+            narrow(*shared_codes(effort.links[role], records.links[role]))
     rows = _last_rows(theirs)[ours]
     is_open = np.bincount(theirs, effort.usable)[ours] > 1
     if seconds is not None and when is not None and start is not None:
@@ -171,5 +173,7 @@ def _in_visits(
     of_rows = _watch_of_rows(effort, watches)
     only = np.full(theirs.max() + 1, OUTSIDE, np.int32)  # where just one of a unit's rows is usable
     only[theirs[effort.usable]] = of_rows[effort.usable]
-    found = np.where((of_rows[rows] < 0) & (only[ours] >= 0) & (seconds is None), only[ours], of_rows[rows])
+    found = np.where(
+        (of_rows[rows] < 0) & (only[ours] >= 0) & (seconds is None), only[ours], of_rows[rows]
+    )
     return np.where(lost < 0, lost, np.where(ours < 0, OUTSIDE, found))

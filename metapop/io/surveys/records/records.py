@@ -35,9 +35,15 @@ def read_records(
     sample = stream.sample
     chosen = _choose(sample, given, options, effort, theirs)
     names = {role: [column.name] for role, column in chosen.items()}
-    names |= {"site": [require(sample, n, "columns=").name for n in as_list(given.get("site"))]} if given.get("site") else {}
+    names |= (
+        {"site": [require(sample, n, "columns=").name for n in as_list(given.get("site"))]}
+        if given.get("site")
+        else {}
+    )
     extra = [column.name for name in further if (column := roles.first(sample, name))]
-    table = stream.read({*extra, *(n for own in names.values() for n in own)}, names.get("date", ()))
+    table = stream.read(
+        {*extra, *(n for own in names.values() for n in own)}, names.get("date", ())
+    )
     parts = {role: column for role in names if (column := table_roles.find(table, role, names))}
     links = {role: parts[role] for role in (*effort.links, "year") if role in parts}
     if "site" not in links and set(parts) & set(_PLACE):

@@ -26,7 +26,7 @@ def _spellings(stems: str, *others: str) -> list[str]:
 
 # In order of preference, and in the form that `plain` gives.
 RECORD_ROLES = {
-    role: names if isinstance(names, list) else names.split()
+    role: names.split() if isinstance(names, str) else names
     for role, names in {
         "site": " ".join(roles.NAMES["site"]) + " locationid localityid placename locationname "
         f"location locality stationname point pointid transect route {_DEVICES}",
@@ -83,7 +83,8 @@ def find(table: Table, role: str, given: ColumnMap, other: Table | None = None) 
     shared = set(map(plain, other.names)) if other else set()
     if role in ("event", "device"):  # of use only as a link
         return first(table, *(name for name in names if name in shared))
-    return first(table, *sorted(names, key=lambda name: name not in shared))
+    devices = RECORD_ROLES["device"]  # one may be moved, and so is a site only as a last resort
+    return first(table, *sorted(names, key=lambda name: (name in devices, name not in shared)))
 
 
 def keep_only(table: Table, names: Iterable[str], wanted: Sequence[str] | None) -> None:
@@ -123,6 +124,8 @@ def place_ids(table: Table, given: ColumnMap) -> Column | None:
             spelled = [
                 Column.of(c.name, [f"{value:.10g}" for value in numbers(table, c)]) for c in columns
             ]
-            parts = [replace(s, codes=s.codes[c.codes]) for s, c in zip(spelled, columns, strict=True)]
+            parts = [
+                replace(s, codes=s.codes[c.codes]) for s, c in zip(spelled, columns, strict=True)
+            ]
             return joined(parts, "coordinates", "_")
     return None

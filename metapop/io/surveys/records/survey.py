@@ -35,7 +35,7 @@ class _Account:
         self.add(np.count_nonzero(rows), f"records left out: {reason}")
         return rows
 
-    def add(self, count: int, what: str) -> None:
+    def add(self, count: int | np.integer, what: str) -> None:
         self.lines += [f"{count}\t{what}"] * bool(count)
 
 
@@ -57,7 +57,7 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
     _leave_out_unplaced(records, effort, found, account)
     heard = np.zeros(len(watches), bool)
     heard[found[found >= 0]] = True
-    doubts.doubt_silence(effort, watches, heard, len(taxa.names) > 1 or (taxa.codes < 0).any())
+    doubts.doubt_silence(effort, watches, heard, len(taxa.names) > 1 or -1 in taxa.codes)
     account.lines.insert(0, f"{np.count_nonzero(account.kept)}\trecords used")
     _count_effort(effort, watches, account)
 
@@ -89,7 +89,9 @@ def _choose(
         labels, reason = options.species, "of other species"
         for at, name in enumerate(labels):
             if (species[own := taxa.find(name, table)] >= 0).any():
-                raise InputError(f"{name!r} is {labels[species[own].max()]!r}. Give species= it once.")
+                raise InputError(
+                    f"{name!r} is {labels[species[own].max()]!r}. Give species= it once."
+                )
             species[own] = at
     else:
         own = [taxon for taxon in range(len(taxa.names)) if taxa.is_species[taxon]]
@@ -150,9 +152,10 @@ def _leave_out_unplaced(
             ids = records.links[placing.link(records, effort)[0]].take(rows).strings
             when = records.when.local[rows[0]] if records.when and code != placing.UNDATED else ""
             is_far = code == placing.OUTSIDE and records.when and _is_far(when, effort)
+            moment = f", {when}".replace("T", " ") * bool(str(when))
             table.notes.warn(
                 f"{len(rows):,} record(s) {reason} were left out, of {listing(ids, 3)}. The first "
-                f"is in row {table.rows[rows[0]]}{f', {when}'.replace('T', ' ') * bool(str(when))}. "
+                f"is in row {table.rows[rows[0]]}{moment}. "
                 + ("Was the clock never set?" if is_far else "To count them, correct either table.")
             )
 
@@ -196,7 +199,11 @@ def _without_detections(
     )
     survey, codes = lay_out(layout, settled)
     cells = np.ravel_multi_index([codes[dim] for dim in DIMS[1:]], survey.shape)
-    own = dict(visits.own) if "effort" in survey.coords else {"effort": np.ones(len(cells))} | visits.own
+    own = (
+        dict(visits.own)
+        if "effort" in survey.coords
+        else {"effort": np.ones(len(cells))} | visits.own
+    )
     for name, values in own.items():
         spread = np.full(survey.size, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
         spread[cells] = values

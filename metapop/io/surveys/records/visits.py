@@ -38,7 +38,9 @@ def visits_of(effort: Effort, watches: Watches, options: Options) -> Visits:
     else:
         opening = pd.Series(watches.days).groupby(seasons).transform("min").to_numpy()
         numbers = (watches.days - opening) // length + 1
-        effort.table.notes.add(f"a visit is {length} day(s), counted from a site's first in a year.")
+        effort.table.notes.add(
+            f"a visit is {length} day(s), counted from a site's first in a year."
+        )
     if numbers.max() > MAX_VISITS:
         raise effort.table.error(
             watches.firsts[numbers.argmax()],
@@ -90,9 +92,9 @@ def _numbers(effort: Effort, watches: Watches, seasons: np.ndarray) -> np.ndarra
     numbers[order] = in_order(seasons[order])
     if column:
         own = try_numbers(effort.table.quiet(), column)[0][column.codes][watches.firsts]
-        if ((own >= 1) & (own <= 3 * numbers.max()) & (own == np.floor(own))).all():
-            if not pd.Index(day_keys(seasons, own.astype(np.int64))).has_duplicates:
-                return own.astype(np.int64)
+        counts_up = ((own >= 1) & (own <= 3 * numbers.max()) & (own == np.floor(own))).all()
+        if counts_up and pd.Index(day_keys(seasons, own.astype(np.int64))).is_unique:
+            return own.astype(np.int64)
     _doubt_copies(effort, watches)
     return numbers
 

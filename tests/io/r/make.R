@@ -1,0 +1,38 @@
+# Writes the invented files in this folder. Needs the package unmarked.
+library(unmarked)
+ids <- c("Ash", "Elm", "Oak")
+flat <- matrix(c(1, 0, NA, 0, 0, 0, 1, 1, 0, 1, 0, 0), 3, byrow = TRUE, dimnames = list(ids, NULL))
+wind <- matrix(1:12, 3, byrow = TRUE)
+rain <- matrix(c(10, 20, 30, 40, 50, 60), 3, byrow = TRUE)
+sites <- data.frame(elev = c(1.5, 2.5, 3.5), soil = factor(c("peat", "l\u00f6ss", NA)))
+cube <- function(m) aperm(array(m, c(3, 2, 2)), c(1, 3, 2))
+y <- cube(flat)
+dimnames(y) <- list(ids, c("2011", "2012"), NULL)
+pair <- aperm(array(c(y, 1 - y), c(3, 2, 2, 2)), c(4, 1, 2, 3))
+dimnames(pair) <- c(list(c("NEWT", "TOAD")), dimnames(y))
+year <- matrix(c("2011", "2012"), 3, 2, byrow = TRUE)
+coords <- cbind(c(500000, 503000, 500000), c(4000000, 4004000, 4001000))
+
+matrix_ <- flat
+array_ <- y
+by_year <- aperm(y, c(1, 3, 2))
+bare <- unname(by_year)
+dynamic <- unmarkedMultFrame(flat, sites, list(wind = wind), 2, list(rain = rain, year = year))
+single <- unmarkedFrameOccu(flat, sites, list(wind = wind))
+two <- unmarkedFrameOccuMulti(list(NEWT = flat, TOAD = 1 - flat), sites)
+distances <- unmarkedFrameDS(flat, dist.breaks = 0:4, survey = "point", unitsIn = "m")
+trend <- list(y = pair, occ.covs = list(elev = sites$elev, rain = rain),
+              det.covs = list(wind = cube(wind)), coords = coords)
+community <- list(y = pair[, , 1, ], occ.covs = sites, coords = coords)
+long <- data.frame(site = factor(rep(ids, each = 4)), detected = as.logical(t(flat)),
+                   date = rep(as.Date(c("2011-05-01", "2011-05-09", "2012-05-01", "2012-05-09")), 3))
+helper <- function() writeLines("ran", "ran.txt")
+save(matrix_, array_, by_year, bare, dynamic, single, two, distances, trend, community, long, helper,
+     file = "objects.rda", compress = "xz")
+saveRDS(long, "long.rds", ascii = TRUE, compress = FALSE, version = 2)
+saveRDS(helper, "function.rds")
+
+records <- data.frame(site = "Ash", species = "newt",
+                      when = as.POSIXct("2011-05-01 23:30:00", tz = "America/Lima"))
+effort <- data.frame(site = "Ash", start = as.Date("2011-04-30"), end = as.Date("2011-05-02"))
+saveRDS(list(records = records, effort = effort), "study.rds", compress = "bzip2")
