@@ -47,10 +47,9 @@ def timeline(survey: xr.DataArray, most_steps: int) -> tuple[np.ndarray, np.date
     first, offsets = starts.min(), (starts - starts.min()).astype(int)
     ends, sites = offsets + visits["days"].to_numpy(), visits["site"].to_numpy()
     step = -(-int(ends.max()) // most_steps)
-    edges = np.zeros((survey.sizes["site"], -(-int(ends.max()) // step) + 1), np.int32)
-    np.add.at(edges, (sites, offsets // step), 1)
-    np.add.at(edges, (sites, (ends - 1) // step + 1), -1)
-    grid = (edges.cumsum(axis=1)[:, :-1] > 0).astype(np.int8)
-    found = visits["detected"].to_numpy()
-    grid[sites[found], ((offsets + ends - 1) // 2 // step)[found]] = 2
-    return grid, first, step
+    edges = np.zeros((2, survey.sizes["site"], -(-int(ends.max()) // step) + 1), np.int32)
+    kinds = visits["detected"].to_numpy(int)
+    np.add.at(edges, (kinds, sites, offsets // step), 1)
+    np.add.at(edges, (kinds, sites, (ends - 1) // step + 1), -1)
+    watched, found = edges.cumsum(axis=2)[..., :-1] > 0
+    return np.where(found, 2, watched).astype(np.int8), first, step

@@ -67,6 +67,41 @@ DATES = [
     *("2021-05-03", "25/04/2021", "3.5.21", "May 3, 2021", "03-May-21", "20210503", "44319"),
     *("2021-05-03T22:10:00+02:00", "2021-12-31 23:59", "5/3/2021 9:15 PM", "2020-02-29"),
 ]
+RECORDS = [
+    (
+        "site,timestamp,species,confidence\n"
+        "A,2021-05-13 21:30:00+02:00,fox,0.9\n"
+        "B,2021-05-15 01:00:00Z,hare,\n",
+        "site,start,end,problem1_from,problem1_to,lat,lon\n"
+        "A,13/05/2021,17/05/2021,14/05/2021,15/05/2021,50,4\n"
+        "B,15/05/2021,16/05/2021 09:00,,,50.1,4\n",
+    ),
+    (
+        "site,date,time,species,count\nA,2021-05-13,19:10,fox,2\nB,2021-05-14,,hare,0\n",
+        "site,date,time,visit,wind\n"
+        "A,2021-05-13,06:00,1,3\n"
+        "A,2021-05-13,19:00,2,5\n"
+        "B,2021-05-14,06:00,1,2\n",
+    ),
+    (
+        "Start (s),End (s),Scientific name,Common name,Confidence,File\n"
+        "3,6,V v,fox,0.9,A/20210513_050000.wav\n",
+        "file\nA/20210513_050000.wav\nB/20210514_050000.wav\n",
+    ),
+    (
+        "eventID,scientificName,individualCount\ns1,fox,1\nw2,fox,0\n",
+        "eventID,parentEventID,eventDate,locationID,footprintWKT\n"
+        "w1,,2021-05-13/14,A,POINT (4 50)\n"
+        "w2,,2021,B,\n"
+        "s1,w1,2021-05-13T10:00Z,,\n",
+    ),
+    (
+        "location,location_id,image_date_time,image_set_id,image_fov,species_common_name\n"
+        "A,1,2021-05-13 10:00:00,7,,fox\n"
+        "A,1,2021-05-14 10:00:00,7,OOR,NONE\n"
+        "A,1,2021-05-16 10:00:00,7,,hare\n",
+    ),
+]
 OPERATORS = [*"+++-*/:^|>&,=~!", "**", "||", "%in%", "==", "%%"]
 ATOMS = ["area_ha", "elevation", "water", "year", "trend", "day", "site", "typo"]
 ATOMS += ["1", "0", "2", "0.5", ".", "TRUE", "'spring'", "`day`"]
@@ -143,6 +178,22 @@ def reader(name: str, **options: Sequence[object]) -> Callable[[str, random.Rand
     return read
 
 
+def records(rng: random.Random) -> str:
+    """A table of records, a form feed, and one of effort."""
+    tables = rng.choice(RECORDS)
+    at = rng.randrange(len(tables))
+    return "\f".join(mangled(text, rng, 3 * (k == at)) for k, text in enumerate(tables))
+
+
+def read_records(text: str, rng: random.Random, folder: Path) -> object:
+    paths = [folder / name for name in ("records.csv", "effort.csv")]
+    for path, part in zip(paths, text.split("\f"), strict=False):
+        path.write_text(part, "utf-8", newline="")
+    options = {"occasion": "2D", "min_confidence": 0.5, "species": "fox", "season_start": "05-14"}
+    chosen = {key: value for key, value in options.items() if rng.random() < 0.3}
+    return mp.read_survey(paths[0], effort=paths[1] if "\f" in text else None, **chosen)
+
+
 PROGRAMS = {"species": [["A", "B"]], "visits_per_year": [1, 2, [1, 3]]}
 TARGETS = {
     "pao": (lambda rng: mangled(PAO, rng), reader("a.pao", **PROGRAMS)),
@@ -155,6 +206,7 @@ TARGETS = {
         dates,
         reader("a.csv", season_start=["10-01"], date_format=["%d/%m/%Y", "%Y%m%d", "%"]),
     ),
+    "records": (records, read_records),
     "formulas": (
         lambda rng: "~ " + mangled(expression(rng, 3), rng, rng.random() < 0.2),
         read_formula,

@@ -28,6 +28,7 @@ _LOADINGS = {"extinction": Normal(-0.7, 0.7), "psi1": Normal(1, 1), "p": Normal(
 _RATES_OF_SCALES = {"site": 1, "spatial": 1.5, "year": 1, "site_year": 1}
 _RHOS = {RUNS: Uniform(0, 0.9), DRIFT: Uniform(0.4, 1)}
 FEWEST_REPEATS = 5  # site-years with several visits and a detection, from which p is learned
+FEWEST_REPEAT_VISITS = 20  # or so many further visits in fewer, as with cameras
 FEWEST_YEARS_TO_DRIFT, FEWEST_YEARS_FOR_RUNS = 4, 8
 MOST_SITE_YEARS_TO_DRIFT = 10_000  # since a draw keeps a level for each
 
@@ -56,12 +57,13 @@ class Network:
             spacing = float(np.median(nearest[nearest < FAR_KM].tolist() or [1]))
         visits, detections = counts(survey)
         years = (visits.sum(axis=0) > 0).sum()
+        repeats = visits[(visits > 1) & (detections > 0)] - 1
         return cls(
             area=float(np.median(areas)),
             sized=bool(np.ptp(areas) > 1e-9 * areas.max()),
             spacing=spacing,
             located=located,
-            repeated=bool(((visits > 1) & (detections > 0)).sum() >= FEWEST_REPEATS),
+            repeated=bool(len(repeats) >= FEWEST_REPEATS or repeats.sum() >= FEWEST_REPEAT_VISITS),
             drifts=bool(years >= FEWEST_YEARS_TO_DRIFT and visits.size <= MOST_SITE_YEARS_TO_DRIFT),
             runs=bool(years >= FEWEST_YEARS_FOR_RUNS),
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
@@ -17,6 +18,7 @@ WARMUP, DRAWS, EVERY = 400, 200, 10
 # Below each number of standard errors of extra variation, the plain IFM gets this weight.
 WEIGHTS_OF_THE_PLAIN = {2.0: 0.8, 3.0: 0.5}
 FEWEST_SITES_FOR_A_FIELD = 30
+FEWEST_CHANGES = 10  # of each kind; with fewer, the plain IFM's wide priors keep it from converging
 _SOURCES = "sites' occupancy", "years' occupancy", "sites' detection"
 
 
@@ -54,8 +56,11 @@ def recommend(survey: xr.DataArray) -> Model:
     uses += ["So a site without a detection counts as empty."] * (not network.repeated)
     uneven = network.repeated and _has_uneven_effort(survey)
     uses += ["Detection grows with a visit's active days."] * uneven
-    if survey.notnull().any(["site", "visit"]).sum() < 2:
-        reason = "The survey has one season, so this model maps occupancy and cannot forecast."
+    surveyed = survey.notnull().any("visit")
+    if surveyed.sum("year").max() < 2:
+        is_one = surveyed.any("site").sum() < 2
+        reason = "The survey has one season" if is_one else "No site was surveyed in two years"
+        reason += ", so this model maps occupancy and cannot forecast."
         return _one_season(network, survey.sizes["site"], uneven).explained(
             [" ".join([reason, *uses])]
         )
@@ -91,6 +96,10 @@ def _one_season(network: Network, sites: int, uneven: bool) -> Occupancy:
 
 def _judge(plain: IFM, survey: xr.DataArray) -> tuple[float, str]:
     """The plain IFM's weight, and why. Where it holds it forecasts best, and elsewhere badly."""
+    states = pd.DataFrame(survey.max("visit").values)
+    changes = states - states.ffill(axis=1).shift(axis=1)
+    if min(np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)) < FEWEST_CHANGES:
+        return 0, "The plain IFM is left out: too few sites were gained or lost to fit and test it."
     try:
         excesses = np.mean(list(_excesses(plain.bind(survey))), axis=0)
     except InputError:

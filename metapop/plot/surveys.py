@@ -1,13 +1,10 @@
 """What was seen, and what the model makes of it."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView, tallies
@@ -17,7 +14,7 @@ from metapop.survey import check_survey
 from metapop.watched import timeline
 
 MOST_NAMED_SITES = 40
-_MOST_STEPS = 400  # so that a lone day stays a pixel wide
+_MOST_STEPS = 300  # so that a lone day stays a pixel wide
 
 
 def detections(
@@ -77,8 +74,7 @@ def detections(
     style.whole_ticks(ax.xaxis)
     if named:
         _name_sites(ax, survey)
-    keys = {name: Patch(fc=color, ec=style.GRAY, lw=0.5) for name, color in style.STATES.items()}
-    style.legend(ax, dict(reversed(keys.items())), above=True)
+    _name_states(ax)
     rows = "Site" if named else "Sites, by how often detected"
     return style.label(ax, across.title(), style.of_species(rows, species))
 
@@ -86,7 +82,7 @@ def detections(
 def effort(
     source: xr.DataArray | Fit, *, species: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A timeline of when each site was watched, with a mark on each visit that had a detection.
+    """A timeline of when each site was watched, and of the visits that had a detection.
 
     A visit of several days is drawn from its first active day, for as many days as were active.
 
@@ -114,35 +110,27 @@ def effort(
     grid, first, step = timeline(style.one_species(survey, species), _MOST_STEPS)
     named, start = len(grid) <= MOST_NAMED_SITES, float(dates.date2num(first))
     ax = style.axes(ax, (style.SIZE[0], max(4.2, 1 + 0.14 * len(grid) * named)))
-    pale, dark = style.STATES["Not detected"], style.STATES["Detected"]
     ax.imshow(
-        grid > 0,
-        cmap=ListedColormap(["#ffffff", pale]),
+        grid,
+        cmap=ListedColormap(list(style.STATES.values())),
         vmin=0,
-        vmax=1,
+        vmax=2,
         aspect="auto",
-        interpolation="nearest",
+        interpolation="hanning" if len(grid) > 400 else "nearest",
+        interpolation_stage="rgba",
         extent=(start, start + step * grid.shape[1], len(grid) + 0.5, 0.5),
     )
-    rows, steps = np.nonzero(grid == 2)
-    look: dict[str, Any] = {
-        "color": dark,
-        "linestyle": "",
-        "marker": "|",
-        "rasterized": len(rows) > 2000,
-    }
-    size = np.clip(150 / len(grid), 1, 7)
-    ax.plot(start + step * (steps + 0.5), rows + 1, markersize=size, markeredgewidth=1.5, **look)
     ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=2, maxticks=7))
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
     if named:
         _name_sites(ax, survey)
-    keys: style.Keys = {
-        "Watched": Patch(fc=pale),
-        "Detected": Line2D([], [], markeredgewidth=1.5, **look),
-    }
-    style.legend(ax, keys, above=True)
+    _name_states(ax)
     return style.label(ax, "Date", style.of_species("Site" if named else "Sites", species))
+
+
+def _name_states(ax: Axes) -> None:
+    keys = {name: Patch(fc=color, ec=style.GRAY, lw=0.5) for name, color in style.STATES.items()}
+    style.legend(ax, dict(reversed(keys.items())), above=True)
 
 
 def _name_sites(ax: Axes, survey: xr.DataArray) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import metapop as mp
 from metapop.cli import main
@@ -104,3 +105,19 @@ def test_auto_takes_no_other_description(flags, message, tmp_path, capsys):
     command = ["fit", "--survey", "visits.csv", "--out", str(tmp_path / "fit.zarr")]
     assert main([*command, "--model", "auto", *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_sites_that_were_each_surveyed_once_have_no_dynamics(rail):
+    turns = xr.DataArray(np.arange(rail.sizes["site"]) % 3 + 2020, dims="site")
+    model = mp.recommend(rail.where(rail["year"] == turns))
+    assert isinstance(model, mp.Occupancy) and "No site was surveyed in two years" in repr(model)
+
+
+def test_little_turnover_leaves_the_plain_ifm_out(rail):
+    assert "too few sites were gained or lost" in repr(mp.recommend(rail[:12, -3:]))
+
+
+def test_many_visits_to_few_sites_show_detection():
+    survey = mp.example("cameras")
+    few = survey.isel(site=np.argsort(-survey.sum(["year", "visit"]).values)[:4])
+    assert not mp.recommend(few).priors

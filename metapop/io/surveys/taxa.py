@@ -110,7 +110,7 @@ class Taxa:
                 f"records of {listing(self.names[taxon][0] for taxon in further)} count as "
                 f"{name!r}. If they should not, rename them."
             )
-        if found and self.title(found[0]) != name:
+        if found and self.title(found[0]).casefold() != name.casefold():
             table.notes.add(f"the species {name!r} is {self.title(found[0])}.")
         return found + below
 
