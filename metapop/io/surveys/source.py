@@ -70,7 +70,12 @@ class SurveySource:
     def frame(self) -> pd.DataFrame | None:
         """A DataFrame, or R's."""
         if self.r_object is not None and self.r_object.is_table:
-            return r_data.as_frame(self.r_object, self.name, self.notes)
+            frame = r_data.as_frame(self.r_object, self.name, self.notes)
+            # In R, a row of NA is a site without a visit. Its number keeps it from being skipped.
+            is_named = not isinstance(frame.columns, pd.RangeIndex)
+            if is_named and frame.isna().all(axis=1).any():
+                frame.index = pd.Index(frame.index.map(str), dtype=object)
+            return frame
         return self.given if isinstance(self.given, pd.DataFrame) else None
 
     @property

@@ -26,8 +26,9 @@ trend <- list(y = pair, occ.covs = list(elev = sites$elev, rain = rain),
 community <- list(y = pair[, , 1, ], occ.covs = sites, coords = coords)
 long <- data.frame(site = factor(rep(ids, each = 4)), detected = as.logical(t(flat)),
                    date = rep(as.Date(c("2011-05-01", "2011-05-09", "2012-05-01", "2012-05-09")), 3))
+gappy <- rbind(c(y.1 = 1, y.2 = 0), NA, 0)
 helper <- function() writeLines("ran", "ran.txt")
-save(matrix_, array_, by_year, bare, dynamic, single, two, distances, trend, community, long, helper,
+save(matrix_, array_, by_year, bare, dynamic, single, two, distances, trend, community, long, gappy, helper,
      file = "objects.rda", compress = "xz")
 saveRDS(long, "long.rds", ascii = TRUE, compress = FALSE, version = 2)
 saveRDS(helper, "function.rds")

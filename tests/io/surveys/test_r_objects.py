@@ -90,3 +90,7 @@ def test_what_is_no_survey_is_refused_and_never_run(name, layer, message, tmp_pa
 def test_a_file_cut_short(file, name):
     with pytest.raises(mp.InputError, match=f"{name} cannot be read"):
         mp.read_survey(file((FOLDER / name).read_bytes()[:200], name))
+
+
+def test_a_row_of_na_is_a_site():
+    assert histories(read("gappy", visits_per_year=2)) == {"1": "10", "2": "..", "3": "00"}

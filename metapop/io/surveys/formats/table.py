@@ -32,6 +32,8 @@ def read(source: SurveySource, options: Options) -> Layout:
         ids = roles.find(table, "site", options.columns) if table.has_header else None
         table = without_totals(table, ids)
     if not table.has_header:
+        if source.r_object is not None and options.covariates is None:  # a matrix is of one kind
+            options = replace(options, covariates=[])
         return _bare(table, options)
     found = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
     table.sites = found["site"]
