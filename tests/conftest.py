@@ -1,3 +1,4 @@
+import gc
 import json
 from pathlib import Path
 
@@ -15,6 +16,18 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    listed = Path(__file__).with_name("costly.txt").read_text().splitlines()
+    costly = tuple(f"tests/{line}" for line in listed if not line.startswith("#"))
+    for item in items:
+        if item.nodeid.startswith(costly):
+            item.add_marker(pytest.mark.slow)
+    # Or the collector would scan all that is imported, again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

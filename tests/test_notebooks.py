@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 
 
 NOTEBOOKS = [
-    pytest.param(path, id=path.stem, marks=[] if path.stem == "rail" else pytest.mark.slow)
+    pytest.param(path, id=path.stem, marks=[] if path.stem == "cameras" else pytest.mark.slow)
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
 ]
 

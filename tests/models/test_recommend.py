@@ -63,7 +63,7 @@ def test_it_says_what_the_survey_lacks():
     unplaced = mp.recommend(simulated().drop_vars(["x_km", "y_km"]))
     assert unplaced == mp.Metapopulation()
     assert "areas and repeat visits. The survey has no locations." in words(unplaced)
-    assert "cannot be fitted" in words(empty := mp.recommend(BLANK))
+    assert "IFM is left out" in words(empty := mp.recommend(BLANK))
     assert "too few repeat visits with a detection" in words(empty)
 
 

@@ -59,6 +59,7 @@ def test_every_figure_takes_and_returns_labeled_axes(survey, fit, future, checke
         (partial(plot.hindcast, past), "Year", "Sites with a detection"),
         (partial(plot.network, fit, "connectivity"), "East (km)", "North (km)"),
         (partial(plot.detections, survey), "Year", "Sites"),
+        (partial(plot.effort, mp.example("cameras")), "Date", "Sites"),
         (partial(plot.occupancy, fit), "Year", "Share of sites"),
         (partial(plot.effect, fit, "kernel"), "Distance (km)", "dispersal"),
         (partial(plot.effect, fit, "extinction", "area_ha"), "Area (ha)", "Extinction"),

@@ -125,15 +125,19 @@ def test_a_report_refuses_the_forecast_of_another_fit(small, tmp_path, capsys):
 def test_urls_work_where_paths_do(small, bucket, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     survey = mp.read_survey(mp.write(small, f"{bucket}/visits.csv"))
-    xr.testing.assert_equal(survey, small)
-    url = f"{bucket}/fit.zarr"
-    mp.write(mp.estimate(MODEL, survey), url)
+    xr.testing.assert_equal(mp.read_survey(mp.write(survey, url := f"{bucket}/a.zarr")), small)
     with pytest.raises(mp.InputError, match="already exists"):
         mp.write(survey, url)
-    mp.sample(MODEL, survey, **SHORT, store=url, overwrite=True)
-    stored, plain = mp.resume(url, draws=30), mp.sample(MODEL, survey, **SHORT | {"draws": 30})
+    (Location(url) / "detected/c").remove()
+    with pytest.raises(mp.InputError, match=r"s3://field/a\.zarr is damaged"):
+        mp.read_survey(url)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_fit_at_a_url_is_replaced_whole_and_resumed(small, bucket):
+    url = mp.write(mp.estimate(MODEL, small), f"{bucket}/fit.zarr")
+    mp.sample(MODEL, small, **SHORT, store=url, overwrite=True)
+    stored, plain = mp.resume(url, draws=30), mp.sample(MODEL, small, **SHORT | {"draws": 30})
     xr.testing.assert_equal(stored.posterior.to_dataset(), plain.posterior.to_dataset())
-    assert "estimate" not in Location(url).children() and not list(tmp_path.iterdir())
-    (Location(url) / "posterior/phi/c").remove()
-    with pytest.raises(mp.InputError, match=r"s3://field/fit\.zarr is damaged"):
-        mp.open(url)
+    assert "estimate" not in Location(url).children()
