@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.errors import InputError
+from metapop.io.location import as_url
 from metapop.io.notes import Notes
 from metapop.io.sites.read import read_sites
 from metapop.io.surveys.assemble import assemble
@@ -148,7 +150,12 @@ def read_survey(
     opened = SurveySource(given, notes, layer, encoding, decimal, watched)
     if watched is not None:
         opened = replace(opened, sheet_titles=_RECORD_SHEETS)
-    contents = format_of(opened, options).read(opened, options)
+    try:
+        contents = format_of(opened, options).read(opened, options)
+    except InputError as error:
+        if isinstance(source, pd.DataFrame) or (url := as_url(source)) is None:
+            raise
+        raise InputError(str(error).replace(str(given), url)) from error  # not its download
     if isinstance(contents, xr.DataArray):
         return contents
     survey = (
