@@ -347,3 +347,11 @@ def test_a_flagged_clock_is_named(folder):
     )
     with warns("site 'B' has a clock that is flagged"):
         mp.read_survey(folder(CAMTRAP | {"data/deployments.csv": table}))
+
+
+def test_without_location_ids_a_camera_that_moved_makes_two_sites(folder):
+    table = (
+        CAMTRAP["data/deployments.csv"].replace("locationID", "tag").replace("setupBy", "cameraID")
+    )
+    survey = mp.read_survey(folder(CAMTRAP | {"data/deployments.csv": table}), species="vos")
+    assert histories(survey) == {"51.1_4.1": "101", "51.2_4.1": "00."}

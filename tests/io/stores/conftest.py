@@ -1,4 +1,5 @@
 import os
+import uuid
 
 import fsspec.config
 import numpy as np
@@ -31,7 +32,7 @@ def bucket(monkeypatch):
     options = {"endpoint_url": endpoint, "key": "mock", "secret": "mock"}
     monkeypatch.setitem(fsspec.config.conf, "s3", options)
     try:
-        s3fs.S3FileSystem(skip_instance_cache=True, **options).mkdir("field")
-        yield "s3://field"
+        s3fs.S3FileSystem(skip_instance_cache=True, **options).mkdir(own := uuid.uuid4().hex)
+        yield f"s3://{own}"
     finally:
         server.stop()

@@ -129,7 +129,7 @@ def test_urls_work_where_paths_do(small, bucket, tmp_path, monkeypatch):
     with pytest.raises(mp.InputError, match="already exists"):
         mp.write(survey, url)
     (Location(url) / "detected/c").remove()
-    with pytest.raises(mp.InputError, match=r"s3://field/a\.zarr is damaged"):
+    with pytest.raises(mp.InputError, match=f"{url} is damaged"):
         mp.read_survey(url)
     assert not list(tmp_path.iterdir())
 

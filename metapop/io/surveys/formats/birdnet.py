@@ -133,7 +133,7 @@ def _results(source: SurveySource, options: Options) -> tuple[Table, bool]:
         table.columns.append(
             constant("path", str(source.given) if source.start else "", len(table))
         )
-    is_one = len(table_roles.require(table, "path", "BirdNET").texts.unique()) == 1
+    is_one = not found["path"] or ".birdnet." in source.name.lower()  # recording
     return table, is_one or any(c.matches(_SILENT).any() for c in taxa.name_columns(table).values())
 
 

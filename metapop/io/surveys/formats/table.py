@@ -176,7 +176,8 @@ def _wide_detections(table: Table, options: Options, *, has_species: bool) -> Hi
     if histories is None:
         raise InputError(
             f"{table.source} has no column of detections among {listing(table.names, 30)}. Name "
-            "it, as in columns={'detected': 'found'}, or list a column for each visit there."
+            "it, as in columns={'detected': 'found'}, or list a column for each visit there. If it "
+            "lists only what was detected, give the visits or deployments with effort=."
         )
     return histories
 

@@ -51,7 +51,7 @@ def claims(source: SurveySource) -> bool:
 def read(source: SurveySource, options: Options) -> Observed:
     found = bundle.tables(source, _is_report)
     main = [own for own in found if "main" in own.name.lower()] or found
-    stream = bundle.only(source, main, "a main report").stream(roles.expected(options))
+    stream = bundle.only(source, main, "main reports").stream(roles.expected(options))
     used = headings_in(
         options.columns, *_COVARIATES, *_STAMPS, *_VISITS, *_STATES, *_COUNTS, *_OTHERS
     )

@@ -70,7 +70,8 @@ def site_ids(
     if not found and (
         own := roles.find(table, "site", given, records) or _id(table, given, records)
     ):
-        found = [own]
+        is_device = plain(own.name) in roles.RECORD_ROLES["device"] and "site" not in given
+        found = [] if ids and is_device else [own]  # a standard's cameras move between sites
     found = [column for column in found if not column.matches(GAP).all()]
     if options.sites is not None:
         known = [column for column in found if options.sites.index.isin(column.strings).any()]
@@ -162,7 +163,7 @@ def _with_times(
 
     effort = Effort(table, links, read(start, clock), read(end) if end else None)
     effort.outages = [(read(since), read(until)) for since, until in pairs]
-    table.remove(*dated, clock, *(c for c in table.columns if c.name.endswith(":")))
+    table.remove(*dated, clock, roles.first(table, "end time") if end else None)
     _check_times(effort, "year" in given or ("year" in links and not end))
     return effort
 
