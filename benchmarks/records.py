@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from benchmarks.harness import Row
 
-SIZES, SITES, DAYS, SPECIES, REPEATS = (500_000, 5_000_000), 1000, 180, 40, 3
+SIZES, SITES, DAYS, SPECIES, REPEATS = (500_000, 5_000_000), 1000, 180, 40, 5
 
 # A fresh process for each reading, so that the peak memory is that reading's alone.
 PROBE = """
@@ -56,10 +56,11 @@ def write_records(path: Path, rows: int) -> Path:
     return path
 
 
-def cost(reader: str, *paths: Path) -> np.ndarray:
-    """The median CPU seconds and peak megabytes."""
-    command = [sys.executable, "-c", PROBE, reader, *map(str, paths)]
-    return np.median([json.loads(subprocess.check_output(command)) for _ in range(REPEATS)], axis=0)
+def cost(reader: str, *paths: Path) -> list[float]:
+    """CPU seconds and peak megabytes."""
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", PROBE, reader, *map(str, paths)])
+    )
 
 
 def measure(jags: bool = False) -> Iterator[Row]:
@@ -67,12 +68,11 @@ def measure(jags: bool = False) -> Iterator[Row]:
         effort, small = Path(folder, "effort.csv"), write_records(Path(folder, "small.csv"), 400)
         sites = {"site": [f"C{k}" for k in range(SITES)]}
         pd.DataFrame(sites).assign(start="2023-03-01", end="2023-08-27").to_csv(effort, index=False)
-        costs = []
-        for rows in SIZES:
-            path = write_records(Path(folder, "records.csv"), rows)
-            costs.append(cost("ours", effort, small, path))
-        theirs = cost("pandas", effort, small, path)[0]
-    (tenth, _), (ours, peak), case = *costs, f"read_survey, {SIZES[-1]:,} records"
+        less, more = (write_records(Path(folder, f"{rows}.csv"), rows) for rows in SIZES)
+        turns = [("ours", less), ("ours", more), ("pandas", more)]  # so that all meet the same load
+        costs = [[cost(who, effort, small, path) for who, path in turns] for _ in range(REPEATS)]
+    (tenth, _), (ours, peak), (theirs, _) = np.median(costs, axis=0).tolist()
+    case = f"read_survey, {SIZES[-1]:,} records"
     yield Row(case, "CPU seconds", ours, "pandas.read_csv", theirs, ours / theirs, at_most=5)
     yield Row(case, "CPU seconds", ours, "a tenth of the records", tenth, ours / tenth, at_most=12)
     yield Row(case, "peak memory, MB", peak, "cap", 1000, peak / 1000, at_most=1)

@@ -99,7 +99,7 @@ def of_effort(view: FitView) -> Iterator[Picture]:
         for species in view.species:
             yield _single(
                 titled("When each site was watched", species),
-                "Each row is a site. A watched day without a record counts as a non-detection.",
+                "Each row is a site. A visit without a record counts as a non-detection.",
                 plot.effort,
                 view.survey,
                 species=species,

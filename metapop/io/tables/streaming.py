@@ -136,7 +136,11 @@ def gathered(blocks: Iterable[Block], dated: Collection[str], source: str) -> li
             halves = moments.cut(texts) if name in dated else (texts,)
             for key, half in zip((name, name + moments.TAIL), halves, strict=False):
                 parts.setdefault(key, []).append(half.dictionary_encode())
-    return [Column.of_blocks(name, pa.chunked_array(parts.pop(name))) for name in list(parts)]
+    columns = []
+    for name in list(parts):
+        columns.append(Column.of_blocks(name, pa.chunked_array(parts.pop(name))))
+        pa.default_memory_pool().release_unused()  # or NumPy could not use it
+    return columns
 
 
 def of_text(

@@ -111,7 +111,9 @@ class _DayFinder:
         assert effort.start is not None and effort.end is not None
         self.start, self.ends, self.units = effort.start, effort.end.days, units
         self.sites = effort.links["site"].labels()[1]
-        self.keys = pd.Index(day_keys(watches.sites, watches.days))
+        # Watches are in order of site and day, so each run of days is a run of watches.
+        self.keys = day_keys(watches.sites, watches.days)
+        self.runs = np.flatnonzero(np.diff(self.keys, prepend=-2) != 1)
         self.moves = self.sites != self.sites[_last_rows(units)[units]]
 
     def find(self, units: np.ndarray, when: Moments) -> np.ndarray:
@@ -120,7 +122,10 @@ class _DayFinder:
             seconds = _in_zone(when, self.start, rows)
             rows = _latest(self.units, self.start.seconds, units.clip(0), seconds)
         days = _in_zone(when, self.start, rows) // DAY
-        found = self.keys.get_indexer(day_keys(self.sites[rows], days)).astype(np.int32)
+        keys, openings = day_keys(self.sites[rows], days), self.keys[self.runs]
+        runs = np.searchsorted(openings, keys, "right") - 1
+        found = (self.runs[runs] + keys - openings[runs]).clip(0, len(self.keys) - 1)
+        found = np.where(self.keys[found] == keys, found, -1).astype(np.int32)
         # A device that has left a site records nothing there, though another one may.
         found[(found < 0) | (self.moves[rows] & (days > self.ends[rows]))] = OUTSIDE
         found[~when.known] = UNDATED
