@@ -12,6 +12,7 @@ from .analysis.futures.hindcast import hindcast as hindcast
 from .analysis.futures.persistence import persistence as persistence
 from .analysis.futures.scenarios import compare_scenarios as compare_scenarios
 from .analysis.futures.variance import split_variance as split_variance
+from .analysis.least_cost import least_cost as least_cost
 from .analysis.planning.budget import choose_sites as choose_sites
 from .analysis.planning.capacity import capacity as capacity
 from .analysis.planning.ranking import rank_sites as rank_sites

@@ -1,8 +1,9 @@
 """The layout of a survey, and the check at the door of every verb.
 
 A survey is a DataArray `detected` with dims ([species], site, year, visit) and values 1, 0 or NaN.
-`area_ha`, `x_km`, `y_km`, `geometry` and the covariates are its coordinates. A gap in a covariate
-is NaN among numbers, NaT among dates and "" in text, since stores have no missing string.
+`area_ha`, `x_km`, `y_km`, `geometry` and the covariates are its coordinates; `area_ha` may vary by
+year. A gap in a covariate is NaN among numbers, NaT among dates and "" in text, since stores have
+no missing string.
 """
 
 import hashlib
@@ -20,6 +21,7 @@ from metapop.planes import on_one_plane
 DIMS = ("species", "site", "year", "visit")
 RESERVED = (*DIMS, "detected", "area_ha", "x_km", "y_km", "geometry", "z")
 TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
+YEARLY_AREA = "area_ha_by_year"  # and for an `area_ha` that varies by year
 # Attributes of a survey that was read from records. Each line is a count, a tab and what it counts.
 ACCOUNT, SPECIES_COUNTS = "records", "species_records"
 MAX_YEARS = 500
@@ -94,13 +96,13 @@ def lacks_zeros(survey: xr.DataArray) -> bool:
 
 
 def areas_ha(survey: xr.DataArray) -> np.ndarray:
-    """Every site's area, for a model that needs it."""
+    """Every site's latest area, for a model that needs it."""
     if "area_ha" not in survey.coords:
         raise InputError(
             "The sites have no areas, which this model needs. Give polygons or an area column: "
             "mp.read_sites(..., area='column', area_unit='ha')."
         )
-    areas = site_values(survey, "area_ha")
+    areas = latest_areas(survey)
     wrong = ~(np.isfinite(areas) & (areas > 0))
     if wrong.any():
         sites = survey["site"].values[wrong]
@@ -112,6 +114,23 @@ def areas_ha(survey: xr.DataArray) -> np.ndarray:
             "for every site: correct the area or leave the site out."
         )
     return areas
+
+
+def latest_areas(survey: xr.DataArray, available: np.ndarray | None = None) -> np.ndarray:
+    """Each site's area, in the last year in which it had one and was `available`; or NaN."""
+    if "year" not in survey["area_ha"].dims or "visit" in survey["area_ha"].dims:
+        return site_values(survey, "area_ha")
+    areas = yearly_values(survey, "area_ha")
+    had = (areas > 0) & (True if available is None else available)
+    had[~had.any(axis=1)] = (areas > 0)[~had.any(axis=1)]
+    latest = (had * np.arange(areas.shape[1])).max(axis=1)
+    return np.where(had.any(axis=1), areas[np.arange(len(areas)), latest], np.nan)
+
+
+def yearly_values(survey: xr.DataArray, name: str) -> np.ndarray:
+    """A coordinate of numbers by site, by year or by both, as (site, year)."""
+    sizes = {dim: survey.sizes[dim] for dim in ("site", "year")}
+    return np.asarray(survey[name].variable.set_dims(sizes).values, float)
 
 
 def site_values(survey: xr.DataArray, name: str) -> np.ndarray:

@@ -41,7 +41,7 @@ def _quantities(bound: BoundModel, draw: xr.Dataset, z: np.ndarray) -> dict[str,
     values = {
         f"{name}[{k}]" if array.size > 1 else str(name): value
         for name, array in draw.items()
-        for k, value in enumerate(array.values.ravel()[:6])  # enough of a site effect's levels
+        for k, value in enumerate(array.values.ravel()[:6].astype("f4"))  # as imputed ones are kept
     }
     return values | {"occupancy": z.mean(), "log-likelihood": _log_likelihood(bound, draw, z)}
 

@@ -11,10 +11,12 @@ from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
 from metapop.forecasting.forecast import block_size
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Inputs, Replicates
+from metapop.forecasting.scenario import Scenario
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import Scheduler
 from metapop.models.fitted import Fitted
 from metapop.models.protocol import BoundModel
+from metapop.survey import is_gap
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ def forecast_detections(
     visits, years = visit_table(planned, cells), bound.survey["year"].values
     if "trend" not in visits:
         visits["trend"] = float(years[-1] - years[0])
-    timeline = Timeline.of(Periods(bound, None), planned.sizes["year"])
+    if bound.availability or bound.allows_gaps:
+        visits = _filled(visits, bound.survey, np.random.default_rng([seed, 3]))
+    drying = Scenario(drying=bool(bound.availability and len(bound.availability.drying.seen)))
+    timeline = Timeline.of(Periods(bound, drying), planned.sizes["year"])
     job = _Job(
         bound,
         timeline,
@@ -63,6 +68,16 @@ def forecast_detections(
     # Half a replicate each way, as no finite simulation can show a probability of 0 or 1.
     probability = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
     return np.asarray(probability)[order], np.concatenate([part[1] for part in parts])[:, order]
+
+
+def _filled(visits: pd.DataFrame, survey: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:
+    """A gap in a later visit's covariate takes a value from the fitted years."""
+    for name in visits.columns.intersection(list(survey.coords)):
+        values, known = np.array(visits[name]), np.ravel(survey[name].values)
+        if (gaps := is_gap(values)).any() and len(known := known[~is_gap(known)]):
+            values[gaps] = rng.choice(known, gaps.sum())
+            visits[name] = values
+    return visits
 
 
 def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:

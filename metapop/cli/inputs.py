@@ -44,6 +44,9 @@ _SURVEY_FLAGS = {
     "occasion": "--occasion",
     "min_confidence": "--min-confidence",
     "path_pattern": "--path-pattern",
+    "yearly": "--yearly",
+    "yearly_columns": "--yearly-column",
+    "yearly_layer": "--yearly-layer",
 }
 
 
@@ -127,6 +130,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where a recording's path has its site and time: '{site}/*_%%Y%%m%%d_%%H%%M%%S'",
     )
 
+    add = parser.add_argument_group("landscapes that change").add_argument
+    add("--yearly", metavar="FILE", help="a table or GIS file with a row for each site and year")
+    add(
+        "--yearly-column",
+        metavar="ROLE=COLUMN",
+        help="its column for site, year or area",
+        action="append",
+        type=_pair,
+    )
+    add("--yearly-layer", metavar="NAME", help="its sheet or layer")
+
     add = parser.add_argument_group("text files").add_argument
     add("--encoding", help="such as cp1250; UTF-8 and UTF-16 need none")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
@@ -159,12 +173,13 @@ def _call(
 def hint_for_warning(message: str, args: argparse.Namespace) -> str:
     """A reader's warnings begin with the file that they are about."""
     readers = {"Sites": _SITE_FLAGS | _SHARED, "Survey": _SURVEY_FLAGS | _SHARED}
+    readers["Yearly"] = readers["Survey"] | options.fit_flags(args)
     return options.hint(message, readers.get(message.partition(":")[0], options.fit_flags(args)))
 
 
 def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, object]:
     given = {name: getattr(args, flag[2:].replace("-", "_")) for name, flag in flags.items()}
-    for name in ("columns", "effort_columns", "rasters"):
+    for name in ("columns", "effort_columns", "yearly_columns", "rasters"):
         if given.get(name):
             grouped: dict[str, list[str]] = {}
             for key, value in given[name]:

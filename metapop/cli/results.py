@@ -20,13 +20,14 @@ from metapop.io.stores.integrity import STORE_ID
 from metapop.io.stores.writer import StoreWriter, annotate
 from metapop.models.protocol import Model, bind
 
-FIT, FORECAST = "fit.zarr", "forecast.zarr"
+FIT, FORECAST, SCENARIOS = "fit.zarr", "forecast.zarr", "scenarios.csv"
 OUTPUTS = {
     "report.html": "findings, map and figures; open it in a browser",
     FIT: "the fit; mp.open reads it",
     FORECAST: "the forecast",
     "summary.csv": "every estimate, with its interval",
     "sites.gpkg": "each site's occupancy, for QGIS",
+    SCENARIOS: "each scenario beside the baseline, year by year",
 }
 FILES = [name for name in OUTPUTS if name not in (FIT, FORECAST)]
 _WRITTEN = "run_files"  # the fit's attribute, with a digest of each output
@@ -42,6 +43,9 @@ class Results:
         self.found = [name for name in OUTPUTS if (self.folder / name).exists()]
         self._written = json.loads((self.folder / FIT).attrs().get(_WRITTEN, "{}"))
         resumed = args.resume and FIT in self.found
+        # Without --scenarios, a file of this name that no run wrote is the user's own.
+        if not (args.scenarios or SCENARIOS in self._written) and SCENARIOS in self.found:
+            self.found.remove(SCENARIOS)
         for name in self.found:
             self._require_no_input(self.folder / name)
             if not (args.overwrite or resumed):
@@ -57,7 +61,7 @@ class Results:
         return str(self.folder / name)
 
     def _require_no_input(self, output: Location) -> None:
-        for source in filter(None, (self.args.sites, self.args.survey)):
+        for source in filter(None, (self.args.sites, self.args.survey, self.args.yearly)):
             if Path(Location(source).path).resolve() == Path(output.path).resolve():
                 raise InputError(
                     f"The results would replace the input {output}. Choose another --out."

@@ -1,17 +1,19 @@
 """A scenario checked against a fit, and laid out as periods within which nothing changes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from metapop.errors import InputError, listing
+from metapop.errors import InputError, listing, warn
 from metapop.forecasting.habitat import blanked, with_sites, with_values
 from metapop.forecasting.new_sites import like_the_others
+from metapop.forecasting.patches import Patches
+from metapop.forecasting.projection import in_year, listed
 from metapop.forecasting.scenario import Change, Scenario, changes_of
 from metapop.io.sites.barriers import barrier_matrix
+from metapop.models.patches.availability import Availability
 from metapop.models.protocol import BoundModel, Landscape
 from metapop.models.serialize import model_to_json
 from metapop.space.barriers import Barriers
@@ -48,7 +50,8 @@ class Periods:
         added = self.own if added is None else added
         layers = [change.add for change in self.changes if change.add is not None]
         self._check_new_ids([site for layer in layers for site in layer.index])
-        survey = bound.survey.compute() if self.changes or added else bound.survey
+        self.start = bound.landscape
+        survey = self.start.survey.compute() if self.changes or added else self.start.survey
         layers = [like_the_others(survey, layer) for layer in layers]
         self.whole = with_sites(survey, added, layers) if added else survey
         self.sites = self.whole.get_index("site")
@@ -65,8 +68,11 @@ class Periods:
                     "id of its own; change an existing one with area= or covariates=."
                 )
             taken.add(site)
+        rerouted = any(change.distances is not None for change in self.changes)
         for name, matrix in model_to_json(self.bound.model)[1].items():
-            placed = set(matrix[matrix.dims[0]].values)
+            if rerouted and str(name).endswith("distances"):
+                continue
+            placed = set(matrix[matrix.dims[-1]].values)
             if lacking := [site for site in ids if site not in placed]:
                 raise InputError(
                     f"The added site {listing(lacking)} cannot be placed, as the model takes its "
@@ -102,21 +108,99 @@ class Periods:
             if bound.has_dispersal
         }
         self._new_barriers = False
+        self._distances: xr.DataArray | None = None
+        self._projections: dict[str, list[xr.DataArray]] = {}
         self._released = np.zeros((len(self.species) or 1, count), bool)
-        landscape = Landscape(self.bound.survey)
+        self.patches = Patches(self.bound, count)
+        landscape = self.start
         periods = {1: self._period(1, landscape)}
-        ordered = sorted(self.changes, key=lambda change: self._step(change, years))
-        for step, changes in groupby(ordered, lambda change: self._step(change, years)):
+        firsts = {self._step(change, years) for change in self.changes}
+        for step in sorted(firsts.union(self._projected_steps(years))):
             self._released = np.zeros_like(self._released)
+            changes = [change for change in self.changes if self._step(change, years) == step]
             reshaped = [self._apply(change, self.last_year + step) for change in changes]
-            landscape = self._landscape() if any(reshaped) else landscape
-            periods[step] = self._period(step, landscape)
+            absent, projected = landscape.absent, self._project(step)
+            if changes or step == 1 or self._absent() != absent:
+                landscape = (
+                    self._landscape()
+                    if any(reshaped) or projected or landscape.later
+                    else landscape
+                )
+                periods[step] = self._period(step, landscape)
+            elif projected:  # a period of its own would build the whole network again
+                landscape = replace(landscape, later={**landscape.later, step: self._sites_now()})
+                periods[max(periods)] = replace(periods[max(periods)], landscape=landscape)
         return list(periods.values())
+
+    def final(self) -> tuple[Landscape, np.ndarray]:
+        """The landscape after all changes, in which sites without a patch are absent too."""
+        period = self.over(None)[-1]
+        absent = self.sites[~self.patches.possible(np.inf)]
+        return replace(period.landscape, absent=tuple(absent)), period.exists
+
+    def _projected_steps(self, years: int | None) -> set[int]:
+        steps: set[int] = set()
+        for change in self.changes:
+            for name, projection in change.projections.items():
+                first, last = (int(year) - self.last_year for year in projection["year"][[0, -1]])
+                if last < 0 or (years is not None and first > years):
+                    raise InputError(
+                        f"covariates[{name!r}] runs from {self.last_year + first} to "
+                        f"{self.last_year + last}, outside the forecast, which starts in "
+                        f"{self.last_year}. Give it calendar years, or ask for more years=."
+                    )
+                if years is not None and last < years - 1:
+                    warn(
+                        f"covariates[{name!r}] ends in {self.last_year + last}, and keeps that "
+                        f"year's values until the forecast ends in {self.last_year + years}."
+                    )
+            own = {year - self.last_year + k for year in listed(change.projections) for k in (0, 1)}
+            steps |= {step for step in own if self._step(change, years) < step <= (years or step)}
+        return steps
+
+    def _project(self, step: int) -> bool:
+        """Set the projections in force for a step, and say whether there are any."""
+        year, dry = self.last_year + step, ~self.patches.possible(step - 1)
+        ahead = self._survey  # with the values of the year that the step leads into
+        for name, projection in ((n, p) for n, own in self._projections.items() for p in own):
+            for values, only in (
+                (in_year(projection, year - 1), None),
+                (in_year(projection, year), dry),
+            ):
+                if values is None or not (each := self._projected(values, only))[0].size:
+                    continue
+                everywhere = only is None and not isinstance(values, dict)
+                self._survey = with_values(
+                    self._survey, name, *((None, values) if everywhere else each)
+                )
+            if self._decides_patches(name) and (values := in_year(projection, year)) is not None:
+                rows, own = self._projected(values, None)
+                self._set_patches(ahead := with_values(ahead, name, rows, own), rows, step)
+        return bool(self._projections)
+
+    def _projected(self, values: object, only: np.ndarray | None) -> tuple[np.ndarray, list]:
+        """Rows and values. A projection may go on for a site that is gone, or not yet made."""
+        named = values if isinstance(values, dict) else dict.fromkeys(self.sites, values)
+        rows = self.sites.get_indexer(list(named))
+        kept = np.ones(len(rows), bool) if only is None else only[rows]
+        return rows[kept], [value for value, keep in zip(named.values(), kept, strict=True) if keep]
+
+    def _decides_patches(self, name: str) -> bool:
+        return bool(self.bound.availability and name in self.bound.availability.factor.covariates)
+
+    def _set_patches(self, survey: xr.DataArray, rows: np.ndarray, step: int) -> None:
+        assert self.bound.availability is not None
+        values = Availability.at_condition(self.bound.availability.factor, survey).values
+        self.patches.force(step, rows, values[rows, -1])
+
+    def _absent(self) -> tuple[str, ...]:
+        there = self.patches.possible(np.inf)
+        return tuple(site for site in self.start.absent if not there[self.sites.get_loc(site)])
 
     def _period(self, step: int, landscape: Landscape) -> Period:
         return Period(step, landscape, self._exists.copy(), self._loss.copy(), self._released)
 
-    def _rows(self, option: str, ids: Iterable[str], year: int) -> np.ndarray:
+    def _rows(self, option: str, ids: Iterable[str], year: int | None) -> np.ndarray:
         labels = np.array(list(ids), dtype=object)
         rows = self.sites.get_indexer(labels)
         unknown = (rows < 0) | ((rows >= self.fitted) & ~np.isin(labels, self.own))
@@ -125,7 +209,7 @@ class Periods:
                 f"{option}= names the unknown site {listing(labels[unknown])}. The fit's sites "
                 f"are {listing(self.sites[: self.fitted], 3)}; new ones come in through add=."
             )
-        if (absent := ~self._exists[rows]).any():
+        if year is not None and (absent := ~self._exists[rows]).any():
             raise InputError(
                 f"{option}= names site {listing(labels[absent])}, which in {year} is already "
                 "removed or not yet added. Check the scenario's years."
@@ -140,17 +224,30 @@ class Periods:
 
     def _apply(self, change: Change, year: int) -> bool:
         """Carry out a change, and say whether it needs a new landscape."""
+        step = year - self.last_year
         if change.add is not None:
-            self._exists[self.sites.get_indexer(change.add.index)] = True
+            self._exists[rows := self.sites.get_indexer(change.add.index)] = True
+            if (known := self.bound.availability) and set(known.factor.covariates) <= {*change.add}:
+                self._set_patches(self._survey, rows, step)
         if change.area:
-            self._set("area_ha", *self._spread("area", change.area, year))
+            self._set("area_ha", *self._spread("area", change.area, year), step)
         if change.area_factor:
             rows, factors = self._spread("area_factor", change.area_factor, year)
             areas = np.broadcast_to(self._survey.coords.get("area_ha", np.nan), len(self.sites))
-            self._set("area_ha", rows, areas[rows] * np.asarray(factors))
+            self._set("area_ha", rows, areas[rows] * np.asarray(factors), None)
         for name, given in change.covariates.items():
             each = isinstance(given, dict)
-            self._set(name, *(self._spread("covariates", given, year) if each else (None, given)))
+            where, values = self._spread("covariates", given, year) if each else (None, given)
+            self._set(name, where, values, step)
+        for name, projection in change.projections.items():
+            self._rows("covariates", np.ravel(projection.coords.get("site", ())), None)
+            self._require_used(name)
+            self._projections.setdefault(name, []).append(projection)
+        if change.distances is not None:
+            self._require_dispersal("distances")
+            self._distances = change.distances
+        if change.drying:
+            self._start_drying(step)
         if change.lift_barriers or change.barriers is not None:
             self._change_barriers(change, year)
         if isinstance(change.habitat_loss, dict):
@@ -160,13 +257,44 @@ class Periods:
             self._loss[:] = change.habitat_loss
         self._exists[self._rows("remove", change.remove, year)] = False
         for species, ids in change.reintroduce.items():
-            self._released[self._species(species), self._rows("reintroduce", ids, year)] = True
-        return bool(change.given().keys() - {"year", "remove", "reintroduce", "habitat_loss"})
+            rows = self._rows("reintroduce", ids, year)
+            if (
+                step < self.patches.drying_from
+                and (dry := ~self.patches.possible(step)[rows]).any()
+            ):
+                raise InputError(
+                    f"reintroduce= names site {listing(self.sites[rows[dry]])}, which has no patch "
+                    f"in {year}. Restore it with covariates=."
+                )
+            self._released[self._species(species), rows] = True
+        return bool(
+            change.given().keys() - {"year", "remove", "reintroduce", "habitat_loss", "drying"}
+        )
 
-    def _set(self, name: str, rows: np.ndarray | None, values: object) -> None:
+    def _set(self, name: str, rows: np.ndarray | None, values: object, step: int | None) -> None:
+        """With a `step`, the values may decide from then on whether there is a patch."""
         self._survey = with_values(self._survey, name, rows, values)
+        self._require_used(name)
+        if step is not None and self._decides_patches(name):
+            self._set_patches(
+                self._survey, np.arange(len(self.sites)) if rows is None else rows, step
+            )
+
+    def _start_drying(self, step: int) -> None:
+        availability = self.bound.availability
+        if availability is None or not len(availability.drying.seen):
+            raise InputError(
+                "drying=True needs a model with available=, and a survey that shows a patch's "
+                "availability in two years in a row."
+            )
+        self.patches.drying_from = min(self.patches.drying_from, step)
+
+    def _require_used(self, name: str) -> None:
+        blank = blanked(self.start.survey, name)
+        if self._decides_patches(name):
+            return
         try:  # dynamics refuse gaps in all that they read, and in nothing else
-            self.bound.dynamics(Landscape(blanked(self.bound.survey, name)))
+            self.bound.dynamics(replace(self.start, survey=blank))
         except InputError:
             return
         raise InputError(
@@ -174,13 +302,15 @@ class Periods:
             "do not depend. Leave the change out, or fit a model with it in those formulas."
         )
 
-    def _change_barriers(self, change: Change, year: int) -> None:
-        model = self.bound.model
+    def _require_dispersal(self, changed: str) -> None:
         if not self._barriers:
             raise InputError(
-                f"The scenario changes barriers, but {type(model).__name__} has no dispersal "
-                "between sites for them to act on. Use mp.IFM."
+                f"The scenario changes {changed}, but {type(self.bound.model).__name__} has no "
+                "dispersal between sites for them to act on. Use mp.IFM."
             )
+
+    def _change_barriers(self, change: Change, year: int) -> None:
+        self._require_dispersal("barriers")
         if len(self.sites) > MOST_SITES_IN_A_MATRIX:
             raise InputError(
                 f"Barriers allow {MOST_SITES_IN_A_MATRIX:,} sites, not {len(self.sites):,}. "
@@ -206,13 +336,19 @@ class Periods:
             )
         return 0
 
-    def _landscape(self) -> Landscape:
+    def _sites_now(self) -> xr.DataArray:
         grown = self._exists[self.fitted :].any()
-        survey = self._survey if grown else self._survey.isel(site=slice(self.fitted))
-        if not self._new_barriers:
-            return Landscape(survey)
-        passages = {name: self._passage(survey, own) for name, own in self._barriers.items()}
-        return Landscape(survey, passages.pop("", None), passages)
+        return self._survey if grown else self._survey.isel(site=slice(self.fitted))
+
+    def _landscape(self) -> Landscape:
+        survey, distances = self._sites_now(), self._distances
+        if distances is not None:  # sites that are not made yet need no place in it
+            unmade = self.sites[self.fitted :][~self._exists[self.fitted :]]
+            ids = distances.get_index("site").union(unmade)
+            distances = distances.reindex(site=ids, source=ids, fill_value=np.inf)
+        standing = self._barriers.items() if self._new_barriers else ()
+        passages = {name: self._passage(survey, own) for name, own in standing}
+        return Landscape(survey, passages.pop("", None), passages, distances, self._absent())
 
     def _passage(self, survey: xr.DataArray, standing: Sequence[Barriers]) -> xr.DataArray:
         ids = survey["site"].values

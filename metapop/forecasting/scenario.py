@@ -13,8 +13,10 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.forecasting.new_sites import read_new_sites
+from metapop.forecasting.projection import as_projection, columns_of, is_projection
 from metapop.inference.digest import digest
 from metapop.io.sites.barriers import BarriersLike, as_barriers
+from metapop.io.sites.matrix import MatrixLike, as_distances
 from metapop.io.tables.files import TableLike
 from metapop.space.barriers import Barriers
 from metapop.survey import RESERVED, as_labels
@@ -46,6 +48,9 @@ class Change:
     lift_barriers: bool
     reintroduce: dict[str, tuple[str, ...]]  # by species, which is "" if none was named
     habitat_loss: dict[str, float] | float | None
+    projections: dict[str, xr.DataArray]  # covariates by year, and perhaps by site
+    distances: xr.DataArray | None
+    drying: bool
 
     def given(self) -> dict[str, object]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -70,9 +75,16 @@ class Scenario:
     area, area_factor
         New areas in ha by site; or factors on the areas, by site or one for all.
     covariates
-        For each covariate's name, new values by site or one for all; or a table indexed by site.
+        For each covariate's name, new values by site or one for all; or a table by site.
+        With a `year` column or dimension they change year by year, and as in a fit, a year's
+        values act on the step into the next.
     barriers, lift_barriers
         Further barriers, as for `IFM`; and whether all earlier ones go.
+    distances
+        A new matrix, such as `least_cost` gives for a landscape with a road or a corridor.
+    drying
+        Let patches dry and refill as they did in the survey, for a model with `available`.
+        Otherwise they stay as they were in its last year.
     reintroduce
         Ids of sites that are made occupied. With two species, a dict of ids by species.
     habitat_loss
@@ -97,12 +109,14 @@ class Scenario:
         add: TableLike | None = None,
         area: BySite | None = None,
         area_factor: float | BySite | None = None,
-        covariates: Mapping[str, object] | pd.DataFrame | None = None,
+        covariates: Mapping[str, object] | xr.Dataset | TableLike | None = None,
         barriers: "BarriersLike | None" = None,
         lift_barriers: bool = False,
         reintroduce: Iterable[SiteId] | Mapping[str, Iterable[SiteId]] | None = None,
         habitat_loss: float | BySite | None = None,
         year: int | None = None,
+        distances: MatrixLike | None = None,
+        drying: bool = False,
     ) -> None:
         if year is not None and (not isinstance(year, Integral) or isinstance(year, bool)):
             raise InputError(f"year={year!r} must be a calendar year as a number, such as 2030.")
@@ -111,6 +125,12 @@ class Scenario:
                 "lift_barriers must be True or False. To lift only some, lift all and give those "
                 "that stay as barriers=."
             )
+        if not isinstance(drying, bool | np.bool_):
+            raise InputError("drying must be True or False. Its rates come from the survey.")
+        matrix = None if distances is None else as_distances(distances)
+        if isinstance(matrix, str):
+            raise InputError("distances= takes a matrix, such as mp.least_cost gives.")
+        steady, projections = _covariates(covariates)
         if isinstance(area, Real):
             raise InputError(
                 f"area={area!r} names no site. Give a dict of hectares by site, or scale every "
@@ -124,11 +144,14 @@ class Scenario:
             add=_new_sites(add),
             area=_amounts("area", area),
             area_factor=_amounts("area_factor", area_factor),
-            covariates=_covariates(covariates),
+            covariates=steady,
             barriers=as_barriers(barriers),
             lift_barriers=bool(lift_barriers),
             reintroduce={name: ids for name, ids in released.items() if ids},
             habitat_loss=_amounts("habitat_loss", habitat_loss),
+            projections=projections,
+            distances=matrix,
+            drying=bool(drying),
         )
         self._changes: tuple[Change, ...] = (change,) if change.given().keys() - {"year"} else ()
 
@@ -149,6 +172,8 @@ class Scenario:
         def shown(name: str, value: object) -> str:
             if name == "reintroduce" and isinstance(value, dict):
                 value = value.get("", value)
+            if name == "projections" and isinstance(value, dict):
+                return f"covariates=<{', '.join(value)} by year>"
             if isinstance(value, Sized) and (hasattr(value, "shape") or len(value) > 5):
                 return f"{name}=<{len(value)}>"
             return f"{name}={value!r}"
@@ -168,7 +193,7 @@ def changes_of(scenario: Scenario | None) -> tuple[Change, ...]:
 
 
 def as_json(scenario: Scenario | None) -> str:
-    """A record for a result's attributes. A barrier matrix stands there as its hash."""
+    """A record for a result's attributes. A matrix or a projection stands there as its hash."""
     changes = [change.given() for change in changes_of(scenario)]
     return json.dumps(changes, sort_keys=True, default=_plain)
 
@@ -244,22 +269,24 @@ def _amounts(name: str, given: object) -> dict[str, float] | float | None:
     return {k: float(v) for k, v in values.items()} if isinstance(values, dict) else float(values)
 
 
-def _covariates(given: object) -> dict[str, object]:
-    if isinstance(given, pd.DataFrame):
-        given = dict((given.set_index("site") if "site" in given else given).items())
+def _covariates(given: object) -> tuple[dict[str, object], dict[str, xr.DataArray]]:
+    """Those that change once, and those that change year by year."""
+    given = columns_of(given)
     if given is not None and not isinstance(given, Mapping):
         raise InputError("covariates= must be a dict, such as {'water': {'W001': 'spring'}}.")
-    found = {str(name): by_site(f"covariates[{name!r}]", v) for name, v in (given or {}).items()}
+    named = {str(name): values for name, values in (given or {}).items()}
+    for name in (name for name in named if name in RESERVED):
+        remedy = "Use area=." if name == "area_ha" else "Remove the site and add another."
+        raise InputError(f"covariates= cannot change {name!r}. {remedy}")
+    yearly = {name: as_projection(name, v) for name, v in named.items() if is_projection(v)}
+    found = {n: by_site(f"covariates[{n!r}]", v) for n, v in named.items() if n not in yearly}
     for name, values in found.items():
-        if name in RESERVED:
-            remedy = "Use area=." if name == "area_ha" else "Remove the site and add another."
-            raise InputError(f"covariates= cannot change {name!r}. {remedy}")
         for where, value in _each(values):
             if np.ndim(value) or isinstance(value, Mapping) or pd.isna(value):
                 raise InputError(
                     f"covariates[{name!r}] is {value!r}{where}. Give one number or category."
                 )
-    return {name: values for name, values in found.items() if values != {}}
+    return {name: values for name, values in found.items() if values != {}}, yearly
 
 
 def _new_sites(given: TableLike | None) -> "gpd.GeoDataFrame | None":

@@ -40,9 +40,9 @@ def read_scenarios(source: str | os.PathLike[str]) -> dict[str, Scenario]:
     ----------
     source
         The file. A `[name]` table holds the arguments of one `Scenario`, and repeated `[[name]]`
-        tables the changes of one scenario in several years. `add` and `barriers` are paths,
-        relative to the file; `add` may also be a table with a `source` and other arguments of
-        `read_sites`, or a list with a table for each new site.
+        tables the changes of one scenario in several years. `add`, `barriers` and `distances` are
+        paths, relative to the file, and `covariates` may be one. `add` may also be a table with a
+        `source` and other arguments of `read_sites`, or a list with a table for each new site.
 
     Returns
     -------
@@ -99,8 +99,9 @@ def _change(table: dict[str, Any], folder: Location) -> Scenario:
     given = dict(table)
     if "add" in given:
         given["add"] = _sites(given["add"], folder)
-    if "barriers" in given:
-        given["barriers"] = _path("barriers", given["barriers"], folder)
+    for option in ("barriers", "distances", "covariates"):
+        if option in given and (option != "covariates" or isinstance(given[option], str)):
+            given[option] = _path(option, given[option], folder)
     return Scenario(**given)
 
 

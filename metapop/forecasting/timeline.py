@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metapop.errors import InputError
+from metapop.forecasting.patches import Patches
 from metapop.forecasting.periods import Periods
 from metapop.inference.resources import require_memory
-from metapop.models.protocol import Arrays, Dynamics, Landscape
+from metapop.models.protocol import Arrays, Dynamics
 
 BYTES_A_STATE = 8  # of one site in one year, while a single future is simulated and counted
 
@@ -29,6 +30,7 @@ class Stage:
 @dataclass(frozen=True)
 class Timeline:
     stages: Sequence[Stage]
+    patches: Patches | None = None
 
     @classmethod
     def of(cls, periods: Periods, years: int) -> "Timeline":
@@ -36,12 +38,12 @@ class Timeline:
         states = bound.survey.size // bound.survey.sizes["year"] // bound.survey.sizes["visit"]
         require_memory(BYTES_A_STATE * states * (years + 1), "Ask for fewer years.")
         # First, so that a model that cannot forecast at all does not blame the scenario.
-        landscape = Landscape(bound.survey)
+        landscape = periods.start
         dynamics = bound.dynamics(landscape)
         laid_out = periods.over(years)
         ends = [period.first - 1 for period in laid_out[1:]] + [years]
         for period, last in zip(laid_out, ends, strict=True):
-            if period.landscape.survey is not landscape.survey:
+            if period.landscape is not landscape:
                 landscape = period.landscape
                 try:
                     dynamics = bound.dynamics(landscape)
@@ -53,7 +55,7 @@ class Timeline:
             sites = landscape.survey.sizes["site"]
             habitat = period.exists, period.loss, period.released
             stages.append(Stage(period.first, last, dynamics, sites, *habitat))
-        return cls(stages)
+        return cls(stages, periods.patches if bound.availability else None)
 
     @property
     def years(self) -> int:
@@ -75,23 +77,25 @@ class Timeline:
     def without(self, sites: np.ndarray) -> "Timeline":
         """The same with these sites removed from the start."""
         others = ~np.isin(np.arange(self.sites), sites)
-        return Timeline([replace(stage, exists=stage.exists & others) for stage in self.stages])
+        return replace(self, stages=[replace(s, exists=s.exists & others) for s in self.stages])
 
     def run(self, draws: Arrays, keys: np.ndarray, start: np.ndarray) -> np.ndarray:
         """States (replicate, year, [species], site), from `start` (replicate, [species], site)."""
         z = np.empty((len(keys), self.years + 1, *start.shape[1:-1], self.sites), np.int8)
         z[:, 0, ..., : start.shape[-1]], z[:, 0, ..., start.shape[-1] :] = start, 0
         lifetimes = _lifetimes(keys, self.sites) if any(s.loss.any() for s in self.stages) else None
+        available = self.patches.run(draws, keys, self.years) if self.patches else None
         for stage in self.stages:
             until = _until(stage, lifetimes, len(keys))
             first = stage.first
             if stage.released.any():
-                _advance(stage, draws, keys, until, z, first, first)
+                _advance(stage, draws, keys, until, z, available, first, first)
                 arrive = stage.released & (until > first)[:, None]
+                arrive &= True if available is None else available[:, first, None]
                 z[:, first] |= arrive.reshape(z[:, first].shape)
                 first += 1
             if first <= stage.last:
-                _advance(stage, draws, keys, until, z, first, stage.last)
+                _advance(stage, draws, keys, until, z, available, first, stage.last)
         return z
 
 
@@ -101,6 +105,7 @@ def _advance(
     keys: np.ndarray,
     until: np.ndarray,
     z: np.ndarray,
+    available: np.ndarray | None,
     first: int,
     last: int,
 ) -> None:
@@ -110,7 +115,10 @@ def _advance(
     part = window if window.shape == z.shape else np.empty(window.shape, np.int8)
     # A removed site sends no emigrants, though it stays on record for the year before.
     part[:, 0] = before[..., :sites] * stage.exists[:sites]
-    stage.dynamics.advance(draws, keys, first - 1, np.ascontiguousarray(until[:, :sites]), part)
+    patches = None if available is None else available[:, first - 1 : last + 1, :sites]
+    stage.dynamics.advance(
+        draws, keys, first - 1, np.ascontiguousarray(until[:, :sites]), part, patches
+    )
     if part is not window:
         window[:, 1:] = part[:, 1:]
         z[:, first : last + 1, ..., sites:] = 0

@@ -1,8 +1,8 @@
 """The arrays that every model's sampler shares. Importing this does not import numba.
 
 `theta` holds a model's parameters as they are reported: first those with a prior of their own,
-then the levels of the random effects. A parameter's *linear scale* is its logarithm if it is
-logged, and else itself.
+then the levels of the random effects, then what is imputed. A parameter's *linear scale* is its
+logarithm if it is logged, and else itself.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,7 @@ OF_VALUE, OF_VARIANCE, OF_LOGIT, OF_CLOGLOG = range(4)
 CODE, A, B, OF, LOGGED, LOW, HIGH, SHARPNESS = range(8)
 SD, SHAPE, FIRST, END, COPIES, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(9)
 STEP, TRIES, SHORTFALL, MEAN_LOG_STEP, FIRST_STEP = range(5)
+CHANCES_AT, CHOICES, FOLLOWS, SLOTS_AT = range(4)
 STATISTICS = ("lp", "acceptance_rate", "step_size", "n_steps", "diverging")
 
 
@@ -46,6 +47,23 @@ class Ridges(NamedTuple):
     columns: np.ndarray
     offsetting: np.ndarray  # (entry, [ridge, parameter, place of a multiplier, factor])
     absorbed: np.ndarray  # by parameter: how much of it the effects hold, on its linear scale
+
+
+class Gaps(NamedTuple):
+    """Gaps in covariates. Each has a *choice* among a few values.
+
+    A *slot* is a number that follows from some choices, such as a column of a design at one cell.
+    Theta has the choices from `first` on, and then the slots.
+    """
+
+    first: int
+    table: np.ndarray  # (gap and one more, CHANCES_AT to SLOTS_AT)
+    # Each choice's prior chance. A gap that FOLLOWS the one before has a row for each of its.
+    chances: np.ndarray
+    slots: np.ndarray  # by gap: those that depend on it
+    depends: np.ndarray  # (slot, gap that it depends on, [gap, stride in options])
+    starts: np.ndarray  # by slot, in options
+    options: np.ndarray
 
 
 class Tuning(NamedTuple):

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import listing
+from metapop.errors import InputError, listing
 from metapop.kernels import layout
 from metapop.models.description import FormulaModel
 from metapop.models.formula import Cells, Level, Rows, SurveyCells
+from metapop.models.gaps.ground import Ground
 from metapop.models.labeled import assemble
 from metapop.models.parameters.future import Future
 from metapop.models.parameters.predictors import Names, Predictors
@@ -22,6 +23,7 @@ from metapop.models.parameters.values import theta_from
 from metapop.models.protocol import Arrays, BoundModel, Landscape, Variable
 from metapop.models.scalars import Setting
 from metapop.space.positions import with_positions
+from metapop.survey import latest_areas
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Prediction:
 
 class FormulaBound(BoundModel):
     description: FormulaModel
+    ground: Ground
     cells: Mapping[Level, Cells]
     predictors: Predictors
     parameters: Parameters
@@ -52,6 +55,31 @@ class FormulaBound(BoundModel):
         self, draws: Arrays, predictors: Arrays, rows: Rows | None
     ) -> Mapping[str, Prediction]:
         """What follows from the formulas' linear predictors, at the sites or along new rows."""
+
+    def stand_on(self, ground: Ground) -> None:
+        self.ground, self.survey, self.cells = ground, ground.survey, ground.cells
+        self.availability, self.dropped = ground.availability, ground.dropped
+        self.allows_gaps = self.description.gaps != "refuse"
+
+    def refuse_imputed(self) -> None:
+        """For a point estimator."""
+        for gaps in self.ground.gaps:
+            raise InputError(
+                f"mp.estimate cannot impute the gaps in {gaps.name!r}. Use mp.sample, or "
+                "gaps='drop'."
+            )
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        survey, availability = self.survey, self.availability
+        absent = survey["site"].values[~availability.possible.any(axis=1)] if availability else ()
+        if "area_ha" in survey.coords and "year" in survey["area_ha"].dims:
+            areas = latest_areas(survey, availability.possible if availability else None)
+            if "area_ha" in self.ground.imputed:  # for the sites that were never measured
+                stand_ins = self.cells["transition"].column("area_ha", "")[..., 0]
+                areas = np.where(np.isnan(areas), stand_ins[:, -1], areas)
+            survey = survey.assign_coords(area_ha=("site", areas, survey["area_ha"].attrs))
+        return Landscape(survey, absent=tuple(absent))
 
     @property
     def written_out(self) -> FormulaModel:
@@ -227,17 +255,39 @@ class FormulaBound(BoundModel):
         return {name: own[predictors.roots[name]] for name in names}
 
     def future(
-        self, landscape: Landscape, rates: Sequence[str], purposes: Mapping[str, int]
+        self,
+        landscape: Landscape,
+        rates: Sequence[str],
+        purposes: Mapping[str, int],
+        predictors: Predictors | None = None,
     ) -> Future:
         """Years to come borrow from the transitions whose both years were surveyed, if any."""
         borrowed = self.surveyed_years[:-1] & self.surveyed_years[1:]
         level: Level = "transition" if len(borrowed) else "first_year"
         borrowed = borrowed if borrowed.any() else np.ones(max(len(borrowed), 1), bool)
-        cells = SurveyCells(landscape.survey, level, borrowed[None], hold_trend=True)
-        predictors = self.predictors.on(cells, rates, new_levels=True)
+
+        def on(survey: xr.DataArray) -> Predictors:
+            cells = SurveyCells(survey, level, borrowed[None], hold_trend=True)
+            there = self.on_patches(cells, landscape)
+            return (predictors or self.predictors).on(there, rates, new_levels=True)
+
         return Future(
-            predictors, rates, np.flatnonzero(borrowed), self.coords["year"][-1], purposes
+            on(landscape.survey),
+            rates,
+            np.flatnonzero(borrowed),
+            self.coords["year"][-1],
+            purposes,
+            later={step: on(survey) for step, survey in landscape.later.items()},
         )
+
+    def on_patches(self, cells: SurveyCells, landscape: Landscape) -> SurveyCells:
+        """A landscape's cells, with the fit's imputed values, and no year without a patch."""
+        cells = cells.imputing(self.ground.imputed)
+        if self.availability is None:
+            return cells
+        there = ~np.isin(landscape.survey["site"].values, landscape.absent)
+        standing_in = self.availability.standing_in(len(there))
+        return cells.within(there[:, None], None if cells.level == "first_year" else standing_in)
 
 
 def _alike(names: Names, shape: tuple[int, ...]) -> np.ndarray:

@@ -3,13 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, get_args
 
+import xarray as xr
+
+from metapop.arguments import one_of
 from metapop.errors import InputError, listing
 from metapop.models.formula import Level, parse
+from metapop.models.patches.availability import condition
 from metapop.models.protocol import Model
 from metapop.models.scalars import Setting
 from metapop.priors import Frozen, Priors
 
+GapsArgument = Literal["refuse", "drop", "impute"]
 SharedArgument = Mapping[str, Sequence[str] | Sequence[Sequence[str]]]
 
 
@@ -63,12 +69,21 @@ class FormulaModel(Model):
     shared: SharedArgument | None
     link: Mapping[str, str] | None
     priors: Mapping[str, Setting] | None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
+
+    def uses_areas(self, survey: xr.DataArray) -> bool:
+        """Outside its formulas."""
+        return False
 
     def declared_rates(self) -> Mapping[str, Rate]:
         """In the order in which fits list them."""
         raise NotImplementedError
 
     def __post_init__(self) -> None:
+        one_of("gaps", self.gaps, get_args(GapsArgument))
+        if self.available is not None:
+            condition(self.available)
         for kind in Priors, Shared, Links:
             object.__setattr__(self, kind.argument, kind(getattr(self, kind.argument)))
         for root in dict.fromkeys(self.roots.values()):

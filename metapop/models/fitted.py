@@ -29,6 +29,7 @@ def describe(bound: BoundModel) -> dict[str, Any]:
         "model": model_to_json(bound.model)[0],
         "encodings": json.dumps(dict(bound.encodings)),
         "data_fingerprint": fingerprint(bound.survey),
+        **({"dropped": bound.dropped} if bound.dropped else {}),
     }
 
 

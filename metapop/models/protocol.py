@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import InputError, listing
+from metapop.errors import InputError, listing, warn
 from metapop.models.display import as_html
 from metapop.models.formula import Rows
+from metapop.models.patches.availability import Availability
 from metapop.models.scalars import Setting
 from metapop.space.barriers import Barriers
 
@@ -90,12 +91,16 @@ class Landscape:
     """The patches over a stretch of a forecast.
 
     `survey` has the fitted sites in their order, then any added ones (all NaN), with the areas
-    and covariates that hold over the stretch. `barriers` replaces the model's own, if given.
+    and covariates that hold over the stretch. `barriers` and `distances` replace the model's own.
     """
 
     survey: xr.DataArray
     barriers: xr.DataArray | None = None
     member_barriers: Mapping[str, xr.DataArray] = field(default_factory=dict)  # in an ensemble
+    distances: xr.DataArray | None = None
+    absent: tuple[str, ...] = ()  # sites that have no patch throughout, and so need no covariates
+    # From some steps on, the same sites with other covariates.
+    later: Mapping[int, xr.DataArray] = field(default_factory=dict)
 
 
 class Dynamics(Protocol):
@@ -105,14 +110,21 @@ class Dynamics(Protocol):
     memory: int  # bytes that one running block needs besides its states, roughly
 
     def advance(
-        self, draws: Arrays, keys: np.ndarray, first_step: int, until: np.ndarray, z: np.ndarray
+        self,
+        draws: Arrays,
+        keys: np.ndarray,
+        first_step: int,
+        until: np.ndarray,
+        z: np.ndarray,
+        available: np.ndarray | None = None,
     ) -> None:
         """Fill `z[:, 1:]` from `z[:, 0]`; `z` is int8 (replicate, year, [species], site).
 
         `draws` has a row for each replicate. `z[:, k]` is the state `first_step + k` years after
-        the last survey, and a site is empty in every such step >= `until[replicate, site]`. All
-        randomness comes from `kernels.streams` by the replicate's key, the step and the site, so
-        that scenarios share their random numbers.
+        the last survey, and a site is empty in every such step >= `until[replicate, site]`, and
+        where it is not `available` (replicate, year, site). All randomness comes from
+        `kernels.streams` by the replicate's key, the step and the site, so that scenarios share
+        their random numbers.
         """
 
 
@@ -132,6 +144,20 @@ class Dispersal(Protocol):
 
     def product(self, draw: Mapping[str, float], sent: np.ndarray) -> np.ndarray:
         """The kernel's matrix, with its barriers and without any weights, times a vector."""
+
+
+class Emigration(Protocol):
+    """What covariates make of the sources' strengths. It is sent to workers."""
+
+    @property
+    def variables(self) -> Sequence[str]:
+        """Those of the posterior that it depends on."""
+
+    @property
+    def covariates(self) -> Sequence[str]: ...
+
+    def log(self, draws: Arrays) -> np.ndarray:
+        """The logarithm of the factor on each source, (draw, site or 1, year or 1)."""
 
 
 class KernelMatrix(Protocol):
@@ -272,6 +298,22 @@ class BoundModel(ABC):
     barriers: "Barriers | None" = None  # the model's own
     members: Mapping[str, "BoundModel"] = {}  # an ensemble's
     weights: Mapping[str, float] | None = None  # theirs; if None, `sample` finds and sets them
+    availability: Availability | None = None  # if patches come and go
+    allows_gaps = False  # in covariates
+    dropped = ""  # what the survey lost to gaps in covariates, in words
+
+    @property
+    def landscape(self) -> Landscape:
+        """That of the last year, from which forecasts start."""
+        return Landscape(self.survey)
+
+    def emigration(self, landscape: Landscape, years: slice) -> Emigration | None:
+        """In some of the years, if it has a formula."""
+        return None
+
+    def available(self, draws: Arrays) -> np.ndarray | None:
+        """Where there is a patch, (draw or 1, site, year), if patches come and go."""
+        return None if self.availability is None else self.availability.at(self.survey, draws)
 
     @property
     def written_out(self) -> Model:
@@ -375,4 +417,7 @@ def bind(model: Model, survey: xr.DataArray) -> BoundModel:
     if not isinstance(model, Model):
         got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
         raise InputError(f"The first argument must be a model, such as mp.IFM(), not {got}.")
-    return model.bind(survey)
+    bound = model.bind(survey)
+    if bound.dropped:
+        warn(bound.dropped)
+    return bound

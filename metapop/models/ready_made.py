@@ -18,7 +18,7 @@ from metapop.priors import Gamma, LogNormal, Normal, Uniform
 from metapop.space.distances import FAR_KM, resolve_distances
 from metapop.space.neighbors import spacing_and_extent
 from metapop.space.positions import positions_km
-from metapop.survey import areas_ha, counts
+from metapop.survey import counts
 
 READY_MADE, RATES = "~ .", (*SIDES, "psi1", "p")
 YEARS, RUNS, DRIFT = "(1|year)", "ar1(year)", "ar1(year, by=site)"
@@ -47,7 +47,9 @@ class Network:
 
     @classmethod
     def of(cls, survey: xr.DataArray, distances: object) -> "Network":
-        areas = areas_ha(survey) if has_areas(survey) else np.zeros(1)
+        areas = np.ravel(survey["area_ha"].values) if has_areas(survey) else np.zeros(0)
+        areas = areas[areas > 0] if areas.dtype.kind in "iuf" else np.zeros(0)
+        areas = areas if len(areas) else np.zeros(1)
         located = "x_km" in survey.coords and not pd.isna(survey["x_km"].values).all()
         located = located and bool(np.ptp(positions_km(survey), axis=0).any())
         spacing = spacing_and_extent(positions_km(survey))[0] if located else 0.0

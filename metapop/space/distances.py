@@ -5,7 +5,7 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.projections import WGS84, reproject_points
-from metapop.space.matrices import for_sites
+from metapop.space.matrices import for_sites, resistance_nodes
 from metapop.space.positions import positions_km, sites_of, to_survey_km
 
 FAR_KM = 1e15  # stands for an infinite distance
@@ -17,7 +17,10 @@ _FEW_SITES = 300
 
 
 def resolve_distances(survey: xr.DataArray, distances: str | xr.DataArray) -> np.ndarray:
-    """A model's `distances` ("centroids", "edges" or a labeled matrix) in km, (site, source)."""
+    """A model's `distances` ("centroids", "edges" or a labeled matrix) in km, (site, source).
+
+    Any unknown resistances are in the middle of their ranges.
+    """
     if (sites := survey.sizes["site"]) > MOST_SITES_IN_A_MATRIX:
         raise InputError(
             "Barriers, edge distances and distance matrices need all pairs of sites, which "
@@ -26,6 +29,12 @@ def resolve_distances(survey: xr.DataArray, distances: str | xr.DataArray) -> np
         )
     if isinstance(distances, str):
         return distance_matrix(survey, distances)
+    middle = {dim: len(nodes) // 2 for dim, nodes in resistance_nodes(distances).items()}
+    return resolve_routes(survey, distances.isel(middle))
+
+
+def resolve_routes(survey: xr.DataArray, distances: xr.DataArray) -> np.ndarray:
+    """The same at every resistance, (*nodes, site, source)."""
     return np.minimum(for_sites("distances", distances, survey), FAR_KM)
 
 

@@ -1,9 +1,16 @@
-"""Labeled matrices of sites by sites. A row is a destination and a column an origin."""
+"""Labeled matrices of sites by sites. A row is a destination and a column an origin.
+
+Least-cost distances may have further dimensions in front, one for each unknown resistance.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
+
+RESISTANCE = "resistance"  # starts the name of such a dimension
 
 
 def site_matrix(values: np.ndarray, sites: np.ndarray, name: str | None = None) -> xr.DataArray:
@@ -13,9 +20,27 @@ def site_matrix(values: np.ndarray, sites: np.ndarray, name: str | None = None) 
 def for_sites(name: str, matrix: xr.DataArray, survey: xr.DataArray) -> np.ndarray:
     """The matrix in the survey's order of sites."""
     sites = survey["site"].values
-    rows, columns = (matrix.get_index(dim).get_indexer(sites) for dim in matrix.dims)
+    rows, columns = (matrix.get_index(dim).get_indexer(sites) for dim in matrix.dims[-2:])
     if (rows < 0).any():
         raise InputError(
             f"{name}= lacks site {listing(sites[rows < 0])}. Give it a row and a column."
         )
-    return matrix.values[np.ix_(rows, columns)]
+    return matrix.values[..., rows[:, None], columns]
+
+
+def resistance_nodes(distances: object) -> dict[str, np.ndarray]:
+    """Each unknown resistance, with the values at which the distances were worked out."""
+    if not isinstance(distances, xr.DataArray):
+        return {}
+    return {str(dim): distances[dim].values for dim in distances.dims[:-2]}
+
+
+def interpolated(
+    routes: np.ndarray, nodes: Iterable[np.ndarray], at: Iterable[float]
+) -> np.ndarray:
+    """Distances at some resistances, from `routes` (*nodes, site, source)."""
+    for own, value in zip(nodes, at, strict=True):
+        below = int(np.clip(np.searchsorted(own, value) - 1, 0, len(own) - 2))
+        share = np.clip((value - own[below]) / (own[below + 1] - own[below]), 0, 1)
+        routes = routes[below] * (1 - share) + routes[below + 1] * share
+    return routes

@@ -11,7 +11,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.projections import to_km
-from metapop.survey import covariate_names, is_gap, none_where, site_values
+from metapop.survey import covariate_names, is_gap, latest_areas, none_where, site_values
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -43,7 +43,7 @@ def sites_of(survey: xr.DataArray) -> "gpd.GeoDataFrame":
 
     index = pd.Index(survey["site"].values.tolist(), name="site")
     has_areas = "area_ha" in survey.coords
-    columns = {"area_ha": site_values(survey, "area_ha") if has_areas else np.nan}
+    columns = {"area_ha": latest_areas(survey) if has_areas else np.nan}
     for name in covariate_names(survey):
         if survey[name].dims == ("site",):
             values = survey[name].values

@@ -167,5 +167,9 @@ def _filled(
             values = covariate.variable.to_base_variable().set_dims(sizes).values
             if (gaps := added & is_gap(values)).any():
                 values = np.where(gaps, values.ravel()[source], values)
+                if (gaps := gaps & is_gap(values)).any() and (
+                    known := made & ~is_gap(values)
+                ).any():
+                    values[gaps] = rng.choice(values[known], gaps.sum())
                 filled[str(name)] = xr.Variable(tuple(sizes), values)
     return filled

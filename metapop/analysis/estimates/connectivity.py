@@ -31,7 +31,7 @@ def connectivity(
         A survey, in which a site is occupied where it was detected, or a fit.
     alpha, beta, shape
         The kernel's decay per km, the exponent of a source's area, and a fat tail's exponent. An
-        IFM's fit supplies whatever is not given.
+        IFM's fit supplies whatever is not given, and its `emigration`.
     model
         An IFM whose kernel, distances and barriers are to be used.
 
@@ -48,7 +48,7 @@ def connectivity(
     >>> round(s.sel(site="W017", year=2019).item(), 1)
     2.3
     """
-    parameters = xr.Dataset()
+    parameters, emigration = xr.Dataset(), None
     if isinstance(source, xr.DataArray):
         survey = check_survey(source)
         z = survey.max("visit").fillna(0)
@@ -57,6 +57,8 @@ def connectivity(
         fit, survey = fitted.fit, fitted.bound.survey
         if model is None and alpha is None:
             fitted.bound.require_single("dispersal kernel")
+        if model is None:
+            emigration = fitted.bound.emigration(Landscape(survey), slice(None))
         model = model or (fitted.bound.written_out if fitted.bound.has_dispersal else None)
         z = fit["latent"]["z"] if fitted.bayesian else fit["z"].fillna(0)
         parameters = fit["posterior"].to_dataset().sel(draw=z["draw"]) if fitted.bayesian else fit
@@ -68,17 +70,32 @@ def connectivity(
         )
     dispersal = (model or default_model()).dispersal(Landscape(survey))
     given, names = {"alpha": alpha, "beta": beta, "shape": shape}, list(dispersal.parameters)
+    if "emigration" in (model.changed() if model else ()) and emigration is None:
+        raise InputError(
+            "Connectivity with emigration= needs its coefficients. Give a fit of that model, and "
+            "no model=."
+        )
     values = []
     for name, fixed in dispersal.parameters.items():
         value = parameters.get(name, fixed) if given.get(name) is None else given[name]
         if not np.all(np.asarray(value) >= 0):
             raise InputError(f"Connectivity needs {listing(names)}. Give {name}=, 0 or more.")
         values.append(xr.DataArray(value).reset_coords(drop=True))
+    vectors = (
+        {n: parameters[n].reset_coords(drop=True) for n in emigration.variables}
+        if emigration
+        else {}
+    )
 
     def compute(states: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
         flat = states.reshape(-1, *states.shape[-2:])
-        columns = (np.broadcast_to(array, states.shape[:-2]).ravel() for array in arrays)
-        draws = dict(zip(names, columns, strict=True))
+        columns = (
+            np.broadcast_to(array, states.shape[:-2]).ravel() for array in arrays[: len(names)]
+        )
+        draws: Arrays = dict(zip(names, columns, strict=True))
+        for name, array in zip(vectors, arrays[len(names) :], strict=True):
+            draws[name] = array.reshape(len(flat), -1)
+        flat = flat * np.exp(emigration.log(draws)) if emigration else flat
         return dispersal.connectivity(draws, flat).reshape(states.shape)
 
     core = ["site", "year"]
@@ -92,7 +109,8 @@ def connectivity(
         compute,
         z,
         *values,
-        input_core_dims=[core, *[[]] * len(values)],
+        *(vector.compute() for vector in vectors.values()),
+        input_core_dims=[core, *[[]] * len(values), *(v.dims[-1:] for v in vectors.values())],
         output_core_dims=[core],
         dask="parallelized",
         output_dtypes=[np.float32],
@@ -107,8 +125,16 @@ def central_connectivity(fitted: Fitted) -> Callable[[np.ndarray], np.ndarray] |
     dispersal = fitted.bound.written_out.dispersal(Landscape(fitted.bound.survey))
     values = fitted.fit["posterior"] if fitted.bayesian else fitted.fit
     center = {name: np.array([np.median(values[name].values)]) for name in dispersal.parameters}
-    return partial(_of_one_draw, dispersal, center)
+    strength = np.ones((1, 1, 1))
+    if emigration := fitted.bound.emigration(Landscape(fitted.bound.survey), slice(None)):
+        for name in emigration.variables:
+            own = values[name].values
+            center[name] = np.median(own.reshape(-1, own.shape[-1]), axis=0, keepdims=True)
+        strength = np.exp(emigration.log(center))
+    return partial(_of_one_draw, dispersal, center, strength)
 
 
-def _of_one_draw(dispersal: Dispersal, draw: Arrays, z: np.ndarray) -> np.ndarray:
-    return dispersal.connectivity(draw, z[None])[0]
+def _of_one_draw(
+    dispersal: Dispersal, draw: Arrays, strength: np.ndarray, z: np.ndarray
+) -> np.ndarray:
+    return dispersal.connectivity(draw, z[None] * strength)[0]

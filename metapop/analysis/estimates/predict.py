@@ -2,8 +2,10 @@
 
 import json
 import math
+import os
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -11,14 +13,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from metapop.analysis.estimates.maps import as_raster, lazy_map
 from metapop.arguments import whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.replicates import parameter_names
+from metapop.io.rasters.read import axes_of
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.fitting.delta import SUFFIXES, Delta, interval, with_errors
 from metapop.models.protocol import BoundModel, Model
 
 NewData: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
+Raster: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | Mapping[str, object]
+_DRAWS_OF_A_MAP, _FEWEST_DRAWS = 2_500_000_000, 250  # over all its cells, and for each
 _NUMBERS_A_BLOCK = 2_000_000  # of one quantity, over all draws
 _CELLS_A_TASK = 500_000
 _LARGEST_COMPUTED = 200_000_000  # bytes
@@ -26,7 +32,7 @@ _LARGEST_COMPUTED = 200_000_000  # bytes
 
 def predict(
     fit: Fit,
-    newdata: NewData | None = None,
+    newdata: NewData | Raster | None = None,
     *,
     variables: str | Sequence[str] | None = None,
     draws: int = 4000,
@@ -40,18 +46,20 @@ def predict(
     newdata
         A table or a dict of covariates. A random effect whose group is not among the columns is
         taken as zero. A gap in a row makes NaN of the quantities that need its column.
+        For a map, a raster file whose bands are named after the covariates, an xarray Dataset, or
+        a dict of files and single values, as in `{"elevation": "dem.tif", "day": 150}`.
     variables
         Which quantities; by default all.
     draws
-        The most draws of a Bayesian fit to use, evenly spaced. A point estimate uses the delta
-        method.
+        The most draws of a Bayesian fit to use, evenly spaced; a large map uses as few as 250. A
+        point estimate uses the delta method.
 
     Returns
     -------
     xarray.Dataset
         Each quantity with `_se` and a 95% interval `_lower` to `_upper`, along the `row`s of
         `newdata`. Without it they run over the fitted sites and years, and include each state's
-        probability given the detections. A large survey's result is lazy.
+        probability given the detections. A map is lazy, and so is a large survey's result.
 
     Examples
     --------
@@ -62,7 +70,11 @@ def predict(
     """
     fitted = Fitted(fit)
     names = [variables] if isinstance(variables, str) else variables and list(variables)
-    job = _Job.of(fitted, names or None, whole_number("draws", draws, is_cap=True))
+    draws = whole_number("draws", draws, is_cap=True)
+    if (raster := as_raster(newdata)) is not None:
+        most = max(_DRAWS_OF_A_MAP // max(math.prod(raster.sizes.values()), 1), _FEWEST_DRAWS)
+        return _over_cells(_Job.of(fitted, names or None, min(draws, most)), fitted.bound, raster)
+    job = _Job.of(fitted, names or None, draws)
     if newdata is not None:
         return _along_rows(job, fitted.bound, as_table(newdata))
     survey, sites = fitted.survey, fitted.survey.sizes["site"]
@@ -141,7 +153,7 @@ class _Job:
         return [np.array(np.broadcast_to(item, shape)) for item in statistics]
 
 
-def as_table(newdata: NewData) -> pd.DataFrame:
+def as_table(newdata: object) -> pd.DataFrame:
     try:
         if isinstance(newdata, Mapping):
             newdata = pd.DataFrame(
@@ -180,6 +192,26 @@ def _along_rows(job: _Job, bound: BoundModel, table: pd.DataFrame) -> xr.Dataset
     }
     labels = table.index.to_numpy() if table.index.nlevels == 1 else np.arange(len(table))
     return result.assign_coords(columns | {"row": labels})
+
+
+def _over_cells(job: _Job, bound: BoundModel, raster: xr.Dataset) -> xr.Dataset:
+    constants = {name: own.values[()] for name, own in raster.items() if not own.ndim}
+    blank = pd.DataFrame(dict.fromkeys([*raster, *raster.indexes], np.nan) | constants, [0])
+    blank = blank.drop(columns=list(axes_of(raster) or ()), errors="ignore")
+    template = _along_rows(job, bound, blank)
+    wanted = [str(name) for name in template if f"{name}_se" in template]
+    spatial = any(str(name).rpartition(".")[2].startswith("range_") for name in job.draws)
+    plane = bound.survey["x_km"].attrs.get("crs", "") if spatial else None
+    return lazy_map(
+        raster, template, partial(_as_columns, replace(job, names=wanted), bound), plane
+    )
+
+
+def _as_columns(job: _Job, bound: BoundModel, table: pd.DataFrame) -> np.ndarray:
+    step = job.block(1)
+    parts = (job.run(bound, table.iloc[at : at + step]) for at in range(0, len(table), step))
+    columns = [np.column_stack([own.values for own in part.values()]) for part in parts]
+    return np.concatenate(columns, dtype=np.float32)
 
 
 def _run_sites(

@@ -61,7 +61,7 @@ class Origin:
             )
         self.entries: dict[str, Model | Fitted] = {}
         self.models: dict[str, str | None] = {}  # as JSON; None where a function chooses
-        covered = {}
+        covered, kept = {}, np.ones(survey.sizes["site"], bool)
         for name, entry in entries.items():
             early = survey.sel(year=slice(year))
             try:
@@ -74,6 +74,7 @@ class Origin:
             except InputError as error:
                 raise self._blame(name, error) from error
             self.entries[name] = entry
+            kept &= survey["site"].isin(own["site"]).values
             covered[name] = frozenset(own["species"].values if "species" in own.dims else ())
         if len(set(covered.values())) > 1:
             raise InputError(
@@ -81,6 +82,11 @@ class Origin:
             )
         if species := next(iter(covered.values())):
             survey = survey.sel(species=survey["species"].isin(list(species)))
+        if not kept.all():
+            survey = survey.isel(site=kept)
+            self.notes.append(
+                f"Up to {year}, gaps='drop' left {(~kept).sum():,} sites out of every model."
+            )
         self.early = survey.sel(year=slice(year))
         self.later = survey.sel(year=slice(year + 1, None))
         plan = plan_of(survey, np.random.default_rng(seed))

@@ -1,4 +1,4 @@
-"""Which sites to protect or restore with a budget."""
+"""Which sites to protect, restore or enlarge with a budget."""
 
 import math
 import os
@@ -12,7 +12,7 @@ import xarray as xr
 
 from metapop.analysis.estimates.site_table import with_results
 from metapop.analysis.planning.capacity import thinned
-from metapop.analysis.planning.eigenvalues import leading, leading_of_subsets
+from metapop.analysis.planning.enlarging import Enlargeable, read_enlargements, timelines
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DECOMPOSITION,
     DenseMatrix,
@@ -30,7 +30,6 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import ClientLike, Scheduler, progress_bar, scheduler
 from metapop.io.tables.files import TableLike
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Landscape
 from metapop.space.distances import distance_matrix
 from metapop.space.positions import sites_of
 
@@ -53,6 +52,7 @@ def choose_sites(
     budget: float,
     protect: TableLike | BySite | None = None,
     restore: TableLike | None = None,
+    enlarge: TableLike | None = None,
     cost: str = "cost",
     by: str | None = None,
     draws: int = 40,
@@ -63,7 +63,7 @@ def choose_sites(
     client: ClientLike = None,
     progress: bool | None = None,
 ) -> "gpd.GeoDataFrame":
-    """Choose a good set of sites to protect or restore within a budget.
+    """Choose a good set of sites to protect, restore or enlarge within a budget.
 
     Parameters
     ----------
@@ -75,6 +75,8 @@ def choose_sites(
         Sites of the fit that are lost unless chosen: costs by id, or a table with costs.
     restore
         New, empty sites that are made if chosen, as for `Scenario(add=)`, with costs.
+    enlarge
+        Sites of the fit that grow if chosen: a table or polygons with their new areas and costs.
     cost
         The tables' column of costs.
     by, draws, years, replicates, species
@@ -107,7 +109,8 @@ def choose_sites(
         raise InputError(f"budget={budget!r} must be a number, 0 or more, in the costs' unit.")
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
     which, scenario = species_index(fitted, species), _restoring(restore)
-    costs = _costs(fitted, protect, scenario, cost)
+    growing = read_enlargements(fitted, enlarge)
+    costs = _costs(fitted, protect, scenario, growing, cost)
     try:
         periods = Periods(fitted.bound, scenario)
     except InputError as error:
@@ -116,16 +119,20 @@ def choose_sites(
     if costs.min() > budget:
         warn(f"No candidate is within the budget of {budget:g}; the cheapest is {costs.min():g}.")
 
+    areas = pd.Series(dtype=float) if growing is None else growing["area_ha"]
+    grows = costs.index.isin(areas.index)
+
     def kept(masks: np.ndarray) -> np.ndarray:
+        """The sites that stay, and after them the enlargements that are made."""
         sites = np.ones((len(masks), len(periods.sites)), bool)
-        sites[:, rows] = masks
-        return sites
+        sites[:, rows[~grows]] = masks[:, ~grows]
+        return np.hstack([sites, masks[:, grows]])
 
     with scheduler(client) as workers, progress_bar("Sets tried", 0, 0, progress) as bar:
         if by == "capacity":
-            value = check = _by_capacity(fitted, periods, draws, seed, workers)
+            value = check = _by_capacity(fitted, periods, areas, draws, seed, workers)
         else:
-            timeline, pool = Timeline.of(periods, years), Replicates.of(fitted, seed)
+            timeline, pool = timelines(fitted, scenario, areas, years), Replicates.of(fitted, seed)
             # The winner is judged on futures that had no say in choosing it.
             value, check = (
                 _by_simulation(timeline, pool, numbers, by, which, workers)
@@ -140,7 +147,7 @@ def choose_sites(
 
         search = Search(evaluate, costs.to_numpy(), float(budget))
         chosen = search.best(_distances(periods.whole.isel(site=rows)))
-        today = rows < periods.fitted
+        today = (rows < periods.fitted) & ~grows
         values = check(kept(np.array([chosen, today & False, today | True, today])))
     if abs(values[2].mean() - values[1].mean()) <= 1e-6 * values[2].mean():
         remedy = "Capacity sees only the strongest cluster; use" if by == "capacity" else "Try"
@@ -149,11 +156,13 @@ def choose_sites(
             + (f"{remedy} by='occupancy'." if by != "occupancy" else "Check their locations.")
         )
     columns = {
-        "action": np.where(today, "protect", "restore"),
+        "action": np.select([today, grows], ["protect", "enlarge"], "restore"),
         "cost": costs.to_numpy(),
         "chosen": chosen,
         "support": _support(search, chosen, by != "capacity", np.random.default_rng(seed)),
     }
+    if grows.any():
+        columns["new_area_ha"] = areas.reindex(costs.index).to_numpy()
     table = sites_of(periods.whole.compute()).iloc[rows]
     table = with_results(table, columns, replacing=cost)
     table = table.sort_values(["chosen", "support"], ascending=False)
@@ -180,7 +189,9 @@ def _restoring(restore: object) -> Scenario:
     return Scenario(add=restore)
 
 
-def _costs(fitted: Fitted, protect: object, restoring: Scenario, column: str) -> pd.Series:
+def _costs(
+    fitted: Fitted, protect: object, restoring: Scenario, growing: pd.DataFrame | None, column: str
+) -> pd.Series:
     """The candidates' costs by id, with those to protect first."""
     from metapop.io.sites.read import read_sites
 
@@ -194,8 +205,15 @@ def _costs(fitted: Fitted, protect: object, restoring: Scenario, column: str) ->
     pairs = [(site, costs[site]) for site in ordered]
     for change in changes_of(restoring):
         pairs += _column("restore", change.add, column).items()
+    if growing is not None:
+        if both := [site for site in growing.index if site in costs]:
+            raise InputError(
+                f"Site {listing(both)} is in both protect= and enlarge=. Choose what to protect "
+                "first, and then what to enlarge with the rest of the budget."
+            )
+        pairs += _column("enlarge", growing, column).items()
     if not pairs:
-        raise InputError("There is no candidate. Give protect=, restore= or both.")
+        raise InputError("There is no candidate. Give protect=, restore= or enlarge=.")
     for site, value in pairs:
         if not _is_amount(value):
             raise InputError(f"Site {site!r} has the cost {value!r}. Give a number, 0 or more.")
@@ -222,7 +240,7 @@ def _distances(candidates: xr.DataArray) -> np.ndarray | None:
 
 
 def _by_capacity(
-    fitted: Fitted, periods: Periods, draws: int, seed: int, workers: Scheduler
+    fitted: Fitted, periods: Periods, areas: pd.Series, draws: int, seed: int, workers: Scheduler
 ) -> Value:
     require_capacity(fitted.bound)
     if len(periods.sites) > MOST_SITES_FOR_A_DECOMPOSITION:
@@ -230,36 +248,42 @@ def _by_capacity(
             f"A choice by capacity allows {MOST_SITES_FOR_A_DECOMPOSITION:,} sites, not "
             f"{len(periods.sites):,}. Use by='occupancy', or fit the network in parts."
         )
-    matrix = DenseMatrix(fitted.bound, Landscape(periods.whole))
-    thetas = matrix.thetas(thinned(fitted, draws, seed))
+    matrix = Enlargeable(DenseMatrix(fitted.bound, periods.final()[0]), periods.sites, areas)
+    thetas = matrix.plain.thetas(thinned(fitted, draws, seed))
     distinct, places = np.unique(thetas, axis=0, return_inverse=True)
-    whole = np.array(workers.map(_whole, matrix, [(theta,) for theta in distinct]))
+    whole = np.array(workers.map(Enlargeable.whole, matrix, [(theta,) for theta in distinct]))
     if not (whole > 0).all():
         raise InputError("The capacity is 0 even with every candidate. Use by='occupancy'.")
 
     def value(kept: np.ndarray) -> np.ndarray:
         parts = np.array_split(kept, math.ceil(len(kept) / _SETS_A_TASK))
-        found = workers.map(_capacities, matrix, [(t, part) for t in distinct for part in parts])
+        found = workers.map(
+            Enlargeable.capacities, matrix, [(t, part) for t in distinct for part in parts]
+        )
         return (np.concatenate(found).reshape(len(distinct), -1).T / whole)[:, places.ravel()]
 
     return value
 
 
-def _whole(matrix: DenseMatrix, theta: np.ndarray) -> float:
-    return leading(matrix.scaled(theta)[0], matrix.symmetric)
-
-
-def _capacities(matrix: DenseMatrix, theta: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    return leading_of_subsets(matrix.scaled(theta)[0], matrix.symmetric, kept)
-
-
 def _by_simulation(
-    timeline: Timeline, pool: Replicates, numbers: range, by: str, species: int, workers: Scheduler
+    timeline: Callable[[tuple[bool, ...]], Timeline],
+    pool: Replicates,
+    numbers: range,
+    by: str,
+    species: int,
+    workers: Scheduler,
 ) -> Value:
     def value(kept: np.ndarray) -> np.ndarray:
-        gone = [np.flatnonzero(~row) for row in kept]
-        occupied, extinct = outcomes_without(timeline, pool, gone, numbers, workers, False)
-        return (occupied if by == "occupancy" else 1 - extinct)[..., species]
+        sites, found = timeline(()).sites, np.empty((len(kept), len(numbers)))
+        enlarged, which = np.unique(kept[:, sites:], axis=0, return_inverse=True)
+        for k, made in enumerate(enlarged):
+            gone = [np.flatnonzero(~row) for row in kept[which.ravel() == k, :sites]]
+            own = timeline(tuple(made))
+            occupied, extinct = outcomes_without(own, pool, gone, numbers, workers, False)
+            found[which.ravel() == k] = (occupied if by == "occupancy" else 1 - extinct)[
+                ..., species
+            ]
+        return found
 
     return value
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import Landscape
 
 Common = TypeVar("Common")
-_BEYOND_CAPACITY = {"covariates", "reintroduce", "habitat_loss"}
+_BEYOND_CAPACITY = {"projections", "reintroduce", "habitat_loss", "drying"}
 
 
 def capacity(
@@ -37,7 +38,8 @@ def capacity(
 ) -> xr.DataArray:
     """The leading eigenvalue of M[i,j] = A[i]^chi A[j]^beta kernel(d[i,j]).
 
-    It compares landscapes, and is no threshold of persistence.
+    It compares landscapes, and is no threshold of persistence. It is that of the last year's
+    patches and areas, and `emigration` multiplies each source's column.
 
     Parameters
     ----------
@@ -84,17 +86,24 @@ def _capacities(matrix: LandscapeMatrix, thetas: np.ndarray) -> np.ndarray:
 
 
 def _landscape(fitted: Fitted, scenario: Scenario | None) -> Landscape:
-    options = {name for change in changes_of(scenario) for name in change.given()}
-    if idle := sorted(options & _BEYOND_CAPACITY):
+    bound, changes = fitted.bound, changes_of(scenario)
+    idle = {name for change in changes for name in change.given()} & _BEYOND_CAPACITY
+    felt = bound.availability.factor.covariates if bound.availability else []
+    if emigration := bound.emigration(bound.landscape, slice(-1, None)):
+        felt = [*felt, *emigration.covariates]
+    if any(name not in felt for change in changes for name in change.covariates):
+        idle.add("covariates")
+    if idle:
         raise InputError(
-            f"Capacity depends on areas, distances and barriers alone, so it cannot show the "
-            f"scenario's {listing(idle)}. Use mp.compare_scenarios."
+            "Capacity depends on the patches, their areas and emigration, distances and barriers "
+            f"alone, so it cannot show the scenario's {listing(sorted(idle))}. Use "
+            "mp.compare_scenarios."
         )
-    period = Periods(fitted.bound, scenario).over(None)[-1]
-    if not period.exists.any():
+    landscape, exists = Periods(bound, scenario).final()
+    gone = landscape.survey["site"].values[~exists[: landscape.survey.sizes["site"]]]
+    if {*landscape.survey["site"].values} <= {*gone, *landscape.absent}:
         raise InputError("The scenario removes every site, which leaves no capacity to compute.")
-    survey = period.landscape.survey.isel(site=np.flatnonzero(period.exists))
-    return Landscape(survey, period.landscape.barriers)
+    return replace(landscape, absent=(*landscape.absent, *gone))
 
 
 def thinned(fitted: Fitted, draws: int | None, seed: int) -> xr.Dataset:

@@ -34,24 +34,45 @@ class LandscapeMatrix(ABC):
 
     def __init__(self, bound: BoundModel, landscape: Landscape, parameters: Iterable[str]) -> None:
         self.sites, self.exponents = landscape.survey.sizes["site"], bound.area_exponents
-        self.log_area = (
-            np.log(areas_ha(landscape.survey)) if self.exponents else np.zeros(self.sites)
-        )
+        self.absent = np.isin(landscape.survey["site"].values, landscape.absent)
+        self.log_area = np.zeros(self.sites)
+        if self.exponents and not self.absent.all():
+            self.log_area[~self.absent] = np.log(areas_ha(landscape.survey.isel(site=~self.absent)))
+        self.emigration = bound.emigration(landscape, slice(-1, None))
+        self.vectors = {
+            name: len(bound.coords[bound.variables[name].dims[0]])  # type: ignore[attr-defined]
+            for name in (self.emigration.variables if self.emigration else ())
+        }
         priors = bound.priors()
         self.priors: dict = {name: priors[name] for name in (*parameters, *self.exponents)}
 
     def thetas(self, draws: xr.Dataset) -> np.ndarray:
         """A parameter that `draws` lacks is a fixed one."""
         columns = [np.ravel(draws.get(name, fixed)) for name, fixed in self.priors.items()]
+        for name, size in self.vectors.items():
+            columns += list(draws[name].values.reshape(-1, size).T)
         return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
 
     def _draw(self, theta: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.priors, theta, strict=True))
+        return dict(zip(self.priors, theta, strict=False))
 
     def _half_weights(self, theta: np.ndarray) -> np.ndarray:
-        """Splitting the powers of area evenly between rows and columns keeps the eigenvalues."""
+        """Splitting a site's log weight evenly between row and column keeps the eigenvalues."""
+        logs = self.power(theta) * self.log_area
+        if self.emigration:
+            parts = np.split(
+                theta[None], np.cumsum([len(self.priors), *self.vectors.values()]), axis=1
+            )
+            logs = (
+                logs
+                + self.emigration.log(dict(zip(("", *self.vectors), parts, strict=False)))[0, :, 0]
+            )
+        return np.where(self.absent, -np.inf, logs / 2)
+
+    def power(self, theta: np.ndarray) -> float:
+        """Of area."""
         draw = self._draw(theta)
-        return np.multiply(sum(draw[name] for name in self.exponents) / 2, self.log_area)
+        return sum(draw[name] for name in self.exponents)
 
     @abstractmethod
     def capacities(self, thetas: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Arrays, Landscape
+from metapop.models.protocol import Arrays
 from metapop.space.positions import sites_of
 
 if TYPE_CHECKING:
@@ -169,7 +169,7 @@ def _capacity_losses(
 ) -> np.ndarray:
     """Shares of capacity (draw, site)."""
     require_capacity(fitted.bound)
-    landscape = Landscape(fitted.bound.survey)
+    landscape, _ = Periods(fitted.bound, None).final()
     matrix = matrix_of(fitted.bound, landscape, MOST_SITES_FOR_A_DECOMPOSITION)
     size = matrix.sites
     seconds = (8e-8 * size**2 + 1e-10 * size**3) * (1 if matrix.symmetric else 10)

@@ -104,6 +104,18 @@ def _require_same_data(fits: Mapping[str, Fit]) -> None:
         surveys = [Fitted(one).survey for one in (reference, fit)]
         ordered = [s.sortby([d for d in ("species", "site") if d in s.dims]) for s in surveys]
         if fingerprint(ordered[0]) != fingerprint(ordered[1]):
+            lost = {
+                str(k): one.attrs.get("dropped") for k, one in ((first, reference), (name, fit))
+            }
+            if any(lost.values()):
+                each = (
+                    f"In {key!r}, {words or 'nothing was dropped.'}" for key, words in lost.items()
+                )
+                raise InputError(
+                    f"{listing(lost)} dropped different data, so their likelihoods do not compare. "
+                    f"{' '.join(each)} Use gaps='impute', or fit every model to the survey that "
+                    "the fullest one kept: fit['detected'], or fit['observed_data']['detected']."
+                )
             differing = [
                 dim
                 for dim in ("species", "site", "year", "visit")

@@ -7,7 +7,7 @@ from metapop.cli import options, tables
 from metapop.cli.commands import rank
 from metapop.errors import InputError
 
-SUMMARY = "choose sites to protect or restore within a budget"
+SUMMARY = "choose sites to protect, restore or enlarge within a budget"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--budget", type=float, required=True, metavar="AMOUNT", help="in the unit of the costs")
     add("--protect", metavar="FILE", help="ids and costs of sites that are lost unless chosen")
     add("--restore", metavar="FILE", help="new sites, with costs, that are made if chosen")
+    add("--enlarge", metavar="FILE", help="ids, new areas and costs of sites that grow if chosen")
     add("--cost", default="cost", metavar="COLUMN", help="the column of costs (cost)")
     add("--id", metavar="COLUMN", help="the column of site ids")
     add("--crs", help="of --restore, where the file names none")
@@ -29,13 +30,14 @@ def run(args: argparse.Namespace) -> None:
     from metapop.analysis.planning.budget import GOALS
 
     tables.require_output(args, (".gpkg", ".csv"))
-    if not (args.protect or args.restore):
-        raise InputError("Name the candidates' file with --protect, --restore or both.")
+    if not (args.protect or args.restore or args.enlarge):
+        raise InputError("Name the candidates' file with --protect, --restore or --enlarge.")
     table = mp.choose_sites(
         options.open_fit(args.fit),
         budget=args.budget,
         protect=mp.read_sites(args.protect, id=args.id) if args.protect else None,
         restore=mp.read_sites(args.restore, id=args.id, crs=args.crs) if args.restore else None,
+        enlarge=mp.read_sites(args.enlarge, id=args.id) if args.enlarge else None,
         cost=args.cost,
         **options.given(args, *rank.EFFORT),
         **options.analysis_keywords(args),

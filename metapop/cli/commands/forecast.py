@@ -11,6 +11,7 @@ from metapop.cli import options, tables
 from metapop.errors import InputError, listing
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from metapop.models.fitted import Fit
@@ -109,9 +110,6 @@ def _show_risks(future: xr.Dataset, threshold: int | None) -> None:
 
 
 def _compare(fit: Fit, scenarios: dict[str, mp.Scenario], args: argparse.Namespace) -> None:
-    from metapop.models.fitted import Fitted
-    from metapop.narrative.cautions import only_detections
-
     for name in ("keep_states", "resume", "split_variance"):
         if getattr(args, name):
             flag = f"--{name.replace('_', '-')}"
@@ -126,6 +124,15 @@ def _compare(fit: Fit, scenarios: dict[str, mp.Scenario], args: argparse.Namespa
         draws=args.draws,
         **options.analysis_keywords(args),
     )
+    table = show_comparison(fit, result)
+    tables.save(table if Path(args.out or "").suffix.lower() == ".csv" else result, args)
+
+
+def show_comparison(fit: Fit, result: xr.Dataset) -> pd.DataFrame:
+    """Print the scenarios' last year, and return all years as a table."""
+    from metapop.models.fitted import Fitted
+    from metapop.narrative.cautions import only_detections
+
     for caution in only_detections(Fitted(fit)):
         print(caution, end="\n\n")
     limits = {
@@ -146,8 +153,8 @@ def _compare(fit: Fit, scenarios: dict[str, mp.Scenario], args: argparse.Namespa
             tables.show(last[[name + end for end in ends]].set_axis(list(ends.values()), axis=1))
     print(
         "A change is from the baseline, with 95% limits of the simulation error "
-        f"({args.replicates:,} paired futures, seed {result.attrs['seed']})."
+        f"({result.sizes['replicate']:,} paired futures, seed {result.attrs['seed']})."
     )
     if limits:
         print("Its posterior limits hold 95% of the changes that the parameters allow.")
-    tables.save(table if Path(args.out or "").suffix.lower() == ".csv" else result, args)
+    return table

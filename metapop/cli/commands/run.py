@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import textwrap
+import warnings
 from typing import TYPE_CHECKING
 
 import metapop as mp
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from metapop.analysis.futures.origins import Chooser
     from metapop.cli.results import Results
     from metapop.models.fitted import Fitted
+    from metapop.models.protocol import Model
 
 SUMMARY = "fit, forecast and write all results to a folder"
 
@@ -27,13 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     models.add_arguments(parser)
     for command in (fit, forecast, report):
         command.add_options(parser)
+    parser.add_argument("--scenarios", metavar="FILE", help="a TOML file of scenarios to compare")
     options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from metapop.analysis.estimates.fit_view import FitView
     from metapop.analysis.estimates.site_table import site_table
-    from metapop.cli.results import FILES, FIT, OUTPUTS, Results
+    from metapop.cli.results import FILES, FIT, OUTPUTS, SCENARIOS, Results
     from metapop.narrative.cautions import forecast_limits
     from metapop.narrative.findings import estimates_text
     from metapop.narrative.outlook import forecast_text
@@ -42,9 +45,15 @@ def run(args: argparse.Namespace) -> None:
     results = Results(args)
     whole_number("--years", args.years)
     whole_number("--replicates", args.replicates)
-    view = FitView(fit.fit_to(results.path(FIT), args, results.accept))
+    scenarios = mp.read_scenarios(args.scenarios) if args.scenarios else {}
+
+    def accept(model: Model, survey: xr.DataArray) -> None:
+        results.accept(model, survey)
+        _check_scenarios(model, survey, scenarios, args.years)
+
+    view = FitView(fit.fit_to(results.path(FIT), args, accept))
     # Should the run stop from here on, an earlier fit's results must not pass for this one's.
-    for name in FILES:
+    for name in (name for name in FILES if name in results.found):
         results.remove(name)
     with results.new("summary.csv") as path:
         mp.write(view.summary.drop(columns=["center", "variable"]), path)
@@ -53,6 +62,13 @@ def run(args: argparse.Namespace) -> None:
     if future is not None:
         print("", _track_record(view, results.path(FIT), args), sep="\n")
         print("", forecast_text(future, forecast_limits(view)), sep="\n")
+    if scenarios:
+        size, settings = options.given(args, "years", "replicates"), options.analysis_keywords(args)
+        settings["seed"] = view.fit.attrs["seed"]
+        print()
+        compared = mp.compare_scenarios(view.fit, scenarios, **size, **settings)
+        with results.new(SCENARIOS) as path:
+            mp.write(forecast.show_comparison(view.fit, compared), path)
     with results.new("sites.gpkg") as path:
         mp.write(site_table(view, future), path)
     with results.new("report.html") as path:
@@ -65,8 +81,26 @@ def run(args: argparse.Namespace) -> None:
         )
     print(f"\nResults are in {results.folder}:")
     for name, meaning in OUTPUTS.items():
-        if (results.folder / name).exists():
+        if (results.folder / name).exists() and (scenarios or name != SCENARIOS):
             print(f"  {name:<14} {meaning}")
+
+
+def _check_scenarios(
+    model: Model, survey: xr.DataArray, scenarios: dict[str, mp.Scenario], years: int
+) -> None:
+    """A mistake in them should show before the fit, not after it."""
+    from metapop.forecasting.periods import Periods
+    from metapop.forecasting.timeline import Timeline
+
+    if not scenarios:
+        return
+    bound = model.bind(survey)
+    for name, scenario in scenarios.items():
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                Timeline.of(Periods(bound, scenario), years)
+        except mp.InputError as error:
+            raise mp.InputError(f"Scenario {name!r}: {error}") from error
 
 
 def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> str:

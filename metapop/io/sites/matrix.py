@@ -15,7 +15,7 @@ from metapop.io.notes import Notes
 from metapop.io.tables.files import TableLike, as_table, open_source
 from metapop.io.tables.table import Column, Table, natural_key
 from metapop.io.tables.values import numbers, try_numbers
-from metapop.space.matrices import site_matrix
+from metapop.space.matrices import RESISTANCE, site_matrix
 from metapop.survey import as_labels
 
 MatrixLike: TypeAlias = TableLike | xr.DataArray
@@ -141,7 +141,25 @@ def as_distances(given: MatrixLike | None) -> str | xr.DataArray:
         return given or "centroids"
     if isinstance(given, str) and not Path(given).suffix:
         raise InputError(f"distances={given!r} is unknown. Use 'centroids', 'edges' or a matrix.")
+    if isinstance(given, xr.DataArray) and given.ndim > 2:
+        return _at_resistances(given)
     return labeled_matrix("distances", given, np.inf, "a distance in km, 0 or more")
+
+
+def _at_resistances(given: xr.DataArray) -> xr.DataArray:
+    """What `least_cost` gives for ranges of resistance."""
+    nodes = {dim: given[dim].values for dim in given.dims if str(dim).startswith(RESISTANCE)}
+    rising = all(len(v) > 1 and v[0] > 0 and (np.diff(v) > 0).all() for v in nodes.values())
+    if {*given.dims} != {*nodes, "site", "source"} or not rising or not (given >= 0).all():
+        raise InputError(
+            f"distances= has the dimensions {listing(given.dims)}. Give a matrix of sites by "
+            "sites, or what mp.least_cost returns for ranges of resistance."
+        )
+    given = given.transpose(*nodes, "site", "source").reset_coords(drop=True)
+    ids = labeled_matrix("distances", given[(0,) * len(nodes)], np.inf, "")["site"].values
+    labeled = given.assign_coords({dim: as_labels(given[dim].values) for dim in given.dims[-2:]})
+    values = labeled.sel(site=ids, source=ids).values.astype(np.float32)
+    return xr.DataArray(values, {**nodes, "site": ids, "source": ids}, given.dims)
 
 
 def labeled_matrix(name: str, given: MatrixLike, most: float, meaning: str) -> xr.DataArray:

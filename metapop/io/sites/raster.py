@@ -9,8 +9,8 @@ import shapely
 
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
+from metapop.io.rasters.read import opened, require_rasterio
 from metapop.io.tables.files import existing_path
-from metapop.io.tables.gis import plainly_named
 from metapop.projections import reproject
 
 if TYPE_CHECKING:
@@ -21,30 +21,17 @@ def sample_raster(
     sites: gpd.GeoDataFrame, name: str, source: str | os.PathLike[str], notes: Notes
 ) -> np.ndarray:
     """The mean of the cells in each site, or their commonest class if the raster has a palette."""
-    try:
-        import rasterio
-    except ImportError as error:
-        raise InputError("rasters= needs rasterio. Install it: pip install rasterio") from error
+    require_rasterio("rasters=")
     path = existing_path(source)
     if sites.geometry.isna().all():
         raise InputError(f"The sites have no locations at which to read {path.name}.")
-    try:
-        with plainly_named(path) as safe, rasterio.open(safe) as raster:
-            if raster.count != 1:
-                raise InputError(
-                    f"{path.name} has {raster.count} bands. Save the one to use alone."
-                )
-            if (raster.crs is None) != (sites.crs is None):
-                lacking = path.name if raster.crs is None else "the sites' file"
-                raise InputError(f"The raster cannot be laid over the sites: {lacking} has no CRS.")
-            shapes = sites.geometry.to_numpy()
-            if sites.crs is not None:
-                shapes = reproject(shapes, sites.crs, raster.crs.to_wkt())
-            cells = [_cells(raster, shape) for shape in shapes]
-            classes = raster.colorinterp[0].name == "palette"
-            scale, offset = raster.scales[0], raster.offsets[0]
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"{path.name} cannot be read as a raster: {error}") from error
+    with opened(path) as raster:
+        if raster.count != 1:
+            raise InputError(f"{path.name} has {raster.count} bands. Save the one to use alone.")
+        shapes = laid_over(sites, raster.crs and raster.crs.to_wkt(), path.name)
+        cells = [_cells(raster, shape) for shape in shapes]
+        classes = raster.colorinterp[0].name == "palette"
+        scale, offset = raster.scales[0], raster.offsets[0]
     empty = np.array([not len(values) for values in cells])
     if empty.all():
         raise InputError(f"{path.name} has no value at any site. Check its extent and its CRS.")
@@ -61,6 +48,15 @@ def sample_raster(
         np.array([values.mean(dtype=float) if len(values) else np.nan for values in cells]) * scale
         + offset
     )
+
+
+def laid_over(sites: gpd.GeoDataFrame, crs: str | None, name: str) -> np.ndarray:
+    """The sites' shapes in a raster's CRS."""
+    if (not crs) != (sites.crs is None):
+        lacking = "the sites' file" if crs else name
+        raise InputError(f"The raster cannot be laid over the sites: {lacking} has no CRS.")
+    shapes = sites.geometry.to_numpy()
+    return reproject(shapes, sites.crs, crs) if crs else shapes
 
 
 def _cells(raster: "DatasetReader", shape: shapely.Geometry | None) -> np.ndarray:

@@ -17,6 +17,7 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.io.location import Location
+from metapop.io.rasters.write import GEOTIFF, geotiff_writer
 from metapop.io.stores import names
 from metapop.io.stores.fit_csv import write_fit_csv
 from metapop.io.stores.placing import whole_or_nothing
@@ -47,8 +48,8 @@ def write(
     obj
         What to write: any xarray or pandas result.
     path
-        Ends in ".csv" for a long table, ".nc" for NetCDF, ".zarr" for Zarr, or for sites ".gpkg".
-        It may be an fsspec URL.
+        Ends in ".csv" for a long table, ".nc" for NetCDF, ".zarr" for Zarr, for sites ".gpkg", or
+        for a map ".tif". It may be an fsspec URL.
     overwrite
         Replace an existing file, which is otherwise refused.
 
@@ -78,10 +79,12 @@ def _writer(obj: Writable, target: Location) -> Callable[[Path], None]:
     has_shapes = geopandas is not None and isinstance(obj, geopandas.GeoDataFrame)
     if suffix == ".gpkg" and has_shapes:
         return partial(_write_geopackage, obj)
+    if suffix in GEOTIFF:
+        return geotiff_writer(obj)
     if suffix not in (".csv", ".nc", ".zarr"):
         raise InputError(
             f"{target.name} has no suffix that fits a {type(obj).__name__}. End it in .csv, .nc or "
-            ".zarr, or for a GeoDataFrame in .gpkg."
+            ".zarr, for a GeoDataFrame in .gpkg, or for a map in .tif."
         )
     if isinstance(obj, pd.Series):
         obj = obj.to_frame(obj.name or "value")

@@ -8,7 +8,7 @@ from metapop.io.notes import Notes
 from metapop.io.tables.covariates import covariate
 from metapop.io.tables.spreadsheet_text import verbatim
 from metapop.io.tables.table import Column, Table
-from metapop.survey import TRUE_STATE, covariate_names, is_gap
+from metapop.survey import TRUE_STATE, YEARLY_AREA, covariate_names, is_gap
 
 
 def survey_table(survey: xr.DataArray) -> pd.DataFrame:
@@ -61,8 +61,11 @@ def survey_table(survey: xr.DataArray) -> pd.DataFrame:
     keys = [name for name in ("site", "year", "visit", "species") if name in survey.coords]
     table = pd.DataFrame({name: column(name) for name in keys})
     table["detected"] = pd.array(survey.values[keep], dtype="Int8")
+    headings = {"z": TRUE_STATE}
+    if "area_ha" in names and "year" in survey["area_ha"].dims:
+        headings["area_ha"] = YEARLY_AREA
     for name in names:
-        table[TRUE_STATE if name == "z" else verbatim(name)] = column(name)
+        table[headings.get(name) or verbatim(name)] = column(name)
     once = {}
     if "geometry" in survey.coords:
         sites, firsts = np.unique(places["site"], return_index=True)

@@ -21,7 +21,7 @@ from metapop.io.tables import roles
 from metapop.io.tables.spreadsheet_text import plain_label
 from metapop.io.tables.table import Column, Table, natural_key, natural_order
 from metapop.projections import plane_around, to_km
-from metapop.survey import RESERVED, TRUE_STATE, is_gap
+from metapop.survey import RESERVED, TRUE_STATE, YEARLY_AREA, is_gap
 
 
 def place_sites(
@@ -44,7 +44,7 @@ def place_sites(
             f"{table.source} has {len(written):,} sites without ids, which cannot be matched "
             f"to the {len(sites):,} in sites=. Give both the same ids."
         )
-    sites, aliases = _reconcile(table, all_named, written, sites)
+    sites, aliases = reconcile(table, all_named, written, sites)
     names = [aliases.get(name, name) for name in column.strings]
     codes = sites.index.get_indexer(names).astype(np.int32)[column.codes]
     if restore(table, codes, len(sites)):
@@ -77,7 +77,7 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
             values = series.to_numpy("datetime64[ns]")
         else:
             values = np.where(series.isna(), "", series.to_numpy(object))
-        coords[_free_name(name, [*coords, *sites.columns.drop(name)], notes)] = xr.Variable(
+        coords[free_name(name, [*coords, *sites.columns.drop(name)], notes)] = xr.Variable(
             "site", values
         )
     return coords
@@ -89,7 +89,7 @@ def _given_in(sites: gpd.GeoDataFrame, key: str, usual: str) -> dict[str, str]:
     return {} if unit == usual else {"given_in": unit}
 
 
-def _free_name(name: str, taken: Collection[str], notes: Notes) -> str:
+def free_name(name: str, taken: Collection[str], notes: Notes) -> str:
     """A covariate's name that is its own, and that xarray does not take for a path."""
     label = plain_label(name)
     while label in RESERVED or label in taken:
@@ -105,7 +105,12 @@ def combine(survey: xr.DataArray, of_sites: Coords, of_rows: Coords, notes: Note
     for name, variable in of_rows.items():
         if name in of_sites and _agree(of_sites[name], variable):
             continue
-        coords[_free_name(name, {*coords, *(of_rows.keys() - {name})}, notes)] = variable
+        coords[free_name(name, {*coords, *(of_rows.keys() - {name})}, notes)] = variable
+    if YEARLY_AREA in coords and "visit" not in coords[YEARLY_AREA].dims:
+        sizes = {dim: survey.sizes[dim] for dim in ("site", "year")}
+        coords["area_ha"] = xr.Variable(
+            sizes, coords.pop(YEARLY_AREA).set_dims(sizes).values.copy(), {"units": "ha"}
+        )
     if TRUE_STATE in coords:
         states = coords.pop(TRUE_STATE).set_dims(dict(survey.isel(visit=0).sizes))
         coords["z"] = states.copy() if states.isnull().any() else states.astype(np.int8)
@@ -119,7 +124,7 @@ def _agree(of_site: xr.Variable, of_rows: xr.Variable) -> bool:
     return bool((of_rows.values[known] == of_site.values[known]).all())
 
 
-def _reconcile(
+def reconcile(
     table: Table, column: Column, written: set[str], sites: gpd.GeoDataFrame
 ) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
     """Check that each surveyed id is a site's. An id stored as a number joins its text."""

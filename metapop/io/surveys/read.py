@@ -25,6 +25,7 @@ from metapop.io.surveys.records.model import Observed
 from metapop.io.surveys.records.roles import EFFORT_ROLES, RECORD_ROLES
 from metapop.io.surveys.records.survey import survey_of
 from metapop.io.surveys.source import SurveySource
+from metapop.io.surveys.yearly import YEARLY_ROLES, Yearly
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
 from metapop.projections import CRSLike
@@ -56,6 +57,9 @@ def read_survey(
     min_confidence: float | None = None,
     path_pattern: str | None = None,
     dims: Sequence[str] | None = None,
+    yearly: TableLike | None = None,
+    yearly_columns: roles.ColumnMap | None = None,
+    yearly_layer: str | None = None,
 ) -> xr.DataArray:
     """Read a survey from a table of visits, from records and effort, or from a program's file.
 
@@ -104,6 +108,13 @@ def read_survey(
         Where a recording's path has its site and time, as in "{site}/*_%Y%m%d_%H%M%S".
     dims
         The dimensions of an R array, as in ["site", "visit", "year"], where it leaves them open.
+    yearly
+        A table or a GIS layer with a row for each site and year. Its `area`, or its polygons, make
+        `area_ha` vary by year, and its other columns are covariates. Without a column of sites,
+        it has a row for each year.
+    yearly_columns, yearly_layer
+        Other names for its `site`, `year` or `area`; and its sheet or layer. A layer alone is one
+        of the source's own file.
 
     Returns
     -------
@@ -121,8 +132,15 @@ def read_survey(
     array([[ 1.,  0.],
            [ 0., nan]], dtype=float32)
     """
+    changes, placed = None, None if sites is None else read_sites(sites)
+    if yearly is not None or yearly_layer is not None:
+        named = roles.check_roles(yearly_columns, YEARLY_ROLES)
+        own_file = source if yearly is None else yearly
+        changes = Yearly.read(own_file, Notes("Yearly"), named, yearly_layer, encoding, decimal)
+    elif yearly_columns is not None:
+        raise InputError("yearly_columns= describes a table of years. Give that with yearly=.")
     options = Options(
-        sites=None if sites is None else read_sites(sites),
+        sites=changes.outlines() if placed is None and changes else placed,
         columns=roles.check_roles(columns, [*{**roles.NAMES, **RECORD_ROLES}]),
         species=roles.as_list(species),
         visits_per_year=check_visits_per_year(visits_per_year),
@@ -157,14 +175,20 @@ def read_survey(
             raise
         raise InputError(str(error).replace(str(given), url)) from error  # not its download
     if isinstance(contents, xr.DataArray):
-        return contents
-    survey = (
-        survey_of(contents, options)
-        if isinstance(contents, Observed)
-        else assemble(contents, options)
-    )
-    earlier = [] if options.sites is None else options.sites.attrs["notes"].splitlines()
-    return survey.assign_attrs(notes="\n".join(earlier + notes.lines))
+        survey = contents
+    else:
+        survey = (
+            survey_of(contents, options)
+            if isinstance(contents, Observed)
+            else assemble(contents, options)
+        )
+        earlier = [] if options.sites is None else options.sites.attrs["notes"].splitlines()
+        survey = survey.assign_attrs(notes="\n".join(earlier + notes.lines))
+    if changes is None:
+        return survey
+    survey = changes.added_to(survey)
+    lines = [*survey.attrs.get("notes", "").splitlines(), *changes.table.notes.lines]
+    return survey.assign_attrs(notes="\n".join(lines))
 
 
 def _given(source: TableLike) -> Path | pd.DataFrame:

@@ -6,7 +6,8 @@ those, a probability that has one coefficient of its own is drawn from its beta 
 
 import numpy as np
 
-from metapop.kernels.hmm.layout import Problem, Units, Work
+from metapop.kernels.hmm.gaps import impute
+from metapop.kernels.hmm.layout import Imputing, Problem, Units, Work
 from metapop.kernels.hmm.likelihood import evaluate
 from metapop.kernels.hmm.states import draw_states
 from metapop.kernels.jit import inner, kernel
@@ -31,6 +32,7 @@ _update = posterior_update(_hmm)
 def run(
     context: Context,
     units: Units,
+    imputing: Imputing,
     model: Posterior,
     tuning: Tuning,
     path: Path,
@@ -52,6 +54,7 @@ def run(
     """
     problem, work, stored = context[0], context[1], 0
     for draw in range(len(keep)):
+        impute(problem, work, imputing, theta, rng)
         _update(context, model, tuning, path, theta, adapting, rng, stats[draw])
         for j in range(len(theta)):
             thetas[draw, j] = theta[j]

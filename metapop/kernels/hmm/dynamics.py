@@ -19,6 +19,7 @@ def advance(
     keys: np.ndarray,
     first_step: int,
     until: np.ndarray,
+    available: np.ndarray,
     z: np.ndarray,
 ) -> None:
     """Fill the states `z[:, 1:]` of `z` (replicate, year, site).
@@ -26,7 +27,8 @@ def advance(
     `rules` (component, state, previous component) has the outcomes that make a component 1, and
     `numbers` the state of each set of components, as bits. Rate k is row k + 1. Its predictor's
     exponential is `lasting` (replicate, rate, row, site or 1) times `yearly` (replicate, rate,
-    step, site or 1), where `rows` (replicate, step) has each step's row.
+    step, site or 1), where `rows` (replicate, step) has each step's row. `available` is like
+    `z`, or empty.
     """
     lasting_stride, yearly_stride = int(lasting.shape[3] > 1), int(yearly.shape[3] > 1)
     for replicate in range(len(z)):
@@ -47,3 +49,5 @@ def advance(
                     now[site] = bits | (success == outcome % 2) << j
             for site in range(len(now)):
                 now[site] = numbers[np.uint64(now[site])] * (step < until[replicate, site])
+            for site in range(available.shape[2]):
+                now[site] *= available[replicate, year, site]

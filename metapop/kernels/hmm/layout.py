@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop.kernels.layout import Gaps
 from metapop.kernels.memory import DOUBLES, aligned
 
 LANES = DOUBLES
@@ -72,3 +73,9 @@ class Units(NamedTuple):
     members: np.ndarray  # (member, [unit, lane]), in order of pattern
     starts: np.ndarray  # where each lane's members start, and where the last end
     periods: np.ndarray  # (unit,): the year in which its first time is tallied; -1 for none
+
+
+class Imputing(NamedTuple):
+    gaps: Gaps
+    starts: np.ndarray  # (gap and one more,): in blocks
+    blocks: np.ndarray  # those whose likelihood a gap changes

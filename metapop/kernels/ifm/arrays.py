@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.kernels.layout import Path, Posterior, Tuning
+from metapop.kernels.layout import Gaps, Path, Posterior, Tuning
 from metapop.kernels.memory import SINGLES
 
 LANES = SINGLES
@@ -18,26 +18,35 @@ YEARS_AT_ONCE = 4
 SOURCES_AT_ONCE = 128
 PROXY_ORDER, PROXIES = 6, 3 * LANES  # 6 x 6 Chebyshev points, padded
 
-# Places in `theta`. The first three change connectivity; the formulas' parameters follow SCALARS.
+# Places in `theta`. The first three change connectivity. After the SCALARS come any resistances,
+# and then the formulas' parameters.
 ALPHA, SHAPE, BETA, DELTA, MU, CHI, EXPONENT, ZETA, BACKGROUND, EXTINCTION_SLOPE = range(10)
 INFLOW, SCALARS = 10, 11
 COLONIZATION, EXTINCTION, DETECTION, FIRST_YEAR = range(4)  # the predictors
 TERMS_AT, CELLS_AT, CELL_STRIDE, SITES_AT, ROWS_AT = range(5)
+FIRST_SITE, END_SITE, FIRST_ROW, END_ROW, SENDS, USES_AT = range(6)
 EXPONENTIAL, GAUSSIAN, FAT_TAILED = range(3)
 RESCUE, NO_RESCUE, LOGISTIC = range(3)
 DRAWING, HOLDING = -1, -2  # stages after warm-up; in the second, only the states move
 
 TAIL = 1e-6  # a tree leaves out pairs whose kernel is below this
 IMPOSSIBLE = 1e-36  # a probability below this counts as zero
+STRONGEST = 35.0  # log strength; the square of connectivity must stay within single precision
 SCORES = np.linspace(-3.2, 3.2, 65)  # the normal scores at which a proposal has its knots
 
 
 class Network(NamedTuple):
+    """A source's strength is the exponential of a sum: each of its traits times a parameter."""
+
     kernel: int
-    log_area: np.ndarray
+    sites: int
+    traits: np.ndarray  # (trait, transition or 1, site); the first is log area
+    places: np.ndarray  # in theta, of each trait's parameter; -1 for none
     distance: np.ndarray  # (source, target); empty beside a tree
     barrier: np.ndarray  # the same shape, or empty
     not_self: np.ndarray  # ones, with a zero at LANES
+    routes: np.ndarray  # (node, source, target): distances on a grid of resistances, or empty
+    nodes: np.ndarray  # (resistance, node), each row padded with infinity
 
 
 class Tree(NamedTuple):
@@ -53,7 +62,8 @@ class Tree(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    emigrants: np.ndarray  # area ** beta
+    emigrants: np.ndarray  # (transition or 1, site): the strengths
+    resistances: np.ndarray  # those for which the distances were last filled in
     weight: np.ndarray  # (year, source): emigrants of the occupied sites, and proxies' shares
     active: np.ndarray  # the sources that have any weight
     rank: np.ndarray  # how many active sources come before each site
@@ -83,7 +93,7 @@ class Rates(NamedTuple):
     form: int
     squared: bool  # the odds are a multiple of S^2, so no logarithm is needed
     cloglog: tuple[bool, bool]  # for colonization and for extinction
-    log_area: np.ndarray
+    log_area: np.ndarray  # (transition or 1, site): the network's first trait
     linear: Linear
 
 
@@ -91,6 +101,7 @@ class States(NamedTuple):
     z: np.ndarray  # (year, site)
     sources: np.ndarray  # the states that send emigrants: z itself, but for the naive variant
     counted: np.ndarray  # 1 for the cells in the likelihood
+    available: np.ndarray  # (year, site): 1 where there is a patch
     latent: np.ndarray  # (unknown state, [year, site])
     miss: np.ndarray  # (year, site): the chance of no detection if occupied
     start: np.ndarray  # the chance of occupancy in the first year
@@ -132,7 +143,6 @@ class Probabilities(NamedTuple):
     means: np.ndarray  # those with a formula, over the visits or sites
     visits: np.ndarray  # (year, site)
     hits: np.ndarray  # by year
-    sites: int
 
 
 class Regression(NamedTuple):
@@ -144,8 +154,21 @@ class Regression(NamedTuple):
     hits: np.ndarray
 
 
+class Imputing(NamedTuple):
+    """What each gap changes, within a block of sites and of years, pre-years included.
+
+    A use adds theta[slot] * theta[place] to `Linear.values`, or if the place is -1, theta[slot] to
+    `Network.traits`. The first gaps are of availability, and have none.
+    """
+
+    gaps: Gaps
+    of_availability: int
+    reach: np.ndarray  # (gap and one more, FIRST_SITE to USES_AT)
+    uses: np.ndarray  # (use, [slot, place, index])
+
+
 class Extras(NamedTuple):
-    """What random effects, or formulas for p and psi1, need. A plain model never compiles it."""
+    """What effects, gaps, or formulas for p and psi1 need. A plain model never compiles it."""
 
     transitions: bool  # whether they have any of the parameters that it moves
     dispersal: np.ndarray  # the places of those that change log connectivity, INFLOW first
@@ -154,6 +177,7 @@ class Extras(NamedTuple):
     posterior: Posterior
     tuning: Tuning
     path: Path
+    imputing: Imputing
 
 
 class Record(NamedTuple):
@@ -170,7 +194,10 @@ class Record(NamedTuple):
 
 
 class Future(NamedTuple):
-    """What a simulation needs besides the network and the rates."""
+    """What a simulation needs besides the network and the rates.
+
+    The sides are colonization and extinction, and after them any traits that change.
+    """
 
     ids: np.ndarray  # each site's place in the survey, which indexes its random numbers
     rows: np.ndarray  # (replicate, step): the row of `lasting` that a step uses
@@ -179,6 +206,6 @@ class Future(NamedTuple):
     z: np.ndarray  # (2, site): this step's and the last one's
     s: np.ndarray  # (YEARS_AT_ONCE, site)
     peak: np.ndarray  # the largest connectivity since it was last summed afresh
-    table: np.ndarray  # (source, target) contributions, where all pairs are summed
+    table: np.ndarray  # (source, target) contributions; empty with a tree or yearly traits
     lists: np.ndarray  # (3, site + 1): scratch
     uniforms: np.ndarray

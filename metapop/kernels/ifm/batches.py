@@ -26,7 +26,7 @@ NEIGHBORHOODS_A_BATCH = 8  # a batch over this many is still accepted about half
 @inner
 def batches_needed(net: Network, tree: Tree, theta: np.ndarray) -> int:
     """How many batches make a sweep, or 0 where single flips cost less. The states play no part."""
-    sites = len(net.log_area)
+    sites = net.sites
     if sites < tree.pass_cost:
         return 0
     far, near = cutoff(net.kernel, theta[ALPHA], theta[SHAPE]), NEIGHBORHOOD / theta[ALPHA]

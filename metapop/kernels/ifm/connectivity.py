@@ -4,7 +4,6 @@ import numpy as np
 
 from metapop.kernels.ifm.arrays import (
     ALPHA,
-    BETA,
     LANES,
     SHAPE,
     SOURCES_AT_ONCE,
@@ -15,14 +14,9 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
+from metapop.kernels.ifm.sources import row_of, weigh_sources
 from metapop.kernels.jit import inline, inner, kernel
-from metapop.kernels.simd import Vector, exp, load, maximum, splat, store
-
-
-@inner
-def weigh_emigrants(net: Network, work: Scratch, theta: np.ndarray) -> None:
-    for site in range(0, len(net.log_area), LANES):
-        store(work.emigrants, site, exp(load(net.log_area, site) * theta[BETA]))
+from metapop.kernels.simd import Vector, load, maximum, splat, store
 
 
 @inline
@@ -59,15 +53,16 @@ def connect(
     out: np.ndarray,
 ) -> None:
     """Fill `out[t]` with the connectivity that the states `z[t]` give, for t below `years`."""
-    sites, stride = len(net.log_area), work.weight.shape[1]
+    sites, stride = net.sites, work.weight.shape[1]
     alpha, shape = np.float32(theta[ALPHA]), np.float32(theta[SHAPE])
-    weigh_emigrants(net, work, theta)
+    weigh_sources(net, work, theta)
     count = 0
     for site in range(0, sites, LANES):
         ever = splat(0)
         for year in range(years):
             state = load(z, year * sites + site)
-            store(work.weight, year * stride + site, state * load(work.emigrants, site))
+            emigrants = load(work.emigrants, row_of(work.emigrants, year) + site)
+            store(work.weight, year * stride + site, state * emigrants)
             ever += state
         store(work.tile, 0, ever)
         for lane in range(LANES):
@@ -107,12 +102,12 @@ def sum_afresh(
     target: int,
 ) -> Vector:
     """Sixteen sites' connectivity in one year, for when a subtraction has lost its precision."""
-    s = splat(0)
+    s, emigrants = splat(0), work.emigrants[year if len(work.emigrants) > 1 else 0]
     for run in range(find_runs(net, tree, work, theta, target - target % TILE, 1, False, 0)):
         for source in range(work.runs[1, run, 0], work.runs[1, run, 1]):
             if z[year, source] > 0:
                 reach = dispersal(net, tree, theta[ALPHA], theta[SHAPE], source, target)
-                s += reach * work.emigrants[source]
+                s += reach * emigrants[source]
     return s
 
 

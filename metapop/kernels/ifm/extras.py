@@ -19,7 +19,6 @@ from metapop.kernels.ifm.arrays import (
     RESCUE,
     ROWS_AT,
     Extras,
-    Linear,
     Network,
     Probabilities,
     Rates,
@@ -29,7 +28,8 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.linear import add_slope, fill, predictor, pull_back
+from metapop.kernels.ifm.gaps import impute
+from metapop.kernels.ifm.linear import add_slope, fill, pull_back
 from metapop.kernels.ifm.rates import (
     LARGEST_ODDS,
     gain_and_risk,
@@ -39,16 +39,13 @@ from metapop.kernels.ifm.rates import (
     log_probability,
     predictors,
 )
-from metapop.kernels.jit import inline, inner
-from metapop.kernels.links import cloglog_as_logit
+from metapop.kernels.ifm.trials import binomial, inform_states
+from metapop.kernels.jit import inner
 from metapop.kernels.posterior import posterior_update
 from metapop.kernels.simd import (
-    Vector,
     exp,
     if_less,
     load,
-    log,
-    maximum,
     minimum,
     splat,
     store,
@@ -76,7 +73,9 @@ def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.nda
                 load(states.z, cell + sites),
                 load(states.odds, cell),
             )
-            gain, a = gain_and_risk(rates, theta, base, predictors(rates, year, site), site, z)
+            gain, a = gain_and_risk(
+                rates, theta, base, predictors(rates, year, site), year, site, z
+            )
             u, steepness = s * gain, splat(1)
             if not rates.squared:
                 u, steepness = log_odds(rates, theta, s, gain, z)
@@ -106,37 +105,6 @@ def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.nda
         slopes[MU] += total(extinction) / theta[MU]
         slopes[EXPONENT] += total(by_colonization)  # these two move only in the logistic form
         slopes[EXTINCTION_SLOPE] += total(by_extinction)
-    return loglik
-
-
-@inline
-def _trial(model: Regression, eta: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """The chance of a success, the log chances of success and of failure, and the link's slope."""
-    steepness = splat(1)
-    if model.cloglog:
-        eta, steepness = cloglog_as_logit(eta)
-    odds = exp(minimum(eta, 0 - eta))
-    likelier = 1 / (1 + odds)
-    log_likelier, probability = log(likelier), if_less(eta, 0, odds * likelier, likelier)
-    return probability, log_likelier + minimum(eta, 0), log_likelier - maximum(eta, 0), steepness
-
-
-@inner
-def _binomial(model: Regression, linear: Linear, which: int) -> float:
-    (rows, sites), loglik = model.made.shape, 0.0
-    for row in range(rows):
-        slopes = splat(0)
-        for site in range(0, sites, LANES):
-            trials, hits = (
-                load(model.trials, row * sites + site),
-                load(model.hits, row * sites + site),
-            )
-            probability, yes, no, steepness = _trial(model, predictor(linear, which, row, site))
-            loglik += total(hits * yes + (trials - hits) * no)
-            slope = (hits - trials * probability) * steepness
-            add_slope(linear, which, row, site, slope)
-            slopes += slope
-        linear.slopes[linear.spans[which, ROWS_AT] + row] = total(slopes)
     return loglik
 
 
@@ -184,8 +152,8 @@ def _given_states(context: Context, theta: np.ndarray, slopes: np.ndarray) -> fl
     for j in range(len(slopes)):
         slopes[j] = 0.0
     fill(rates.linear, theta, np.int64(FIRST_YEAR))
-    loglik = _binomial(detection, rates.linear, np.int64(DETECTION))
-    loglik += _binomial(first_year, rates.linear, np.int64(FIRST_YEAR))
+    loglik = binomial(detection, rates.linear, np.int64(DETECTION))
+    loglik += binomial(first_year, rates.linear, np.int64(FIRST_YEAR))
     if len(dispersal):
         loglik += _with_dispersal(context, theta, slopes)
     elif transitions:
@@ -208,30 +176,7 @@ def _condition(extras: Extras, rates: Rates, states: States, years: int, theta: 
             store(extras.detection.trials[row], site, load(made[row], site) * load(z, site))
     for site in range(0, extras.first_year.made.size, LANES):
         store(extras.first_year.hits, site, load(states.z, site))
-
-
-@inner
-def _inform_states(extras: Extras, linear: Linear, states: States, plain: Probabilities) -> None:
-    """Fill the chances of missing a species and of its starting somewhere, and their means."""
-    (years, sites), made = plain.visits.shape, extras.detection.made
-    for year in range(years if len(made) else 0):
-        found, visits = 0.0, 0.0
-        for site in range(0, sites, LANES):
-            log_miss = splat(0)
-            for row in range(year * len(made) // years, (year + 1) * len(made) // years):
-                probability, _, no, _ = _trial(
-                    extras.detection, predictor(linear, DETECTION, row, site)
-                )
-                count = load(made[row], site)
-                log_miss += count * no
-                found, visits = found + total(count * probability), visits + total(count)
-            store(states.miss[len(states.z) - years + year], site, exp(log_miss))
-        plain.means[year] = found / visits
-    plain.means[years] = 0.0
-    for site in range(0, extras.first_year.made.size, LANES):
-        probability = _trial(extras.first_year, predictor(linear, FIRST_YEAR, 0, site))[0]
-        store(states.start, site, probability)
-        plain.means[years] += total(probability * load(extras.first_year.made, site)) / plain.sites
+        store(extras.first_year.trials, site, load(states.available, site))
 
 
 @inner
@@ -251,11 +196,14 @@ def update_extras(
 ) -> None:
     if moving:
         _condition(extras, rates, states, len(plain.visits), theta)
-        transitions, dispersal, detection, first_year, posterior, tuning, path = extras
+        transitions, dispersal, detection, first_year, posterior, tuning, path, _ = extras
         context = net, tree, work, rates, states, transitions, dispersal, detection, first_year
         _update(context, posterior, tuning, path, theta, adapting, rng, stats)
         if len(dispersal):
             s = states.s[states.slot[0]]
             connect(net, tree, work, theta, states.sources, len(states.counted), s)
     fill(rates.linear, theta, np.int64(FIRST_YEAR))
-    _inform_states(extras, rates.linear, states, plain)
+    inform_states(extras, rates.linear, states, plain)
+    if moving and len(extras.imputing.reach) > 1:
+        impute(net, tree, work, extras, rates, states, len(plain.visits), theta, rng)
+        inform_states(extras, rates.linear, states, plain)

@@ -32,7 +32,7 @@ def dispersal(
     net: Network, tree: Tree | None, alpha: float, shape: float, source: int, target: int
 ) -> Vector:
     """The kernel, times any barrier, from one source to the 16 sites from `target` on."""
-    row = source * len(net.log_area) + target
+    row = source * net.sites + target
     if tree is None:
         x = load(net.distance, row) * -alpha
     else:
@@ -150,7 +150,7 @@ def find_runs(
 ) -> int:
     """List in `work.runs[which]` the sources that reach a tile, or the targets that it reaches."""
     if tree is None:
-        work.runs[which, 0, 0], work.runs[which, 0, 1] = 0, len(net.log_area)
+        work.runs[which, 0, 0], work.runs[which, 0, 1] = 0, net.sites
         return 1
     return _walk(
         net, tree, work, theta, tile, np.int64(which), bool(outward), np.int64(proxy_years)

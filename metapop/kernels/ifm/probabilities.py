@@ -56,10 +56,11 @@ def update_probabilities(
         for cell in range(year * sites, (year + 1) * sites, LANES):
             store(states.miss, first + cell, exp(load(plain.visits, cell) * log_miss))
     if plain.places[years] >= 0:
-        occupied = 0.0
+        occupied = patches = 0.0
         for site in range(0, sites, LANES):
             occupied += total(load(states.z, site))
+            patches += total(load(states.available, site))
         if moving:
-            _redraw(priors, theta, plain.places[years], occupied, float(plain.sites), rng)
+            _redraw(priors, theta, plain.places[years], occupied, patches, rng)
         for site in range(0, sites, LANES):
             store(states.start, site, theta[plain.places[years]])

@@ -23,6 +23,7 @@ from metapop.kernels.ifm.arrays import (
     States,
 )
 from metapop.kernels.ifm.linear import fill, predictor
+from metapop.kernels.ifm.sources import row_of
 from metapop.kernels.jit import inline, inner
 from metapop.kernels.links import cloglog_as_logit
 from metapop.kernels.simd import Vector, exp, if_less, load, log, minimum, splat, store, total
@@ -59,7 +60,7 @@ def predictors(rates: Rates, year: int, site: int) -> Pair:
 
 @inline
 def site_rates(
-    rates: Rates, theta: np.ndarray, base: tuple[float, float], etas: Pair, site: int
+    rates: Rates, theta: np.ndarray, base: tuple[float, float], etas: Pair, year: int, site: int
 ) -> tuple[Vector, Vector, Vector]:
     """The gains of an empty and of an occupied site, and an occupied one's `a`.
 
@@ -67,7 +68,7 @@ def site_rates(
     """
     if rates.form == LOGISTIC:
         return etas[0], 0 - etas[1], splat(1)
-    log_area = load(rates.log_area, site)
+    log_area = load(rates.log_area, row_of(rates.log_area, year) + site)
     colonization = etas[0] + base[0] + log_area * (theta[EXPONENT] * theta[ZETA])
     gain = exp(colonization) if rates.squared else colonization
     dies = exp(minimum(etas[1] + base[1] - log_area * theta[CHI], 0))
@@ -105,10 +106,16 @@ def immigration_odds(rates: Rates, theta: np.ndarray, s: Vector, gain: Vector, z
 
 @inline
 def gain_and_risk(
-    rates: Rates, theta: np.ndarray, base: tuple[float, float], etas: Pair, site: int, z: Vector
+    rates: Rates,
+    theta: np.ndarray,
+    base: tuple[float, float],
+    etas: Pair,
+    year: int,
+    site: int,
+    z: Vector,
 ) -> Pair:
     """The gain and `a` of sites in the states `z`."""
-    if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, site)
+    if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, year, site)
     return if_less(z, 0.5, if_empty, if_occupied), if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
 
 
@@ -118,21 +125,36 @@ def log_probability(u: Vector, a: Vector, after: Vector) -> Vector:
     return if_less(IMPOSSIBLE, probability, log(probability), IMPOSSIBLE_LOGLIK)
 
 
+@inline
+def cell_terms(
+    rates: Rates,
+    states: States,
+    theta: np.ndarray,
+    base: tuple[float, float],
+    slot: int,
+    year: int,
+    site: int,
+) -> Vector:
+    """The log-likelihoods of sixteen sites' transitions from a year."""
+    sites = states.counted.shape[1]
+    cell = year * sites + site
+    z = load(states.z, cell)
+    gain, a = gain_and_risk(rates, theta, base, predictors(rates, year, site), year, site, z)
+    u = immigration_odds(rates, theta, load(states.s, slot * (states.s.size // 2) + cell), gain, z)
+    return log_probability(u, a, load(states.z, cell + sites)) * load(states.counted, cell)
+
+
 @inner
 def log_likelihood(
     rates: Rates, states: States, theta: np.ndarray, slot: int, terms: np.ndarray, at: int
 ) -> float:
     """Of all transitions, under the connectivity in `slot`. Each cell's goes to `terms` at `at`."""
     transitions, sites = states.counted.shape
-    base, s_at, loglik = intercepts(theta), slot * (states.s.size // 2), 0.0
+    base, loglik = intercepts(theta), 0.0
     fill(rates.linear, theta, np.int64(EXTINCTION))
     for year in range(transitions):
         for site in range(0, sites, LANES):
-            cell = year * sites + site
-            z = load(states.z, cell)
-            gain, a = gain_and_risk(rates, theta, base, predictors(rates, year, site), site, z)
-            u = immigration_odds(rates, theta, load(states.s, s_at + cell), gain, z)
-            term = log_probability(u, a, load(states.z, cell + sites)) * load(states.counted, cell)
-            store(terms, at + cell, term)
+            term = cell_terms(rates, states, theta, base, slot, year, site)
+            store(terms, at + year * sites + site, term)
             loglik += total(term)
     return loglik

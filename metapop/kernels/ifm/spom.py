@@ -14,9 +14,10 @@ from metapop.kernels.ifm.arrays import (
     Scratch,
     Tree,
 )
-from metapop.kernels.ifm.connectivity import connect, weigh_emigrants
+from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.neighbors import dispersal
 from metapop.kernels.ifm.rates import gain_and_risk, immigration_odds, intercepts
+from metapop.kernels.ifm.sources import weigh_sources
 from metapop.kernels.jit import inline, inner, kernel
 from metapop.kernels.simd import Vector, if_less, least, load, maximum, minimum, splat, store
 
@@ -26,12 +27,12 @@ CANCELLATION = 0.01  # connectivity this far below its peak is summed afresh
 @inner
 def _tabulate(net: Network, work: Scratch, future: Future, theta: np.ndarray) -> None:
     """Every source's contribution to every target, tile by tile, and an empty landscape."""
-    sites, sources = len(net.log_area), len(future.ids)
+    sites, sources = net.sites, len(future.ids)
     alpha, shape = np.float32(theta[ALPHA]), np.float32(theta[SHAPE])
-    weigh_emigrants(net, work, theta)
+    weigh_sources(net, work, theta)
     for source in range(sources):
         for target in range(0, sites, LANES):
-            value = dispersal(net, None, alpha, shape, source, target) * work.emigrants[source]
+            value = dispersal(net, None, alpha, shape, source, target) * work.emigrants[0, source]
             at = (target - target % TILE) * sources + source * TILE + target % TILE
             store(future.table, at, value)
     for site in range(0, sites, LANES):
@@ -82,7 +83,9 @@ def _follow_changes(future: Future) -> None:
 def _part(table: np.ndarray, replicate: int, side: int, row: int, site: int) -> Vector:
     if table.shape[3] == 1:
         return splat(table[np.uint64(replicate), side, np.uint64(row), 0])
-    return load(table, ((2 * replicate + side) * table.shape[2] + row) * table.shape[3] + site)
+    return load(
+        table, ((replicate * table.shape[1] + side) * table.shape[2] + row) * table.shape[3] + site
+    )
 
 
 @inline
@@ -102,20 +105,25 @@ def advance(
     keys: np.ndarray,
     first_step: int,
     until: np.ndarray,
+    available: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out[:, 1:]`. It and `until` have the sites in the network's order."""
-    sites, count, z = len(net.log_area), len(future.ids), future.z
+    """Fill `out[:, 1:]`; `available` is like it, or empty. Sites are in the network's order."""
+    sites, count, z = net.sites, len(future.ids), future.z
     for replicate in range(len(keys)):
         theta, key, ends = thetas[replicate], keys[replicate], until[replicate]
         base = intercepts(theta)
         for site in range(count):
             z[0, site] = out[replicate, 0, site]
-        if tree is None:
-            _tabulate(net, work, future, theta)
         for k in range(1, out.shape[1]):
             step = first_step + k
-            if tree is None:
+            for side in range(2, future.lasting.shape[1] if k == 1 or not future.table.size else 0):
+                for site in range(0, sites, LANES):
+                    trait = _predictor(future, replicate, side, k - 1, site)
+                    store(net.traits, (side - 2) * sites + site, trait)
+            if tree is None and future.table.size:
+                if k == 1:
+                    _tabulate(net, work, future, theta)
                 _follow_changes(future)
             else:
                 connect(net, tree, work, theta, z, np.int64(1), future.s)
@@ -126,13 +134,15 @@ def advance(
             )
             for site in range(count):
                 uniforms[site] = streams.uniform(seed, ids[site]) + 2.0 * (step >= ends[site])
+            for site in range(available.shape[2]):
+                uniforms[site] += 2.0 * (available[replicate, k, site] == 0)
             for site in range(0, sites, LANES):
                 old = load(z, site)
                 etas = (
                     _predictor(future, replicate, 0, k - 1, site),
                     _predictor(future, replicate, 1, k - 1, site),
                 )
-                gain, a = gain_and_risk(rates, theta, base, etas, site, old)
+                gain, a = gain_and_risk(rates, theta, base, etas, 0, site, old)
                 u = immigration_odds(rates, theta, load(future.s, site), gain, old)
                 store(z, sites + site, old)
                 store(z, site, if_less(load(uniforms, site) * (1 + u), u + (1 - a), 1, 0))

@@ -24,7 +24,7 @@ from metapop.kernels.ifm.arrays import (
     States,
     Tree,
 )
-from metapop.kernels.ifm.connectivity import sum_afresh, weigh_emigrants
+from metapop.kernels.ifm.connectivity import sum_afresh
 from metapop.kernels.ifm.linear import fill
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.ifm.rates import (
@@ -37,6 +37,7 @@ from metapop.kernels.ifm.rates import (
     predictors,
     site_rates,
 )
+from metapop.kernels.ifm.sources import weigh_sources
 from metapop.kernels.jit import inline, inner
 from metapop.kernels.simd import if_less, least, load, minimum, product, splat, store
 
@@ -54,7 +55,7 @@ def prepare(rates: Rates, states: States, theta: np.ndarray) -> None:
     for year in range(transitions):
         for site in range(0, sites, LANES):
             cell, etas = year * sites + site, predictors(rates, year, site)
-            if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, site)
+            if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, year, site)
             z, counted = load(states.z, cell), load(states.counted, cell)
             a = if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
             gain = if_less(z, 0.5, if_empty, if_occupied)
@@ -101,6 +102,8 @@ def own_odds(
     """Weights of a state being 0 and 1, from the site's own past, future and visits."""
     transitions, sites = states.counted.shape
     t, i, cell = np.uint64(year), np.uint64(site), year * sites + site
+    if states.available[t, i] == 0:
+        return 1.0, 0.0
     if year == 0:
         one = np.float64(states.start[i])
         zero = 1 - one
@@ -109,7 +112,7 @@ def own_odds(
         state = np.int64(states.z[before, i])
         zero, one = ends(rates, states, theta, np.float64(s[before, i]), cell - sites, state)
     one *= states.miss[t, i]
-    if year < transitions:
+    if year < transitions and states.counted[t, i] > 0:
         after, here = states.z[np.uint64(year + 1), i], np.float64(s[t, i])
         stays_empty, arrives = ends(rates, states, theta, here, cell, np.int64(0))
         dies, persists = ends(rates, states, theta, here, cell, np.int64(1))
@@ -121,6 +124,8 @@ def own_odds(
 @inline
 def _refresh_cell(states: States, theta: np.ndarray, year: int, site: int) -> None:
     cell, occupied = year * states.z.shape[1] + site, states.z[year, site] > 0
+    if states.counted[year, site] == 0:
+        return
     a = states.odds[DIES, cell] if occupied else 1 - theta[BACKGROUND]
     states.odds[GAIN, cell] = states.odds[1 if occupied else 0, cell]
     states.odds[REST, cell] = 1 - a if states.z[year + 1, site] > 0 else a
@@ -141,7 +146,8 @@ def _spread_flip(
 ) -> float:
     """Carry a flip, already made in z, into `s`. Returns the others' likelihood ratio."""
     sites, cells = states.z.shape[1], states.counted.size
-    step = splat((2 * states.z[year, site] - 1) * work.emigrants[site])
+    emigrants = work.emigrants[year if len(work.emigrants) > 1 else 0, site]
+    step = splat((2 * states.z[year, site] - 1) * emigrants)
     alpha, shape, row = np.float32(theta[ALPHA]), np.float32(theta[SHAPE]), year * sites
     margin = splat(0)
     for run in range(runs):
@@ -181,7 +187,7 @@ def sweep(
     """Offer every latent state a flip, and keep the current connectivity in step."""
     transitions, sites = states.counted.shape
     s, z, tile, runs = states.s[states.slot[0]], states.z, np.int64(-1), 0
-    weigh_emigrants(net, work, theta)
+    weigh_sources(net, work, theta)
     prepare(rates, states, theta)
     for k in range(len(states.latent)):
         year, site = np.int64(states.latent[k, 0]), np.int64(states.latent[k, 1])

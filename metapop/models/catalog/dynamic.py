@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.models.catalog.occupancy import DETECTION, STATES
-from metapop.models.description import SharedArgument
+from metapop.models.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Derived, Process, Rates, Ratio, in_year, share
 from metapop.models.scalars import Setting
@@ -59,6 +59,10 @@ class DynamicOccupancy(IndependentModel):
         For a parameter, "cloglog" in place of the logit.
     priors
         For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+    available
+        A covariate that is 0 in the years in which a patch does not exist, or a condition.
+    gaps
+        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -75,6 +79,8 @@ class DynamicOccupancy(IndependentModel):
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
 
     title = "Dynamic occupancy model"
     citations = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from metapop.models.catalog import two_species
 from metapop.models.catalog.dynamic import DynamicOccupancy
-from metapop.models.description import SharedArgument
+from metapop.models.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import TwoSpeciesModel
 from metapop.models.hmm.structure import Derived, Process, Rates, in_year
 from metapop.models.scalars import Setting
@@ -79,6 +79,10 @@ class DynamicTwoSpecies(TwoSpeciesModel):
         For a parameter, "cloglog" in place of the logit.
     priors
         For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+    available
+        A covariate that is 0 in the years in which a patch does not exist, or a condition.
+    gaps
+        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -107,6 +111,8 @@ class DynamicTwoSpecies(TwoSpeciesModel):
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
 
     title = "Dynamic two-species occupancy model"
     citations = (two_species.CITATION, *DynamicOccupancy.citations)

@@ -13,10 +13,12 @@ from metapop.arguments import one_of, whole_number
 from metapop.errors import InputError
 from metapop.io.sites.barriers import as_barriers
 from metapop.io.sites.matrix import as_distances
-from metapop.models.description import Shared, SharedArgument
+from metapop.models.description import GapsArgument, Shared, SharedArgument
+from metapop.models.formula import parse
 from metapop.models.ifm.bound import BoundIFM
 from metapop.models.ifm.dispersal import AreaDispersal, PairKernel
 from metapop.models.ifm.settings import (
+    EMIGRATION,
     PLAIN,
     FirstYear,
     Kernel,
@@ -54,8 +56,10 @@ class IFM(ByValue, Settings):
         The formula for colonization. It adds to delta, and so has no intercept of its own.
     extinction
         The formula for extinction, which likewise adds to mu; or "colonization", to tie the two.
+    emigration
+        The formula for a source's strength, which it multiplies by its exponential.
     distances
-        "centroids", "edges", or a labeled matrix in km: a DataFrame, a DataArray or a CSV file.
+        "centroids", "edges", or a labeled matrix in km: from `least_cost`, a table or a file.
     barriers
         A labeled matrix from 0 (closed) to 1 (open), or GIS lines and polygons. The matrix has a
         row for each destination and a column for each origin; shapes may have a `permeability`.
@@ -82,6 +86,10 @@ class IFM(ByValue, Settings):
         For a parameter, "cloglog" in place of the logit.
     priors
         For a parameter's name, one of `mp.priors`, or a number that fixes it.
+    available
+        A covariate that is 0 in the years in which a patch does not exist, or a condition.
+    gaps
+        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -96,6 +104,7 @@ class IFM(ByValue, Settings):
     psi1: str = PLAIN["psi1"]
     colonization: str = "~ 1"
     extinction: str = "~ 1"
+    emigration: str = "~ 1"
     distances: Literal["centroids", "edges"] | Matrix = "centroids"
     barriers: Matrix | pd.Series | None = None
     rescue: bool = True
@@ -109,6 +118,8 @@ class IFM(ByValue, Settings):
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
 
     title = "Incidence function model"
     citations = (
@@ -144,7 +155,19 @@ class IFM(ByValue, Settings):
         if not is_number and self.exponent != "estimate":
             raise InputError(f"exponent={self.exponent!r} must be above 0, or 'estimate'.")
         self._refuse_idle_options()
+        self._check_emigration()
         super().__post_init__()
+
+    def _check_emigration(self) -> None:
+        formula = parse(self.emigration, EMIGRATION)
+        sharing = (name for sets in Shared(self.shared).values() for name in sum(sets, ()))
+        if EMIGRATION in (self.colonization, self.extinction, *sharing):
+            raise InputError("emigration cannot be tied or shared. Give it a formula of its own.")
+        if formula.effects or "year" in formula.fixed_covariates:
+            raise InputError(
+                f"emigration={self.emigration!r} may have only fixed terms of covariates. Put "
+                "years, splines and random effects in colonization instead."
+            )
 
     def _refuse_idle_options(self) -> None:
         logistic, changed = self.transitions == "logistic", self.changed()

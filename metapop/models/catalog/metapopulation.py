@@ -5,14 +5,13 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
 from metapop.models.catalog.dynamic import DynamicOccupancy
 from metapop.models.catalog.ifm import IFM
-from metapop.models.description import FormulaModel, SharedArgument
+from metapop.models.description import FormulaModel, GapsArgument, SharedArgument
 from metapop.models.formula import parse
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Rates
@@ -41,8 +40,10 @@ class Metapopulation(ByValue):
         The formula for occupancy in the first year.
     p
         The formula for detection on a visit. Without repeat visits, detection is taken as sure.
+    emigration
+        The formula for a source's strength, which it multiplies by its exponential.
     distances
-        "centroids", "edges", or a labeled matrix in km: a DataFrame, a DataArray or a CSV file.
+        "centroids", "edges", or a labeled matrix in km: from `least_cost`, a table or a file.
     barriers
         A labeled matrix from 0 (closed) to 1 (open), or GIS lines and polygons.
     kernel
@@ -53,6 +54,10 @@ class Metapopulation(ByValue):
         For a parameter, "cloglog" in place of the logit.
     priors
         For a parameter's name, one of `mp.priors`, or a number that fixes it.
+    available
+        A covariate that is 0 in the years in which a patch does not exist, or a condition.
+    gaps
+        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -67,12 +72,15 @@ class Metapopulation(ByValue):
     extinction: str = READY_MADE
     psi1: str = READY_MADE
     p: str = READY_MADE
+    emigration: str = "~ 1"
     distances: Literal["centroids", "edges"] | Matrix = "centroids"
     barriers: Matrix | pd.Series | None = None
     kernel: Kernel = "exponential"
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
 
     title = "Metapopulation model"
     citations = IFM.citations
@@ -116,8 +124,10 @@ class Metapopulation(ByValue):
         arguments.update(filled)
         if "variant" in filled:
             return _Coupled(transitions="logistic", **arguments)
-        if self.changed().keys() & {"barriers", "kernel", "distances"}:
-            raise InputError("barriers, kernel and distances='edges' need the sites' locations.")
+        if self.changed().keys() & {"barriers", "kernel", "distances", "emigration"}:
+            raise InputError(
+                "emigration, barriers, kernel and distances='edges' need the sites' locations."
+            )
         return _Separate(**{own.name: arguments[own.name] for own in fields(_Separate)})
 
 
@@ -149,8 +159,9 @@ class _Coupled(IFM):
     def scalars(self, sized: bool) -> dict[str, Scalar]:
         return super().scalars(sized) | {"inflow": SCALARS["inflow"][1]}
 
-    def areas(self, survey: xr.DataArray, sized: bool | None = None) -> np.ndarray:
-        return super().areas(survey, sized) / self.usual_area
+    @property
+    def unit_of_area(self) -> float:
+        return self.usual_area
 
 
 def _as_dynamic(derive: Callable[..., Mapping], rates: Rates, *more: int) -> Mapping:
@@ -171,6 +182,8 @@ class _Separate(IndependentModel):
     shared: SharedArgument | None
     link: Mapping[str, str] | None
     priors: Mapping[str, Setting] | None
+    available: str | None
+    gaps: GapsArgument
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"Without locations or distances=, Metapopulation has no {what}.")

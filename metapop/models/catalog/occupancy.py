@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metapop.models.description import SharedArgument
+from metapop.models.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Derived, Observation, Process, share
 from metapop.models.scalars import Setting
@@ -36,6 +36,10 @@ class Occupancy(IndependentModel):
         For a parameter, "cloglog" in place of the logit.
     priors
         For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+    available
+        A covariate that is 0 in the years in which a patch does not exist, or a condition.
+    gaps
+        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -50,6 +54,8 @@ class Occupancy(IndependentModel):
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
 
     title = "Single-season occupancy model"
     citations = (

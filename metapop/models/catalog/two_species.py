@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from metapop.models.description import SharedArgument
+from metapop.models.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import TwoSpeciesModel
 from metapop.models.hmm.structure import Derived, Observation, Process, Rates, share
 from metapop.models.scalars import Setting
@@ -94,6 +94,10 @@ class TwoSpecies(TwoSpeciesModel):
         For a parameter, "cloglog" in place of the logit.
     priors
         For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
+    available
+        A covariate that is 0 in the years in which a patch does not exist, or a condition.
+    gaps
+        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -117,6 +121,8 @@ class TwoSpecies(TwoSpeciesModel):
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
 
     title = "Two-species occupancy model"
     citations = (CITATION,)

@@ -26,6 +26,7 @@ from metapop.models.protocol import (
     of_member,
 )
 from metapop.models.scalars import Setting
+from metapop.survey import fingerprint
 
 
 @contextmanager
@@ -56,11 +57,39 @@ class BoundEnsemble(BoundModel):
             raise InputError(
                 f"The members {listing(species)} must cover the same species, in the same roles."
             )
+        self._agree_on_the_ground()
         self.encodings = {
             key: item
             for name, b in bound.items()
             for key, item in prefixed(name, b.encodings).items()
         }
+
+    def _agree_on_the_ground(self) -> None:
+        first, *others = self.members.values()
+        self.availability, self.dropped = first.availability, first.dropped
+        self.allows_gaps = any(bound.allows_gaps for bound in self.members.values())
+        for bound in others:
+            if (bound.dropped or first.dropped) and fingerprint(bound.survey) != fingerprint(
+                first.survey
+            ):
+                raise InputError(
+                    f"With gaps='drop', the members {listing(self.members)} would keep different "
+                    "records. Use gaps='impute', or take those records out of the survey first."
+                )
+            if len({b.availability and b.availability.factor for b in (first, bound)}) > 1:
+                raise InputError(f"Give the members {listing(self.members)} the same available=.")
+
+    @property
+    def landscape(self) -> Landscape:
+        return next(iter(self.members.values())).landscape
+
+    def available(self, draws: Arrays) -> np.ndarray | None:
+        if self.availability is None:
+            return None
+        found = np.empty((len(draws[DRAWN]), *self.availability.values.shape), bool)
+        for bound, rows, values in by_member(self.members, draws):
+            found[rows] = bound.available(values)
+        return found
 
     def _weights(self) -> Mapping[str, float]:
         """Equal until they are stacked."""
@@ -165,7 +194,10 @@ class BoundEnsemble(BoundModel):
         for name, bound in self.members.items():
             with _naming(name):
                 barriers = landscape.member_barriers.get(name)
-                dynamics[name] = bound.dynamics(replace(landscape, barriers=barriers))
+                distances = landscape.distances if bound.has_dispersal else None
+                dynamics[name] = bound.dynamics(
+                    replace(landscape, barriers=barriers, distances=distances)
+                )
         return EnsembleDynamics(dynamics)
 
 
@@ -181,9 +213,16 @@ class EnsembleDynamics:
         self.memory = max(dynamics.memory for dynamics in members.values())
 
     def advance(
-        self, draws: Arrays, keys: np.ndarray, first_step: int, until: np.ndarray, z: np.ndarray
+        self,
+        draws: Arrays,
+        keys: np.ndarray,
+        first_step: int,
+        until: np.ndarray,
+        z: np.ndarray,
+        available: np.ndarray | None = None,
     ) -> None:
         for dynamics, rows, values in by_member(self.members, draws):
             states = np.ascontiguousarray(z[rows])
-            dynamics.advance(values, keys[rows], first_step, until[rows], states)
+            patches = None if available is None else available[rows]
+            dynamics.advance(values, keys[rows], first_step, until[rows], states, patches)
             z[rows] = states

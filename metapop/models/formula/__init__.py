@@ -12,13 +12,17 @@ formula from a store or a command line cannot run code.
 from metapop.models.formula.cells import Cells, Level, Rows, SurveyCells
 from metapop.models.formula.design import Design, Part, build_design
 from metapop.models.formula.effects import Effect, Levels
+from metapop.models.formula.fillings import Filling
+from metapop.models.formula.gaps import Gaps
 from metapop.models.formula.syntax import Formula, parse
 
 __all__ = [
     "Cells",
     "Design",
     "Effect",
+    "Filling",
     "Formula",
+    "Gaps",
     "Level",
     "Levels",
     "Part",

@@ -1,15 +1,17 @@
 """Where a formula is evaluated: over a survey, or along the rows of a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing
+from metapop.models.formula.gaps import Gaps
 from metapop.survey import is_gap
 
 AXES = ("site", "year", "visit")
@@ -31,6 +33,8 @@ class Cells(ABC):
 
     shape: tuple[int, ...]
     mask: np.ndarray | None = None
+    imputed: Mapping[str, Gaps] = {}  # `column` has stand-ins in these
+    remedy = ""  # for a gap, besides the plain ones
 
     @abstractmethod
     def has(self, name: str) -> bool: ...
@@ -42,6 +46,10 @@ class Cells(ABC):
     @abstractmethod
     def describe(self, index: tuple[int, ...]) -> str:
         """A cell in the user's terms."""
+
+    def gaps(self, name: str) -> np.ndarray:
+        """Shaped like an imputed covariate's column: each cell's gap, or -1."""
+        raise NotImplementedError
 
     def trend_years(self, years: np.ndarray) -> np.ndarray:
         """The years that `trend` counts."""
@@ -89,6 +97,8 @@ class SurveyCells(Cells):
     gives every year the `trend` of the last.
     """
 
+    standing_in: np.ndarray | None = None  # (site, year): the year whose covariates a cell takes
+
     def __init__(
         self,
         survey: xr.DataArray,
@@ -102,6 +112,19 @@ class SurveyCells(Cells):
         sites, years, visits = (survey.sizes[axis] for axis in AXES)
         self.shape = (sites, len(range(years)[self._years]), visits if level == "visit" else 1)
         self.mask = mask[..., None] if mask is not None and mask.ndim == 2 else mask
+
+    def within(self, mask: np.ndarray | None, standing_in: np.ndarray | None = None) -> Self:
+        """Only those that are also in another mask (site, year)."""
+        cells = self.imputing(self.imputed)
+        cells.standing_in = standing_in
+        if mask is not None:
+            cells.mask = mask[..., None] if self.mask is None else self.mask & mask[..., None]
+        return cells
+
+    def imputing(self, imputed: Mapping[str, Gaps]) -> Self:
+        cells = copy(self)
+        cells.imputed, cells._used = imputed, {}
+        return cells
 
     def has(self, name: str) -> bool:
         return name in self._coords
@@ -123,14 +146,24 @@ class SurveyCells(Cells):
                 f"{context} uses {name!r}, which varies by {extra[0]}, while this parameter "
                 f"cannot. Summarize it to one value for each {' and '.join(allowed)}."
             )
-        order = [variable.dims.index(axis) for axis in AXES if axis in variable.dims]
-        values = np.asarray(variable.values).transpose(order)
-        values = values if name in AXES else _with_gaps(values)
-        return values[
-            slice(None) if "site" in variable.dims else None,
-            self._years if "year" in variable.dims else None,
-            slice(None) if "visit" in variable.dims else None,
-        ]
+        values = np.asarray(variable.values)
+        values = self.arranged(name, values if name in AXES else _with_gaps(values))
+        if name not in self.imputed:
+            return values
+        gaps, numbers = self.imputed[name], self.gaps(name)
+        return np.where(numbers < 0, values, gaps.values[gaps.stand_ins[numbers]])
+
+    def gaps(self, name: str) -> np.ndarray:
+        return self.arranged(name, self.imputed[name].locate(self._coords[name], self._coords))
+
+    def arranged(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Values that are shaped like a covariate, on these cells."""
+        dims = self._coords[name].dims
+        values = values.transpose([dims.index(axis) for axis in AXES if axis in dims])
+        values = values[tuple(slice(None) if axis in dims else None for axis in AXES)]
+        if self.standing_in is not None and {"site", "year"} <= set(dims):
+            values = np.take_along_axis(values, self.standing_in[..., None], axis=1)
+        return values[:, self._years] if "year" in dims else values
 
     def order(self, name: str) -> list[object] | None:
         if name in AXES:
@@ -139,6 +172,8 @@ class SurveyCells(Cells):
         return None if categories is None else list(categories)
 
     def describe(self, index: tuple[int, ...]) -> str:
+        if self.standing_in is not None:
+            index = index[0], self.standing_in[index[:2]], index[2]
         site, year, visit = (self._coords[a].values[i] for a, i in zip(AXES, index, strict=True))
         return f"site {str(site)!r} in year {year}" + f", visit {visit}" * (self.level == "visit")
 

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from metapop.models.formula.coding import Values, codings, columns_of, scales_of
 from metapop.models.formula.effects import Levels
 from metapop.models.formula.expressions import Evaluator, level_name
 from metapop.models.formula.factors import CATEGORIES, CONSTANTS, Factor, called, options
+from metapop.models.formula.fillings import Filling, fillings_of
 from metapop.models.formula.grammar import QUOTED
 from metapop.models.formula.syntax import Formula, parse
 
@@ -45,6 +46,7 @@ class Design:
     offset: np.ndarray | None
     effects: tuple[Levels, ...]
     encoding: dict[str, Any]
+    fillings: tuple[Filling, ...] = ()  # the parts and the offset have stand-ins for those gaps
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -82,6 +84,18 @@ class Design:
             summed = summed.reshape(len(total), *values.shape[:3])
             total = total + summed if columns.start else summed
         return total if self.offset is None else total + self.offset
+
+    def add_imputed(
+        self, total: np.ndarray, coefficients: np.ndarray, draws: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
+        """From what `linear` gives to the same at each draw's imputed values."""
+        for filling in self.fillings:
+            own = coefficients[:, None, filling.columns] if filling.columns else 1
+            change = np.zeros((len(coefficients), *filling.shape))
+            site, year, visit = filling.cells
+            change[:, site, year, visit] = (filling.at(draws) * own).sum(axis=2)
+            total = total + change
+        return total
 
     @cached_property
     def intercepts(self) -> range:
@@ -129,7 +143,7 @@ def build_design(
                 factors[factor] = _evaluate(factor, evaluator, known["levels"])
         offsets = [evaluator.measurement(factor) for factor in formula.offsets]
         effects = tuple(e.on(evaluator, known["groups"], new_levels) for e in formula.effects)
-    names, parts, scales = [], [], []
+    names, parts, scales, fillings = [], [], [], list[Filling]()
     if formula.intercept and intercept:
         names, scales = ["Intercept"], [1.0]
         parts.append(Part("Intercept", slice(0, 1), np.ones((1, 1, 1, 1))))
@@ -139,6 +153,14 @@ def build_design(
             parts.append(Part(label, slice(len(names), len(names) + len(columns)), values))
             names += columns
             scales += [] if encoding else scales_of(coding, cells)
+            if cells.imputed:
+                own = {f: full for f in term for v, full in coding if v is factors[f]}
+                again = partial(_columns_again, own, known["levels"])
+                covariates = (name for factor in own for name in factor.covariates)
+                fillings += fillings_of(evaluator, covariates, parts[-1].columns, values, again)
+    for factor, values in zip(formula.offsets if cells.imputed else (), offsets, strict=False):
+        again = partial(Evaluator.measurement, factor=factor)
+        fillings += fillings_of(evaluator, factor.covariates, None, values[..., None], again)
     offset = reduce(np.add, offsets) if offsets else None
     scales = list(encoding["scales"]) if encoding else scales
     if encoding and "grammar" not in encoding and _was_misread(text, len(scales) - len(names)):
@@ -146,7 +168,17 @@ def build_design(
             f"{context} was fitted by version 0.1, which did not read it as R does. Fit it again."
         )
     learned = {**known, "scales": scales, "grammar": "R"}
-    return Design(formula, tuple(names), tuple(parts), np.array(scales), offset, effects, learned)
+    return Design(
+        formula, (*names,), (*parts,), np.array(scales), offset, effects, learned, (*fillings,)
+    )
+
+
+def _columns_again(
+    coding: Mapping[Factor, bool], levels: dict[str, list[str]], evaluator: Evaluator
+) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        pairs = [(_evaluate(factor, evaluator, levels), full) for factor, full in coding.items()]
+    return columns_of(pairs, evaluator.context)[1]
 
 
 def _was_misread(text: str, extra_columns: int) -> bool:

@@ -62,6 +62,7 @@ class Evaluator:
             lambda at: (
                 f"{self.context} uses {name!r}, which has no value for {at}. "
                 "Fill it in, leave those records out, or drop it from the formula."
+                + self.cells.remedy
             ),
         )
         return values

@@ -1,6 +1,7 @@
 """A model of independent sites with its survey: what each verb asks for."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,13 +16,15 @@ from metapop.models.bound import FormulaBound, Prediction
 from metapop.models.description import FormulaModel, Shared
 from metapop.models.fitting.optimize import Hints
 from metapop.models.formula import Cells, Design, Level, Rows, SurveyCells, build_design
+from metapop.models.gaps.ground import lay_out
 from metapop.models.hmm import estimation, simulation
+from metapop.models.hmm.absence import Absence
 from metapop.models.hmm.dynamics import IndependentDynamics
 from metapop.models.hmm.likelihood import Likelihood
 from metapop.models.hmm.problem import build_likelihood
 from metapop.models.hmm.quantities import Quantities
 from metapop.models.hmm.sampler import Chain, as_stored
-from metapop.models.hmm.structure import Observation, Process
+from metapop.models.hmm.structure import Observation, Process, Rates
 from metapop.models.parameters.predictors import Predictors
 from metapop.models.parameters.table import Parameters
 from metapop.models.protocol import Arrays, Dynamics, Encodings, Landscape, Review, Sampler
@@ -30,7 +33,7 @@ from metapop.models.protocol import Arrays, Dynamics, Encodings, Landscape, Revi
 @once_a_survey
 def _read(
     survey: xr.DataArray, read: Callable[[xr.DataArray], np.ndarray], dynamic: bool
-) -> tuple[np.ndarray, np.ndarray, dict[Level, Cells]]:
+) -> tuple[np.ndarray, np.ndarray, dict[Level, SurveyCells]]:
     """The visits' results, the visits made, and the cells of each level."""
     codes = read(survey)
     visited = codes.max(axis=0) >= 0
@@ -63,13 +66,36 @@ class Bound(FormulaBound):
         encodings: Encodings | None,
     ) -> None:
         self.model = self.description = model
-        self.process, self.observation, self.survey = process, observation, survey
+        self.process, self.observation = process, observation
+        read = observation.read, model.has_dynamics
+        if model.available is None and model.gaps == "refuse":  # the survey is then read once
+            self.codes, self.visited, cells = _read(survey, *read)
+            self.stand_on(lay_out(model, survey, lambda *_: cells, encodings))
+        else:
+            self.stand_on(lay_out(model, survey, lambda own, _: _read(own, *read)[2], encodings))
+            self.codes, self.visited, _ = _read(self.survey, *read)
+        survey, availability = self.survey, self.availability
         self.labels = {str(dim): survey.coords.variables[dim].values for dim in survey.dims}
-        self.codes, self.visited, self.cells = _read(survey, observation.read, model.has_dynamics)
         self.predictors = Predictors.of(model, self.cells, encodings, partial(_learn, survey))
-        self.encodings = self.predictors.encodings
-        self.parameters = Parameters(self.predictors, Shared(model.shared), model.priors or {})
-        self.quantities = Quantities(process, self.parameters, self.labels["year"], self.visited)
+        self.encodings = {**self.predictors.encodings, **self.ground.encodings}
+        self.parameters = Parameters(
+            self.predictors,
+            Shared(model.shared),
+            model.priors or {},
+            gaps=self.ground.gaps,
+            needs_one=availability is not None,
+        )
+        self.absence = None
+        if availability:
+            labels = xr.DataArray(
+                availability.values,
+                [survey["site"].values, survey["year"].values],
+                ["site", "year"],
+            )
+            self.absence = Absence(process, availability, labels)
+        self.quantities = Quantities(
+            process, self.parameters, self.labels["year"], self.visited, self.absence
+        )
         self.variables = self.quantities.variables | self.quantities.counted
         self.coords = self.quantities.coords
         # What z holds in each state: the species' presence, or for one species the state's number.
@@ -79,7 +105,8 @@ class Bound(FormulaBound):
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return build_likelihood(self.process, self.observation, self.codes, self.parameters)
+        more = self.absence.terms(self.parameters) if self.absence else {}
+        return build_likelihood(self.process, self.observation, self.codes, self.parameters, more)
 
     @property
     def surveyed_years(self) -> np.ndarray:
@@ -94,7 +121,7 @@ class Bound(FormulaBound):
         ):
             for term in self.parameters.terms(root):
                 unknown |= np.isnan(term.values[..., 0])
-        return unknown
+        return unknown & self.availability.possible if self.availability else unknown
 
     def _never_detected(self) -> list[str]:
         names = [f"Species {name!r}" for name in self.labels.get("species", ())] or ["The species"]
@@ -137,6 +164,7 @@ class Bound(FormulaBound):
         one_of("method", estimation.METHOD if method is None else method, [estimation.METHOD])
         self._require_visits()
         self.description.refuse_effects()
+        self.refuse_imputed()
         if missed := self._never_detected():
             raise InputError(
                 f"{missed[0]} was never detected, so its occupancy cannot be estimated. "
@@ -181,6 +209,8 @@ class Bound(FormulaBound):
         )
         found = np.minimum(found, 1, out=found).transpose(0, 3, 1, 2)
         found[:, :, self._unknown] = np.nan
+        if self.availability:
+            found[:, :, ~self.availability.possible] = np.eye(found.shape[1], 1)
         attrs = {
             "long_name": "probability of presence, given the detections",
             "units": "probability",
@@ -209,15 +239,19 @@ class Bound(FormulaBound):
     def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return as_stored(self.likelihood.draw_states(self.parameters.join(draws), rng), self.as_z)
 
+    def _rates(self, draw: xr.Dataset) -> Rates:
+        draws = self.as_arrays(draw)
+        return self.quantities.on_patches(self.predictors.probabilities(draws), draws)
+
     def simulate(self, draw: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        rates = self.predictors.probabilities(self.as_arrays(draw))
+        rates = self._rates(draw)
         z, found = simulation.simulate(self.process, self.observation, rates, self.codes.shape, rng)
         return (
             (z, found) if self.as_z.ndim == 2 else (simulation.numbers(self.process, z), found[0])
         )
 
     def conditionals(self, draw: xr.Dataset, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rates, z = self.predictors.probabilities(self.as_arrays(draw)), z.astype(np.int8)
+        rates, z = self._rates(draw), z.astype(np.int8)
         parts = z if self.as_z.ndim == 2 else np.moveaxis(self.process.components[z], -1, 0)
         states, found = simulation.conditionals(
             self.process, self.observation, rates, parts, self.codes
@@ -229,7 +263,12 @@ class Bound(FormulaBound):
     ) -> Mapping[str, Prediction]:
         found, process = self.rate_predictions(predictors), self.process
         rates = {name: item.values for name, item in found.items()}
-        yearly = process.yearly(rates, self.quantities.years) if rows is None else {}
+        yearly: Mapping = {}
+        if rows is None:
+            acting = self.quantities.on_patches(rates, draws)
+            yearly = process.yearly(acting, self.quantities.years)
+            states = [name for name, rate in process.rates.items() if rate.level != "transition"]
+            found |= {name: replace(found[name], values=acting[name]) for name in states}
         for name, values in {**process.pointwise(rates), **yearly}.items():
             item = process.derived[name]
             values = values[0] / values[1] if isinstance(values, tuple) else values
@@ -271,8 +310,10 @@ class Bound(FormulaBound):
     def dynamics(self, landscape: Landscape) -> Dynamics:
         if not self.process.transitions:
             return super().dynamics(landscape)
-        if landscape.barriers is not None:
-            raise self._lacks("dispersal between sites for barriers to act on; use mp.IFM")
+        if landscape.barriers is not None or landscape.distances is not None:
+            raise self._lacks(
+                "dispersal between sites for barriers or distances to act on; use mp.IFM"
+            )
         rates = [name for name, rate in self.process.rates.items() if rate.level == "transition"]
         roots = [self.predictors.roots[name] for name in rates]
         # A rate's year effect draws on the stream with that rate's number.

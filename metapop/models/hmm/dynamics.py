@@ -3,7 +3,7 @@
 import numpy as np
 
 from metapop.models.hmm.structure import Process, branches, outcome, rate_of
-from metapop.models.parameters.future import Future
+from metapop.models.parameters.future import Future, as_flags
 from metapop.models.protocol import Arrays
 
 
@@ -21,11 +21,17 @@ class IndependentDynamics:
         )
 
     def advance(
-        self, draws: Arrays, keys: np.ndarray, first_step: int, until: np.ndarray, z: np.ndarray
+        self,
+        draws: Arrays,
+        keys: np.ndarray,
+        first_step: int,
+        until: np.ndarray,
+        z: np.ndarray,
+        available: np.ndarray | None = None,
     ) -> None:
         from metapop.kernels.hmm.dynamics import advance
 
-        states = z
+        states, available = z, as_flags(available, len(keys))
         if z.ndim == 4:
             states = np.empty_like(z[:, :, 0])
             states[:, 0] = self.process.numbers[2 ** np.arange(z.shape[2]) @ z[:, 0]]
@@ -41,6 +47,7 @@ class IndependentDynamics:
                 keys[these],
                 first_step,
                 until[these],
+                available[these],
                 states[these],
             )
         for j in range(z.shape[2] if z.ndim == 4 else 0):

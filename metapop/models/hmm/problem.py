@@ -1,10 +1,13 @@
 """From a survey and its designs to the arrays that the kernels take."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from metapop.kernels.hmm.layout import LANES, Problem, Units
+from metapop.kernels.hmm.layout import LANES, Imputing, Problem, Units
 from metapop.models.hmm.likelihood import Likelihood
 from metapop.models.hmm.structure import Leaf, Observation, Process, branches, outcome, rate_of
+from metapop.models.parameters.slots import Slots, by_gap
 from metapop.models.parameters.table import Parameters, Term
 
 _NO_GROUPING = -1
@@ -57,11 +60,12 @@ class _Builder:
             values = values.reshape(-1, 1, *values.shape[2:])
         return values.transpose(*range(1, values.ndim), 0)
 
-    def add_designs(self, parameters: Parameters) -> None:
+    def add_designs(self, parameters: Parameters, more: Mapping[str, list[Term]]) -> None:
         predictors = parameters.predictors
         for root in sorted(predictors.designs, key=self.observation.rates.__contains__):
             design = predictors.designs[root]
-            times, visits = design.shape[1] if self.times > 1 else 1, design.shape[2]
+            years = max([design.shape[1], *(term.values.shape[1] for term in more.get(root, ()))])
+            times, visits = years if self.times > 1 else 1, design.shape[2]
             self.rows[root] = rows = len(self.cloglog) + np.arange(times * visits).reshape(
                 times, visits
             )
@@ -70,9 +74,9 @@ class _Builder:
                 self.state_rows = len(self.cloglog)
             for part in design.parts:
                 self._add_terms(rows, parameters.coefficients[root][part.columns], part.values)
-            for term in (
-                parameters.terms(root)[len(design.terms) :] if design.formula.other_labels else ()
-            ):
+            others = design.formula.other_labels or design.fillings
+            own = parameters.terms(root)[len(design.terms) :] if others else []
+            for term in own + more.get(root, []):
                 self._add_term(rows, term, parameters.one)
         self.rows |= {name: self.rows[root] for name, root in predictors.roots.items()}
 
@@ -80,8 +84,8 @@ class _Builder:
         places, groupings = np.array(term.place), np.array(_NO_GROUPING)
         if term.levels is not None:
             levels = self.along_units(term.levels, expand=False)
-            if levels.shape[-1] == 1 and term.place == one:  # all units have it, as a coefficient
-                places = levels
+            if levels.shape[-1] == 1 and term.place == one and not term.imputed:
+                places = levels  # all units have it, as a coefficient
             else:
                 if (
                     key := levels.tobytes() + bytes(str(levels.shape), "ascii")
@@ -190,10 +194,15 @@ def _patterns(tables: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def build_likelihood(
-    process: Process, observation: Observation, codes: np.ndarray, parameters: Parameters
+    process: Process,
+    observation: Observation,
+    codes: np.ndarray,
+    parameters: Parameters,
+    more: Mapping[str, list[Term]],
 ) -> Likelihood:
+    """`more` has further terms for some of the formulas."""
     built = _Builder(process, observation, codes)
-    built.add_designs(parameters)
+    built.add_designs(parameters, more)
     built.add_visits()
     surveyed = built.along_units(_by_year(codes.max(axis=0) >= 0)).any(axis=(0, 1))
     tables = [pool.stacked(built.units) for pool in (built.vectors, built.levels, built.counts)]
@@ -233,3 +242,17 @@ def build_likelihood(
     order = np.argsort(pattern, kind="stable")
     units = Units(np.column_stack([order, pattern[order] % LANES]), starts, periods)
     return Likelihood(problem, units, pattern, (built.sites, built.years), parameters.one)
+
+
+def build_imputing(problem: Problem, slots: Slots) -> Imputing:
+    """Find the blocks in which each gap's slots count."""
+    gaps, first = slots.packed, slots.first + slots.count
+    pairs = [np.empty((0, 2), np.int64)]
+    for _, _, vector, grouping in problem.terms[problem.terms[:, 3] >= 0] if slots.count else ():
+        levels = problem.levels[:, grouping]
+        block, lane = np.nonzero((levels >= first) & (problem.vectors[:, vector] != 0))
+        for gap, stride in gaps.depends[levels[block, lane] - first].transpose(1, 2, 0):
+            pairs.append(np.column_stack([gap, block])[stride > 0])
+    gap, block = np.unique(np.concatenate(pairs), axis=0).T
+    order, starts = by_gap(gap, slots.count)
+    return Imputing(gaps, starts, block[order])

@@ -8,7 +8,8 @@ import numpy as np
 
 from metapop.models.fitting.delta import EDGE
 from metapop.models.formula import Effect, Level
-from metapop.models.hmm.structure import Derived, Process, Ratio
+from metapop.models.hmm.absence import Absence
+from metapop.models.hmm.structure import Derived, Process, Rates, Ratio
 from metapop.models.links import LINKS
 from metapop.models.parameters.table import Parameters
 from metapop.models.protocol import Arrays, Variable
@@ -30,8 +31,14 @@ class Quantities:
     """Rates are averaged over sites, and over the visits made where they vary by visit."""
 
     def __init__(
-        self, process: Process, parameters: Parameters, years: np.ndarray, visited: np.ndarray
+        self,
+        process: Process,
+        parameters: Parameters,
+        years: np.ndarray,
+        visited: np.ndarray,
+        absence: Absence | None = None,
     ) -> None:
+        self.absence = absence
         self.process, self.parameters, self.predictors = process, parameters, parameters.predictors
         self.years, self.visits = visited.shape[1:]
         self.coords = {"year": years, "transition": years[:-1]}
@@ -67,11 +74,15 @@ class Quantities:
         own, coords = parameters.describe(self._effect_dim)
         self.variables |= self._described(derived) | own
         self.counted, self.coords = self._described(process.counted), coords | self.coords
-        sites = max(design.shape[0] for design in designs.values())
+        sites = len(visited) if absence else max(design.shape[0] for design in designs.values())
         self._cells = sites * self.years
         self.batch = self._batch_size(
             max(self._cells, *(math.prod(d.shape) for d in designs.values()))
         )
+
+    def on_patches(self, rates: Rates, draws: Arrays) -> Rates:
+        """The rates as they act on the states."""
+        return self.absence.applied(rates, draws) if self.absence else rates
 
     @staticmethod
     def _batch_size(cells: int) -> int:
@@ -150,7 +161,8 @@ class Quantities:
         rates = replace(self.predictors, designs=designs).probabilities(draws)
         own = known | {root: self._mean(rates[root], root) for root in designs}
         means = {name: own[root] for name, root in roots.items()}
-        derived = {**self.process.pointwise(rates), **self.process.yearly(rates, self.years)}
+        yearly = self.process.yearly(self.on_patches(rates, draws), self.years)
+        derived = {**self.process.pointwise(rates), **yearly}
         means |= {name: self._pooled(values) for name, values in derived.items()}
         for name in self._typical:
             typical = self.predictors.inverse(name, self.predictors.linear(name, draws, _of_all))

@@ -9,6 +9,7 @@ from metapop.kernels import layout
 from metapop.kernels.hmm.layout import workspace
 from metapop.models.fitting.warmup import stretches
 from metapop.models.hmm.likelihood import NO_DETAILS, NO_INFORMATION, Likelihood
+from metapop.models.hmm.problem import build_imputing
 from metapop.models.hmm.quantities import Quantities
 from metapop.models.parameters.hamiltonian import Hamiltonian, named_statistics
 from metapop.models.parameters.ridges import find_ridges
@@ -42,9 +43,11 @@ class Chain:
             parameters, priors, find_ridges(parameters, {}), moving, length, 0.5
         )
         self.conjugate = self._conjugate(priors.table)
+        self.imputing = build_imputing(problem, parameters.slots)
         cells, states = problem.weights.size * len(problem.starts), math.prod(likelihood.shape)
         seconds = 3e-9 * cells * (30 if parameters.effects else 5) + 2e-8 * states
         seconds += 1e-7 * self.move.effects.links.size
+        seconds += 1e-7 * len(self.imputing.blocks) * len(problem.starts)
         self.block = max(n for n in (1, 5, 25, 100, 250, 1000) if n == 1 or n * seconds < 2)
         held = sum(array.nbytes for array in (*problem[:5], self.move.effects.weights))
         self.memory = held + self.block * (24 * parameters.size + 3 * states) + 24 * cells + 10**7
@@ -55,7 +58,9 @@ class Chain:
         beta = (table[:, layout.CODE] == layout.BETA) & (table[:, layout.OF] == layout.OF_LOGIT)
         beta &= np.isinf(table[:, [layout.LOW, layout.HIGH]]).all(axis=1)
         for root, design in parameters.predictors.designs.items():
-            beta[parameters.coefficients[root]] &= design.is_partition
+            forced = self.quantities.absence and root in self.quantities.process.rates
+            plain = design.is_partition and not (design.fillings or forced)
+            beta[parameters.coefficients[root]] &= plain
         beta[parameters.one :] = False
         unfit = problem.cloglog.copy()
         unfit[problem.blends[:, 1:4] // 2] = True
@@ -64,6 +69,7 @@ class Chain:
 
     def start(self, rng: np.random.Generator) -> Arrays:
         parameters, theta = self.quantities.parameters, self.origin.copy()
+        parameters.slots.start(theta, rng)
         free, entries = np.flatnonzero(~parameters.fixed[: parameters.one]), parameters.entries
         among, sizes = np.ix_(free, free), self.likelihood.sizes()[free]
         theta[free] += rng.normal(size=len(free)) / sizes / 2
@@ -98,8 +104,18 @@ class Chain:
         )
         context = problem, workspace(problem), NO_INFORMATION, NO_DETAILS
         outcomes = np.empty((len(problem.places), 2))
-        arguments = context, likelihood.units, *self.move.opened(state), self.conjugate, outcomes
-        run(*arguments, state["theta"], adapting, rng, keep, *results)
+        arguments = *self.move.opened(state), self.conjugate, outcomes
+        run(
+            context,
+            likelihood.units,
+            self.imputing,
+            *arguments,
+            state["theta"],
+            adapting,
+            rng,
+            keep,
+            *results,
+        )
         return results
 
     def warm(

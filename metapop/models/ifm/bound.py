@@ -7,16 +7,17 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, SCALARS, SHAPE
+from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, SHAPE
 from metapop.models.bound import Prediction
-from metapop.models.formula import Rows
+from metapop.models.formula import Rows, SurveyCells
 from metapop.models.ifm.dynamics import Spom, before_the_survey, onward, run_forward
 from metapop.models.ifm.estimation import methods, results
 from metapop.models.ifm.geography import Geography, dispersal
 from metapop.models.ifm.review import review
 from metapop.models.ifm.sampling.sampler import IFMSampler
-from metapop.models.ifm.settings import SIDES, Settings
+from metapop.models.ifm.settings import EMIGRATION, SIDES, Settings
 from metapop.models.ifm.setup import Setup
+from metapop.models.ifm.sources import FormulaEmigration, with_last_year
 from metapop.models.parameters.labels import along
 from metapop.models.protocol import Arrays, Encodings, Landscape, Review
 
@@ -37,8 +38,16 @@ class BoundIFM(Setup):
         if self.min_area:
             raise InputError("Only mp.estimate takes min_area in priors. Fix mu and chi instead.")
         parameters = self.parameters
-        sides = [parameters.coefficients[self.predictors.roots[side]] for side in SIDES]
-        all_fixed = parameters.fixed[np.concatenate([np.arange(SCALARS), *sides])].all()
+        if self.description.variant == "naive" and self.availability and self.availability.gaps:
+            raise InputError(
+                "variant='naive' cannot impute availability, as it has no unseen states. Use "
+                "variant='missing', or gaps='drop'."
+            )
+        rates = self.predictors.rates
+        sides = [j for r, j in parameters.coefficients.items() if rates[r].level == "transition"]
+        all_fixed = parameters.fixed[
+            np.concatenate([np.arange(self.geography.width), *sides])
+        ].all()
         self.check_detections(needs_turnover=not (all_fixed or self.pre_transitions))
         return IFMSampler(self)
 
@@ -46,9 +55,12 @@ class BoundIFM(Setup):
         return review(self, posterior, latent)
 
     def for_estimate(self, method: str | None) -> "BoundIFM":
-        return BoundIFM(methods.model_for(self.description, method, self.sized), self.survey)
+        bound = BoundIFM(methods.model_for(self.description, method, self.sized), self.survey)
+        bound.dropped = f"{self.dropped} {bound.dropped}".strip()
+        return bound
 
     def estimate(self, method: str | None, rng: np.random.Generator) -> xr.Dataset:
+        self.refuse_imputed()
         return methods.estimate(self, method, rng)
 
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
@@ -75,14 +87,16 @@ class BoundIFM(Setup):
         z, rates = np.ones((1, years, sites), np.int8), self.predictors.probabilities(draws)
         if self.pre_transitions:
             pre_years = np.ones((1, self.pre_transitions + 1, sites), np.int8)
-            z[:, 0] = run_forward(before_the_survey(self), draws, pre_years, rng)[:, -1]
+            at_first = self.observations.patches[None, :, :1]
+            z[:, 0] = run_forward(before_the_survey(self), draws, pre_years, rng, at_first)[:, -1]
         elif "psi1" in rates or "psi1" in draw:
             z[0, 0] = rng.random(sites) < np.ravel(
                 rates["psi1"] if "psi1" in rates else draw["psi1"]
             )
         else:
             z[0, 0] = self._first_states(draw, rng)
-        states = run_forward(Spom(self, self.geography, None), draws, z, rng)[0].T
+        spom = Spom(self, self.geography, None)
+        states = run_forward(spom, draws, z, rng, self.available(draws))[0].T
         found = rng.random(self.survey.shape) < rates.get("p", [1])[0]
         return states, found & (states[..., None] > 0)
 
@@ -105,11 +119,13 @@ class BoundIFM(Setup):
             occupancy[:, 0] = rates["psi1"].ravel()
         if z.shape[1] > 1:
             thetas, before = self.parameters.join(draws), z[None, :, :-1]
-            s = self.geography.connectivity(thetas, before * counted)
-            colonized, lost = self.turnover(thetas, s, self.area[:, None], self.etas(draws))
+            s = self.connectivity(thetas, before * self.observations.sending)
+            colonized, lost = self.turnover(thetas, s, self.areas(draws), self.etas(draws))
             occupancy[:, 1:] = np.where(
                 counted, np.where(before > 0, 1 - lost, colonized)[0], np.nan
             )
+        if (available := self.available(draws)) is not None:
+            occupancy[~available[0]] = 0
         p = rates.get("p", [np.nan])[0]
         return occupancy, np.broadcast_to(p * z[..., None], self.survey.shape).copy()
 
@@ -120,7 +136,7 @@ class BoundIFM(Setup):
         model, found = self.description, dict[str, Prediction]()
         thetas = self.parameters.join({name: draws[name] for name in self.scalars})
         etas = [predictors[self.predictors.roots[side]][..., 0] for side in SIDES]
-        area = self.area[:, None] if rows is None else _numbers(rows, "area_ha")
+        area = self.areas(draws) if rows is None else _numbers(rows, "area_ha")
         intrinsic = ["extinction", *["area_ha"] * ("chi" in self.scalars)]
 
         def add(name: str, values: np.ndarray, meaning: str, needs: list[str]) -> None:
@@ -146,6 +162,12 @@ class BoundIFM(Setup):
                 "extinction probability without immigration",
                 intrinsic,
             )
+        if EMIGRATION in predictors:
+            meaning, factor = (
+                self.predictors.rates[EMIGRATION].meaning,
+                np.exp(predictors[EMIGRATION]),
+            )
+            found[EMIGRATION] = Prediction(factor, meaning, "transition", [EMIGRATION], "ratio")
         return found | self.rate_predictions(predictors)
 
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
@@ -160,9 +182,22 @@ class BoundIFM(Setup):
         return np.array([chain.redraw(*pair, rng) for pair in zip(thetas, z, strict=True)])
 
     def dynamics(self, landscape: Landscape) -> Spom:
-        model, survey = self.description, landscape.survey
-        area = model.areas(survey, self.sized)
-        return onward(self, landscape, Geography(model, survey, area, landscape.barriers))
+        cells = self.on_patches(SurveyCells(landscape.survey, "first_year"), landscape)
+        area = self.areas_on(landscape.survey, cells)[:, 0]
+        return onward(self, landscape, Geography(self.description, landscape, area))
+
+    def emigration(self, landscape: Landscape, years: slice) -> FormulaEmigration | None:
+        if EMIGRATION not in self.predictors.designs:
+            return None
+        survey = landscape.survey
+        transitions = self.on_patches(SurveyCells(survey, "transition"), landscape)
+        for name in self.predictors.designs[EMIGRATION].formula.fixed_covariates:
+            survey = with_last_year(survey, name, transitions)
+        needed = np.zeros((survey.sizes["site"], survey.sizes["year"]), bool)
+        needed[:, years] = True
+        needed[: len(self.area), :-1] &= self.observations.sending
+        cells = self.on_patches(SurveyCells(survey, "season", needed), landscape)
+        return FormulaEmigration(self.predictors.on(cells, [EMIGRATION]), years)
 
 
 def _numbers(rows: Rows, name: str) -> np.ndarray:

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from metapop.kernels.ifm.arrays import ALPHA, BETA, SCALARS, SHAPE
+from metapop.models.ifm.areas import yearly_areas
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations
 from metapop.models.ifm.settings import Settings, has_areas
 from metapop.models.protocol import Arrays, Landscape
 from metapop.priors import Prior
 from metapop.space.barriers import resolve_barriers
-from metapop.space.distances import resolve_distances
+from metapop.space.distances import resolve_distances, resolve_routes
+from metapop.space.matrices import RESISTANCE, interpolated, resistance_nodes
 
 
 class AreaDispersal:
@@ -22,12 +24,15 @@ class AreaDispersal:
             "alpha",
             *["beta"] * has_areas(landscape.survey),
             *["shape"] * (model.kernel == "fat_tailed"),
+            *resistance_nodes(model.distances),
         ]
         given = {name: (model.priors or {}).get(name, np.nan) for name in names}
         self.parameters = {k: np.nan if isinstance(v, Prior) else v for k, v in given.items()}
         possible = Observations.of(landscape.survey, "robust").possible(False)
-        self.geography = Geography(
-            model, landscape.survey, model.areas(landscape.survey), landscape.barriers, possible
+        areas = yearly_areas(model, landscape.survey)
+        self.geography, self.growth = (
+            Geography(model, landscape, areas[:, -1], possible),
+            areas / areas[:, -1:],
         )
 
     @property
@@ -36,7 +41,14 @@ class AreaDispersal:
         return all(np.allclose(m, m.T, 1e-6, 0) for m in (net.distance, net.barrier))
 
     def connectivity(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
-        thetas = np.zeros((len(z), SCALARS))
+        if self.growth.shape[1] > 1:
+            z = z * self.growth[:, : z.shape[2]] ** np.reshape(draws["beta"], (-1, 1, 1))
+        return self._received(draws, z)
+
+    def _received(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
+        thetas = np.zeros((len(z), self.geography.width))
+        for place, name in enumerate((n for n in self.parameters if RESISTANCE in n), SCALARS):
+            thetas[:, place] = draws[name]
         thetas[:, ALPHA], thetas[:, BETA] = draws["alpha"], draws.get("beta", 0)
         thetas[:, SHAPE] = draws.get("shape", 1)
         return self.geography.connectivity(thetas, z)
@@ -44,16 +56,19 @@ class AreaDispersal:
     def product(self, draw: Mapping[str, float], sent: np.ndarray) -> np.ndarray:
         draws = {name: np.array([value]) for name, value in {**draw, "beta": 0}.items()}
         parts = np.stack([sent.clip(min=0), (-sent).clip(min=0)], axis=1)  # states are >= 0
-        received = self.connectivity(draws, parts[None])[0].astype(float)
+        received = self._received(draws, parts[None])[0].astype(float)
         return np.subtract(received[:, 0], received[:, 1])
 
 
 class PairKernel:
     def __init__(self, model: Settings, landscape: Landscape) -> None:
         survey, self.kernel = landscape.survey, model.kernel
-        self.parameters = ("alpha", "shape") if self.kernel == "fat_tailed" else ("alpha",)
-        distances, barriers = model.geometry(landscape.barriers)
-        self.distance = resolve_distances(survey, distances)
+        distances, barriers = model.geometry(landscape)
+        self.nodes = resistance_nodes(distances)
+        self.parameters = "alpha", *["shape"] * (self.kernel == "fat_tailed"), *self.nodes
+        self.routes = self.distance = resolve_distances(survey, distances)
+        if self.nodes and not isinstance(distances, str):
+            self.routes = resolve_routes(survey, distances)
         passage = np.ones_like(self.distance)
         if barriers is not None:
             passage = resolve_barriers(survey, barriers)
@@ -63,7 +78,8 @@ class PairKernel:
         np.fill_diagonal(self.log_passage, -np.inf)
 
     def log(self, draw: Mapping[str, float]) -> np.ndarray:
-        decay = draw["alpha"] * self.distance
+        distance = interpolated(self.routes, self.nodes.values(), (draw[n] for n in self.nodes))
+        decay = draw["alpha"] * np.asarray(distance, float)
         if self.kernel == "gaussian":
             decay *= decay
         elif self.kernel == "fat_tailed":

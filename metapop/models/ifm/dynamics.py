@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from metapop.kernels.ifm import arrays
+from metapop.kernels.ifm.arrays import BETA
 from metapop.kernels.memory import aligned
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.linear import build_linear
-from metapop.models.ifm.settings import SIDES
+from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
-from metapop.models.parameters.future import Batch, Future, stacked
+from metapop.models.parameters.future import Batch, Future, as_flags, stacked
+from metapop.models.parameters.predictors import Predictors
 from metapop.models.protocol import Arrays, Landscape
 
 
@@ -20,20 +22,30 @@ class Spom:
     def __init__(self, bound: Setup, geography: Geography, future: Future | None) -> None:
         self.geography, self.future, self.parameters = geography, future, bound.parameters
         self.rates = bound.kernel_rates(geography, build_linear(geography, []))
-        self.table = geography.padded * geography.sites if geography.tree is None else 0
+        self.sources, predictors = bound.sources, future.predictors if future else _all_of(bound)
+        self.traits = bound.sources.traits if bound.sources else ()
+        yearly = any(predictors.designs[name].shape[1] > 1 for name in self.traits)
+        steady = not (yearly or (future and future.later and EMIGRATION in self.traits))
+        self.table = geography.padded * geography.sites if geography.tree is None and steady else 0
         self.cost = 3e-7 + (3e-11 if self.table else 3e-10) * geography.pairs
         self.cost += 1e-10 * future.cells(100) if future else 0
         self.memory = 4 * self.table + 200 * geography.padded + (future.memory if future else 0)
 
     def advance(
-        self, draws: Arrays, keys: np.ndarray, first_step: int, until: np.ndarray, z: np.ndarray
+        self,
+        draws: Arrays,
+        keys: np.ndarray,
+        first_step: int,
+        until: np.ndarray,
+        z: np.ndarray,
+        available: np.ndarray | None = None,
     ) -> None:
         from metapop.kernels.ifm.spom import advance
 
         geography, steps = self.geography, z.shape[1] - 1
-        thetas = np.tile(self.parameters.values[: arrays.SCALARS], (len(keys), 1))
+        thetas = np.tile(self.parameters.values[: geography.width], (len(keys), 1))
         for name, place in self.parameters.scalars.items():
-            if name in draws and place < arrays.SCALARS:
+            if name in draws and place < geography.width:
                 thetas[:, place] = draws[name]
         direct = geography.tree is None and z.flags.c_contiguous
         out = z if direct else np.empty(z.shape, np.int8)
@@ -42,7 +54,14 @@ class Spom:
             np.array(keys, np.uint64),
             np.array(until[:, geography.order], np.int32, order="C"),
         )
-        network = geography.net, geography.tree, geography.scratch(1), self.rates
+        net, flags = geography.opened(), as_flags(available, len(keys))
+        if self.traits:  # the kernel fills them in
+            places = np.array([BETA, -1], np.int64)[: len(self.traits)]
+            net = geography.opened(aligned(len(places), 1, geography.padded), places)
+        if flags.size and geography.tree is not None:
+            flags = np.ascontiguousarray(flags[..., geography.order])
+        rates = self.rates._replace(log_area=net.traits[0])
+        network = net, geography.tree, geography.scratch(1), rates
         batches = (
             self.future.batches(draws, keys, first_step, steps)
             if self.future
@@ -57,16 +76,17 @@ class Spom:
                 keys[these],
                 int(first_step),
                 until[these],
+                flags[these],
                 out[these],
             )
         if not direct:
             z[:, 1:] = geography.restore(out[:, 1:])
 
     def _fitted(self, draws: Arrays, steps: int) -> Batch:
-        predictors = self.parameters.predictors
-        lasting = stacked([predictors.linear(side, draws)[..., 0] for side in SIDES])
+        predictors = self.sources.predictors if self.sources else self.parameters.predictors
+        lasting = stacked([predictors.linear(s, draws)[..., 0] for s in (*SIDES, *self.traits)])
         rows = np.tile(np.arange(steps) % lasting.shape[2], (len(lasting), 1))
-        return Batch(slice(None), rows, lasting, np.zeros((len(lasting), 2, steps, 1)))
+        return Batch(slice(None), rows, lasting, np.zeros((*lasting.shape[:2], steps, 1)))
 
     def _arrays(self, batch: Batch) -> arrays.Future:
         geography, padded = self.geography, self.geography.padded
@@ -74,7 +94,7 @@ class Spom:
             geography.arrange(values)
             if values.shape[-1] > 1
             else aligned(*values.shape, fill=values)
-            for values in (np.nan_to_num(batch.lasting), batch.yearly)
+            for values in map(np.nan_to_num, (batch.lasting, batch.yearly))
         )
         return arrays.Future(
             ids=geography.order,
@@ -90,24 +110,40 @@ class Spom:
         )
 
 
-def run_forward(spom: Spom, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Fill `z` (replicate, year, site) from its first year, with no site lost."""
+def run_forward(
+    spom: Spom,
+    draws: Arrays,
+    z: np.ndarray,
+    rng: np.random.Generator,
+    available: np.ndarray | None = None,
+) -> np.ndarray:
+    """Fill `z` (replicate, year, site) from its first year. `available` is (1, site, year or 1)."""
     keys = rng.integers(2**64, size=len(z), dtype="u8")
-    spom.advance(draws, keys, 0, np.full(z[:, 0].shape, z.shape[1]), z)
+    if available is not None:
+        available = np.broadcast_to(available.swapaxes(1, 2), z.shape)
+        z[:, 0] *= available[:, 0]
+    spom.advance(draws, keys, 0, np.full(z[:, 0].shape, z.shape[1]), z, available)
     return z
+
+
+def _all_of(bound: Setup) -> Predictors:
+    return bound.sources.predictors if bound.sources else bound.predictors
+
+
+def _future(bound: Setup, landscape: Landscape) -> Future:
+    sides = [bound.predictors.roots[side] for side in SIDES]
+    used = [names.levels for (root, _), names in bound.predictors.names.items() if root in sides]
+    purposes = {name: used.index(name) for name in used}
+    rates = *SIDES, *(bound.sources.traits if bound.sources else ())
+    return replace(bound.future(landscape, rates, purposes, _all_of(bound)), first_unit=1)
 
 
 def onward(bound: Setup, landscape: Landscape, geography: Geography) -> Spom:
     """The years after the survey's last."""
-    sides = [bound.predictors.roots[side] for side in SIDES]
-    used = [names.levels for (root, _), names in bound.predictors.names.items() if root in sides]
-    purposes = {name: used.index(name) for name in used}
-    return Spom(bound, geography, replace(bound.future(landscape, SIDES, purposes), first_unit=1))
+    return Spom(bound, geography, _future(bound, landscape))
 
 
 def before_the_survey(bound: Setup) -> Spom:
     """Pre-years have the first transition's covariates, and yearly effects of their own."""
-    spom = onward(bound, Landscape(bound.survey), bound.geography)
-    assert spom.future is not None
-    spom.future = replace(spom.future, predictors=bound.predictors, borrowed=np.zeros(1, int))
-    return spom
+    future = replace(_future(bound, bound.landscape), predictors=_all_of(bound))
+    return Spom(bound, bound.geography, replace(future, borrowed=np.zeros(1, int)))

@@ -10,8 +10,15 @@ from metapop.kernels.ifm.arrays import ALPHA, BETA, LANES, SHAPE, TILE
 from metapop.kernels.memory import aligned
 from metapop.models.ifm.settings import Kernel, Settings
 from metapop.models.ifm.tree import build_tree
+from metapop.models.protocol import Landscape
 from metapop.space.barriers import resolve_barriers
-from metapop.space.distances import FAR_KM, MOST_SITES_IN_A_MATRIX, resolve_distances
+from metapop.space.distances import (
+    FAR_KM,
+    MOST_SITES_IN_A_MATRIX,
+    resolve_distances,
+    resolve_routes,
+)
+from metapop.space.matrices import resistance_nodes
 from metapop.space.positions import positions_km
 
 MOST_SITES_FOR_ALL_PAIRS = 1000
@@ -35,45 +42,71 @@ class Geography:
     def __init__(
         self,
         model: Settings,
-        survey: xr.DataArray,
+        landscape: Landscape,
         area: np.ndarray,
-        barriers: xr.DataArray | None = None,
         possible: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         """`possible` has, by (site, transition), the possible sources and the sure arrivals."""
-        self.kernel, self.area = model.kernel, area
+        self.kernel, self.area, survey = model.kernel, area, landscape.survey
         self.sites = len(self.area)
         self.padded = -(-self.sites // TILE) * TILE
-        distances, barriers = model.geometry(barriers)
+        distances, barriers = model.geometry(landscape)
         self.tree, self.order = None, np.arange(self.sites)
         distance = barrier = aligned(0, 0)
-        self.positions = self._plane(model, survey) if barriers is None else None
+        self.positions = self._plane(distances, survey) if barriers is None else None
         if self.positions is None:
             distance = self._square(resolve_distances(survey, distances))
             if barriers is not None:
                 barrier = self._square(resolve_barriers(survey, barriers))
         not_self = aligned(TILE, fill=np.arange(TILE) != LANES)
-        log_area = aligned(self.padded)
         self.net = arrays.Network(
-            get_args(Kernel).index(self.kernel), log_area, distance, barrier, not_self
+            get_args(Kernel).index(self.kernel),
+            self.padded,
+            aligned(1, 1, self.padded),
+            np.array([BETA], np.int64),
+            distance,
+            barrier,
+            not_self,
+            *self._routes(survey, distances),
         )
+        self.resistances = arrays.SCALARS + np.arange(len(self.net.nodes))  # places in theta
+        self.width = arrays.SCALARS + len(self.resistances)  # of the part of it that `net` needs
         self.gaps = self._gaps(*possible) if possible else np.zeros((self.sites, 0))
         if self.positions is not None:
             reach = np.where(np.isfinite(self.gaps), self.gaps, 0).max(axis=1, initial=0)
             self.tree, self.order = build_tree(self.positions, reach)
-        log_area[:] = self.arrange(np.log(self.area))
+        self.net.traits[:] = self.arrange(np.log(self.area))
 
-    def _plane(self, model: Settings, survey: xr.DataArray) -> np.ndarray | None:
+    def _routes(self, survey: xr.DataArray, distances: object) -> tuple[np.ndarray, np.ndarray]:
+        each = list(resistance_nodes(distances).values())
+        nodes = np.full((len(each), max(map(len, each), default=0)), np.inf)
+        if not (each and isinstance(distances, xr.DataArray)):
+            return aligned(0, 0, 0), nodes
+        for row, own in zip(nodes, each, strict=True):
+            row[: len(own)] = own
+        routes = resolve_routes(survey, distances).reshape(-1, self.sites, self.sites)
+        return self._square(routes), nodes
+
+    def opened(
+        self, traits: np.ndarray | None = None, places: np.ndarray | None = None
+    ) -> arrays.Network:
+        """For one thread, whose kernels may write to its distances and to these `traits`."""
+        net = self.net
+        if traits is not None and places is not None:
+            net = net._replace(traits=traits, places=places)
+        return net._replace(distance=aligned(*net.distance.shape)) if net.routes.size else net
+
+    def _plane(self, distances: object, survey: xr.DataArray) -> np.ndarray | None:
         """The sites' positions, if a tree is to be used."""
-        if self.sites <= MOST_SITES_FOR_ALL_PAIRS or not _is(model.distances, "centroids"):
+        if self.sites <= MOST_SITES_FOR_ALL_PAIRS or not _is(distances, "centroids"):
             return None
         positions = positions_km(survey)
         curved = survey["x_km"].attrs.get("crs") and np.hypot(*positions.T).max() > FLAT_ENOUGH_KM
         return None if curved and self.sites <= MOST_SITES_IN_A_MATRIX else positions
 
     def _square(self, matrix: np.ndarray) -> np.ndarray:
-        square = aligned(self.padded, self.padded)
-        square[: self.sites, : self.sites] = matrix.T
+        square = aligned(*matrix.shape[:-2], self.padded, self.padded)
+        square[..., : self.sites, : self.sites] = matrix.swapaxes(-1, -2)
         return square
 
     def _gaps(self, sources: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
@@ -136,11 +169,12 @@ class Geography:
             return values[..., : self.sites]
         return np.take(values, np.argsort(self.order), axis=-1)
 
-    def scratch(self, years: int) -> arrays.Scratch:
+    def scratch(self, years: int, trait_rows: int = 1) -> arrays.Scratch:
         sources = self.padded if self.tree is None else len(self.tree.x)
         nodes = 0 if self.tree is None else len(self.tree.box)
         return arrays.Scratch(
-            emigrants=aligned(self.padded),
+            emigrants=aligned(trait_rows, self.padded),
+            resistances=np.zeros(len(self.resistances)),
             weight=aligned(whole_rows(years), sources),
             active=np.arange(sources + 1, dtype=np.int32),
             rank=np.zeros(self.padded + 1, np.int32),
@@ -155,8 +189,9 @@ class Geography:
 
         years, result = z.shape[-1], np.empty(z.shape, np.float32)
         work, out = self.scratch(years), aligned(whole_rows(years), self.padded)
-        for k, theta in enumerate(np.array(thetas[:, : arrays.SCALARS], float, order="C")):
-            connectivity(self.net, self.tree, work, theta, self.arrange(z[k].T), out)
+        net = self.opened()
+        for k, theta in enumerate(np.array(thetas[:, : self.width], float, order="C")):
+            connectivity(net, self.tree, work, theta, self.arrange(z[k].T), out)
             result[k] = self.restore(out[:years]).T
         return result
 

@@ -6,27 +6,42 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
+from metapop.models.patches.availability import Availability
 from metapop.survey import counts
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Arrays are (site, year), or (site, transition) for `counted`."""
+    """Arrays are (site, year), or (site, transition) for `sending` and `counted`."""
 
     visits: np.ndarray
     hits: np.ndarray
     unknown: np.ndarray  # states that the model treats as latent
-    counted: np.ndarray  # transitions in the likelihood
+    sending: np.ndarray  # transitions in which the site is a source, if occupied
+    patches: np.ndarray  # where there may be one
 
     @classmethod
-    def of(cls, survey: xr.DataArray, variant: str) -> "Observations":
+    def of(
+        cls, survey: xr.DataArray, variant: str, availability: Availability | None = None
+    ) -> "Observations":
         visits, hits = counts(survey)
-        surveyed = visits > 0
-        counted = surveyed[:, 1:] & surveyed[:, :-1]
+        patches = availability.possible if availability else np.ones(visits.shape, bool)
+        known = (visits > 0) | ~patches
+        both = known[:, 1:] & known[:, :-1]
         if variant == "naive":
-            return cls(visits, hits, np.zeros_like(surveyed), counted)
-        unknown = hits == 0 if variant == "robust" else ~surveyed
-        return cls(visits, hits, unknown, np.ones_like(counted))
+            return cls(visits, hits, np.zeros_like(known), both, patches)
+        unknown = (hits == 0) & patches if variant == "robust" else ~known
+        return cls(visits, hits, unknown, np.ones_like(both), patches)
+
+    @property
+    def known(self) -> np.ndarray:
+        """The states that a visit or the lack of a patch shows, if no detection is missed."""
+        return np.asarray((self.visits > 0) | ~self.patches)
+
+    @property
+    def counted(self) -> np.ndarray:
+        """The transitions in the likelihood."""
+        return np.asarray(self.sending & self.patches[:, 1:])
 
     @property
     def detected(self) -> np.ndarray:
@@ -35,16 +50,16 @@ class Observations:
     @property
     def last_seen(self) -> np.ndarray:
         """Each site's latest observed state; empty before its first survey."""
-        latest = np.maximum.accumulate((self.visits > 0) * np.arange(self.visits.shape[1]), axis=1)
+        latest = np.maximum.accumulate(self.known * np.arange(self.visits.shape[1]), axis=1)
         return np.take_along_axis(self.detected, latest, axis=1)
 
     def possible(self, background: bool) -> tuple[np.ndarray, np.ndarray]:
         """For each transition, the sites that may start it occupied and those that end it so."""
         maybe = self.detected | self.unknown
         for year in range(1, maybe.shape[1]):
-            if self.counted[:, year - 1].all() and not (background or maybe[:, year - 1].any()):
+            if self.sending[:, year - 1].all() and not (background or maybe[:, year - 1].any()):
                 maybe[:, year] = self.detected[:, year]
-        return maybe[:, :-1] & self.counted, self.detected[:, 1:] & self.counted
+        return maybe[:, :-1] & self.sending, self.detected[:, 1:] & self.counted
 
 
 def refuse_impossible_arrivals(survey: xr.DataArray, variant: str, gaps: np.ndarray) -> None:

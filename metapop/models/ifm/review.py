@@ -12,12 +12,14 @@ from metapop.models.ifm.settings import SCALARS
 from metapop.models.ifm.setup import NO_AREAS, Setup
 from metapop.models.protocol import Review
 from metapop.priors import LogUniform
+from metapop.space.matrices import RESISTANCE
 
 BINS = 20
 MOSTLY = 0.6  # overlap of prior and posterior
 AT_A_BOUND = 0.02  # share of draws in the outermost twentieth of a log-uniform prior
 REMOTE = 1e-5  # kernel at the distance that a colonization must have crossed
 USUAL_AREAS = 1e-3, 1e4  # ha
+MOST_OF_A_RANGE, NEAR_THE_TOP = 0.75, 0.15  # of a resistance, on the log scale
 CHECKED_SITES = 256
 TOLERANCE = 1e-3  # a tree's error in connectivity, as a share of S plus the network's mean S
 
@@ -31,11 +33,12 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
         "connectivity_method": "all pairs",
     }
     warnings = [NO_AREAS] * (not (bound.sized or meant)) + list(remote_colonization(bound, theta))
-    if weak and not meant:
+    warnings += untold_resistances(bound, posterior, weak)
+    if (others := [name for name in weak if not name.startswith(RESISTANCE)]) and not meant:
         warnings.append(
-            f"The posterior of {listing(weak, 10)} is mostly prior, or runs to the prior's bound: "
-            "the data say little about it. Report it so, or give it a prior or a value from other "
-            "studies with priors=."
+            f"The posterior of {listing(others, 10)} is mostly prior, or runs to the prior's "
+            "bound: the data say little about it. Report it so, or give it a prior or a value from "
+            "other studies with priors=."
         )
     typical_area = float(np.median(bound.geography.area))
     if {"mu", "delta"} & set(weak) and not USUAL_AREAS[0] < typical_area < USUAL_AREAS[1]:
@@ -59,6 +62,26 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
     return Review(attrs, tuple(warnings))
 
 
+def untold_resistances(bound: Setup, posterior: xr.Dataset, weak: list[str]) -> Iterator[str]:
+    for place in bound.geography.resistances:
+        entry = bound.parameters.entries[place]
+        if bound.parameters.fixed[place]:
+            continue
+        (low, high), draws = entry.kind.limits, posterior[entry.name].values
+        lower, upper = np.quantile(draws, [0.025, 0.975])
+        if entry.name in weak or np.log(upper / lower) > MOST_OF_A_RANGE * np.log(high / low):
+            yield (
+                f"The survey cannot tell {entry.name}: it could be {lower:.3g} to {upper:.3g}, of "
+                f"the range {low:g} to {high:g} that it was given. Forecasts carry that doubt. It "
+                "takes many colonizations, both across that ground and not, to narrow it."
+            )
+        elif np.median(draws) > high / (high / low) ** NEAR_THE_TOP:
+            yield (
+                f"{entry.name} runs to the top of its range, {high:g}. The survey shows that it is "
+                f"above {lower:.3g}, but not how far. Widen the range, or make it impassable."
+            )
+
+
 def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
     """The largest error against the plain sum, at sites spread over the network."""
     targets = bound.geography.some_sites(CHECKED_SITES)
@@ -69,7 +92,7 @@ def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
 
 def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
     parameters = bound.parameters
-    named = {name: own for name, own in parameters.places.items() if name not in parameters.effects}
+    named = {name: own for name, own in parameters.places.items() if name not in parameters.latent}
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     step = max(count // 4000, 1)
     draws = np.tile(parameters.values[: len(parameters.entries)], (len(range(0, count, step)), 1))

@@ -10,20 +10,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.errors import InputError, listing
 from metapop.kernels.ifm import arrays
 from metapop.models.description import FormulaModel, Rate, Shared
 from metapop.models.formula import parse
+from metapop.models.protocol import Landscape
 from metapop.models.scalars import POSITIVE, PROBABILITY, Scalar
 from metapop.priors import Logistic, LogUniform, Uniform
 from metapop.space.barriers import Barriers
-from metapop.survey import areas_ha
+from metapop.space.matrices import resistance_nodes
 
 Variant = Literal["robust", "missing", "naive"]
 Kernel = Literal["exponential", "gaussian", "fat_tailed"]
 Transitions = Literal["incidence", "logistic"]
 FirstYear = Literal["bernoulli", "conditional", "stationary"]
 Matrix: TypeAlias = str | PathLike | pd.DataFrame | xr.DataArray
-SIDES = ("colonization", "extinction")
+SIDES, EMIGRATION = ("colonization", "extinction"), "emigration"
 PLAIN = {"psi1": "~ 1", "p": "~ 0 + year"}  # with these formulas, a fit has the probabilities alone
 
 
@@ -79,6 +81,7 @@ class Settings(FormulaModel):
     psi1: str
     colonization: str
     extinction: str
+    emigration: str
     distances: Literal["centroids", "edges"] | Matrix
     barriers: Matrix | pd.Series | None
     rescue: bool
@@ -105,6 +108,9 @@ class Settings(FormulaModel):
             rates["psi1"] = Rate(meaning, "first_year", self._link("psi1"))
         if self.variant == "robust":
             rates["p"] = Rate("detection probability", "visit", self._link("p"))
+        if isinstance(self.emigration, str) and self.emigration.replace(" ", "") != "~1":
+            meaning = "factor on a source's strength"
+            rates[EMIGRATION] = Rate(meaning, "transition", "log", whole=False, intercept=False)
         return rates
 
     def _link(self, name: str) -> str:
@@ -133,14 +139,31 @@ class Settings(FormulaModel):
         found = {name: kind for name, (_, kind) in SCALARS.items() if optional.get(name, True)}
         if "exponent" in found and self.exponent is not None and self.exponent != "estimate":
             found["exponent"] = replace(found["exponent"], default=float(self.exponent))
+        for name, nodes in resistance_nodes(self.distances).items():
+            limits, meaning = (float(nodes[0]), float(nodes[-1])), name.replace("_", " of ", 1)
+            found[name] = Scalar(meaning, LogUniform(*limits), "", limits, True, False)
         return found
 
-    def areas(self, survey: xr.DataArray, sized: bool | None = None) -> np.ndarray:
-        """As connectivity takes them; all 1 unless `sized`, which by default the survey decides."""
-        sized = has_areas(survey) if sized is None else sized
-        return areas_ha(survey) if sized else np.ones(survey.sizes["site"])
+    def uses_areas(self, survey: xr.DataArray) -> bool:
+        return has_areas(survey)
 
-    def geometry(self, barriers: "Barriers | None") -> tuple[str | xr.DataArray, "Barriers | None"]:
-        """The distances and barriers, as they were read. Those given replace its own."""
+    @property
+    def unit_of_area(self) -> float:
+        """In ha, as connectivity takes it."""
+        return 1.0
+
+    def geometry(self, landscape: Landscape) -> tuple[str | xr.DataArray, "Barriers | None"]:
+        """The distances and barriers, as they were read. The landscape's replace its own."""
         read: Any = self
-        return read.distances, read.barriers if barriers is None else barriers
+        own, new = (resistance_nodes(d) for d in (read.distances, landscape.distances))
+        if landscape.distances is not None and not (
+            list(own) == list(new) and all(np.array_equal(own[k], new[k]) for k in own)
+        ):
+            raise InputError(
+                f"The fit estimated {listing(own) or 'no resistance'}, and the new distances have "
+                f"ranges for {listing(new) or 'none'}. Give mp.least_cost the same ranges for both."
+            )
+        return (
+            read.distances if landscape.distances is None else landscape.distances,
+            read.barriers if landscape.barriers is None else landscape.barriers,
+        )

@@ -8,18 +8,40 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import BACKGROUND, CHI, DELTA, EXPONENT, INFLOW, MU, ZETA
+from metapop.kernels.ifm.arrays import (
+    BACKGROUND,
+    BETA,
+    CHI,
+    DELTA,
+    EXPONENT,
+    INFLOW,
+    MU,
+    STRONGEST,
+    ZETA,
+)
 from metapop.models.bound import FormulaBound
 from metapop.models.description import Shared
 from metapop.models.formula import Level, SurveyCells
+from metapop.models.gaps.ground import lay_out
+from metapop.models.ifm.areas import checked_areas
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations, refuse_impossible_arrivals
-from metapop.models.ifm.settings import NEUTRAL, PLAIN, SCALARS, SIDES, Settings, has_areas
+from metapop.models.ifm.settings import (
+    EMIGRATION,
+    NEUTRAL,
+    PLAIN,
+    SCALARS,
+    SIDES,
+    Settings,
+    has_areas,
+)
+from metapop.models.ifm.sources import LOG_AREA, Sources
 from metapop.models.links import LINKS
 from metapop.models.parameters.entries import Entry
 from metapop.models.parameters.predictors import Predictors
 from metapop.models.parameters.table import Parameters
-from metapop.models.protocol import Arrays, Encodings, Variable
+from metapop.models.patches.availability import Availability
+from metapop.models.protocol import Arrays, Encodings, Landscape, Variable
 from metapop.models.scalars import Scalar
 from metapop.priors import Prior
 from metapop.survey import check_survey
@@ -51,6 +73,11 @@ def derived(draws: Mapping[str, np.ndarray]) -> Arrays:
     return found
 
 
+def in_transition(values: np.ndarray, year: int | None) -> np.ndarray:
+    """Values (draw, site, transition or 1) in one transition, or else in all."""
+    return values if year is None else values[:, :, min(year, values.shape[2] - 1), None]
+
+
 class Setup(FormulaBound):
     description: Settings
     predicts_every_site = False
@@ -59,30 +86,50 @@ class Setup(FormulaBound):
         self, model: Settings, survey: xr.DataArray, encodings: Encodings | None = None
     ) -> None:
         self.model = self.description = model
-        self.survey = survey = model.select(check_survey(survey))
-        self.area, self.sized = model.areas(survey), has_areas(survey)
+        survey = model.select(check_survey(survey))
+        self.sized = has_areas(survey)
         if model.target_area and not self.sized:
             raise InputError("target_area=True needs the sites' areas, and they have none.")
-        self.observations = Observations.of(survey, model.variant)
+        self.stand_on(lay_out(model, survey, self._cells_of, encodings))
+        survey, transitions = self.survey, self.ground.cells["transition"]
+        self.observations = Observations.of(survey, model.variant, self.availability)
         years = survey["year"].values
         # The fixed, all-occupied year and the pre-years each start a transition.
         self.pre_transitions = model.pre_years + 1 if model.first_year == "stationary" else 0
         self.rows = np.maximum(np.arange(-self.pre_transitions, len(years) - 1), 0)
-        level: Level = "transition" if len(years) > 1 else "first_year"
-        # The naive fit needs no covariates for the transitions that it leaves out.
-        sparing = model.variant == "naive" and level == "transition"
+        areas = self.areas_on(survey, transitions)
+        self.area = areas[:, 0] if areas.shape[1] == 1 else np.exp(np.log(areas).mean(axis=1))
+        self.predictors = Predictors.of(model, self.cells, encodings)
+        self.encodings = {**self.predictors.encodings, **self.ground.encodings}
+        self.scalars, self.sources = model.scalars(self.sized), None
+        changing = self.sized and (
+            "year" in survey["area_ha"].dims or "area_ha" in transitions.imputed
+        )
+        if changing or EMIGRATION in model.rates:
+            unit = model.unit_of_area if self.sized else None
+            self.sources = Sources.of(self.predictors, transitions, unit)
+        self.parameters = self._parameters()
+        self.variables, self.coords = self._describe(years)
+
+    def _cells_of(
+        self, survey: xr.DataArray, availability: Availability | None
+    ) -> dict[Level, SurveyCells]:
+        model, needed = self.description, None
+        level: Level = "transition" if survey.sizes["year"] > 1 else "first_year"
+        if model.variant == "naive" and level == "transition":  # it leaves the others out
+            needed = Observations.of(survey, model.variant, availability).sending
         modeled = "p" in model.rates and model.rates["p"].link != "identity"
-        self.cells = {
-            "transition": SurveyCells(
-                survey, level, self.observations.counted if sparing else None
-            ),
+        return {
+            "transition": SurveyCells(survey, level, needed),
             "first_year": SurveyCells(survey, "first_year"),
             "visit": SurveyCells(survey, "visit", survey.notnull().values if modeled else None),
         }
-        self.predictors = Predictors.of(model, self.cells, encodings)
-        self.encodings, self.scalars = self.predictors.encodings, model.scalars(self.sized)
-        self.parameters = self._parameters()
-        self.variables, self.coords = self._describe(years)
+
+    def areas_on(self, survey: xr.DataArray, cells: SurveyCells) -> np.ndarray:
+        """(site, transition or 1), as connectivity takes them."""
+        if not self.sized:
+            return np.ones((cells.shape[0], 1))
+        return checked_areas(survey, cells) / self.description.unit_of_area
 
     def _parameters(self) -> Parameters:
         priors = dict(self.description.priors or {})
@@ -93,9 +140,21 @@ class Setup(FormulaBound):
             raise InputError("priors['min_area'] needs the sites' areas, and they have none.")
         self.min_area, own = least, [Entry("", Scalar("", value)) for value in NEUTRAL]
         for name, kind in self.scalars.items():
-            own[SCALARS[name][0]] = Entry(name, kind)
+            if name in SCALARS:
+                own[SCALARS[name][0]] = Entry(name, kind)
+            else:  # a resistance
+                own.append(Entry(name, kind))
         shared = Shared(self.description.shared)
-        return Parameters(self.predictors, shared, priors, own, self.pre_transitions)
+        return Parameters(
+            self.predictors,
+            shared,
+            priors,
+            own,
+            self.pre_transitions,
+            self.ground.gaps,
+            self.sources.area_fillings if self.sources else (),
+            needs_one=bool(self.ground.gaps),
+        )
 
     def _describe(self, years: np.ndarray) -> tuple[dict[str, Variable], Arrays]:
         own, coords = self.parameters.describe(lambda root, axis, _: f"{root}_{axis}")
@@ -116,7 +175,7 @@ class Setup(FormulaBound):
     def geography(self) -> Geography:
         model = self.description
         possible = self.observations.possible(model.background or "inflow" in self.scalars)
-        return Geography(model, self.survey, self.area, possible=possible)
+        return Geography(model, Landscape(self.survey), self.area, possible)
 
     def check_detections(self, needs_turnover: bool, needs_sources: bool = True) -> None:
         seen, model = self.observations, self.description
@@ -142,7 +201,24 @@ class Setup(FormulaBound):
 
     def etas(self, draws: Arrays) -> list[np.ndarray]:
         """The formulas' parts of colonization and extinction, (draw, site, transition)."""
-        return [self.predictors.linear(side, draws)[..., 0] for side in SIDES]
+        return [np.nan_to_num(self.predictors.linear(side, draws)[..., 0]) for side in SIDES]
+
+    def areas(self, draws: Arrays) -> np.ndarray:
+        """(draw or 1, site or 1, transition or 1)."""
+        if self.sources is None:
+            return self.area[None, :, None]
+        return np.exp(self.sources.trait(LOG_AREA, draws))
+
+    def connectivity(
+        self, thetas: np.ndarray, z: np.ndarray, year: int | None = None
+    ) -> np.ndarray:
+        """Of states (draw, site, transition), or of any number of them in one transition."""
+        if self.sources is not None:
+            draws, beta = self.parameters.split(thetas), thetas[:, BETA, None, None]
+            logs = beta * np.log(self.areas(draws) / self.area[:, None])
+            logs = logs + self.sources.trait(EMIGRATION, draws)
+            z = z * np.exp(in_transition(logs, year).clip(max=STRONGEST))
+        return self.geography.connectivity(thetas, z)
 
     def turnover(
         self, thetas: np.ndarray, s: np.ndarray, area: np.ndarray, etas: Sequence[np.ndarray]
@@ -173,4 +249,4 @@ class Setup(FormulaBound):
         )
         form = arrays.LOGISTIC if logistic else arrays.RESCUE if model.rescue else arrays.NO_RESCUE
         squared = bool(not (logistic or any(cloglog)) and self.parameters.values[EXPONENT] == 2)
-        return arrays.Rates(form, squared, cloglog, geography.net.log_area, linear)
+        return arrays.Rates(form, squared, cloglog, geography.net.traits[0], linear)

@@ -1,7 +1,7 @@
 """Linear predictors in the years to come."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,15 @@ class Batch:
     rows: np.ndarray  # (replicate, step)
     lasting: np.ndarray  # (replicate, rate, row, site or 1)
     yearly: np.ndarray  # (replicate, rate, step, site or 1)
+
+
+def as_flags(available: np.ndarray | None, replicates: int) -> np.ndarray:
+    """Availability (replicate, year, site) as the kernels take it; without sites for none."""
+    if available is None:
+        return np.empty((replicates, 0, 0), np.int8)
+    return np.array(
+        np.broadcast_to(available, (replicates, *available.shape[1:])), np.int8, order="C"
+    )
 
 
 def stacked(predictors: Sequence[np.ndarray]) -> np.ndarray:
@@ -41,13 +50,18 @@ class Future:
     last_year: int
     purposes: Mapping[str, int]
     first_unit: int = 0  # the number in its stream of a lasting effect's first unit
+    # From some steps on, the same formulas at other covariates.
+    later: Mapping[int, Predictors] = field(default_factory=dict)
 
     def cells(self, steps: int) -> int:
         """How many numbers a replicate takes, roughly."""
-        designs = self.predictors.designs.values()
+        designs = [
+            d for own in (self.predictors, *self.later.values()) for d in own.designs.values()
+        ]
         sites, rows = np.max([design.shape[:2] for design in designs], axis=0)
         yearly = [e.cell_shape[0] for d in designs for e in d.effects if e.effect.yearly]
-        return len(self.rates) * int(sites * rows + steps * max(yearly, default=1))
+        widest = sites if self.later else max(yearly, default=1)
+        return len(self.rates) * int(sites * rows + steps * widest)
 
     @property
     def memory(self) -> int:
@@ -67,9 +81,34 @@ class Future:
             if by_year:
                 turn = uniform(stream(some[:, None], steps, BORROWED_YEAR), 0)  # type: ignore[arg-type]
                 rows[:] = turn * len(self.borrowed)
+            new = {name: self._new_levels(name, own, some, steps) for name in self.rates}
+            if self.later:
+                yearly = stacked([self._in_turn(n, own, some, steps, rows, new[n]) for n in new])
+                yield Batch(these, rows * 0, np.zeros((len(some), len(new), 1, 1)), yearly)
+                continue
             lasting = stacked([self._lasting(name, own, some) for name in self.rates])
-            yearly = stacked([self._yearly(name, own, some, steps, rows) for name in self.rates])
+            yearly = stacked([self._yearly(name, rows, new[name]) for name in self.rates])
             yield Batch(these, rows * (lasting.shape[2] > 1), lasting, yearly)
+
+    def _in_turn(
+        self,
+        name: str,
+        draws: Arrays,
+        keys: np.ndarray,
+        steps: np.ndarray,
+        rows: np.ndarray,
+        new: Sequence[np.ndarray],
+    ) -> np.ndarray:
+        """A whole predictor (replicate, site, step), with the covariates of each step."""
+        each, pieces = [self.predictors, *self.later.values()], []
+        turns = np.searchsorted(list(self.later), steps, side="right")
+        for turn in np.unique(turns):
+            now, at = replace(self, predictors=each[turn]), turns == turn
+            lasting = now._lasting(name, draws, keys)
+            lasting = np.take_along_axis(lasting, rows[:, None, at] % lasting.shape[2], axis=2)
+            pieces.append(lasting + now._yearly(name, rows[:, at], [x[:, :, at] for x in new]))
+        sites = max(piece.shape[1] for piece in pieces)
+        return np.concatenate([x.repeat(sites // x.shape[1], axis=1) for x in pieces], axis=2)
 
     def _normals(
         self, keys: np.ndarray, first_step: int, names: Names, shape: tuple[int, ...]
@@ -94,12 +133,19 @@ class Future:
         )[..., 0]
         return total[:, :, self.borrowed] if total.shape[2] > 1 else total
 
-    def _yearly(
-        self, name: str, draws: Arrays, keys: np.ndarray, steps: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        root, total = self.predictors.roots[name], np.zeros((len(keys), 1, len(steps)))
-        for levels in (e for e in self.predictors.designs[root].effects if e.effect.yearly):
-            values = self._new_years(root, levels, draws, keys, steps)
+    def _yearly_effects(self, name: str) -> list[Levels]:
+        design = self.predictors.designs[self.predictors.roots[name]]
+        return [levels for levels in design.effects if levels.effect.yearly]
+
+    def _new_levels(
+        self, name: str, draws: Arrays, keys: np.ndarray, steps: np.ndarray
+    ) -> list[np.ndarray]:
+        root = self.predictors.roots[name]
+        return [self._new_years(root, e, draws, keys, steps) for e in self._yearly_effects(name)]
+
+    def _yearly(self, name: str, rows: np.ndarray, new: Sequence[np.ndarray]) -> np.ndarray:
+        total = np.zeros((len(rows), 1, rows.shape[1]))
+        for levels, values in zip(self._yearly_effects(name), new, strict=True):
             for unit, _, by in levels.columns:
                 unit, by = (self._borrow(array[..., 0], rows) for array in (unit, by))
                 total = total + np.take_along_axis(values, unit, axis=1) * by

@@ -31,6 +31,7 @@ class Hamiltonian:
 
     def __post_init__(self) -> None:
         effects, self.head = self.parameters.effects.values(), len(self.parameters.entries)
+        self.end = self.parameters.slots.first  # of the levels
         self.effects = pack([self._packing(effect) for effect in effects])
         ends = [effect.places.max() + 1 - self.head + len(self.moving) for effect in effects]
         self.dense = max([len(self.moving), *(end for end in ends if end <= MOST_DENSE)])
@@ -65,7 +66,7 @@ class Hamiltonian:
     ) -> Arrays:
         """Scatter the effects in theta. `precision` is a guess at that of all other parameters."""
         parameters, entries = self.parameters, self.parameters.entries
-        information, precision = np.zeros(parameters.size), precision.copy()
+        information, precision = np.zeros(self.end), precision.copy()
         for j in (j for j in parameters.scalars.values() if j > parameters.one):
             wanted, kind = rng.uniform(0.3, 1) / entries[j].kind.size, entries[j].kind
             if kind.logged and isinstance(kind.default, Prior):
@@ -88,9 +89,9 @@ class Hamiltonian:
         root, count = np.eye(self.dense), len(self.moving)
         covariance = np.linalg.inv(precision[np.ix_(self.moving, self.moving)])
         root[:count, :count] = np.linalg.cholesky((covariance + covariance.T) / 2)
-        spread = np.ones(count + self.parameters.size - self.head - self.dense)
+        spread = np.ones(count + self.end - self.head - self.dense)
         return warmup.begin(root, spread) | {
-            "information": np.zeros(self.parameters.size - self.head),
+            "information": np.zeros(self.end - self.head),
             "variances": np.zeros(len(self.parameters.effects) + 1),  # sums, then their count
         }
 
@@ -116,7 +117,7 @@ class Hamiltonian:
 
     def _inform(self, state: Arrays, count: float) -> np.ndarray:
         """Learn what the data say of each level. Returns how that stretches its position."""
-        variance = np.empty(self.parameters.size)
+        variance = np.empty(self.end)
         for effect, total in zip(
             self.parameters.effects.values(), state["variances"], strict=False
         ):

@@ -130,7 +130,8 @@ class Predictors:
         root, count = self.roots[name], len(next(iter(draws.values())))
         design = self.designs[root]
         coefficients = draws[self.coefficient_name(root)] if design.terms else np.empty(0)
-        total = design.linear(coefficients.reshape(count, len(design.terms)))
+        coefficients = coefficients.reshape(count, len(design.terms))
+        total = design.add_imputed(design.linear(coefficients), coefficients, draws)
         for levels in (levels for levels in design.effects if include(levels.effect)):
             values, shape = self.levels(root, levels, draws), (len(levels.units), len(levels.years))
             if normals and values.shape[1:] != shape:

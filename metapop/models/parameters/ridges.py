@@ -58,7 +58,11 @@ def _mimicked(
     index = effect.places[unit, effect.hidden + year] - effect.places[0, 0]
     ones, plain = np.ones(effect.places.size), levels.effect.covariate is None
     found = {"": (ones, constant)} if plain and constant else {}
-    for k, term in enumerate(parameters.terms(root)[: len(design.terms)]):
+    terms = parameters.terms(root)
+    imputed = {term.place for term in terms if term.imputed}
+    for k, term in enumerate(terms[: len(design.terms)]):
+        if term.place in imputed:
+            continue
         if not plain and np.array_equal(term.values, by, equal_nan=True):
             found[""] = ones, {term.place: 1.0}
         if not (plain and constant) or term.place in constant or effect.hidden:

@@ -10,11 +10,12 @@ import numpy as np
 from metapop.errors import InputError
 from metapop.kernels import layout
 from metapop.models.description import Shared
-from metapop.models.formula import Cells, Level, Levels
+from metapop.models.formula import Cells, Filling, Gaps, Level, Levels
 from metapop.models.parameters.entries import Entry
 from metapop.models.parameters.predictors import Names, Predictors
 from metapop.models.parameters.settings import with_priors
 from metapop.models.parameters.sharing import owners
+from metapop.models.parameters.slots import Slots
 from metapop.models.protocol import Arrays, Variable
 from metapop.models.scalars import POSITIVE, PROBABILITY, Scalar, Setting
 from metapop.priors import HalfNormal, Logistic, Prior, Uniform
@@ -38,13 +39,14 @@ class Term:
     values: np.ndarray
     levels: np.ndarray | None = None
     year_step: int = 0  # from one year's level to the next, where there are hidden ones
+    imputed: bool = False  # if so, its levels are slots
 
 
 class Parameters:
-    """Theta: the model's own, the coefficients, the effects' parameters, and then their levels.
+    """Theta: the model's own, coefficients, the effects' parameters, their levels, and `Slots`.
 
-    All but the levels have an `Entry`. A shared coefficient has one place, and is named after the
-    first rate that has it. `own` entries without a name hold a place for what the model lacks.
+    Those before the levels have an `Entry`. A shared coefficient has one place, and is named after
+    the first rate that has it. `own` entries without a name hold a place for what the model lacks.
     """
 
     def __init__(
@@ -54,15 +56,21 @@ class Parameters:
         priors: Mapping[str, Setting],
         own: Sequence[Entry] = (),
         earlier_years: int = 0,
+        gaps: Sequence[Gaps] = (),
+        fillings: Sequence[Filling] = (),
+        needs_one: bool = False,
     ) -> None:
-        """Transitions' yearly effects get levels for `earlier_years`, which are not reported."""
+        """Transitions' yearly effects get levels for `earlier_years`, which are not reported.
+
+        `fillings` are those outside the formulas.
+        """
         self.predictors, self.entries = predictors, list(own)
         self.scalars = {entry.name: place for place, entry in enumerate(own) if entry.name}
         self.coefficients = self._add_coefficients(shared)
         if not self.entries and not predictors.names:
             raise InputError("The formulas have no term at all. Write '~ 1' for a constant.")
         self.one = len(self.entries)  # the place of a constant 1, where anything needs it
-        if any(design.formula.other_labels for design in predictors.designs.values()):
+        if needs_one or any(d.formula.other_labels for d in predictors.designs.values()):
             self.entries.append(Entry("", Scalar("", 1.0)))
         sources = self._add_effect_parameters()
         self.entries = with_priors(
@@ -86,6 +94,9 @@ class Parameters:
                 self.size + places.size,
             )
         self.effects = {names.levels: placed[names] for names, _ in sources}
+        in_formulas = [own for design in predictors.designs.values() for own in design.fillings]
+        self.slots = Slots(gaps, [*in_formulas, *fillings], self.size)
+        self.size, self.latent = self.slots.end, {*self.effects, *self.slots.gaps}
 
     def _add_coefficients(self, shared: Shared) -> dict[str, np.ndarray]:
         predictors, owner, places = self.predictors, owners(self.predictors, shared), {}
@@ -144,16 +155,16 @@ class Parameters:
             places |= {scalar: np.array(self.scalars[scalar]) for scalar in own_names}
             shape = [len(labels) for labels in effect.levels.axes.values()]
             places[name] = effect.places[:, effect.hidden :].reshape(shape)
-        return places | {name: np.array(j) for name, j in self.scalars.items()}
+        return places | {name: np.array(j) for name, j in self.scalars.items()} | self.slots.places
 
     def split(self, thetas: np.ndarray) -> Arrays:
         """Rows of theta, under the posterior's names."""
         return {name: thetas[:, places] for name, places in self.places.items()}
 
     def compact(self, draws: Arrays) -> Arrays:
-        """As they are stored: an effect with a level for each unit and year in single precision."""
+        """As they are stored: gaps, and levels for each unit and year, in single precision."""
         large = [name for name in self.effects if self.places[name].ndim > 1]
-        return draws | {name: draws[name].astype(np.float32) for name in large}
+        return draws | {name: draws[name].astype(np.float32) for name in (*large, *self.slots.gaps)}
 
     def join(self, draws: Mapping[str, np.ndarray], count: int | None = None) -> np.ndarray:
         """The reverse. What `draws` lacks is at its fixed value, or else NaN; a level is 0."""
@@ -163,6 +174,7 @@ class Parameters:
         for name, places in self.places.items():
             if name in draws:
                 thetas[:, places] = np.reshape(draws[name], (count, *places.shape))
+        self.slots.fill(thetas, draws)
         return thetas
 
     def terms(self, root: str) -> list[Term]:
@@ -184,6 +196,12 @@ class Parameters:
                 Term(loading, by, effect.places[unit, effect.hidden + year], step)
                 for unit, year, by in levels.columns
             ]
+        for filling in design.fillings:
+            own = places[filling.columns] if filling.columns else [self.one]
+            for place, slots in zip(own, self.slots.of_filling[filling].T, strict=True):
+                there, at = np.zeros(filling.shape), np.full(filling.shape, slots[0])
+                there[filling.cells], at[filling.cells] = 1, slots
+                terms.append(Term(place, there, at, imputed=True))
         return terms
 
     def describe(
@@ -202,6 +220,8 @@ class Parameters:
                 )
         variables = {}
         for name, places in self.places.items():
+            if name in self.slots.gaps:
+                continue
             if effect := self.effects.get(name):
                 root, levels = effect.names.source, effect.levels
                 axes = {dim_of(root, axis, labels): labels for axis, labels in levels.axes.items()}
@@ -220,13 +240,14 @@ class Parameters:
             variables[name] = (
                 replace(variable, role="fixed") if self.fixed[places].all() else variable
             )
-        return variables, coords
+        imputed, labels = self.slots.describe()
+        return variables | imputed, coords | labels
 
     def in_force(self) -> dict[str, Setting]:
         """The priors and fixed values, under names that `priors` accepts."""
         named: dict[str, Setting] = {}
         for name, places in self.places.items():
-            if name in self.effects:
+            if name in self.latent:
                 continue
             root, entries = name.removesuffix("_coef"), [self.entries[j] for j in places.flat]
             found = [(root if entry.link else name, entry.setting) for entry in entries]

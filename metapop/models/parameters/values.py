@@ -21,7 +21,7 @@ def theta_from(
 ) -> np.ndarray:
     """Coefficients come from `<rate>_coef` if given, or else from the probabilities.
 
-    Other `known` names are passed over. Random effects that are not given are drawn.
+    Other `known` names are passed over. Effects and gaps that are not given are drawn.
     """
     predictors, entries, theta = parameters.predictors, parameters.entries, parameters.values.copy()
     allowed = {name + suffix for name in known for suffix in ("", *SUFFIXES)}
@@ -52,7 +52,7 @@ def theta_from(
         theta[places] = np.where(np.isnan(values), theta[places], values)
     missing = []
     for name, places in parameters.places.items():
-        lacking = places[np.isnan(theta[places]) & (name not in parameters.effects)]
+        lacking = places[np.isnan(theta[places]) & (name not in parameters.latent)]
         entire = len(lacking) == places.size and name not in (f"{r}_coef" for r in predictors.roots)
         missing += [name] if entire else [entries[j].name for j in lacking]
     if missing:
@@ -72,6 +72,10 @@ def theta_from(
             theta[places] = along(name, given[name], labels).reshape(places.shape)
         else:
             theta[places] = drawn(parameters, name, theta, 0, rng).reshape(places.shape)
+    imputed, gaps = parameters.slots.from_prior(rng), parameters.slots.describe()[1]
+    for name in imputed.keys() & given.keys():
+        imputed[name] = along(name, given[name], gaps[f"{name}_gap"])
+    parameters.slots.fill(theta[None], imputed)
     return theta
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from metapop.kernels.ifm.arrays import BETA, CHI, MU
 from metapop.models.ifm.dynamics import before_the_survey, run_forward
-from metapop.models.ifm.setup import Setup
+from metapop.models.ifm.settings import EMIGRATION
+from metapop.models.ifm.setup import Setup, in_transition
 
 LEAST = 1e-12  # keeps a search from meeting an infinite cliff
 PARTICLES = 300
@@ -18,46 +19,52 @@ def bernoulli(z: np.ndarray, probability: np.ndarray) -> np.ndarray:
 class Likelihoods:
     def __init__(self, bound: Setup) -> None:
         self.bound, seen = bound, bound.observations
-        self.z, self.surveyed = seen.detected, seen.visits > 0
-        self.counted = self.surveyed[:, 1:] & self.surveyed[:, :-1]
-        self.first = int(self.surveyed.any(axis=0).argmax())
-        self.area = bound.geography.area[:, None]
+        self.z, self.surveyed, self.patches = seen.detected, seen.known, seen.patches
+        self.sending = self.surveyed[:, 1:] & self.surveyed[:, :-1]
+        self.counted = self.sending & self.patches[:, 1:]
+        self.first = int((seen.visits > 0).any(axis=0).argmax())
+        emigration = bound.parameters.coefficients.get(EMIGRATION, ())
+        self.costly = [*range(BETA + 1), *bound.geography.resistances, *emigration]
         if bound.pre_transitions:
             self._pre_years = before_the_survey(bound)
 
-    def _connectivity(self, thetas: np.ndarray, z: np.ndarray) -> np.ndarray:
+    def _connectivity(self, thetas: np.ndarray, z: np.ndarray, year: int | None) -> np.ndarray:
         """Rows that differ only in what comes after connectivity share one pass."""
-        _, rows, back = np.unique(thetas[:, : BETA + 1], True, True, axis=0)
+        _, rows, back = np.unique(thetas[:, self.costly], True, True, axis=0)
         states = np.broadcast_to(z, (len(rows), *z.shape))
-        return self.bound.geography.connectivity(thetas[rows], states)[back]
+        return self.bound.connectivity(thetas[rows], states, year)[back]
 
-    def _etas(self, thetas: np.ndarray, year: int | None = None) -> list[np.ndarray]:
-        etas = self.bound.etas(self.bound.parameters.split(thetas))
-        return (
-            etas if year is None else [eta[:, :, min(year, eta.shape[2] - 1), None] for eta in etas]
-        )
+    def _sites(self, thetas: np.ndarray, year: int | None) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The areas, and the formulas' parts of the rates."""
+        draws = self.bound.parameters.split(thetas)
+        etas = [in_transition(eta, year) for eta in self.bound.etas(draws)]
+        return in_transition(self.bound.areas(draws), year), etas
 
     def _next(self, thetas: np.ndarray, z: np.ndarray, year: int | None = None) -> np.ndarray:
-        s = self._connectivity(thetas, z)
-        colonized, lost = self.bound.turnover(thetas, s, self.area, self._etas(thetas, year))
+        s = self._connectivity(thetas, z, year)
+        colonized, lost = self.bound.turnover(thetas, s, *self._sites(thetas, year))
         return np.where(z, 1 - lost, colonized)
 
     def turnover(self, thetas: np.ndarray) -> np.ndarray:
         """Eq. 5.13, over the sites surveyed in both years."""
-        terms = bernoulli(self.z[:, 1:], self._next(thetas, self.z[:, :-1] & self.counted))
+        terms = bernoulli(self.z[:, 1:], self._next(thetas, self.z[:, :-1] & self.sending))
         return (terms * self.counted).sum(axis=(1, 2))
 
     def snapshot(self, thetas: np.ndarray) -> np.ndarray:
         """Eq. 5.10 for the first year: the incidence C / (C + E), with no cap on E."""
         year = slice(self.first, self.first + 1)
-        etas, s = self._etas(thetas, self.first), self._connectivity(thetas, self.z[:, year])
+        area, etas = self._sites(thetas, self.first)
+        s, seen = (
+            self._connectivity(thetas, self.z[:, year], self.first),
+            self.surveyed & self.patches,
+        )
         certain = thetas.copy()
         certain[:, MU] = np.inf
-        colonized, unrescued = self.bound.turnover(certain, s, self.area, etas)
+        colonized, unrescued = self.bound.turnover(certain, s, area, etas)
         theta = thetas.T[..., None, None]
-        lost = unrescued * theta[MU] * np.exp(etas[1] - theta[CHI] * np.log(self.area))
+        lost = unrescued * theta[MU] * np.exp(etas[1] - theta[CHI] * np.log(area))
         share = np.where(self.z[:, year], colonized, lost) / (colonized + lost + 1e-300)
-        return (np.log(np.maximum(share, 1e-200)) * self.surveyed[:, year]).sum(axis=(1, 2))
+        return (np.log(np.maximum(share, 1e-200)) * seen[:, year]).sum(axis=(1, 2))
 
     def combined(self, thetas: np.ndarray) -> np.ndarray:
         return self.snapshot(thetas) + self.turnover(thetas)
@@ -69,12 +76,16 @@ class Likelihoods:
         """
         before = int(self.bound.pre_transitions > 0)  # the last pre-year counts as unsurveyed
         z, surveyed = (np.pad(values, ((0, 0), (before, 0))) for values in (self.z, self.surveyed))
+        patches = np.pad(self.patches, ((0, 0), (before, 0)), "edge")
+        surveyed |= ~patches
         loglik, filtered, carried = 0.0, z.astype(float), np.zeros(1)
         particles = self._equilibrium(theta, rng) if before else z[:, :1]
         for year in range(z.shape[1]):
             seen, row = surveyed[:, year], max(year - before, 0)
             if before or year:
-                probability = self._next(theta[None], particles, max(row - 1, 0))[0]
+                probability = (
+                    self._next(theta[None], particles, max(row - 1, 0))[0] * patches[:, year, None]
+                )
                 terms = carried + bernoulli(z[seen, year, None], probability[seen]).sum(axis=0)
             else:  # turnover only: unseen first states are flat, as in the sampler
                 probability, terms = np.full((len(z), 1), 0.5), carried
@@ -89,7 +100,7 @@ class Likelihoods:
                 :, rng.choice(len(weights), PARTICLES, p=weights)
             ]
             if year + 1 < z.shape[1]:
-                after = z[:, year + 1], surveyed[:, year + 1]
+                after = z[:, year + 1], (surveyed & patches)[:, year + 1]
                 odds = self._foresight(theta, filtered[:, year], row, *after)[~seen, None]
                 proposal = probability * odds / (probability * odds + 1 - probability)
             drawn = rng.random(probability.shape) < proposal
@@ -105,17 +116,17 @@ class Likelihoods:
 
         Proposing with these odds, and weighting for it, removes most of the Monte Carlo noise.
         """
-        s, etas = self._connectivity(theta[None], expected[:, None]), self._etas(theta[None], row)
-        colonized, lost = np.clip(self.bound.turnover(theta[None], s, self.area, etas), 0.01, 0.99)[
-            :, 0, :, 0
-        ]
+        s = self._connectivity(theta[None], expected[:, None], row)
+        rates = self.bound.turnover(theta[None], s, *self._sites(theta[None], row))
+        colonized, lost = np.clip(rates, 0.01, 0.99)[:, 0, :, 0]
         return np.where(seen, np.where(after, (1 - lost) / colonized, lost / (1 - colonized)), 1)
 
     def _equilibrium(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """States (site, particle) before the last pre-year, of networks that are not extinct."""
         bound, runs = self.bound, RUNS_TO_EQUILIBRIUM
         z = np.ones((runs, bound.pre_transitions - 1 + PARTICLES // runs, len(self.z)), np.int8)
-        run_forward(self._pre_years, bound.parameters.split(np.tile(theta, (runs, 1))), z, rng)
+        draws = bound.parameters.split(np.tile(theta, (runs, 1)))
+        run_forward(self._pre_years, draws, z, rng, self.patches[None, :, :1])
         alive = z.max(axis=2) > 0
         # Each run gives its last years alive.
         recent = alive & (alive[:, ::-1].cumsum(axis=1)[:, ::-1] <= PARTICLES // runs)

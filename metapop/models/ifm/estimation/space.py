@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metapop.kernels.ifm.arrays import CHI, DELTA, MU, SCALARS
+from metapop.kernels.ifm.arrays import CHI, DELTA, MU
 from metapop.models.ifm.setup import Setup
 from metapop.models.parameters.entries import Entry
 
@@ -52,7 +52,7 @@ class Space:
         self.axes += [
             Axis(entry.name, place, False, entry.bounds, entry.kind.size)
             for place, entry in enumerate(parameters.entries)
-            if place >= SCALARS and not parameters.fixed[place]
+            if place >= bound.geography.width and not parameters.fixed[place]
         ]
         self.places = np.array([axis.place for axis in self.axes], int)
         self.logged = np.array([axis.logged for axis in self.axes], bool)

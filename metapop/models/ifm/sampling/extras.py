@@ -7,7 +7,7 @@ from metapop.kernels.ifm.arrays import DELTA, EXPONENT, MU
 from metapop.kernels.memory import aligned
 from metapop.models.ifm.linear import Grid, build_linear
 from metapop.models.ifm.sampling.proposal import WEIGHT, columns
-from metapop.models.ifm.settings import SIDES
+from metapop.models.ifm.settings import PLAIN, SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.parameters.hamiltonian import Hamiltonian
 from metapop.models.parameters.ridges import find_ridges
@@ -45,14 +45,15 @@ def formulas_of(bound: Setup) -> tuple[arrays.Linear, list[arrays.Regression]]:
 class Extras:
     """The joint move of the formulas' parameters, for a model that needs one."""
 
-    def __init__(self, bound: Setup, regressions: list[arrays.Regression]) -> None:
+    def __init__(
+        self, bound: Setup, regressions: list[arrays.Regression], imputing: arrays.Imputing
+    ) -> None:
+        self.imputing, self.width = imputing, bound.geography.width
         parameters, predictors, self.regressions = bound.parameters, bound.predictors, regressions
         self.cells = bound.observations.visits.size
         roots = [predictors.roots[side] for side in SIDES]
         modeled = [
-            r
-            for r in predictors.designs
-            if r not in roots and predictors.rates[r].link != "identity"
+            r for r in predictors.designs if r in PLAIN and predictors.rates[r].link != "identity"
         ]
         own = {term.place for root in modeled for term in parameters.terms(root)} - {parameters.one}
         self.transitions = any(
@@ -78,7 +79,14 @@ class Extras:
             levels = [EXPONENT, arrays.EXTINCTION_SLOPE] if logistic else [DELTA, MU]
             if logistic:  # site effects can mimic much of connectivity, so they move with it
                 own_places = np.array(
-                    [arrays.INFLOW, arrays.ALPHA, arrays.SHAPE, arrays.BETA], np.int64
+                    [
+                        arrays.INFLOW,
+                        arrays.ALPHA,
+                        arrays.SHAPE,
+                        arrays.BETA,
+                        *bound.geography.resistances,
+                    ],
+                    np.int64,
                 )
                 self.dispersal = own_places[~parameters.fixed[own_places]]
                 levels += self.dispersal.tolist()
@@ -94,7 +102,7 @@ class Extras:
 
     def start(self, theta: np.ndarray, rng: np.random.Generator) -> Arrays:
         entries = self.move.parameters.entries
-        for j in (j for j in self.move.moving if j >= arrays.SCALARS):
+        for j in (j for j in self.move.moving if j >= self.width):
             theta[j] = entries[j].near(
                 theta[j] + 2 * rng.normal() / self.precision[j, j] ** 0.5, rng
             )
@@ -106,6 +114,9 @@ class Extras:
             self.transitions,
             self.dispersal,
             detection._replace(trials=aligned(*detection.made.shape)),
-            first_year._replace(hits=aligned(*first_year.made.shape)),
+            first_year._replace(
+                trials=aligned(*first_year.made.shape), hits=aligned(*first_year.made.shape)
+            ),
             *self.move.opened(state),
+            self.imputing,
         )

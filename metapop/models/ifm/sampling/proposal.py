@@ -9,7 +9,7 @@ from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU, ZE
 from metapop.kernels.layout import HIGH, LOW
 from metapop.models.ifm.sampling import copula
 from metapop.models.ifm.sampling.rough_alpha import rough_alpha
-from metapop.models.ifm.settings import SIDES
+from metapop.models.ifm.settings import EMIGRATION, PLAIN, SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.protocol import Arrays
 
@@ -29,18 +29,18 @@ class Proposals:
         self.parameters, self.geography = parameters, geography = bound.parameters, bound.geography
         roots = [bound.predictors.roots[side] for side in SIDES]
         # A coefficient that p or psi1 shares is left to the move that sees their likelihoods too.
-        others = [
-            j for root, own in parameters.coefficients.items() if root not in roots for j in own
-        ]
-        own = [
-            *range(arrays.SCALARS),
+        others = {j for root, own in parameters.coefficients.items() if root in PLAIN for j in own}
+        self.emigration = parameters.coefficients.get(EMIGRATION, np.empty(0, int))
+        costly = [*range(BETA + 1), *geography.resistances, *self.emigration]
+        cheap = {
+            *range(BETA + 1, arrays.SCALARS),
             *(j for root in roots for j in parameters.coefficients[root]),
-        ]
-        self.free = np.setdiff1d([j for j in own if not parameters.fixed[j]], others).astype(
-            np.int64
+        }
+        self.free = np.array(
+            [j for j in (*costly, *sorted(cheap - others)) if not parameters.fixed[j]], np.int64
         )
         self.position = {place: j for j, place in enumerate(self.free)}
-        self.costly = int((self.free <= BETA).sum())
+        self.costly = int(np.isin(self.free, costly).sum())
         self.bounds = bound.packed_priors.table[self.free][:, [LOW, HIGH]]
         self.bounds[self.costly :] = -np.inf, np.inf  # these are sheared
         self.rough_alpha = rough_alpha(geography, bound.observations)
@@ -59,6 +59,9 @@ class Proposals:
         self._shear(DELTA, ZETA, False, self.mean_log_area)
         self._shear(MU, CHI, False, self.mean_log_area)
         precision, cells = np.eye(len(self.free)), len(bound.rows) * self.geography.sites
+        for place in self.emigration:  # one with bounds must stay as it is, for the wide moves
+            if (j := self.position.get(place)) is not None and np.isinf(self.bounds[j]).all():
+                precision[j, j] = self.parameters.entries[place].kind.size ** 2
         for side, root in enumerate(roots):
             places, (intercept, rate) = (
                 self.parameters.coefficients[root],
@@ -94,6 +97,10 @@ class Proposals:
         wanted[EXPONENT] /= 1 + 2 * self.logistic
         wanted[arrays.BACKGROUND] = math.exp(rng.uniform(-5, -2))
         wanted[arrays.EXTINCTION_SLOPE] = rng.uniform(-1, 0)
+        for j in geography.resistances:
+            wanted[j] = math.exp(
+                np.log(self.parameters.entries[j].kind.limits) @ rng.dirichlet([3, 3])
+            )
         following = np.isin(self.free, [DELTA, MU, arrays.INFLOW])
         settle(self.free[~following])
         typical = max(

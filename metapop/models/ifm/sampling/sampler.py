@@ -8,6 +8,7 @@ from metapop.kernels.memory import aligned
 from metapop.models.fitting.warmup import STAGE_ENDS, stretches
 from metapop.models.ifm import linear
 from metapop.models.ifm.geography import whole_rows
+from metapop.models.ifm.sampling.changes import Changes
 from metapop.models.ifm.sampling.extras import Extras, formulas_of
 from metapop.models.ifm.sampling.proposal import Proposals
 from metapop.models.ifm.setup import Setup, derived
@@ -33,16 +34,13 @@ class IFMSampler(Sampler):
         self.geography = geography = bound.geography
         self.naive, self.years = model.variant == "naive", seen.visits.shape[1]
         self.before = before = bound.pre_transitions
-        self.known = (
-            geography.arrange(np.pad(seen.last_seen.T, ((before, 0), (0, 0)), constant_values=1))
-            > 0
-        )
-        unknown = np.pad(seen.unknown.T, ((before, 0), (0, 0)), constant_values=1)
+        self.first_patches = seen.patches[:, 0]
+        self.known = geography.arrange(self._with_pre_years(seen.last_seen)) > 0
+        self.patches = geography.arrange(self._with_pre_years(seen.patches))
+        unknown = self._with_pre_years(seen.unknown)
         unknown[0] &= before == 0
         self.latent = np.array(np.argwhere(geography.arrange(unknown)), np.int32, order="C")
-        self.counted = geography.arrange(
-            np.pad(seen.counted.T, ((before, 0), (0, 0)), constant_values=1)
-        )
+        self.sending = geography.arrange(self._with_pre_years(seen.sending))
         self.surveyed = geography.arrange(seen.visits.T > 0) > 0
         self.visits = geography.arrange(seen.visits.T * (model.variant == "robust"))
         self.hits = seen.hits.sum(axis=0).astype(float)
@@ -51,10 +49,12 @@ class IFMSampler(Sampler):
         self.plain = np.append(plain.get("p", np.full(self.years, -1)), plain.get("psi1", -1))
         formulas, regressions = formulas_of(bound)
         self.rates, self.proposals = bound.kernel_rates(geography, formulas), Proposals(bound)
-        extended = self.parameters.effects or any(len(model.made) for model in regressions)
-        self.extras = Extras(bound, regressions) if extended else None
+        self.changes = Changes(bound, formulas)
+        extended = self.parameters.latent or any(len(model.made) for model in regressions)
+        self.extras = Extras(bound, regressions, self.changes.imputing) if extended else None
         self.thin = ITERATIONS_WITH_PRE_YEARS if before else model.iterations_a_draw
         work = geography.pairs * (2 + len(self.known) / 4) + 1000 * bool(extended) * self.known.size
+        work += 500 * (self.parameters.size - self.parameters.slots.first)
         self.block = int(
             np.clip(PAIRS_A_BLOCK / (self.thin * work), -(-LEAST_BLOCK // self.thin), 1000)
         )
@@ -65,12 +65,17 @@ class IFMSampler(Sampler):
             + 16 * self.block * self.parameters.size
         )
 
+    def _with_pre_years(self, values: np.ndarray) -> np.ndarray:
+        """From (site, year) to (year, site). Pre-years are true at the first year's patches."""
+        return np.concatenate([np.tile(self.first_patches, (self.before, 1)), values.T])
+
     def start(self, rng: np.random.Generator) -> Arrays:
         z, (years, sites) = self.known.astype(np.int8), self.latent.T
         visited = self.surveyed[np.maximum(years - self.before, 0), sites] & (years >= self.before)
         share = np.clip(self.first_seen * rng.uniform(0.6, 1.5), 0.05, 0.95)
         z[years, sites] = rng.random(len(years)) < np.where(visited, share / 4, share)
         theta = self.origin.copy()
+        self.parameters.slots.start(theta, rng)
         for j in self.plain[self.plain >= 0]:
             theta[j] = self.parameters.entries[j].near(rng.uniform(0.3, 0.8), rng)
         state = self.proposals.start(theta, self.geography.restore(z).T, rng)
@@ -107,7 +112,7 @@ class IFMSampler(Sampler):
 
     def redraw(self, theta: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Other states (site, year), with the parameters held."""
-        start = self.geography.arrange(np.pad(z.T, ((self.before, 0), (0, 0)), constant_values=1))
+        start = self.geography.arrange(self._with_pre_years(z))
         state = self.proposals.unlearned() | {"theta": theta, "z": start}
         state |= self.extras.move.untuned(self.extras.precision) if self.extras else {}
         keep = np.arange(SWEEPS_TO_REDRAW) == SWEEPS_TO_REDRAW - 1
@@ -131,7 +136,8 @@ class IFMSampler(Sampler):
         from metapop.kernels.ifm.chain import run
 
         state = {name: np.array(values, order="C") for name, values in state.items()}
-        geography, count, states = self.geography, len(keep), self._states(state["z"])
+        geography, count = self.geography, len(keep)
+        net, states = self.changes.network(state["theta"]), self._states(state["z"], state["theta"])
         extras = self.extras.opened(state) if self.extras else None
         absorbed = extras.posterior.ridges.absorbed if extras else np.zeros(self.parameters.size)
         means = np.zeros(len(self.plain))
@@ -146,14 +152,14 @@ class IFMSampler(Sampler):
             z=np.empty((int(keep.sum()), self.years, geography.sites), np.int8),
         )
         run(
-            geography.net,
+            net,
             geography.tree,
-            geography.scratch(len(self.counted)),
-            self.rates._replace(linear=linear.opened(self.rates.linear)),
+            geography.scratch(len(self.sending), net.traits.shape[1]),
+            self.rates._replace(log_area=net.traits[0], linear=linear.opened(self.rates.linear)),
             states,
             self.priors,
             self.proposals.opened(state, absorbed),
-            arrays.Probabilities(self.plain, means, self.visits, self.hits, geography.sites),
+            arrays.Probabilities(self.plain, means, self.visits, self.hits),
             extras,
             state["theta"],
             record,
@@ -163,12 +169,14 @@ class IFMSampler(Sampler):
         )
         return state | {"z": states.z.astype(np.int8)}, record
 
-    def _states(self, start: np.ndarray) -> arrays.States:
-        z, (transitions, sites) = aligned(*start.shape, fill=start), self.counted.shape
+    def _states(self, start: np.ndarray, theta: np.ndarray) -> arrays.States:
+        z, (transitions, sites) = aligned(*start.shape, fill=start), self.sending.shape
+        available = self.changes.patches(self.patches, theta)
         return arrays.States(
             z=z,
-            sources=aligned(transitions, sites, fill=z[:-1] * self.counted) if self.naive else z,
-            counted=self.counted,
+            sources=aligned(transitions, sites, fill=z[:-1] * self.sending) if self.naive else z,
+            counted=aligned(transitions, sites, fill=self.sending * available[1:]),
+            available=available,
             latent=self.latent,
             miss=aligned(*z.shape, fill=1),
             start=aligned(sites, fill=0.5),  # without psi1, unseen first states are flat

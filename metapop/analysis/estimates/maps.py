@@ -1,0 +1,172 @@
+"""Predictions over rasters of covariates, worked out lazily a block at a time."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.errors import InputError, listing
+from metapop.io.rasters.read import (
+    CHUNK,
+    axes_of,
+    crs_of,
+    one_layer,
+    read_raster,
+    with_crs,
+    without_no_data,
+)
+from metapop.projections import reproject_points
+
+
+def _is_layer(value: object) -> bool:
+    if isinstance(value, xr.DataArray):
+        return value.ndim > 1
+    named = isinstance(value, str) and Path(value).suffix.lower() in (
+        ".tif",
+        ".tiff",
+        ".vrt",
+        ".asc",
+        ".img",
+    )
+    return named or isinstance(value, os.PathLike)
+
+
+def as_raster(newdata: object) -> xr.Dataset | None:
+    """Covariates on one grid, with constants as variables without dimensions; None for a table."""
+    if isinstance(newdata, str | os.PathLike):
+        return read_raster(newdata)
+    if isinstance(newdata, xr.DataArray):
+        if newdata.name is None:
+            raise InputError("The raster needs its covariate's name, as in {'elevation': raster}.")
+        newdata = {newdata.name: newdata}
+    if not isinstance(newdata, Mapping) or not any(map(_is_layer, newdata.values())):
+        return None
+    if isinstance(newdata, xr.Dataset):
+        maps = newdata.drop_vars([name for name in newdata if "crs_wkt" in newdata[name].attrs])
+        return with_crs(maps.map(without_no_data, keep_attrs=True), crs_of(newdata))
+    layers = {
+        name: without_no_data(value) if isinstance(value, xr.DataArray) else one_layer(value)
+        for name, value in newdata.items()
+        if _is_layer(value)
+    }
+    if odd := [name for name, value in newdata.items() if name not in layers and np.ndim(value)]:
+        raise InputError(f"Beside rasters, {listing(odd)} must be a raster too, or one value.")
+    first, like = next(iter(layers.items()))
+    for name, layer in layers.items():
+        if not _same_grid(layer, like):
+            raise InputError(
+                f"The rasters {first!r} and {name!r} differ in their cells or their CRS. Resample "
+                "one to the other's grid, as terra::resample or gdalwarp does."
+            )
+    variables = {**newdata, **{name: layer.variable for name, layer in layers.items()}}
+    labels = {
+        dim: layer[dim].variable for layer in reversed(layers.values()) for dim in layer.indexes
+    }
+    return with_crs(xr.Dataset(variables, labels), crs_of(like))
+
+
+def _same_grid(layer: xr.DataArray, like: xr.DataArray) -> bool:
+    import pyproj
+
+    systems = [pyproj.CRS(crs) for crs in (crs_of(layer), crs_of(like)) if crs]
+    if axes_of(layer) != axes_of(like) or (len(systems) == 2 and systems[0] != systems[1]):
+        return False
+    for dim in set(layer.dims) & set(like.dims):
+        own, theirs = layer[dim].values, like[dim].values
+        if own.shape != theirs.shape:
+            return False
+        near = own.dtype.kind == "f" and np.allclose(
+            own, theirs, 0, np.ptp(theirs) / len(own) / 100
+        )
+        if not (near or np.array_equal(own, theirs)):
+            return False
+    return True
+
+
+def lazy_map(
+    raster: xr.Dataset,
+    template: xr.Dataset,
+    along_rows: Callable[[pd.DataFrame], np.ndarray],
+    plane: str | None,
+) -> xr.Dataset:
+    """`along_rows` gives the `template`'s variables, (row, variable).
+
+    With the `plane` of a survey, which is "" for one without a CRS, cells have their positions.
+    """
+    import dask.array
+
+    axes, crs = axes_of(raster), crs_of(raster)
+    inputs = {str(name): raster[name].variable for name in raster}
+    inputs |= {str(dim): raster[dim].variable for dim in raster.indexes if dim not in (axes or ())}
+    if plane is not None:
+        if not axes or bool(plane) != bool(crs) or not set(axes) <= set(raster.coords):
+            raise InputError(
+                "The model has a spatial effect, so the raster must be laid over the sites. Give "
+                "it coordinates x and y, and a CRS if the sites have one."
+            )
+        inputs |= {"y_km": raster[axes[0]].variable, "x_km": raster[axes[1]].variable}
+    dims = [*(dim for dim in raster.dims if dim not in (axes or ())), *(axes or ())]
+    sizes = {dim: raster.sizes[dim] for dim in dims}
+    chunks = {dim: CHUNK if dim in dims[-2:] else 1 for dim in dims}
+    spread = {name: v for name, v in inputs.items() if v.ndim}
+    arrays = [
+        dask.array.broadcast_to(
+            v.to_base_variable().chunk({d: chunks[d] for d in v.dims}).set_dims(dims).data,
+            [*sizes.values()],
+        ).rechunk([*chunks.values()])
+        for v in spread.values()
+    ]
+    cells = _Cells(
+        list(spread),
+        {name: v.values[()] for name, v in inputs.items() if not v.ndim},
+        [name for name, v in spread.items() if v.attrs.get("palette")],
+        (crs, plane) if plane is not None else None,
+        along_rows,
+    )
+    stacked = dask.array.map_blocks(
+        cells,
+        *arrays,
+        new_axis=0,
+        chunks=((len(template),), *arrays[0].chunks),
+        meta=np.empty((0,) * (len(dims) + 1), np.float32),
+    )
+    variables = {name: (dims, stacked[k], v.attrs) for k, (name, v) in enumerate(template.items())}
+    return with_crs(
+        xr.Dataset(variables, {dim: raster[dim].variable for dim in raster.indexes}), crs
+    )
+
+
+class _Cells:
+    """From a block of each covariate to the same block of every prediction."""
+
+    def __init__(
+        self,
+        names: list[str],
+        constants: Mapping[str, object],
+        classes: list[str],
+        systems: tuple[str | None, str] | None,
+        along_rows: Callable[[pd.DataFrame], np.ndarray],
+    ) -> None:
+        self.names, self.constants, self.classes = names, constants, classes
+        self.systems, self.along_rows = systems, along_rows
+
+    def __call__(self, *blocks: np.ndarray) -> np.ndarray:
+        table = pd.DataFrame({name: b.ravel() for name, b in zip(self.names, blocks, strict=True)})
+        # Classes and rounded measurements repeat, and so does no-data.
+        kinds = table.groupby(self.names, dropna=False, sort=False).ngroup().to_numpy()
+        table = table.iloc[np.unique(kinds, return_index=True)[1]].assign(**self.constants)
+        for name in self.classes:  # as `read_sites` names them
+            table[name] = table[name].map(lambda code: f"class_{code:.0f}", na_action="ignore")
+        if self.systems:
+            (crs, plane), points = self.systems, table[["x_km", "y_km"]].to_numpy(float)
+            table[["x_km", "y_km"]] = reproject_points(points, crs, plane) if crs else points / 1000
+        try:
+            found = self.along_rows(table)
+        except InputError as error:
+            raise InputError(
+                f"In a block of the raster, whose cells count as rows: {error}"
+            ) from None
+        return found[kinds].T.reshape(-1, *blocks[0].shape)

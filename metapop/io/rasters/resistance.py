@@ -1,0 +1,155 @@
+"""From a raster and `resistance=` to a surface, or to one for each value of unknown resistances."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import InputError, listing
+from metapop.io.notes import Notes
+from metapop.io.rasters.read import crs_of, edge_and_step, one_layer
+from metapop.io.tables.files import as_table, open_source
+from metapop.io.tables.values import numbers, try_numbers
+from metapop.space.matrices import RESISTANCE
+from metapop.space.routes.surface import Grid, Surface
+
+NODE_RATIO = 2.0  # at most, from one value of an unknown resistance to the next
+MOST_SURFACES = 1500
+
+
+@dataclass(frozen=True)
+class Resistances:
+    surface: Surface
+    nodes: Mapping[str, np.ndarray]  # of each unknown
+    rows: list[int]  # theirs in the surface's table
+
+    def each(self) -> Iterator[Surface]:
+        for values in itertools.product(*self.nodes.values()):
+            if self.surface.table is None:
+                yield replace(self.surface, base=values[0] if values else None)
+                continue
+            table = self.surface.table.copy()
+            table[self.rows] = values
+            yield replace(self.surface, table=table)
+
+
+def read_resistances(raster: object, resistance: object) -> Resistances:
+    layer = one_layer(raster)
+    (top, down), (left, across) = (edge_and_step(layer, str(dim)) for dim in layer.dims)
+    grid = Grid((layer.shape[0], layer.shape[1]), (top, left), (down, across), crs_of(layer))
+    if layer.dtype.kind not in "biuf":
+        raise InputError(f"The raster holds {layer.dtype}. Give it numbers.")
+    values = layer.astype(np.float32).values
+    if np.isnan(values).all():
+        raise InputError("The raster has no data at all. Check its no-data value.")
+    low, high = np.nanmin(values), np.nanmax(values)
+    if resistance is None:
+        if low <= 0:
+            raise InputError(
+                f"The raster holds {low:g}, but a resistance is above 0, with 1 for open ground. "
+                "Give classes their values with resistance=, and mark the impassable as no-data."
+            )
+        return Resistances(Surface(grid, values), {}, [])
+    if not isinstance(resistance, tuple | list):
+        return _by_class(grid, values, _classes(resistance))
+    if low < 0 or high > 1:
+        raise InputError(
+            f"The raster runs from {low:g} to {high:g}. For a range of resistance, scale it from 0 "
+            "on open ground to 1 where that resistance applies."
+        )
+    return Resistances(Surface(grid, values), {RESISTANCE: _nodes("resistance=", resistance)}, [])
+
+
+def _nodes(name: str, ends: tuple | list) -> np.ndarray:
+    if not (
+        len(ends) == 2
+        and all(isinstance(x, Real) for x in ends)
+        and 0 < ends[0] < ends[1] < math.inf
+    ):
+        raise InputError(
+            f"{name} is {ends!r}. A range is a lowest and a highest value, as in (1, 50)."
+        )
+    steps = math.ceil(math.log(ends[1] / ends[0], NODE_RATIO) - 1e-9)
+    return np.geomspace(ends[0], ends[1], max(steps, 1) + 1)
+
+
+def _classes(given: object) -> dict[float, object]:
+    if isinstance(given, str | os.PathLike | pd.DataFrame):
+        pairs = _read_table(given)
+    elif isinstance(given, Mapping | pd.Series):
+        pairs = list(given.items())
+    else:
+        raise InputError(
+            "resistance= is a dict or a table by class, as in {1: 1, 2: 10}, or a range."
+        )
+    codes = pd.to_numeric(pd.Series([code for code, _ in pairs], dtype=object), errors="coerce")
+    for bad, fault in (codes.isna(), "is no number"), (codes.duplicated(), "is repeated"):
+        if bad.any():
+            raise InputError(
+                f"In resistance=, the class {pairs[bad.argmax()][0]!r} {fault}. List each of the "
+                "raster's codes once."
+            )
+    return dict(zip(codes.astype(np.float32), (value for _, value in pairs), strict=True))
+
+
+def _read_table(source: str | os.PathLike | pd.DataFrame) -> list[tuple]:
+    """With a value in the column `highest`, `resistance` is the lowest of a range."""
+    notes = Notes("Resistance")
+    opened, name = open_source(
+        source, notes, layer=None, encoding=None, sheet_titles=(), expected=(RESISTANCE,)
+    )
+    table, _ = as_table(opened, name, notes, None)
+    columns = {column.name.casefold(): column for column in table.columns}
+    codes = next(
+        (columns[key] for key in ("class", "code", "value") if key in columns), table.columns[0]
+    )
+    own = columns.get(RESISTANCE, table.columns[-1] if len(columns) == 2 else codes)
+    if own is codes:
+        raise InputError(
+            f"{name} needs a column `class` with the raster's codes, and `resistance`."
+        )
+    endless = own.matches("inf|infinity|impassable")
+    table.refuse(own, own.blank, "leaves the class without a resistance. Write a number, or inf.")
+    values, wrong = try_numbers(table, own)
+    table.refuse(own, wrong & ~endless, "is no resistance. Write a number, or inf.")
+    lows = np.where(endless, np.inf, values)[own.codes]
+    highs = numbers(table, top)[top.codes] if (top := columns.get("highest")) else lows * np.nan
+    return [
+        (codes.text(row), low if np.isnan(high) else (low, high))
+        for row, (low, high) in enumerate(zip(lows, highs, strict=True))
+    ]
+
+
+def _by_class(grid: Grid, values: np.ndarray, classes: Mapping[float, object]) -> Resistances:
+    codes, found = pd.factorize(values.ravel(), sort=True)
+    if lacking := [f"{code:g}" for code in found if code not in classes]:
+        raise InputError(
+            f"The raster has the class {listing(lacking, 10)}, which resistance= lacks. Give every "
+            "class a value: 1 for open ground, or inf for what is impassable."
+        )
+    table = np.full(len(found) + 1, np.inf)  # the last is for no-data
+    nodes, rows = {}, list[int]()
+    for row, code in enumerate(found):
+        value, name = classes[code], f"The resistance of class {code:g}"
+        if isinstance(value, tuple | list):
+            nodes[f"{RESISTANCE}_{code:g}"], rows = _nodes(name, value), [*rows, row]
+        elif isinstance(value, Real) and float(value) > 0:
+            table[row] = value
+        elif value is not None:
+            raise InputError(f"{name} is {value!r}. Give a number above 0, inf, or a range.")
+    if rows and not np.isfinite(table).any():
+        raise InputError(
+            "Only ratios of resistance can be estimated. Give open ground the value 1."
+        )
+    if (count := math.prod(map(len, nodes.values()))) > MOST_SURFACES:
+        raise InputError(
+            f"These ranges need distances at {count:,} sets of resistances, and the limit is "
+            f"{MOST_SURFACES:,}. Narrow them, or give some classes a value."
+        )
+    compact = codes.astype(np.min_scalar_type(-len(table))).reshape(values.shape)
+    return Resistances(Surface(grid, compact, table), nodes, rows)

@@ -1,0 +1,42 @@
+"""Metropolis updates of the gaps in covariates, with the states summed out."""
+
+import numpy as np
+
+from metapop.kernels.gaps import choose, propose
+from metapop.kernels.hmm.layout import Imputing, Problem, Work
+from metapop.kernels.hmm.likelihood import forward
+from metapop.kernels.jit import inner
+from metapop.kernels.priors import accepts
+from metapop.kernels.simd import get, total
+
+
+@inner
+def _log_likelihood(problem: Problem, blocks: np.ndarray, theta: np.ndarray, work: Work) -> float:
+    loglik = 0.0
+    for block in blocks:
+        forward(problem, block, theta, work)
+        loglik += total(get(problem.weights, block) * get(work.loglik, 0))
+    return loglik
+
+
+@inner
+def impute(
+    problem: Problem, work: Work, imputing: Imputing, theta: np.ndarray, rng: np.random.Generator
+) -> None:
+    gaps, known, current = imputing.gaps, -1, 0.0  # the last block's likelihood is kept
+    if len(imputing.blocks):
+        forward(problem, np.int64(0), theta, work)  # for the rows that all blocks share
+    for gap in range(len(gaps.table) - 1):
+        old, new, log_ratio = propose(gaps, gap, theta, rng)
+        if new == old:
+            continue
+        blocks = imputing.blocks[imputing.starts[gap] : imputing.starts[gap + 1]]
+        if len(blocks) != 1 or blocks[0] != known:
+            current = _log_likelihood(problem, blocks, theta, work)
+        known = blocks[0] if len(blocks) == 1 else -1
+        choose(gaps, gap, new, theta)
+        trial = _log_likelihood(problem, blocks, theta, work)
+        if accepts(log_ratio + trial - current, rng):
+            current = trial
+        else:
+            choose(gaps, gap, old, theta)

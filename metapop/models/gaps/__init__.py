@@ -1,0 +1,1 @@
+"""Gaps in covariates: which matter to a model, and dropping or imputing those."""

@@ -1,0 +1,80 @@
+"""gaps="impute": the gaps of each covariate, with their priors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.models.formula import Gaps
+from metapop.models.gaps import chances
+from metapop.survey import is_gap
+
+_GROUPINGS = ("visit",), ("year",), ("site",), ("site", "year")
+
+
+def learned(name: str, taken: np.ndarray, survey: xr.DataArray) -> dict[str, Any]:
+    """A covariate's `Gaps.encoding`, given which of its values the model takes."""
+    variable = survey[name].variable
+    values = _values(variable)
+    gaps = is_gap(values)
+    if values.dtype.kind in "mM" or not (taken & ~gaps).any():
+        reason = "holds dates" if values.dtype.kind in "mM" else "has no value at all"
+        raise InputError(
+            f"gaps='impute' cannot impute {name!r}, which {reason} where the model needs it. Give "
+            "it numbers or categories, or drop it from the formula."
+        )
+    places = np.argwhere(taken & gaps).T
+    labels = {dim: survey[dim].values[at] for dim, at in zip(variable.dims, places, strict=True)}
+    return {"values": chances.possible_values(values[taken & ~gaps]), "labels": labels}
+
+
+def rebuilt(name: str, encoding: Mapping[str, Any], chance: np.ndarray | None = None) -> Gaps:
+    """The gaps of a fit, by default with even chances."""
+    numeric = all(isinstance(value, float) for value in encoding["values"])
+    values = np.array(encoding["values"], float if numeric else object)
+    labels = {
+        dim: np.array(own, object if dim == "site" else None)
+        for dim, own in encoding["labels"].items()
+    }
+    count = len(next(iter(labels.values())))
+    chance = np.full((count, len(values)), 1 / len(values)) if chance is None else chance
+    return Gaps(name, values, labels, chance[:, None], np.zeros(count, bool))
+
+
+def with_priors(
+    name: str, encoding: Mapping[str, Any], survey: xr.DataArray, possible: np.ndarray | None
+) -> Gaps:
+    """Values from the years without a patch, which are not `possible`, say nothing of the rest."""
+    gaps, variable = rebuilt(name, encoding), survey[name].variable
+    values, numbers = _values(variable), gaps.locate(variable, survey.coords.variables).ravel()
+    known = ~is_gap(values)
+    if possible is not None and {"site", "year"} <= set(variable.dims):
+        there = xr.Variable(("site", "year"), possible).set_dims(dict(variable.sizes))
+        known &= there.transpose(*variable.dims).values
+    places, is_numeric = np.full(values.shape, -1), gaps.is_numeric
+    known_values = values[known]
+    places[known] = (
+        gaps.choices(known_values)
+        if is_numeric
+        else pd.Index(gaps.values).get_indexer(known_values)
+    )
+    along = dict(zip(variable.dims, np.indices(values.shape).reshape(values.ndim, -1), strict=True))
+    groupings = [
+        np.ravel_multi_index([along[dim] for dim in dims], [variable.sizes[dim] for dim in dims])
+        for dims in _GROUPINGS
+        if set(dims) < set(variable.dims)
+    ]
+    count, cells = len(gaps.values), np.flatnonzero(numbers >= 0)
+    smooth = is_numeric and count > chances.MOST_CATEGORIES
+    prior = chances.of_numbers if smooth else chances.of_categories
+    chance = gaps.chances[:, 0].copy()
+    chance[numbers[cells]] = prior(places.ravel(), count, groupings, cells)
+    return rebuilt(name, encoding, chance)
+
+
+def _values(variable: xr.Variable) -> np.ndarray:
+    values = np.asarray(variable.values)
+    return values.astype(object) if values.dtype.kind in "UT" else values

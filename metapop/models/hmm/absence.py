@@ -1,0 +1,57 @@
+"""Years without a patch. Every rate that leads into one is then the one that leaves it empty."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.models.formula import Level
+from metapop.models.hmm.structure import OPPOSITE, Process, Rates, branches, rate_of
+from metapop.models.parameters.table import Parameters, Term
+from metapop.models.patches.availability import Availability
+from metapop.models.protocol import Arrays
+
+CERTAIN = 1000.0  # a logit that no formula outweighs
+_ARRIVES_IN = {"first_year": slice(1), "transition": slice(1, None), "season": slice(None)}
+
+
+@dataclass(frozen=True)
+class Absence:
+    process: Process
+    availability: Availability
+    labels: xr.DataArray  # with the survey's sites and years
+
+    def _emptying(self) -> Iterator[tuple[str, Level, int]]:
+        """Each rate, and its value where there is no patch."""
+        trees = self.process.initial, *self.process.transitions.values()
+        for leaf in {x for tree in trees for entry in tree for x in branches(entry) if rate_of(x)}:
+            name = rate_of(leaf)
+            yield name, self.process.rates[name].level, int(str(leaf).startswith(OPPOSITE))
+
+    def applied(self, rates: Rates, draws: Arrays) -> Rates:
+        there = self.availability.at(self.labels, draws)[..., None]
+        return {**rates} | {
+            name: np.where(there[:, :, _ARRIVES_IN[level]], rates[name], value)
+            for name, level, value in self._emptying()
+        }
+
+    def terms(self, parameters: Parameters) -> Mapping[str, list[Term]]:
+        """What to add to each formula."""
+        roots, found, values = parameters.predictors.roots, {}, dict[str, int]()
+        for name, level, value in self._emptying():
+            if values.setdefault(roots[name], value) != value:
+                raise InputError(
+                    f"With available=, the rates that are tied to {roots[name]} cannot be so in "
+                    "this model. Give each a formula, and list their terms in shared=."
+                )
+            logit, years = CERTAIN * (2 * value - 1), _ARRIVES_IN[level]
+            numbers = self.availability.numbers(self.labels)[:, years, None]
+            lacking = ~self.availability.possible[:, years, None] | (numbers >= 0)
+            found[roots[name]] = [Term(parameters.one, logit * lacking)]
+            if (gaps := self.availability.gaps) and (numbers >= 0).any():
+                slots = parameters.slots.places[gaps.variable][numbers]
+                undone = Term(parameters.one, -logit * (numbers >= 0), slots, imputed=True)
+                found[roots[name]].append(undone)
+        return found

@@ -1,0 +1,1 @@
+"""Patches that come and go: when each was there, and how they dry and refill."""

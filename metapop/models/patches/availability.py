@@ -1,0 +1,133 @@
+"""In which years each patch exists."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.models.formula import Gaps, SurveyCells
+from metapop.models.formula.expressions import Evaluator
+from metapop.models.formula.factors import Factor
+from metapop.models.patches.drying import Drying
+from metapop.survey import counts
+
+_WORDS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0}
+
+
+def condition(text: object) -> Factor:
+    """A model's `available`: a covariate's name, whatever its letters, or an expression."""
+    if not isinstance(text, str) or not text.strip("~ "):
+        raise InputError(
+            f"available={text!r} must name a covariate that is 0 in the years without a patch, as "
+            "in available='wet', or be a condition, as in available='depth > 5'."
+        )
+    try:
+        return Factor.of(text.strip("~ "))
+    except (ValueError, SyntaxError):
+        return Factor(text, ast.Name(text))
+
+
+@dataclass(frozen=True)
+class Availability:
+    factor: Factor
+    values: np.ndarray  # (site, year): 1, 0, or NaN where it is unknown
+    gaps: Gaps | None = None  # if those are imputed
+
+    @classmethod
+    def of(cls, text: str, survey: xr.DataArray) -> "Availability":
+        named = text in survey.coords
+        return cls.at_condition(Factor(text, ast.Name(text)) if named else condition(text), survey)
+
+    @classmethod
+    def at_condition(cls, factor: Factor, survey: xr.DataArray) -> "Availability":
+        """What varies by visit makes a patch available in a year if any visit found it so."""
+        text = factor.label
+        cells = SurveyCells(survey, "visit", np.zeros((1, 1, 1), bool))
+        with np.errstate(all="ignore"):
+            values = Evaluator(cells, {}, f"available={text!r}", learning=True).value(factor.tree)
+        values = np.broadcast_to(_as_numbers(text, values), (*cells.shape[:2], values.shape[2]))
+        SurveyCells(survey, "season").refuse(
+            np.fmin.reduce(values, axis=2, keepdims=True) < 0,
+            lambda at: (
+                f"available={text!r} is negative for {at}. Use 0 for a year without a patch and "
+                f"leave an unknown one blank, or write a condition, such as '{text} > 0'."
+            ),
+        )
+        return cls(factor, np.fmax.reduce(np.sign(values), axis=2))
+
+    def refuse_detections(self, survey: xr.DataArray) -> None:
+        detected = counts(survey)[1].reshape(-1, *self.values.shape).any(axis=0)
+        SurveyCells(survey, "season").refuse(
+            (detected & ~self.possible)[..., None],
+            lambda at: (
+                f"There is a detection at {at}, but available={self.factor.label!r} says that "
+                "there was no patch then. Correct the record or the covariate. If animals do "
+                "stay in such a patch, put the covariate in a formula instead."
+            ),
+        )
+
+    @property
+    def possible(self) -> np.ndarray:
+        return np.asarray(self.values != 0)
+
+    @property
+    def unknown(self) -> np.ndarray:
+        return np.asarray(np.isnan(self.values))
+
+    @cached_property
+    def drying(self) -> Drying:
+        return Drying.of(self.values)
+
+    def standing_in(self, sites: int) -> np.ndarray:
+        """(site, year): the year itself, or without a patch the next with one, or else the last.
+
+        Sites past the survey's are always there.
+        """
+        years = np.arange(self.values.shape[1])
+        there = np.pad(self.possible, ((0, sites - len(self.values)), (0, 0)), constant_values=1)
+        later = np.minimum.accumulate(np.where(there, years, len(years))[:, ::-1], axis=1)[:, ::-1]
+        earlier = np.maximum.accumulate(there * years, axis=1)
+        return np.where(later < len(years), later, earlier)
+
+    def imputing(self, survey: xr.DataArray) -> "Availability":
+        """With a gap for each unknown year, which depends on one just before it."""
+        site, year = np.nonzero(self.unknown)
+        follows = (year > 0) & self.unknown[site, year - 1]
+        chances = self.drying.of_unknown(self.values)[site, year]
+        known = np.nan_to_num(self.values[site, year - 1]).astype(int)
+        chances[~follows] = chances[~follows, known[~follows], None]
+        labels = {"site": survey["site"].values[site], "year": survey["year"].values[year]}
+        both = np.stack([1 - chances, chances], axis=-1)
+        gaps = Gaps("availability", np.array([0.0, 1.0]), labels, both, follows)
+        return Availability(self.factor, self.values, gaps)
+
+    def numbers(self, survey: xr.DataArray) -> np.ndarray:
+        """(site, year): each cell's gap, or -1."""
+        if self.gaps is None:
+            return np.full(self.values.shape, -1)
+        return self.gaps.locate(xr.Variable(("site", "year"), self.values), survey.coords.variables)
+
+    def at(self, survey: xr.DataArray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Whether there is a patch, (draw or 1, site, year)."""
+        if self.gaps is None:
+            return self.possible[None]
+        numbers = self.numbers(survey)
+        return np.where(numbers < 0, self.possible, draws[self.gaps.variable][:, numbers] > 0.5)
+
+
+def _as_numbers(text: str, values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind in "fiub":
+        return values.astype(float)
+    codes, distinct = pd.factorize(values.ravel())
+    if unknown := [word for word in map(str, distinct) if word.lower() not in _WORDS]:
+        raise InputError(
+            f"available={text!r} holds {unknown[0]!r}, which is neither a number nor yes or no. "
+            f"Write a condition, such as available=\"{text} == '{unknown[0]}'\"."
+        )
+    numbers = np.array([*(_WORDS[str(word).lower()] for word in distinct), np.nan])
+    return numbers[codes].reshape(values.shape)

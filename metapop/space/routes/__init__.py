@@ -1,0 +1,1 @@
+"""Least-cost routes over a raster of resistance. SciPy's Dijkstra does the searching."""
