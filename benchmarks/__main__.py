@@ -29,6 +29,7 @@ MODULES = (
     "ranking",
     "readers",
     "records",
+    "landscapes",
 )
 HEADER = (
     "| Case | Measure | Ours | Against | Theirs | Ratio | Target |\n|---|---|--:|---|--:|--:|---|"

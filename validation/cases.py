@@ -1,6 +1,6 @@
 """Every model and IFM option, each with a proper prior and a survey design to simulate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -269,15 +269,87 @@ def _effect_cases() -> dict[str, Case]:
     }
 
 
-def _ready_made_case() -> Case:
+def _ready_made_case(survey: xr.DataArray, **arguments: Any) -> Case:
     """Under its own priors, but for the coefficients, whose defaults are too wide to simulate."""
-    survey = design(sites=30)
-    priors = {f"{name}_coef": SLOPE for name in ("colonization", "extinction", "psi1", "p")}
-    in_force = mp.Metapopulation(priors=priors).bind(survey).priors()
-    return Case(mp.Metapopulation(priors=in_force), survey, thin=8)
+    rates = "colonization", "extinction", "psi1", "p", *["emigration"] * ("emigration" in arguments)
+    priors = {f"{name}_coef": SLOPE for name in rates}
+    in_force = mp.Metapopulation(**arguments, priors=priors).bind(survey).priors()
+    return Case(mp.Metapopulation(**arguments, priors=in_force), survey, thin=8)
+
+
+def changing(survey: xr.DataArray, gaps: float = 0.0) -> xr.DataArray:
+    """With ponds that dry, yearly areas and covariates, and this share of each left unknown."""
+    rng, cell, shape = np.random.default_rng(3), ("site", "year"), survey.shape[-3:-1]
+    wet = rng.normal(size=(shape[0], 1)) + rng.normal(size=shape) > -1
+    survey = survey.assign_coords(
+        wet=(cell, wet.astype(float)),
+        area_ha=(cell, survey["area_ha"].values[:, None] * rng.lognormal(0, 0.5, shape) * wet),
+        reeds=(cell, rng.normal(size=shape)),
+        soil=(cell, rng.choice(["clay", "peat", "sand"], shape).astype(object)),
+    )
+    for name in ("wet", "area_ha", "reeds", "soil", "quality", "wind") if gaps else ():
+        known = rng.random(survey[name].shape) > gaps
+        known &= name != "area_ha" or (wet | survey["wet"].notnull().values)
+        survey = survey.assign_coords(
+            {name: survey[name].where(known, "" if name == "soil" else np.nan)}
+        )
+    return survey.assign_coords(
+        rain=survey["rain"].where(np.arange(shape[1]) != (1 if gaps else -1))
+    )
+
+
+@cache
+def routes(sites: int) -> xr.DataArray:
+    """Distances at two unknown resistances, over stripes of forest and of fields."""
+    meters = np.arange(-500, 9000, 300.0)
+    cover = xr.DataArray(np.ones((len(meters),) * 2), {"y": 4e6 + meters, "x": 5e5 + meters})
+    cover[:, np.arange(len(meters)) % 8 < 3], cover[np.arange(len(meters)) % 10 < 2] = 2, 3
+    ranges = {1: 1, 2: (0.5, 4), 3: (1, 4)}
+    return mp.least_cost(design(sites), cover.assign_attrs(crs="EPSG:32610"), resistance=ranges)
+
+
+def _changing_cases() -> dict[str, Case]:
+    known, gappy = changing(design()), changing(design(sites=30), 0.15)
+    sides = dict.fromkeys(("colonization_coef", "extinction_coef", "emigration_coef"), SLOPE)
+    sources = {"available": "wet", "emigration": "~ reeds + quality", "extinction": "~ reeds"}
+    sources |= {"colonization": "~ quality", "add": sides}
+    imputing = sources | {"gaps": "impute", "colonization": "~ soil + rain + reeds:quality"}
+    regressions = {"psi1": "~ quality", "p": "~ wind + soil", "without": "psi1 p"}
+    regressions["add"] = sides | {"psi1_coef": SLOPE, "p_coef": SLOPE}
+    early = {"first_year": "stationary", "pre_years": 3, "without": "psi1"}
+    resistances = {"resistance_2": LogUniform(0.5, 4), "resistance_3": LogUniform(1, 4)}
+    separate = {"psi1": "~ quality", "phi": "~ soil + rain", "gamma": "~ reeds", "p": "~ wind"}
+    options = {"available": "wet", "gaps": "impute"}
+    slopes = {f"{name}_coef": SLOPE for name in separate}
+    single = mp.Occupancy(
+        psi="~ quality * reeds", p="~ wind", **options, priors={"psi_coef": SLOPE, "p_coef": SLOPE}
+    )
+    pairs = _independent_cases()["Dynamic two species"]
+    found = {
+        "IFM, drying and emigration": Case(_ifm(**sources), known, thin=15),
+        "IFM, gaps": Case(_ifm(**imputing | regressions), gappy, thin=10),
+        "IFM, gaps and pre-years": Case(
+            _ifm(**imputing | early), changing(design(30, 3), 0.15), thin=1
+        ),
+        "IFM, gaps, tree with batches": Case(
+            _ifm(**imputing), changing(design(70), 0.1), thin=10, tree=True, batches=True
+        ),
+        "IFM, resistances": Case(_ifm(distances=routes(40), add=resistances), design(), thin=15),
+        "Metapopulation, all of it": _ready_made_case(
+            gappy, emigration="~ reeds", extinction="~ . + soil", distances=routes(30), **options
+        ),
+        "dynamic occupancy, gaps": Case(
+            mp.DynamicOccupancy(**separate, **options, priors=slopes), gappy, thin=6
+        ),
+        "occupancy, gaps": Case(single, gappy, thin=6),
+        "dynamic two species, drying": Case(
+            replace(pairs.model, **options), changing(pairs.survey, 0.15), thin=6
+        ),
+    }
+    return {f"Changing: {name}": case for name, case in found.items()}
 
 
 @cache
 def cases() -> dict[str, Case]:
-    ready_made = {"Metapopulation": _ready_made_case()}
-    return _ifm_cases() | _independent_cases() | _effect_cases() | ready_made
+    ready_made = {"Metapopulation": _ready_made_case(design(sites=30))}
+    return _ifm_cases() | _independent_cases() | _effect_cases() | ready_made | _changing_cases()

@@ -123,6 +123,7 @@ class Proposal(NamedTuple):
 
     free: np.ndarray  # the places in theta
     costly: int  # the leading ones that change connectivity
+    further: int  # moves of those in a round, besides the first
     learned: bool
     knots: np.ndarray  # (free, score)
     factor: np.ndarray  # Cholesky factor of the scores' covariance
@@ -172,6 +173,7 @@ class Extras(NamedTuple):
 
     transitions: bool  # whether they have any of the parameters that it moves
     dispersal: np.ndarray  # the places of those that change log connectivity, INFLOW first
+    sizes: np.ndarray  # of their covariates; 0 for one that is positive and moves by its own size
     detection: Regression
     first_year: Regression
     posterior: Posterior

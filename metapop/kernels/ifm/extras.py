@@ -54,7 +54,16 @@ from metapop.kernels.simd import (
 
 NUDGE = 0.003  # the relative step of a finite difference, well above single precision
 Context = tuple[
-    Network, Tree | None, Scratch, Rates, States, bool, np.ndarray, Regression, Regression
+    Network,
+    Tree | None,
+    Scratch,
+    Rates,
+    States,
+    bool,
+    np.ndarray,
+    np.ndarray,
+    Regression,
+    Regression,
 ]
 
 
@@ -125,13 +134,14 @@ def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> 
 
     Those are finite differences, which serve every kernel and leave the sampler exact.
     """
-    net, tree, work, rates, states, _, dispersal, _, _ = context
+    net, tree, work, rates, states, _, dispersal, sizes, _, _ = context
     s, years, cells = states.s[1 - states.slot[0]], len(states.counted), states.counted.size
     loglik = 0.0
     for k in range(-1, len(dispersal)):
         place = dispersal[k]
         old = theta[place]
-        theta[place] *= 1 + NUDGE * (k >= 0)
+        step = NUDGE / sizes[k] if sizes[k] else NUDGE * old
+        theta[place] += step * (k >= 0)
         if k < 0 or place != INFLOW:
             connect(net, tree, work, theta, states.sources, years, s)
         if k < 0:
@@ -142,13 +152,13 @@ def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> 
         for cell in range(0, cells, LANES):
             change = log_connectivity(rates, theta, load(s, cell)) - load(states.odds, cell)
             rise += change * load(states.odds, cells + cell)
-        slopes[place], theta[place] = total(rise) / (NUDGE * old), old
+        slopes[place], theta[place] = total(rise) / step, old
     return loglik
 
 
 @inner
 def _given_states(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
-    _, _, _, rates, states, transitions, dispersal, detection, first_year = context
+    _, _, _, rates, states, transitions, dispersal, _, detection, first_year = context
     for j in range(len(slopes)):
         slopes[j] = 0.0
     fill(rates.linear, theta, np.int64(FIRST_YEAR))
@@ -196,8 +206,19 @@ def update_extras(
 ) -> None:
     if moving:
         _condition(extras, rates, states, len(plain.visits), theta)
-        transitions, dispersal, detection, first_year, posterior, tuning, path, _ = extras
-        context = net, tree, work, rates, states, transitions, dispersal, detection, first_year
+        transitions, dispersal, sizes, detection, first_year, posterior, tuning, path, _ = extras
+        context = (
+            net,
+            tree,
+            work,
+            rates,
+            states,
+            transitions,
+            dispersal,
+            sizes,
+            detection,
+            first_year,
+        )
         _update(context, posterior, tuning, path, theta, adapting, rng, stats)
         if len(dispersal):
             s = states.s[states.slot[0]]

@@ -162,13 +162,15 @@ def update_parameters(
     moves = free
     if proposal.learned:
         moves = 1 if free == costly else 3 + max(2, (free - costly) // 2)
-    for move in range(costly if settling else 0, moves):
+    for turn in range(costly if settling else -proposal.further, moves):
+        move = max(turn, 0) if proposal.learned or turn >= 0 else turn % costly
         first, end = (0, costly) if move == 0 else (costly, free)
         single, log_ratio = move, 0.0
         if proposal.learned:
             if first == end:
                 continue
             alone = 1 <= move <= 2 or (move == 0 and rng.random() < SINGLE_SHARE)
+            alone |= turn < 0 and turn % 2 == 0
             single = first + int(rng.random() * (end - first)) if alone else -1
         which = single if single >= 0 else free + (move > 0)
         wide = single >= 0 and rng.random() < WIDE_SHARE

@@ -50,4 +50,5 @@ def without_gaps(
             f"{survey['year'].values[year]}, visit {survey['visit'].values[visit]})"
         )
     kept = survey.copy(data=np.where(visits, np.nan, survey.values)).isel(site=~sites)
-    return kept, f"gaps='drop' left out {'; and '.join(parts)}."
+    advice = " With mp.sample, gaps='impute' would keep them." * bool(sites.mean() > 0.1)
+    return kept, f"gaps='drop' left out {'; and '.join(parts)}.{advice}"

@@ -7,7 +7,7 @@ from metapop.kernels.ifm.arrays import DELTA, EXPONENT, MU
 from metapop.kernels.memory import aligned
 from metapop.models.ifm.linear import Grid, build_linear
 from metapop.models.ifm.sampling.proposal import WEIGHT, columns
-from metapop.models.ifm.settings import PLAIN, SIDES
+from metapop.models.ifm.settings import EMIGRATION, PLAIN, SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.parameters.hamiltonian import Hamiltonian
 from metapop.models.parameters.ridges import find_ridges
@@ -74,6 +74,7 @@ class Extras:
             self.precision[np.ix_(places, places)] += weight * values @ values.T
             moving += places.tolist()
         self.dispersal = np.empty(0, np.int64)
+        emigration = parameters.coefficients.get(EMIGRATION, self.dispersal)
         if self.transitions:
             logistic = bound.description.transitions == "logistic"
             levels = [EXPONENT, arrays.EXTINCTION_SLOPE] if logistic else [DELTA, MU]
@@ -88,10 +89,15 @@ class Extras:
                     ],
                     np.int64,
                 )
+                own_places = np.append(own_places, emigration)
                 self.dispersal = own_places[~parameters.fixed[own_places]]
                 levels += self.dispersal.tolist()
-            self.precision[levels, levels] += WEIGHT * self.cells * 2
+            sizes = np.array([parameters.entries[j].kind.size for j in levels])
+            self.precision[levels, levels] += WEIGHT * self.cells * 2 * sizes**2
             moving += levels
+        self.sizes = np.array(
+            [parameters.entries[j].kind.size * (j in emigration) for j in self.dispersal], float
+        )
         stand_ins = {"extinction": {MU: 1.0}}
         if parameters.values[EXPONENT] > 0:
             stand_ins["colonization"] = {DELTA: -1 / parameters.values[EXPONENT]}
@@ -113,6 +119,7 @@ class Extras:
         return arrays.Extras(
             self.transitions,
             self.dispersal,
+            self.sizes,
             detection._replace(trials=aligned(*detection.made.shape)),
             first_year._replace(
                 trials=aligned(*first_year.made.shape), hits=aligned(*first_year.made.shape)

@@ -14,6 +14,7 @@ from metapop.models.ifm.setup import Setup
 from metapop.models.protocol import Arrays
 
 WEIGHT = 0.15  # about the information of one transition or visit
+FURTHER_MOVES = 3  # of connectivity in a round, for each resistance and coefficient of emigration
 
 
 def columns(bound: Setup, root: str) -> np.ndarray:
@@ -125,6 +126,7 @@ class Proposals:
         return arrays.Proposal(
             free=self.free,
             costly=self.costly,
+            further=FURTHER_MOVES * int((self.free[: self.costly] > BETA).sum()),
             learned=bool(state["knots"].any()),
             knots=state["knots"],
             factor=state["factor"],
