@@ -1,6 +1,8 @@
 """Choosing the model with which to forecast a survey."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,22 +58,37 @@ def recommend(survey: xr.DataArray) -> Model:
     uses += ["So a site without a detection counts as empty."] * (not network.repeated)
     uneven = network.repeated and _has_uneven_effort(survey)
     uses += ["Detection grows with a visit's active days."] * uneven
+    changes, reasons = _for_yearly_areas(survey)
+    uses += reasons
     surveyed = survey.notnull().any("visit")
     if surveyed.sum("year").max() < 2:
         is_one = surveyed.any("site").sum() < 2
         reason = "The survey has one season" if is_one else "No site was surveyed in two years"
         reason += ", so this model maps occupancy and cannot forecast."
-        return _one_season(network, survey.sizes["site"], uneven).explained(
-            [" ".join([reason, *uses])]
-        )
+        single = replace(_one_season(network, survey.sizes["site"], uneven), **changes)
+        return single.explained([" ".join([reason, *uses])])
     what = "Metapopulation lets sites differ in quality, and years in fortune."
-    plain = IFM("robust" if network.repeated else "missing")
+    plain = IFM("robust" if network.repeated else "missing", **changes)
     weight, verdict = _judge(plain, survey) if network.located and not uneven else (0, "")
-    model: Model = Metapopulation(p="~ . + log(effort)") if uneven else Metapopulation()
+    model: Model = Metapopulation(p="~ . + log(effort)" if uneven else "~ .", **changes)
     if weight:
         members = {"ifm": plain, "metapopulation": model}
         model = Ensemble(members, {"ifm": weight, "metapopulation": round(1 - weight, 2)})
     return model.explained([text for text in (verdict, " ".join([what, *uses])) if text])
+
+
+def _for_yearly_areas(survey: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
+    """The arguments that they need, and why."""
+    if "area_ha" not in survey.coords or "year" not in survey["area_ha"].dims:
+        return {}, []
+    changes, reasons = {}, []
+    if (survey["area_ha"] == 0).any():
+        changes["available"] = "area_ha"
+        reasons.append("A site has no patch in a year in which its area is 0.")
+    if survey["area_ha"].isnull().any():
+        changes["gaps"] = "impute"
+        reasons.append("Areas that were not measured are imputed.")
+    return changes, reasons
 
 
 def _and(words: list[str]) -> str:

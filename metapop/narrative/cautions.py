@@ -12,11 +12,22 @@ from metapop.narrative.wording import series
 
 def forecast_limits(view: FitView) -> list[str]:
     """What a forecast of this model cannot say."""
-    return only_detections(view) + _without_dispersal(view) + _with_inflow(view)
+    return only_detections(view) + _without_dispersal(view) + _with_inflow(view) + _of_patches(view)
 
 
 def only_detections(fitted: Fitted) -> list[str]:
     return [ONLY_DETECTIONS] * rests_on_detections_alone(fitted)
+
+
+def _of_patches(view: FitView) -> list[str]:
+    availability = view.bound.availability
+    if availability is None or (availability.possible == availability.possible[:, -1:]).all():
+        return []
+    return [
+        "Patches came and went in the survey. The forecast keeps those of the last year, when "
+        f"{(~availability.possible[:, -1]).sum():,} were missing, unless its scenario has drying. "
+        "Where ponds go on drying, that understates the risk."
+    ]
 
 
 def _with_inflow(view: FitView) -> list[str]:
@@ -57,7 +68,10 @@ def alerts(view: FitView, checked: xr.Dataset | None, has_forecast: bool) -> lis
 
 def warnings(view: FitView, checked: xr.Dataset | str | None) -> list[str]:
     """`checked` is the check, or why it could not be made."""
-    found = view.fit.attrs.get("warnings", "").splitlines()
+    found = [
+        *view.fit.attrs.get("dropped", "").splitlines(),
+        *view.fit.attrs.get("warnings", "").splitlines(),
+    ]
     if not view.fit.attrs.get("complete", 1):
         found.insert(0, "This fit is unfinished. Finish it with --resume before relying on it.")
     # Of the readers' notes, those that ask a question or name an option leave a doubt to settle.

@@ -161,7 +161,7 @@ def _is_telling(view: FitView, name: str) -> bool:
     centers = view.rows(name)["center"].dropna()
     if len(centers) and name in _SENTENCES["Area"]:
         area, areas = 1 if name == "mu" else centers.max(), view.survey.coords.get("area_ha")
-        return areas is not None and bool(areas.min() <= area <= areas.max())
+        return areas is not None and bool(areas.where(areas > 0).min() <= area <= areas.max())
     return bool(len(centers))
 
 

@@ -36,6 +36,8 @@ def paragraph(
     for key, member in view.members.items():
         sentences += [f"Member {key!r} was the {_name(member)}.", *_specification(member)]
     sentences += weights_sentences(view) if view.members else _specification(view)
+    if dropped := attrs.get("dropped"):
+        sentences.append(dropped.replace("gaps='drop'", "We").partition(" With mp.sample")[0])
     if view.bayesian:
         sizes, table = view.parameters.sizes, view.summary
         sentences.append(
@@ -85,7 +87,20 @@ def _specification(view: FitView) -> list[str]:
     # The title names the variant, and a formula for a parameter that it lacks would mislead.
     rows = [(k, v) for k, v in rows if (_has(view, k) if v.startswith("~") else k != "variant")]
     described = [f"{k} {v}" if v.startswith("~") else f"{k}: {v}" for k, v in rows]
-    return [f"Its specification was {'; '.join(described)}."] * bool(described) + _priors(view)
+    return (
+        [f"Its specification was {'; '.join(described)}."] * bool(described)
+        + _imputed(view)
+        + _priors(view)
+    )
+
+
+def _imputed(view: FitView) -> list[str]:
+    gaps = [
+        f"{own.shape[-1]:,} of {str(name).removeprefix('imputed_')}"
+        for name, own in view.parameters.items()
+        if str(name).startswith("imputed_")
+    ]
+    return [f"Missing values were sampled as parameters: {series(gaps)}."] if gaps else []
 
 
 def _has(view: FitView, name: str) -> bool:

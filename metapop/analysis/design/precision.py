@@ -18,6 +18,7 @@ from metapop.forecasting.simulate import simulated_survey
 from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.io.limits import check_cells
 from metapop.models.fitted import Fit, Fitted
+from metapop.models.patches.availability import Availability
 from metapop.models.protocol import Arrays, BoundModel, Model, bind
 from metapop.survey import DIMS, MAX_YEARS, check_survey
 
@@ -92,6 +93,8 @@ def survey_precision(
     largest = {_AXES[name]: max(values) for name, values in sizes.items()}
     _require_room(largest.values())
     template = Template(survey, largest, rng)
+    if available := getattr(model, "available", None):  # the template's detections are made up
+        template.survey *= Availability.of(available, template.survey).possible[..., None]
     bound = bind(model, template.survey)
     bound.require_single("set of parameters to recover")
     if not bound.independent_sites and largest["site"] > survey.sizes["site"]:
