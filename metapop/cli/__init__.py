@@ -16,6 +16,7 @@ from metapop.errors import InputError, MetapopWarning
 COMMANDS = (
     "demo",
     "inspect",
+    "distances",
     "run",
     "fit",
     "forecast",

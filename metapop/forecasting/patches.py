@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 from scipy.special import expit
 
+from metapop.models.patches.availability import Availability
 from metapop.models.protocol import Arrays, BoundModel
 
 FREE = -1
@@ -24,8 +26,14 @@ class Patches:
         steps = [own for own in self.forced if own <= step]
         return self.forced[max(steps)] if steps else np.full(self.sites, FREE, np.int8)
 
-    def force(self, step: int, rows: np.ndarray, values: np.ndarray) -> None:
-        """NaN leaves a site as it is."""
+    def follow(self, covariate: str) -> bool:
+        availability = self.bound.availability
+        return bool(availability and covariate in availability.factor.covariates)
+
+    def force(self, survey: xr.DataArray, rows: np.ndarray, step: int) -> None:
+        """From a step on, some sites are as a changed survey has them, where it tells."""
+        assert self.bound.availability is not None
+        values = Availability.at_condition(self.bound.availability.factor, survey).values[rows, -1]
         self.forced[step] = forced = self.decided(step).copy()
         forced[rows[~np.isnan(values)]] = values[~np.isnan(values)]
 

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from metapop.errors import InputError, listing, warn
+from metapop.errors import InputError, listing
 from metapop.forecasting.habitat import blanked, with_sites, with_values
 from metapop.forecasting.new_sites import like_the_others
 from metapop.forecasting.patches import Patches
-from metapop.forecasting.projection import in_year, listed
+from metapop.forecasting.projection import Projections, steps_of
 from metapop.forecasting.scenario import Change, Scenario, changes_of
 from metapop.io.sites.barriers import barrier_matrix
-from metapop.models.patches.availability import Availability
 from metapop.models.protocol import BoundModel, Landscape
 from metapop.models.serialize import model_to_json
 from metapop.space.barriers import Barriers
@@ -109,18 +108,21 @@ class Periods:
         }
         self._new_barriers = False
         self._distances: xr.DataArray | None = None
-        self._projections: dict[str, list[xr.DataArray]] = {}
         self._released = np.zeros((len(self.species) or 1, count), bool)
         self.patches = Patches(self.bound, count)
-        landscape = self.start
+        self._projections, landscape = Projections(self.patches, self.sites), self.start
         periods = {1: self._period(1, landscape)}
-        firsts = {self._step(change, years) for change in self.changes}
-        for step in sorted(firsts.union(self._projected_steps(years))):
+        steps = {self._step(change, years) for change in self.changes}
+        for change in self.changes:
+            own = steps_of(change.projections, self.last_year, years)
+            steps |= {step for step in own if step > self._step(change, years)}
+        for step in sorted(steps):
             self._released = np.zeros_like(self._released)
             changes = [change for change in self.changes if self._step(change, years) == step]
             reshaped = [self._apply(change, self.last_year + step) for change in changes]
-            absent, projected = landscape.absent, self._project(step)
-            if changes or step == 1 or self._absent() != absent:
+            self._survey = self._projections.applied(self._survey, self.last_year, step)
+            projected = bool(self._projections.running)
+            if changes or self._absent() != landscape.absent:
                 landscape = (
                     self._landscape()
                     if any(reshaped) or projected or landscape.later
@@ -137,61 +139,6 @@ class Periods:
         period = self.over(None)[-1]
         absent = self.sites[~self.patches.possible(np.inf)]
         return replace(period.landscape, absent=tuple(absent)), period.exists
-
-    def _projected_steps(self, years: int | None) -> set[int]:
-        steps: set[int] = set()
-        for change in self.changes:
-            for name, projection in change.projections.items():
-                first, last = (int(year) - self.last_year for year in projection["year"][[0, -1]])
-                if last < 0 or (years is not None and first > years):
-                    raise InputError(
-                        f"covariates[{name!r}] runs from {self.last_year + first} to "
-                        f"{self.last_year + last}, outside the forecast, which starts in "
-                        f"{self.last_year}. Give it calendar years, or ask for more years=."
-                    )
-                if years is not None and last < years - 1:
-                    warn(
-                        f"covariates[{name!r}] ends in {self.last_year + last}, and keeps that "
-                        f"year's values until the forecast ends in {self.last_year + years}."
-                    )
-            own = {year - self.last_year + k for year in listed(change.projections) for k in (0, 1)}
-            steps |= {step for step in own if self._step(change, years) < step <= (years or step)}
-        return steps
-
-    def _project(self, step: int) -> bool:
-        """Set the projections in force for a step, and say whether there are any."""
-        year, dry = self.last_year + step, ~self.patches.possible(step - 1)
-        ahead = self._survey  # with the values of the year that the step leads into
-        for name, projection in ((n, p) for n, own in self._projections.items() for p in own):
-            for values, only in (
-                (in_year(projection, year - 1), None),
-                (in_year(projection, year), dry),
-            ):
-                if values is None or not (each := self._projected(values, only))[0].size:
-                    continue
-                everywhere = only is None and not isinstance(values, dict)
-                self._survey = with_values(
-                    self._survey, name, *((None, values) if everywhere else each)
-                )
-            if self._decides_patches(name) and (values := in_year(projection, year)) is not None:
-                rows, own = self._projected(values, None)
-                self._set_patches(ahead := with_values(ahead, name, rows, own), rows, step)
-        return bool(self._projections)
-
-    def _projected(self, values: object, only: np.ndarray | None) -> tuple[np.ndarray, list]:
-        """Rows and values. A projection may go on for a site that is gone, or not yet made."""
-        named = values if isinstance(values, dict) else dict.fromkeys(self.sites, values)
-        rows = self.sites.get_indexer(list(named))
-        kept = np.ones(len(rows), bool) if only is None else only[rows]
-        return rows[kept], [value for value, keep in zip(named.values(), kept, strict=True) if keep]
-
-    def _decides_patches(self, name: str) -> bool:
-        return bool(self.bound.availability and name in self.bound.availability.factor.covariates)
-
-    def _set_patches(self, survey: xr.DataArray, rows: np.ndarray, step: int) -> None:
-        assert self.bound.availability is not None
-        values = Availability.at_condition(self.bound.availability.factor, survey).values
-        self.patches.force(step, rows, values[rows, -1])
 
     def _absent(self) -> tuple[str, ...]:
         there = self.patches.possible(np.inf)
@@ -228,7 +175,7 @@ class Periods:
         if change.add is not None:
             self._exists[rows := self.sites.get_indexer(change.add.index)] = True
             if (known := self.bound.availability) and set(known.factor.covariates) <= {*change.add}:
-                self._set_patches(self._survey, rows, step)
+                self.patches.force(self._survey, rows, step)
         if change.area:
             self._set("area_ha", *self._spread("area", change.area, year), step)
         if change.area_factor:
@@ -242,7 +189,7 @@ class Periods:
         for name, projection in change.projections.items():
             self._rows("covariates", np.ravel(projection.coords.get("site", ())), None)
             self._require_used(name)
-            self._projections.setdefault(name, []).append(projection)
+            self._projections.start(name, projection)
         if change.distances is not None:
             self._require_dispersal("distances")
             self._distances = change.distances
@@ -275,8 +222,9 @@ class Periods:
         """With a `step`, the values may decide from then on whether there is a patch."""
         self._survey = with_values(self._survey, name, rows, values)
         self._require_used(name)
-        if step is not None and self._decides_patches(name):
-            self._set_patches(
+        self._projections.stop(name, slice(None) if rows is None else rows)
+        if step is not None and self.patches.follow(name):
+            self.patches.force(
                 self._survey, np.arange(len(self.sites)) if rows is None else rows, step
             )
 
@@ -291,7 +239,7 @@ class Periods:
 
     def _require_used(self, name: str) -> None:
         blank = blanked(self.start.survey, name)
-        if self._decides_patches(name):
+        if self.patches.follow(name):
             return
         try:  # dynamics refuse gaps in all that they read, and in nothing else
             self.bound.dynamics(replace(self.start, survey=blank))

@@ -1,13 +1,16 @@
 """Covariates that a scenario gives year by year."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import InputError, listing
+from metapop.errors import InputError, listing, warn
+from metapop.forecasting.habitat import with_values
+from metapop.forecasting.patches import Patches
 from metapop.survey import as_labels, is_gap
 
 
@@ -67,22 +70,69 @@ def as_projection(name: str, given: xr.DataArray | pd.Series | pd.DataFrame) -> 
     return xr.DataArray.from_series(values.sort_index()).rename(None)
 
 
-def in_year(projection: xr.DataArray, year: int) -> object:
-    """The latest values up to a year: a dict by site, or one for all; None before the first."""
-    earlier = projection.sel(year=slice(year))
-    if not earlier.sizes["year"]:
-        return None
-    if "site" not in earlier.dims:
-        return earlier.values[-1]
-    return (
-        pd.DataFrame(earlier.values, columns=earlier["site"].values)
-        .ffill()
-        .iloc[-1]
-        .dropna()
-        .to_dict()
-    )
+def steps_of(
+    projections: Mapping[str, xr.DataArray], last_year: int, years: int | None
+) -> set[int]:
+    """Those that lead into or out of their years, in a forecast of so many `years`."""
+    steps = set()
+    for name, projection in projections.items():
+        own = projection["year"].values
+        if own[-1] < last_year or (years is not None and own[0] > last_year + years):
+            raise InputError(
+                f"covariates[{name!r}] runs from {own[0]} to {own[-1]}, outside the forecast, "
+                f"which starts in {last_year}. Give it calendar years, or ask for more years=."
+            )
+        if years is not None and own[-1] < last_year + years - 1:
+            warn(
+                f"covariates[{name!r}] ends in {own[-1]}, and keeps that year's values until the "
+                f"forecast ends in {last_year + years}."
+            )
+        steps |= {int(year) - last_year + k for year in own for k in (0, 1)}
+    return {step for step in steps if step <= (years or step)}
 
 
-def listed(projections: Mapping[str, xr.DataArray]) -> Iterator[int]:
-    for projection in projections.values():
-        yield from projection["year"].values.tolist()
+@dataclass
+class Projections:
+    """Those in force. Each has the sites that no later change has taken from it."""
+
+    patches: Patches
+    sites: pd.Index
+    running: list[tuple[str, pd.DataFrame, np.ndarray]] = field(default_factory=list)
+
+    def start(self, name: str, projection: xr.DataArray) -> None:
+        ids = projection["site"].values if "site" in projection.dims else [None]
+        values = projection.values.reshape(-1, len(ids))
+        table = pd.DataFrame(values, projection["year"].values, ids).ffill()
+        self.running.append((name, table, np.ones(len(self.sites), bool)))
+
+    def stop(self, name: str, rows: np.ndarray | slice) -> None:
+        for own, _, sites in self.running:
+            sites[rows] &= own != name
+
+    def applied(self, survey: xr.DataArray, last_year: int, step: int) -> xr.DataArray:
+        """With the values of the year that a step leaves; its patches are those of the next."""
+        year, ahead, dry = last_year + step, survey, ~self.patches.possible(step - 1)
+        for name, table, sites in self.running:
+            survey = self._in_year(survey, name, table, year - 1, sites)[0]
+            if "site" in self.patches.bound.survey[name].dims:
+                survey = self._in_year(survey, name, table, year, sites & dry)[0]
+            if self.patches.follow(name):
+                ahead, rows = self._in_year(ahead, name, table, year, sites)
+                self.patches.force(ahead, rows, step)
+        return survey
+
+    def _in_year(
+        self, survey: xr.DataArray, name: str, table: pd.DataFrame, year: int, sites: np.ndarray
+    ) -> tuple[xr.DataArray, np.ndarray]:
+        """With the latest values up to a year, at those of some sites that have one."""
+        earlier, rows = table.loc[:year], np.flatnonzero(sites)
+        if not (len(earlier) and len(rows)):
+            return survey, rows[:0]
+        if table.columns[0] is None:
+            value = earlier.iloc[-1, 0]
+            if sites.all():
+                return with_values(survey, name, None, value), rows
+            return with_values(survey, name, rows, [value]), rows
+        values = earlier.iloc[-1].reindex(self.sites[rows])
+        rows = rows[values.notna()]
+        return with_values(survey, name, rows, values.dropna()), rows

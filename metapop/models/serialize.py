@@ -14,6 +14,9 @@ from metapop.errors import InputError
 from metapop.models.labeled import construct
 from metapop.models.protocol import Model
 
+# Left out at their defaults, so that a store from a release without them can still be resumed.
+_OPTIONAL = ("available", "gaps", "emigration")
+
 
 class ByValue(Model):
     """A model whose arguments may be matrices, which dataclasses cannot compare."""
@@ -74,7 +77,7 @@ def _describe(model: Model, arrays: dict[str, xr.DataArray], prefix: str) -> dic
                 [name, _describe(member, arrays, f"member_{place}_")]
                 for place, (name, member) in enumerate(value.items(), 1)
             ]
-        elif field.init:
+        elif field.init and not (field.name in _OPTIONAL and value == field.default):
             arguments[field.name] = to_plain(value)
     return {"class": type(model).__name__, "arguments": arguments}
 

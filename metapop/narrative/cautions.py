@@ -26,7 +26,7 @@ def _of_patches(view: FitView) -> list[str]:
     return [
         "Patches came and went in the survey. The forecast keeps those of the last year, when "
         f"{(~availability.possible[:, -1]).sum():,} were missing, unless its scenario has drying. "
-        "Where ponds go on drying, that understates the risk."
+        "Where they go on drying and refilling, the risk will differ."
     ]
 
 

@@ -209,3 +209,21 @@ def test_each_future_takes_its_own_draw_of_an_unknown_resistance():
     assert np.corrcoef(mp.capacity(fit).values.ravel(), drawn)[0, 1] < -0.9
     with pytest.raises(mp.InputError, match="same ranges"):
         mp.forecast(fit, scenario=mp.Scenario(distances=km))
+
+
+def test_a_later_change_takes_a_site_from_a_projection(case):
+    climate = pd.DataFrame({"year": [2004, 2005, 2006], "reeds": [1.0, -1.0, -2.0]})
+    scenario = mp.Scenario(covariates=climate) + mp.Scenario(
+        covariates={"reeds": {"A": 2}}, year=2006
+    )
+    steps = [[1, 1, 1], [2, -1, -1], [2, -2, -2]]
+    check(case, scenario, [(AREAS, np.array(reeds), [1, 1, 0]) for reeds in steps])
+
+
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+def test_a_projection_that_changes_nothing_leaves_random_effects_as_they_were():
+    survey = mp.example()[:30, :5].assign_coords(heat=0.5)
+    fit = mp.sample(mp.Metapopulation(extinction="~ . + heat"), survey, chains=1, draws=5, warmup=5)
+    same = mp.Scenario(covariates=pd.DataFrame({"year": range(2019, 2030), "heat": 0.5}))
+    futures = [mp.forecast(fit, years=8, replicates=50, scenario=s, seed=1) for s in (None, same)]
+    assert (futures[0]["occupied"] == futures[1]["occupied"]).mean() > 0.98  # but for rounding

@@ -198,7 +198,13 @@ def _over_cells(job: _Job, bound: BoundModel, raster: xr.Dataset) -> xr.Dataset:
     constants = {name: own.values[()] for name, own in raster.items() if not own.ndim}
     blank = pd.DataFrame(dict.fromkeys([*raster, *raster.indexes], np.nan) | constants, [0])
     blank = blank.drop(columns=list(axes_of(raster) or ()), errors="ignore")
-    template = _along_rows(job, bound, blank)
+    try:
+        template = _along_rows(job, bound, blank)
+    except InputError as error:
+        raise InputError(
+            f"{error} The raster has {listing(raster, 20)}; a dict names files after their "
+            "covariates, as in {'elevation': 'dem.tif'}."
+        ) from None
     wanted = [str(name) for name in template if f"{name}_se" in template]
     spatial = any(str(name).rpartition(".")[2].startswith("range_") for name in job.draws)
     plane = bound.survey["x_km"].attrs.get("crs", "") if spatial else None

@@ -56,7 +56,7 @@ def read_resistances(raster: object, resistance: object) -> Resistances:
             )
         return Resistances(Surface(grid, values), {}, [])
     if not isinstance(resistance, tuple | list):
-        return _by_class(grid, values, _classes(resistance))
+        return _by_class(grid, values, read_classes(resistance))
     if low < 0 or high > 1:
         raise InputError(
             f"The raster runs from {low:g} to {high:g}. For a range of resistance, scale it from 0 "
@@ -78,7 +78,7 @@ def _nodes(name: str, ends: tuple | list) -> np.ndarray:
     return np.geomspace(ends[0], ends[1], max(steps, 1) + 1)
 
 
-def _classes(given: object) -> dict[float, object]:
+def read_classes(given: object) -> dict[float, object]:
     if isinstance(given, str | os.PathLike | pd.DataFrame):
         pairs = _read_table(given)
     elif isinstance(given, Mapping | pd.Series):
@@ -113,6 +113,7 @@ def _read_table(source: str | os.PathLike | pd.DataFrame) -> list[tuple]:
         raise InputError(
             f"{name} needs a column `class` with the raster's codes, and `resistance`."
         )
+    table.refuse(codes, np.isnan(numbers(table, codes)), "leaves the row without its class.")
     endless = own.matches("inf|infinity|impassable")
     table.refuse(own, own.blank, "leaves the class without a resistance. Write a number, or inf.")
     values, wrong = try_numbers(table, own)

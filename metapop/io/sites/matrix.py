@@ -19,6 +19,7 @@ from metapop.space.matrices import RESISTANCE, site_matrix
 from metapop.survey import as_labels
 
 MatrixLike: TypeAlias = TableLike | xr.DataArray
+ENDLESS = "inf|infinity"  # between sites that no route joins
 
 
 def read_matrix(
@@ -30,7 +31,8 @@ def read_matrix(
 ) -> pd.DataFrame:
     """Read a square table whose header and first column are the same site ids.
 
-    A blank diagonal is 0, and a table with one triangle left blank is mirrored.
+    A blank diagonal is 0, and a table with one triangle left blank is mirrored. A distance may be
+    `inf`.
 
     Parameters
     ----------
@@ -94,10 +96,12 @@ def _values(table: Table) -> np.ndarray:
     cells = Column.stack("any site", columns)
     stacked = replace(table, columns=[cells], rows=np.tile(table.rows, len(columns)), sites=None)
     values, wrong = try_numbers(stacked, cells)
-    if wrong.any():
-        numbers(table, columns[cells.first_row(wrong) // len(table)])  # to name the column
+    endless = cells.matches(ENDLESS)
+    if (wrong := wrong & ~endless).any():
+        column, row = divmod(cells.first_row(wrong), len(table))
+        numbers(table.take(np.array([row])), columns[column].take(np.array([row])))  # to name it
         numbers(stacked, cells)
-    return values[cells.codes].reshape(len(columns), -1).T
+    return np.where(endless, np.inf, values)[cells.codes].reshape(len(columns), -1).T
 
 
 def _filled(table: Table, ids: pd.Index, values: np.ndarray) -> np.ndarray:
@@ -141,9 +145,21 @@ def as_distances(given: MatrixLike | None) -> str | xr.DataArray:
         return given or "centroids"
     if isinstance(given, str) and not Path(given).suffix:
         raise InputError(f"distances={given!r} is unknown. Use 'centroids', 'edges' or a matrix.")
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in (".nc", ".zarr"):
+        given = _stored(given)
     if isinstance(given, xr.DataArray) and given.ndim > 2:
         return _at_resistances(given)
     return labeled_matrix("distances", given, np.inf, "a distance in km, 0 or more")
+
+
+def _stored(path: str | os.PathLike) -> xr.DataArray:
+    from metapop.io.location import Location
+    from metapop.io.stores.read import open_groups
+
+    stored = open_groups(Location(path))["/"]
+    if "distance" not in stored:
+        raise InputError(f"{path} holds no distances. Write what mp.least_cost returns to it.")
+    return stored["distance"].compute()
 
 
 def _at_resistances(given: xr.DataArray) -> xr.DataArray:

@@ -101,6 +101,10 @@ def _writer(obj: Writable, target: Location) -> Callable[[Path], None]:
                 from metapop.io.stores.survey_csv import survey_table
 
                 return partial(_write_table, survey_table(obj))
+        if obj.name == "distance" and obj.dims[-2:] == ("site", "source") and suffix == ".csv":
+            if obj.ndim > 2:
+                raise InputError("Distances at a range of resistances need .nc or .zarr.")
+            return partial(_write_table, obj.to_pandas())  # square, as `read_matrix` takes it
         obj = obj.to_dataset(name=obj.name or "value")
     if not isinstance(obj, xr.Dataset | xr.DataTree):
         raise InputError(
