@@ -332,7 +332,7 @@ def _changing_cases() -> dict[str, Case]:
             _ifm(**imputing | early), changing(design(30, 3), 0.15), thin=1
         ),
         "IFM, gaps, tree with batches": Case(
-            _ifm(**imputing), changing(design(70), 0.1), thin=10, tree=True, batches=True
+            _ifm(**imputing), changing(design(70), 0.1), thin=60, tree=True, batches=True
         ),
         "IFM, resistances": Case(_ifm(distances=routes(40), add=resistances), design(), thin=15),
         "Metapopulation, all of it": _ready_made_case(
