@@ -45,7 +45,7 @@ def test_the_demo_writes_results_that_agree(command):
     Path("metapop-demo").mkdir()
     printed = command("demo")
     out = Path("metapop-demo-2")
-    assert {path.name for path in out.iterdir()} == set(OUTPUTS)
+    assert {path.name for path in out.iterdir()} == set(OUTPUTS) - {"scenarios.csv"}
     assert "metapop run --sites" in printed and "draws converged" in printed
     fit, future = mp.open(out / "fit.zarr"), mp.open(out / "forecast.zarr")
     alpha = pd.read_csv(out / "summary.csv", index_col=0).loc["alpha", "median"]
