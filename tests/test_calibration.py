@@ -43,7 +43,9 @@ def test_a_larger_survey_recovers_the_parameters(name):
     case, rng = cases()[name], np.random.default_rng(1)
     same_sites = case.model.barriers is not None
     gaps, visits = float(case.survey.isnull().mean()), case.survey.sizes["visit"]
-    blank = design(40, 60) if same_sites else design(250, 12, visits, gaps)
+    # Where a background colonizes, few events tell of distance.
+    years = 24 if "background" in case.model.priors else 12
+    blank = design(40, 60) if same_sites else design(250, years, visits, gaps)
     truth = from_prior(case, case.model.bind(blank), rng)
     if "background" in truth:  # it shows only where neighbors seldom colonize
         truth |= {"background": 0.1, "delta": 4.0, "alpha": 1.5}
