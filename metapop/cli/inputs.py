@@ -59,20 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--crs", help="of the coordinates, where the file names none, such as EPSG:32610")
     add("--coordinate-unit", metavar="UNIT", help="of x and y: m, km, cm, ft, us-ft or mi")
     add("--layer", metavar="NAME", help="the layer or sheet to read")
-    add(
-        "--site-column",
-        metavar="ROLE=COLUMN",
-        help="the column for x, y, lon or lat",
-        action="append",
-        type=_pair,
-    )
-    add(
-        "--raster",
-        metavar="NAME=FILE",
-        help="take a site covariate from a raster",
-        action="append",
-        type=_pair,
-    )
+    _add_pairs(add, "--site-column", "the column for x, y, lon or lat")
+    _add_pairs(add, "--raster", "take a site covariate from a raster", "NAME=FILE")
 
     add = parser.add_argument_group("survey").add_argument
     add(
@@ -80,14 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip",
     )
-    add(
+    _add_pairs(
+        add,
         "--column",
-        metavar="ROLE=COLUMN",
-        help="the column for site, year, visit, date, species, detected, detections, visits, "
+        "the column for site, year, visit, date, species, detected, detections, visits, "
         "surveyed, x, y, lon, lat, or in records time, confidence or event; repeat a role to "
         "give it several, or leave COLUMN out for none",
-        action="append",
-        type=_pair,
     )
     add("--species", nargs="+", metavar="NAME", help="the species to keep, or a file's two names")
     add(
@@ -114,12 +100,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("records, which list only what was detected").add_argument
     add("--effort", metavar="FILE", help="a table of deployments or visits, which gives the zeros")
-    add(
-        "--effort-column",
-        metavar="ROLE=COLUMN",
-        help="its column for site, start, end, date, time, event, year or visit",
-        action="append",
-        type=_pair,
+    _add_pairs(
+        add, "--effort-column", "its column for site, start, end, date, time, event, year or visit"
     )
     add("--effort-layer", metavar="NAME", help="its sheet, layer or R object")
     add("--occasion", metavar="DAYS", help="the days that make one visit, such as 7D")
@@ -132,13 +114,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("landscapes that change").add_argument
     add("--yearly", metavar="FILE", help="a table or GIS file with a row for each site and year")
-    add(
-        "--yearly-column",
-        metavar="ROLE=COLUMN",
-        help="its column for site, year or area",
-        action="append",
-        type=_pair,
-    )
+    _add_pairs(add, "--yearly-column", "its column for site, year or area")
     add("--yearly-layer", metavar="NAME", help="its sheet or layer")
 
     add = parser.add_argument_group("text files").add_argument
@@ -192,6 +168,12 @@ def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, object]
 
 def _one_or_all(values: list[T]) -> T | list[T]:
     return values[0] if len(values) == 1 else values
+
+
+def _add_pairs(
+    add: Callable[..., object], flag: str, meaning: str, metavar: str = "ROLE=COLUMN"
+) -> None:
+    add(flag, metavar=metavar, help=meaning, action="append", type=_pair)
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -25,9 +25,12 @@ class Storing(Running):
     overwrite: bool
 
 
-def add_arguments(parser: argparse.ArgumentParser, *, store: bool = True) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, *, store: bool = True, seed: bool = True
+) -> None:
     add = parser.add_argument_group("running").add_argument
-    add("--seed", type=int, metavar="N", help="makes the results repeatable")
+    if seed:
+        add("--seed", type=int, metavar="N", help="makes the results repeatable")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster; by default, local threads")
     if store:
         add("--resume", action="store_true", help="continue or extend an earlier run")

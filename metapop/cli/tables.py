@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def add_output(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("--out", metavar="FILE", help=f"save {what}")
+def add_output(parser: argparse.ArgumentParser, what: str, *, required: bool = False) -> None:
+    parser.add_argument("--out", required=required, metavar="FILE", help=f"save {what}")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
 
 

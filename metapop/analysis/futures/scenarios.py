@@ -27,6 +27,7 @@ from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.io.stores.version import stamp
 from metapop.models.fitted import Fit, Fitted
+from metapop.models.protocol import BoundModel
 
 BASELINE = "baseline"
 FUTURES_A_DRAW = 200
@@ -85,7 +86,7 @@ def compare_scenarios(
     draws = None if draws is None else whole_number("draws", draws, least=2)
     futures = len(by_name) * max(replicates, (draws or 0) * FUTURES_A_DRAW)
     require_memory(32 * futures * (years + 1), "Ask for fewer replicates, draws or years.")
-    seed, timelines = seed_or_random(seed), _timelines(fitted, by_name, years)
+    seed, timelines = seed_or_random(seed), checked_timelines(fitted.bound, by_name, years)
     pool = Replicates.of(fitted, seed)
     with scheduler(client) as workers:
         result = _forecasts(timelines, pool, replicates, workers, progress)
@@ -179,16 +180,16 @@ def _named(scenarios: object) -> dict[str, Scenario]:
     return {BASELINE: Scenario()} | {str(name): scenario for name, scenario in scenarios.items()}
 
 
-def _timelines(
-    fitted: Fitted, by_name: Mapping[str, Scenario], years: int
+def checked_timelines(
+    bound: BoundModel, by_name: Mapping[str, Scenario], years: int
 ) -> list[tuple[Timeline, xr.Dataset]]:
     """Every scenario is checked before any is run."""
-    known = set(fitted.survey["site"].values)
+    known = set(bound.survey["site"].values)
     added = [site for site in added_ids(*by_name.values()) if site not in known]
     found = []
     for name, scenario in by_name.items():
         try:
-            periods = Periods(fitted.bound, scenario, added)
+            periods = Periods(bound, scenario, added)
             found.append((Timeline.of(periods, years), frame_of(periods.whole, years)))
         except InputError as error:
             if not changes_of(scenario):

@@ -17,23 +17,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--raster", required=True, metavar="FILE", help="of resistances, with 1 for open ground")
     add("--resistance", metavar="FILE", help="for classes: a table of class and resistance")
     add("--cutoff-km", type=float, metavar="KM", help="stop searching at this cost")
-    add("--out", required=True, metavar="FILE", help="a .csv; or .nc, which ranges need")
-    add("--overwrite", action="store_true", help="replace that file if it exists")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster; by default, local threads")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+    tables.add_output(parser, "the distances as .csv; or as .nc, which ranges need", required=True)
+    options.add_arguments(parser, store=False, seed=False)
 
 
 def run(args: argparse.Namespace) -> None:
     from metapop.io.rasters.resistance import read_classes
 
     tables.require_output(args, (".csv", ".nc", ".zarr"))
-    classes = read_classes(args.resistance).values() if args.resistance else ()
-    if args.out.lower().endswith(".csv") and any(isinstance(own, tuple) for own in classes):
+    classes = None if args.resistance is None else read_classes(args.resistance)
+    has_ranges = any(isinstance(own, tuple) for own in (classes or {}).values())
+    if has_ranges and args.out.lower().endswith(".csv"):
         raise InputError("Distances at a range of resistances need an --out that ends in .nc.")
     found = mp.least_cost(
         mp.read_sites(args.sites, id=args.id, crs=args.crs),
         args.raster,
+        resistance=classes,
         client=args.scheduler,
-        **options.given(args, "resistance", "cutoff_km", "progress"),
+        **options.given(args, "cutoff_km", "progress"),
     )
     print(f"Wrote {mp.write(found, args.out, overwrite=args.overwrite)}")

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from metapop.analysis.estimates.fit_view import FitView
     from metapop.analysis.estimates.site_table import site_table
+    from metapop.analysis.futures.scenarios import checked_timelines
     from metapop.cli.results import FILES, FIT, OUTPUTS, SCENARIOS, Results
     from metapop.narrative.cautions import forecast_limits
     from metapop.narrative.findings import estimates_text
@@ -49,7 +50,9 @@ def run(args: argparse.Namespace) -> None:
 
     def accept(model: Model, survey: xr.DataArray) -> None:
         results.accept(model, survey)
-        _check_scenarios(model, survey, scenarios, args.years)
+        if scenarios:  # a mistake in them should show before the fit, not after it
+            with warnings.catch_warnings(action="ignore"):
+                checked_timelines(model.bind(survey), scenarios, args.years)
 
     view = FitView(fit.fit_to(results.path(FIT), args, accept))
     # Should the run stop from here on, an earlier fit's results must not pass for this one's.
@@ -83,24 +86,6 @@ def run(args: argparse.Namespace) -> None:
     for name, meaning in OUTPUTS.items():
         if (results.folder / name).exists() and (scenarios or name != SCENARIOS):
             print(f"  {name:<14} {meaning}")
-
-
-def _check_scenarios(
-    model: Model, survey: xr.DataArray, scenarios: dict[str, mp.Scenario], years: int
-) -> None:
-    """A mistake in them should show before the fit, not after it."""
-    from metapop.forecasting.periods import Periods
-    from metapop.forecasting.timeline import Timeline
-
-    if not scenarios:
-        return
-    bound = model.bind(survey)
-    for name, scenario in scenarios.items():
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                Timeline.of(Periods(bound, scenario), years)
-        except mp.InputError as error:
-            raise mp.InputError(f"Scenario {name!r}: {error}") from error
 
 
 def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> str:
