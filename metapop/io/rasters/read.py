@@ -30,8 +30,8 @@ def require_rasterio(what: str) -> ModuleType:
 
 
 @contextmanager
-def opened(path: Path, what: str = "A raster file") -> Iterator["DatasetReader"]:
-    rasterio = require_rasterio(what)
+def opened(path: Path) -> Iterator["DatasetReader"]:
+    rasterio = require_rasterio("A raster file")
     try:
         with plainly_named(path) as safe, rasterio.open(safe) as raster:
             yield raster

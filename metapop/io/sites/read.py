@@ -138,7 +138,7 @@ def sites_from_table(
         )
     check_sites(len(table), table.source)
     id_column = table.sites = take_ids(table, mapping, "id=")
-    ids = np.array(id_column.strings, dtype=object)[id_column.codes]
+    ids = id_column.by_row()
     coordinate_unit = coordinate_unit or stated_unit(table)
     located = locate(table, shapes, mapping, crs, coordinate_unit)
     shapes = (

@@ -78,8 +78,7 @@ class Yearly:
         numbering = (c for c in table.columns[:1] if is_unnamed(c) and c.matches(r"\d+").all())
         table.remove(site, year, *numbering)
         if shapes is not None and site is not None and shapes.notna().any():
-            ids = np.array(site.strings, object)[site.codes]
-            shapes = areas.repaired(shapes.reset_index(drop=True), ids, table)
+            shapes = areas.repaired(shapes.reset_index(drop=True), site.by_row(), table)
             return cls(table, site, years, shapes, area)
         return cls(table, site, years, None, area)
 
@@ -87,7 +86,7 @@ class Yearly:
         """Each site as it was last mapped."""
         if self.shapes is None or self.sites is None:
             return None
-        ids = np.array(self.sites.strings, object)[self.sites.codes]
+        ids = self.sites.by_row()
         mapped = gpd.GeoDataFrame({"site": ids, "year": self.years}, geometry=self.shapes)
         mapped = mapped[mapped.geometry.notna() & ~mapped.geometry.is_empty]
         last = mapped[mapped["year"] == mapped.groupby("site")["year"].transform("max")]
@@ -245,7 +244,7 @@ def read_projection(source: TableLike) -> pd.DataFrame:
     )
     if not (site or year):
         raise InputError(f"{name} needs a header with a column `site`, `year`, or both.")
-    keys = {"site": np.array(site.strings, object)[site.codes]} if site else {}
+    keys = {"site": site.by_row()} if site else {}
     keys |= {"year": named_years(table, year).astype(np.int64)[year.codes]} if year else {}
     table.remove(site, year, *(c for c in table.columns[:1] if is_unnamed(c)))
     return pd.DataFrame(keys | {c.name: covariate(table, c)[c.codes] for c in table.columns})

@@ -107,6 +107,9 @@ class Column:
         found = pc.match_substring_regex(self.texts, f"^(?:{pattern})$", ignore_case=True)
         return found.to_numpy(zero_copy_only=False)
 
+    def by_row(self) -> np.ndarray:
+        return np.array(self.strings, dtype=object)[self.codes]
+
     def text(self, row: int) -> str:
         return self.texts[int(self.codes[row])].as_py()
 
