@@ -313,7 +313,7 @@ class BoundModel(ABC):
 
     def available(self, draws: Arrays) -> np.ndarray | None:
         """Where there is a patch, (draw or 1, site, year), if patches come and go."""
-        return None if self.availability is None else self.availability.at(self.survey, draws)
+        return None if self.availability is None else self.availability.at(draws)
 
     @property
     def written_out(self) -> Model:

@@ -55,9 +55,8 @@ class Curves:
         observed = {}
         for name in dict.fromkeys("year" if name == "trend" else name for name in names):
             values = surveyed_years(survey) if name == "year" else survey[name].values.ravel()
-            if view.bound.availability and {"site", "year"} <= set(survey[name].dims):
-                there = xr.Variable(("site", "year"), view.bound.availability.possible)
-                values = values[there.set_dims(dict(survey[name].sizes)).values.ravel()]
+            if view.bound.availability and name != "year":
+                values = values[view.bound.availability.possible_at(survey[name].variable).ravel()]
             observed[name] = values[values > 0 if name == "area_ha" else ~is_gap(values)]
         if view.connectivity is not None:
             observed |= {"connectivity": view.connectivity.values.ravel(), "distance": np.zeros(1)}

@@ -50,9 +50,9 @@ def lay_out(
 ) -> Ground:
     """`cells_of` gives each level's cells, as they would be with every patch always there."""
     ground = _on_patches(model, survey, cells_of)
-    availability, unknown = ground.availability, _unknown(ground)
     if model.gaps == "impute":
         return _imputing(model, ground, encodings)
+    availability, unknown = ground.availability, _unknown(ground)
     if model.gaps == "drop":
         gaps = gaps_of(needs_of(model, survey), ground.cells, survey)
         lacking = [(need.name, need.level, cells) for need, _, cells in gaps]
@@ -102,10 +102,11 @@ def _imputing(model: FormulaModel, ground: Ground, encodings: Encodings | None) 
         fitted, own = encodings.get(_AVAILABLE), availability.gaps
         if not (own and own.encoding == fitted):  # a part of the fitted survey
             gaps = impute.rebuilt("availability", fitted) if fitted else None
-            availability = replace(availability, gaps=gaps)
+            availability = availability.with_gaps(gaps, survey)
     known = _learned(model, ground) if encodings is None else encodings.get(_IMPUTED, {})
-    possible = availability.possible if availability else None
-    imputed = {name: impute.with_priors(name, own, survey, possible) for name, own in known.items()}
+    imputed = {
+        name: impute.with_priors(name, own, survey, availability) for name, own in known.items()
+    }
     cells = {level: own.imputing(imputed) for level, own in ground.cells.items()}
     return Ground(survey, cells, availability, imputed)
 

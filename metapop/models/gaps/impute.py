@@ -10,6 +10,7 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.models.formula import Gaps
 from metapop.models.gaps import chances
+from metapop.models.patches.availability import Availability
 from metapop.survey import is_gap
 
 _GROUPINGS = ("visit",), ("year",), ("site",), ("site", "year")
@@ -45,15 +46,14 @@ def rebuilt(name: str, encoding: Mapping[str, Any], chance: np.ndarray | None = 
 
 
 def with_priors(
-    name: str, encoding: Mapping[str, Any], survey: xr.DataArray, possible: np.ndarray | None
+    name: str, encoding: Mapping[str, Any], survey: xr.DataArray, availability: Availability | None
 ) -> Gaps:
-    """Values from the years without a patch, which are not `possible`, say nothing of the rest."""
+    """Values from the years without a patch say nothing of the rest."""
     gaps, variable = rebuilt(name, encoding), survey[name].variable
     values, numbers = _values(variable), gaps.locate(variable, survey.coords.variables).ravel()
     known = ~is_gap(values)
-    if possible is not None and {"site", "year"} <= set(variable.dims):
-        there = xr.Variable(("site", "year"), possible).set_dims(dict(variable.sizes))
-        known &= there.transpose(*variable.dims).values
+    if availability:
+        known &= availability.possible_at(variable)
     places, is_numeric = np.full(values.shape, -1), gaps.is_numeric
     known_values = values[known]
     places[known] = (

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from metapop.errors import InputError
 from metapop.models.formula import Level
@@ -21,7 +20,6 @@ _ARRIVES_IN = {"first_year": slice(1), "transition": slice(1, None), "season": s
 class Absence:
     process: Process
     availability: Availability
-    labels: xr.DataArray  # with the survey's sites and years
 
     def _emptying(self) -> Iterator[tuple[str, Level, int]]:
         """Each rate, and its value where there is no patch."""
@@ -31,7 +29,7 @@ class Absence:
             yield name, self.process.rates[name].level, int(str(leaf).startswith(OPPOSITE))
 
     def applied(self, rates: Rates, draws: Arrays) -> Rates:
-        there = self.availability.at(self.labels, draws)[..., None]
+        there = self.availability.at(draws)[..., None]
         return {**rates} | {
             name: np.where(there[:, :, _ARRIVES_IN[level]], rates[name], value)
             for name, level, value in self._emptying()
@@ -47,7 +45,7 @@ class Absence:
                     "this model. Give each a formula, and list their terms in shared=."
                 )
             logit, years = CERTAIN * (2 * value - 1), _ARRIVES_IN[level]
-            numbers = self.availability.numbers(self.labels)[:, years, None]
+            numbers = self.availability.numbers[:, years, None]
             lacking = ~self.availability.possible[:, years, None] | (numbers >= 0)
             found[roots[name]] = [Term(parameters.one, logit * lacking)]
             if (gaps := self.availability.gaps) and (numbers >= 0).any():

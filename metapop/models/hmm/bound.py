@@ -67,13 +67,13 @@ class Bound(FormulaBound):
     ) -> None:
         self.model = self.description = model
         self.process, self.observation = process, observation
-        read = observation.read, model.has_dynamics
-        if model.available is None and model.gaps == "refuse":  # the survey is then read once
-            self.codes, self.visited, cells = _read(survey, *read)
-            self.stand_on(lay_out(model, survey, lambda *_: cells, encodings))
-        else:
-            self.stand_on(lay_out(model, survey, lambda own, _: _read(own, *read)[2], encodings))
-            self.codes, self.visited, _ = _read(self.survey, *read)
+        first = _read(survey, observation.read, model.has_dynamics)
+
+        def read(own: xr.DataArray) -> tuple[np.ndarray, np.ndarray, dict[Level, SurveyCells]]:
+            return first if own is survey else _read(own, observation.read, model.has_dynamics)
+
+        self.stand_on(lay_out(model, survey, lambda own, _: read(own)[2], encodings))
+        self.codes, self.visited, _ = read(self.survey)
         survey, availability = self.survey, self.availability
         self.labels = {str(dim): survey.coords.variables[dim].values for dim in survey.dims}
         self.predictors = Predictors.of(model, self.cells, encodings, partial(_learn, survey))
@@ -85,14 +85,7 @@ class Bound(FormulaBound):
             gaps=self.ground.gaps,
             needs_one=availability is not None,
         )
-        self.absence = None
-        if availability:
-            labels = xr.DataArray(
-                availability.values,
-                [survey["site"].values, survey["year"].values],
-                ["site", "year"],
-            )
-            self.absence = Absence(process, availability, labels)
+        self.absence = Absence(process, availability) if availability else None
         self.quantities = Quantities(
             process, self.parameters, self.labels["year"], self.visited, self.absence
         )

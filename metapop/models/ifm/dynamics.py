@@ -12,7 +12,6 @@ from metapop.models.ifm.linear import build_linear
 from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.parameters.future import Batch, Future, as_flags, stacked
-from metapop.models.parameters.predictors import Predictors
 from metapop.models.protocol import Arrays, Landscape
 
 
@@ -22,8 +21,8 @@ class Spom:
     def __init__(self, bound: Setup, geography: Geography, future: Future | None) -> None:
         self.geography, self.future, self.parameters = geography, future, bound.parameters
         self.rates = bound.kernel_rates(geography, build_linear(geography, []))
-        self.sources, predictors = bound.sources, future.predictors if future else _all_of(bound)
-        self.traits = bound.sources.traits if bound.sources else ()
+        self.predictors, self.traits = bound.with_traits, bound.traits
+        predictors = future.predictors if future else self.predictors
         yearly = any(predictors.designs[name].shape[1] > 1 for name in self.traits)
         steady = not (yearly or (future and future.later and EMIGRATION in self.traits))
         self.table = geography.padded * geography.sites if geography.tree is None and steady else 0
@@ -54,10 +53,12 @@ class Spom:
             np.array(keys, np.uint64),
             np.array(until[:, geography.order], np.int32, order="C"),
         )
-        net, flags = geography.opened(), as_flags(available, len(keys))
+        flags = as_flags(available, len(keys))
         if self.traits:  # the kernel fills them in
             places = np.array([BETA, -1], np.int64)[: len(self.traits)]
             net = geography.opened(aligned(len(places), 1, geography.padded), places)
+        else:
+            net = geography.opened()
         if flags.size and geography.tree is not None:
             flags = np.ascontiguousarray(flags[..., geography.order])
         rates = self.rates._replace(log_area=net.traits[0])
@@ -83,8 +84,8 @@ class Spom:
             z[:, 1:] = geography.restore(out[:, 1:])
 
     def _fitted(self, draws: Arrays, steps: int) -> Batch:
-        predictors = self.sources.predictors if self.sources else self.parameters.predictors
-        lasting = stacked([predictors.linear(s, draws)[..., 0] for s in (*SIDES, *self.traits)])
+        rates = *SIDES, *self.traits
+        lasting = stacked([self.predictors.linear(name, draws)[..., 0] for name in rates])
         rows = np.tile(np.arange(steps) % lasting.shape[2], (len(lasting), 1))
         return Batch(slice(None), rows, lasting, np.zeros((*lasting.shape[:2], steps, 1)))
 
@@ -126,16 +127,12 @@ def run_forward(
     return z
 
 
-def _all_of(bound: Setup) -> Predictors:
-    return bound.sources.predictors if bound.sources else bound.predictors
-
-
 def _future(bound: Setup, landscape: Landscape) -> Future:
     sides = [bound.predictors.roots[side] for side in SIDES]
     used = [names.levels for (root, _), names in bound.predictors.names.items() if root in sides]
     purposes = {name: used.index(name) for name in used}
-    rates = *SIDES, *(bound.sources.traits if bound.sources else ())
-    return replace(bound.future(landscape, rates, purposes, _all_of(bound)), first_unit=1)
+    rates = *SIDES, *bound.traits
+    return replace(bound.future(landscape, rates, purposes, bound.with_traits), first_unit=1)
 
 
 def onward(bound: Setup, landscape: Landscape, geography: Geography) -> Spom:
@@ -145,5 +142,5 @@ def onward(bound: Setup, landscape: Landscape, geography: Geography) -> Spom:
 
 def before_the_survey(bound: Setup) -> Spom:
     """Pre-years have the first transition's covariates, and yearly effects of their own."""
-    future = replace(_future(bound, bound.landscape), predictors=_all_of(bound))
+    future = replace(_future(bound, bound.landscape), predictors=bound.with_traits)
     return Spom(bound, bound.geography, replace(future, borrowed=np.zeros(1, int)))

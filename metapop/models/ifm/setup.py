@@ -177,6 +177,22 @@ class Setup(FormulaBound):
         possible = self.observations.possible(model.background or "inflow" in self.scalars)
         return Geography(model, Landscape(self.survey), self.area, possible)
 
+    @property
+    def traits(self) -> tuple[str, ...]:
+        """What a source's strength follows, where that is more than a fixed area."""
+        return self.sources.traits if self.sources else ()
+
+    @property
+    def with_traits(self) -> Predictors:
+        """The formulas, and the traits as further ones."""
+        return self.sources.predictors if self.sources else self.predictors
+
+    @property
+    def costly(self) -> list[int]:
+        """The places in theta that change connectivity."""
+        emigration = self.parameters.coefficients.get(EMIGRATION, ())
+        return [*range(BETA + 1), *self.geography.resistances, *emigration]
+
     def check_detections(self, needs_turnover: bool, needs_sources: bool = True) -> None:
         seen, model = self.observations, self.description
         if not seen.detected.any():

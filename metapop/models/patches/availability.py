@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +36,8 @@ def condition(text: object) -> Factor:
 class Availability:
     factor: Factor
     values: np.ndarray  # (site, year): 1, 0, or NaN where it is unknown
-    gaps: Gaps | None = None  # if those are imputed
+    numbers: np.ndarray  # the same shape: each cell's gap, or -1
+    gaps: Gaps | None = None  # if the unknown are imputed
 
     @classmethod
     def of(cls, text: str, survey: xr.DataArray) -> "Availability":
@@ -58,7 +59,7 @@ class Availability:
                 f"leave an unknown one blank, or write a condition, such as '{text} > 0'."
             ),
         )
-        return cls(factor, np.fmax.reduce(np.sign(values), axis=2))
+        return cls(factor, np.fmax.reduce(np.sign(values), axis=2), np.full(values.shape[:2], -1))
 
     def refuse_detections(self, survey: xr.DataArray) -> None:
         detected = counts(survey)[1].reshape(-1, *self.values.shape).any(axis=0)
@@ -78,6 +79,12 @@ class Availability:
     @property
     def unknown(self) -> np.ndarray:
         return np.asarray(np.isnan(self.values))
+
+    def possible_at(self, variable: xr.Variable) -> np.ndarray:
+        """Shaped like a covariate: which of its values may be of a patch."""
+        if not {"site", "year"} <= set(variable.dims):
+            return np.ones(variable.shape, bool)
+        return xr.Variable(("site", "year"), self.possible).set_dims(dict(variable.sizes)).values
 
     @cached_property
     def drying(self) -> Drying:
@@ -104,20 +111,20 @@ class Availability:
         labels = {"site": survey["site"].values[site], "year": survey["year"].values[year]}
         both = np.stack([1 - chances, chances], axis=-1)
         gaps = Gaps("availability", np.array([0.0, 1.0]), labels, both, follows)
-        return Availability(self.factor, self.values, gaps)
+        return self.with_gaps(gaps, survey)
 
-    def numbers(self, survey: xr.DataArray) -> np.ndarray:
-        """(site, year): each cell's gap, or -1."""
-        if self.gaps is None:
-            return np.full(self.values.shape, -1)
-        return self.gaps.locate(xr.Variable(("site", "year"), self.values), survey.coords.variables)
+    def with_gaps(self, gaps: Gaps | None, survey: xr.DataArray) -> "Availability":
+        if gaps is None:
+            return replace(self, numbers=np.full(self.values.shape, -1), gaps=None)
+        numbers = gaps.locate(xr.Variable(("site", "year"), self.values), survey.coords.variables)
+        return replace(self, numbers=numbers, gaps=gaps)
 
-    def at(self, survey: xr.DataArray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+    def at(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """Whether there is a patch, (draw or 1, site, year)."""
         if self.gaps is None:
             return self.possible[None]
-        numbers = self.numbers(survey)
-        return np.where(numbers < 0, self.possible, draws[self.gaps.variable][:, numbers] > 0.5)
+        imputed = draws[self.gaps.variable][:, self.numbers] > 0.5
+        return np.where(self.numbers < 0, self.possible, imputed)
 
 
 def _as_numbers(text: str, values: np.ndarray) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from metapop.kernels.ifm.arrays import BETA, CHI, MU
+from metapop.kernels.ifm.arrays import CHI, MU
 from metapop.models.ifm.dynamics import before_the_survey, run_forward
-from metapop.models.ifm.settings import EMIGRATION
 from metapop.models.ifm.setup import Setup, in_transition
 
 LEAST = 1e-12  # keeps a search from meeting an infinite cliff
@@ -23,14 +22,12 @@ class Likelihoods:
         self.sending = self.surveyed[:, 1:] & self.surveyed[:, :-1]
         self.counted = self.sending & self.patches[:, 1:]
         self.first = int((seen.visits > 0).any(axis=0).argmax())
-        emigration = bound.parameters.coefficients.get(EMIGRATION, ())
-        self.costly = [*range(BETA + 1), *bound.geography.resistances, *emigration]
         if bound.pre_transitions:
             self._pre_years = before_the_survey(bound)
 
     def _connectivity(self, thetas: np.ndarray, z: np.ndarray, year: int | None) -> np.ndarray:
         """Rows that differ only in what comes after connectivity share one pass."""
-        _, rows, back = np.unique(thetas[:, self.costly], True, True, axis=0)
+        _, rows, back = np.unique(thetas[:, self.bound.costly], True, True, axis=0)
         states = np.broadcast_to(z, (len(rows), *z.shape))
         return self.bound.connectivity(thetas[rows], states, year)[back]
 

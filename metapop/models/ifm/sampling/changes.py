@@ -24,8 +24,7 @@ class Changes:
         self.imputing = self._imputing(bound, linear)
 
     def _add_traits(self, bound: Setup) -> None:
-        assert bound.sources is not None
-        geography, designs = self.geography, bound.sources.predictors.designs
+        geography, designs = self.geography, bound.with_traits.designs
         columns, places, fillings = [designs[LOG_AREA].offset], [BETA], list[tuple[int, Filling]]()
         fillings += [(0, filling) for filling in designs[LOG_AREA].fillings]
         if design := designs.get(EMIGRATION):
@@ -74,7 +73,7 @@ class Changes:
         geography, before = self.geography, bound.pre_transitions
         rank, years = np.argsort(geography.order), before + bound.survey.sizes["year"]
         reach = np.tile([geography.sites, 0, years, 0, 0], (self.slots.count + 1, 1))
-        designs = (bound.sources.predictors if bound.sources else bound.predictors).designs
+        designs = bound.with_traits.designs
         for root, filling in ((r, f) for r, design in designs.items() for f in design.fillings):
             (site, year, _), (sites, rows, _) = filling.cells, filling.shape
             pre_years = (year == 0) & (root != "p")  # which have the first transition's covariates
@@ -90,7 +89,7 @@ class Changes:
                 np.maximum.at(reach[:, END_ROW], gaps, ends[1])
                 reach[gaps, SENDS] |= root in (LOG_AREA, EMIGRATION)
         if bound.availability and bound.availability.gaps:
-            site, year = np.nonzero((numbers := bound.availability.numbers(bound.survey)) >= 0)
+            site, year = np.nonzero((numbers := bound.availability.numbers) >= 0)
             reach[numbers[site, year], FIRST_SITE] = rank[site]
             reach[numbers[site, year], FIRST_ROW] = before + year
         return reach

@@ -79,17 +79,7 @@ class Extras:
             logistic = bound.description.transitions == "logistic"
             levels = [EXPONENT, arrays.EXTINCTION_SLOPE] if logistic else [DELTA, MU]
             if logistic:  # site effects can mimic much of connectivity, so they move with it
-                own_places = np.array(
-                    [
-                        arrays.INFLOW,
-                        arrays.ALPHA,
-                        arrays.SHAPE,
-                        arrays.BETA,
-                        *bound.geography.resistances,
-                    ],
-                    np.int64,
-                )
-                own_places = np.append(own_places, emigration)
+                own_places = np.array([arrays.INFLOW, *bound.costly], np.int64)
                 self.dispersal = own_places[~parameters.fixed[own_places]]
                 levels += self.dispersal.tolist()
             sizes = np.array([parameters.entries[j].kind.size for j in levels])

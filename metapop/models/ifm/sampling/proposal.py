@@ -32,16 +32,16 @@ class Proposals:
         # A coefficient that p or psi1 shares is left to the move that sees their likelihoods too.
         others = {j for root, own in parameters.coefficients.items() if root in PLAIN for j in own}
         self.emigration = parameters.coefficients.get(EMIGRATION, np.empty(0, int))
-        costly = [*range(BETA + 1), *geography.resistances, *self.emigration]
         cheap = {
             *range(BETA + 1, arrays.SCALARS),
             *(j for root in roots for j in parameters.coefficients[root]),
         }
         self.free = np.array(
-            [j for j in (*costly, *sorted(cheap - others)) if not parameters.fixed[j]], np.int64
+            [j for j in (*bound.costly, *sorted(cheap - others)) if not parameters.fixed[j]],
+            np.int64,
         )
         self.position = {place: j for j, place in enumerate(self.free)}
-        self.costly = int(np.isin(self.free, costly).sum())
+        self.costly = int(np.isin(self.free, bound.costly).sum())
         self.bounds = bound.packed_priors.table[self.free][:, [LOW, HIGH]]
         self.bounds[self.costly :] = -np.inf, np.inf  # these are sheared
         self.rough_alpha = rough_alpha(geography, bound.observations)
