@@ -426,6 +426,7 @@ def cases() -> dict[str, Case]:
         "Metapopulation": _ready_made_case(design(sites=30)),
         "Metapopulation, tree": replace(_ready_made_case(design(sites=40)), tree=True),
         "Metapopulation, without locations": _ready_made_case(unlocated),
+        "Metapopulation, groups": _ready_made_case(design(sites=30), group="region"),
     }
     models = _ifm_cases() | _independent_cases() | _effect_cases() | ready_made
     return models | _changing_cases() | _observation_cases()

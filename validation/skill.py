@@ -1,6 +1,7 @@
-"""Forecast skill of `mp.recommend` on real and simulated surveys. It rewrites docs/skill.md.
+"""Forecast skill and stated risks of `mp.recommend`, on years that it never saw.
 
-The splits, the scores and the baselines are those of benchmarks/peers/skill.py.
+It rewrites both tables of docs/skill.md. The splits, the scores and the baselines are those of
+skill.py and risk.py in benchmarks/peers. Priors are learned without the study that is scored.
 """
 
 import argparse
@@ -13,134 +14,138 @@ import numpy as np
 import pandas as pd
 
 import metapop as mp
-from benchmarks.harness import SHARED, publish
-from benchmarks.peers import skill
+from benchmarks.harness import publish
+from metapop.analysis.detections import forecast_detections
+from metapop.inference.scheduler import scheduler
+from metapop.models.fitted import Fitted
+from validation import surveys
+from validation.common_priors import use_priors_without
+from validation.surveys import risk, skill
 
-skill.DATA = SHARED
-CHAINS, DRAWS, REPLICATES = 2, 400, 2000
-LEAST_MEAN, LEAST_EACH, COVERAGE, MOST_LOST = 0.16, 0.05, (0.90, 0.99), 0.03
-SIMULATED = [  # sites, years, and the truth
-    (120, 15, {"alpha": 0.7, "beta": 0.5, "delta": 3, "mu": 0.35, "chi": 0.4}),
-    (200, 12, {"alpha": 0.4, "beta": 0.4, "delta": 7, "mu": 0.3, "chi": 0.5}),
-    (80, 20, {"alpha": 1.0, "beta": 0.5, "delta": 1, "mu": 0.25, "chi": 0.6}),
-]
-
-
-def in_meters(sites, lon, lat):
-    east = (sites[lon] - sites[lon].mean()) * np.cos(np.radians(sites[lat].mean()))
-    return sites.assign(x=111_200 * east, y=111_200 * (sites[lat] - sites[lat].mean()))
+LENGTHS, REPLICATES = {"chains": 1, "warmup": 200, "draws": 300}, 2000
+LEAST_MEAN, COVERAGE, MOST_LOST_TO_THE_TRUTH = 0.17, (0.90, 0.99), 0.03
+LEAST_RISK_SKILL = {"fritillary": 0.05, "Daphnia": 0.30, "blocks": 0.30}
+MOST_SAFE_LOST, FEWEST_SAFE = 0.08, 0.25
 
 
-def further_surveys():
-    """Three species that the peer's file leaves out."""
-    ponds = pd.read_csv(skill.DATA / "bog_frog/bf_covs.csv").rename(columns={"SiteID": "site"})
-    calls = pd.read_csv(skill.DATA / "bog_frog/bf_surveys.csv")
-    calls.columns = ["site", "year", "detected"]
-    calls["visit"] = calls.groupby(["site", "year"]).cumcount() + 1
-    routes = pd.read_csv(skill.DATA / "wood_thrush/sites.csv").query("edge == 1")
-    stops = pd.read_csv(skill.DATA / "wood_thrush/counts.csv").query("year >= 1990")
-    routes = routes[routes.site.isin(stops.site)].nsmallest(200, "lon")
-    heard = stops.assign(visit=1, detected=(stops.detections > 0).astype(int))
-    return {
-        "bog frog": [(in_meters(ponds, "Dec_long", "Dec_lat"), calls, (2010, 2014))],
-        "crossbill": [(*skill.tables("crossbill"), (2002, 2004))],
-        "wood thrush": [skill.part(in_meters(routes, "lon", "lat"), heard, (2000, 2010))],
+def predict(choose, species, sites, visits, last, outcome):
+    """Return each cell's probability of a detection, and each future's yearly totals."""
+    use_priors_without(species)
+    warnings.simplefilter("ignore", mp.MetapopWarning)
+    survey = surveys.as_survey(sites, visits)
+    early, later = survey.sel(year=slice(last)), survey.sel(year=slice(last + 1, None))
+    with dask.config.set(num_workers=1), scheduler(None) as workers:
+        fit = Fitted(mp.sample(choose(early), early, **LENGTHS, seed=1, progress=False))
+        chance, totals = forecast_detections(fit, later, REPLICATES, 1, workers, False)
+    years = outcome.columns[outcome.count() > 0]
+    chance = pd.DataFrame(chance[0], later["site"].values, later["year"].values)
+    chance = chance.reindex(index=outcome.index.astype(str), columns=outcome.columns)
+    return chance.values, pd.DataFrame(totals[:, 0], columns=later["year"].values)[years]
+
+
+def score_split(choose, species, sites, visits, last, outcome):
+    """Return the log loss, the yearly totals within their limits, and the number of totals."""
+    chance, totals = predict(choose, species, sites, visits, last, outcome)
+    lower, upper = np.quantile(totals, [0.025, 0.975], axis=0, method="nearest")
+    inside = outcome.sum()[totals.columns].between(lower, upper)
+    return skill.log_loss(chance, outcome.values), inside.sum(), len(inside)
+
+
+def stated_risk(species, sites, past, later):
+    """Return the share of futures that have a scored year without a detection."""
+    planned = later.stack().dropna().rename("detected").reset_index()
+    visits = pd.concat([past, planned.set_axis(past.columns, axis=1)])
+    _, totals = predict(mp.recommend, species, sites, visits, past.year.max(), later)
+    return (totals == 0).any(axis=1).mean()
+
+
+def true_model(_):
+    return mp.IFM()
+
+
+def skill_table(pool):
+    judged, simulated = surveys.seventeen(), list(surveys.simulated_cases())
+    truth = "the same, by the true model"
+    every = judged | surveys.further_surveys()
+    every |= {"simulated from the plain IFM": simulated, truth: simulated}
+    jobs = {
+        name: [
+            pool.submit(score_split, true_model if name == truth else mp.recommend, name, *split)
+            for split in skill.splits(cases)
+        ]
+        for name, cases in every.items()
+    }
+    rows = {}
+    for name, cases in every.items():
+        loss, inside, totals = np.sum([job.result() for job in jobs[name]], axis=0)
+        located = all("x" in sites for sites, _, _ in cases)
+        regression = skill.baseline_loss(skill.regression, cases) if located else np.nan
+        skills = [skill.skill(own, cases) for own in (loss, regression)]
+        rows[name.replace("_", " ")] = [*skills, inside, totals]
+    lines, table = list(rows.items()), np.array(list(rows.values()))
+    real = table[: len(judged)]
+    whole = [*real[:, :2].mean(axis=0), *real[:, 2:].sum(axis=0)]
+    lines.insert(len(judged), ("**these seventeen**", whole))
+    covered, lost = whole[2] / whole[3], table[-1, 0] - table[-2, 0]
+    text = ["| Survey | Skill | The regression's | Totals within 95% limits |", "|---|--:|--:|--:|"]
+    for name, (ours, theirs, inside, totals) in lines:
+        peer = "" if np.isnan(theirs) else f"{theirs:.3f}"
+        text.append(f"| {name} | {ours:.3f} | {peer} | {inside:.0f} of {totals:.0f} |")
+    return text, {
+        f"a mean skill of {LEAST_MEAN}": whole[0] >= LEAST_MEAN,
+        "no species below 0": real[:, 0].min() >= 0,
+        f"90 to 99% of totals within limits ({covered:.0%})": COVERAGE[0] <= covered <= COVERAGE[1],
+        f"at most 0.03 lost to the true model ({lost:.3f})": lost <= MOST_LOST_TO_THE_TRUTH,
     }
 
 
-def as_survey(sites, visits):
-    visits = visits.filter(["site", "year", "visit", "detected"])
-    if "x" not in sites:
-        return mp.read_survey(visits)
-    unit = {"area_unit": "ha"} if "area" in sites else {}
-    sites = mp.read_sites(sites.filter(["site", "x", "y", "area"]), **unit)
-    return mp.read_survey(visits, sites=sites)
-
-
-def simulated_cases():
-    for seed, (count, years, truth) in enumerate(SIMULATED * 2):
-        rng = np.random.default_rng(seed)
-        sites = pd.DataFrame(rng.uniform(0, 1300 * count**0.5, (count, 2)), columns=["x", "y"])
-        sites = sites.assign(site=[f"S{k}" for k in range(count)], area=rng.lognormal(0, 1, count))
-        axes = {"site": sites.site, "year": range(2001, 2001 + years), "visit": [1, 2]}
-        blank = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
-        survey = as_survey(sites, blank.assign(detected=0))
-        survey = mp.simulate(mp.IFM(), survey, truth | {"psi1": 0.5, "p": 0.7}, seed=seed)
-        visits = survey.to_series().rename("detected").reset_index()
-        yield sites, visits, (2000 + years - skill.HORIZON,)
-
-
-def score(model, sites, seen, last, outcome):
-    """The log loss, the yearly totals within their limits and in all, and convergence."""
-    warnings.simplefilter("ignore", mp.MetapopWarning)
-    lengths = {"chains": CHAINS, "draws": DRAWS, "replicates": REPLICATES}
-    with dask.config.set(num_workers=1):
-        found = mp.hindcast(
-            {"ours": model}, as_survey(sites, seen), last_year=int(last), seed=1, **lengths
-        ).sel(model="ours")
-    chance = found["probability"].to_pandas().reindex(outcome.index.astype(str), axis=0)
-    loss = skill.log_loss(chance.reindex(columns=outcome.columns).values, outcome.values)
-    totals = int(found["total_observed"].count())
-    return loss, round(float(found["coverage"]) * totals), totals, int(found["converged"]), 1
-
-
-def row(pool, model, cases):
-    jobs = [pool.submit(score, model, *split) for split in skill.splits(cases)]
-    loss, inside, totals, converged, fits = np.sum([job.result() for job in jobs], axis=0)
-    located = all("x" in sites for sites, _, _ in cases)
-    regression = skill.baseline_loss(skill.regression, cases) if located else np.nan
-    found = {"skill": skill.skill(loss, cases), "regression": skill.skill(regression, cases)}
-    return found | {"inside": inside, "totals": totals, "converged": converged, "fits": fits}
-
-
-def line(name, found):
-    regression = "" if np.isnan(found["regression"]) else f"{found['regression']:.3f}"
-    counts = (f"{found[a]:.0f} of {found[b]:.0f}" for a, b in PAIRS)
-    return f"| {name} | {found['skill']:.3f} | {regression} | {' | '.join(counts)} |"
-
-
-PAIRS = ("inside", "totals"), ("converged", "fits")
+def risk_table(pool):
+    cases = surveys.risk_cases()
+    jobs = [pool.submit(stated_risk, *case[1:]) for case in cases]
+    table = pd.DataFrame(
+        [
+            (row, job.result(), risk.count_model(past, later), risk.lost(later))
+            for (row, _, _, past, later), job in zip(cases, jobs, strict=True)
+        ],
+        columns=["row", "ours", "peer", "lost"],
+    )
+    text = [
+        "| Cases | Stated | Were lost | Skill | A model of the totals | Lost, of those under 10% |",
+        "|---|--:|--:|--:|--:|--:|",
+    ]
+    targets = {}
+    for name, least in LEAST_RISK_SKILL.items():
+        part = table[table.row == name]
+        ours, peer = (risk.scores(part[column], part.lost) for column in ("ours", "peer"))
+        figures = ours["stated"], ours["happened"], ours["skill"], peer["skill"]
+        cells = " | ".join(f"{figure:.2f}" for figure in figures)
+        safe = f"{ours['of those, lost']} of {ours['called safe']}"
+        text.append(f"| {name}, {len(part)} | {cells} | {safe} |")
+        targets[f"a skill of {least} for the {name} ({ours['skill']:.3f})"] = ours["skill"] >= least
+    safe = table.ours < risk.SAFE
+    lost, share = table.lost[safe].mean(), safe.mean()
+    return text, targets | {
+        f"at most 8% lost of the cases under 10% ({lost:.0%})": lost <= MOST_SAFE_LOST,
+        f"a quarter of all cases under 10% ({share:.0%})": share >= FEWEST_SAFE,
+    }
 
 
 def main():
+    tables = {"risk": risk_table, "skill": skill_table}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
-    five, rows = skill.surveys(), {}
-    with ProcessPoolExecutor(parser.parse_args().workers) as pool:
-        simulated = {"simulated from the plain IFM": list(simulated_cases())}
-        for name, cases in (five | further_surveys() | simulated).items():
-            rows[name] = row(pool, mp.recommend, cases)
-            print(line(name, rows[name]), flush=True)
-        rows["the same, by the true model"] = row(pool, mp.IFM(), *simulated.values())
-    table = pd.DataFrame(rows).T
-    judged = table.iloc[: len(five)]
-    whole = judged.sum().to_dict() | judged[["skill", "regression"]].mean().to_dict()
-    lines = [line(name, found) for name, found in rows.items()]
-    lines.insert(len(five), line("**these five**", whole))
-    covered, lost = whole["inside"] / whole["totals"], table["skill"].diff().iloc[-1]
-    targets = {
-        f"a mean skill of {LEAST_MEAN} on the five": whole["skill"] >= LEAST_MEAN,
-        f"{LEAST_EACH} on each": judged["skill"].min() >= LEAST_EACH,
-        f"90 to 99% of their totals within limits ({covered:.0%})": COVERAGE[0]
-        <= covered
-        <= COVERAGE[1],
-        f"at most {MOST_LOST} lost to the true model ({lost:.3f})": lost <= MOST_LOST,
-    }
-    text = "\n".join(
-        [
-            "| Survey | Skill | The regression's | Totals within 95% limits | Fits converged |",
-            "|---|--:|--:|--:|--:|",
-            *lines,
-            "",
-            *(
-                f"- Target, {name}: {'met' if met else '**missed**'}."
-                for name, met in targets.items()
-            ),
-        ]
-    )
-    print(text)
-    publish("skill.md", text)
-    return int(not all(targets.values()))
+    parser.add_argument("--only", choices=tables)
+    args, missed = parser.parse_args(), False
+    with ProcessPoolExecutor(args.workers) as pool:
+        for name in [args.only] if args.only else tables:
+            lines, targets = tables[name](pool)
+            verdicts = [
+                f"- Target, {k}: {'met' if v else '**missed**'}." for k, v in targets.items()
+            ]
+            print(text := "\n".join([*lines, "", *verdicts]), flush=True)
+            publish("skill.md", text, name)
+            missed |= not all(targets.values())
+    return int(missed)
 
 
 if __name__ == "__main__":

@@ -17,12 +17,19 @@ if TYPE_CHECKING:
 
     from metapop.models.protocol import Model
 
-AUTO = "auto"
+AUTO, DEFAULT = "auto", "ifm"
 _SYNTAX = (
     "Quote formulas, as in --p '~ year + day', or tie a parameter to another: --rBa rBA. Repeat a "
     "flag that takes NAME=VALUE, as in --prior beta=0.5 --prior 'alpha=LogNormal(0,1)' or "
     "--shared day=pB,rBA."
 )
+
+
+class _Named(argparse.Action):
+    """Store the model, and that the user named it."""
+
+    def __call__(self, _: object, args: argparse.Namespace, model: object, *__: object) -> None:  # type: ignore[override]
+        args.model, args.model_is_named = model, True
 
 
 def catalog() -> dict[str, type[Model]]:
@@ -41,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         type=_model_key,
         choices=[AUTO, *models],
-        default="ifm",
+        default=DEFAULT,
+        action=_Named,
         help="auto chooses the one that should forecast best; default: ifm",
     )
     groups = {tuple(models): common}
@@ -53,24 +61,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         flags[name] = " or ".join(spellings)
         for flag, settings in spellings.items():
             groups[keys].add_argument(flag, dest=name, **settings)
-    parser.set_defaults(model_flags=flags)
+    parser.set_defaults(model_flags=flags, model_is_named=False)
 
 
 def is_described(args: argparse.Namespace) -> bool:
-    return args.model != "ifm" or bool(options.given(args, *args.model_flags))
+    return args.model != DEFAULT or bool(options.given(args, *args.model_flags))
 
 
 def build(args: argparse.Namespace) -> Model | None:
     """The model that the flags describe, unless it is to be chosen from the survey."""
+    flags = args.model_flags
+    given = options.given(args, *flags)
     if args.model == AUTO:
-        if chosen := [args.model_flags[name] for name in options.given(args, *args.model_flags)]:
+        if chosen := [flags[name] for name in given if name != "group"]:
             raise InputError(
                 f"--model auto chooses the whole model, so it takes no {listing(chosen)}. To "
                 "adjust the ready-made model, use --model metapopulation."
             )
         return None
-    model, flags = catalog()[args.model], args.model_flags
-    given, known = options.given(args, *flags), model_flags.arguments({args.model: model})
+    model = catalog()[args.model]
+    known = model_flags.arguments({args.model: model})
+    if "group" not in known and "years" in args:  # it is then for the forecast alone
+        given.pop("group", None)
     if foreign := [flags[name] for name in given if name not in known]:
         raise InputError(f"--model {args.model} has no option {listing(foreign)}. Check --model.")
     required = [name for name, (use,) in known.items() if use.default is MISSING]

@@ -47,6 +47,8 @@ SAME_RUN = {
     "input_digest": "another fit",
     "years": "another number of years",
     "scenario": "another scenario",
+    "group": "another group",
+    "closed": "another closed",
     "keep_states": "another keep_states",
     "metapop_version": "another version of metapop",
 }
@@ -58,6 +60,8 @@ def forecast(
     years: int = 100,
     replicates: int = 5000,
     scenario: Scenario | None = None,
+    group: str | None = None,
+    closed: bool = False,
     seed: int | None = None,
     store: Source | None = None,
     client: ClientLike = None,
@@ -77,6 +81,11 @@ def forecast(
         the last year's states.
     scenario
         Changes to the network on the way.
+    group
+        A site covariate, such as the network. Each of its groups is tallied too.
+    closed
+        Let the colonists that the model credits to outside come from the network itself: they
+        dwindle as it falls below its usual occupancy, and an empty network stays empty.
     keep_states
         Whether to keep every replicate's states as `z`.
     resume
@@ -88,8 +97,9 @@ def forecast(
     -------
     xarray.Dataset
         `occupied`, `colonizations` and `extinctions` by replicate and year, `occupancy` by site and
-        year, and `extinction_probability` by year. With several states, also `sites_by_state` and
-        `state_probability`; for a community, `richness`.
+        year, and by year the risk of having been empty, `extinct_by`, and of being empty then,
+        `extinction_probability`. With several states, also `sites_by_state` and
+        `state_probability`; for a community, `richness`; with a `group`, `group_occupied`.
 
     Examples
     --------
@@ -104,8 +114,13 @@ def forecast(
     writer = StoreWriter.at(store, "forecast", resume=resume, overwrite=overwrite)
     previous = writer.previous if writer else {}
     seed = seed_or_random(previous.get("seed") if seed is None else seed)
-    periods = Periods(fitted.bound, scenario)
-    timeline = Timeline.of(periods, years)
+    if closed and not can_close(fitted.bound):
+        raise InputError(
+            "closed=True needs dispersal between the sites, which this model lacks. Fit "
+            "mp.Metapopulation or mp.IFM to sites with locations."
+        )
+    periods = Periods(fitted.bound, scenario, closed=closed)
+    timeline = Timeline.of(periods, years, group)
     pool = Replicates.of(fitted, seed)
     attrs: dict[str, str | float] = {
         **stamp("forecast"),
@@ -116,6 +131,8 @@ def forecast(
         "scenario": as_json(scenario),
         "keep_states": int(keep_states),
     }
+    optional = {"group": group, "closed": int(closed), "warnings": "\n".join(timeline.doubts)}
+    attrs |= {name: value for name, value in optional.items() if value}  # type: ignore[misc]
     if writer:
         writer.require_same(attrs, SAME_RUN)
     run = Run(timeline, frame_of(periods.whole, timeline), replicates, keep_states, writer)
@@ -124,6 +141,10 @@ def forecast(
     with writer or nullcontext(), scheduler(client) as workers, resumable(url):
         run.require_room(workers)
         return run.complete(pool, workers, attrs, progress)
+
+
+def can_close(bound: BoundModel) -> bool:
+    return all(own.has_dispersal for own in bound.members.values() or [bound])
 
 
 def require_feasible(
@@ -206,7 +227,8 @@ class Run:
         tasks = math.ceil(self.replicates / self.block)
         tallies = 2 * min(tasks, workers.threads) * self.cells
         states = self.keep_states * self.replicates * self.cells
-        counts = 12 * self.replicates * math.prod(self.count_sizes.values())
+        kinds = len(COUNTS) + len(self.timeline.group_names)
+        counts = 4 * kinds * self.replicates * math.prod(self.count_sizes.values())
         resources.require(
             workers,
             self.writer.location if self.writer else None,
@@ -227,7 +249,8 @@ class Run:
         progress: bool | None,
     ) -> xr.Dataset:
         layers = len(self.timeline.states) - 1
-        shape = layers * len(COUNTS), self.replicates, *self.count_sizes.values()
+        kinds = layers * len(COUNTS) + len(self.timeline.group_names)
+        shape = kinds, self.replicates, *self.count_sizes.values()
         counts = np.zeros(shape, np.int32)
         occupancy = np.zeros([layers, *self.sizes.values()], np.int32)
         done = self._begin(attrs, counts, occupancy)

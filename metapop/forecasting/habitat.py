@@ -16,6 +16,8 @@ from metapop.survey import as_labels, covariate_names, is_gap
 if TYPE_CHECKING:
     import geopandas as gpd
 
+FAR_OUTSIDE = 0.5  # of a covariate's surveyed range, beyond either end of it
+
 
 def _gap(dtype: np.dtype) -> float | np.datetime64 | str:
     return np.nan if dtype.kind == "f" else np.datetime64("NaT") if dtype.kind == "M" else ""
@@ -120,6 +122,31 @@ def with_values(
             name, new if isinstance(new, Iterable) else [new], values.dtype
         )
     return survey.assign_coords({name: _like(variable, values)})
+
+
+def far_outside(survey: xr.DataArray, changed: Sequence[xr.DataArray]) -> dict[str, str]:
+    """Return a warning for each covariate that changes to far outside its surveyed range."""
+    doubts = {}
+    for name, coord in survey.coords.variables.items():
+        if coord.dtype.kind not in "iuf" or name in (*survey.dims, "x_km", "y_km"):
+            continue
+        old = np.ravel(coord.values)
+        new = np.concatenate([np.unique(own[name].values) for own in changed])
+        is_area = name == "area_ha"  # which acts through its logarithm; 0 means no patch
+        old, new = (x[x > 0] if is_area else x[~np.isnan(x)] for x in (old, new))
+        if not (len(old) and len(new)):
+            continue
+        scale = np.log if is_area else np.asarray
+        low, high = scale([old.min(), old.max()])
+        beyond = np.maximum(low - scale(new), scale(new) - high)
+        if beyond.max() > FAR_OUTSIDE * (high - low) > 0:
+            doubts[str(name)] = (
+                f"The scenario takes {name!r} to {new[beyond.argmax()]:.4g}, far outside the "
+                f"{old.min():.4g} to {old.max():.4g} that was surveyed. The survey cannot tell how "
+                "the species responds there, so the forecast only extends the fitted curve. Check "
+                "the units."
+            )
+    return doubts
 
 
 def blanked(survey: xr.DataArray, name: str) -> xr.DataArray:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from metapop.errors import InputError, listing
-from metapop.forecasting.habitat import blanked, with_sites, with_values
+from metapop.errors import InputError, listing, warn
+from metapop.forecasting.habitat import blanked, far_outside, with_sites, with_values
 from metapop.forecasting.new_sites import like_the_others
 from metapop.forecasting.patches import Patches
 from metapop.forecasting.projection import Projections, steps_of
@@ -40,7 +40,11 @@ class Periods:
     """`added` fixes the places of new sites, so that compared scenarios agree on them."""
 
     def __init__(
-        self, bound: BoundModel, scenario: Scenario | None, added: Sequence[str] | None = None
+        self,
+        bound: BoundModel,
+        scenario: Scenario | None,
+        added: Sequence[str] | None = None,
+        closed: bool = False,
     ) -> None:
         self.bound, self.changes = bound, changes_of(scenario)
         self.last_year = int(bound.survey["year"][-1])
@@ -49,7 +53,7 @@ class Periods:
         added = self.own if added is None else added
         layers = [change.add for change in self.changes if change.add is not None]
         self._check_new_ids([site for layer in layers for site in layer.index])
-        self.start = bound.landscape
+        self.start = replace(bound.landscape, closed=closed)
         survey = self.start.survey.compute() if self.changes or added else self.start.survey
         layers = [like_the_others(survey, layer) for layer in layers]
         self.whole = with_sites(survey, added, layers) if added else survey
@@ -132,7 +136,15 @@ class Periods:
             elif projected:  # a period of its own would build the whole network again
                 landscape = replace(landscape, later={**landscape.later, step: self._sites_now()})
                 periods[max(periods)] = replace(periods[max(periods)], landscape=landscape)
+        self._doubt_extremes(period.landscape for period in periods.values())
         return list(periods.values())
+
+    def _doubt_extremes(self, landscapes: Iterable[Landscape]) -> None:
+        surveys = [survey for own in landscapes for survey in (own.survey, *own.later.values())]
+        extremes = far_outside(self.start.survey, surveys) if self.changes else {}
+        self.doubts = [doubt for name, doubt in extremes.items() if self._is_used(name)]
+        for doubt in self.doubts:
+            warn(doubt)
 
     def final(self) -> tuple[Landscape, np.ndarray]:
         """The landscape after all changes, in which sites without a patch are absent too."""
@@ -237,13 +249,16 @@ class Periods:
             )
         self.patches.drying_from = min(self.patches.drying_from, step)
 
-    def _require_used(self, name: str) -> None:
+    def _is_used(self, name: str) -> bool:
         blank = blanked(self.start.survey, name)
-        if self.patches.follow(name):
-            return
         try:  # dynamics refuse gaps in all that they read, and in nothing else
             self.bound.dynamics(replace(self.start, survey=blank))
         except InputError:
+            return True
+        return False
+
+    def _require_used(self, name: str) -> None:
+        if self.patches.follow(name) or self._is_used(name):
             return
         raise InputError(
             f"The scenario changes {name!r}, on which this model's colonization and extinction "
@@ -296,7 +311,8 @@ class Periods:
             distances = distances.reindex(site=ids, source=ids, fill_value=np.inf)
         standing = self._barriers.items() if self._new_barriers else ()
         passages = {name: self._passage(survey, own) for name, own in standing}
-        return Landscape(survey, passages.pop("", None), passages, distances, self._absent())
+        barriers, closed = passages.pop("", None), self.start.closed
+        return Landscape(survey, barriers, passages, distances, self._absent(), closed=closed)
 
     def _passage(self, survey: xr.DataArray, standing: Sequence[Barriers]) -> xr.DataArray:
         ids = survey["site"].values

@@ -64,7 +64,10 @@ class Replicates:
 
 @dataclass(frozen=True)
 class Tally:
-    """Each state past the first occupied one adds its own `COUNTS`, and a layer of sites."""
+    """Each state past the first occupied one adds its own `COUNTS`, and a layer of sites.
+
+    The last counts are each group's occupied sites, if there are groups.
+    """
 
     counts: np.ndarray  # (count, replicate, [species], year)
     occupancy: np.ndarray  # occupied replicates by (layer, [species], site, year)
@@ -103,7 +106,12 @@ def run_block(
     occupancy = np.zeros((len(counts), *by_species.shape[1:]), np.int32)
     for layer in range(len(counts)):
         tally(by_species, np.int8(layer + 1), counts[layer], occupancy[layer])
-    counts = np.moveaxis(counts.reshape(-1, *z.shape[:-1]), 2, -1)
+    counts = counts.reshape(-1, *z.shape[:-1])
+    if timeline.groups is not None:
+        members = (timeline.groups == name for name in timeline.group_names)
+        by_group = [np.count_nonzero(z[..., sites], axis=-1) for sites in members]
+        counts = np.concatenate([counts, by_group], dtype=np.int32)
+    counts = np.moveaxis(counts, 2, -1)
     states = np.moveaxis(z, 1, -1) if keep_states else None
     if stored is not None and states is not None:
         stored[first : first + len(z)] = states

@@ -6,8 +6,9 @@ import xarray as xr
 from metapop.forecasting.replicates import COUNTS
 from metapop.forecasting.timeline import Timeline
 
-RESULTS = (*COUNTS, "extinction_probability", "occupancy", "replicate", "z")
-BY_STATE, RICHNESS = "sites_by_state", "richness"
+RESULTS = (*COUNTS, "extinct_by", "extinction_probability", "occupancy", "replicate", "z")
+BY_STATE, BY_GROUP, RICHNESS = "sites_by_state", "group_occupied", "richness"
+EXTINCT_BY = "probability of having gone extinct"
 
 
 def frame_of(survey: xr.DataArray, timeline: Timeline) -> xr.Dataset:
@@ -17,25 +18,33 @@ def frame_of(survey: xr.DataArray, timeline: Timeline) -> xr.Dataset:
     coords = coords.rename({name: f"covariate_{name}" for name in taken})
     if len(timeline.states) > 2:
         coords = coords.assign_coords(state=np.array(timeline.states, object))
+    if timeline.group_names:
+        coords = coords.assign_coords(group=np.array(timeline.group_names, object))
     last = int(survey["year"][-1])
     return coords.assign_coords(year=np.arange(last, last + timeline.years + 1)).compute()
 
 
 def names_of(timeline: Timeline) -> list[str]:
     by_state = ["state", BY_STATE, "state_probability"] * (len(timeline.states) > 2)
-    return [*RESULTS, *by_state, *[RICHNESS] * timeline.is_community]
+    by_group = ["group", BY_GROUP] * bool(timeline.group_names)
+    return [*RESULTS, *by_state, *by_group, *[RICHNESS] * timeline.is_community]
 
 
 def variables_of(timeline: Timeline, counts: np.ndarray, occupancy: np.ndarray) -> dict[str, tuple]:
     """From all replicates' `Tally`."""
     dims = ("species", "year")[-(counts.ndim - 2) :]
+    counts, by_group = np.split(counts, [len(counts) - len(timeline.group_names)])
     cells, shares = (*dims[:-1], "site", "year"), occupancy / counts.shape[1]
     found = {
         name: (("replicate", *dims), values, meaning)
         for (name, meaning), values in zip(COUNTS.items(), counts, strict=False)
     }
-    gone = (counts[0] == 0).mean(axis=0)
-    found["extinction_probability"] = dims, gone, "probability that no site is occupied"
+    empty = counts[0] == 0
+    found["extinct_by"] = dims, np.logical_or.accumulate(empty, axis=-1).mean(axis=0), EXTINCT_BY
+    found["extinction_probability"] = dims, empty.mean(0), "probability that no site is occupied"
+    if len(by_group):
+        meaning = "occupied sites in each group"
+        found[BY_GROUP] = ("replicate", "group", *dims), by_group.swapaxes(0, 1), meaning
     found["occupancy"] = cells, shares[0], "probability that the site is occupied"
     if len(shares) > 1:
         sites = _apart(counts[:: len(COUNTS)], timeline.sites).swapaxes(0, 1)

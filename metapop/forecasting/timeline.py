@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from metapop.errors import InputError
 from metapop.forecasting.patches import Patches
 from metapop.forecasting.periods import Periods
 from metapop.inference.resources import require_memory
 from metapop.models.protocol import Arrays, BoundModel, Dynamics
+from metapop.models.site_groups import site_groups
 
 BYTES_A_STATE = 8  # of one site in one year, while a single future is simulated and counted
 
@@ -33,9 +35,11 @@ class Timeline:
     patches: Patches | None = None
     states: tuple[str, ...] = BoundModel.states
     is_community: bool = False
+    groups: pd.Categorical | None = None  # of the sites, if each group is to be tallied
+    doubts: Sequence[str] = ()  # about the scenario
 
     @classmethod
-    def of(cls, periods: Periods, years: int) -> "Timeline":
+    def of(cls, periods: Periods, years: int, group: str | None = None) -> "Timeline":
         bound, stages = periods.bound, []
         states = bound.survey.size // bound.survey.sizes["year"] // bound.survey.sizes["visit"]
         require_memory(BYTES_A_STATE * states * (years + 1), "Ask for fewer years.")
@@ -58,7 +62,12 @@ class Timeline:
             habitat = period.exists, period.loss, period.released
             stages.append(Stage(period.first, last, dynamics, sites, *habitat))
         patches = periods.patches if bound.availability else None
-        return cls(stages, patches, bound.states, bound.is_community)
+        groups = None if group is None else site_groups(periods.whole, group)
+        return cls(stages, patches, bound.states, bound.is_community, groups, periods.doubts)
+
+    @property
+    def group_names(self) -> list[str]:
+        return [] if self.groups is None else self.groups.categories.tolist()
 
     @property
     def years(self) -> int:

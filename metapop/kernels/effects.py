@@ -8,7 +8,33 @@ import math
 import numpy as np
 
 from metapop.kernels.jit import inline, inner, kernel
-from metapop.kernels.layout import COPIES, LINKS_AT, NODES_AT, WEIGHTS_AT, WIDTH, Effects
+from metapop.kernels.layout import (
+    COPIES,
+    LINKS_AT,
+    NODES_AT,
+    SKEWED,
+    TAIL_DEGREES,
+    WEIGHTS_AT,
+    WIDTH,
+    Effects,
+)
+
+
+@inner
+def log_tail_ratio(effects: Effects, e: int, innovations: np.ndarray, sd: float) -> float:
+    """Return the log density of an effect's innovations, less what it would be for normal ones."""
+    total = 0.0
+    if effects.table[e, SKEWED] and sd > 0:
+        for innovation in innovations:
+            square = (min(innovation, 0.0) / sd) ** 2
+            total += (square - (TAIL_DEGREES + 1) * math.log1p(square / TAIL_DEGREES)) / 2
+    return total
+
+
+@inline
+def innovation_gradient(x: float, skewed: bool) -> float:
+    """Return the derivative of a standardized innovation's log density."""
+    return -x * (TAIL_DEGREES + 1) / (TAIL_DEGREES + x * x) if skewed and x < 0 else -x
 
 
 @inline

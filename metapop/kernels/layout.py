@@ -14,7 +14,8 @@ LOGISTIC, BETA, GAMMA, INVERSE_GAMMA = range(5, 9)
 # What a prior is for: the parameter, its square, or the probability that a link makes of it.
 OF_VALUE, OF_VARIANCE, OF_LOGIT, OF_CLOGLOG = range(4)
 CODE, A, B, OF, LOGGED, LOW, HIGH, SHARPNESS = range(8)
-SD, SHAPE, FIRST, END, COPIES, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(9)
+SD, SHAPE, FIRST, END, COPIES, SKEWED, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(10)
+TAIL_DEGREES = 2.0  # of freedom, of the Student's t that a SKEWED innovation follows below zero
 STEP, TRIES, SHORTFALL, MEAN_LOG_STEP, FIRST_STEP = range(5)
 CHANCES_AT, CHOICES, FOLLOWS, SLOTS_AT = range(4)
 FOUND, MISSED, NEVER = range(3)
@@ -51,9 +52,10 @@ def no_history() -> History:
 class Effects(NamedTuple):
     """Random effects, as recursions: a level is a weighted sum of earlier ones plus an innovation.
 
-    Innovations are normal with the effect's standard deviation. The weights are tabulated at
-    nodes of one shape parameter, such as a range. Each level has COPIES independent copies, side
-    by side in theta. Independent levels have a WIDTH of 0 and no tables.
+    Innovations are normal with the effect's standard deviation, but SKEWED ones have a heavy lower
+    tail. The weights are tabulated at nodes of one shape parameter, such as a range. Each level has
+    COPIES independent copies, side by side in theta. Independent levels have a WIDTH of 0 and no
+    tables.
     """
 
     table: np.ndarray  # (effect and one more, SD to WEIGHTS_AT): places in theta and below

@@ -11,7 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metapop.kernels.effects import correlate, decorrelate, pull_back
+from metapop.kernels.effects import (
+    correlate,
+    decorrelate,
+    innovation_gradient,
+    log_tail_ratio,
+    pull_back,
+)
 from metapop.kernels.hmc import Context, hamiltonian
 from metapop.kernels.jit import inline, inner, specialized
 from metapop.kernels.layout import (
@@ -21,6 +27,7 @@ from metapop.kernels.layout import (
     SD,
     SHAPE,
     SHARPNESS,
+    SKEWED,
     Path,
     Posterior,
     Tuning,
@@ -96,7 +103,7 @@ def _lower(model: Posterior, position: np.ndarray) -> float:
             total, product = total - standard * standard / 2, product * factors[j]
             if product < 1e-200:
                 total, product = total + math.log(product), 1.0
-        total += math.log(product)
+        total += math.log(product) + log_tail_ratio(model.effects, e, values, sd)
         correlate(model.effects, e, shape, values)
     return total
 
@@ -114,9 +121,10 @@ def _fill_gradient(model: Posterior, position: np.ndarray, gradient: np.ndarray)
             slopes[place] += slope / theta[place] if table[place, LOGGED] else slope
         own, out, factors = position[at:], gradient[at:], model.factors[first:]
         information, slope = model.information[first - len(table) :], 0.0
+        skewed = model.effects.table[e, SKEWED] > 0 and sd > 0
         for j in range(end - first):
             standard = own[j] * factors[j]
-            pull = along[j] * sd - standard
+            pull = along[j] * sd + innovation_gradient(standard, skewed)
             out[j] = pull * factors[j]
             shrinking = information[j] * sd * factors[j] * factors[j]
             slope += along[j] * standard - shrinking * (pull * standard + 1)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metapop.kernels.effects import decorrelate
+from metapop.kernels.effects import decorrelate, log_tail_ratio
 from metapop.kernels.jit import inline, inner
 from metapop.kernels.layout import CODE, END, FIRST, FIXED, LOGGED, SD, SHAPE, Posterior
 from metapop.kernels.priors import (
@@ -51,6 +51,7 @@ def _redraw_scale(model: Posterior, e: int, theta: np.ndarray, rng: np.random.Ge
             theta[sd_at] = math.sqrt(squares / 2 / math.exp(log_gamma_draw(rng, (end - first) / 2)))
         density += log_prior(priors, theta, None) + math.log(theta[sd_at])
         density -= (end - first) * math.log(squares) / 2 if scaled else squares / (2 * sd * sd)
+        density += log_tail_ratio(model.effects, e, innovations, theta[sd_at])
         if attempt == 0 or accepts(density - current, rng):
             current, sd, shape = density, theta[sd_at], trial
         else:
@@ -70,7 +71,10 @@ def _slide(model: Posterior, ridge: int, theta: np.ndarray, rng: np.random.Gener
     shift = (sd * rng.standard_normal() - dot(direction, innovations) / length) / length
     for j in range(len(priors.table)):
         trial[j] = theta[j]
-    gain, offsetting = 0.0, ridges.offsetting
+    gain, offsetting = -log_tail_ratio(model.effects, e, innovations, sd), ridges.offsetting
+    for j in range(end - first):
+        innovations[j] += shift * direction[j]
+    gain += log_tail_ratio(model.effects, e, innovations, sd)
     for k in range(len(offsetting)):
         if offsetting[k, 0] == ridge:
             j, rate = int(offsetting[k, 1]), theta[int(offsetting[k, 2])] * offsetting[k, 3]
@@ -90,7 +94,8 @@ def _level_prior(model: Posterior, e: int, theta: np.ndarray) -> float:
     first, end, sd, shape = effect_at(model, e, theta)
     innovations = model.innovations[first:end]
     decorrelate(model.effects, e, shape, theta[first:end], innovations)
-    return -dot(innovations, innovations) / (2 * sd * sd)
+    normal = -dot(innovations, innovations) / (2 * sd * sd)
+    return normal + log_tail_ratio(model.effects, e, innovations, sd)
 
 
 @inner

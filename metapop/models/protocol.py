@@ -104,6 +104,7 @@ class Landscape:
     absent: tuple[str, ...] = ()  # sites that have no patch throughout, and so need no covariates
     # From some steps on, the same sites with other covariates.
     later: Mapping[int, xr.DataArray] = field(default_factory=dict)
+    closed: bool = False  # if so, the inflow comes from the network itself, and dwindles with it
 
 
 class Dynamics(Protocol):
@@ -301,6 +302,7 @@ class BoundModel(ABC):
     encodings: Encodings
     independent_sites: ClassVar[bool] = False  # if so, it may be bound again to blocks of sites
     has_dispersal = False  # whether sites of this survey are coupled by `Model.dispersal`
+    has_inflow = False  # whether, beside that dispersal, colonists come from outside the network
     has_capacity = False  # if so, the model has a `kernel_matrix` too
     area_exponents: tuple[str, ...] = ()  # parameters whose sum is the power of area in capacity
     barriers: "Barriers | None" = None  # the model's own

@@ -1,4 +1,7 @@
-"""The terms and priors that `mp.Metapopulation` fills in, from what a survey has."""
+"""The terms and priors that `mp.Metapopulation` fills in, from what a survey has.
+
+The priors here are wide. Those of `common_priors`, learned from many species, take their place.
+"""
 
 import math
 import re
@@ -10,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.models.common_priors import COMMON
 from metapop.models.formula import parse
 from metapop.models.history.terms import NEVER_DETECTED, RECENT
 from metapop.models.ifm.settings import PLAIN, SIDES, has_areas
@@ -24,19 +28,32 @@ from metapop.survey import counts
 
 READY_MADE, RATES = "~ .", (*SIDES, "psi1", "p")
 YEARS, SLOW, RUNS, DRIFT = "(1|year)", "slow(year)", "ar1(year)", "ar1(year, by=site)"
+TREND, SHOCK = "trend(year)", "shock(year)"
 _DOT = re.compile(r"(?<=[~+])\s*\.\s*(?=[+-]|$)")
 # What favors colonization is expected to favor survival and detection too. With either sign
 # allowed, a quality that shows mostly in detection has a mirror image, in which chains get stuck.
 _LOADINGS = {"extinction": Normal(-1, 0.4), "psi1": Gamma(3, 3), "p": Gamma(2, 3)}
 _PASSING_LOADING = Normal(-0.7, 0.7)  # one year may favor colonization and not survival
 # Sites and years can differ by far. The rest stays small unless the survey shows it.
-_SCALES = {"site": HalfNormal(3), "year": HalfNormal(2.5), "slow": Gamma(1, 2)}
+_SCALES = {
+    "site": HalfNormal(3),
+    "year": HalfNormal(2.5),
+    "slow": Gamma(1, 2),
+    "trend": Gamma(2, 20),
+    "shock": LogNormal(-0.6, 0.3),
+}
 _USUAL_SCALE = Gamma(1, 1)
 _HISTORY = {
     "colonization": {RECENT: Normal(0.3, 0.4), NEVER_DETECTED: Normal(0, 1)},
     "extinction": {RECENT: Normal(-0.3, 0.4)},
 }
-_RHOS = {RUNS: Uniform(0, 0.9), DRIFT: Uniform(0.4, 1)}
+_RHOS = {
+    RUNS: Uniform(0, 0.9),
+    DRIFT: Uniform(0.7, 1),
+    SLOW: Uniform(0.5, 0.95),
+    TREND: Uniform(0.85, 1),
+    SHOCK: Uniform(0, 0.8),
+}
 FEWEST_REPEATS = 5  # site-years with several visits and a detection, from which p is learned
 FEWEST_REPEAT_VISITS = 20  # or so many further visits in fewer, as with cameras
 FEWEST_YEARS_FOR_A_PAST = 3  # with two, a site's history is only its last state
@@ -110,25 +127,28 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
             formulas[name] = plain
     ready = [name for name in RATES if _DOT.search(formulas[name])]
     common = _common_effects(given, network, detected)
+    if "colonization" not in ready or "shock" in _effect_names(formulas["colonization"]):
+        common.pop(SHOCK, None)  # it lowers its first user, which must not be extinction
     for name in ready:
         terms = ["log(area_ha)"] * (network.sized and name != "p")
         terms += [*_HISTORY.get(name, ())] * network.has_past
         terms += [term for term, users in common.items() if name in users] + [YEARS] * (name == "p")
         # An effect that the user adds, such as (1|year), replaces the one of the same name.
-        own = {effect.name for effect in parse(with_terms(formulas[name], ["1"])).effects}
-        clashes = [term for term in terms if own & {e.name for e in parse(f"~ {term}").effects}]
+        own = _effect_names(formulas[name])
+        clashes = [term for term in terms if own & _effect_names(f"~ {term}")]
         formulas[name] = with_terms(formulas[name], [term for term in terms if term not in clashes])
         common |= {term: tuple(n for n in common.get(term, ()) if n != name) for term in clashes}
     taken = {effect.name for key in given["shared"] for effect in shared_effects(key)}
     shared, priors = {}, _dispersal_priors(network) if network.spacing else {}
     for term, users in common.items():
         users = tuple(name for name in users if name in ready)
-        if users and not taken & {effect.name for effect in parse(f"~ {term}").effects}:
+        if users and not taken & _effect_names(f"~ {term}"):
             shared.update({term: users} if len(users) > 1 else {})
             priors |= _effect_priors(term, users)
     if "p" in ready and YEARS in formulas["p"] and "year" not in taken:
         priors["sd_p_year"] = _USUAL_SCALE
     priors |= _history_priors({name: formulas[name] for name in ready}, given["priors"])
+    priors = {name: COMMON.get(name, prior) for name, prior in priors.items()}
     filled = {"shared": shared | dict(given["shared"]), "priors": priors | dict(given["priors"])}
     if network.spacing:
         variant = "robust" if detected else "missing"
@@ -136,6 +156,10 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
     if not detected:
         formulas["p"], filled["priors"]["p"] = "~ 1", 1.0
     return formulas | filled
+
+
+def _effect_names(formula: str) -> set[str]:
+    return {effect.name for effect in parse(with_terms(formula, ["1"])).effects}
 
 
 def _common_effects(
@@ -150,9 +174,13 @@ def _common_effects(
     asked = DRIFT in sharing or any(re.fullmatch(of_drift, key) for key in given["priors"])
     # Where states are seen, the history tells what drift would, and chains are far faster without.
     drifts = network.drifts and (detected or asked or network.always_drifts)
-    slow = network.has_past and not runs and YEARS not in sharing
-    passing = [RUNS if runs else YEARS, *[SLOW] * slow, *[DRIFT] * drifts]
-    return {quality: RATES} | dict.fromkeys(passing, SIDES)
+    lasting = network.has_past and not runs and YEARS not in sharing
+    yearly = [RUNS if runs else YEARS, *[SLOW, TREND, SHOCK] * lasting, *[DRIFT] * drifts]
+    common: dict[str, tuple[str, ...]] = {quality: RATES, **dict.fromkeys(yearly, SIDES)}
+    if group := given["group"]:
+        name = group if group.isidentifier() else f"`{group}`"
+        common |= {f"(1|{name})": (*SIDES, "psi1"), f"(1|{name}:year)": SIDES}
+    return common
 
 
 def _history_priors(
@@ -185,9 +213,11 @@ def _effect_priors(term: str, users: tuple[str, ...]) -> dict[str, Setting]:
     effects, first, priors = parse(f"~ {term}").effects, users[0], dict[str, Setting]()
     name = "_".join(effect.name for effect in effects)
     if first == "colonization":
-        passing = term in (YEARS, RUNS, DRIFT)
+        passing = effects[0].yearly and term != SLOW
         for user in users[1:]:
-            priors[f"loading_{user}_{name}"] = _PASSING_LOADING if passing else _LOADINGS[user]
+            loading = _PASSING_LOADING if passing else _LOADINGS[user]
+            # A survey has too few trends and shocks to tell how they divide between the rates.
+            priors[f"loading_{user}_{name}"] = -1.0 if term in (TREND, SHOCK) else loading
     for effect in effects:
         priors[f"sd_{first}_{effect.name}"] = _SCALES.get(effect.name, _USUAL_SCALE)
     return priors | ({f"rho_{first}_{name}": _RHOS[term]} if term in _RHOS else {})

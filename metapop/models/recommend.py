@@ -17,23 +17,24 @@ from metapop.survey import check_survey
 from metapop.watched import effort_days
 
 WARMUP, DRAWS, EVERY = 400, 200, 10
-# Below each number of standard errors of extra variation, the plain IFM gets this weight.
-WEIGHTS_OF_THE_PLAIN = {2.0: 0.8, 3.0: 0.5}
+MOST_EXCESS = 3  # standard errors of extra variation, below which the plain IFM is a member
 FEWEST_SITES_FOR_A_FIELD = 30
-FEWEST_CHANGES = 10  # of each kind; with fewer, the plain IFM's wide priors keep it from converging
+FEWEST_CHANGES = 80  # of each kind; with fewer, what the plain IFM lacks would often go unseen
 _SOURCES = "sites' occupancy", "years' occupancy", "sites' detection"
 
 
-def recommend(survey: xr.DataArray) -> Model:
+def recommend(survey: xr.DataArray, *, group: str | None = None) -> Model:
     """Choose the model that should forecast a survey best, from that survey alone.
 
-    That is `Metapopulation`, unless the plain `IFM` fits: then an `Ensemble` leans on the IFM.
+    That is `Metapopulation`, unless the plain `IFM` fits: then an `Ensemble` of the two.
     One season gets an `Occupancy`. The same survey always gets the same model.
 
     Parameters
     ----------
     survey
         The detections of one species.
+    group
+        A site covariate that divides a region into networks, as in `Metapopulation`.
 
     Returns
     -------
@@ -76,11 +77,14 @@ def recommend(survey: xr.DataArray) -> Model:
         return single.explained([" ".join([reason, *uses])])
     what = "Metapopulation lets sites differ in quality, and years in fortune."
     plain = IFM("robust" if network.repeated else "missing", **changes)
-    weight, verdict = _judge(plain, survey) if network.located and not uneven else (0, "")
-    model: Model = Metapopulation(p="~ . + log(effort)" if uneven else "~ .", **changes)
-    if weight:
+    may_fit = network.located and not uneven and group is None
+    fits, verdict = _judge(plain, survey) if may_fit else (False, "")
+    model: Model = Metapopulation(
+        p="~ . + log(effort)" if uneven else "~ .", group=group, **changes
+    )
+    if fits:
         members = {"ifm": plain, "metapopulation": model}
-        model = Ensemble(members, {"ifm": weight, "metapopulation": round(1 - weight, 2)})
+        model = Ensemble(members, dict.fromkeys(members, 0.5))
     return model.explained([text for text in (verdict, " ".join([what, *uses])) if text])
 
 
@@ -118,26 +122,23 @@ def _one_season(network: Network, has_field: bool, uneven: bool) -> Occupancy:
     )
 
 
-def _judge(plain: IFM, survey: xr.DataArray) -> tuple[float, str]:
-    """The plain IFM's weight, and why. Where it holds it forecasts best, and elsewhere badly."""
-    states = pd.DataFrame(survey.max("visit").values)
+def _judge(plain: IFM, survey: xr.DataArray) -> tuple[bool, str]:
+    """Say whether the plain IFM fits, and why. Where it does not, it understates the risk."""
+    states, left_out = pd.DataFrame(survey.max("visit").values), "The plain IFM is left out"
     changes = states - states.ffill(axis=1).shift(axis=1)
     if min(np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)) < FEWEST_CHANGES:
-        return 0, "The plain IFM is left out: too few sites were gained or lost to fit and test it."
+        return False, f"{left_out}: too few sites were gained or lost to fit and test it."
     try:
         excesses = np.mean(list(_excesses(plain.bind(survey))), axis=0)
     except InputError:
-        return 0, "The plain IFM is left out, since it cannot be fitted to this survey."
-    largest = excesses.max()
-    for limit, weight in WEIGHTS_OF_THE_PLAIN.items():
-        if largest < limit:
-            more = "no more" if limit == min(WEIGHTS_OF_THE_PLAIN) else "a little more"
-            return weight, (
-                f"Sites and years vary {more} than the plain IFM allows (at most "
-                f"{max(largest, 0):.1f} standard errors), so it gets {weight:.0%} of the futures."
-            )
-    return 0, (
-        f"The plain IFM is left out: {_SOURCES[excesses.argmax()]} varies more than it allows "
+        return False, f"{left_out}, since it cannot be fitted to this survey."
+    if (largest := excesses.max()) < MOST_EXCESS:
+        return True, (
+            "Sites and years vary little more than the plain IFM allows (at most "
+            f"{max(largest, 0):.1f} standard errors), so it gets 50% of the futures."
+        )
+    return False, (
+        f"{left_out}: {_SOURCES[excesses.argmax()]} varies more than it allows "
         f"({largest:.0f} standard errors)."
     )
 

@@ -15,7 +15,7 @@ from metapop.models.labeled import construct
 from metapop.models.protocol import Model
 
 # Left out at their defaults, so that a store from a release without them can still be resumed.
-_OPTIONAL = ("available", "gaps", "emigration", "fp", "certain", "b", "exact")
+_OPTIONAL = ("available", "gaps", "emigration", "fp", "certain", "b", "exact", "group")
 
 
 class ByValue(Model):

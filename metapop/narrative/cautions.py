@@ -12,7 +12,7 @@ from metapop.narrative.wording import series
 
 def forecast_limits(view: FitView) -> list[str]:
     """What a forecast of this model cannot say."""
-    return only_detections(view) + _without_dispersal(view) + _with_inflow(view) + _of_patches(view)
+    return only_detections(view) + _without_dispersal(view) + _of_trends(view) + _of_patches(view)
 
 
 def only_detections(fitted: Fitted) -> list[str]:
@@ -30,16 +30,12 @@ def _of_patches(view: FitView) -> list[str]:
     ]
 
 
-def _with_inflow(view: FitView) -> list[str]:
-    members = {name: own for name, own in view.members.items() if view.weights[name]}
-    fed = [
-        name for name, own in (members or {"": view}).items() if own.bound.priors().get("inflow")
-    ]
-    where = f"the futures that follow {series([repr(n) for n in fed])}" if members else "this model"
+def _of_trends(view: FitView) -> list[str]:
     return [
-        f"In {where}, some colonists come from outside, so an empty network can be colonized "
-        "again. For a population that has no immigrants, fix Metapopulation's inflow at 0."
-    ] * bool(fed)
+        f"Trends and very bad years go on in the futures, but {view.survey.sizes['year']} years of "
+        "survey say little about how long or how often. Risks further ahead than that rest largely "
+        "on the priors."
+    ] * any(str(name).endswith(("_effect_trend", "_effect_shock")) for name in view.parameters)
 
 
 def _without_dispersal(view: FitView) -> list[str]:

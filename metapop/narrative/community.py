@@ -44,13 +44,13 @@ def forecast_sentences(forecast: xr.Dataset) -> list[str]:
     years = forecast["year"].values
     richness = forecast["occupied"].sum("species") / forecast.sizes["site"]
     low, middle, high = map(number, np.quantile(richness.isel(year=-1), [0.025, 0.5, 0.975]))
-    risks = forecast["extinction_probability"].isel(year=-1).to_series()
+    risks = (forecast["occupied"] == 0).any("year").mean("replicate").to_series()
     risks = risks[risks >= _RISK].sort_values(ascending=False)
     most = f", most of all {_with_shares(risks[:_NAMED])}" if len(risks) else ""
     return [
         f"An average site holds {middle} species in {year(years[-1])} (95% of futures: {low} to "
         f"{high}), against {number(float(richness.isel(year=0).median()))} in {year(years[0])}.",
-        f"The risk that no site is occupied then is {_RISK:.0%} or more for {len(risks):,} of "
+        f"The risk of extinction by then is {_RISK:.0%} or more for {len(risks):,} of "
         f"{forecast.sizes['species']:,} species{most}.",
     ]
 

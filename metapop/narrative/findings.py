@@ -119,7 +119,7 @@ def estimates_text(fit: Fit | FitView) -> str:
         for label, row in shown.iterrows():
             limits = f"{number(row['lower'])} to {number(row['upper'])}"
             limits = "fixed" if attrs.get("role") == "fixed" else limits
-            note = meaning + "; mostly prior" * (label in view.mostly_prior)
+            note = f"{meaning}; {view.notes.get(label, '')}"
             rows.append((str(label), number(row["center"]), limits, note.strip("; ")))
             meaning = f"and {len(part) - 2} rows between" * (shown is not part)
     widths = [max(len(row[k]) for row in rows) for k in range(3)]
@@ -193,6 +193,13 @@ def _rates(view: FitView) -> dict[str, list[str]]:
             warned = "mostly prior" in view.fit.attrs.get("warnings", "")
             end = "; see the warnings" if warned else ", so it rests on the prior"
             found[topic].append(f"The survey says little about this{end}.")
+    if found["Dispersal"] and view.has_vague_dispersal:
+        found["Dispersal"] = [
+            "The survey cannot tell how far the species disperses: colonists from outside, or "
+            "neighbors with similar habitat, can explain the same pattern. This model puts 1 / "
+            f"alpha at {_value(view, 'dispersal_index')}, but one with other assumptions may give "
+            "many times more or less. Do not quote it as a finding."
+        ]
     found["Together"] += _interaction(view)
     found["Detection"] += _visits_needed(view)
     return found

@@ -6,11 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from metapop.analysis.futures.persistence import (
+    fallen_under,
+    group_table,
+    milestones,
+    threshold_of,
+)
 from metapop.forecasting.results import BY_STATE, RICHNESS
 from metapop.narrative import community
 from metapop.narrative.wording import percent, series, year
 
 WIDTH = 100
+_HIGH = 0.1  # the Red List's lowest threshold of risk
 
 
 def _by_species(describe: Callable[[xr.Dataset], list[str]], forecast: xr.Dataset) -> list[str]:
@@ -27,29 +34,57 @@ def _by_species(describe: Callable[[xr.Dataset], list[str]], forecast: xr.Datase
     ]
 
 
-def _risk_sentences(forecast: xr.Dataset) -> list[str]:
-    """The risk of extinction and the expected occupancy."""
-    years, replicates = forecast["year"].values, forecast.sizes["replicate"]
-    risk = forecast["extinction_probability"].values
-    occupied = forecast["occupied"].transpose("replicate", "year").values
-    low, middle, high = np.quantile(occupied[:, -1], [0.025, 0.5, 0.975], method="nearest")
-    today = np.median(occupied[:, 0])
-    horizon, gone = len(years) - 1, round(risk[-1] * replicates)
-    within = f"{horizon} years" if horizon > 1 else "one year"
-    # That no replicate died out only bounds the risk, here with 95% confidence.
-    bound = percent(max(1 - 0.05 ** (1 / replicates), 0.001))
-    sentences = [
-        f"The risk of extinction is {percent(risk[-1])} in {within}: in {gone:,} of "
-        f"{replicates:,} simulated futures, no site is occupied in {year(years[-1])}."
-        if gone
-        else f"The risk of extinction is under {bound} in {within}: in all {replicates:,} "
-        f"simulated futures, some site is occupied in {year(years[-1])}.",
-        f"The median number of occupied sites in {year(years[-1])} is {middle:,} (95% of "
-        f"futures: {low:,} to {high:,}), against {today:,.0f} in {year(years[0])}.",
+def _risks(occupied: xr.DataArray, threshold: int) -> np.ndarray:
+    """Return the risk of having had fewer occupied sites than the threshold, by each year."""
+    return fallen_under(occupied.compute(), threshold).mean("replicate").values
+
+
+def _within(risks: np.ndarray, steps: Sequence[int]) -> str:
+    return series([f"{percent(risks[step])} within {_years(step)}" for step in steps])
+
+
+def _years(count: int) -> str:
+    return f"{count} years" if count > 1 else "one year"
+
+
+def _extinction_sentences(forecast: xr.Dataset) -> list[str]:
+    """State the risk of having been empty: by the forecast's end first, and then on the way."""
+    end, replicates = year(int(forecast["year"][-1])), forecast.sizes["replicate"]
+    risks, (*earlier, last) = _risks(forecast["occupied"], 1), milestones(forecast)
+    if not risks[-1]:
+        # That no replicate died out only bounds the risk, here with 95% confidence.
+        bound = percent(max(1 - 0.05 ** (1 / replicates), 0.001))
+        return [
+            f"The risk of extinction is under {bound} within {_years(last)}: in all {replicates:,} "
+            f"simulated futures, some site is occupied in every year up to {end}."
+        ]
+    return [
+        f"The risk of extinction is {_within(risks, [last])}: {round(risks[-1] * replicates):,} of "
+        f"{replicates:,} simulated futures have a year with no occupied site by {end}.",
+        *[f"It is {_within(risks, earlier)}."] * bool(earlier),
     ]
-    if gone and (earlier := [step for step in (10, 25, 50) if step < horizon]):
-        risks = series([f"{percent(risk[step])} in {step} years" for step in earlier])
-        sentences.insert(1, f"It is {risks}.")
+
+
+def _threshold_sentence(forecast: xr.Dataset) -> str:
+    threshold = threshold_of(forecast)
+    risks = _within(_risks(forecast["occupied"], threshold), milestones(forecast))
+    return f"The risk of falling under {threshold:,} occupied sites (quasi-extinction) is {risks}."
+
+
+def _risk_sentences(forecast: xr.Dataset) -> list[str]:
+    """State the risks and the expected occupancy."""
+    years, occupied = forecast["year"].values, forecast["occupied"].transpose(..., "year").values
+    low, middle, high = np.quantile(occupied[:, -1], [0.025, 0.5, 0.975], method="nearest")
+    sentences = [*_extinction_sentences(forecast), _threshold_sentence(forecast)]
+    if (empty := np.mean(occupied[:, -1] == 0)) < np.mean((occupied == 0).any(axis=1)):
+        sentences.append(
+            f"Some of the extinct are colonized again, so that {percent(empty)} of the futures "
+            f"are empty in {year(years[-1])} itself."
+        )
+    sentences.append(
+        f"The median number of occupied sites in {year(years[-1])} is {middle:,} (95% of futures: "
+        f"{low:,} to {high:,}), against {np.median(occupied[:, 0]):,.0f} in {year(years[0])}."
+    )
     if BY_STATE in forecast:
         sites = forecast[BY_STATE].isel(state=-1).transpose("replicate", "year")
         low, middle, high = np.quantile(sites[:, -1], [0.025, 0.5, 0.975], method="nearest")
@@ -63,19 +98,46 @@ def _risk_sentences(forecast: xr.Dataset) -> list[str]:
 def _caveat(forecast: xr.Dataset) -> str:
     changed = forecast.attrs.get("scenario", "[]") != "[]"
     but = ", apart from the scenario's changes," * changed
-    return f"This assumes that{but} the habitat and the rates stay as they were in the survey."
+    return (
+        f"This assumes that{but} the habitat stays as it was in the survey, and the rates follow "
+        "the same model. The model knows no seed bank or resting stage, from which a species could "
+        "return."
+    )
+
+
+def closed_paragraph(closed: xr.Dataset) -> str:
+    """Say what inflow assumes, and give the risks of the same futures without it."""
+    risks = _within(_risks(closed["occupied"], 1), milestones(closed))
+    return (
+        "The forecast assumes that colonists keep coming from outside, however empty the network "
+        f"gets. If the network is closed, the risk of extinction is {risks}. That assumes that "
+        "those colonists really come from within, so that they dwindle with the network, and "
+        "extinction is final. Use it unless you know of populations outside."
+    )
+
+
+def group_paragraph(forecast: xr.Dataset) -> str:
+    risks = group_table(forecast).iloc[:, -1]
+    return (
+        f"The risk of having been empty by {year(int(forecast['year'][-1]))} is {_HIGH:.0%} or "
+        f"more in {(risks >= _HIGH).sum():,} of the {len(risks):,} groups by "
+        f"{forecast.attrs['group']}. An empty one can be colonized again from the others."
+    )
+
+
+def wrapped(paragraph: str) -> str:
+    return textwrap.fill(paragraph, WIDTH)
 
 
 def forecast_text(forecast: xr.Dataset, limits: Sequence[str] = ()) -> str:
-    sentences = [*_by_species(_risk_sentences, forecast), _caveat(forecast), *limits]
-    return textwrap.fill(" ".join(sentences), WIDTH)
+    return wrapped(" ".join([*_by_species(_risk_sentences, forecast), _caveat(forecast), *limits]))
 
 
 def findings(forecasts: Mapping[str, xr.Dataset]) -> dict[str, str]:
     """A paragraph for each forecast, by its heading. The first is the one to compare with."""
     found = {}
     for k, (name, future) in enumerate(forecasts.items()):
-        paired = k > 0 and "extinction_probability_difference" in future
+        paired = k > 0 and "extinct_by_difference" in future
         sentences = _by_species(_difference_sentences if paired else _risk_sentences, future)
         heading = f"Scenario: {name}" if paired else f"Forecast: {name}"
         caveat = [] if paired else [_caveat(future)]
@@ -96,8 +158,10 @@ def _difference_sentences(scenario: xr.Dataset) -> list[str]:
         return f"{center} {unit} ({lower} to {upper})"
 
     return [
-        f"The risk of extinction in {year(int(last['year']))} is "
-        f"{percent(float(last['extinction_probability']))}. Against the baseline, that is "
-        f"{change('extinction_probability', 100, 'percentage points')}, and the mean occupancy "
-        f"changes by {change('mean_occupied', 1, 'sites')}. These ranges are simulation error."
+        _extinction_sentences(scenario)[0],
+        f"Against the baseline, that is {change('extinct_by', 100, 'percentage points')}, and the "
+        f"mean occupancy in {year(int(last['year']))} changes by "
+        f"{change('mean_occupied', 1, 'sites')}. These ranges are simulation error.",
+        *_extinction_sentences(scenario)[1:],
+        _threshold_sentence(scenario),
     ]

@@ -44,7 +44,7 @@ def compare_variants(
     Returns
     -------
     pandas.DataFrame
-        By (quantity, variant): the parameters, the sites `occupied` and the
+        By (quantity, variant): the parameters, the sites `occupied`, `extinct_by` and the
         `extinction_probability` after `years`, and from `check` the `deviance_p` and the number of
         `tests_flagged`. `attrs` has each one's `verdict`.
 

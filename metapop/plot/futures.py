@@ -95,7 +95,7 @@ def extinction(
     species: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The probability that no site is occupied, by year.
+    """The probability of having had no occupied site, by each year.
 
     The band is the Monte Carlo error, which more replicates narrow; the parameters' uncertainty is
     part of the probability itself.
@@ -122,11 +122,11 @@ def extinction(
     >>> fit = mp.estimate(mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1"), mp.example())
     >>> future = mp.forecast(fit, years=10, replicates=100, seed=1)
     >>> mp.plot.extinction(future).get_ylabel()
-    'Probability that no site is occupied'
+    'Probability of having gone extinct'
     """
     named, highest = by_scenario(forecasts), 0.0
     entries: style.Keys = {}
-    key = "extinction_probability" if threshold is None else "threshold_probability"
+    key = "extinct_by" if threshold is None else "threshold_probability"
     ax = style.axes(ax)
     for k, (name, future) in enumerate(named.items()):
         risks = persistence(style.one_species(future[["occupied"]], species), threshold=threshold)

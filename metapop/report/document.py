@@ -13,11 +13,13 @@ import xarray as xr
 
 from metapop.analysis.checks.goodness import FEWEST_REPLICATES
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.futures.closed import closed_like
 from metapop.analysis.futures.scenarios import by_scenario
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.analysis.futures.track_record import track_record as make_record
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import is_of
+from metapop.forecasting.results import BY_GROUP
 from metapop.io.location import Location, Source
 from metapop.io.stores import placing
 from metapop.models.fitted import Fit
@@ -174,9 +176,18 @@ def _render(
     if record or forecasts:
         ahead = max((future.sizes["year"] - 1 for future in forecasts.values()), default=None)
         first["Track record"] = record_text.paragraph(record, ahead)
-    topics = first | outlook.findings(forecasts) | topics
+    first |= outlook.findings(forecasts)
+    if unchanged := [own for own in forecasts.values() if own.attrs.get("scenario", "[]") == "[]"]:
+        closed = closed_like(unchanged[0], view)
+        first["If closed"] = "" if closed is None else outlook.closed_paragraph(closed)
+    if grouped := [own for own in forecasts.values() if BY_GROUP in own]:
+        first["Groups"] = outlook.group_paragraph(grouped[0])
+        shown["groups"] = tables.groups(grouped[0])
+    topics = first | topics
     past = record.scores if record else None
     limits = cautions.forecast_limits(view) if forecasts else []
+    doubts = (own.attrs.get("warnings", "").splitlines() for own in forecasts.values())
+    limits += dict.fromkeys(doubt for own in doubts for doubt in own)
     remarks = [] if checked is None else cautions.check_remarks(checked)
     if checked is not None:
         shown["tests"], topics["Fit"] = tables.tests(checked), remarks[0]

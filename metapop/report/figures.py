@@ -145,8 +145,8 @@ def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Pi
         )
         yield _single(
             titled("Risk of extinction", species),
-            "The share of simulated futures in which no site is occupied. The band is only the "
-            "error of simulating a finite number of them.",
+            "The share of simulated futures that have had a year with no occupied site. The band "
+            "is only the error of simulating a finite number of them.",
             plot.extinction,
             forecasts,
             species=species,

@@ -10,6 +10,7 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.estimates.species_table import species_table
+from metapop.analysis.futures.persistence import group_table
 from metapop.models.display import formulas
 from metapop.narrative.findings import merge_equal_years
 from metapop.narrative.wording import number, titled
@@ -71,6 +72,8 @@ def estimates(view: FitView) -> Table:
         table.add("ESS", rows[["ess_bulk", "ess_tail"]].min(axis=1), _whole)
     else:
         table.add("SE", rows["se"], number)
+    if (notes := view.notes.reindex(rows.index, fill_value="")).any():
+        table.add("Note", notes)
     table.add("Units", rows["units"])
     fixed = [" (fixed)" * (a.get("role") == "fixed") for a in attrs]
     table.add("Meaning", [a["long_name"] + note for a, note in zip(attrs, fixed, strict=True)])
@@ -108,6 +111,15 @@ def species(view: FitView, forecast: xr.Dataset | None) -> Table:
     table.add("Species", rows.index)
     for (_, column), heading in zip(rows.items(), _OF_SPECIES, strict=False):
         table.add(heading, column, _whole if column.dtype.kind == "i" else _two)
+    return table
+
+
+def groups(forecast: xr.Dataset) -> Table:
+    rows, table = group_table(forecast), Table(page=25)
+    for name in rows.index.names:
+        table.add(str(name).capitalize(), rows.index.get_level_values(name))
+    for heading, column in rows.items():
+        table.add(str(heading).capitalize(), column, _whole if column.dtype.kind == "i" else _two)
     return table
 
 

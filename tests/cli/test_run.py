@@ -63,6 +63,13 @@ def test_compiling_is_announced_once(capsys):
     assert capsys.readouterr().err == compiling.NOTICE + "\n"
 
 
+def test_the_demo_runs_the_recommended_model(command, monkeypatch):
+    monkeypatch.setattr("metapop.cli.commands.run.run", lambda args: print("ran", args.model))
+    printed = command("demo")
+    assert "--model auto" in printed and "ran auto" in printed
+
+
+@pytest.mark.slow
 def test_the_demo_writes_results_that_agree(command):
     Path("metapop-demo").mkdir()
     printed = command("demo")
@@ -70,13 +77,13 @@ def test_the_demo_writes_results_that_agree(command):
     assert {path.name for path in out.iterdir()} == set(OUTPUTS) - {"scenarios.csv"}
     assert "metapop run --sites" in printed and "draws converged" in printed
     fit, future = mp.open(out / "fit.zarr"), mp.open(out / "forecast.zarr")
-    alpha = pd.read_csv(out / "summary.csv", index_col=0).loc["alpha", "median"]
-    assert alpha == pytest.approx(float(fit.posterior["alpha"].median()))
+    alpha = pd.read_csv(out / "summary.csv", index_col=0).loc["ifm.alpha", "median"]
+    assert alpha == pytest.approx(float(fit.posterior["ifm.alpha"].median()))
     sites = gpd.read_file(out / "sites.gpkg")
     assert sites.crs == gpd.read_file(SITES).crs
     np.testing.assert_allclose(sites["occupancy_now"], fit.latent["z"][..., -1].mean(axis=(0, 1)))
     np.testing.assert_allclose(sites["occupancy_future"], future["occupancy"].sel(year=2124))
-    risk = f"risk of extinction is {float(future['extinction_probability'][-1]):.0%} in 100 years"
+    risk = f"risk of extinction is {float(future['extinct_by'][-1]):.0%} within 100 years"
     for text in (" ".join(printed.split()), (out / "report.html").read_text(encoding="utf-8")):
         assert text.index("better than the site average") < text.index(risk)
         assert "reaches 95 years beyond" in text

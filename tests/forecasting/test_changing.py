@@ -18,7 +18,9 @@ MODELS = {
     "coupled": (mp.IFM(**FORMULAS, available="wet", priors=FIXED), ifm_step),
     "separate": (mp.DynamicOccupancy(**SEPARATE, priors=COEFFICIENTS), separate_step),
 }
-pytestmark = pytest.mark.filterwarnings("ignore::metapop.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::metapop.ConvergenceWarning", "ignore:.*far outside the"
+)
 
 
 def fitted(model):

@@ -144,11 +144,11 @@ def test_planning(case):
 def test_what_is_said_suits_the_model(case):
     what, _, survey, fit = case
     text, coupled = said(fit), "alpha" not in LACKING[what]
-    assert ("from outside" in text) == ("dispersal distance" in text) == coupled
+    assert ("from outside" in text) == ("cannot tell how far" in text) == coupled
     assert ("understates the risk" in text) == ("An empty site is colonized" in text) != coupled
     assert ("Datta" in text) == ("x_km" in survey.coords)
     assert ("assumes none is missed" in text) == (survey.sizes["visit"] == 1)
-    assert ("We fixed p at 1." in text) == (what == "all")
+    assert ("We fixed p at 1," in text) == (what == "all")
     assert not re.search("see the warnings|usual_area", text)
     assert all(side in findings.estimates_text(fit).split("sd_")[0] for side in SIDES)
 
@@ -191,7 +191,7 @@ def test_without_inflow_an_empty_network_stays_empty(closed):
     pond = mp.Scenario(remove=IDS) + mp.Scenario(add=POND, year=2021)
     future = mp.forecast(closed, years=20, replicates=100, seed=1, scenario=pond)
     assert not future["occupied"][:, 1:].any()
-    assert "from outside" not in said(closed)
+    assert "dispersal distance" in said(closed) and not FitView(closed).bound.has_inflow
 
 
 def test_years_have_a_slow_level_unless_runs_or_independent_ones_are_asked_for():

@@ -28,12 +28,12 @@ def words(model):
     return " ".join(str(model).replace("#", " ").split())
 
 
-def test_the_plain_ifm_leads_where_it_is_true():
+def test_the_plain_ifm_joins_where_it_is_true():
     survey = simulated()
     model, again = mp.recommend(survey), mp.recommend(survey)
     assert model.members == {"ifm": mp.IFM(), "metapopulation": mp.Metapopulation()}
-    assert model.weights == {"ifm": 0.8, "metapopulation": 0.2}
-    assert "no more than the plain IFM allows" in words(model) and "80% of" in words(model)
+    assert model.weights == {"ifm": 0.5, "metapopulation": 0.5}
+    assert "little more than the plain IFM allows" in words(model) and "50% of" in words(model)
     assert (model, str(model)) == (again, str(again))
 
 

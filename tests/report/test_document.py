@@ -79,7 +79,7 @@ def test_findings_have_the_fits_numbers_and_warnings_its_flaws(rail, tmp_path):
     last = rail.sel(year=2024).max("visit")
     assert f"at {int(last.sum())} of the {int(last.count())} sites" in text["findings"]
     assert f"next with a chance of {float(estimate['phi'][0]):.0%}" in text["findings"]
-    assert "under 3.0% in 5 years" in text["findings"]  # none of 100 replicates died out
+    assert "under 3.0% within 5 years" in text["findings"]  # none of 100 replicates died out
     assert "by connectivity" in text["warnings"]  # the survey is spatial and the model is not
     assert "understates the risk" in text["warnings"]
 

@@ -11,6 +11,7 @@ import xarray as xr
 from metapop.analysis.estimates.connectivity import central_connectivity
 from metapop.analysis.estimates.summary import summary
 from metapop.errors import InputError
+from metapop.models.ensemble.names import prefix
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.protocol import COMMUNITY_SIZE
 from metapop.models.scalars import Setting
@@ -18,6 +19,7 @@ from metapop.priors import Prior
 from metapop.survey import counts
 
 SUFFIXES = ("", "_lower", "_upper")
+DISTANCE = "dispersal_index"  # 1 / alpha
 _STATE_DRAWS, _FEWEST_STATE_DRAWS, _STATE_BYTES = 400, 100, 1e8
 
 
@@ -69,9 +71,28 @@ class FitView(Fitted):
         """The fit whose parameters are shown: this one, or an ensemble's heaviest member."""
         return next(iter(self.members.values()), self)
 
-    @property
+    @cached_property
     def mostly_prior(self) -> set[str]:
-        return set(self.fit.attrs.get("mostly_prior", "").split())
+        listed = f" {self.fit.attrs.get('mostly_prior', '')} "  # a label may have spaces of its own
+        labels = {label for label in self.summary.index if f" {label} " in listed}
+        return labels | {k.removesuffix("alpha") + DISTANCE for k in labels if k.endswith("alpha")}
+
+    @property
+    def has_vague_dispersal(self) -> bool:
+        """Whether inflow or a spatial field can explain the colonizations that dispersal would."""
+        rivals = self.bound.has_inflow or any(str(k).startswith("range_") for k in self.parameters)
+        return rivals and isinstance(self.priors.get("alpha"), Prior)
+
+    @cached_property
+    def notes(self) -> pd.Series:
+        """For each row of the summary, why it is not a finding of the survey, or ""."""
+        members = {prefix(name): own for name, own in self.members.items()} or {"": self}
+        vague = [key for key, own in members.items() if own.has_vague_dispersal]
+        notes = {
+            key + name: "depends on the model" for key in vague for name in ("alpha", DISTANCE)
+        }
+        notes |= dict.fromkeys(self.mostly_prior, "mostly prior")
+        return pd.Series([notes.get(label, "") for label in self.summary.index], self.summary.index)
 
     def rows(self, variable: str) -> pd.DataFrame:
         return self.summary[self.summary["variable"] == variable]

@@ -21,5 +21,5 @@ def species_table(view: FitView, forecast: xr.Dataset | None = None) -> pd.DataF
     if forecast is not None:
         last = forecast.isel(year=-1)
         columns["occupancy_future"] = last["occupancy"].mean("site").values
-        columns["extinction_probability"] = last["extinction_probability"].values
+        columns["extinct_by"] = (forecast["occupied"] == 0).any("year").mean("replicate").values
     return pd.DataFrame(columns, pd.Index(view.species, name="species"))

@@ -1,14 +1,18 @@
 """Risks and times of extinction in a forecast, each with its Monte Carlo error."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
 from metapop.arguments import whole_number
 from metapop.errors import InputError
+from metapop.forecasting.results import BY_GROUP, EXTINCT_BY
 
 Z_95 = float(ndtri(0.975))
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+MILESTONES = (10, 20, 50, 100)  # years ahead, at which a risk is stated
+QUASI_EXTINCT = 0.2  # of today's occupied sites
 
 
 def persistence(forecast: xr.Dataset, *, threshold: int | None = None) -> xr.Dataset:
@@ -24,11 +28,12 @@ def persistence(forecast: xr.Dataset, *, threshold: int | None = None) -> xr.Dat
     Returns
     -------
     xarray.Dataset
-        `extinction_probability` is that no site is occupied in a year, and `extinct_by` that this
-        has happened by then; they differ where the species can return. `time_to_extinction` is NaN
+        `extinct_by` is the risk of having been empty by a year, and `extinction_probability` that
+        of being empty in it; they differ where the species can return. `time_to_extinction` is NaN
         where the species outlasts the forecast, and `time_quantile` is infinite where it lies past
         the end. `restricted_mean_time` counts survivors up to the end, so the true mean is longer.
-        `_se`, `_lower` and `_upper` (95%) are Monte Carlo errors.
+        `_se`, `_lower` and `_upper` (95%) are Monte Carlo errors. A forecast with a `group` adds
+        each group's risks, as `group_extinct_by` and so on.
 
     Examples
     --------
@@ -41,12 +46,13 @@ def persistence(forecast: xr.Dataset, *, threshold: int | None = None) -> xr.Dat
     """
     occupied = _occupied(forecast)
     count, elapsed = occupied.sizes["replicate"], occupied["year"] - occupied["year"].values[0]
-    gone, (first, *others) = fallen_under(occupied, 1), risks(occupied, threshold).items()
-    events = dict([first, ("extinct_by", (gone, "probability of having gone extinct")), *others])
-    result = xr.Dataset(attrs={"replicates": count})
+    result, events = xr.Dataset(attrs={"replicates": count}), risks(occupied, threshold)
+    if BY_GROUP in forecast:
+        of_groups = risks(forecast[BY_GROUP].compute().drop_attrs(deep=False), threshold)
+        events |= {f"group_{name}": event for name, event in of_groups.items()}
     for name, (event, meaning) in events.items():
         result.update(_proportion(name, event.mean("replicate"), count, meaning))
-    time = elapsed.where(gone).min("year").transpose(*occupied.isel(year=0).dims)
+    time = elapsed.where(events["extinct_by"][0]).min("year").transpose(*occupied.isel(year=0).dims)
     result["time_to_extinction"] = time.assign_attrs(long_name="time to extinction", units="year")
     result["censored"] = (
         time.isnull()
@@ -78,11 +84,38 @@ def _occupied(forecast: xr.Dataset) -> xr.DataArray:
 
 def risks(occupied: xr.DataArray, threshold: int | None) -> dict[str, tuple[xr.DataArray, str]]:
     """Each event by replicate and year, and the meaning of its mean."""
-    events = {"extinction_probability": (occupied == 0, "probability that no site is occupied")}
+    events = {
+        "extinct_by": (fallen_under(occupied, 1), EXTINCT_BY),
+        "extinction_probability": (occupied == 0, "probability that no site is occupied"),
+    }
     if threshold is not None:
         meaning = f"probability of having had fewer than {threshold} occupied sites"
         events["threshold_probability"] = fallen_under(occupied, threshold), meaning
     return events
+
+
+def milestones(forecast: xr.Dataset) -> list[int]:
+    """Return the years ahead at which to state a risk, up to and with the forecast's last."""
+    last = forecast.sizes["year"] - 1
+    return [*(step for step in MILESTONES if step < last), last]
+
+
+def threshold_of(forecast: xr.Dataset) -> int:
+    """Return the quasi-extinction threshold: the user's, or a fifth of today's sites, or 2."""
+    today = float(np.median(forecast["occupied"].isel(year=0)))
+    return int(forecast.attrs.get("threshold") or max(np.ceil(QUASI_EXTINCT * today), 2))
+
+
+def group_table(forecast: xr.Dataset) -> pd.DataFrame:
+    """Return each group's occupied sites today and its risks, the most threatened first."""
+    occupied = forecast[BY_GROUP].reset_coords(drop=True).compute()
+    extinct = fallen_under(occupied, 1).mean("replicate")
+    columns = {"occupied today": occupied.isel(year=0, drop=True).median("replicate")}
+    for step in milestones(forecast):
+        columns[f"extinct by {forecast['year'].values[step]}"] = extinct.isel(year=step, drop=True)
+    table = xr.Dataset(columns).to_dataframe()
+    table = table.sort_values(list(columns)[:0:-1], ascending=False)
+    return table.round({"occupied today": 0}).astype({"occupied today": int})
 
 
 def fallen_under(occupied: xr.DataArray, threshold: int) -> xr.DataArray:

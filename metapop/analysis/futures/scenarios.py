@@ -69,8 +69,8 @@ def compare_scenarios(
     Returns
     -------
     xarray.Dataset
-        Along `scenario`: `mean_occupied`, `extinction_probability` and any `threshold_probability`,
-        each with a `_difference` and its Monte Carlo `_se` and 95% `_lower` and `_upper`.
+        Along `scenario`: `mean_occupied` and the risks of `persistence`, from `extinct_by` on, each
+        with a `_difference` and its Monte Carlo `_se` and 95% `_lower` and `_upper`.
         `occupied_difference` has the quantiles of the difference over paired futures.
 
     Examples
@@ -100,9 +100,7 @@ def compare_scenarios(
     result = result.assign_coords(scenario=np.array(list(by_name), dtype=object))
     occupied = result["occupied"].drop_attrs(deep=False)
     change = occupied - occupied.isel(scenario=0, drop=True)
-    differs = fallen_under((change == 0).astype(np.int8), 1).any("replicate")
-    for name, (values, meaning) in _outcomes(occupied, threshold).items():
-        result.update(_contrast(name, values, meaning, None if values is occupied else differs))
+    result.update(_contrasts(occupied, threshold))
     if BY_STATE in result:
         last = str(result["state"].values[-1])
         sites = result[BY_STATE].sel(state=last, drop=True).drop_attrs(deep=False)
@@ -113,12 +111,16 @@ def compare_scenarios(
     record = {name: json.loads(as_json(scenario)) for name, scenario in by_name.items()}
     result.attrs = stamp("forecast") | fitted.origin
     result.attrs |= {"seed": seed, "scenarios": json.dumps(record)}
+    if doubts := [doubt for timeline, _ in timelines for doubt in timeline.doubts]:
+        result.attrs["warnings"] = "\n".join(dict.fromkeys(doubts))
     return result if threshold is None else result.assign_attrs(threshold=threshold)
 
 
 def by_scenario(forecasts: object) -> dict[str, xr.Dataset]:
     """One forecast or several, by name."""
     if isinstance(forecasts, xr.Dataset) and "scenario" in forecasts.dims:
+        if "occupied" in forecasts and "extinct_by" not in forecasts:  # an earlier release's
+            forecasts = forecasts.assign(_contrasts(forecasts["occupied"].compute(), None))
         forecasts = {k: forecasts.sel(scenario=k, drop=True) for k in forecasts["scenario"].values}
     elif isinstance(forecasts, xr.Dataset | xr.DataTree) or not isinstance(forecasts, Mapping):
         forecasts = {BASELINE: forecasts}
@@ -204,6 +206,15 @@ def checked_timelines(
                 raise
             raise InputError(f"Scenario {name!r}: {error}") from error
     return found
+
+
+def _contrasts(occupied: xr.DataArray, threshold: int | None) -> dict[str, xr.DataArray]:
+    same = occupied == occupied.isel(scenario=0, drop=True)
+    differs = fallen_under(same.astype(np.int8), 1).any("replicate")
+    variables: dict[str, xr.DataArray] = {}
+    for name, (values, meaning) in _outcomes(occupied, threshold).items():
+        variables |= _contrast(name, values, meaning, None if values is occupied else differs)
+    return variables
 
 
 def _contrast(

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -18,8 +19,9 @@ from metapop.analysis.planning.landscape_matrix import (
     DenseMatrix,
     require_capacity,
 )
-from metapop.analysis.planning.ranking import outcomes_without, resampled, site_rows, species_index
+from metapop.analysis.planning.ranking import outcomes_without, site_rows, species_index
 from metapop.analysis.planning.subsets import Search
+from metapop.analysis.planning.support import support_of_exact, support_of_simulated
 from metapop.arguments import one_of, seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import horizon
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
 GOALS = {
     "capacity": "capacity, as a share of that with every candidate",
     "occupancy": "mean number of occupied sites a year",
+    "survival": "probability that some site is occupied in every year",
     "persistence": "probability that some site is occupied in the last year",
 }
 _SETS_A_TASK = 500
@@ -81,7 +84,8 @@ def choose_sites(
         The tables' column of costs.
     by, draws, years, replicates, species
         What to maximize: "capacity" over so many `draws`, the default where the model has one; or
-        "occupancy" or "persistence" of the `species` in so many `replicates` of so many `years`.
+        the `species`' "occupancy", "survival" (never empty) or "persistence" (not empty in the
+        last year) in so many `replicates` of so many `years`.
     seed, client, progress
         As for `sample`.
 
@@ -89,9 +93,9 @@ def choose_sites(
     -------
     geopandas.GeoDataFrame
         The candidates, with the set marked as `chosen`. `support` is how often a site is in the
-        best set that was tried: over the draws for capacity, and over resampled replicates
-        otherwise. `attrs` has the `value` of the set, what is `spent`, the values with no
-        candidate, with all and today, and whether the search was `exhaustive`.
+        best set, over `draws` of the parameters. `attrs` has the `value` of the set, what is
+        `spent`, the values with no candidate, with all and today, and whether the search was
+        `exhaustive`.
 
     Examples
     --------
@@ -108,6 +112,7 @@ def choose_sites(
     if not _is_amount(budget):
         raise InputError(f"budget={budget!r} must be a number, 0 or more, in the costs' unit.")
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
+    draws = whole_number("draws", draws)
     which, scenario = species_index(fitted, species), _restoring(restore)
     growing = read_enlargements(fitted, enlarge)
     costs = _costs(fitted, protect, scenario, growing, cost)
@@ -139,6 +144,13 @@ def choose_sites(
                 for numbers in (range(replicates), range(replicates, 6 * replicates))
             )
 
+        def by_draw(masks: np.ndarray, batch: int) -> np.ndarray:
+            count = draws * max(2, math.ceil(5 * replicates / draws))
+            few = replace(pool, order=np.resize(pool.order, draws))  # futures take these in turn
+            numbers = range((batch + 2) * count, (batch + 3) * count)
+            values = _by_simulation(timeline, few, numbers, by, which, workers)(kept(masks))
+            return values.reshape(len(masks), -1, draws)
+
         def evaluate(masks: np.ndarray) -> np.ndarray:
             bar.total += len(masks)
             found = value(kept(masks))
@@ -147,6 +159,10 @@ def choose_sites(
 
         search = Search(evaluate, costs.to_numpy(), float(budget))
         chosen = search.best(_distances(periods.whole.isel(site=rows)))
+        if by == "capacity":
+            support = support_of_exact(search, chosen)
+        else:
+            support = support_of_simulated(search, chosen, by_draw, np.random.default_rng(seed))
         today = (rows < periods.fitted) & ~grows
         values = check(kept(np.array([chosen, today & False, today | True, today])))
     if abs(values[2].mean() - values[1].mean()) <= 1e-6 * values[2].mean():
@@ -159,7 +175,7 @@ def choose_sites(
         "action": np.select([today, grows], ["protect", "enlarge"], "restore"),
         "cost": costs.to_numpy(),
         "chosen": chosen,
-        "support": _support(search, chosen, by != "capacity", np.random.default_rng(seed)),
+        "support": support,
     }
     if grows.any():
         columns["new_area_ha"] = areas.reindex(costs.index).to_numpy()
@@ -279,27 +295,12 @@ def _by_simulation(
         for k, made in enumerate(enlarged):
             gone = [np.flatnonzero(~row) for row in kept[which.ravel() == k, :sites]]
             own = timeline(tuple(made))
-            occupied, extinct = outcomes_without(own, pool, gone, numbers, workers, False)
-            found[which.ravel() == k] = (occupied if by == "occupancy" else 1 - extinct)[
-                ..., species
-            ]
+            occupied, ever, last = outcomes_without(own, pool, gone, numbers, workers, False)
+            goals = {"occupancy": occupied, "survival": 1 - ever, "persistence": 1 - last}
+            found[which.ravel() == k] = goals[by][..., species]
         return found
 
     return value
-
-
-def _support(
-    search: Search, chosen: np.ndarray, simulated: bool, rng: np.random.Generator
-) -> np.ndarray:
-    masks, values = search.affordable()
-    own = int((masks == chosen).all(axis=1).argmax())
-    values = resampled(values, rng) if simulated else values
-    # Sets that tie for best share the credit.
-    best = values >= values.max(axis=0) * (1 - 1e-9)
-    full = np.where(masks, np.inf, search.costs).min(axis=1) > search.budget - masks @ search.costs
-    full[own] = True
-    best &= full[:, None] | ~best[full].any(axis=0)
-    return (best / best.sum(axis=0)).mean(axis=1) @ masks
 
 
 def _summary(values: np.ndarray, simulated: bool) -> dict[str, float]:

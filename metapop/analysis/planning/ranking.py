@@ -75,7 +75,8 @@ def rank_sites(
     geopandas.GeoDataFrame
         The sites, the most valuable first. `capacity_loss` and `capacity_rank` have 95% credible
         limits, and `removal_rank` 95% Monte Carlo limits. `occupancy_loss` is in occupied sites a
-        year, and `extinction_increase` is the added risk in the last year.
+        year. `extinct_by_increase` is the added risk of having been empty by the last year, and
+        `extinction_increase` that of being empty in it.
 
     Examples
     --------
@@ -208,7 +209,8 @@ def _outcomes(timeline: Timeline, inputs: Inputs, removals: Sequence[np.ndarray]
     for sites in removals:
         occupied = run_block(timeline.without(sites), 0, inputs, False, None).counts[0]
         occupied = occupied.reshape(len(occupied), -1, occupied.shape[-1])
-        found.append([occupied[..., 1:].mean(axis=-1), occupied[..., -1] == 0])
+        empty = occupied == 0
+        found.append([occupied[..., 1:].mean(axis=-1), empty.any(axis=-1), empty[..., -1]])
     return np.swapaxes(found, 0, 1)
 
 
@@ -220,7 +222,7 @@ def outcomes_without(
     workers: Scheduler,
     progress: bool | None,
 ) -> np.ndarray:
-    """Mean occupied sites and final extinction, (2, removal, replicate, species)."""
+    """Return (outcome, removal, replicate, species): mean occupied, ever empty, ends empty."""
     block = min(block_size(timeline, 2 * timeline.sites * (timeline.years + 1)), len(replicates))
     step = math.ceil(0.1 / (timeline.cost * block))
     cells = [
@@ -233,7 +235,7 @@ def outcomes_without(
         for these, some in cells
     )
     parts = in_waves(workers, _outcomes, timeline, tasks, len(cells), "Removing", progress)
-    outcomes = np.empty((2, len(removals), len(replicates), parts[0].shape[-1]))
+    outcomes = np.empty((3, len(removals), len(replicates), parts[0].shape[-1]))
     for (these, some), part in zip(cells, parts, strict=True):
         outcomes[:, some, these] = part
     return outcomes
@@ -246,9 +248,9 @@ def resampled(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _removal_columns(effects: np.ndarray, rng: np.random.Generator) -> Arrays:
-    loss, risk = 0 - effects[0], effects[1]
+    loss, names = 0 - effects[0], ("occupancy_loss", "extinct_by_increase", "extinction_increase")
     count, columns = loss.shape[1], {}
-    for name, values in {"occupancy_loss": loss, "extinction_increase": risk}.items():
+    for name, values in zip(names, (loss, *effects[1:]), strict=True):
         columns[name] = values.mean(axis=1)
         columns[f"{name}_se"] = values.std(axis=1, ddof=1) / math.sqrt(count)
     return columns | _rank_columns(

@@ -49,6 +49,10 @@ class Search:
             starts += list(clusters[np.argsort(-self.values(clusters))[:_STARTS]])
         return self._best_of([self._improved(start) for start in starts])
 
+    def best_if_additive(self, worth: np.ndarray) -> np.ndarray:
+        """Return the best set that uses the budget, if each candidate added its own `worth`."""
+        return self._filled(self._knapsack(worth), np.argsort(-worth / self.prices, kind="stable"))
+
     def _best_of(self, sets: list[np.ndarray]) -> np.ndarray:
         """Of sets that tie, the cheapest."""
         values = self.values(sets)
@@ -119,7 +123,7 @@ class Search:
         worth = self._worth(mask, possible)
         by_price, by_worth = (np.argsort(-w, kind="stable") for w in (worth / self.prices, worth))
         yield self._filled(mask, by_price)
-        yield self._filled(self._knapsack(worth), by_price)
+        yield self.best_if_additive(worth)
         orders = by_price, by_worth
         entering = {i for o in orders for i in o[(possible & ~mask)[o]][:_PROMISING]}
         leaving = {i for o in orders for i in o[mask[o]][-_PROMISING:]}

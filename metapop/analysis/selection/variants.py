@@ -153,7 +153,7 @@ def _table(fit: xr.DataTree, years: int, options: Options) -> pd.DataFrame:
     spread = [occupied.mean(), occupied.std(), *np.quantile(occupied, [0.5, 0.025, 0.975])]
     ahead = {
         "occupied": dict(zip(_COLUMNS, spread, strict=False)),
-        "extinction_probability": {"mean": float(future["extinction_probability"][-1])},
+        **{k: {"mean": float(future[k][-1])} for k in ("extinct_by", "extinction_probability")},
     }
     estimates = [summary(fit, variables=names)[_COLUMNS]] if names else []
     return pd.concat([*estimates, pd.DataFrame.from_dict(ahead, orient="index")])

@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cost", default="cost", metavar="COLUMN", help="the column of costs (cost)")
     add("--id", metavar="COLUMN", help="the column of site ids")
     add("--crs", help="of --restore, where the file names none")
-    add("--by", choices=["capacity", "occupancy", "persistence"], help="what to maximize")
+    goals = ["capacity", "occupancy", "survival", "persistence"]
+    add("--by", choices=goals, help="what to maximize; survival is never going extinct")
     rank.add_effort(parser, 40, 200)
     tables.add_output(parser, "every candidate as .gpkg or .csv")
     options.add_arguments(parser, store=False)
@@ -32,8 +33,9 @@ def run(args: argparse.Namespace) -> None:
     tables.require_output(args, (".gpkg", ".csv"))
     if not (args.protect or args.restore or args.enlarge):
         raise InputError("Name the candidates' file with --protect, --restore or --enlarge.")
+    fit = options.open_fit(args.fit)
     table = mp.choose_sites(
-        options.open_fit(args.fit),
+        fit,
         budget=args.budget,
         protect=mp.read_sites(args.protect, id=args.id) if args.protect else None,
         restore=mp.read_sites(args.restore, id=args.id, crs=args.crs) if args.restore else None,
@@ -56,4 +58,6 @@ def run(args: argparse.Namespace) -> None:
         f"{found['value_today']:.3f} with today's sites (seed {found['seed']})",
         sep="\n",
     )
+    print("Support is how often a site is in the best set, over the doubt about the parameters.")
+    rank.show_dispersal_doubt(fit)
     tables.save(table, args)

@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> None:
     names = ("metapop-demo" + f"-{k}" * (k > 1) for k in itertools.count(1))
     out = args.out or next(name for name in names if args.overwrite or not Path(name).exists())
     sites, survey = map(str, example_files("rail"))
-    command = ["--sites", sites, "--survey", survey, "--out", out, "--seed", args.seed]
-    command += ["--overwrite"] * args.overwrite
+    command = ["--sites", sites, "--survey", survey, "--model", "auto", "--out", out]
+    command += ["--seed", args.seed, *["--overwrite"] * args.overwrite]
     print("A simulated rail survey. For your own files, change this command:\n")
     print(f"  metapop run {shlex.join(command)}\n", flush=True)
     whole_job.add_arguments(parser := argparse.ArgumentParser(prog="metapop run"))

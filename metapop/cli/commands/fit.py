@@ -65,7 +65,7 @@ def fit_to(
     survey = inputs.read(args)
     with models.advising(args, survey):
         if model is None:
-            print(f"Model: {(model := mp.recommend(survey))}\n", flush=True)
+            print(f"Model: {(model := mp.recommend(survey, group=args.group))}\n", flush=True)
         if accept is not None:
             accept(model, survey)
         if bayesian:

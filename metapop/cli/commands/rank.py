@@ -1,14 +1,18 @@
 """`metapop rank`: what the loss of each site would cost."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 import metapop as mp
 from metapop.cli import options, tables
 
+if TYPE_CHECKING:
+    from metapop.models.fitted import Fit
+
 _SHOWN = {
     "capacity_loss": "capacity lost",
     "occupancy_loss": "occupied sites lost",
-    "extinction_increase": "added risk",
+    "extinct_by_increase": "added risk",
 }
 
 EFFORT = ("by", "draws", "years", "replicates", "species")
@@ -28,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_effort(parser: argparse.ArgumentParser, draws: int | str, replicates: int) -> None:
     add = parser.add_argument
-    add("--draws", type=int, metavar="N", help=f"of the posterior, for capacity ({draws})")
+    add("--draws", type=int, metavar="N", help=f"of the posterior ({draws})")
     add("--years", type=int, metavar="N", help="of each simulated future (50)")
     add("--replicates", type=int, metavar="N", help=f"simulated futures ({replicates})")
     add("--species", metavar="NAME", help="which of two species counts")
@@ -39,8 +43,9 @@ def run(args: argparse.Namespace) -> None:
 
     tables.require_output(args, (".gpkg", ".csv"))
     top = whole_number("--top", args.top)
+    fit = options.open_fit(args.fit)
     ranking = mp.rank_sites(
-        options.open_fit(args.fit),
+        fit,
         sites=args.sites,
         **options.given(args, *EFFORT),
         **options.analysis_keywords(args),
@@ -58,4 +63,16 @@ def run(args: argparse.Namespace) -> None:
             f"Removal is over {ranking.attrs['years']} years, and its rank has 95% limits of the "
             f"simulation error (seed {ranking.attrs['seed']})."
         )
+    show_dispersal_doubt(fit)
     tables.save(ranking, args)
+
+
+def show_dispersal_doubt(fit: "Fit") -> None:
+    from metapop.analysis.estimates.fit_view import FitView
+
+    view = FitView(fit)
+    if any(own.has_vague_dispersal for own in view.members.values() or [view]):
+        print(
+            "The survey cannot tell how far the species disperses, so a site's worth as a stepping "
+            "stone is in doubt. If you know that distance, fit again with a prior for alpha."
+        )

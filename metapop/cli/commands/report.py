@@ -26,7 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("report").add_argument
     add("--no-check", dest="check", action="store_false", help="skip the test of the model's fit")
-    add(
+    add_track_record(parser)
+
+
+def add_track_record(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--no-track-record",
         action="store_true",
         help="skip the test of its forecasts on the survey's later years",

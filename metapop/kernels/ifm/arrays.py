@@ -230,6 +230,7 @@ class Future(NamedTuple):
     """
 
     steady: bool  # whether the sources keep their strengths
+    usual: float  # occupied sites, below which a closed network's inflow falls; 0 in an open one
     ids: np.ndarray  # each site's place in the survey, which indexes its random numbers
     rows: np.ndarray  # (replicate, step): the row of `lasting` that a step uses
     lasting: np.ndarray  # (replicate, side, row, site or 1): with the next, the predictors

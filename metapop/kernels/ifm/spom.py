@@ -5,6 +5,8 @@ import numpy as np
 from metapop.kernels import streams
 from metapop.kernels.history import add_year, fill_shifts
 from metapop.kernels.ifm.arrays import (
+    BACKGROUND,
+    INFLOW,
     LANES,
     Future,
     Network,
@@ -13,7 +15,7 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.rates import gain_and_risk, immigration_odds, intercepts
+from metapop.kernels.ifm.rates import LEAST_S, gain_and_risk, immigration_odds, intercepts
 from metapop.kernels.ifm.running import follow_changes, follow_on_tree, forget_walks, tabulate
 from metapop.kernels.jit import inline, kernel
 from metapop.kernels.simd import Vector, if_less, load, splat, store
@@ -53,11 +55,17 @@ def advance(
     history, shifts = future.history, future.history.shifts
     for replicate in range(len(keys)):
         theta, key, ends = thetas[replicate], keys[replicate], until[replicate]
-        base = intercepts(theta)
+        base, inflow, background = intercepts(theta), theta[INFLOW], theta[BACKGROUND]
         for site in range(count):
             z[0, site] = out[replicate, 0, site]
         for k in range(1, out.shape[1]):
             step = first_step + k
+            if future.usual:
+                occupied = 0
+                for site in range(count):
+                    occupied += out[replicate, k - 1, site]
+                share = min(occupied / future.usual, 1.0)
+                theta[INFLOW], theta[BACKGROUND] = share * inflow, share * background
             for side in range(2, future.lasting.shape[1] if k == 1 or not future.steady else 0):
                 for site in range(0, sites, LANES):
                     trait = _predictor(future, replicate, side, k - 1, site)
@@ -90,7 +98,10 @@ def advance(
                     _predictor(future, replicate, 1, k - 1, site) + load(shifts, sites + site),
                 )
                 gain, a = gain_and_risk(rates, theta, base, etas, 0, site, old)
-                u = immigration_odds(rates, theta, load(future.s, site), gain, old)
+                s = load(future.s, site)
+                u = immigration_odds(rates, theta, s, gain, old)
+                # No source, no colonist: the odds' floor is there only to keep a likelihood finite.
+                u *= if_less(s + theta[INFLOW], LEAST_S, old, 1)
                 store(z, sites + site, old)
                 store(z, site, if_less(load(uniforms, site) * (1 + u), u + (1 - a), 1, 0))
             states = out[replicate, k]

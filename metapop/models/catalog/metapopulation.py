@@ -25,6 +25,7 @@ from metapop.models.rates import Rates
 from metapop.models.ready_made import RATES, READY_MADE, Network, fill_in, with_terms
 from metapop.models.scalars import Scalar, Setting
 from metapop.models.serialize import ByValue, from_plain, to_plain
+from metapop.models.site_groups import site_groups
 from metapop.survey import check_survey
 
 
@@ -71,6 +72,9 @@ class Metapopulation(ByValue):
         A covariate that is 0 in the years in which a patch does not exist, or a condition.
     gaps
         Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
+    group
+        A site covariate that divides a region into networks. Each gets its own level and its own
+        good and bad years, drawn about the region's.
 
     Examples
     --------
@@ -98,12 +102,15 @@ class Metapopulation(ByValue):
     priors: Mapping[str, Setting] | None = None
     available: str | None = None
     gaps: GapsArgument = "refuse"
+    group: str | None = None
 
     title = "Metapopulation model"
     citations = IFM.citations
 
     def __post_init__(self) -> None:
         arguments = self.arguments
+        if not isinstance(group := arguments.pop("group"), str | None):
+            raise InputError(f"group={group!r} must name a site covariate, as in group='network'.")
         arguments.update({name: with_terms(arguments[name], ["1"]) for name in RATES})
         try:
             checked = _Coupled(transitions="logistic", **arguments)
@@ -141,11 +148,14 @@ class Metapopulation(ByValue):
         return self._with(self._filled_in(landscape.survey)).dispersal(landscape)
 
     def _filled_in(self, survey: xr.DataArray) -> dict[str, object]:
+        if self.group is not None:
+            site_groups(survey, self.group)
         return fill_in(self.arguments, Network.of(survey, self.distances))
 
     def _with(self, filled: Mapping[str, object]) -> FormulaModel:
         arguments = self.arguments
         arguments.update(filled)
+        del arguments["group"]
         if "variant" in filled:
             return _Coupled(transitions="logistic", **arguments)
         if self.changed().keys() & {"barriers", "kernel", "distances", "emigration"}:

@@ -57,6 +57,7 @@ class BoundEnsemble(BoundModel):
             raise InputError(
                 f"The members {listing(species)} must cover the same species, in the same roles."
             )
+        self.has_inflow = any(member.has_inflow for member in bound.values())
         self._agree_on_the_ground()
         self.encodings = {
             key: item

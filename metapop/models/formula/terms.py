@@ -63,7 +63,7 @@ def _with_stand_ins(body: str) -> tuple[str, dict[str, Factor]]:
 
 
 def _factor(code: str) -> Factor:
-    if re.match(r"(s|spatial|ar1|slow|offset)\s*\(", code):
+    if re.match(r"(s|spatial|ar1|slow|trend|shock|offset)\s*\(", code):
         raise ValueError("a random effect or an offset is a term of its own, as in + offset(x)")
     if code[-1] not in ")}":
         return Factor(code.strip("`"), ast.Name(code.strip("`")))

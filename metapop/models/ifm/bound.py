@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, SHAPE
+from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, INFLOW, SHAPE
 from metapop.models.bound import Prediction
 from metapop.models.formula import Rows, SurveyCells
 from metapop.models.ifm.dynamics import Spom, before_the_survey, onward, run_forward
@@ -31,6 +31,7 @@ class BoundIFM(Setup):
     ) -> None:
         super().__init__(model, survey, encodings)
         self.has_capacity, self.barriers = model.transitions == "incidence", model.barriers
+        self.has_inflow = bool(self.parameters.values[[INFLOW, BACKGROUND]].any())
         self.area_exponents = tuple(
             name for name in ("beta", "chi", "zeta") if name in self.scalars
         )
@@ -134,7 +135,8 @@ class BoundIFM(Setup):
         if z.shape[1] > 1:
             thetas = self.parameters.join(draws)
             s = self.connectivity(thetas, z[None, :, :-1] * self.observations.sending)
-            colonized, lost = self.turnover(thetas, s, self.areas(draws), self.etas(draws))
+            areas, etas = self.areas(draws), self.etas(draws)
+            colonized, lost = self.turnover(thetas, s, areas, etas, fitting=True)
             after = np.where(states[..., :-1] > 0, 1 - lost, colonized)
             occupancy[..., 1:] = np.where(self.observations.counted, after, np.nan)
         if (available := self.available(draws)) is not None:

@@ -18,7 +18,10 @@ from metapop.models.protocol import Arrays, Landscape
 class Spom:
     """A stochastic patch occupancy model. Without a `future`, it runs through the fitted years."""
 
-    def __init__(self, bound: Setup, geography: Geography, future: Future | None) -> None:
+    def __init__(
+        self, bound: Setup, geography: Geography, future: Future | None, closed: bool = False
+    ) -> None:
+        self.usual = _usually_occupied(bound) if closed else 0.0
         self.geography, self.future, self.parameters = geography, future, bound.parameters
         self.rates = bound.kernel_rates(geography, build_linear(geography, []))
         self.predictors, self.traits = bound.with_traits, bound.traits
@@ -102,6 +105,7 @@ class Spom:
         )
         return arrays.Future(
             steady=self.steady,
+            usual=self.usual,
             ids=geography.order,
             rows=batch.rows,
             lasting=lasting,
@@ -118,6 +122,12 @@ class Spom:
                 shifts=aligned(len(batch.lasting[0]), padded),
             ),
         )
+
+
+def _usually_occupied(bound: Setup) -> float:
+    """Return the number of sites that a full survey would find occupied in an average year."""
+    surveyed = bound.observations.visits > 0
+    return max(float(bound.observations.detected[surveyed].mean()) * len(surveyed), 1.0)
 
 
 def run_forward(
@@ -146,7 +156,7 @@ def _future(bound: Setup, landscape: Landscape) -> Future:
 
 def onward(bound: Setup, landscape: Landscape, geography: Geography) -> Spom:
     """The years after the survey's last."""
-    return Spom(bound, geography, _future(bound, landscape))
+    return Spom(bound, geography, _future(bound, landscape), landscape.closed)
 
 
 def before_the_survey(bound: Setup) -> Spom:

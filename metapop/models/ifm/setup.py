@@ -258,9 +258,17 @@ class Setup(FormulaBound):
         return self.geography.connectivity(thetas, z)
 
     def turnover(
-        self, thetas: np.ndarray, s: np.ndarray, area: np.ndarray, etas: Sequence[np.ndarray]
+        self,
+        thetas: np.ndarray,
+        s: np.ndarray,
+        area: np.ndarray,
+        etas: Sequence[np.ndarray],
+        fitting: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities of colonization and of extinction, (draw, site, transition)."""
+        """The probabilities of colonization and of extinction, (draw, site, transition).
+
+        Without a source there is no colonist, unless `fitting`: a likelihood must stay finite.
+        """
         theta, log_area = thetas[:, : arrays.SCALARS].T[..., None, None], np.log(area)
         model, inverse = self.description, self.predictors.inverse
         with np.errstate(divide="ignore", over="ignore"):
@@ -269,6 +277,8 @@ class Setup(FormulaBound):
             else:
                 log_s = np.log(s, dtype=float) + theta[ZETA] * log_area - np.log(theta[DELTA])
             eta = theta[EXPONENT] * log_s + etas[0]
+            if model.transitions == "logistic" and not fitting:
+                eta = np.where(s + theta[INFLOW] < LEAST_S, -np.inf, eta)
             unreached = LINKS[self.predictors.rates["colonization"].link].complement(eta)
             colonization = inverse("colonization", eta) + unreached * theta[BACKGROUND]
             if model.transitions == "logistic":

@@ -189,10 +189,12 @@ class Future:
         predictors, fitted = self.predictors, self.predictors.levels(root, levels, draws)
         # Step 1 starts in the last year, whose level is known if detection shares the effect.
         last = int(levels.years[-1]) - self.last_year + 1
-        carried = bool(last or levels.effect.links_years)
+        carried = min(max(bool(last), levels.effect.lags), fitted.shape[2])
         first = last if carried else steps[0]
         shape = len(keys), len(levels.units), steps[-1] + 1 - first
         normals = self._normals(keys, first, predictors.names[root, levels.effect.label], shape)
+        if carried > 1:  # room for the earlier known levels
+            normals, first = np.pad(normals, [(0, 0), (0, 0), (carried - 1, 0)]), last - carried + 1
         known = fitted[:, :, fitted.shape[2] - carried :]
         values = predictors.continued(root, levels, draws, known, normals)
         return predictors.loaded(root, levels, draws, values[:, :, steps[0] - first :])

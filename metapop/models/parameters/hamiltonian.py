@@ -46,7 +46,7 @@ class Hamiltonian:
         sd, shape = parameters.scalars[effect.names.sd], parameters.scalars.get(effect.names.shape)
         span = effect.places.min(), effect.places.max() + 1
         if shape is None:
-            return sd, -1, *span, 1, None
+            return sd, -1, *span, 1, levels.effect.skewed, None
         entry = parameters.entries[shape]
         if parameters.fixed[shape]:
             low = high = entry.linear(parameters.values[shape])
@@ -57,7 +57,8 @@ class Hamiltonian:
         middle = (low + high) / 2
         low, high = max(low, middle - WIDEST_SHAPES), min(high, middle + WIDEST_SHAPES)
         count, copies = (years, units) if levels.effect.links_years else (units, years)
-        return sd, shape, *span, copies * parameters.species, levels.recursion(0, count, low, high)
+        recursion = levels.recursion(0, count, low, high)
+        return sd, shape, *span, copies * parameters.species, levels.effect.skewed, recursion
 
     def prior_precision(self) -> np.ndarray:
         """About that of the default priors, for all parameters but the levels."""

@@ -112,7 +112,8 @@ class Predictors:
         """As many levels as there are standard `normals`, given the `known` first ones."""
         names = self.names[root, levels.effect.label]
         sd = draws[names.sd]
-        return levels.draw(normals * sd[:, None, None], known, draws.get(names.shape, sd), jointly)
+        innovations = levels.effect.innovations(normals) * sd[:, None, None]
+        return levels.draw(innovations, known, draws.get(names.shape, sd), jointly)
 
     def loaded(self, root: str, levels: Levels, draws: Arrays, values: np.ndarray) -> np.ndarray:
         """Values (draw, ...) of an effect, as this formula has them."""

@@ -57,6 +57,7 @@ def theta_from(
                 f"{listing([entries[j].name for j in places[clash]])}. Give it once."
             )
         theta[places] = np.where(np.isnan(values), theta[places], values)
+    off = [name for name in parameters.effects if _switch_off(parameters, name, given, theta)]
     missing = []
     for name, places in parameters.places.items():
         lacking = places[np.isnan(theta[places]) & (name not in parameters.latent)]
@@ -77,13 +78,27 @@ def theta_from(
         if name in given:
             labels = axes[0] if places.ndim == 1 else range(places.size)
             theta[places] = along(name, given[name], labels).reshape(places.shape)
-        else:
+        elif name not in off:
             theta[effect.places[:, effect.hidden :]] = drawn(parameters, name, theta, 0, rng)
     imputed, gaps = parameters.slots.from_prior(rng), parameters.slots.describe()[1]
     for name in imputed.keys() & given.keys():
         imputed[name] = along(name, given[name], gaps[f"{name}_gap"])
     parameters.slots.fill(theta[None], imputed)
     return theta
+
+
+def _switch_off(
+    parameters: Parameters, name: str, given: Mapping[str, object], theta: np.ndarray
+) -> bool:
+    """Set an optional effect to zero in theta if nothing of it is given, and say whether it was."""
+    effect = parameters.effects[name]
+    if not effect.levels.effect.optional or name in given or effect.names.shape in given:
+        return False
+    sd, shape = (parameters.scalars[key] for key in (effect.names.sd, effect.names.shape))
+    if not np.isnan(theta[sd]):
+        return False
+    theta[sd], theta[shape], theta[effect.places] = 0, np.nan_to_num(theta[shape]), 0
+    return True
 
 
 def drawn(
@@ -94,7 +109,8 @@ def drawn(
     levels, names = effect.levels, effect.names
     sd, shape = (theta[parameters.scalars[key or names.sd]] for key in (names.sd, names.shape))
     count = parameters.species
-    innovations = rng.normal(0, sd, (count, len(levels.units), hidden + len(levels.years)))
+    normals = rng.standard_normal((count, len(levels.units), hidden + len(levels.years)))
+    innovations = sd * levels.effect.innovations(normals)
     values = levels.draw(innovations, np.empty((count, 0, 0)), np.full(count, shape))
     return np.moveaxis(values, 0, -1) if effect.places.ndim == 3 else values[0]
 

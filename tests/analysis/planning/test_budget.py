@@ -112,3 +112,18 @@ def test_a_budget_for_nothing_or_for_everything():
 def test_refusals(arguments, message):
     with pytest.raises(mp.InputError, match=message):
         mp.choose_sites(fit_of("ifm"), **{"budget": 5} | arguments())
+
+
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+@pytest.mark.parametrize("by", ["occupancy", "survival"])
+@pytest.mark.parametrize("share", [0.7, 1])
+def test_support_is_the_share_of_draws_in_which_a_site_is_the_better(by, share):
+    survey = (mp.example()[:2, :3] * 0 + 1).fillna(1).assign_coords(wet=("site", [1.0, -1.0]))
+    model = mp.DynamicOccupancy(phi="~ wet", gamma="~ 1", priors={"gamma": 0.1, "p": 1})
+    fit = mp.sample(model, survey, chains=1, draws=40, warmup=20, seed=1)
+    slopes = np.where(np.arange(40) < 40 * share, 1.5, -1.5)
+    fit.posterior["phi_coef"].values[0] = np.column_stack([np.ones(40), slopes])
+    costs = dict.fromkeys(survey.site.values, 1)
+    table = mp.choose_sites(fit, budget=1, protect=costs, by=by, years=5, seed=1)
+    assert table.chosen.iloc[0] and table.index[0] == survey.site.values[0]
+    np.testing.assert_allclose(table.support, [share, 1 - share], atol=0.05)

@@ -30,13 +30,12 @@ def fit_with(family, survey, term, scalars, effect=None, draws=2):
         model = mp.DynamicOccupancy(gamma=f"~ {term}", phi="gamma", priors=priors)
     else:
         priors |= {"extinction_coef": 0, "colonization_slope": 0, f"loading_extinction_{name}": -1}
-        model = mp.IFM(
-            "naive",
-            transitions="logistic",
-            rescue=False,
+        priors |= {"extinction_slope": 0, "inflow": 1, "alpha": 5, "beta": 0}
+        model = mp.Metapopulation(
             **dict.fromkeys(["colonization", "extinction"], f"~ {term}"),
+            psi1="~ 1",
             shared={term: ["colonization", "extinction"]},
-            priors=priors | {"alpha": 5, "beta": 0},
+            priors=priors,
         )
     fit = mp.sample(model, survey * 0 + 1, chains=1, draws=draws, warmup=0, seed=1)
     if effect is not None:

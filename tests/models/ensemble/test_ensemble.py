@@ -120,7 +120,7 @@ def test_a_scenario_acts_on_the_members_that_read_it(fit):
     before, sites = futures(None), fit.observed_data["site"].values
     drawn = Replicates.of(Fitted(fit), seed=1).take(0, 400)[0]["drawn_member"]
     closed = xr.DataArray(np.zeros((60, 60)), {"site": sites, "source": sites})
-    for scenario in mp.Scenario(area_factor=0.05), mp.Scenario(barriers=closed):
+    for scenario in mp.Scenario(area_factor=0.1), mp.Scenario(barriers=closed):
         changed = (futures(scenario) != before).any(["site", "year"])
         assert changed[drawn == 0].mean() > 0.5 and not changed[drawn > 0].any()
     with pytest.raises(mp.InputError, match="'elevation', on which"):

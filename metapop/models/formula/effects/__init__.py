@@ -3,10 +3,10 @@
 from metapop.models.formula.effects.ar1 import Autoregressive
 from metapop.models.formula.effects.base import Effect, Levels
 from metapop.models.formula.effects.grouped import Grouped
-from metapop.models.formula.effects.slow import Slow
+from metapop.models.formula.effects.lasting import Shock, Slow, Trend
 from metapop.models.formula.effects.spatial import Spatial
 from metapop.models.formula.effects.spline import Spline
 
 __all__ = ["KINDS", "Effect", "Levels"]
 
-KINDS: list[type[Effect]] = [Grouped, Spatial, Autoregressive, Slow, Spline]
+KINDS: list[type[Effect]] = [Grouped, Spatial, Autoregressive, Slow, Trend, Shock, Spline]

@@ -15,8 +15,9 @@ _NODES = np.tanh(np.linspace(-6, 6, 121))
 
 
 class Autoregressive(Effect):
-    shape_name, links_years = "rho", True
+    shape_name, links_years, lags = "rho", True, 1
     usual_rho: ClassVar[Uniform] = Uniform(-1, 1)
+    rho_meaning: ClassVar[str] = "correlation between consecutive years"
 
     @classmethod
     def read(cls, term: str) -> list[Effect]:
@@ -30,7 +31,7 @@ class Autoregressive(Effect):
         raise ValueError(f"{term} should read ar1(year) or ar1(year, by=site)")
 
     def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> Levels:
-        rho = Scalar("correlation between consecutive years", self.usual_rho, "", (-1, 1))
+        rho = Scalar(self.rho_meaning, self.usual_rho, "", (-1, 1))
         return replace(super().on(evaluator, known, extend), shape=rho)
 
     def links(self, levels: Levels, first: int, count: int, jointly: bool) -> np.ndarray:

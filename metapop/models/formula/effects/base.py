@@ -36,6 +36,9 @@ class Effect(ABC):
 
     shape_name: ClassVar[str] = ""  # of the parameter on which the links' weights depend
     links_years: ClassVar[bool] = False  # and not units
+    lags: ClassVar[int] = 0  # how many earlier years a year's level is drawn given
+    optional: ClassVar[bool] = False  # whether `simulate` leaves it out unless it is given
+    skewed: ClassVar[bool] = False  # whether its innovations have a heavy lower tail
 
     @classmethod
     @abstractmethod
@@ -58,6 +61,10 @@ class Effect(ABC):
     def weights(self, levels: "Levels", links: np.ndarray, shape: float) -> np.ndarray:
         """Of each link, at a shape on its linear scale. A level's own is its conditional spread."""
         raise NotImplementedError
+
+    def innovations(self, normals: np.ndarray) -> np.ndarray:
+        """Turn standard normal draws into innovations with a scale of 1."""
+        return normals
 
     def nodes(self, low: float, high: float) -> np.ndarray:
         """Two or more shapes that span these, between which weights can be interpolated."""
@@ -139,20 +146,20 @@ class Levels:
                 ends = shapes.min(), shapes.max()
                 tables = self.recursion(first, part.shape[1], *ends, jointly or not first)
                 flat = part.reshape(len(part), -1).copy()
-                correlate_draws(pack([(0, 0, 0, 0, part.shape[2], tables)]), shapes, flat)
+                correlate_draws(pack([(0, 0, 0, 0, part.shape[2], 0, tables)]), shapes, flat)
                 part[:] = flat.reshape(part.shape)
         return values
 
 
-Packing = tuple[int, int, int, int, int, tuple[np.ndarray, np.ndarray, np.ndarray] | None]
+Packing = tuple[int, int, int, int, int, int, tuple[np.ndarray, np.ndarray, np.ndarray] | None]
 
 
 def pack(effects: Sequence[Packing]) -> layout.Effects:
-    """From each effect's `layout.SD` to `layout.COPIES`, and its recursion."""
+    """From each effect's `layout.SD` to `layout.SKEWED`, and its recursion."""
     none = np.empty((0, 0), np.int32), np.empty(0), np.empty(0, np.float32)
-    tables = [*(effect[5] or none for effect in effects), none]
+    tables = [*(effect[6] or none for effect in effects), none]
     starts = np.cumsum([(0, 0, 0), *([part.size for part in table] for table in tables)], axis=0)
-    heads = [*(effect[:5] for effect in effects), (0,) * 5]
+    heads = [*(effect[:6] for effect in effects), (0,) * 6]
     table = np.column_stack([heads, [links.shape[1] for links, _, _ in tables], starts[:-1]])
     links, nodes, weights = (
         np.concatenate(parts, axis=None) for parts in zip(*tables, strict=True)

@@ -39,7 +39,7 @@ class Likelihoods:
 
     def _next(self, thetas: np.ndarray, z: np.ndarray, year: int | None = None) -> np.ndarray:
         s = self._connectivity(thetas, z, year)
-        colonized, lost = self.bound.turnover(thetas, s, *self._sites(thetas, year))
+        colonized, lost = self.bound.turnover(thetas, s, *self._sites(thetas, year), fitting=True)
         return np.where(z, 1 - lost, colonized)
 
     def turnover(self, thetas: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ class Likelihoods:
         )
         certain = thetas.copy()
         certain[:, MU] = np.inf
-        colonized, unrescued = self.bound.turnover(certain, s, area, etas)
+        colonized, unrescued = self.bound.turnover(certain, s, area, etas, fitting=True)
         theta = thetas.T[..., None, None]
         lost = unrescued * theta[MU] * np.exp(etas[1] - theta[CHI] * np.log(area))
         share = np.where(self.z[:, year], colonized, lost) / (colonized + lost + 1e-300)

@@ -1,0 +1,107 @@
+"""Printing a forecast's risks and its track record, for `run` and `forecast` alike."""
+
+from __future__ import annotations
+
+import argparse
+import textwrap
+from typing import TYPE_CHECKING
+
+import metapop as mp
+from metapop.cli import tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from metapop.analysis.estimates.fit_view import FitView
+    from metapop.analysis.futures.track_record import TrackRecord
+    from metapop.models.fitted import Fit
+
+
+def show_outlook(
+    view: FitView, future: xr.Dataset, args: argparse.Namespace, scenario: mp.Scenario | None = None
+) -> None:
+    """Print the risks in words, those of the closed network, and each group's."""
+    from metapop.analysis.futures.closed import closed_like
+    from metapop.analysis.futures.persistence import group_table
+    from metapop.narrative import cautions, outlook
+
+    print(outlook.forecast_text(future, cautions.forecast_limits(view)), end="\n\n")
+    if (closed := closed_like(future, view, scenario, args.scheduler, args.progress)) is not None:
+        print(outlook.wrapped(outlook.closed_paragraph(closed)), end="\n\n")
+    if "group" in future.dims:
+        print(outlook.wrapped(outlook.group_paragraph(future)))
+        tables.show(group_table(future))
+
+
+def show_track_record(record: TrackRecord | None, years: int) -> None:
+    from metapop.narrative.outlook import WIDTH
+    from metapop.narrative.track_record import paragraph
+
+    # These stay on one line, to be copied or searched for.
+    text = f"Track record: {paragraph(record, years)}"
+    for phrase in ("site average", "--model auto", "too short"):
+        text = text.replace(phrase, phrase.replace(" ", "\0"))
+    print(textwrap.fill(text, WIDTH, break_on_hyphens=False).replace("\0", " "), end="\n\n")
+
+
+def at_milestones(result: xr.Dataset) -> xr.Dataset:
+    from metapop.analysis.futures.persistence import milestones
+
+    return result.isel(year=sorted({1, *milestones(result)}))
+
+
+def show_table(future: xr.Dataset) -> None:
+    """Print the risks by each milestone, for a forecast or for each scenario of a comparison."""
+    from metapop.analysis.futures.persistence import threshold_of
+
+    threshold = threshold_of(future)
+    found = mp.persistence(future[["occupied"]], threshold=threshold)
+    names = {"extinct_by": "extinct", "threshold_probability": f"under {threshold} sites"}
+    names |= {f"{name}_se": f"{short} se" for name, short in names.items()}
+    print("Risk by each year, with its simulation error:")
+    tables.show(at_milestones(found[sorted(names)]).to_dataframe().rename(columns=names))
+    if "scenario" in future.dims:
+        return
+    median = found["time_quantile"].sel(quantile=0.5, drop=True)
+    for species in found["species"].values if "species" in found.dims else [None]:
+        years = float(median if species is None else median.sel(species=species))
+        end = future.sizes["year"] - 1
+        time = f"{years:.0f} years" if years <= end else f"over {end} years, the forecast's length"
+        print(f"The median time to extinction{f' of {species}' if species else ''} is {time}.")
+    print()
+
+
+def show_comparison(fit: Fit, result: xr.Dataset) -> pd.DataFrame:
+    """Print the scenarios' last year, and return all years as a table."""
+    from metapop.models.fitted import Fitted
+    from metapop.narrative.cautions import only_detections
+
+    for caution in only_detections(Fitted(fit)):
+        print(caution, end="\n\n")
+    limits = {
+        f"{name}_{end}": result[name].sel(quantile=level, drop=True)
+        for name in result
+        for end, level in (("lower", 0.025), ("upper", 0.975))
+        if str(name).endswith("_posterior")
+    }
+    table = result.drop_dims(["replicate", "site", "quantile", "state"], errors="ignore").assign(
+        limits
+    )
+    table = table.to_dataframe([dim for dim in result["occupied"].dims if dim != "replicate"])
+    last = table.xs(int(result["year"][-1]), level="year")
+    show_table(result)
+    for name in ("extinct_by", "threshold_probability", "mean_occupied", "mean_breeding"):
+        if name in last:
+            ends = {"": "value", "_difference": "change"}
+            for kind in ("", "posterior_") if f"{name}_difference_posterior" in result else ("",):
+                ends |= {f"_difference_{kind}{end}": kind + end for end in ("lower", "upper")}
+            print(f"{result[name].long_name.capitalize()}, {int(result['year'][-1])}:")
+            tables.show(last[[name + end for end in ends]].set_axis(list(ends.values()), axis=1))
+    print(
+        "A change is from the baseline, with 95% limits of the simulation error "
+        f"({result.sizes['replicate']:,} paired futures, seed {result.attrs['seed']})."
+    )
+    if limits:
+        print("Its posterior limits hold 95% of the changes that the parameters allow.")
+    return table
