@@ -23,6 +23,8 @@ def from_prior(case: Case, bound: BoundModel, rng: np.random.Generator) -> dict[
     described: Any = bound
     values: dict[str, Any] = dict(case.start)
     for name, prior in case.model.priors.items():  # type: ignore[attr-defined]
+        if not isinstance(prior, mp.priors.Prior):  # it is fixed
+            continue
         dims = described.variables.get(f"{name}_coef", described.variables[name]).dims
         drawn = prior.distribution.rvs([len(described.coords[dim]) for dim in dims] or 1, rng)
         values[name] = drawn[0] if len(drawn) == 1 and not name.endswith("_coef") else drawn

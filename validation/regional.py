@@ -42,6 +42,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
     sites, visits = skill.tables("aland")
+    sites, visits, _ = skill.part(sites.dropna(subset="network"), visits, ORIGINS)
     visits = visits.groupby(["site", "year"], as_index=False).detected.max()
     cases = {last: list(risk.networks(sites, visits, "network", [last])) for last in ORIGINS}
     every = [case for own in cases.values() for case in own]

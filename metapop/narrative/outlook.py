@@ -112,7 +112,7 @@ def closed_paragraph(closed: xr.Dataset) -> str:
         "The forecast assumes that colonists keep coming from outside, however empty the network "
         f"gets. If the network is closed, the risk of extinction is {risks}. That assumes that "
         "those colonists really come from within, so that they dwindle with the network, and "
-        "extinction is final. Use it unless you know of populations outside."
+        "extinction is final. Quote this risk unless you know of populations outside."
     )
 
 
