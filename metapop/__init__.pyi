@@ -2,6 +2,8 @@ from . import plot as plot
 from . import priors as priors
 from ._version import __version__ as __version__
 from .analysis.design.absence import visits_needed as visits_needed
+from .analysis.design.next_visits import plan_visits as plan_visits
+from .analysis.design.power import power as power
 from .analysis.design.precision import survey_precision as survey_precision
 from .analysis.estimates.connectivity import connectivity as connectivity
 from .analysis.estimates.predict import predict as predict
@@ -20,6 +22,10 @@ from .analysis.selection.average import average as average
 from .analysis.selection.candidates import candidates as candidates
 from .analysis.selection.candidates import estimate_all as estimate_all
 from .analysis.selection.compare import compare as compare
+from .analysis.status.indicator import indicator as indicator
+from .analysis.status.red_list import red_list as red_list
+from .analysis.status.surprise import surprise as surprise
+from .analysis.status.trend import trend as trend
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import MetapopWarning as MetapopWarning

@@ -19,7 +19,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # The rest take several seconds each, and are left to `make test-slow` and `make docs`.
 QUICK = {
-    *("r", "presence", "metalandsim", "formulas", "stores"),
+    *("r", "presence", "metalandsim", "formulas", "stores", "status"),
     *("read-a-survey", "use-records", "add-covariates", "compare-models", "plan-a-survey"),
     *("changing-patches", "use-a-raster", "allow-for-errors", "relate-two-species"),
 }

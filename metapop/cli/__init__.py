@@ -11,7 +11,7 @@ from functools import partial
 from importlib import import_module
 
 from metapop._version import __version__
-from metapop.cli import inputs
+from metapop.cli import inputs, options
 from metapop.errors import InputError, MetapopWarning
 
 COMMANDS = (
@@ -19,14 +19,22 @@ COMMANDS = (
     "inspect",
     "distances",
     "run",
+    "update",
     "fit",
+    "trend",
+    "indicator",
+    "red-list",
     "forecast",
+    "surprise",
+    "predict",
     "check",
     "compare",
     "hindcast",
     "rank",
     "choose",
     "design",
+    "power",
+    "plan-visits",
     "report",
     "export",
 )
@@ -42,13 +50,15 @@ def build_parser(wanted: Container[str] = COMMANDS) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"metapop {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        command = import_module(f"metapop.cli.commands.{name}")
+        command = import_module(f"metapop.cli.commands.{name.replace('-', '_')}")
         subparser = subparsers.add_parser(
             name,
             help=command.SUMMARY,
             description=f"{command.SUMMARY[0].upper()}{command.SUMMARY[1:]}.",
-            allow_abbrev=name not in ("fit", "run"),  # --ph would be a slip, and not --phi
+            allow_abbrev=name
+            not in ("fit", "run", "update"),  # --ph would be a slip, and not --phi
         )
+        subparser.register("action", None, options.StoreOnce)
         subparser.set_defaults(run=command.run)
         if name in wanted:
             command.add_arguments(subparser)
@@ -65,8 +75,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         try:
-            args = build_parser([word for word in argv if word in COMMANDS][:1]).parse_args(argv)
             warnings.simplefilter("default", MetapopWarning)
+            warnings.showwarning = partial(_show_warning, argparse.Namespace())
+            args = build_parser([word for word in argv if word in COMMANDS][:1]).parse_args(argv)
             warnings.showwarning = partial(_show_warning, args)
             with _compile_notice(argv[0]):
                 args.run(args)

@@ -60,8 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--crs", help="of the coordinates, where the file names none, such as EPSG:32610")
     add("--coordinate-unit", metavar="UNIT", help="of x and y: m, km, cm, ft, us-ft or mi")
     add("--layer", metavar="NAME", help="the layer or sheet to read")
-    _add_pairs(add, "--site-column", "the column for x, y, lon or lat")
-    _add_pairs(add, "--raster", "take a site covariate from a raster", "NAME=FILE")
+    add_pairs(add, "--site-column", "the column for x, y, lon or lat")
+    add_pairs(add, "--raster", "take a site covariate from a raster", "NAME=FILE")
 
     add = parser.add_argument_group("survey").add_argument
     add(
@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip",
     )
-    _add_pairs(
+    add_pairs(
         add,
         "--column",
         "the column for site, year, visit, date, species, detected, detections, visits, "
@@ -107,7 +107,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("records, which list only what was detected").add_argument
     add("--effort", metavar="FILE", help="a table of deployments or visits, which gives the zeros")
-    _add_pairs(
+    add_pairs(
         add, "--effort-column", "its column for site, start, end, date, time, event, year or visit"
     )
     add("--effort-layer", metavar="NAME", help="its sheet, layer or R object")
@@ -121,7 +121,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("landscapes that change").add_argument
     add("--yearly", metavar="FILE", help="a table or GIS file with a row for each site and year")
-    _add_pairs(add, "--yearly-column", "its column for site, year or area")
+    add_pairs(add, "--yearly-column", "its column for site, year or area")
     add("--yearly-layer", metavar="NAME", help="its sheet or layer")
 
     add = parser.add_argument_group("text files").add_argument
@@ -132,10 +132,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def read(args: argparse.Namespace) -> "xr.DataArray":
     if args.survey is None:
         raise InputError("Name the survey's file with --survey.")
-    sites = None
+    sites = getattr(args, "earlier_sites", None)  # an update's, whose file has gone
     if args.sites is not None:
         sites = _call(mp.read_sites, args.sites, args, _SITE_FLAGS | _SHARED)
-    elif given := _given(args, _SITE_FLAGS):
+    elif sites is None and (given := _given(args, _SITE_FLAGS)):
         flag = _SITE_FLAGS[next(iter(given))]
         raise InputError(f"{flag} describes the sites' file. Name that file with --sites.")
     return _call(partial(mp.read_survey, sites=sites), args.survey, args, _SURVEY_FLAGS | _SHARED)
@@ -177,7 +177,7 @@ def _one_or_all(values: list[T]) -> T | list[T]:
     return values[0] if len(values) == 1 else values
 
 
-def _add_pairs(
+def add_pairs(
     add: Callable[..., object], flag: str, meaning: str, metavar: str = "ROLE=COLUMN"
 ) -> None:
     add(flag, metavar=metavar, help=meaning, action="append", type=_pair)

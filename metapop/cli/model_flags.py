@@ -73,7 +73,7 @@ def value_of(uses: Sequence[Argument], given: object) -> object:
         for key, text in pairs:
             lists[key].append([item.strip() for item in text.split(",")])
         return {key: sets if len(sets) > 1 else sets[0] for key, sets in lists.items()}
-    read = _prior if name == "priors" else _number_or_text if {int, float} & {*types} else str
+    read = _prior if name == "priors" else number_or_text if {int, float} & {*types} else str
     return {key: read(text) for key, text in pairs}
 
 
@@ -91,7 +91,7 @@ def _typed(types: Sequence[object]) -> dict[str, Any]:
         return {"choices": choices, "type": partial(_choice, choices)}
     if others & {int, float}:
         number = int if others == {int} else float
-        read = _number_or_text if choices or others - {int, float} else number
+        read = number_or_text if choices or others - {int, float} else number
         return {"type": read, "metavar": "|".join(["N", *choices])}
     # Tables and arrays come from files.
     return {"metavar": "|".join([*choices, "TEXT" if others <= {str} else "FILE"])}
@@ -135,7 +135,7 @@ def _choice(choices: Iterable[object], text: str) -> object:
     return next((choice for choice in choices if str(choice) == text), text)
 
 
-def _number_or_text(text: str) -> float | str:
+def number_or_text(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
@@ -143,12 +143,12 @@ def _number_or_text(text: str) -> float | str:
 
 
 def _prior(text: str) -> "float | mp.priors.Prior":
-    if isinstance(number := _number_or_text(text), float):
+    if isinstance(number := number_or_text(text), float):
         return number
     names = [name for name in mp.priors.__all__ if name != "Prior"]
     try:
         if (call := re.fullmatch(r"(\w+)\((.+)\)", text)) and call[1] in names:
-            numbers = [_number_or_text(part) for part in call[2].split(",")]
+            numbers = [number_or_text(part) for part in call[2].split(",")]
             return getattr(mp.priors, call[1])(*numbers)
     except TypeError:
         pass

@@ -25,11 +25,12 @@ _SYNTAX = (
 )
 
 
-class _Named(argparse.Action):
+class _Named(options.StoreOnce):
     """Store the model, and that the user named it."""
 
-    def __call__(self, _: object, args: argparse.Namespace, model: object, *__: object) -> None:  # type: ignore[override]
-        args.model, args.model_is_named = model, True
+    def __call__(self, parser: object, args: argparse.Namespace, *given: object) -> None:  # type: ignore[override]
+        super().__call__(parser, args, *given)
+        args.model_is_named = True
 
 
 def catalog() -> dict[str, type[Model]]:
@@ -70,6 +71,8 @@ def is_described(args: argparse.Namespace) -> bool:
 
 def build(args: argparse.Namespace) -> Model | None:
     """The model that the flags describe, unless it is to be chosen from the survey."""
+    if earlier := getattr(args, "earlier_model", None):  # an update's
+        return earlier  # type: ignore[no-any-return]
     flags = args.model_flags
     given = options.given(args, *flags)
     if args.model == AUTO:

@@ -7,11 +7,25 @@ import re
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import metapop as mp
+from metapop.errors import warn
 
 if TYPE_CHECKING:
     from metapop.models.fitted import Fit
 
 FIT_FLAGS = {name: f"--{name}" for name in ("draws", "chains", "method", "years")}
+
+
+class StoreOnce(argparse.Action):
+    """Store a flag's value, and warn if that replaces one that was typed before."""
+
+    def __call__(self, parser: object, args: argparse.Namespace, *given: object) -> None:  # type: ignore[override]
+        (value, *flag), typed = given, vars(args).setdefault("typed", {})
+        if self.dest in typed:
+            warn(
+                f"{flag[0]} is given twice. The last, {value}, is used, and not {typed[self.dest]}."
+            )
+        typed[self.dest] = value
+        setattr(args, self.dest, value)
 
 
 class Running(TypedDict):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from metapop.cli import options
+from metapop.cli import extras, options
 from metapop.errors import InputError
 from metapop.forecasting.forecast import require_feasible
 from metapop.io.location import Location
@@ -29,7 +29,15 @@ OUTPUTS = {
     "sites.gpkg": "each site's occupancy, for QGIS",
     SCENARIOS: "each scenario beside the baseline, year by year",
 }
-FILES = [name for name in OUTPUTS if name not in (FIT, FORECAST)]
+ALWAYS = [name for name in OUTPUTS if name != SCENARIOS]
+EVERY = OUTPUTS | {
+    extras.RED_LIST: "the figures for the Red List's criteria",
+    extras.RANKING: "what the loss of each site would cost",
+    extras.CHOICE: "the sites to choose within the budget",
+    extras.PLAN: "next year's visits",
+    extras.MODELS: "the models compared",
+}
+FILES = [name for name in EVERY if name not in (FIT, FORECAST)]
 _WRITTEN = "run_files"  # the fit's attribute, with a digest of each output
 
 
@@ -40,12 +48,14 @@ class Results:
         self.args, self.folder = args, Location(args.out)
         if self.folder.exists() and not self.folder.is_folder():
             raise InputError(f"--out {args.out} is a file. Name a folder.")
-        self.found = [name for name in OUTPUTS if (self.folder / name).exists()]
+        self.found = [name for name in EVERY if (self.folder / name).exists()]
         self._written = json.loads((self.folder / FIT).attrs().get(_WRITTEN, "{}"))
         resumed = args.resume and FIT in self.found
-        # Without --scenarios, a file of this name that no run wrote is the user's own.
-        if not (args.scenarios or SCENARIOS in self._written) and SCENARIOS in self.found:
-            self.found.remove(SCENARIOS)
+        # A file that is not asked for, and that no run wrote, is the user's own.
+        self.wanted = [*ALWAYS, *[SCENARIOS] * bool(args.scenarios), *extras.wanted(args)]
+        self.found = [name for name in self.found if name in (*self.wanted, *self._written)]
+        there = self.folder.children() if self.folder.exists() else []
+        self.stale = [] if resumed else [name for name in there if name not in self.found]
         for name in self.found:
             self._require_no_input(self.folder / name)
             if not (args.overwrite or resumed):
@@ -61,7 +71,9 @@ class Results:
         return str(self.folder / name)
 
     def _require_no_input(self, output: Location) -> None:
-        for source in filter(None, (self.args.sites, self.args.survey, self.args.yearly)):
+        for source in options.given(
+            self.args, "sites", "survey", "yearly", *extras.CANDIDATES
+        ).values():
             if Path(Location(source).path).resolve() == Path(output.path).resolve():
                 raise InputError(
                     f"The results would replace the input {output}. Choose another --out."

@@ -72,6 +72,20 @@ def show_table(future: xr.Dataset) -> None:
     print()
 
 
+def comparison_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a comparison of scenarios with a row for each scenario and year."""
+    limits = {
+        f"{name}_{end}": result[name].sel(quantile=level, drop=True)
+        for name in result
+        for end, level in (("lower", 0.025), ("upper", 0.975))
+        if str(name).endswith("_posterior")
+    }
+    yearly = result.drop_dims(["replicate", "site", "quantile", "state"], errors="ignore")
+    return yearly.assign(limits).to_dataframe(
+        [k for k in result["occupied"].dims if k != "replicate"]
+    )
+
+
 def show_comparison(fit: Fit, result: xr.Dataset) -> pd.DataFrame:
     """Print the scenarios' last year, and return all years as a table."""
     from metapop.models.fitted import Fitted
@@ -79,16 +93,7 @@ def show_comparison(fit: Fit, result: xr.Dataset) -> pd.DataFrame:
 
     for caution in only_detections(Fitted(fit)):
         print(caution, end="\n\n")
-    limits = {
-        f"{name}_{end}": result[name].sel(quantile=level, drop=True)
-        for name in result
-        for end, level in (("lower", 0.025), ("upper", 0.975))
-        if str(name).endswith("_posterior")
-    }
-    table = result.drop_dims(["replicate", "site", "quantile", "state"], errors="ignore").assign(
-        limits
-    )
-    table = table.to_dataframe([dim for dim in result["occupied"].dims if dim != "replicate"])
+    table = comparison_table(result)
     last = table.xs(int(result["year"][-1]), level="year")
     show_table(result)
     for name in ("extinct_by", "threshold_probability", "mean_occupied", "mean_breeding"):
@@ -102,6 +107,6 @@ def show_comparison(fit: Fit, result: xr.Dataset) -> pd.DataFrame:
         "A change is from the baseline, with 95% limits of the simulation error "
         f"({result.sizes['replicate']:,} paired futures, seed {result.attrs['seed']})."
     )
-    if limits:
+    if "mean_occupied_difference_posterior" in result:
         print("Its posterior limits hold 95% of the changes that the parameters allow.")
     return table

@@ -7,11 +7,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from metapop.analysis.design.absence import MOST_VISITS, visits_needed
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.species_table import species_table
+from metapop.errors import InputError
 from metapop.models.display import formulas
 from metapop.models.fitted import Fit
 from metapop.narrative import community
+from metapop.narrative.terms import rate_words, term_words
 from metapop.narrative.wording import number, percent, series, year
 from metapop.survey import STATE
 
@@ -62,6 +65,7 @@ _SENTENCES = {
     },
 }
 _RESTS_ON = {"Dispersal": {"alpha"}, "Area": {"mu", "chi"}}
+_MEDIAN_AND_LIMITS = ("_median", *SUFFIXES[1:])
 _DETECTION = ("p", "pA", "p1")
 # The yearly occupancy that a terminal shows, by whether the fit is Bayesian.
 _SHARES = {
@@ -168,15 +172,22 @@ def merge_equal_years(rows: pd.DataFrame) -> pd.DataFrame:
 
 def findings(view: FitView) -> dict[str, str]:
     """A short paragraph for each topic that the fit speaks to."""
-    found = {"Occupancy": [s for name in view.featured for s in _occupancy(view, name)]}
-    found["Members"], view = _members(view), view.leading
+    found = {"Occupancy": status_sentences(view)}
+    found["Members"], whole, view = _members(view), view, view.leading
     if view.bound.is_community:
-        found["Occupancy"] = community.occupancy_sentences(view)
         found["Detection"] = community.detection_sentences(view)
     else:
         found |= _rates(view)
+        found["Detection"] += _visits_to_be_sure(whole)
     found["Covariates"] = list(_effects(view))
     return {topic: " ".join(sentences) for topic, sentences in found.items() if sentences}
+
+
+def status_sentences(view: FitView) -> list[str]:
+    """Say where the species was in the last surveyed year."""
+    if view.bound.is_community:
+        return community.occupancy_sentences(view.leading)
+    return [sentence for name in view.featured for sentence in _occupancy(view, name)]
 
 
 def _rates(view: FitView) -> dict[str, list[str]]:
@@ -234,7 +245,7 @@ def _occupancy(view: FitView, species: str | None) -> Iterator[str]:
     verb = "reported" if "fp" in view.leading.parameters else "found"
 
     def share(when: int) -> str:
-        center, lower, upper = (float(shares[group + s].sel(year=when)) for s in SUFFIXES)
+        center, lower, upper = (float(shares[group + s].sel(year=when)) for s in _MEDIAN_AND_LIMITS)
         return percent(center) + _interval(lower, upper, percent)
 
     start = f"In {year(years[-1])}," if shares.sizes["year"] > 1 else "In this season,"
@@ -288,10 +299,22 @@ def _visits_needed(view: FitView) -> list[str]:
     sure = len(rows) and (rows["role"] == "fixed").all() and (rows["center"] > 1 - 1e-9).all()
     if sure or not any(name in view.parameters for name in _DETECTION):
         return ["This model takes a site without a detection as empty: it assumes none is missed."]
-    if not len(rows) or not 0.01 < (p := float(np.nanmedian(rows["center"]))) < 0.95:
+    return []
+
+
+def _visits_to_be_sure(view: FitView) -> list[str]:
+    """State the number that `metapop design` gives."""
+    if len(view.species) > 1 or view.further_states:
         return []
-    visits = math.ceil(math.log(0.05) / math.log(1 - p))
-    return [f"At the typical rate, it takes {visits} visits to be 95% sure of finding it."]
+    try:
+        visits = visits_needed(view.fit).loc["any", "visits"]
+    except InputError:  # the model has no detection
+        return []
+    count = f"{visits:,.0f}" if math.isfinite(visits) else f"over {MOST_VISITS:,}"
+    return [
+        f"It takes {count} visits to be 95% sure of finding it, allowing for the sites and years "
+        "in which it is hard to find."
+    ] * bool(visits > 1)
 
 
 def _effects(view: FitView) -> Iterator[str]:
@@ -305,18 +328,17 @@ def _effects(view: FitView) -> Iterator[str]:
         return
     if view.bound.is_community:
         yield "These effects are the average species'; a single one's may differ."
-    clear = {"positive": rows[rows["lower"] > 0], "negative": rows[rows["upper"] < 0]}
-    for sign, part in clear.items():
-        names = [
-            f"{terms[k]} on {plainly(view, name.removesuffix(end))}"
-            for k, name in part["variable"].items()
-        ]
-        if len(names) > _MOST_EFFECTS:
-            names[_MOST_EFFECTS - 1 :] = [f"{len(names) - _MOST_EFFECTS + 1} more"]
-        if names:
-            yield f"Clearly {sign}: the effect of {series(names)}."
+    clear = {"rises": rows[rows["lower"] > 0], "falls": rows[rows["upper"] < 0]}
+    for verb, part in clear.items():
+        for variable, own in part.groupby("variable", sort=False):
+            names = [term_words(term) for term in terms[own.index]]
+            if len(names) > _MOST_EFFECTS:
+                names[_MOST_EFFECTS - 1 :] = [f"{len(names) - _MOST_EFFECTS + 1} more"]
+            rate = plainly(view, str(variable).removesuffix(end))
+            rate = "local extinction" if rate == "extinction" else rate
+            yield f"The chance of {rate} {verb} with {series(names)}."
     if unclear := len(rows) - sum(map(len, clear.values())):
-        yield f"For {unclear} of {len(rows)} covariate terms, the interval includes zero."
+        yield f"For {unclear} of {len(rows)} effects, the survey cannot tell the direction."
     if terms[rows.index].str.contains(r"\*\*|:|poly").any():
         yield "Powers and interactions act together, so judge those by their curves."
     if any(f"{k}_effect_s_" in str(name) for k in formulas(view.model) for name in view.parameters):
@@ -328,4 +350,5 @@ def plainly(view: FitView, name: str) -> str:
     meaning = view.parameters[name].attrs["long_name"] if name in view.parameters else name
     names = dict(zip(("dominant", "subordinate"), view.species, strict=False))
     meaning = re.sub(" probability|^probability of | on a visit|,", "", meaning)
+    meaning = rate_words(meaning)
     return re.sub("the (dominant|subordinate)( species)?", lambda m: str(names[m[1]]), meaning)

@@ -1,6 +1,7 @@
 """A methods paragraph that can go into a paper, and the papers to cite."""
 
 import platform
+import re
 from importlib.metadata import version
 
 import xarray as xr
@@ -8,11 +9,14 @@ import xarray as xr
 from metapop._version import __version__
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.futures.track_record import TrackRecord
+from metapop.analysis.status.slopes import FEWEST_YEARS
 from metapop.models.display import formulas, settings, value_text
+from metapop.models.formula import parse
 from metapop.models.parameters.entries import is_of_variance
 from metapop.models.protocol import COMMUNITY_SIZE
 from metapop.narrative import track_record
-from metapop.narrative.findings import method_name, weights_sentences
+from metapop.narrative.findings import method_name, plainly, weights_sentences
+from metapop.narrative.terms import term_words
 from metapop.narrative.wording import series, year
 from metapop.priors import Prior
 
@@ -55,7 +59,8 @@ def paragraph(
         free = table[table["role"] == "parameter"].dropna(subset="r_hat")
         if len(free):
             sentences.append(
-                f"The largest rank-normalized R-hat was {free['r_hat'].max():.3f} and the smallest "
+                f"The largest rank-normalized R-hat ({_in_text(R_HAT_PAPER)}) was "
+                f"{free['r_hat'].max():.3f} and the smallest "
                 f"effective sample size {free[['ess_bulk', 'ess_tail']].min(axis=None):,.0f}."
             )
     else:
@@ -68,6 +73,11 @@ def paragraph(
             f"We checked the fit against {checked.attrs['replicates']:,} surveys simulated from it "
             f"(seed {checked.attrs['seed']})."
         )
+    if view.survey.sizes["year"] >= FEWEST_YEARS:
+        sentences.append(
+            "For the trend, we regressed each draw's number of occupied sites on the year, "
+            "log-linearly, and allowed for autocorrelated scatter about that line."
+        )
     sentences += track_record.methods(record)
     runs = {
         f"{future.sizes['replicate']:,} futures of {future.sizes['year'] - 1} years (seed "
@@ -78,27 +88,75 @@ def paragraph(
         each = f" for each of {len(forecasts)} scenarios" * (len(forecasts) > 1)
         sentences.append(
             f"We simulated {series(list(runs))}{each}, every one from its own joint draw of the "
-            "parameters and the last year's states."
+            "parameters and the last year's states, and counted a future as extinct if it ever had "
+            "no occupied site."
         )
     sentences.append(f"The fit was made with metapop {attrs['metapop_version']}.")
     return " ".join(sentences)
 
 
 def _name(view: FitView) -> str:
-    return view.model.heading[0].lower() + view.model.heading[1:]
+    cited = "; ".join(map(_in_text, view.model.citations))
+    return view.model.heading[0].lower() + view.model.heading[1:] + f" ({cited})" * bool(cited)
+
+
+def _in_text(reference: str) -> str:
+    """Return "Royle and Kéry 2007" or "Risk et al. 2011" for an entry of the reference list."""
+    authors, when = re.split(r"\.? ((?:19|20)\d\d)\b", reference)[:2]
+    first, _, *others = re.split(r",? and |, ", authors)
+    if len(others) == 1 and "et al" not in authors:
+        return f"{first} and {others[0].rpartition('. ')[2]} {when}"
+    return f"{first}{' et al.' * bool(others)} {when}"
 
 
 def _specification(view: FitView) -> list[str]:
-    model = view.bound.written_out
-    rows = [(key, value) for key, value in settings(model) if not key.startswith("prior of")]
-    # The title names the variant, and a formula for a parameter that it lacks would mislead.
-    rows = [(k, v) for k, v in rows if (_has(view, k) if v.startswith("~") else k != "variant")]
-    described = [f"{k} {v}" if v.startswith("~") else f"{k}: {v}" for k, v in rows]
-    return (
-        [f"Its specification was {'; '.join(described)}."] * bool(described)
-        + _imputed(view)
-        + _priors(view)
-    )
+    """Say what each rate depends on. Rates with the same terms are named together."""
+    rates: dict[str, list[str]] = {}
+    sentences, written = [], formulas(view.bound.written_out)
+    for name, text in written.items():
+        if text.lstrip().startswith("~") and _has(view, name):
+            formula = parse(text)
+            terms = dict.fromkeys(map(term_words, [*formula.labels, *formula.other_labels]))
+            rates.setdefault(series(list(terms)), []).append(plainly(view, name))
+    for words, names in rates.items():
+        sentences += [f"We let {series(names)} depend on {words}."] * bool(words)
+    if view.bound.has_dispersal:
+        sentences.append("Colonization grew with connectivity to the occupied sites.")
+    if any("spatial(" in text for text in written.values()):
+        sentences.append(f"Spatial effects were Gaussian processes ({_in_text(FIELD_PAPER)}).")
+    return sentences + _imputed(view) + _priors(view)
+
+
+def specification_rows(view: FitView) -> list[tuple[str, str]]:
+    """Return the formulas and settings as they were fitted; an ensemble's by member."""
+    return [
+        (f"{member}: " * bool(member) + name, text)
+        for member, own in (view.members or {"": view}).items()
+        for name, text in settings(own.bound.written_out)
+        # The title names the variant, and a formula for a parameter that it lacks would mislead.
+        if (
+            _has(own, name)
+            if text.startswith("~")
+            else not name.startswith(("variant", "prior of"))
+        )
+    ]
+
+
+def prior_rows(view: FitView) -> list[tuple[str, str]]:
+    """Return each parameter's prior. Many years' terms of one parameter read as a range."""
+    rows = []
+    for member, own in (view.members or {"": view}).items() if view.bayesian else ():
+        groups: dict[tuple[str, str], list[str]] = {}
+        for name, prior in _settings(own).items():
+            if isinstance(prior, Prior):
+                label = (
+                    f"{member}: " * bool(member) + name + " squared" * is_of_variance(name, prior)
+                )
+                groups.setdefault((name.partition("[year[")[0], value_text(prior)), []).append(
+                    label
+                )
+        rows += [(_names(names), text) for (_, text), names in groups.items()]
+    return rows
 
 
 def _imputed(view: FitView) -> list[str]:
@@ -122,8 +180,7 @@ def _data(view: FitView) -> str:
     return f"{int(visits.sum()):,} visits to {where} {when}"
 
 
-def _priors(view: FitView) -> list[str]:
-    """Parameters that have the same prior are named together."""
+def _settings(view: FitView) -> dict[str, Prior | float]:
     by_name: dict[str, Prior | float] = {}
     given = getattr(view.bound.written_out, "priors", None) or {}
     for name, prior in view.priors.items():
@@ -133,14 +190,15 @@ def _priors(view: FitView) -> list[str]:
             by_name[rate] = given[rate]  # the probability, and not its logit
         else:
             by_name[name] = prior
-    groups: dict[str, list[str]] = {}
-    for name, prior in by_name.items():
-        if isinstance(prior, Prior):
-            squared = is_of_variance(name, prior)
-            groups.setdefault(value_text(prior), []).append(name + " squared" * squared)
-    priors = "; ".join(f"{text} for {_names(names)}" for text, names in groups.items())
+    return by_name
+
+
+def _priors(view: FitView) -> list[str]:
+    by_name = _settings(view)
     fixed = [f"{k} at {value_text(v)}" for k, v in by_name.items() if not isinstance(v, Prior)]
-    sentences = [f"The priors were {priors}."] if priors and view.bayesian else []
+    sentences = ["The priors were those in the table."] * (
+        view.bayesian and len(by_name) > len(fixed)
+    )
     if sentences and (centered := list(view.bound.prior_centers())):
         sentences.append(f"For {_names(centered)}, the prior applied at the covariates' means.")
     return sentences + ([f"We fixed {series(fixed)}."] if fixed else [])
@@ -161,7 +219,7 @@ def citations(view: FitView) -> list[str]:
     papers = [*view.model.citations] * bool(view.members)
     papers += [paper for model in models for paper in model.citations]
     spatial = any("spatial(" in text for model in models for text in formulas(model).values())
-    return list(dict.fromkeys(papers + [FIELD_PAPER] * spatial + [R_HAT_PAPER] * view.bayesian))
+    return sorted({*papers, *[FIELD_PAPER] * spatial, *[R_HAT_PAPER] * view.bayesian})
 
 
 def versions() -> str:

@@ -6,6 +6,8 @@ from metapop.plot.communities import community
 from metapop.plot.effects import effect
 from metapop.plot.futures import extinction, forecast, hindcast
 from metapop.plot.maps import network
+from metapop.plot.rasters import raster
+from metapop.plot.status import indicator, trend
 from metapop.plot.surveys import detections, effort, occupancy
 
 __all__ = [
@@ -17,9 +19,12 @@ __all__ = [
     "extinction",
     "forecast",
     "hindcast",
+    "indicator",
     "network",
     "occupancy",
     "prior_posterior",
     "quantiles",
+    "raster",
     "trace",
+    "trend",
 ]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from metapop.analysis.estimates.curves import Curves
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
+from metapop.analysis.selection.averaged_curves import AveragedCurves
 from metapop.models.fitted import Fit
 from metapop.plot import style
 
@@ -16,7 +17,7 @@ _MOST_RUG_MARKS = 300
 
 
 def effect(
-    fit: Fit,
+    fit: Fit | Mapping[str, Fit] | Sequence[Fit],
     variables: str | Sequence[str],
     against: str | None = None,
     *,
@@ -29,7 +30,7 @@ def effect(
     Parameters
     ----------
     fit
-        What `sample` or `estimate` returned.
+        What `sample` or `estimate` returned; or a dict of fits, which are averaged as by `average`.
     variables
         Any that `predict` gives, such as "kernel", "colonization", "psi" or "SIF".
     against
@@ -56,7 +57,9 @@ def effect(
     >>> mp.plot.effect(fit, "psi").get_xlabel()
     'Area (ha)'
     """
-    return draw_effect(Curves(FitView.of(fit)), variables, against, at or {}, ax, species)
+    several = isinstance(fit, Mapping | list | tuple) and not isinstance(fit, Fit)
+    curves = AveragedCurves(fit) if several else Curves(FitView.of(fit))  # type: ignore[arg-type]
+    return draw_effect(curves, variables, against, at or {}, ax, species)
 
 
 def draw_effect(

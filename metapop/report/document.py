@@ -1,36 +1,25 @@
 """The report, put together and written."""
 
-import base64
-import hashlib
-import json
 from collections.abc import Mapping
-from importlib.resources import files
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 import xarray as xr
 
 from metapop.analysis.checks.goodness import FEWEST_REPLICATES
 from metapop.analysis.estimates.fit_view import FitView
-from metapop.analysis.futures.closed import closed_like
 from metapop.analysis.futures.scenarios import by_scenario
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.analysis.futures.track_record import track_record as make_record
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import is_of
-from metapop.forecasting.results import BY_GROUP
 from metapop.io.location import Location, Source
 from metapop.io.stores import placing
 from metapop.models.fitted import Fit
-from metapop.narrative import cautions, methods, outlook
-from metapop.narrative import track_record as record_text
 from metapop.narrative.check import check as check_fit
-from metapop.narrative.findings import findings, fit_sentences
 from metapop.plot.style import COLUMNS
-from metapop.report import figures, site_map, tables
-from metapop.space.positions import sites_of
-from metapop.survey import ACCOUNT, counted
+from metapop.report.page import Page
+from metapop.report.results import flattened
 
 _RANKINGS = {name: COLUMNS[name] for name in ("capacity_loss", "occupancy_loss")}
 
@@ -41,11 +30,13 @@ def write_report(
     *,
     forecast: xr.Dataset | Mapping[str, xr.Dataset] | None = None,
     ranking: pd.DataFrame | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    title: str | None = None,
     check: bool | xr.Dataset = True,
     track_record: bool | xr.Dataset | None = None,
     overwrite: bool = False,
 ) -> Path | str:
-    """Write one HTML file, which works offline, with a fit's findings, map, figures and methods.
+    """Write one HTML file, which works offline, with a summary for deciding, and the detail.
 
     Parameters
     ----------
@@ -57,6 +48,11 @@ def write_report(
         A forecast of this fit, a dict of them by name, or the result of `compare_scenarios`.
     ranking
         The result of `rank_sites`.
+    tables
+        By any name, results of `trend`, `red_list`, `choose_sites`, `plan_visits`, `power` and
+        `compare`.
+    title
+        By default the species' name, if the survey has it.
     check
         The result of `mp.check`, True for a quick one, or False for none.
     track_record
@@ -83,8 +79,9 @@ def write_report(
         _require_sequel(view, result, name)
         _require_own(view, result, f"The forecast {name!r}")
     values = _ranking_columns(view, ranking)
-    checked = _checked(view, check)
-    page = _render(view, forecasts, values, checked, _record(view, track_record, bool(forecasts)))
+    results = flattened({**({} if ranking is None else {"": ranking}), **(tables or {})})
+    checked, record = _checked(view, check), _record(view, track_record, bool(forecasts))
+    page = Page(view, forecasts, values, results, checked, record).render(title)
     with placing.whole_or_nothing(target, overwrite) as draft:
         draft.write_text(page, encoding="utf-8")
     return target.fetch() if target.local else target.url
@@ -157,78 +154,3 @@ def _ranking_columns(view: FitView, ranking: pd.DataFrame | None) -> pd.DataFram
         raise InputError(f"The ranking has sites that this fit lacks: {listing(foreign)}.")
     _require_own(view, ranking, "The ranking")
     return pd.DataFrame(ranking[names]).reindex(sites).rename(columns=_RANKINGS)
-
-
-def _render(
-    view: FitView,
-    forecasts: dict[str, xr.Dataset],
-    values: pd.DataFrame,
-    check: xr.Dataset | str | None,
-    record: TrackRecord | None,
-) -> str:
-    checked = check if isinstance(check, xr.Dataset) else None
-    frame, layers = sites_of(view.survey), site_map.layers(view, forecasts, values)
-    shown = {"estimates": tables.estimates(view), "sites": tables.sites(view, frame, layers)}
-    if view.bound.is_community:
-        shown["species"] = tables.species(view.leading, next(iter(forecasts.values()), None))
-    topics = findings(view)
-    first = {"Occupancy": topics.pop("Occupancy", "")}
-    if record or forecasts:
-        ahead = max((future.sizes["year"] - 1 for future in forecasts.values()), default=None)
-        first["Track record"] = record_text.paragraph(record, ahead)
-    first |= outlook.findings(forecasts)
-    if unchanged := [own for own in forecasts.values() if own.attrs.get("scenario", "[]") == "[]"]:
-        closed = closed_like(unchanged[0], view)
-        first["If closed"] = "" if closed is None else outlook.closed_paragraph(closed)
-    if grouped := [own for own in forecasts.values() if BY_GROUP in own]:
-        first["Groups"] = outlook.group_paragraph(grouped[0])
-        shown["groups"] = tables.groups(grouped[0])
-    topics = first | topics
-    past = record.scores if record else None
-    limits = cautions.forecast_limits(view) if forecasts else []
-    doubts = (own.attrs.get("warnings", "").splitlines() for own in forecasts.values())
-    limits += dict.fromkeys(doubt for own in doubts for doubt in own)
-    remarks = [] if checked is None else cautions.check_remarks(checked)
-    if checked is not None:
-        shown["tests"], topics["Fit"] = tables.tests(checked), remarks[0]
-    effects, more_effects = figures.of_effects(view)
-    data = {
-        "map": site_map.map_data(frame, layers),
-        "tables": {name: vars(table) for name, table in shown.items()},
-    }
-    script = _asset("tables.js") + _asset("map.js")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(_asset("report.html")).render(
-        title=view.model.heading,
-        subtitle=" ".join(fit_sentences(view)).removeprefix(f"{view.model.heading}: "),
-        alerts=record_text.alerts(record) + cautions.alerts(view, checked, bool(forecasts)),
-        findings={topic: text for topic, text in topics.items() if text},
-        warnings=cautions.warnings(view, check) + limits,
-        has_map=data["map"] is not None,
-        survey_figures=list(figures.of_survey(view)),
-        effort_figures=list(figures.of_effort(view)),
-        account=counted(view.survey, ACCOUNT),
-        record_figures=[] if past is None else list(figures.of_track_record(view, past)),
-        forecast_figures=list(figures.of_forecasts(view, forecasts)),
-        effect_figures=effects,
-        more_effects=more_effects,
-        check_figures=[] if checked is None else list(figures.of_check(view, checked)),
-        check_remarks=remarks,
-        chain_figures=list(figures.of_chains(view)),
-        tables=shown,
-        methods=methods.paragraph(view, forecasts, checked, record),
-        citations=methods.citations(view),
-        versions=methods.versions(),
-        reader_notes=view.survey.attrs.get("notes", "").splitlines(),
-        style=_asset("report.css"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        # No text of the user's can close the element that holds the data.
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-    )
-
-
-def _asset(name: str) -> str:
-    return (files("metapop.report") / "assets" / name).read_text(encoding="utf-8")

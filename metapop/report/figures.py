@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from matplotlib.figure import Figure
 from metapop import plot
 from metapop.analysis.estimates.curves import Curves
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.status.indicator import indicator
 from metapop.models.display import formulas
 from metapop.narrative.findings import plainly
 from metapop.narrative.wording import series, titled
@@ -27,8 +29,9 @@ from metapop.survey import ACCOUNT
 
 MOST_CURVES = 12
 MOST_TRACES = 5
+MOST_SPECIES = 100  # with figures of their own
 _LINES_A_FIGURE = 3
-_LONGEST_HEADING = 40
+_LONGEST_HEADING, _LONGEST_LABEL = 40, 32
 _WIDTH = 2 * SIZE[0]
 _REMARKS = {
     "year": " Means over the sites.",
@@ -98,6 +101,22 @@ def of_survey(view: FitView) -> Iterator[Picture]:
             view,
             species=species,
         )
+
+
+def of_trend(view: FitView, forecast: xr.Dataset | None) -> Iterator[Picture]:
+    """Draw each species' trend. A community's also have their maps and forecasts beside that."""
+    caption = "Points are estimates with 95% intervals, and the line is the log-linear trend."
+    for species in view.featured:
+        yield _single(titled("Trend", species), caption, plot.trend, view, species=species)
+    if not view.bound.is_community:
+        return
+    meaning = "The geometric mean of the species' numbers of occupied sites."
+    yield _single("All species together", meaning, plot.indicator, indicator(view.fit))
+    panels: list[Callable[..., Axes]] = [partial(plot.trend, view)]  # type: ignore[arg-type]
+    panels += [partial(plot.network, view)] * ("x_km" in view.survey.coords)
+    panels += [] if forecast is None else [partial(plot.forecast, forecast)]
+    for species in view.species[:MOST_SPECIES]:
+        yield picture(str(species), caption, [[partial(draw, species=species) for draw in panels]])
 
 
 def of_effort(view: FitView) -> Iterator[Picture]:
@@ -270,6 +289,7 @@ def _chain_panel(draw: Callable[..., Axes], view: FitView, name: str, ax: Axes) 
     """A coefficient's name is too long to stand upright, so a row names it once, on its left."""
     draw(view, name, ax=ax)
     if draw is plot.prior_posterior:
-        ax.xaxis.label.set_fontweight("bold")
+        lines = textwrap.wrap(ax.get_xlabel().replace("[", " ["), _LONGEST_LABEL)
+        ax.xaxis.label.set(text="\n".join(lines).replace(" [", "["), fontweight="bold")
     elif len(ax.get_ylabel()) > 16:
         ax.set_ylabel("Value")

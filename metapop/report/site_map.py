@@ -30,6 +30,7 @@ class Layer:
     values: np.ndarray
     is_probability: bool
     in_table: bool = True
+    scale: str = ""  # layers that name the same one have the same colors
 
     @property
     def heading(self) -> str:
@@ -55,10 +56,12 @@ def layers(view: FitView, forecasts: dict[str, xr.Dataset], values: pd.DataFrame
             found.append(_layer(titled(name, species), own, True))
         if view.bound.is_community:
             title = "Richness" if name == "Occupancy" else f"{name} of richness"
-            found.append(_layer(title, source.sum("species", skipna=False), False))
-    if view.bound.is_community and (last := view.occupancy.isel(year=[-1])).size <= MOST_CELLS:
-        each = (_layer(titled("Occupancy", k), last.sel(species=k), True) for k in view.species)
-        found += [replace(layer, in_table=False) for layer in each]
+            richness = _layer(title, source.sum("species", skipna=False), False)
+            found.append(replace(richness, scale="richness"))
+    for name, source in sources.items() if view.bound.is_community else ():
+        if (last := source.isel(year=[-1])).size <= MOST_CELLS:
+            each = (_layer(titled(name, k), last.sel(species=k), True) for k in view.species)
+            found += [replace(layer, in_table=False) for layer in each]
     if view.connectivity is not None:
         found.append(_layer("Connectivity", view.connectivity, False))
     for name, column in values.items():
@@ -90,13 +93,14 @@ def map_data(frame: gpd.GeoDataFrame, layers: list[Layer]) -> dict[str, object] 
         "area": _listed(_three_digits(frame["area_ha"].to_numpy(float))),
         "outlines": _outlines(shapes, digits),
         "colors": [to_hex(shade) for shade in shades],
-        "layers": [_layer_data(layer) for layer in layers],
+        "layers": [_layer_data(layer, layers) for layer in layers],
     }
 
 
-def _layer_data(layer: Layer) -> dict[str, object]:
+def _layer_data(layer: Layer, layers: list[Layer]) -> dict[str, object]:
     values, low, high = layer.values.astype(float), 0.0, 1.0
-    known = values[np.isfinite(values)]
+    alike = [own for own in layers if own.scale == layer.scale] if layer.scale else [layer]
+    known = np.concatenate([own.values[np.isfinite(own.values)] for own in alike], dtype=float)
     if not layer.is_probability and len(known):
         # A few extreme sites would otherwise leave all others one color.
         low, high = _three_digits(np.array([min(known.min(), 0), np.quantile(known, 0.99)]))

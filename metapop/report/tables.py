@@ -10,10 +10,10 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.estimates.species_table import species_table
-from metapop.analysis.futures.persistence import group_table
 from metapop.models.display import formulas
 from metapop.narrative.findings import merge_equal_years
 from metapop.narrative.wording import number, titled
+from metapop.plot.style import sentence_case
 from metapop.report.site_map import Layer
 
 T = TypeVar("T")
@@ -27,6 +27,16 @@ _OF_SPECIES = (
     "Final occupancy",
     "Risk of extinction",
 )
+_HEADINGS = {
+    "c_hat": "c-hat",
+    "extinct_by": "Risk of extinction",
+    "extinct_by_difference": "Change in risk",
+    "extinct_by_increase": "Added risk",
+    "threshold_probability": "Risk of quasi-extinction",
+    "occupancy_loss": "Occupied sites lost",
+    "occupancy_next": "Chance of being occupied",
+    **{name: name.upper().replace("CC", "Cc") for name in ("aic", "aicc", "qaic", "qaicc")},
+}
 _BUILT_IN = ["area_ha", "geometry"]
 
 
@@ -56,7 +66,8 @@ def _whole(value: float) -> str:
 
 
 def _as_given(value: float) -> str:
-    return f"{value:.0f}" if float(value).is_integer() else f"{value:.4g}"
+    """Return four digits or all before the point, so that a coordinate has no exponent."""
+    return f"{value:.0f}" if float(value).is_integer() or abs(value) >= 1000 else f"{value:.4g}"
 
 
 def estimates(view: FitView) -> Table:
@@ -114,13 +125,25 @@ def species(view: FitView, forecast: xr.Dataset | None) -> Table:
     return table
 
 
-def groups(forecast: xr.Dataset) -> Table:
-    rows, table = group_table(forecast), Table(page=25)
-    for name in rows.index.names:
-        table.add(str(name).capitalize(), rows.index.get_level_values(name))
-    for heading, column in rows.items():
-        table.add(str(heading).capitalize(), column, _whole if column.dtype.kind == "i" else _two)
+def of_frame(frame: pd.DataFrame, page: int = 15) -> Table:
+    """Return any table's columns, with headings in words."""
+    table = Table(page=page)
+    for name, column in frame.items():
+        heading = _HEADINGS.get(str(name), sentence_case(str(name).replace("_", " ")))
+        if column.dtype.kind == "b":
+            table.add(heading, column.map({True: "yes", False: "no"}))
+        elif column.dtype.kind in "iuf":
+            exact = name == "cost" or (column.dropna() % 1 == 0).all()
+            table.add(heading, column, _as_given if exact else _rounded)
+        else:
+            table.add(heading, column)
     return table
+
+
+def _rounded(value: float) -> str:
+    return (
+        _three(value) if abs(value) < 1 else f"{value:,.1f}" if abs(value) < 1e5 else number(value)
+    )
 
 
 def tests(result: xr.Dataset) -> Table:

@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
@@ -56,7 +57,12 @@ def test_every_figure_takes_and_returns_labeled_axes(survey, fit, future, checke
     plot, settings = mp.plot, dict(matplotlib.rcParams)
     past = mp.hindcast(mp.estimate(STEADY, survey), replicates=20, seed=1)
     several = mp.sample(mp.Community(), mp.example("two_rails")[:, :30, :1], chains=1, draws=20)
+    heights = xr.DataArray([[100, 200], [300, 400]], {"y": [0, 30], "x": [0, 30]})
+    season = mp.estimate(mp.Occupancy(psi="~ elevation"), mp.example()[:, -1:])
     figures = [
+        (partial(plot.raster, mp.predict(season, {"elevation": heights})), "x", "y"),
+        (partial(plot.trend, fit, group="water"), "Year", "Occupied sites"),
+        (partial(plot.indicator, mp.indicator(fit)), "Year", "Index"),
         (partial(plot.community, several, "p_coef[Intercept]"), "p_coef", "Species"),
         (partial(plot.hindcast, past), "Year", "Sites with a detection"),
         (partial(plot.network, fit, "connectivity"), "East (km)", "North (km)"),

@@ -15,7 +15,11 @@ RAILS = {"dominant": "virginia", "subordinate": "black", "rA": "pA", "rBa": "rBA
 MODELS = {
     "ifm": (mp.IFM("missing"), "The dispersal distance", "Risk, B. B."),
     "dynamic": (mp.DynamicOccupancy(phi="~ log(area_ha)"), "stays occupied", "Royle, J. A."),
-    "occupancy": (mp.Occupancy(psi="~ log(area_ha)"), "log(area_ha) on occupancy", "MacKenzie"),
+    "occupancy": (
+        mp.Occupancy(psi="~ log(area_ha)"),
+        "occupancy rises with patch area",
+        "MacKenzie",
+    ),
     "two": (mp.TwoSpecies(**RAILS), "interaction factor", "Richmond, O."),
     "dynamic two": (mp.DynamicTwoSpecies(**RAILS), "black persists", "Richmond, O."),
 }
@@ -61,13 +65,13 @@ def test_every_model_and_kind_of_fit(name, bayesian, survey, tmp_path):
     check = name == "two" and not bayesian  # its occupancy ignores area, which the check finds
     with pytest.warns(mp.MetapopWarning, match="occupancy by area") if check else nullcontext():
         text = written(fit, tmp_path, forecast=future, check=check)
-    assert next(iter(text)) == "findings" and finding in text["findings"]
+    assert next(iter(text)) == "summary" and finding in text["findings"]
     assert not re.search(r"\b(nan|None)\b", " ".join(text.values()))
     assert ("forecast" in text, "chains" in text) == (ahead, bayesian)
     assert ("The priors were" in text["methods"]) == bayesian
     assert all(part in text["methods"] for part in (paper, "seed 7", f"metapop {mp.__version__}"))
     if bayesian:  # such short chains have not converged
-        assert list(text)[1] == "warnings" and "has not converged" in text["findings"]
+        assert "warnings" in text and "has not converged" in text["summary"]
 
 
 def test_findings_have_the_fits_numbers_and_warnings_its_flaws(rail, tmp_path):
@@ -75,9 +79,9 @@ def test_findings_have_the_fits_numbers_and_warnings_its_flaws(rail, tmp_path):
     future = mp.forecast(estimate, years=5, replicates=100, seed=1)
     with pytest.warns(mp.MetapopWarning, match="does not reproduce"):
         text = written(estimate, tmp_path, forecast=future)
-    assert "its forecast may mislead" in text["findings"]
+    assert "its forecast may mislead" in text["summary"]
     last = rail.sel(year=2024).max("visit")
-    assert f"at {int(last.sum())} of the {int(last.count())} sites" in text["findings"]
+    assert f"at {int(last.sum())} of the {int(last.count())} sites" in text["summary"]
     assert f"next with a chance of {float(estimate['phi'][0]):.0%}" in text["findings"]
     assert "under 3.0% within 5 years" in text["findings"]  # none of 100 replicates died out
     assert "by connectivity" in text["warnings"]  # the survey is spatial and the model is not
@@ -95,7 +99,8 @@ def test_the_track_record_comes_before_the_risk(survey, estimate, tmp_path):
 
     blind = mp.estimate(mp.DynamicOccupancy(phi="gamma", gamma="~ 1", p="~ 1"), survey)
     past = mp.hindcast({"steady": estimate, "blind": blind}, last_year=2016, replicates=50, seed=1)
-    text = written(blind, tmp_path, track_record=past, check=False, overwrite=True)["findings"]
+    text = written(blind, tmp_path, track_record=past, check=False, overwrite=True)
+    text = text["summary"] + text["findings"]
     assert f"{-float(past.skill[1]):.0%} larger" in text and "worse than the site average" in text
     for fit, message in [
         (mp.estimate(mp.DynamicOccupancy(), survey), "another model"),
@@ -127,7 +132,20 @@ def test_scenarios_and_a_ranking(survey, tmp_path):
     text = written(fit, tmp_path, forecast=result, ranking=ranking, check=False)
     change = float(result["mean_occupied_difference"][1, -1])
     assert "Scenario: drought" in text["findings"] and f"{change:+.1f} sites" in text["findings"]
-    assert "Share of capacity" in text["sites"]
+    assert "Share of capacity" in text["sites"] and "under 'drought'" in text["summary"]
+    assert ranking.index[0] in text["summary"] and "Capacity rank" in text["results"]
+
+
+def test_the_report_agrees_with_the_other_verbs(survey, tmp_path):
+    with tolerating(MOSTLY_PRIOR), pytest.warns(mp.ConvergenceWarning):
+        model = mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ (1|site)")
+        fit = mp.sample(model, survey[:12].assign_coords(species="black rail"), **SHORT)
+    text = written(fit, tmp_path, check=False)
+    assert "<h1>black rail</h1>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"It takes {mp.visits_needed(fit)['visits'].iloc[0]:,.0f} visits" in text["findings"]
+    assert f"estimated {mp.summary(fit).loc['psi_fs[2018]', 'median']:.0%}" in text["summary"]
+    assert f"sites is {mp.trend(fit)['change'].item():+.0%}" in text["summary"]
+    assert "(Royle and Kéry 2007)" in text["methods"] and "HalfNormal(2.5)" in text["methods"]
 
 
 def test_refusals_leave_no_file(rail, survey, estimate, tmp_path):

@@ -140,9 +140,12 @@ class Curves:
         held = {name: at.get(name, self.typical[name]) for name in needed if name != column}
         grid = np.atleast_1d(at[column]) if column in at else grid
         table = pd.DataFrame({column: grid.tolist(), **held})
-        found = predict(self.view.fit, table, variables=names).reset_coords(drop=True)
+        found = self._predict(table, names).reset_coords(drop=True)
         found = found.rename(row="x").assign_coords(x=grid)
         return found.assign_attrs(scale=scale, held=held)
+
+    def _predict(self, table: pd.DataFrame, names: Sequence[str]) -> xr.Dataset:
+        return predict(self.view.fit, table, variables=names)
 
     def _yearly(self, names: Sequence[str]) -> xr.Dataset:
         found = {}

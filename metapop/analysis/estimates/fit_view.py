@@ -113,6 +113,31 @@ class FitView(Fitted):
         return self.survey["species"].values.tolist() if "species" in self.survey.dims else [None]
 
     @property
+    def name(self) -> str:
+        """The species' name or names where the survey has them, or else ""."""
+        return ", ".join(map(str, np.ravel(self.survey.coords.get("species", []))))
+
+    @cached_property
+    def state_draws(self) -> xr.DataArray:
+        """Whether each site was occupied, (draw, species, site, year), in up to 1,000 draws.
+
+        Where the model does not estimate unsurveyed sites, they keep their nearest surveyed state.
+        """
+        means, years = self.occupancy, self.survey["year"].values
+        count = int(np.clip(_STATE_BYTES / means.size, _FEWEST_STATE_DRAWS, 1000))
+        if self.bayesian or "z" in self.fit:
+            z = self.draws(count, np.random.default_rng(0), states=True)["z"]
+            states = z.transpose("sample", ..., "site", "year").values > 0
+        else:
+            states = means.values[None] > 0
+        states = states.reshape(len(states), -1, *means.shape[-2:])
+        if "all" not in self.shares and (unseen := self.visits.values == 0).any():
+            seen = pd.DataFrame(np.where(unseen, np.nan, np.arange(len(years))))
+            nearest = seen.ffill(axis=1).bfill(axis=1).fillna(0).to_numpy(int)
+            states = np.take_along_axis(states, nearest[None, None], axis=3)
+        return xr.DataArray(states, {"year": years}, ("draw", "species", "site", "year"))
+
+    @property
     def featured(self) -> list[str | None]:
         """The species that are shown one by one. A community's are too many."""
         return [] if self.bound.is_community else self.species
@@ -184,6 +209,8 @@ class FitView(Fitted):
         for name, among in groups.items():
             total = among.sum("site").where(among.any("site"))
             shares[name] = means.where(among).sum("site") / total
+            median = None if sums is None else sums[name].median(["chain", "draw"])
+            shares[f"{name}_median"] = shares[name] if median is None else median / total
             for suffix, level in zip(SUFFIXES[1:], (0.025, 0.975), strict=True):
                 limit = np.nan if sums is None else sums[name].quantile(level, ["chain", "draw"])
                 shares[name + suffix] = (limit / total).drop_vars("quantile", errors="ignore")

@@ -21,7 +21,7 @@ from metapop.io.rasters.read import (
 from metapop.projections import reproject_points
 
 
-def _is_layer(value: object) -> bool:
+def is_layer(value: object) -> bool:
     if isinstance(value, xr.DataArray):
         return value.ndim > 1
     named = isinstance(value, str) and Path(value).suffix.lower() in (
@@ -42,7 +42,7 @@ def as_raster(newdata: object) -> xr.Dataset | None:
         if newdata.name is None:
             raise InputError("The raster needs its covariate's name, as in {'elevation': raster}.")
         newdata = {newdata.name: newdata}
-    if not isinstance(newdata, Mapping) or not any(map(_is_layer, newdata.values())):
+    if not isinstance(newdata, Mapping) or not any(map(is_layer, newdata.values())):
         return None
     if isinstance(newdata, xr.Dataset):
         maps = newdata.drop_vars([name for name in newdata if "crs_wkt" in newdata[name].attrs])
@@ -50,7 +50,7 @@ def as_raster(newdata: object) -> xr.Dataset | None:
     layers = {
         name: without_no_data(value) if isinstance(value, xr.DataArray) else one_layer(value)
         for name, value in newdata.items()
-        if _is_layer(value)
+        if is_layer(value)
     }
     if odd := [name for name, value in newdata.items() if name not in layers and np.ndim(value)]:
         raise InputError(f"Beside rasters, {listing(odd)} must be a raster too, or one value.")

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.estimates.site_limits import limits_ahead, limits_now
 from metapop.models.fitted import Fit
 from metapop.space.positions import sites_of
 
@@ -19,14 +20,20 @@ _MOST_SPECIES = 900  # with columns of their own; a GeoPackage holds 2,000
 def site_table(fit: Fit | FitView, forecast: xr.Dataset | None = None) -> "gpd.GeoDataFrame":
     """The sites with `occupancy_now`, in the last survey year, and `occupancy_future`.
 
-    A model with a dispersal kernel adds that year's `connectivity`, and others their further states
-    or `richness`.
+    Both have 95% limits, but for a community's many. A model with a dispersal kernel adds that
+    year's `connectivity`, and others their further states or `richness`.
     """
     view = FitView.of(fit)
     sites = sites_of(view.survey)
     maps = {"occupancy_now": view.occupancy.isel(year=-1)}
     if forecast is not None:
         maps["occupancy_future"] = forecast["occupancy"].isel(year=-1).sel(site=sites.index.values)
+    for name in [] if view.bound.is_community else list(maps):
+        is_now = name == "occupancy_now" or forecast is None
+        limits = limits_now(view) if is_now else limits_ahead(view, forecast)  # type: ignore[arg-type]
+        if limits is not None:
+            maps[f"{name}_lower"] = maps[name].clip(max=limits[0])
+            maps[f"{name}_upper"] = maps[name].clip(min=limits[1])
     maps |= {f"{name}_now": own.isel(year=-1) for name, own in view.further_states.items()}
     for name in view.further_states if forecast is not None else ():
         own = forecast["state_probability"].sel(state=name)  # type: ignore[index]

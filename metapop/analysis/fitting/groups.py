@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.checks.visits import Plan, plan_of
-from metapop.analysis.fitting.pointwise import pointwise
+from metapop.analysis.pointwise import pointwise
 from metapop.analysis.tasks import each_in_waves
 from metapop.errors import InputError, listing
 from metapop.inference.layout import Layout

@@ -98,7 +98,7 @@ class Origin:
 
     def forecast(self, name: str, settings: Settings, workers: Scheduler) -> Forecast:
         try:
-            fitted = _early_fit(self.entries[name], self.early, settings, workers)
+            fitted = refit(self.entries[name], self.early, settings, workers)
             probability, totals = forecast_detections(
                 fitted, self.planned, settings.replicates, settings.seed, workers, settings.progress
             )
@@ -159,9 +159,10 @@ def _forecaster(name: str, entry: Model | Fitted) -> Model:
     return model
 
 
-def _early_fit(
+def refit(
     entry: Model | Fitted, early: xr.DataArray, settings: Settings, workers: Scheduler
 ) -> Fitted:
+    """Fit a model to part of a survey, or repeat a fit there by its own method."""
     if isinstance(entry, Fitted):
         if fingerprint(entry.survey) == fingerprint(bind(entry.model, early).survey):
             return entry

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.analysis.selection.candidates import named
+from metapop.analysis.selection.folds import folds_table
 from metapop.analysis.selection.loo import loo_table
 from metapop.arguments import one_of, whole_number
 from metapop.errors import InputError, listing, warn
@@ -16,7 +17,8 @@ from metapop.models.fitted import Fit, Fitted, is_bayesian
 from metapop.models.formula import parse
 from metapop.survey import fingerprint
 
-CRITERIA = ("aic", "aicc", "qaic", "qaicc", "loo")
+CRITERIA = ("aic", "aicc", "qaic", "qaicc", "loo", "kfold", "blocks")
+BY_FOLDS = CRITERIA[-2:]
 
 
 def compare(
@@ -26,6 +28,8 @@ def compare(
     c_hat: float | xr.Dataset | None = None,
     n: int | None = None,
     by: str | Sequence[str] | None = None,
+    folds: int | str | None = None,
+    seed: int = 0,
 ) -> pd.DataFrame:
     """Rank fits of the same survey.
 
@@ -35,7 +39,9 @@ def compare(
         A dict by name, as from `estimate_all`, or a list.
     criterion
         "aic" (the default), "aicc", "qaic" (the default with `c_hat`) or "qaicc". Bayesian fits are
-        ranked by "loo", which is PSIS-LOO with the states summed out.
+        ranked by "loo", which is PSIS-LOO with the states summed out. Any fits can be ranked by
+        cross-validation, which refits them without random sites ("kfold") or without spatial
+        "blocks" of them.
     c_hat
         The overdispersion of the largest model: a number, or what `check` gave for that model.
     n
@@ -43,6 +49,8 @@ def compare(
     by
         Sum the weights instead: over the models with each "term", or by factors of `candidates` or
         arguments of the models.
+    folds, seed
+        Of cross-validation: how many folds (5), or a site covariate that names each site's.
 
     Returns
     -------
@@ -58,11 +66,17 @@ def compare(
     {'psi(log(area_ha))': 0.7, 'psi(1)': 0.3}
     """
     by_name = named(fits, "fit")
-    bayesian = _one_kind(by_name)
+    criterion = "kfold" if criterion is None and folds is not None else criterion
+    if folds is not None and criterion not in BY_FOLDS:
+        raise InputError(f"folds= has no part in criterion={criterion!r}. Use 'kfold' or 'blocks'.")
+    bayesian = criterion not in BY_FOLDS and _one_kind(by_name)
     _require_same_data(by_name)
     criterion = _criterion(criterion, bayesian, c_hat)
     attrs: dict[str, object] = {}
-    if bayesian:
+    if criterion in BY_FOLDS:
+        table = folds_table(by_name, 5 if folds is None else folds, criterion == "blocks", seed)
+        score = -2 * table["elpd"]
+    elif bayesian:
         table = loo_table(by_name)
         score = -2 * table["elpd_loo"]
     else:
@@ -81,6 +95,7 @@ def compare(
         table = _summed(table["weight"], [by] if isinstance(by, str) else [*by], by_name, choices)
     else:
         table = _ranked(table, by_name, choices, getattr(fits, "failures", {}))
+        table = table.assign(c_hat=attrs["c_hat"]) if "c_hat" in attrs else table
     table.attrs = attrs | {"criterion": criterion}
     return table
 

@@ -41,7 +41,7 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
         warn(
             f"PSIS-LOO is unreliable at some sites for {listing(doubtful)}: their Pareto k is too "
             "high, as is usual with (1|site). The column `unreliable` counts them; where it is "
-            "large, judge the models with mp.check instead."
+            "large, use criterion='kfold' or 'blocks' instead."
         )
     return pd.DataFrame.from_dict(rows, orient="index")
 

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("report").add_argument
     add("--no-check", dest="check", action="store_false", help="skip the test of the model's fit")
+    add("--title", metavar="TEXT", help="default: the species' name, if the survey has it")
     add_track_record(parser)
 
 
@@ -38,13 +39,15 @@ def add_track_record(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from metapop.cli.folder import tables_in
     from metapop.io.location import Location
+    from metapop.models.fitted import Fitted
     from metapop.report.document import require_free, write_report
 
     if (args.source is None) == (args.fit is None):
         raise InputError("Name one fit or folder of results, as in: metapop report results/")
     fit, stores, folder = args.source or args.fit, args.forecast or [], Location(".")
-    if (Location(fit) / "fit.zarr").exists():
+    if is_folder := (Location(fit) / "fit.zarr").exists():
         folder, fit = Location(fit), Location(fit) / "fit.zarr"
         stores = stores or [own for own in [folder / "forecast.zarr"] if own.exists()]
     out = require_free(args.out or folder / "report.html", args.overwrite)
@@ -53,10 +56,13 @@ def run(args: argparse.Namespace) -> None:
     forecasts = {n: cast("xr.Dataset", mp.open(s)) for n, s in zip(names, stores, strict=True)}
     future = forecasts[names[0]] if len(names) == 1 else forecasts or None
     record = False if args.no_track_record else None
+    fitted = Fitted(mp.open(fit))
     write_report(
-        mp.open(fit),
+        fitted.fit,
         out,
         forecast=future,
+        tables=tables_in(folder, fitted) if is_folder else None,
+        title=args.title,
         check=args.check,
         track_record=record,
         overwrite=args.overwrite,

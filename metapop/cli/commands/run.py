@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING
 
 import metapop as mp
 from metapop.arguments import whole_number
-from metapop.cli import inputs, models, options, risks
+from metapop.cli import extras, inputs, models, options, risks, settings
 from metapop.cli.commands import fit, forecast, report
+from metapop.errors import InputError, warn
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from metapop.analysis.estimates.fit_view import FitView
     from metapop.analysis.futures.track_record import TrackRecord
+    from metapop.cli.changes import Earlier
     from metapop.cli.results import Results
     from metapop.models.fitted import Fitted
     from metapop.models.protocol import Model
@@ -30,15 +33,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     models.add_arguments(parser)
     for command in (fit, forecast, report):
         command.add_options(parser)
-    parser.add_argument("--scenarios", metavar="FILE", help="a TOML file of scenarios to compare")
+    extras.add_arguments(parser)
     options.add_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace, earlier: Earlier | None = None) -> None:
+    """`earlier` is the run that this one updates."""
     from metapop.analysis.estimates.fit_view import FitView
     from metapop.analysis.estimates.site_table import site_table
     from metapop.analysis.futures.scenarios import checked_timelines
-    from metapop.cli.results import FILES, FIT, OUTPUTS, SCENARIOS, Results
+    from metapop.cli.folder import tables_in
+    from metapop.cli.results import EVERY, FILES, FIT, SCENARIOS, Results
     from metapop.models.site_groups import site_groups
     from metapop.narrative.findings import estimates_text
     from metapop.report.document import write_report
@@ -52,6 +57,9 @@ def run(args: argparse.Namespace) -> None:
         results.accept(model, survey)
         if not args.model_is_named:
             print(_PLAIN, end="\n\n", flush=True)
+        extras.require_possible(args, model, survey)
+        if earlier:
+            earlier.compare_with(survey, args)
         if args.group is not None:
             site_groups(survey, args.group)
         if scenarios:  # a mistake in them should show before the fit, not after it
@@ -62,21 +70,34 @@ def run(args: argparse.Namespace) -> None:
     # Should the run stop from here on, an earlier fit's results must not pass for this one's.
     for name in (name for name in FILES if name in results.found):
         results.remove(name)
+    if args.survey is not None:
+        settings.store(args, results.folder / FIT)
     with results.new("summary.csv") as path:
         mp.write(view.summary.drop(columns=["center", "variable"]).assign(note=view.notes), path)
     print(estimates_text(view), end="\n\n", flush=True)
+    _show_status(view)
     future = _forecast(view, results, args)
+    if earlier:
+        earlier.record_changes(view, future, results.folder / FIT)
     if future is not None:
         risks.show_track_record(_track_record(view, results.path(FIT), args), args.years)
         risks.show_outlook(view, future, args)
     if scenarios:
         size = options.given(args, "years", "replicates", "threshold")
-        settings = options.analysis_keywords(args)
-        settings["seed"] = view.fit.attrs["seed"]
-        compared = mp.compare_scenarios(view.fit, scenarios, **size, **settings)
+        running = options.analysis_keywords(args)
+        running["seed"] = view.fit.attrs["seed"]
+        compared = mp.compare_scenarios(view.fit, scenarios, **size, **running)
         with results.new(SCENARIOS) as path:
             mp.write(risks.show_comparison(view.fit, compared), path)
         print()
+    for name, make in extras.makers(view, args).items():
+        try:
+            table = make()
+        except InputError as error:  # which must not cost the user the report
+            warn(f"{name} could not be made. {error}")
+            continue
+        with results.new(name) as path:
+            mp.write(table, path)
     with results.new("sites.gpkg") as path:
         mp.write(site_table(view, future), path)
     with results.new("report.html") as path:
@@ -84,13 +105,25 @@ def run(args: argparse.Namespace) -> None:
             view,  # type: ignore[arg-type]  # its summaries are worked out already
             path,
             forecast=future,
+            tables=tables_in(results.folder, view, results.stale),
+            title=args.title,
             check=args.check,
             track_record=not args.no_track_record,
         )
     print(f"Results are in {results.folder}:")
-    for name, meaning in OUTPUTS.items():
-        if (results.folder / name).exists() and (scenarios or name != SCENARIOS):
+    for name, meaning in EVERY.items():
+        if (results.folder / name).exists() and name in results.wanted:
             print(f"  {name:<14} {meaning}")
+
+
+def _show_status(view: FitView) -> None:
+    """Print the status and the trend in the report's own words."""
+    from metapop.narrative.decision import Decision
+    from metapop.narrative.outlook import wrapped
+
+    paragraphs = Decision(view).paragraphs()
+    for heading in ("Status", "Trend"):
+        print(wrapped(f"{heading}: {paragraphs.get(heading, 'Unknown.')}"), end="\n\n", flush=True)
 
 
 def _track_record(fitted: Fitted, store: str, args: argparse.Namespace) -> TrackRecord | None:
@@ -120,13 +153,13 @@ def _forecast(fitted: Fitted, results: Results, args: argparse.Namespace) -> xr.
     if not fitted.model.has_dynamics:
         results.remove(FORECAST)  # an earlier model's would pass for this one's
         return None
-    settings, store = options.keywords(args), results.path(FORECAST)
-    settings["seed"] = fitted.fit.attrs["seed"]
+    running, store = options.keywords(args), results.path(FORECAST)
+    running["seed"] = fitted.fit.attrs["seed"]
     try:
-        future = forecast.forecast(fitted.fit, store, args, settings)
+        future = forecast.forecast(fitted.fit, store, args, running)
     except OtherRunError:  # resuming has extended the fit, which outdates its forecast
         results.require_own(FORECAST)
-        settings["resume"], settings["overwrite"] = False, True
-        future = forecast.forecast(fitted.fit, store, args, settings)
+        running["resume"], running["overwrite"] = False, True
+        future = forecast.forecast(fitted.fit, store, args, running)
     results.record(FORECAST, results.folder / FORECAST)
     return future

@@ -21,6 +21,7 @@ from metapop.io.rasters.write import GEOTIFF, geotiff_writer
 from metapop.io.stores import names
 from metapop.io.stores.fit_csv import write_fit_csv
 from metapop.io.stores.placing import whole_or_nothing
+from metapop.io.stores.qgis_style import add_style
 from metapop.io.stores.writer import StoreWriter, storable
 from metapop.io.tables.spreadsheet_text import escaped, keep_as_text
 from metapop.survey import check_survey
@@ -192,6 +193,7 @@ def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
             layer_options={"FID": "feature_id"} if "fid" in lowered else {},
             dataset_options={"VERSION": "1.3"},  # which older QGIS opens without a warning
         )
+        add_style(draft, path.stem, frame)
         shutil.move(draft, path)
 
 

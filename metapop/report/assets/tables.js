@@ -13,6 +13,24 @@ function numberIn(text) {
   return parseFloat(text.replaceAll(",", "").replace("inf", "Infinity"));
 }
 
+const MOST_PRINTED_ROWS = 5000;
+const on = (target, event, action) => target.addEventListener(event, action, { passive: false });
+
+// `action` is told whether the page is being laid out for paper.
+function onPrinting(action) {
+  on(window, "beforeprint", () => action(true));
+  on(window, "afterprint", () => action(false));
+  on(matchMedia("print"), "change", (query) => action(query.matches));
+}
+
+// A table in the class "linked" lets one row be selected, whose number is in `data-selected`.
+function markSelected(box) {
+  for (const line of box.querySelectorAll("tbody tr")) {
+    line.tabIndex = 0;
+    line.setAttribute("aria-selected", line.dataset.row === box.dataset.selected);
+  }
+}
+
 function sortable(box) {
   const { columns, numeric, page } = data.tables[box.dataset.table];
   const find = (selector) => box.querySelector(selector);
@@ -21,19 +39,22 @@ function sortable(box) {
   const order = columns[0].map((_, row) => row);
   let first = 0;
   let size = page;
+  let printing = false;
 
   function show() {
     const wanted = find("input").value.trim().toLowerCase();
-    const searched = columns.filter((_, k) => !numeric[k]);
-    const rows = order.filter((row) => searched.some((c) => c[row].toLowerCase().includes(wanted)));
-    const lines = rows.slice(first, first + size).map((row) => {
+    const has = (text) => [text, text.replaceAll(",", "")].some((own) => own.toLowerCase().includes(wanted));
+    const rows = order.filter((row) => !wanted || columns.some((c) => has(c[row])));
+    const [start, count] = printing ? [0, MOST_PRINTED_ROWS] : [first, size];
+    const lines = rows.slice(start, start + count).map((row) => {
       const line = element("tr", "");
       line.dataset.row = row;
       line.append(...columns.map((c, k) => element("td", c[row], numeric[k] && "number")));
       return line;
     });
     find("tbody").replaceChildren(...lines);
-    const [from, to, total] = [first + 1, first + lines.length, rows.length];
+    if (box.classList.contains("linked")) markSelected(box);
+    const [from, to, total] = [start + 1, start + lines.length, rows.length];
     find(".count").textContent = total
       ? `${from.toLocaleString("en")} to ${to.toLocaleString("en")} of ${total.toLocaleString("en")}`
       : "No row matches";
@@ -55,12 +76,13 @@ function sortable(box) {
     first = 0;
   }
 
-  const on = (target, event, change) => target.addEventListener(event, () => (change(), show()));
-  headings.forEach((heading, k) => on(heading, "click", () => sort(k)));
-  on(find("input"), "input", () => (first = 0));
-  on(find(".previous"), "click", () => (first = Math.max(first - size, 0)));
-  on(find(".next"), "click", () => (first += size));
-  on(find(".all"), "click", () => (size *= 4));
+  const showAfter = (target, event, change) => on(target, event, () => (change(), show()));
+  headings.forEach((heading, k) => showAfter(heading, "click", () => sort(k)));
+  showAfter(find("input"), "input", () => (first = 0));
+  showAfter(find(".previous"), "click", () => (first = Math.max(first - size, 0)));
+  showAfter(find(".next"), "click", () => (first += size));
+  showAfter(find(".all"), "click", () => (size *= 4));
+  onPrinting((now) => ((printing = now), show()));
   show();
 }
 

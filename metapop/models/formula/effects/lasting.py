@@ -7,9 +7,8 @@ import re
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import beta, ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri
 
-from metapop.kernels.layout import TAIL_DEGREES
 from metapop.models.formula.effects.ar1 import Autoregressive
 from metapop.models.formula.effects.base import Effect, Levels
 from metapop.priors import Uniform
@@ -54,8 +53,8 @@ class Shock(Slow):
         return np.column_stack([np.ones(len(links)), shape * (links[:, 0] > 0)])
 
     def innovations(self, normals: np.ndarray) -> np.ndarray:
-        """The density is Student's t below zero and normal above, and continuous between."""
-        ratio = np.sqrt(2 * np.pi / TAIL_DEGREES) / beta(0.5, TAIL_DEGREES / 2)
-        below, share = 1 / (1 + ratio), ndtr(normals)
-        falls = stdtrit(TAIL_DEGREES, np.minimum(share / below, 1) / 2)
+        """The density is Student's t with 2 degrees of freedom below zero, and normal above."""
+        below = 1 / (1 + np.sqrt(np.pi) / 2)  # the mass there, if the halves meet at zero
+        share = np.minimum(ndtr(normals) / below, 1)
+        falls = (share - 1) / np.sqrt(share * (1 - share / 2))
         return falls - ndtri(np.minimum(ndtr(-normals) / (1 - below), 1) / 2)

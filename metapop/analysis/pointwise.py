@@ -86,7 +86,10 @@ class OneYearAhead:
         return bound.either_state(draw, z, self.results)
 
     def _at(self, draw: xr.Dataset) -> np.ndarray:
-        """The chance of each site-year's results, by the forward algorithm."""
+        return self.filtered(draw)[0]
+
+    def filtered(self, draw: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """Return the chance of each site-year's results, and of each site's being occupied last."""
         results, z = self.results, draw["z"].values
         occupied, chances = self._either_state(draw, int(draw[DRAWN]) if DRAWN in draw else 0)
         if np.isnan(chances).all():  # detection is perfect, so one detection shows the state
@@ -101,7 +104,7 @@ class OneYearAhead:
             found[:, year] = total = present + (1 - ahead) * seen[0, :, year]
             # Where the model predicts no state, the drawn one stands.
             before = np.divide(present, total, out=z[:, year].astype(float), where=total > 0)
-        return found
+        return found, before
 
 
 def pointwise(bound: BoundModel) -> SummedOut | OneYearAhead:

@@ -1,0 +1,1 @@
+"""How a species is doing: its trend, indicators of many, Red List figures, and surprises."""
