@@ -120,8 +120,15 @@ def _specification(view: FitView) -> list[str]:
             rates.setdefault(series(list(terms)), []).append(plainly(view, name))
     for words, names in rates.items():
         sentences += [f"We let {series(names)} depend on {words}."] * bool(words)
+    arguments = view.bound.written_out.arguments
+    for name, link in (arguments.get("link") or {}).items():
+        sentences.append(f"The link of {plainly(view, name)} was the {link}.")
     if view.bound.has_dispersal:
-        sentences.append("Colonization grew with connectivity to the occupied sites.")
+        kernel = str(arguments["kernel"]).replace("_", "-")
+        sentences.append(
+            f"Colonization depended on connectivity to the occupied sites, with the {kernel} "
+            "dispersal kernel."
+        )
     if any("spatial(" in text for text in written.values()):
         sentences.append(f"Spatial effects were Gaussian processes ({_in_text(FIELD_PAPER)}).")
     return sentences + _imputed(view) + _priors(view)

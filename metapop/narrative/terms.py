@@ -36,4 +36,4 @@ def term_words(term: str) -> str:
 
 def rate_words(meaning: str) -> str:
     """Return a rate's meaning in words, where it is known only by its symbol."""
-    return _RATES.get(meaning, meaning)
+    return _RATES.get(meaning, meaning.removeprefix("mean "))
