@@ -110,6 +110,7 @@ class Periods:
             for name, bound in (self.bound.members or {"": self.bound}).items()
             if bound.has_dispersal
         }
+        self.doubts: list[str] = []
         self._new_barriers = False
         self._distances: xr.DataArray | None = None
         self._released = np.zeros((len(self.species) or 1, count), bool)
@@ -142,7 +143,7 @@ class Periods:
     def _doubt_extremes(self, landscapes: Iterable[Landscape]) -> None:
         surveys = [survey for own in landscapes for survey in (own.survey, *own.later.values())]
         extremes = far_outside(self.start.survey, surveys) if self.changes else {}
-        self.doubts = [doubt for name, doubt in extremes.items() if self._is_used(name)]
+        self.doubts += [doubt for name, doubt in extremes.items() if self._is_used(name)]
         for doubt in self.doubts:
             warn(doubt)
 
@@ -194,6 +195,11 @@ class Periods:
             rows, factors = self._spread("area_factor", change.area_factor, year)
             areas = np.broadcast_to(self._survey.coords.get("area_ha", np.nan), len(self.sites))
             self._set("area_ha", rows, areas[rows] * np.asarray(factors), None)
+            if (unmeasured := np.isnan(areas[rows])).any():
+                self.doubts.append(
+                    f"area_factor= does not change site {listing(self.sites[rows[unmeasured]])}, "
+                    "whose area was not measured. Give its new area with area=."
+                )
         for name, given in change.covariates.items():
             each = isinstance(given, dict)
             where, values = self._spread("covariates", given, year) if each else (None, given)

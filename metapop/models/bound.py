@@ -25,10 +25,10 @@ from metapop.models.parameters.predictors import Names, Predictors
 from metapop.models.parameters.prior_draws import prior_thetas
 from metapop.models.parameters.table import Parameters
 from metapop.models.parameters.values import theta_from
+from metapop.models.places import with_positions
 from metapop.models.protocol import Arrays, BoundModel, Landscape, Variable
 from metapop.models.rates import Rates, probability
 from metapop.models.scalars import Setting
-from metapop.space.positions import with_positions
 from metapop.survey import latest_areas
 
 

@@ -15,7 +15,6 @@ from metapop.survey import covariate_names, is_gap, latest_areas, none_where, si
 
 if TYPE_CHECKING:
     import geopandas as gpd
-    import pandas as pd
 
 
 def positions_km(survey: xr.DataArray) -> np.ndarray:
@@ -91,24 +90,3 @@ def to_survey_km(survey: xr.DataArray, geometries: "gpd.GeoSeries") -> np.ndarra
     if plane and not np.isfinite(shapely.get_coordinates(moved)).all():
         raise InputError(f"Some shapes lie outside their CRS, {geometries.crs.name}. Is it right?")
     return moved
-
-
-def with_positions(table: "pd.DataFrame", survey: xr.DataArray) -> "pd.DataFrame":
-    """New rows with `x_km` and `y_km`, if they have a geometry, lon and lat, or x and y."""
-    import geopandas as gpd
-    import shapely
-
-    own_crs = survey.coords.get("geometry", survey["x_km"]).attrs.get("crs") or None
-    pairs = [
-        (x, y, crs)
-        for x, y, crs in (("lon", "lat", 4326), ("x", "y", own_crs))
-        if {x, y} <= {*table}
-    ]
-    if {"x_km", "y_km"} <= {*table} or not (pairs or isinstance(table, gpd.GeoDataFrame)):
-        return table
-    if isinstance(table, gpd.GeoDataFrame):
-        shapes = table.geometry
-    else:
-        shapes = gpd.GeoSeries.from_xy(table[pairs[0][0]], table[pairs[0][1]], crs=pairs[0][2])
-    centers = shapely.centroid(to_survey_km(survey, shapes))
-    return table.assign(x_km=shapely.get_x(centers), y_km=shapely.get_y(centers))

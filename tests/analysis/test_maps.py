@@ -90,3 +90,23 @@ def test_a_spatial_effect_reaches_the_cells(survey):
     height = xr.DataArray(np.zeros((2, 2)), {"y": y, "x": x}, attrs={"crs": survey["x_km"].crs})
     expected = mp.predict(fit, {"height": [0, 0], "x_km": x, "y_km": y})["psi"]
     np.testing.assert_allclose(np.diag(mp.predict(fit, {"height": height})["psi"]), expected, 1e-4)
+
+
+@pytest.mark.parametrize("as_dataset", [False, True])
+def test_a_packed_raster_is_unpacked_once(fit, as_dataset):
+    grid = {"y": [0.0, 30.0], "x": [0.0, 30.0]}
+    packing = {"scale_factor": 0.01, "add_offset": -1, "_FillValue": -1}
+    height = xr.DataArray(np.array([[50, 100], [300, -1]], np.int16), grid, attrs=packing)
+    given = {"height": height, "area_ha": 2}
+    found = mp.predict(fit, xr.Dataset(given) if as_dataset else given, variables="psi")["psi"]
+    expected = mp.predict(fit, {"height": [-0.5, 0, 2], "area_ha": 2}, variables="psi")["psi"]
+    np.testing.assert_allclose(found.values.ravel(), [*expected.values, np.nan], rtol=1e-5)
+    assert height.attrs == packing
+
+
+@pytest.mark.parametrize("mark", [-32768, np.finfo(np.float32).min])
+def test_an_undeclared_mark_for_no_data_is_named(tmp_path, mark):
+    path = save(tmp_path / "dem.tif", [np.array([[200, mark]], np.float32)])
+    sites = pd.DataFrame({"site": ["a", "b"], "x": [620_015, 620_045], "y": 4_349_985})
+    with pytest.warns(mp.MetapopWarning, match="at site 'b', 'height' includes .* no data"):
+        mp.read_sites(sites, crs="EPSG:32610", rasters={"height": path})

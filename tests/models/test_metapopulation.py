@@ -272,3 +272,10 @@ def test_values_without_a_history_are_simulated_as_given(visits):
     assert (np.diff(z) != 0).mean() == pytest.approx(1 / (1 + np.e), abs=0.04)
     with pytest.raises(mp.InputError):
         mp.simulate(mp.Metapopulation(), survey, values | {"alpha": "far"})
+
+
+@pytest.mark.parametrize("term", ["log(area)", "recent_detection", "I(depth^2)"])
+def test_a_term_that_cannot_be_dropped_is_named(term):
+    model = mp.Metapopulation(colonization=f"~ . - never_detected - {term}")
+    with pytest.warns(mp.MetapopWarning, match=re.escape(f"cannot drop '{term}'. Its fixed")):
+        model.bind(SURVEY)

@@ -15,8 +15,8 @@ from metapop.io.rasters.read import (
     crs_of,
     one_layer,
     read_raster,
+    unpacked,
     with_crs,
-    without_no_data,
 )
 from metapop.projections import reproject_points
 
@@ -46,9 +46,9 @@ def as_raster(newdata: object) -> xr.Dataset | None:
         return None
     if isinstance(newdata, xr.Dataset):
         maps = newdata.drop_vars([name for name in newdata if "crs_wkt" in newdata[name].attrs])
-        return with_crs(maps.map(without_no_data, keep_attrs=True), crs_of(newdata))
+        return with_crs(maps.assign({name: unpacked(maps[name]) for name in maps}), crs_of(newdata))
     layers = {
-        name: without_no_data(value) if isinstance(value, xr.DataArray) else one_layer(value)
+        name: unpacked(value) if isinstance(value, xr.DataArray) else one_layer(value)
         for name, value in newdata.items()
         if is_layer(value)
     }

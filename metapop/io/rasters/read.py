@@ -138,10 +138,15 @@ def one_layer(source: object) -> xr.DataArray:
     data = data.squeeze([dim for dim in data.dims if dim not in axes and data.sizes[dim] == 1])
     if data.ndim > 2:
         raise InputError(f"The raster runs along {listing(data.dims)}. Select one layer of it.")
-    return without_no_data(data).transpose(*axes)
+    return unpacked(data).transpose(*axes)
 
 
-def without_no_data(data: xr.DataArray) -> xr.DataArray:
-    """Where no-data is still a number, as rioxarray leaves it unless masked."""
-    marks = [data.attrs[key] for key in ("_FillValue", "nodata") if data.attrs.get(key) is not None]
-    return data.where(data != marks[0]).assign_attrs(data.attrs) if marks else data
+def unpacked(data: xr.DataArray) -> xr.DataArray:
+    """With gaps for no-data and the scale applied, both of which rioxarray leaves undone."""
+    attrs = dict(data.attrs)
+    marks = [attrs.pop(key, None) for key in ("_FillValue", "nodata")]
+    scale, offset = attrs.pop("scale_factor", 1), attrs.pop("add_offset", 0)
+    for mark in marks:
+        data = data if mark is None else data.where(data != mark)
+    data = data if (scale, offset) == (1, 0) else data.astype(float) * scale + offset
+    return data.drop_attrs(deep=False).assign_attrs(attrs)

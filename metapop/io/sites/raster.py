@@ -37,6 +37,11 @@ def sample_raster(
         raise InputError(f"{path.name} has no value at any site. Check its extent and its CRS.")
     if empty.any():
         notes.warn(f"the raster for {name!r} has no value at site {listing(sites.index[empty])}.")
+    if (marked := np.array([_has_no_data_mark(values) for values in cells])).any():
+        notes.warn(
+            f"at site {listing(sites.index[marked])}, {name!r} includes cells with a usual mark "
+            f"for no data, such as -9999. If they are gaps, set {path.name}'s no-data value."
+        )
     notes.add(
         f"{name!r} is the {'commonest class' if classes else 'mean'} of a raster in each site."
     )
@@ -48,6 +53,10 @@ def sample_raster(
         np.array([values.mean(dtype=float) if len(values) else np.nan for values in cells]) * scale
         + offset
     )
+
+
+def _has_no_data_mark(values: np.ndarray) -> bool:
+    return bool((np.isin(values, (-9999, -32767, -32768, -99999)) | (abs(values) > 1e38)).any())
 
 
 def laid_over(sites: gpd.GeoDataFrame, crs: str | None, name: str) -> np.ndarray:

@@ -15,7 +15,7 @@ import dask
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import InputError
+from metapop.errors import InputError, warn
 from metapop.io.location import Location
 from metapop.io.rasters.write import GEOTIFF, geotiff_writer
 from metapop.io.stores import names
@@ -172,12 +172,11 @@ def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
     from metapop.io.tables.gis import OWN_AREAS, is_plain_path
 
     frame = _flat(sites)
-    lowered = frame.columns.str.lower()
-    if lowered.has_duplicates:
-        raise InputError(
-            "A GeoPackage ignores case, so it cannot hold "
-            f"{list(frame.columns[lowered.duplicated(False)])}. Rename one."
-        )
+    taken: set[str] = set()
+    headings = {name: _unused(str(name), taken) for name in frame.columns}
+    if renamed := [f"{old!r} as {new!r}" for old, new in headings.items() if str(old) != new]:
+        warn(f"A GeoPackage ignores case in its fields' names, so it holds {', '.join(renamed)}.")
+    frame = frame.rename(columns=headings)
     with warnings.catch_warnings(), tempfile.TemporaryDirectory(prefix="metapop-") as folder:
         warnings.filterwarnings("ignore", "'crs' was not provided")  # a local grid has none
         draft = path if is_plain_path(path) else Path(folder, "sites.gpkg")
@@ -190,11 +189,19 @@ def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
                 OWN_AREAS: "area_ha",
                 "coordinate_unit": sites.attrs.get("coordinate_unit", ""),
             },
-            layer_options={"FID": "feature_id"} if "fid" in lowered else {},
+            layer_options={"FID": _unused("fid", taken), "GEOMETRY_NAME": _unused("geom", taken)},
             dataset_options={"VERSION": "1.3"},  # which older QGIS opens without a warning
         )
         add_style(draft, path.stem, frame)
         shutil.move(draft, path)
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    """The name, lengthened until it differs by more than case from those taken, which it joins."""
+    while name.lower() in taken:
+        name += "_"
+    taken.add(name.lower())
+    return name
 
 
 def _write_netcdf(groups: names.Groups, path: Path) -> None:

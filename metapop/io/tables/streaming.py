@@ -22,7 +22,7 @@ from metapop.io.tables import moments
 from metapop.io.tables.delimited import read_delimited, table_from_rows
 from metapop.io.tables.header import Header
 from metapop.io.tables.packed import File, unpacked
-from metapop.io.tables.table import Column, Table, cell_text, clean_heading, from_frame
+from metapop.io.tables.table import Column, Table, cell_text, clean_heading, from_frame, with_r_gaps
 from metapop.io.tables.text import as_utf8, likeliest_encoding, marked_encoding
 
 SMALL_BYTES, SMALL_ROWS = 2**22, 50_000  # these are read whole, with all care for their form
@@ -278,7 +278,7 @@ def of_parquet(path: Path, notes: Notes) -> Stream | None:
 
 def _arrow(series: pd.Series) -> pa.Array:
     try:
-        cells = pa.array(series, from_pandas=True)
+        cells = pa.array(with_r_gaps(series), from_pandas=True)
     except pa.ArrowException:  # of mixed types
         cells = pa.array(series.map(cell_text), pa.string())
     return _in_seconds(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)

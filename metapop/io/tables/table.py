@@ -69,6 +69,7 @@ class Column:
 
     @classmethod
     def of_series(cls, name: str, series: pd.Series) -> "Column":
+        series = with_r_gaps(series)
         try:
             codes, values = pd.factorize(series, use_na_sentinel=False)
         except TypeError:  # lists or the like, from a JSON property
@@ -203,6 +204,13 @@ class Table:
             text = column.text(row)
             value = repr(text if len(text) <= 60 else f"{text[:57]}...") if text else "a blank"
             raise self.error(row, f"{value} in column {column.name!r} {reason}")
+
+
+def with_r_gaps(series: pd.Series) -> pd.Series:
+    """reticulate hands over R's integer NA as the lowest 32-bit integer."""
+    if series.dtype == np.int32 and (gaps := series == -(2**31)).any():
+        return series.astype("Int32").mask(gaps)
+    return series
 
 
 def from_frame(frame: pd.DataFrame, source: str, notes: Notes, *, keep_rows: bool = False) -> Table:

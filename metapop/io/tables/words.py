@@ -1,8 +1,8 @@
 """What people write for yes, no and nothing, as patterns that ignore case."""
 
 GAP = r"|na|n/a|n\.a\.|nan|<na>|#n/a|null|\.|-|--|\x{2013}|\x{2014}"
-YES = "yes|y|true|t|present|detected|seen|found|observed"
-NO = "no|n|false|f|absent|undetected|not (?:detected|seen|found|observed)"
+YES = "yes|y|true|t|present|presence|detected|seen|found|observed"
+NO = "no|n|false|f|absent|absence|undetected|not[ _-]?(?:detected|seen|found|observed)"
 NO_VISIT = (
     r"(?:not?|un)[ _-]?(?:survey(?:ed)?|visit(?:ed)?|sampl(?:e|ed)|checked|searched|monitored)"
     r"|no[ _]?(?:data|access)|not[ _]?done|inaccessible|missing|missed|skipped|cancell?ed"

@@ -55,6 +55,17 @@ def parse(text: str, parameter: str = "formula") -> Formula:
         raise InputError(f"Cannot read {parameter}={text!r}: {reason.rstrip('.')}.") from None
 
 
+def idle_subtractions(text: str) -> list[str]:
+    """The terms that a formula subtracts, though it does not have them."""
+    whole, idle = parse(text), []
+    pieces = list(split_terms(text.strip()[1:]))
+    for at, (sign, piece) in enumerate(pieces):
+        if sign == "-":
+            rest = parse("~ 1 " + " ".join(map(" ".join, pieces[:at] + pieces[at + 1 :])))
+            idle += [piece] * ((rest.intercept, rest.labels) == (whole.intercept, whole.labels))
+    return idle
+
+
 @lru_cache(maxsize=1024)
 def _parse(text: str) -> Formula:
     if len(text) > _LONGEST:

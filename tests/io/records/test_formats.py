@@ -357,3 +357,23 @@ def test_without_location_ids_a_camera_that_moved_makes_two_sites(folder):
     )
     survey = mp.read_survey(folder(CAMTRAP | {"data/deployments.csv": table}), species="vos")
     assert histories(survey) == {"51.1_4.1": "101", "51.2_4.1": "00."}
+
+
+def statuses(folder, *words):
+    events = [f"a{day}|A|2022-06-0{day}" for day in range(1, len(words) + 1)]
+    files = {
+        "meta.xml": meta(["eventID", "locationID", "eventDate"], ["occurrenceStatus"]),
+        "Event.txt": lines(*events),
+        "Occurrence.txt": lines(*(f"a{day}|{word}" for day, word in enumerate(words, 1))),
+    }
+    return histories(mp.read_survey(folder(files)))["A"]
+
+
+def test_a_status_that_says_not_found_is_a_zero_in_any_spelling(folder):
+    words = ["detected", "notDetected", "NOT_DETECTED", "not-seen", "absence", "Presence"]
+    assert statuses(folder, *words) == "100001"
+
+
+def test_a_status_that_says_neither_yes_nor_no_is_named(folder):
+    with warns("occurrenceStatus 'doubtful' was read as a detection"):
+        assert statuses(folder, "present", "absent", "doubtful") == "101"

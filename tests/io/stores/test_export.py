@@ -148,3 +148,12 @@ def test_refusals(tmp_path, survey):
         mp.write(survey, tmp_path / "survey.xlsx")
     with pytest.raises(mp.InputError, match="holds no fit"):
         mp.open(mp.write(survey, tmp_path / "survey.csv"))
+
+
+def test_a_geopackage_holds_fields_of_any_name(tmp_path):
+    fields = ["fid", "FID", "feature_id", "geom", "Depth", "depth"]
+    sites = mp.read_sites(example_files()[0]).head(2).assign(**{name: name for name in fields})
+    with pytest.warns(mp.MetapopWarning, match="'FID' as 'FID_', 'depth' as 'depth_'"):
+        stored = mp.read_sites(mp.write(sites, tmp_path / "sites.gpkg"))
+    assert {*fields} <= {*stored.iloc[0]}
+    assert stored.geometry.geom_equals(sites.geometry).all()

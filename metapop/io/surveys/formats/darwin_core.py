@@ -3,7 +3,7 @@
 import codecs
 from xml.etree import ElementTree
 
-from metapop.errors import InputError
+from metapop.errors import InputError, listing
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import bundle, roles
 from metapop.io.surveys.records.events import read_events
@@ -12,6 +12,7 @@ from metapop.io.surveys.records.records import ABSENT, is_zero, read_records
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.packed import File, first_bytes
 from metapop.io.tables.streaming import Dialect, Stream, stacked
+from metapop.io.tables.words import GAP, NO, YES
 
 _DESCRIPTION, _ID, _MOST_BYTES = "meta.xml", "(core id)", 2**22
 _AMOUNTS = ("occurrenceStatus", "individualCount", "organismQuantity")
@@ -73,6 +74,12 @@ def read(source: SurveySource, options: Options) -> Observed:
     for name in _AMOUNTS:
         if column := roles.first(records.table, name):
             records.void[ABSENT] = is_zero(records.table, column) | records.void.get(ABSENT, False)
+    status = roles.first(records.table, "occurrenceStatus")
+    if status and (unknown := ~status.matches(f"{YES}|{NO}|{GAP}|[01]")).any():
+        source.notes.warn(
+            f"occurrenceStatus {listing(status.texts.filter(unknown).to_pylist())} was read as a "
+            "detection. If it means that the species was not found, write notDetected."
+        )
     return Observed(records, effort)
 
 
