@@ -30,7 +30,13 @@ _AUTHORED = re.compile(
     r"([A-Z][a-z]+(?: [a-z-]+){1,2}) (?:\(?[A-Z].*(?:1[789]|20)\d\d\)?|\(?L\.\)?.*)"
 )
 _KEPT = r"familiaris|dingo|catus|domestic|\bx\b|\u00d7|/"  # no wild form of the species
-_NO_SPECIES = re.compile(r"\S+|.* spp?\..*|.*(?:/| x ).*")
+_NO_BINOMIAL = re.compile(r"\S+|.*(?:/| x ).*")
+# Under any heading: what nobody could name, and the noises that sound classifiers list.
+_NO_SPECIES = re.compile(
+    r"(?i).* spp?(?:\..*)?|(?:unknown|unidentifi(?:ed|able))\b.*"
+    r"|human (?:non-vocal|vocal|whistle)|power tools"
+    r"|(?:(?:light|moderate|heavy) )?(?:wind|rain|traffic|aircraft|(?:background )?noise)"
+)
 
 
 def name_columns(table: Table) -> dict[str, Column]:
@@ -59,6 +65,8 @@ class Taxa:
         ]
         self.names: list[list[str]] = []
         self.is_species: list[bool] = []
+        self._is_latin: list[bool] = []
+        self._are_common = next(iter(columns)) in ("common", "code")
         self._by_name: dict[str, set[int]] = defaultdict(set)
         by_rank = "scientific" in columns and columns["scientific"].name == BY_RANK
         firsts: dict[str, int] = {}
@@ -76,7 +84,9 @@ class Taxa:
             if taxon == len(self.names):
                 is_latin = "scientific" in columns and bool(forms[at][0])
                 self.names.append([])
-                self.is_species.append(not (_NO_SPECIES.fullmatch(own[0]) if is_latin else by_rank))
+                self._is_latin.append(is_latin)
+                is_coarse = _NO_BINOMIAL.fullmatch(own[0]) if is_latin else by_rank
+                self.is_species.append(not (is_coarse or _NO_SPECIES.fullmatch(own[0])))
             taxa[at] = taxon
             for name in [*own, *(aliases or {}).get(own[0], ())]:
                 self._by_name[plain(name)].add(taxon)
@@ -98,14 +108,8 @@ class Taxa:
                 "one of the first names."
             )
         found = own or found
-        start = self.names[found[0]][0] if found else name
-        below = [
-            taxon
-            for taxon, names in enumerate(self.names)
-            if re.fullmatch(r"\w+ [\w-]+", start)
-            and names[0].casefold().startswith(f"{start.casefold()} ")
-            and not re.search(_KEPT, names[0][len(start) :], re.IGNORECASE)
-        ]
+        start = (self.names[found[0]][0] if found else name).casefold()
+        below = [taxon for taxon in range(len(self.names)) if self._parent(taxon) == start]
         if not found + below:
             raise InputError(f"{table.source} has no species {name!r}. {self.nearest(name)}")
         if further := (found + below)[bool(found) :]:
@@ -116,6 +120,25 @@ class Taxa:
         if found and self.title(found[0]).casefold() != name.casefold():
             table.notes.add(f"the species {name!r} is {self.title(found[0])}.")
         return found + below
+
+    def _parent(self, taxon: int) -> str | None:
+        """The species of what may be a wild subspecies, in lower case."""
+        first, *others = self.names[taxon]
+        parts = re.fullmatch(r"(\w+ ([\w-]+))( .+)", first)
+        if not parts or self._are_common or (parts[2].istitle() and not self._is_latin[taxon]):
+            return None  # a Common Blue Damselfly is no Common Blue
+        is_domestic = any("domestic" in name.casefold() for name in others)
+        return None if is_domestic or re.search(_KEPT, parts[3], re.I) else parts[1].casefold()
+
+    def subspecies(self) -> dict[int, int]:
+        """Each scientific name of a subspecies whose species is here too, with that species."""
+        species = {names[0].casefold(): taxon for taxon, names in enumerate(self.names)}
+        parents = {
+            taxon: self._parent(taxon)
+            for taxon in species.values()
+            if self._is_latin[taxon] and self.is_species[taxon]
+        }
+        return {taxon: species[name] for taxon, name in parents.items() if name and name in species}
 
     def nearest(self, name: str) -> str:
         def likeness(taxon: int) -> float:

@@ -17,7 +17,10 @@ _NEGATIVE = (
 )
 _STATUS = ("status", "surveystatus", "visitstatus", "outcome", "result")
 # These may as well be about something else, such as a check of the data.
-_DOUBTFUL = ("checked", "done", "completed", "complete", "accessible", "access", "valid", "active")
+_DOUBTFUL = (
+    *("checked", "done", "completed", "complete", "accessible", "access", "valid"),
+    *("active", "operational", "operating", "working", "functioning", "running"),
+)
 _EFFORT = (
     *("effort", "duration", "minutes", "trapnights", "trapdays", "traps"),
     *("searchtime", "surveyminutes", "nobservers"),

@@ -354,3 +354,53 @@ def test_uneven_effort_reaches_the_model_the_store_and_the_report(tmp_path):
     assert abs(fit["p_coef"].item() - np.log(0.08)) < 2.5 * fit["p_coef_se"].item()
     page = mp.write_report(fit, tmp_path / "report.html", check=False).read_text("utf-8")
     assert "When each site was watched" in page and "records left out: of other species" in page
+
+
+def community(read, heading, *names, **options):
+    rows = (f"A,2021-05-{13 + at},{name}" for at, name in enumerate(names))
+    return read(lines(f"site,date,{heading}", *rows), **{"species": None} | options)
+
+
+def test_a_subspecies_counts_in_a_community_as_it_does_alone(read):
+    names = ("Canis lupus", "Canis lupus italicus", "Canis lupus familiaris")
+    with warns("'Canis lupus italicus' count"):
+        together = community(read, "scientific name", *names)
+        alone = community(read, "scientific name", *names, species="Canis lupus")
+    assert together["species"].values.tolist() == ["Canis lupus", "Canis lupus familiaris"]
+    assert histories(together.sel(species="Canis lupus")) == histories(alone)
+    assert histories(alone)["A"] == "11000"
+
+
+@pytest.mark.parametrize(
+    ("heading", "name"), [("common name", "Small copper"), ("species", "Small Copper")]
+)
+def test_a_longer_common_name_is_another_species(read, heading, name):
+    assert histories(community(read, heading, name, f"{name} moth", species=name))["A"] == "10000"
+
+
+def test_unknowns_and_noises_join_no_community(read):
+    survey = community(read, "species", "fox", "Myotis sp", "Unknown", "Heavy rain", "rain frog")
+    assert survey["species"].values.tolist() == ["fox", "rain frog"]
+    assert "'Myotis sp', 'Unknown', 'Heavy rain'" in survey.attrs["notes"]
+
+
+def test_a_species_whose_records_all_score_too_low_is_named(read):
+    with warns("no record of 'lynx' reaches"):
+        community(read, "species,confidence", "fox,0.9", "fox,0.2", "lynx,0.2", min_confidence=0.5)
+
+
+def test_each_site_may_number_its_own_deployments(read):
+    effort = lines(
+        "site,deployment,start,end", "A,1,2021-05-13,2021-05-14", "B,1,2021-05-13,2021-05-14"
+    )
+    records = lines("site,deployment,date,species", "A,1,2021-05-13,fox", "B,1,2021-05-14,fox")
+    assert histories(read(records, effort)) == {"A": "10", "B": "01"}
+
+
+@pytest.mark.parametrize(("heading", "on", "off"), [("Working", "yes", "no"), ("effort", 1, 0)])
+def test_a_day_with_a_dead_camera_is_named_and_the_remedy_works(read, heading, on, off):
+    days = (f"A,2021-05-{13 + at},{state}" for at, state in enumerate([on, off, on]))
+    files = lines("site,date,species", "A,2021-05-13,fox"), lines(f"site,date,{heading}", *days)
+    with warns(f"in '{heading}' count as effort"):
+        read(*files)
+    assert histories(read(*files, effort_columns={"surveyed": heading})) == {"A": "10"}

@@ -59,6 +59,12 @@ def read_effort(
     for column, flagged, is_sure in marks:
         if is_sure:
             effort.unusable[f"not made, by {column.name!r}"] = flagged[column.codes]
+        elif (rows := np.flatnonzero(flagged[column.codes])).size:
+            table.notes.warn(
+                f"{len(rows):,} row(s) with {column.text(rows[0])[:40]!r} in {column.name!r} count "
+                "as effort. If nothing could be detected then, give "
+                f"effort_columns={{'surveyed': {column.name!r}}}."
+            )
     return effort
 
 

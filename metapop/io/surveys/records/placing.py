@@ -28,6 +28,8 @@ def place(records: Records, effort: Effort, watches: Watches, by_day: bool) -> n
             f"{records.table.source} has no column of dates, which deployments need. Name it with "
             "columns={'date': ...}."
         )
+    if role == "event" and "site" in records.links:
+        theirs, ours = _within_sites(records, effort, theirs, ours)
     finder = _DayFinder(effort, watches, theirs)
     starts = range(0, len(ours), _BLOCK)  # which bounds the memory of each step
     blocks = (np.arange(start, min(start + _BLOCK, len(ours))) for start in starts)
@@ -47,6 +49,20 @@ def link(records: Records, effort: Effort) -> tuple[str, np.ndarray, np.ndarray]
         f"{listing(own.strings, 3)}, and {other.name!r} {listing(other.strings, 3)}. Write the ids "
         "alike, or name other columns with columns= and effort_columns=."
     )
+
+
+def _within_sites(
+    records: Records, effort: Effort, theirs: np.ndarray, ours: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Codes of deployments that tell each site's D1 from the other sites'."""
+    their_sites, our_sites = shared_codes(effort.links["site"], records.links["site"])
+    is_reused = np.zeros(theirs.max() + 1, bool)
+    is_reused[theirs[their_sites != their_sites[_last_rows(theirs)[theirs]]]] = True
+    if not is_reused.any():
+        return theirs, ours
+    count = np.int64(their_sites.max() + 2)
+    codes, keys = pd.factorize(theirs * count + (their_sites + 1) * is_reused[theirs])
+    return codes, pd.Index(keys).get_indexer(ours * count + (our_sites + 1) * is_reused[ours])
 
 
 def shared_codes(theirs: Column, ours: Column) -> tuple[np.ndarray, np.ndarray]:

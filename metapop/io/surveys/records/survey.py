@@ -49,7 +49,15 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
     for reason, rows in records.void.items():
         account.leave_out(rows, reason)
     labels, species = _choose(taxa, records, account, options)
+    scored = account.kept.copy()
     _leave_out_unsure(records, account, options.min_confidence)
+    if not options.species and options.min_confidence is not None:
+        rejected = np.setdiff1d(species[taxa.codes[scored]], species[taxa.codes[account.kept]])
+        if len(rejected) and len(labels) > 1:
+            table.notes.warn(
+                f"no record of {listing(labels[at] for at in rejected)} reaches min_confidence=, "
+                "so they are never detected. Choose the community with species=."
+            )
 
     watches = watches_of(effort)
     doubts.doubt_clocks(effort)
@@ -94,10 +102,19 @@ def _choose(
                 )
             species[own] = at
     else:
-        own = [taxon for taxon in range(len(taxa.names)) if taxa.is_species[taxon]]
+        parents = taxa.subspecies()
+        own = [at for at in range(len(taxa.names)) if taxa.is_species[at] and at not in parents]
         own = sorted(own or range(len(taxa.names)), key=lambda taxon: taxa.names[taxon][0])
         labels = options.species or [taxa.names[taxon][0] for taxon in own]
         species[own], reason = np.arange(len(own)), "not identified to a species"
+        species[list(parents)] = species[list(parents.values())]
+        if parents:
+            table.notes.warn(
+                f"records of {listing(taxa.names[taxon][0] for taxon in parents)} count for their "
+                "species. If they should not, rename them."
+            )
+        if others := [taxa.names[taxon][0] for taxon in np.flatnonzero(species[:-1] < 0)]:
+            table.notes.add(f"left out as no species: {listing(others, 20)}.")
         if not labels:
             raise InputError(f"{table.source} has no record that names a species.")
     account.leave_out((species < 0)[taxa.codes], reason)
