@@ -136,7 +136,8 @@ class Metapopulation(ByValue):
         filled = from_plain(encodings["ready-made"]) if encodings else self._filled_in(survey)
         bound = self._with(filled).bind(survey, encodings)
         for name in () if encodings else RATES:
-            if idle := idle_subtractions(formula := str(filled[name])):
+            formula = str(filled[name])  # or the name of a rate to which it is tied
+            if "~" in formula and (idle := idle_subtractions(formula)):
                 warn(
                     f"{name}={getattr(self, name)!r} cannot drop {listing(idle)}. Its fixed terms "
                     f"for this survey are: {listing(parse(formula).labels, 10) or 'none'}."
