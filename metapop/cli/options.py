@@ -7,7 +7,7 @@ import re
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import metapop as mp
-from metapop.errors import warn
+from metapop.errors import InputError, warn
 
 if TYPE_CHECKING:
     from metapop.models.fitted import Fit
@@ -82,6 +82,12 @@ def hint(message: str, flags: dict[str, str]) -> str:
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Those options that were typed, so that the rest keep the verb's defaults."""
     return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def open_fits(paths: list[str]) -> dict[str, Fit]:
+    if len(set(paths)) < len(paths):
+        raise InputError("A fit is named twice. Give each once.")
+    return {path: open_fit(path) for path in paths}
 
 
 def open_fit(path: str) -> Fit:

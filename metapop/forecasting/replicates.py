@@ -1,7 +1,7 @@
 """A forecast's replicates: which draw and random stream each has, and running a block of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TYPE_CHECKING
 
@@ -51,6 +51,10 @@ class Replicates:
         start = pool["z"].isel(year=-1, drop=True).transpose("sample", ..., "site")
         draws = pool[parameter_names(pool)].assign(z=start).compute()
         return cls(draws, rng.permutation(pool.sizes["sample"]), rng.integers(2**64, dtype="u8"))
+
+    def cycling(self, draws: int) -> "Replicates":
+        """Return the pool cut or repeated to so many draws, which the futures take in turn."""
+        return replace(self, order=np.resize(self.order, draws))
 
     def take(self, first: int, stop: int) -> Inputs:
         """Those of replicates `first` to `stop`."""

@@ -15,6 +15,7 @@ from metapop.analysis.status.trend import trend
 from metapop.errors import InputError
 from metapop.narrative import community
 from metapop.narrative.findings import status_sentences
+from metapop.narrative.outlook import risk_bound
 from metapop.narrative.status import red_list_sentence, trend_sentences
 from metapop.narrative.wording import percent, series, year
 
@@ -134,9 +135,7 @@ def chances_of_extinction(forecast: xr.Dataset, species: str | None, steps: list
     empty, each = occupied.transpose("replicate", "year").values == 0, []
     for step in steps:
         risk = empty[:, : step + 1].any(axis=1).mean()
-        text = (
-            percent(risk) if risk else f"under {percent(max(1 - 0.05 ** (1 / len(empty)), 0.001))}"
-        )
+        text = percent(risk) if risk else f"under {risk_bound(len(empty))}"
         each.append(f"{text} within {step} year{'s' * (step > 1)}")
     return series(each)
 

@@ -47,13 +47,17 @@ def _years(count: int) -> str:
     return f"{count} years" if count > 1 else "one year"
 
 
+def risk_bound(replicates: int) -> str:
+    """That none of so many futures died out only bounds the risk, here with 95% confidence."""
+    return percent(max(1 - 0.05 ** (1 / replicates), 0.001))
+
+
 def _extinction_sentences(forecast: xr.Dataset) -> list[str]:
     """State the risk of having been empty: by the forecast's end first, and then on the way."""
     end, replicates = year(int(forecast["year"][-1])), forecast.sizes["replicate"]
     risks, (*earlier, last) = _risks(forecast["occupied"], 1), milestones(forecast)
     if not risks[-1]:
-        # That no replicate died out only bounds the risk, here with 95% confidence.
-        bound = percent(max(1 - 0.05 ** (1 / replicates), 0.001))
+        bound = risk_bound(replicates)
         return [
             f"The risk of extinction is under {bound} within {_years(last)}: in all {replicates:,} "
             f"simulated futures, some site is occupied in every year up to {end}."

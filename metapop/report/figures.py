@@ -111,7 +111,7 @@ def of_trend(view: FitView, forecast: xr.Dataset | None) -> Iterator[Picture]:
     if not view.bound.is_community:
         return
     meaning = "The geometric mean of the species' numbers of occupied sites."
-    yield _single("All species together", meaning, plot.indicator, indicator(view.fit))
+    yield _single("All species together", meaning, plot.indicator, indicator(view))  # type: ignore[arg-type]
     panels: list[Callable[..., Axes]] = [partial(plot.trend, view)]  # type: ignore[arg-type]
     panels += [partial(plot.network, view)] * ("x_km" in view.survey.coords)
     panels += [] if forecast is None else [partial(plot.forecast, forecast)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from metapop.analysis.futures.persistence import MILESTONES
 from metapop.errors import InputError
 from metapop.report.tables import Table, of_frame
 
@@ -71,7 +72,6 @@ KINDS = {
         "Delta is the distance from the best model. A c-hat well above 1 is overdispersion.",
     ),
 }
-_MILESTONES = (10, 20, 50, 100)
 
 
 def kind_of(columns: pd.Index) -> str | None:
@@ -110,7 +110,7 @@ def notes_of(frame: pd.DataFrame) -> list[str]:
 def as_table(kind: str, frame: pd.DataFrame) -> Table:
     if kind == "scenarios":
         ahead = frame["year"] - frame["year"].min()
-        frame = frame[ahead.isin([*_MILESTONES, ahead.max()])]
+        frame = frame[ahead.isin([*MILESTONES, ahead.max()])]
     elif kind == "plan":
         frame = frame.sort_values("visits", ascending=False, kind="stable")
     return of_frame(frame.filter(KINDS[kind].shown.split()))

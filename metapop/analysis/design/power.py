@@ -1,7 +1,6 @@
 """How often a survey design would find a decline."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import product
 from numbers import Real
 
@@ -74,7 +73,7 @@ def power(
     cells = count * len(view.species) * view.survey.sizes["site"] * (longest + 1)
     require_memory(40 * cells, "Ask for fewer simulations= or years=.")
     pool = Replicates.of(view, seed)
-    values, keys, start = replace(pool, order=np.resize(pool.order, draws)).take(0, count)
+    values, keys, start = pool.cycling(draws).take(0, count)
     timeline = Timeline.of(Periods(view.bound, None), SETTLING_YEARS + longest)
     z = timeline.run(_held(values), keys, start)[:, SETTLING_YEARS:]
     z = np.moveaxis(z.reshape(count, longest + 1, -1, z.shape[-1]), 1, -1)

@@ -1,7 +1,5 @@
 """95% limits, over the parameters, of each site's chance of being occupied now and in future."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -34,7 +32,7 @@ def limits_ahead(view: FitView, forecast: xr.Dataset) -> np.ndarray:
     futures = int(np.clip(forecast.sizes["replicate"] // DRAWS, 2, MOST_FUTURES))
     timeline = Timeline.of(Periods(view.bound, None), forecast.sizes["year"] - 1)
     pool = Replicates.of(view, int(forecast.attrs["seed"]))
-    pool, count = replace(pool, order=np.resize(pool.order, DRAWS)), DRAWS * futures
+    pool, count = pool.cycling(DRAWS), DRAWS * futures
     step = block_size(timeline, forecast["occupancy"].size)
     blocks = (pool.take(first, min(first + step, count)) for first in range(0, count, step))
     last = np.concatenate([timeline.run(*inputs)[:, -1] > 0 for inputs in blocks])

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -93,7 +92,7 @@ def compare_scenarios(
     with scheduler(client) as workers:
         result = _forecasts(timelines, pool, replicates, workers, progress)
         if draws:
-            few = replace(pool, order=np.resize(pool.order, draws))
+            few = pool.cycling(draws)
             nested = _forecasts(timelines, few, draws * FUTURES_A_DRAW, workers, progress)
             for name, (values, _) in _outcomes(nested["occupied"], threshold).items():
                 result[f"{name}_difference_posterior"] = _over_draws(values, draws)

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -146,7 +145,7 @@ def choose_sites(
 
         def by_draw(masks: np.ndarray, batch: int) -> np.ndarray:
             count = draws * max(2, math.ceil(5 * replicates / draws))
-            few = replace(pool, order=np.resize(pool.order, draws))  # futures take these in turn
+            few = pool.cycling(draws)
             numbers = range((batch + 2) * count, (batch + 3) * count)
             values = _by_simulation(timeline, few, numbers, by, which, workers)(kept(masks))
             return values.reshape(len(masks), -1, draws)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -165,7 +164,7 @@ def _future_rows(
 ) -> Iterator[tuple[Row, Row]]:
     """Yield each species' A3 and E."""
     bound, draws, pool = view.bound, replicates // FUTURES_A_DRAW, Replicates.of(view, seed)
-    pool, years = replace(pool, order=np.resize(pool.order, draws)), horizon(view, MOST_YEARS)
+    pool, years = pool.cycling(draws), horizon(view, MOST_YEARS)
 
     def occupied(closed: bool) -> np.ndarray:
         """Return (species, future, draw, year)."""

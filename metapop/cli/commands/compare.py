@@ -4,7 +4,6 @@ import argparse
 
 import metapop as mp
 from metapop.cli import options, tables
-from metapop.errors import InputError
 
 SUMMARY = "rank fits of one survey by AIC, PSIS-LOO or cross-validation"
 
@@ -26,9 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     tables.require_free(args)
-    if len(set(args.fits)) < len(args.fits):
-        raise InputError("A fit is named twice. Give each once.")
-    fits = {path: options.open_fit(path) for path in args.fits}
+    fits = options.open_fits(args.fits)
     table = mp.compare(fits, **options.given(args, "criterion", "c_hat", "n", "by", "folds"))
     tables.show(table.drop(columns="warnings", errors="ignore"))
     for name, text in table.get("warnings", {}).items():

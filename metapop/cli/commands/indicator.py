@@ -5,7 +5,6 @@ from functools import partial
 
 import metapop as mp
 from metapop.cli import options, tables
-from metapop.errors import InputError
 
 SUMMARY = "combine many species into one index"
 
@@ -25,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     tables.require_output(args, (".csv", ".nc"))
-    if len(set(args.fits)) < len(args.fits):
-        raise InputError("A fit is named twice. Give each once.")
-    result = mp.indicator({path: options.open_fit(path) for path in args.fits}, args.base_year)
+    result = mp.indicator(options.open_fits(args.fits), args.base_year)
     table = result.drop_dims("species").to_dataframe()
     tables.show(table)
     tables.save_figure([partial(mp.plot.indicator, result)], args)
