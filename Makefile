@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RESOLUTION ?= highest
 
-.PHONY: demo docs test test-slow lint benchmarks calibration skill fuzz
+.PHONY: demo docs test test-slow test-oldest lint benchmarks calibration skill fuzz
 
 demo: $(VENV)/.product
 	$(BIN)/metapop demo --overwrite
@@ -17,6 +18,10 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow
+
+# The lowest version of each library that pyproject.toml allows, in an environment of its own.
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest RESOLUTION=lowest-direct
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -41,9 +46,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # uv takes a tenth of pip's time. It does not read pip's settings, so pip stays as the fallback.
-UV := $(BIN)/python -m uv pip install --python $(BIN)/python
+UV := $(BIN)/python -m uv pip install --python $(BIN)/python --resolution $(RESOLUTION)
 install = $(BIN)/python -m pip install --quiet uv && $(UV) --editable $(1) \
-	|| $(BIN)/python -m pip install --editable $(1)
+	|| { [ $(RESOLUTION) = highest ] && $(BIN)/python -m pip install --editable $(1); }
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
 	@echo "Installing metapop and the libraries that it needs"

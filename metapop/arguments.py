@@ -1,10 +1,11 @@
 """Checks of the arguments that several verbs share."""
 
+import inspect
 import secrets
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 
-from metapop.errors import InputError, listing
+from metapop.errors import InputError, listing, warn
 
 # Far above real studies, so that a slip of the finger is refused at once. See docs/limits.md.
 LIMITS = {
@@ -43,6 +44,14 @@ def fraction(name: str, value: object) -> float:
 def one_of(name: str, value: object, options: Collection[str]) -> None:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name}={value!r} is unknown. Use one of {listing(options, most=20)}.")
+
+
+def warn_of_idle(verb: Callable[..., object], reason: str, **given: object) -> None:
+    """Warn of each of these arguments that was changed from its default, since it does nothing."""
+    parameters = inspect.signature(verb).parameters
+    for name, value in given.items():
+        if value != parameters[name].default:
+            warn(f"{name}={value!r} has no effect {reason}. Leave it out.")
 
 
 def seed_or_random(seed: int | None) -> int:

@@ -23,8 +23,10 @@ RESERVED = (*DIMS, "detected", "area_ha", "x_km", "y_km", "geometry", "z")
 STATE = "state"  # not reserved: in a survey without states, a covariate may have this name
 TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
 YEARLY_AREA = "area_ha_by_year"  # and for an `area_ha` that varies by year
+EFFORT_UNIT = "effort_counted_in"  # and for the unit of an `effort` that the reader counted
 # Attributes of a survey that was read from records. Each line is a count, a tab and what it counts.
 ACCOUNT, SPECIES_COUNTS = "records", "species_records"
+LEDGER = "ledger"  # what became of the files' columns and rows
 MAX_YEARS = 500
 _BLOCK_CELLS = 8_000_000
 

@@ -125,7 +125,9 @@ def _places(sites: "gpd.GeoDataFrame", surface: Surface) -> np.ndarray:
 
     from metapop.io.sites.raster import laid_over
 
-    grid, centers = surface.grid, shapely.centroid(laid_over(sites, surface.grid.crs, "the raster"))
+    grid = surface.grid
+    middle = grid.edges[1] + grid.steps[1] * grid.shape[1] / 2
+    centers = shapely.centroid(laid_over(sites, grid.crs, "the raster", middle))
     places = (shapely.get_coordinates(centers)[:, ::-1] - grid.edges) / grid.steps
     if (outside := ~((places >= 0) & (places <= grid.shape)).all(axis=1)).any():
         raise InputError(

@@ -77,11 +77,12 @@ def makers(view: FitView, args: argparse.Namespace) -> dict[str, Callable[[], pd
     seed = int(view.fit.attrs["seed"])
     settings: dict[str, Any] = {**options.analysis_keywords(args), "seed": seed}
     planning: dict[str, Any] = settings | {"years": min(args.years, _MOST_PLANNED_YEARS)}
+    choosing = settings if view.bound.has_capacity else planning  # capacity takes no years
     every = {
         RED_LIST: partial(mp.red_list, view.fit, args.generation_years, **settings),
         RANKING: partial(mp.rank_sites, view.fit, **planning),
         CHOICE: partial(
-            mp.choose_sites, view.fit, budget=args.budget, **_candidates(args), **planning
+            mp.choose_sites, view.fit, budget=args.budget, **_candidates(args), **choosing
         ),
         PLAN: partial(mp.plan_visits, view.fit, args.visit_budget, args.visit_cost, seed),
         MODELS: partial(_models, view, args.compare, seed),

@@ -45,6 +45,8 @@ _SURVEY_FLAGS = {
     "occasion": "--occasion",
     "min_confidence": "--min-confidence",
     "path_pattern": "--path-pattern",
+    "day_start": "--day-start",
+    "time_zone": "--time-zone",
     "yearly": "--yearly",
     "yearly_columns": "--yearly-column",
     "yearly_layer": "--yearly-layer",
@@ -112,6 +114,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--effort-layer", metavar="NAME", help="its sheet, layer or R object")
     add("--occasion", metavar="DAYS", help="the days that make one visit, such as 7D")
+    add("--day-start", metavar="HOUR", help="at which a day begins; 12 keeps each night whole")
+    add("--time-zone", metavar="ZONE", help="in which days are cut, such as Europe/Helsinki")
     add("--min-confidence", type=float, metavar="SCORE", help="of a classifier's records")
     add(
         "--path-pattern",

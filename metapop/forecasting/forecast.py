@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.arguments import seed_or_random, whole_number
+from metapop.arguments import seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, warn
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import COUNTS, Replicates, Tally, run_blocks
@@ -119,6 +119,8 @@ def forecast(
             "closed=True needs dispersal between the sites, which this model lacks. Fit "
             "mp.Metapopulation or mp.IFM to sites with locations."
         )
+    if not fitted.bound.has_inflow:
+        warn_of_idle(forecast, "on a model without colonists from outside", closed=closed)
     periods = Periods(fitted.bound, scenario, closed=closed)
     timeline = Timeline.of(periods, years, group)
     pool = Replicates.of(fitted, seed)

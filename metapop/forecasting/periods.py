@@ -215,11 +215,14 @@ class Periods:
             self._start_drying(step)
         if change.lift_barriers or change.barriers is not None:
             self._change_barriers(change, year)
+        loss = self._loss.copy()
         if isinstance(change.habitat_loss, dict):
             rows, rates = self._spread("habitat_loss", change.habitat_loss, year)
             self._loss[rows] = np.asarray(rates)
         elif change.habitat_loss is not None:
             self._loss[:] = change.habitat_loss
+        if change.habitat_loss is not None and (loss == self._loss).all():
+            self.doubts.append("habitat_loss= is as it was, so it has no effect.")
         self._exists[self._rows("remove", change.remove, year)] = False
         for species, ids in change.reintroduce.items():
             rows = self._rows("reintroduce", ids, year)
@@ -238,8 +241,11 @@ class Periods:
 
     def _set(self, name: str, rows: np.ndarray | None, values: object, step: int | None) -> None:
         """With a `step`, the values may decide from then on whether there is a patch."""
-        self._survey = with_values(self._survey, name, rows, values)
+        before, self._survey = self._survey, with_values(self._survey, name, rows, values)
         self._require_used(name)
+        is_same = self._survey[name].variable.broadcast_equals(before[name].variable)
+        if is_same and not (self._projections.running or self.patches.follow(name)):
+            self.doubts.append(f"The scenario leaves {name!r} as it is, so that has no effect.")
         self._projections.stop(name, slice(None) if rows is None else rows)
         if step is not None and self.patches.follow(name):
             self.patches.force(
@@ -289,6 +295,11 @@ class Periods:
             if not any(self._barriers.values()):
                 raise InputError(f"lift_barriers=True finds no barrier to lift in {year}.")
             self._barriers = {name: [] for name in self._barriers}
+        if (
+            change.barriers is not None
+            and (self._passage(self._sites_now(), [change.barriers]) == 1).all()
+        ):
+            self.doubts.append("barriers= parts no two sites, so it has no effect. Check its CRS.")
         for standing in self._barriers.values():
             standing += [] if change.barriers is None else [change.barriers]
         self._new_barriers = True

@@ -1,5 +1,6 @@
 """The future that a forecast plays out: its sites, and the dynamics in force at each step."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from metapop.errors import InputError
 from metapop.forecasting.patches import Patches
 from metapop.forecasting.periods import Periods
 from metapop.inference.resources import require_memory
-from metapop.models.protocol import Arrays, BoundModel, Dynamics
+from metapop.models.protocol import Arrays, BoundModel, Dynamics, Landscape
 from metapop.models.site_groups import site_groups
 
 BYTES_A_STATE = 8  # of one site in one year, while a single future is simulated and counted
@@ -51,13 +52,7 @@ class Timeline:
         for period, last in zip(laid_out, ends, strict=True):
             if period.landscape is not landscape:
                 landscape = period.landscape
-                try:
-                    dynamics = bound.dynamics(landscape)
-                except InputError as error:
-                    raise InputError(
-                        "The model cannot run on the sites as the scenario leaves them in "
-                        f"{periods.last_year + period.first}. {error}"
-                    ) from error
+                dynamics = _changed_dynamics(periods, landscape, period.first)
             sites = landscape.survey.sizes["site"]
             habitat = period.exists, period.loss, period.released
             stages.append(Stage(period.first, last, dynamics, sites, *habitat))
@@ -109,6 +104,22 @@ class Timeline:
             if first <= stage.last:
                 _advance(stage, draws, keys, until, z, available, first, stage.last)
         return z
+
+
+def _changed_dynamics(periods: Periods, landscape: Landscape, step: int) -> Dynamics:
+    """The dynamics of a scenario's landscape from a step on, or a refusal that names its year."""
+    try:
+        return periods.bound.dynamics(landscape)
+    except InputError as error:
+        for first, survey in (
+            {step: landscape.survey, **landscape.later}.items() if landscape.later else ()
+        ):
+            _changed_dynamics(periods, replace(landscape, survey=survey, later={}), first)
+        # The year in the cause is only the surveyed one that lends the other covariates.
+        raise InputError(
+            "The model cannot run on the sites as the scenario leaves them for the step into "
+            f"{periods.last_year + step}. {re.sub(r' in year [0-9]+', '', str(error))}"
+        ) from error
 
 
 def _advance(

@@ -17,6 +17,7 @@ class Notes:
     ) -> None:
         self.lines = list(earlier or [])
         self.doubts: list[str] = []
+        self.heeded: set[str] = set()  # the options that were put to use
         self.rereading = earlier is not None
         self._subject, self._quiet = subject, quiet
 

@@ -9,15 +9,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from metapop.kernels.pipeline import OF_KERNELS, OF_PARTS
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math flag: each lets the compiler choose how to round, and it may choose differently for
 # a kernel just compiled and for its cached copy. `simd` fuses and sums in a fixed order instead.
 # No reference counts either, which for bundles of arrays take as long as the arithmetic.
 _COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-OPTIONS, _PART = (_COMMON | {"pipeline_class": each} for each in (OF_KERNELS, OF_PARTS))
+OPTIONS = _PART = _COMMON
+NEWEST_TRIED = 0, 68
+if numba.version_info.short <= NEWEST_TRIED:  # a later numba may have moved the names that it uses
+    from metapop.kernels.pipeline import OfKernels, OfParts
+
+    OPTIONS, _PART = (_COMMON | {"pipeline_class": each} for each in (OfKernels, OfParts))
 
 
 @cache

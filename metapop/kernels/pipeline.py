@@ -11,14 +11,12 @@ from functools import cached_property
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from llvmlite import ir
 from numba.core.codegen import CodeLibrary, JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_machinery import PassManager
 from numba.core.targetconfig import ConfigStack
 
-NEWEST_TRIED = 0, 68
 # Kernels have no `with`, inner functions, comprehensions, unrolled loops or array expressions.
 _IDLE_PASSES = {
     "with_lifting",
@@ -84,7 +82,7 @@ class _Part(_Whole):
         self._finalize_final_module()
 
 
-class _OfKernels(Compiler):
+class OfKernels(Compiler):
     library_class: type[_Whole] = _Whole
 
     def define_pipelines(self) -> list[PassManager]:
@@ -107,9 +105,5 @@ class _OfKernels(Compiler):
                 gc.enable()
 
 
-class _OfParts(_OfKernels):
+class OfParts(OfKernels):
     library_class = _Part
-
-
-_TRIED = numba.version_info.short <= NEWEST_TRIED
-OF_KERNELS, OF_PARTS = (_OfKernels, _OfParts) if _TRIED else (Compiler, Compiler)

@@ -77,6 +77,10 @@ class FormulaBound(BoundModel):
     def observation(self) -> Observation:
         return self.description.observation
 
+    @property
+    def misses_nothing(self) -> bool:
+        return not self.observation.rates or (self.description.priors or {}).get("p") == 1
+
     def refuse_imputed(self) -> None:
         """For a point estimator."""
         for gaps in self.ground.gaps:

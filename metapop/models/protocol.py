@@ -18,8 +18,9 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing, warn
-from metapop.models.display import as_html
-from metapop.models.formula import Rows
+from metapop.models import display
+from metapop.models.formula import Rows, parse
+from metapop.models.formula.syntax import idle_subtractions
 from metapop.models.observation.marks import Mark, results_of
 from metapop.models.patches.availability import Availability
 from metapop.models.scalars import Setting
@@ -283,7 +284,7 @@ class Model(ABC):
         return "".join(f"\n# {line}" for reason in self.reasons for line in wrap(reason, 86))
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return display.as_html(self)
 
     @abstractmethod
     def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> "BoundModel":
@@ -342,6 +343,20 @@ class BoundModel(ABC):
     def written_out(self) -> Model:
         """The model, with anything that it leaves to the survey filled in."""
         return self.model
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The formulas in force, written out, by the name of their argument."""
+        own = {n: text for n, text in display.formulas(self.written_out).items() if "~" in text}
+        members = self.members.items()
+        return {
+            f"{m} {n}": text for m, bound in members for n, text in bound.formulas.items()
+        } or own
+
+    @property
+    def misses_nothing(self) -> bool:
+        """Whether every visit is taken to find the species where it is."""
+        return False
 
     def _lacks(self, what: str) -> InputError:
         return self.model._lacks(what)
@@ -461,4 +476,10 @@ def bind(model: Model, survey: xr.DataArray) -> BoundModel:
     bound = model.bind(survey)
     if bound.dropped:
         warn(bound.dropped)
+    for name, formula in bound.formulas.items():
+        if idle := idle_subtractions(formula):
+            warn(
+                f"{name} cannot drop {listing(idle)}, which it lacks. Its fixed terms for this "
+                f"survey are: {listing(parse(formula).labels, 10) or 'none'}."
+            )
     return bound

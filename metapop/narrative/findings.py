@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from metapop.analysis.design.absence import MOST_VISITS, visits_needed
+from metapop.analysis.design.absence import MOST_VISITS, measures_detection, visits_needed
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.species_table import species_table
 from metapop.errors import InputError
@@ -295,16 +295,14 @@ def _interaction(view: FitView) -> list[str]:
 
 
 def _visits_needed(view: FitView) -> list[str]:
-    rows = view.rows("p")
-    sure = len(rows) and (rows["role"] == "fixed").all() and (rows["center"] > 1 - 1e-9).all()
-    if sure or not any(name in view.parameters for name in _DETECTION):
+    if view.bound.misses_nothing or not any(name in view.parameters for name in _DETECTION):
         return ["This model takes a site without a detection as empty: it assumes none is missed."]
     return []
 
 
 def _visits_to_be_sure(view: FitView) -> list[str]:
     """State the number that `metapop design` gives."""
-    if len(view.species) > 1 or view.further_states:
+    if len(view.species) > 1 or view.further_states or not measures_detection(view.bound):
         return []
     try:
         visits = visits_needed(view.fit).loc["any", "visits"]

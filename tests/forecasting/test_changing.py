@@ -176,7 +176,8 @@ def test_capacity_ranking_and_connectivity_honor_emigration_and_the_last_landsca
 @pytest.mark.parametrize("by", ["capacity", "occupancy"])
 def test_enlarging_is_a_choice_within_a_budget(fit, by):
     offers = pd.DataFrame({"site": ["A", "B"], "area_ha": [3.3, 4], "cost": 5})
-    plan = mp.choose_sites(fit, budget=6, enlarge=offers, by=by, years=5, seed=1)
+    years = {} if by == "capacity" else {"years": 5}
+    plan = mp.choose_sites(fit, budget=6, enlarge=offers, by=by, seed=1, **years)
     assert plan["chosen"].to_dict() == {"B": True, "A": False}
     assert set(plan["action"]) == {"enlarge"} and plan.loc["B", "new_area_ha"] == 4
     if by == "capacity":

@@ -18,7 +18,8 @@ def test_an_empty_scenario_is_the_baseline_exactly(kind):
     plain = mp.forecast(fit, keep_states=True, **SHORT)
     assert mp.forecast(fit, scenario=mp.Scenario(), keep_states=True, **SHORT).identical(plain)
     scenarios = {"empty": mp.Scenario(), "idle": mp.Scenario(area_factor=1, habitat_loss=0)}
-    both = mp.compare_scenarios(fit, scenarios | {"more": mp.Scenario(add=ponds())}, **SHORT)
+    with pytest.warns(mp.MetapopWarning, match="has no effect"):
+        both = mp.compare_scenarios(fit, scenarios | {"more": mp.Scenario(add=ponds())}, **SHORT)
     for name in ("baseline", *scenarios):
         one = both.sel(scenario=name)
         np.testing.assert_array_equal(one.occupied, plain.occupied)
@@ -87,9 +88,9 @@ def test_categories_of_any_type_keep_their_levels(rail, values):
     survey = rail.assign_coords(kind=("site", np.resize(values, 150)))
     fit = mp.estimate(mp.DynamicOccupancy(phi="~ C(kind)", gamma="~ kind"), survey)
     same = mp.Scenario(covariates={"kind": {"W001": values[0]}})
-    found = mp.compare_scenarios(
-        fit, [same, mp.Scenario(add=ponds().assign(kind=values[1]))], **SHORT
-    )
+    more = mp.Scenario(add=ponds().assign(kind=values[1]))
+    with pytest.warns(mp.MetapopWarning, match="leaves 'kind' as it is"):
+        found = mp.compare_scenarios(fit, [same, more], **SHORT)
     np.testing.assert_array_equal(found.occupied[0], found.occupied[1])
     assert found.occupancy[2].sel(site="P1").any()
 

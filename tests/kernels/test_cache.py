@@ -35,7 +35,7 @@ def test_the_first_run_is_like_the_second(processor, tmp_path):
 @pytest.mark.slow
 def test_an_untried_numba_gives_the_same_draws_with_its_own_compiler(tmp_path):
     newer = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9))"
-    own = "from metapop.kernels import pipeline as p; assert p.OF_KERNELS is p.Compiler"
+    own = "from metapop.kernels import jit; assert 'pipeline_class' not in jit.OPTIONS"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     theirs = subprocess.check_output([sys.executable, "-c", f"{newer}\n{own}{DRAWS}"], env=env)
     assert subprocess.check_output([sys.executable, "-c", DRAWS]) == theirs

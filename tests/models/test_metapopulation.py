@@ -9,6 +9,7 @@ import xarray as xr
 
 import metapop as mp
 from metapop.analysis.estimates.fit_view import FitView
+from metapop.models.protocol import bind
 from metapop.narrative import cautions, findings, methods
 from tests.models.ifm.plain import distances
 from tests.models.marks import SHORT_CHAINS
@@ -277,5 +278,5 @@ def test_values_without_a_history_are_simulated_as_given(visits):
 @pytest.mark.parametrize("term", ["log(area)", "recent_detection", "I(depth^2)"])
 def test_a_term_that_cannot_be_dropped_is_named(term):
     model = mp.Metapopulation(colonization=f"~ . - never_detected - {term}")
-    with pytest.warns(mp.MetapopWarning, match=re.escape(f"cannot drop '{term}'. Its fixed")):
-        model.bind(SURVEY)
+    with pytest.warns(mp.MetapopWarning, match=re.escape(f"cannot drop '{term}', which")):
+        bind(model, SURVEY)

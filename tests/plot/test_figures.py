@@ -207,3 +207,13 @@ def test_past_forecasts_stand_beside_what_happened(survey):
     assert ax.collections[1].get_segments()[0][:, 1].tolist() == [own.total_lower, own.total_upper]
     with pytest.raises(mp.InputError, match="one of 'other', 'steady'"):
         mp.plot.hindcast(past, "site average")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+def test_an_effect_of_an_ensemble_with_a_ready_made_member():
+    model = mp.Ensemble({"a": mp.IFM(), "b": mp.Metapopulation()}, {"a": 0.5, "b": 0.5})
+    fit = mp.sample(model, mp.example()[:20, :4], chains=1, draws=30, warmup=50, seed=1)
+    ax = mp.plot.effect(fit, "extinction", "area_ha", ax=Figure().subplots())
+    risks = ax.lines[0].get_ydata()
+    assert 1 > risks[0] > risks[-1] > 0

@@ -162,3 +162,11 @@ def test_costs_are_a_metric_within_the_bounds_of_the_ground(seed):
 def test_refusals(points, land, options, message):
     with pytest.raises(mp.InputError, match=message):
         mp.least_cost(sites(*points), land, **options)
+
+
+@pytest.mark.parametrize("west", [179.9, -180.1])
+def test_sites_on_both_sides_of_the_antimeridian(west):
+    steps = 0.005 + 0.01 * np.arange(20)
+    land = xr.DataArray(np.ones((20, 20)), {"y": steps, "x": west + steps}, attrs={"crs": 4326})
+    ponds = pd.DataFrame({"site": ["A", "B"], "lon": [179.95, -179.95], "lat": 0.1})
+    assert mp.least_cost(ponds, land).values[0, 1] == pytest.approx(11.13, rel=0.02)

@@ -9,10 +9,11 @@ import pandas as pd
 from metapop.analysis.estimates.predict import NewData, as_table
 from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
 from metapop.arguments import fraction
-from metapop.errors import InputError
+from metapop.errors import InputError, warn
 from metapop.forecasting.replicates import parameters_of
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.formula import Rows
+from metapop.models.protocol import BoundModel
 
 MOST_VISITS = 1024
 _DRAWS, _VISITS_A_YEAR = 1000, 100
@@ -75,8 +76,22 @@ def visits_needed(
             for k, presence in enumerate(bound.presences, 1):
                 which = ({"species": name} if len(species) > 1 else {}) | dict(presence)
                 rows.append(label | which | _row(p[:, j, k], p[:, j, 0], confidence, occupancy))
+    if not measures_detection(bound):
+        cause = (
+            "assumes that no visit misses the species"
+            if bound.misses_nothing
+            else "has no repeat visits"
+        )
+        warn(
+            f"This fit {cause}, so it cannot show how many are needed. Give a probability instead."
+        )
     result = pd.DataFrame(rows)
     return result.set_index(list(result.columns[: result.columns.get_loc("p")]))
+
+
+def measures_detection(bound: BoundModel) -> bool:
+    """Whether repeat visits, and no assumption, tell how often a visit misses the species."""
+    return not bound.misses_nothing and bool(bound.survey.count("visit").max() > 1)
 
 
 def _fitted_visits(fitted: Fitted, rng: np.random.Generator) -> Iterator[tuple[dict, Rows]]:

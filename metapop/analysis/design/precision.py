@@ -12,7 +12,7 @@ import xarray as xr
 
 from metapop.analysis.design.template import Template
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import one_of, seed_or_random, whole_number
+from metapop.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.simulate import simulated_survey
 from metapop.inference.scheduler import ClientLike, scheduler
@@ -91,6 +91,8 @@ def survey_precision(
     own = fitted.fit.attrs["method"] if fitted and not fitted.bayesian else None
     method = ("estimate" if own else "sample") if method is None else method
     one_of("method", method, ("sample", "estimate"))
+    if method == "estimate":
+        warn_of_idle(survey_precision, "on point estimates", draws=draws)
     largest = {_AXES[name]: max(values) for name, values in sizes.items()}
     _require_room(largest.values())
     template = Template(survey, largest, rng)
@@ -101,6 +103,11 @@ def survey_precision(
         made_up = np.stack([template.survey.values] * 2)
         bound = bind(model, with_results(template.survey, made_up, bound.mark))
     bound.require_single("set of parameters to recover")
+    if visits is not None and bound.misses_nothing:
+        warn(
+            "This model assumes that no visit misses the species, so visits= has no effect. To "
+            "weigh repeat visits, give a model of detection and its parameters."
+        )
     if not bound.independent_sites and largest["site"] > survey.sizes["site"]:
         raise InputError(
             f"sites={largest['site']} is more than the network's {survey.sizes['site']}. For this "
@@ -133,7 +140,8 @@ def _source(
     if isinstance(source, Fitted):
         if survey is not None or parameters is not None:
             raise InputError("A fit brings its own survey and parameters. Leave those out.")
-        return source.model, source.bound.survey
+        source.bound.require_single("set of parameters to recover")
+        return source.bound.written_out, source.bound.survey
     if not isinstance(parameters, Mapping):
         raise InputError(
             "A model needs true values, as in parameters={'psi': 0.5, 'p': 0.4}. Or give a fit."
@@ -191,7 +199,8 @@ def _trial(
         survey.isel(site=surveyed.values) if bound.independent_sites else survey.where(surveyed)
     )
     try:
-        refit = bound.model.bind(survey)
+        # Left to fill itself in, a model would take a single visit for a sure one.
+        refit = bound.written_out.bind(survey)
         found = (_sampled if study.method == "sample" else _estimated)(refit, study, rng)
     except InputError as error:
         return str(error)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from metapop.arguments import warn_of_idle
 from metapop.errors import InputError, listing
 from metapop.models.fitted import Fit, Fitted, default_model
 from metapop.models.protocol import Arrays, Dispersal, Landscape, Model
@@ -70,6 +71,8 @@ def connectivity(
         )
     dispersal = (model or default_model()).dispersal(Landscape(survey))
     given, names = {"alpha": alpha, "beta": beta, "shape": shape}, list(dispersal.parameters)
+    idle = {name: value for name, value in given.items() if name not in names}
+    warn_of_idle(connectivity, f"here, where connectivity takes {listing(names)}", **idle)
     if "emigration" in (model.changed() if model else ()) and emigration is None:
         raise InputError(
             "Connectivity with emigration= needs its coefficients. Give a fit of that model, and "

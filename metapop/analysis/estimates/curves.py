@@ -11,7 +11,6 @@ from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.predict import predict
 from metapop.analysis.visit_table import surveyed_years
 from metapop.errors import InputError, listing
-from metapop.models.display import formulas
 from metapop.models.formula import parse
 from metapop.space.positions import positions_km
 from metapop.survey import is_gap
@@ -45,11 +44,7 @@ class Curves:
     def _observed(self) -> dict[str, np.ndarray]:
         """The values in the survey of each column that a prediction may need."""
         view, survey = self.view, self.view.survey
-        texts = [
-            text
-            for text in formulas(view.bound.written_out).values()
-            if text.lstrip().startswith("~")
-        ]
+        texts = view.bound.formulas.values()
         names = [name for text in texts for name in parse(text).fixed_covariates]
         # A model works out the others itself, and predicts at their means.
         names = [name for name in names if name in survey.coords or name == "trend"]

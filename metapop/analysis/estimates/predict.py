@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from metapop.analysis.estimates.maps import as_raster, lazy_map
-from metapop.arguments import whole_number
+from metapop.arguments import warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.replicates import parameter_names
 from metapop.io.rasters.read import axes_of
@@ -71,6 +71,8 @@ def predict(
     fitted = Fitted(fit)
     names = [variables] if isinstance(variables, str) else variables and list(variables)
     draws = whole_number("draws", draws, is_cap=True)
+    if not fitted.bayesian:
+        warn_of_idle(predict, "on a point estimate", draws=draws)
     if (raster := as_raster(newdata)) is not None:
         most = max(_DRAWS_OF_A_MAP // max(math.prod(raster.sizes.values()), 1), _FEWEST_DRAWS)
         return _over_cells(_Job.of(fitted, names or None, min(draws, most)), fitted.bound, raster)

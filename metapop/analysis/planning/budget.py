@@ -21,7 +21,7 @@ from metapop.analysis.planning.landscape_matrix import (
 from metapop.analysis.planning.ranking import outcomes_without, site_rows, species_index
 from metapop.analysis.planning.subsets import Search
 from metapop.analysis.planning.support import support_of_exact, support_of_simulated
-from metapop.arguments import one_of, seed_or_random, whole_number
+from metapop.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import horizon
 from metapop.forecasting.periods import Periods
@@ -110,6 +110,8 @@ def choose_sites(
     one_of("by", by, GOALS)
     if not _is_amount(budget):
         raise InputError(f"budget={budget!r} must be a number, 0 or more, in the costs' unit.")
+    idle = {"years": years, "replicates": replicates} if by == "capacity" else {"draws": draws}
+    warn_of_idle(choose_sites, f"with by={by!r}", **idle)
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
     draws = whole_number("draws", draws)
     which, scenario = species_index(fitted, species), _restoring(restore)

@@ -15,7 +15,7 @@ from metapop.analysis.planning.landscape_matrix import (
     require_capacity,
 )
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import one_of, seed_or_random, whole_number
+from metapop.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
@@ -91,8 +91,13 @@ def rank_sites(
     )
     for measure in measures or [by]:
         one_of("by", measure, MEASURES)
+    asked = {"years": years, "replicates": replicates}
     years, replicates = horizon(fitted, years), whole_number("replicates", replicates, least=2)
     rows, which = site_rows(fitted, sites, "sites"), species_index(fitted, species)
+    if "removal" not in measures:
+        warn_of_idle(rank_sites, "on capacity", **asked)
+    if "capacity" not in measures:
+        warn_of_idle(rank_sites, "on removals", draws=draws)
     columns: Arrays = {}
     attrs: dict[str, int | str] = {"seed": seed, "fit_id": fitted.origin["fit_id"]}
     with scheduler(client) as workers:

@@ -11,7 +11,7 @@ import xarray as xr
 from metapop.analysis.selection.candidates import named
 from metapop.analysis.selection.folds import folds_table
 from metapop.analysis.selection.loo import loo_table
-from metapop.arguments import one_of, whole_number
+from metapop.arguments import one_of, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.models.fitted import Fit, Fitted, is_bayesian
 from metapop.models.formula import parse
@@ -72,6 +72,10 @@ def compare(
     bayesian = criterion not in BY_FOLDS and _one_kind(by_name)
     _require_same_data(by_name)
     criterion = _criterion(criterion, bayesian, c_hat)
+    if criterion not in BY_FOLDS:
+        warn_of_idle(compare, "without cross-validation", seed=seed)
+    if bayesian or criterion in BY_FOLDS:
+        warn_of_idle(compare, f"on {criterion!r}", n=n)
     attrs: dict[str, object] = {}
     if criterion in BY_FOLDS:
         table = folds_table(by_name, 5 if folds is None else folds, criterion == "blocks", seed)

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def describe(survey: "xr.DataArray") -> Iterator[str]:
-    from metapop.survey import ACCOUNT, SPECIES_COUNTS, STATE, counted, has_valid_states
+    from metapop.survey import ACCOUNT, LEDGER, SPECIES_COUNTS, STATE, counted, has_valid_states
 
     for label, text in _overview(survey):
         yield f"{label:<12}{text}"
@@ -48,6 +48,10 @@ def describe(survey: "xr.DataArray") -> Iterator[str]:
             yield from (f"{count:>11,}  {what}" for count, what in lines)
     if ACCOUNT in survey.attrs and "date" in survey.coords and survey["date"].dtype.kind == "M":
         yield from _timeline(survey)
+    if ledger := survey.attrs.get(LEDGER, "").splitlines():
+        yield "\nRows and columns, and what became of them"
+        for table, what, fate in (line.split("\t") for line in ledger):
+            yield textwrap.fill(f"  {table:<8} {fate}: {what}", 100, subsequent_indent=" " * 13)
     if covariates := list(_covariates(survey)):
         yield "\nCovariates"
         yield from covariates

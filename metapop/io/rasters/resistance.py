@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import InputError, listing
-from metapop.io.notes import Notes
 from metapop.io.rasters.read import crs_of, edge_and_step, one_layer
-from metapop.io.tables.files import as_table, open_source
+from metapop.io.tables.files import read_table
 from metapop.io.tables.values import numbers, try_numbers
 from metapop.space.matrices import RESISTANCE
 from metapop.space.routes.surface import Grid, Surface
@@ -99,11 +98,7 @@ def read_classes(given: object) -> dict[float, object]:
 
 def _read_table(source: str | os.PathLike | pd.DataFrame) -> list[tuple]:
     """With a value in the column `highest`, `resistance` is the lowest of a range."""
-    notes = Notes("Resistance")
-    opened, name = open_source(
-        source, notes, layer=None, encoding=None, sheet_titles=(), expected=(RESISTANCE,)
-    )
-    table, _ = as_table(opened, name, notes, None)
+    table, _ = read_table(source, "Resistance")
     columns = {column.name.casefold(): column for column in table.columns}
     codes = next(
         (columns[key] for key in ("class", "code", "value") if key in columns), table.columns[0]
@@ -111,7 +106,7 @@ def _read_table(source: str | os.PathLike | pd.DataFrame) -> list[tuple]:
     own = columns.get(RESISTANCE, table.columns[-1] if len(columns) == 2 else codes)
     if own is codes:
         raise InputError(
-            f"{name} needs a column `class` with the raster's codes, and `resistance`."
+            f"{table.source} needs a column `class` with the raster's codes, and `resistance`."
         )
     table.refuse(codes, np.isnan(numbers(table, codes)), "leaves the row without its class.")
     endless = own.matches("inf|infinity|impassable")

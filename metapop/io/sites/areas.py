@@ -47,6 +47,7 @@ def given_areas(table: Table, column: Column, unit: str) -> tuple[np.ndarray, st
     A heading such as `area_m2`, a cell such as `2 ha` and a column of units each state their own.
     """
     heading = roles.plain(column.name)
+    table.use("area", column)
     stated = _SPELLINGS.get(heading.rpartition("area")[2].removeprefix("in"))
     stated = stated or _SPELLINGS.get(roles.plain(re.split(r"[(\[_ ]", column.name)[-1]))
     if stated and unit not in ("ha", stated):
@@ -69,7 +70,7 @@ def given_areas(table: Table, column: Column, unit: str) -> tuple[np.ndarray, st
     by_row = _row_units(table, own, named, values > 0)
     used = sorted(set(by_row[values > 0]))
     table.notes.add(f"areas are from {column.name!r}, in {' and '.join(used)}.")
-    table.remove(own)
+    table.take_out("unit of area", own)
     factors = pd.Series(by_row).map(HECTARES).fillna(1).to_numpy(float)
     return values * factors, used[0] if len(used) == 1 else "ha"
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from metapop.errors import listing
 from metapop.io.tables import roles
-from metapop.io.tables.table import Column, Table, is_unnamed
+from metapop.io.tables.table import Column, Table, drop_row_numbers, is_unnamed
 
 BY_ORDER = "(order of rows)"  # the name of a column of ids that the reader made up
 
@@ -45,22 +45,9 @@ def use_as_ids(table: Table, column: Column) -> Column:
             len(table) - 1, f"{column.text(len(table) - 1)!r} is no site. Remove the row of totals."
         )
     table.notes.add(f"site ids are from {column.name!r}.")
-    _drop_row_numbers(table, column)
-    table.remove(column)
+    table.take_out("site", column)
+    drop_row_numbers(table)
     return column
-
-
-def _drop_row_numbers(table: Table, ids: Column) -> None:
-    """R and pandas write row numbers under no heading. They are no covariate."""
-    first = table.columns[0] if table.columns else ids
-    if (
-        first is not ids
-        and is_unnamed(first)
-        and first.matches(r"\d+").all()
-        and len(first.texts) == len(table)
-    ):
-        table.notes.add("the unnamed first column holds row numbers, and was left out.")
-        table.remove(first)
 
 
 def _vague_id(table: Table, option: str) -> Column | None:
@@ -86,6 +73,5 @@ def _vague_id(table: Table, option: str) -> Column | None:
             )
         if column.strings != [str(row) for row in range(len(table))] or not is_unnamed(column):
             return column
-        table.notes.add("the unnamed first column counts the rows from 0, and was left out.")
-        table.remove(column)
+        table.take_out("left out: row numbers", column)
     return None

@@ -38,10 +38,9 @@ def locate(
     else:
         found = _from_columns(table, columns, crs, unit)
         if found is None:
-            if crs is not None:
-                table.notes.warn("crs= has no effect, as there are no coordinates.")
             return None
         shapes, crs, unit = found
+    table.notes.heeded |= {"crs", "coordinate_unit"}
     if shapely.has_z(shapes).any():
         table.notes.add("heights (Z) were left out; areas and distances are horizontal.")
     shapes = shapely.force_2d(shapes)
@@ -67,7 +66,7 @@ def stated_unit(table: Table) -> str | None:
             f"{table.source}: by {column.name!r}, the coordinates are in {listing(sorted(used))}. "
             "Convert them to one unit, and give it with coordinate_unit=."
         )
-    table.remove(column)
+    table.take_out("unit of x and y", column)
     return used.pop()
 
 
@@ -115,7 +114,7 @@ def _from_columns(
         shapes = shapely.from_wkt(np.array(written.strings, dtype=object), on_invalid="ignore")
         wrong = shapely.is_missing(shapes) & ~written.matches(GAP)
         table.refuse(written, wrong, "is not a shape in well-known text (WKT). Correct it.")
-        table.remove(written)
+        table.take_out("geometry", written)
         return *_by_row_crs(table, shapes[written.codes], columns, crs), unit
     grid, lon_lat = _pair(table, "x", "y", columns), _pair(table, "lon", "lat", columns)
     asked_lon_lat = columns.get("lon") or columns.get("lat")
@@ -130,6 +129,8 @@ def _from_columns(
     if pair is None:
         return None
     table.notes.add(f"locations are from {pair[0].name!r} and {pair[1].name!r}.")
+    for role, column in zip(("x", "y") if grid else ("lon", "lat"), pair, strict=True):
+        table.use(role, column)
     points = _points(table, pair)
     if grid is None:
         return points, crs or _parse_crs(WGS84), unit
@@ -184,7 +185,7 @@ def _by_row_crs(
                 "is not a CRS. Write one like 32610.",
             )
     table.notes.add(f"each row's CRS is from {column.name!r}.")
-    table.remove(column)
+    table.take_out("crs", column)
     if len(systems) == 1:
         return shapes, _agree(table, shapes, next(iter(systems.values())), crs)
     shapes = shapes.copy()
@@ -197,6 +198,7 @@ def _refuse_zones(table: Table, shapes: np.ndarray, columns: roles.ColumnMap) ->
     zone = roles.find(table, "zone", columns)
     if zone is None or not zone.matches(r"|\d\d? ?[a-z]?").all():
         return
+    table.use("zone", zone)
     zones = sorted({int("".join(filter(str.isdigit, text))) for text in zone.strings if text})
     eastings = shapely.get_coordinates(shapes)[:, 0]
     if (
@@ -251,6 +253,9 @@ def _in_meters(table: Table, shapes: np.ndarray, unit: str | None) -> np.ndarray
             f"{table.source}: the coordinates could be degrees or meters. Give crs='EPSG:4326' "
             "for degrees, or coordinate_unit='m' (or 'km') for a local grid."
         )
+    points = shapely.get_coordinates(shapes)
+    if unit is None and len(points) > 4 and 0 < (span := np.ptp(points, axis=0).max()) < 50:
+        table.notes.warn(f"the sites all lie within {span:.3g} m. Are their coordinates in km?")
     table.notes.add(
         f"there is no CRS, and coordinates are in {unit or 'm'} on a flat grid"
         + (", now converted to m." if unit not in (None, "m") else ".")

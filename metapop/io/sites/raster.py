@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import shapely
 
 from metapop.errors import InputError, listing
@@ -28,7 +29,8 @@ def sample_raster(
     with opened(path) as raster:
         if raster.count != 1:
             raise InputError(f"{path.name} has {raster.count} bands. Save the one to use alone.")
-        shapes = laid_over(sites, raster.crs and raster.crs.to_wkt(), path.name)
+        middle = (raster.bounds.left + raster.bounds.right) / 2
+        shapes = laid_over(sites, raster.crs and raster.crs.to_wkt(), path.name, middle)
         cells = [_cells(raster, shape) for shape in shapes]
         classes = raster.colorinterp[0].name == "palette"
         scale, offset = raster.scales[0], raster.offsets[0]
@@ -59,13 +61,20 @@ def _has_no_data_mark(values: np.ndarray) -> bool:
     return bool((np.isin(values, (-9999, -32767, -32768, -99999)) | (abs(values) > 1e38)).any())
 
 
-def laid_over(sites: gpd.GeoDataFrame, crs: str | None, name: str) -> np.ndarray:
-    """The sites' shapes in a raster's CRS."""
+def laid_over(sites: gpd.GeoDataFrame, crs: str | None, name: str, middle: float) -> np.ndarray:
+    """The sites' shapes in a raster's CRS. Longitudes lie within 180 degrees of its `middle`."""
     if (not crs) != (sites.crs is None):
         lacking = "the sites' file" if crs else name
         raise InputError(f"The raster cannot be laid over the sites: {lacking} has no CRS.")
     shapes = sites.geometry.to_numpy()
-    return reproject(shapes, sites.crs, crs) if crs else shapes
+    shapes = reproject(shapes, sites.crs, crs) if crs else shapes
+    if crs and pyproj.CRS(crs).is_geographic:
+        turns = np.nan_to_num(
+            np.round((middle - shapely.bounds(shapes)[:, 0]) / 360), posinf=0, neginf=0
+        )
+        points, rows = shapely.get_coordinates(shapes, return_index=True)
+        shapes = shapely.set_coordinates(shapes.copy(), points + np.outer(turns[rows], [360, 0]))
+    return shapes
 
 
 def _cells(raster: "DatasetReader", shape: shapely.Geometry | None) -> np.ndarray:

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from metapop.errors import InputError, listing
+from metapop.io.ledger import doubt_idle_options, doubt_idle_roles
 from metapop.io.limits import check_sites
 from metapop.io.notes import Notes
 from metapop.io.sites import areas, fixes
@@ -24,7 +25,7 @@ from metapop.io.tables.table import Column, Table, natural_order
 from metapop.io.tables.totals import without_totals
 from metapop.io.tables.units import doubt_mixed_units
 from metapop.projections import CRSLike
-from metapop.survey import none_where
+from metapop.survey import LEDGER, none_where
 
 _SHEET_TITLES = ("sites", "site", "patches")
 # Attributes with the units in which the source was written. That of areas is "" if none was named.
@@ -113,6 +114,10 @@ def read_sites(
         for key in (AREAS_IN, COORDINATES_IN):
             sites.attrs.pop(key, None)
             sites.attrs |= {key: earlier[key]} if key in earlier else {}
+    else:
+        doubt_idle_options(notes, crs=crs, coordinate_unit=coordinate_unit)
+        doubt_idle_roles(notes, "columns", mapping, table.ledger)
+    sites.attrs[LEDGER] = earlier.get(LEDGER) or "\n".join(table.ledger.lines("Sites"))
     notes.rereading = False
     for covariate_name, path in (rasters or {}).items():
         if covariate_name in sites:

@@ -118,7 +118,9 @@ def _require_same(url: str, identity: str | None) -> None:
 
 def _open_netcdf(location: Location) -> dict[str, xr.Dataset]:
     try:
-        groups = xr.open_groups(location.fetch(), engine="h5netcdf", cache=False)
+        groups = xr.open_groups(
+            location.fetch(), engine="h5netcdf", decode_timedelta=False, cache=False
+        )
     except (InputError, MemoryError):
         raise
     except Exception as error:  # as above

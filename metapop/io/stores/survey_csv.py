@@ -8,7 +8,8 @@ from metapop.io.notes import Notes
 from metapop.io.tables.covariates import covariate
 from metapop.io.tables.spreadsheet_text import verbatim
 from metapop.io.tables.table import Column, Table
-from metapop.survey import TRUE_STATE, YEARLY_AREA, covariate_names, is_gap
+from metapop.survey import EFFORT_UNIT, TRUE_STATE, YEARLY_AREA, covariate_names, is_gap
+from metapop.watched import effort_days
 
 
 def survey_table(survey: xr.DataArray) -> pd.DataFrame:
@@ -73,6 +74,8 @@ def survey_table(survey: xr.DataArray) -> pd.DataFrame:
         once["crs"] = survey["geometry"].attrs.get("crs", "")
     if "x_km" in survey.coords:
         once["projection"] = survey["x_km"].attrs.get("crs", "")
+    if effort_days(survey) is not None:
+        once[EFFORT_UNIT] = "days"
     for name, text in once.items():
         table[name] = pd.Series([text], dtype=object)
     return table

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 import zarr
 from numpy.typing import DTypeLike
@@ -29,6 +30,7 @@ from metapop.io.location import Location, Source
 from metapop.io.stores import integrity, lease
 from metapop.io.stores.names import RENAMED, renamed, stand_ins
 from metapop.io.stores.version import require_known_format
+from metapop.survey import is_gap
 
 Attribute = str | float  # what both Zarr and NetCDF can hold
 CHUNK_BYTES = 2**20
@@ -335,7 +337,10 @@ def storable(group: xr.Dataset) -> xr.Dataset:
     group = group.drop_encoding().copy()
     for name, variable in list(group.variables.items()):
         if variable.dtype.kind in "OUT":  # Zarr 3 specifies variable-length text only
-            group[name] = variable.compute().astype(object)
+            values = np.array(variable.values, object)
+            if pd.api.types.infer_dtype(values.ravel(), skipna=False) != "string":  # as from pd.cut
+                values = np.where(is_gap(values), "", values.astype(str)).astype(object)
+            group[name] = xr.Variable(variable.dims, values, variable.attrs)
         elif variable.chunks:
             group[name] = variable.chunk({dim: max(n) for dim, n in variable.chunksizes.items()})
     return group

@@ -17,11 +17,12 @@ from metapop.io.surveys.species import choose_species
 from metapop.io.surveys.states import split_states
 from metapop.io.surveys.unvisited import without_unmade_visits
 from metapop.io.tables.covariates import covariate
-from metapop.io.tables.roles import require
+from metapop.io.tables.roles import lookup, require
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.units import doubt_mixed_units
 from metapop.io.tables.values import detection_counts, detections, out_of, whole_numbers
 from metapop.io.tables.words import GAP
+from metapop.survey import EFFORT_UNIT
 
 # Where a covariate may lie, from the fewest dimensions to the most.
 _PLACES = [
@@ -59,8 +60,14 @@ class _Grid:
 
 def assemble(layout: Layout, options: Options) -> xr.DataArray:
     layout.table.states = options.states
+    for role, column in layout.roles.items():
+        layout.table.use("date" if role == "visit_date" else role, column)
     layout = without_unmade_visits(_with_counts(layout), options)
+    unit = lookup(layout.table, EFFORT_UNIT)
+    layout.table.take_out("unit of effort", unit)
     survey = lay_out(choose_species(layout, options.species), options)[0]
+    if unit and "effort" in survey.coords:
+        survey["effort"].attrs["units"] = max(unit.strings)
     return split_states(survey, layout.table.notes) if options.states else survey
 
 
@@ -163,7 +170,7 @@ def _drop_placeholders(layout: Layout) -> Layout:
     layout.table.notes.add(
         f"{idle.sum():,} row(s) with neither a detection nor a time are no visits."
     )
-    return layout.take(np.flatnonzero(~idle))
+    return layout.take(layout.table.leave_out(idle, "neither a detection nor a time"))
 
 
 def _from_visits(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -276,6 +283,8 @@ def _covariates(
     if wanted is not None:
         columns = [require(table, name, "covariates=") for name in wanted if name not in dated]
         if left_out := sorted(set(table.names) - {column.name for column in columns}):
+            unwanted = (column for column in table.columns if column.name in left_out)
+            table.use("left out: not in covariates=", *unwanted)
             table.notes.add(
                 f"the columns {listing(left_out, 20)} were left out, as covariates= says."
             )

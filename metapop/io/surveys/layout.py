@@ -109,5 +109,5 @@ def split_histories(table: Table, column: Column) -> list[Column]:
     check_cells(usual * len(table), table.source, "its histories", "Read a part of the study.")
     if usual > 2 * MAX_VISITS * 10:
         raise table.error(0, f"a history of {usual:,} visits is past the limit. Is it one?")
-    visits = [Column.of(column.name, [text[at] for text in column.strings]) for at in range(usual)]
-    return [replace(visit, codes=visit.codes[column.codes]) for visit in visits]
+    table.use("history", column)
+    return [column.recoded([text[at] for text in column.strings]) for at in range(usual)]

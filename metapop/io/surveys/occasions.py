@@ -43,6 +43,7 @@ def settle_dates(
             table.notes.warn("the dates are of several years. Give visits_per_year= to part them.")
         return None, found
     if (time := lookup(table, "time")) and time.matches(r"\d\d?:\d\d(?::\d\d)?").all():
+        table.use("time", time)
         clock = [text + ":00" * (text.count(":") == 1) for text in time.strings]
         dates = dates.astype("datetime64[D]") + pd.to_timedelta(clock).to_numpy()[time.codes]
     return dates, found

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from metapop.errors import InputError
 from metapop.io.tables.roles import NAMES, ColumnMap
@@ -33,6 +34,8 @@ class Options:
     path_pattern: str | None = None
     dims: Sequence[str] | None = None
     states: bool = False
+    day_start: int | None = None  # seconds after midnight
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         for name, names in (("species", self.species), ("covariates", self.covariates or [])):
@@ -45,7 +48,8 @@ class Options:
             raise InputError(f"min_confidence= is a score such as 0.8, not {least!r}.")
 
     def refuse_record_options(self, source: str) -> None:
-        names = ("occasion", "min_confidence", "path_pattern", "effort_columns")
+        names = ["occasion", "min_confidence", "path_pattern", "effort_columns"]
+        names += ["day_start", "time_zone"]
         given = [f"{name}=" for name in names if getattr(self, name) not in (None, {})]
         given += [f"the role {role!r}" for role in self.columns if role not in NAMES]
         if given:
@@ -87,6 +91,25 @@ def check_occasion(given: object) -> int | None:
     if days != int(days) or not 1 <= days <= 366:
         raise InputError(f"occasion={given!r} is not 1 to 366 whole days. Write a week as '7D'.")
     return int(days)
+
+
+def check_day_start(given: object) -> int | None:
+    """The seconds from midnight to an hour like 12, or to a time like "17:30"."""
+    if given is None:
+        return None
+    if not (found := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d))?", cell_text(given))):
+        raise InputError(f"day_start={given!r} is no time of day. Write noon as 12 or '12:00'.")
+    return 3600 * int(found[1]) + 60 * int(found[2] or 0)
+
+
+def check_time_zone(given: object) -> str | None:
+    try:
+        pd.Timestamp(0, tz=None if given is None else str(given))
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"time_zone={given!r} is not known. Write it like 'Europe/Helsinki' or '+02:00'."
+        ) from None
+    return None if given is None else str(given)
 
 
 def check_states(given: object) -> bool:

@@ -41,7 +41,7 @@ def restore(table: Table, codes: np.ndarray, count: int) -> Coords:
     for name in {"crs", "projection"} & set(columns):
         text = max(columns[name].strings)
         systems[name] = {"crs": text} if text else {}
-        table.remove(columns[name])
+        table.take_out("crs", columns[name])
     attrs = {
         "area_ha": {"units": "ha"},
         "x_km": {"units": "km", **systems["projection"]},
@@ -67,7 +67,7 @@ def restore(table: Table, codes: np.ndarray, count: int) -> Coords:
         else:
             values = numbers(table, column)
         coords[name] = xr.Variable("site", values[column.codes[rows]], attrs[name])
-        table.remove(column)
+        table.take_out(name, column)
     return coords
 
 
@@ -107,6 +107,7 @@ def sites_within(
             "To use them, read a table of the sites with mp.read_sites."
         )
         return None
+    table.notes.heeded |= small.notes.heeded
     for line in small.notes.lines[1:]:
         report = (
             table.notes.warn
@@ -148,5 +149,5 @@ def _steadied(
             "from the site's median location. Is it mistyped?"
         )
     middles = pd.DataFrame(points).groupby(codes).median()
-    steady = [Column.of_series(column.name, middles[at]) for at, column in enumerate(pair)]
+    steady = [Column.of_series(c.name, middles[at]).made_from(c) for at, c in enumerate(pair)]
     return [replace(column, codes=column.codes[codes]) for column in steady]

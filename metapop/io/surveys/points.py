@@ -47,6 +47,7 @@ def match_points(table: Table, shapes: gpd.GeoSeries | None, options: Options) -
     plane = None if sites.crs is None else plane_around(patches, sites.crs)
     places = shapely.centroid(to_km(points.to_numpy(), points.crs, plane))
     rows, nearest, km = nearest_shapes(places, to_km(patches, sites.crs, plane))
+    table.notes.heeded.add("snap_km")
     far = km > max(options.snap_km or 0, _TOLERANCE_KM)
     if far.any():
         at = far.argmax()

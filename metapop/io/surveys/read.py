@@ -1,6 +1,6 @@
 """Read a survey: which sites were visited when, and what was detected."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,17 +9,21 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
+from metapop.io.ledger import doubt_idle_options, doubt_idle_roles
 from metapop.io.location import as_url
 from metapop.io.notes import Notes
 from metapop.io.sites.read import read_sites
 from metapop.io.surveys.assemble import assemble
 from metapop.io.surveys.formats import format_of
+from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import (
     Options,
+    check_day_start,
     check_no_visit,
     check_occasion,
     check_season_start,
     check_states,
+    check_time_zone,
     check_visits_per_year,
 )
 from metapop.io.surveys.records.model import Observed
@@ -30,6 +34,7 @@ from metapop.io.surveys.yearly import YEARLY_ROLES, Yearly
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
 from metapop.projections import CRSLike
+from metapop.survey import LEDGER
 
 _EFFORT_SHEETS = ("effort", "deployments", "stations", "visits", "surveys", "events")
 _RECORD_SHEETS = ("records", "detections", "observations", "sightings", "occurrences")
@@ -62,6 +67,8 @@ def read_survey(
     yearly_columns: roles.ColumnMap | None = None,
     yearly_layer: str | None = None,
     states: bool = False,
+    day_start: int | str | None = None,
+    time_zone: str | None = None,
 ) -> xr.DataArray:
     """Read a survey from a table of visits, from records and effort, or from a program's file.
 
@@ -120,13 +127,17 @@ def read_survey(
     states
         Read each visit as 0 (nothing), 1 (present) or 2 (breeding, or a pair), and keep that as
         the coordinate `state`. The states stand in place of the detections, or in a column `state`.
+    day_start
+        The hour at which a day of records begins. With 12, a night has its evening's date.
+    time_zone
+        The zone in which days are cut, as in "Europe/Helsinki", for times with an offset from UTC.
 
     Returns
     -------
     xarray.DataArray
         `detected`, with dims ([species], site, year, visit) and values 1, 0, or NaN for no visit.
         Areas, positions and covariates are coordinates. `attrs["notes"]` lists the reader's
-        decisions.
+        decisions, and `attrs["ledger"]` what became of each column and row.
 
     Examples
     --------
@@ -161,6 +172,8 @@ def read_survey(
         path_pattern=path_pattern,
         dims=None if dims is None else roles.as_list(dims),
         states=check_states(states),
+        day_start=check_day_start(day_start),
+        time_zone=check_time_zone(time_zone),
     )
     notes = Notes("Survey")
     if isinstance(source, np.ndarray) and source.ndim == 2:
@@ -171,30 +184,48 @@ def read_survey(
         watched = SurveySource(
             own, notes, effort_layer, encoding, decimal, None, _EFFORT_SHEETS, "The table of effort"
         )
-    opened = SurveySource(given, notes, layer, encoding, decimal, watched, states=options.states)
+    url = None if isinstance(source, pd.DataFrame) else as_url(source)
+    opened = SurveySource(
+        given, notes, layer, encoding, decimal, watched, states=options.states, url=url
+    )
     if watched is not None:
         opened = replace(opened, sheet_titles=_RECORD_SHEETS)
     try:
         contents = format_of(opened, options).read(opened, options)
     except InputError as error:
-        if isinstance(source, pd.DataFrame) or (url := as_url(source)) is None:
+        if url is None:
             raise
         raise InputError(str(error).replace(str(given), url)) from error  # not its download
-    if isinstance(contents, xr.DataArray):
-        survey = contents
-    else:
-        survey = (
-            survey_of(contents, options)
-            if isinstance(contents, Observed)
-            else assemble(contents, options)
-        )
-        earlier = [] if options.sites is None else options.sites.attrs["notes"].splitlines()
-        survey = survey.assign_attrs(notes="\n".join(earlier + notes.lines))
+    survey = contents if isinstance(contents, xr.DataArray) else _built(contents, options, notes)
     if changes is None:
         return survey
-    survey = changes.added_to(survey)
-    lines = [*survey.attrs.get("notes", "").splitlines(), *changes.table.notes.lines]
-    return survey.assign_attrs(notes="\n".join(lines))
+    survey, table = changes.added_to(survey), changes.table
+    doubt_idle_roles(table.notes, "yearly_columns", named, table.ledger)
+    return survey.assign_attrs(_added(survey.attrs, table.notes, table.ledger.lines("Yearly")))
+
+
+def _built(contents: Layout | Observed, options: Options, notes: Notes) -> xr.DataArray:
+    """The survey, with the account of how it was read."""
+    if isinstance(contents, Observed):
+        survey = survey_of(contents, options)
+        records, effort = ledgers = [contents.records.table.ledger, contents.effort.table.ledger]
+        lines = records.lines("Records", "a record says only what, where and when")
+        lines += effort.lines("Effort", "not in covariates=") * (effort is not records)
+        doubt_idle_roles(notes, "effort_columns", options.effort_columns, effort)
+    else:
+        survey, ledgers = assemble(contents, options), [contents.table.ledger]
+        lines = ledgers[0].lines("Survey")
+    doubt_idle_roles(notes, "columns", options.columns, *ledgers)
+    may_idle = ("date_format", "crs", "snap_km", "no_visit", "path_pattern")
+    doubt_idle_options(notes, **{name: getattr(options, name) for name in may_idle})
+    earlier = {} if options.sites is None else options.sites.attrs
+    return survey.assign_attrs(_added(earlier, notes, lines))
+
+
+def _added(earlier: Mapping, notes: Notes, ledger: list[str]) -> dict[str, str]:
+    """The attributes that tell of the reading, with one more table's lines."""
+    lines = {"notes": notes.lines, LEDGER: ledger}
+    return {key: "\n".join([*earlier.get(key, "").splitlines(), *lines[key]]) for key in lines}
 
 
 def _given(source: TableLike) -> Path | pd.DataFrame:

@@ -97,11 +97,12 @@ def settle_seasons(layout: Layout, dates: np.ndarray | None, options: Options) -
         if "year" not in parts and dates is None:
             if not np.isnan([_year_in(text)[0] for text in season.strings]).all():
                 parts["year"] = season
-                table.remove(season)
+                table.take_out("year", season)
             elif len(set(season.strings)) > 1:
                 _say_unused(table, season)
         elif found := _from_season(layout, season, dates):
             parts["year"] = found
+            table.use("year", season)
             return
     if dates is not None and "year" not in options.columns:
         _doubt_calendar(layout, dates[~np.isnat(dates)], ~np.isnat(dates))

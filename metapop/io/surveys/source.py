@@ -40,6 +40,7 @@ class SurveySource:
     sheet_titles: Collection[str] = _SHEET_TITLES
     title: str = "The table"  # how messages name a DataFrame
     states: bool = False  # whether a 2 is as usual among its detections as a 1
+    url: str | None = None  # from which it was downloaded
 
     @property
     def name(self) -> str:
@@ -135,7 +136,8 @@ class SurveySource:
 
     def _opened(self, expected: Collection[str]) -> tuple[Table | pd.DataFrame, str]:
         if self.frame is not None:
-            return self.frame, self.name
+            layer = self.layer if self.r_object is None else None
+            return open_source(self.frame, self.notes, layer=layer)[0], self.name
         return open_source(
             self.given,
             self.notes,

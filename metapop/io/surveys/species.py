@@ -11,7 +11,7 @@ from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.occasions import in_order, observer_column
 from metapop.io.surveys.taxa import Taxa, name_columns
 from metapop.io.tables.roles import lookup
-from metapop.io.tables.table import Column
+from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import try_detections
 
 _NONE = r"|none|nothing|no (?:species|detections?|birds|animals)|-"
@@ -40,12 +40,31 @@ def choose_species(layout: Layout, wanted: list[str]) -> Layout:
         return choose_species(_renamed(layout, absent), wanted)
     if len(present) == 1 and not nameless.any():
         return layout
+    wanted = _only_species(table, present, wanted)
     if is_picked := 0 < len(wanted) < len(present):
         table.notes.add(f"only {listing(wanted)} of {len(present)} species were kept.")
     visits, made = _visits(layout), ~np.isnan(counts)
     # A table with zeros beside other species' rows has a row for all that was looked for.
     is_list = not (np.bincount(visits)[visits[counts == 0]] > 1).any()
     return _with_zeros(layout, wanted or present, visits, made & (is_picked or is_list))
+
+
+def _only_species(table: Table, present: list[str], wanted: list[str]) -> list[str]:
+    """The wanted names, or else those of species. Each name keeps its own rows of zeros."""
+    taxa = Taxa({"species": Column.of("species", present)})
+    groups = [[taxa.names[at][0] for at in own] for own in taxa.community(table).values()]
+    for names in groups:
+        if names[1:] and (not wanted or set(names) & set(wanted)):
+            table.notes.warn(f"{listing(names)} were kept apart. If one species, name them alike.")
+    others = [
+        name
+        for name, at in zip(present, taxa.codes, strict=True)
+        if at < 0 or not taxa.is_species[at]
+    ]
+    if wanted or len(others) in (0, len(present)):
+        return wanted
+    table.notes.warn(f"left out as no species: {listing(others, 20)}. species= can keep them.")
+    return [name for name in present if name not in others]
 
 
 def _renamed(layout: Layout, names: list[str]) -> Layout:
@@ -82,7 +101,7 @@ def _with_zeros(layout: Layout, kept: list[str], visits: np.ndarray, made: np.nd
     """The rows of the kept species, and a 0 for each on the `made` visits that lack its row."""
     table, column = layout.table, layout.roles["species"]
     species = pd.Index(kept).get_indexer(column.strings)[column.codes]
-    rows = np.flatnonzero(species >= 0)
+    rows = table.leave_out(species < 0, "of other species, or of none")
     check_cells(len(kept) * (visits.max() + 1), table.source, "its species", "Pick with species=.")
     model, lacks = (
         np.zeros(visits.max() + 1, np.int64),

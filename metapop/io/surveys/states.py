@@ -69,7 +69,7 @@ def with_states_as_detections(layout: Layout, column: Column | None, options: Op
             f"{pair[0]} in {column.name!r} does not agree with {pair[1]} in {detected.name!r}. "
             + remedy,
         )
-    table.remove(column)
+    table.take_out("state", column)
     table.columns += [detected] if is_count else []
     table.notes.add(f"the states are in {column.name!r}, and agree with {detected.name!r}.")
     if unstated.any():

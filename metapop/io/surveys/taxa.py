@@ -30,10 +30,12 @@ _AUTHORED = re.compile(
     r"([A-Z][a-z]+(?: [a-z-]+){1,2}) (?:\(?[A-Z].*(?:1[789]|20)\d\d\)?|\(?L\.\)?.*)"
 )
 _KEPT = r"familiaris|dingo|catus|domestic|\bx\b|\u00d7|/"  # no wild form of the species
+_LATIN_END = r".*(?:[aiox]|ae|[aeiunp]s|um|[eo]r|[ln]se|ale)"
+_SEVERAL = re.compile(r" ?[,;&+|] ?| and ")
 _NO_BINOMIAL = re.compile(r"\S+|.*(?:/| x ).*")
 # Under any heading: what nobody could name, and the noises that sound classifiers list.
 _NO_SPECIES = re.compile(
-    r"(?i).* spp?(?:\..*)?|(?:unknown|unidentifi(?:ed|able))\b.*"
+    r"(?i).* spp?(?:\.(?! ?(?:\d+|[a-z])$).*)?|(?:unknown|unidentifi(?:ed|able))\b.*|\?+"
     r"|human (?:non-vocal|vocal|whistle)|power tools"
     r"|(?:(?:light|moderate|heavy) )?(?:wind|rain|traffic|aircraft|(?:background )?noise)"
 )
@@ -117,6 +119,7 @@ class Taxa:
                 f"records of {listing(self.names[taxon][0] for taxon in further)} count as "
                 f"{name!r}. If they should not, rename them."
             )
+        self._doubt_lists(table, {plain(own) for taxon in found for own in self.names[taxon]})
         if found and self.title(found[0]).casefold() != name.casefold():
             table.notes.add(f"the species {name!r} is {self.title(found[0])}.")
         return found + below
@@ -125,20 +128,37 @@ class Taxa:
         """The species of what may be a wild subspecies, in lower case."""
         first, *others = self.names[taxon]
         parts = re.fullmatch(r"(\w+ ([\w-]+))( .+)", first)
-        if not parts or self._are_common or (parts[2].istitle() and not self._is_latin[taxon]):
-            return None  # a Common Blue Damselfly is no Common Blue
+        if not parts or self._are_common or not self.is_species[taxon]:
+            return None
+        if not (self._is_latin[taxon] or (parts[2].islower() and re.fullmatch(_LATIN_END, first))):
+            return None  # a Common blue damselfly is no Common blue
         is_domestic = any("domestic" in name.casefold() for name in others)
         return None if is_domestic or re.search(_KEPT, parts[3], re.I) else parts[1].casefold()
 
-    def subspecies(self) -> dict[int, int]:
-        """Each scientific name of a subspecies whose species is here too, with that species."""
-        species = {names[0].casefold(): taxon for taxon, names in enumerate(self.names)}
-        parents = {
-            taxon: self._parent(taxon)
-            for taxon in species.values()
-            if self._is_latin[taxon] and self.is_species[taxon]
-        }
-        return {taxon: species[name] for taxon, name in parents.items() if name and name in species}
+    def community(self, table: Table) -> dict[str, list[int]]:
+        """Each species, with the taxa that `find` gives for it. Noises and unknowns are none."""
+        groups = defaultdict(list)
+        named = [taxon for taxon, is_species in enumerate(self.is_species) if is_species]
+        for taxon in sorted(named or range(len(self.names)), key=lambda at: len(self.names[at][0])):
+            groups[plain(self._parent(taxon) or self.names[taxon][0])].append(taxon)
+        self._doubt_lists(table, set(self._by_name))
+        found = {}
+        for first, *others in groups.values():
+            parent = self._parent(first) if others else None
+            found[parent.capitalize() if parent else self.names[first][0]] = [first, *others]
+        return dict(sorted(found.items()))
+
+    def _doubt_lists(self, table: Table, wanted: set[str]) -> None:
+        """Warn of a cell like "badger, fox", in which one of the `wanted` names would be lost."""
+        cells = {names[0]: _SEVERAL.split(names[0]) for names in self.names}
+        lists = [
+            cell for cell, parts in cells.items() if parts[1:] and wanted & {*map(plain, parts)}
+        ]
+        if lists:
+            table.notes.warn(
+                f"{listing(lists)} was read as one name, and counts for none of its parts. If it "
+                "lists several species, give each its own row."
+            )
 
     def nearest(self, name: str) -> str:
         def likeness(taxon: int) -> float:

@@ -17,9 +17,11 @@ _NEGATIVE = (
 )
 _STATUS = ("status", "surveystatus", "visitstatus", "outcome", "result")
 # These may as well be about something else, such as a check of the data.
-_DOUBTFUL = (
-    *("checked", "done", "completed", "complete", "accessible", "access", "valid"),
+_DOUBTFUL = (*("checked", "done", "completed", "complete", "accessible", "access", "valid"),)
+# In a table of effort with a row for each day, a 0 or a no under these is a dead device.
+RUNNING = (
     *("active", "operational", "operating", "working", "functioning", "running"),
+    *("effort", "trapnights", "trapdays"),
 )
 _EFFORT = (
     *("effort", "duration", "minutes", "trapnights", "trapdays", "traps"),
@@ -63,19 +65,24 @@ def without_unmade_visits(layout: Layout, options: Options) -> Layout:
     return layout
 
 
-def unvisited_marks(table: Table, options: Options) -> list[tuple[Column, np.ndarray, bool]]:
+def unvisited_marks(
+    table: Table, options: Options, *, of_days: bool = False
+) -> list[tuple[Column, np.ndarray, bool]]:
     """Each column that may tell, which of its texts say no visit, and whether that is sure."""
     if "surveyed" in options.columns:
         named = roles.find(table, "surveyed", options.columns)
+        table.use("surveyed", named)
         return [(named, _says_no(table, named), True)] if named else []
     found = []
     for column in table.columns:
         name = roles.plain(column.name)
-        if name in (*roles.NAMES["surveyed"], *_NEGATIVE):
+        if name in (*roles.NAMES["surveyed"], *_NEGATIVE, *RUNNING * of_days):
+            table.use("surveyed", column)
             found.append((column, _says_no(table, column), True))
-        elif name in _DOUBTFUL or name.startswith(_EFFORT):
+        elif name in _DOUBTFUL + RUNNING or (name.startswith(_EFFORT) and "dist" not in name):
             found.append((column, _says_no(table, column), False))
         elif name in _STATUS:
+            table.use("surveyed", column)
             words = column.matches(rf"(?:{NO_VISIT})(?:\W.*)?") | own_no_visit(table, column)
             found.append((column, words, True))
         elif column.kind != "numbers" and len(column.texts) < 10_000:

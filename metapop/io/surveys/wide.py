@@ -29,6 +29,8 @@ _DATED = re.compile(
     rf"((?:\d{{1,4}}[-/. ](?:\d\d?|[a-z]{{3,9}})[-/. ]\d{{1,4}}"
     rf"|{YEAR}[01]\d[0-3]\d|(?:{MONTH})\W*\d\d?(?:st|nd|rd|th)?\W+(?:{YEAR}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th)?\W*(?:{MONTH})\W*{YEAR})(?:[ T]\d\d?:\d\d(?::\d\d)?)?)"
+    # An occasion's last day may follow, and camtrapR adds the hour at which a day starts.
+    r"(?:[+.]\d\d?h)?(?:(?:_| - | to |/)\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[+.]\d\d?h)?)?"
 )
 
 VisitsPerYear = int | Sequence[int] | None
@@ -211,7 +213,18 @@ def _detection_groups(table: Table, named: list[str], species: list[str]) -> lis
             for stem, group in binary.items()
             if stem == STATE or np.isin([0, 2], _values(table, group)).all()
         }
-    found = binary or {stem: group for stem, group in usable.items() if stem in ("", *_STEMS)}
+    headed = {stem: group for stem, group in usable.items() if stem in ("", *_STEMS)}
+    counts = {stem: group for stem, group in headed.items() if 0 in _values(table, group)}
+    if len(counts) == len(binary) == 1 and not table.states:
+        (own,), (rival,) = counts.values(), binary.values()
+        # Flags that are numbered otherwise than the visits, such as kinds of cover, are no visits.
+        taken = rival if own.columns.keys() == rival.columns.keys() else own
+        table.notes.warn(
+            f"the detections may be under {own.stem!r} or {rival.stem!r}, and {taken.stem!r} was "
+            f"read. Choose, as in columns={{'detected': {taken.stem!r}}}."
+        )
+        return [taken]
+    found = binary or headed
     if len(found) > 1:
         stems = [group.stem for group in found.values()]
         raise InputError(

@@ -16,7 +16,7 @@ from metapop.io.surveys.join import free_name, reconcile
 from metapop.io.surveys.seasons import named_years
 from metapop.io.tables import roles
 from metapop.io.tables.covariates import covariate
-from metapop.io.tables.files import TableLike, as_table, open_source
+from metapop.io.tables.files import TableLike, as_table, open_source, read_table
 from metapop.io.tables.table import Column, Table, is_unnamed
 from metapop.io.tables.totals import without_totals
 from metapop.io.tables.units import doubt_mixed_units
@@ -76,7 +76,9 @@ class Yearly:
         area = roles.require(table, named[0], "yearly_columns=") if named else None
         years = named_years(table, year).astype(np.int64)[year.codes]
         numbering = (c for c in table.columns[:1] if is_unnamed(c) and c.matches(r"\d+").all())
-        table.remove(site, year, *numbering)
+        table.take_out("left out: row numbers", *numbering)
+        table.take_out("site", site)
+        table.take_out("year", year)
         if shapes is not None and site is not None and shapes.notna().any():
             shapes = areas.repaired(shapes.reset_index(drop=True), site.by_row(), table)
             return cls(table, site, years, shapes, area)
@@ -213,7 +215,7 @@ class Yearly:
         if shapes.crs is None and "x_km" in survey.coords and survey["x_km"].attrs.get("crs"):
             raise InputError(f"{self.table.source} has no CRS, but the sites do. Give it its own.")
         joined = parts[(cells >= 0) & (shapely.get_dimensions(shapes) == 2)].dissolve("cell")
-        found.flat[joined.index] = areas.measured_areas(joined.geometry)
+        found.flat[joined.index.to_numpy()] = areas.measured_areas(joined.geometry)
         unused = areas.find_area_column(self.table)
         other = (
             f", not taken from {unused.name!r} (yearly_columns= would do that)" if unused else ""
@@ -235,16 +237,12 @@ def _attrs(survey: xr.DataArray) -> dict:
 
 def read_projection(source: TableLike) -> pd.DataFrame:
     """A scenario's covariates, with a column of sites, of years, or of both."""
-    notes = Notes("Covariates")
-    opened, name = open_source(
-        source, notes, layer=None, encoding=None, sheet_titles=(), expected=()
-    )
-    table, _ = as_table(opened, name, notes, None)
+    table, _ = read_table(source, "Covariates")
     site, year = (
         roles.find(table, role, {}) if table.has_header else None for role in YEARLY_ROLES[:2]
     )
     if not (site or year):
-        raise InputError(f"{name} needs a header with a column `site`, `year`, or both.")
+        raise InputError(f"{table.source} needs a header with a column `site`, `year`, or both.")
     keys = {"site": site.by_row()} if site else {}
     keys |= {"year": named_years(table, year).astype(np.int64)[year.codes]} if year else {}
     table.remove(site, year, *(c for c in table.columns[:1] if is_unnamed(c)))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import listing
+from metapop.io.ledger import COVARIATE
 from metapop.io.tables import units
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import own_no_visit, try_numbers
@@ -21,7 +22,14 @@ _KEEP = "as a pandas Categorical, or with an apostrophe before each cell"
 
 def covariate(table: Table, column: Column) -> np.ndarray:
     """Each text as a float or a date if the whole column is one, or else as text."""
+    table.use(COVARIATE, column)
     if column.kind == "categories":
+        if column.first_level not in (None, usual := min(filter(None, column.strings), default="")):
+            table.notes.warn(
+                f"the first level of {column.name!r} is {column.first_level!r}, but a formula "
+                f"takes {usual!r} as the reference. To keep yours, write "
+                f"relevel({column.name}, ref={column.first_level!r})."
+            )
         return np.array(column.strings, dtype=object)
     if column.kind == "cells" and column.matches("|'.*").all() and not column.blank.all():
         return np.array([text[1:] for text in column.strings], dtype=object)

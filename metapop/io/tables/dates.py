@@ -29,6 +29,7 @@ def read_dates(
     """
     gaps = column.matches(GAP)
     if date_format is not None:
+        table.notes.heeded.add("date_format")
         dates = by_format(column.strings, date_format)
         wrong = np.isnat(dates) & ~gaps
         table.refuse(column, wrong, f"does not fit date_format={date_format!r}. Correct either.")

@@ -105,7 +105,7 @@ def finish(table: Table) -> Table:
             apart = table.rows[start] > table.rows[start - 1] + 1
             if remark.startswith("#") or (apart and " " in remark):
                 table.notes.warn(f"the text below the table, from {remark[:40]!r}, was skipped.")
-                return table.take(np.arange(start))
+                return table.take(table.leave_out(np.arange(len(table)) >= start, "remarks"))
     return table
 
 

@@ -42,13 +42,15 @@ def open_source(
     source: TableLike,
     notes: Notes,
     *,
-    layer: str | None,
-    encoding: str | None,
-    sheet_titles: Collection[str],
-    expected: Collection[str],
+    layer: str | None = None,
+    encoding: str | None = None,
+    sheet_titles: Collection[str] = (),
+    expected: Collection[str] = (),
 ) -> tuple[Table | pd.DataFrame, str]:
     """A table of text or a typed frame, as the source has it, and its name for messages."""
     if isinstance(source, pd.DataFrame):
+        if layer is not None:
+            notes.warn("layer= has no effect on a DataFrame. Leave it out.")
         return source, "The table"
     path = existing_path(source)
     suffix = path.suffix.lower()
@@ -83,7 +85,13 @@ def as_table(
             opened = pd.DataFrame(opened.drop(columns=name))
         opened = from_frame(opened, source, notes, keep_rows=shapes is not None)
     opened.decimal = decimal
-    return opened, shapes
+    return opened.open_ledger(), shapes
+
+
+def read_table(source: TableLike, subject: str) -> tuple[Table, "gpd.GeoSeries | None"]:
+    """Read a table that has no options of its own. Its warnings begin with the `subject`."""
+    notes = Notes(subject)
+    return as_table(*open_source(source, notes, expected=[subject.lower()]), notes, None)
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

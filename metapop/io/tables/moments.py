@@ -95,14 +95,14 @@ def read_moments(
     """`clock` is a column of times of day, and `witnesses` are the table's other dates."""
     head, tail = _halves(table, column)
     texts, hours = _days_and_times(head)
-    days = _recoded(head, texts)
+    days = head.recoded(texts)
     if days.matches(rf"{GAP}|\d{{4}}-\d\d-\d\d").all() and not (date_format or "").startswith(
         "%Y-"
     ):
         date_format = None  # it is meant for the other table
     if date_format and not np.isnan(hours).all():
         date_format = re.split(r"[ T,_]*%[HIXT]", date_format)[0]
-    others = [_recoded(own := _halves(table, c)[0], _days_and_times(own)[0]) for c in witnesses]
+    others = [(own := _halves(table, c)[0]).recoded(_days_and_times(own)[0]) for c in witnesses]
     proofs = [text for c in others for text in c.texts.filter(~c.matches(GAP)).to_pylist()]
     local = read_dates(table, days, date_format, proofs).astype("datetime64[s]")[days.codes]
     seconds, offset = hours[head.codes], None
@@ -139,12 +139,7 @@ def _halves(table: Table, column: Column) -> tuple[Column, Column]:
     if tail := next((c for c in table.columns if c.name == column.name + TAIL), None):
         return column, replace(tail, name=column.name)
     head, rest = cut(column.texts)
-    return _recoded(column, head), _recoded(column, rest)
-
-
-def _recoded(column: Column, texts: Sequence[str] | pa.Array) -> Column:
-    distinct = Column.of(column.name, texts)
-    return replace(distinct, codes=distinct.codes[column.codes])
+    return column.recoded(head), column.recoded(rest)
 
 
 def _days_and_times(head: Column) -> tuple[list[str], np.ndarray]:

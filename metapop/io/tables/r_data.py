@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,8 @@ class RValue:
         values, classes = np.asarray(self.values), self.classes
         if "factor" in classes:
             levels = np.array([*self.texts("levels"), None], dtype=object)
-            return pd.Series(levels[np.nan_to_num(values).astype(int) - 1], dtype="category")
+            texts = levels[np.nan_to_num(values).astype(int) - 1]
+            return pd.Series(pd.Categorical(texts, pd.unique(levels[:-1])))
         if "integer64" in classes:
             whole = pd.Series(values.view(np.int64), dtype="Int64")
             return whole.mask(whole == np.iinfo(np.int64).min)
@@ -132,6 +134,8 @@ def as_frame(value: RValue, source: str, notes: Notes) -> pd.DataFrame:
             parts.append(matrix.set_axis([f"{name}.{k + 1}" for k in range(part.shape[1])], axis=1))
         elif part.shape:
             parts.append(part.series(name, notes).rename(name))
+            if "units" in part.classes:
+                parts.append(pd.Series(_unit(part), parts[-1].index, name=f"{name}_unit"))
         else:
             lists.append(name)
     if lists:
@@ -139,10 +143,17 @@ def as_frame(value: RValue, source: str, notes: Notes) -> pd.DataFrame:
     frame = pd.concat(parts, axis=1) if parts else pd.DataFrame()
     names = value.attrs.get("row.names", RValue()).values
     named = isinstance(names, np.ndarray) and names.dtype == object and len(names) == len(frame)
-    # Row names that are left over from a subset are no ids.
-    if named and not all(re.fullmatch(r"[\d.]+", text) for text in value.texts("row.names")):
+    # A subset leaves integers as row names, or text like 3.1 where it repeats a row.
+    if named and not re.fullmatch(r"[\d ]*\.[\d. ]*", " ".join(value.texts("row.names"))):
         return frame.set_axis(pd.Index(names, dtype=object))
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def _unit(value: RValue) -> str:
+    """The unit of one of the units package's vectors, such as m2 for m times m."""
+    sides = [Counter(side.values) for _, side in value.attrs.get("units", RValue()).items]  # type: ignore[arg-type]
+    powers = ("".join(f"{k}{n if n > 1 else ''}" for k, n in side.items()) for side in sides)
+    return "/".join(filter(None, powers))
 
 
 def _from_fields(value: RValue) -> pd.Series:

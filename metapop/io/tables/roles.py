@@ -124,4 +124,4 @@ def _joined(table: Table, parts: list[Column]) -> Column:
         raise InputError(
             f"{table.source}: joined as {name!r}, two sites get one id. Add an id column."
         )
-    return Column.of(name, ids, "strings")
+    return Column.of(name, ids, "strings").made_from(*parts)

@@ -1,23 +1,21 @@
-"""A table of covariates to predict at, as it stands in its file."""
+"""Tables of covariates, for a prediction or a scenario, as they stand in their files."""
 
 import pandas as pd
 
-from metapop.io.notes import Notes
+from metapop.io.tables import roles
 from metapop.io.tables.covariates import covariate
-from metapop.io.tables.files import TableLike, as_table, open_source
+from metapop.io.tables.files import TableLike, read_table
 from metapop.io.tables.table import is_unnamed
+from metapop.io.tables.totals import without_totals
 
 _LABELS = ("site", "species")  # text, even where they look like numbers
 
 
 def read_rows(source: TableLike) -> pd.DataFrame:
     """Return a file's rows with typed columns, and with their shapes if it has any."""
-    notes = Notes("Table")
-    opened, name = open_source(
-        source, notes, layer=None, encoding=None, sheet_titles=(), expected=()
-    )
-    table, shapes = as_table(opened, name, notes, None)
-    table.remove(*(column for column in table.columns[:1] if is_unnamed(column)))
+    table, shapes = read_table(source, "Table")
+    table = table if shapes is not None else without_totals(table, roles.find(table, "site", {}))
+    table.remove(*filter(is_unnamed, table.columns[:1]))
     frame = pd.DataFrame(
         {
             column.name: column.by_row()
@@ -26,8 +24,4 @@ def read_rows(source: TableLike) -> pd.DataFrame:
             for column in table.columns
         }
     )
-    if shapes is None:
-        return frame
-    import geopandas as gpd
-
-    return gpd.GeoDataFrame(frame, geometry=shapes.reset_index(drop=True))
+    return frame if shapes is None else frame.set_geometry(shapes.reset_index(drop=True))

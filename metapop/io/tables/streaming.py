@@ -17,6 +17,7 @@ import pyarrow.csv
 
 from metapop.errors import InputError
 from metapop.io import limits
+from metapop.io.ledger import Ledger
 from metapop.io.notes import Notes
 from metapop.io.tables import moments
 from metapop.io.tables.delimited import read_delimited, table_from_rows
@@ -62,9 +63,13 @@ class Stream:
             stored = [name for name in self.stored or table.names if name in needed]
             kinds = {column.name: column.kind for column in table.columns}
             columns = gathered(self.blocks(stored), dated, table.source)
-            columns = [replace(column, kind=kinds.get(column.name, "cells")) for column in columns]
+            columns = [
+                replace(column, kind=kinds.get(column.name, "cells"), headings=(column.name,))
+                for column in columns
+            ]
             rows = np.arange(table.rows[0], table.rows[0] + len(columns[0].codes), dtype=np.int32)
             table = self._completed(replace(table, columns=columns, rows=rows))
+            table.ledger.rows = len(rows)
         kept = [
             c
             for c in table.columns
@@ -101,9 +106,9 @@ def stacked(streams: Sequence[Stream]) -> Stream:
             for name in dict.fromkeys(name for own in named for name in own)
         ]
         source = f"{parts[0].source} or a file after it"
-        return replace(
-            parts[0], source=source, columns=columns, rows=np.concatenate([p.rows for p in parts])
-        )
+        rows, ledger = np.concatenate([part.rows for part in parts]), Ledger(0)
+        whole = replace(parts[0], source=source, columns=columns, rows=rows, ledger=ledger)
+        return whole.open_ledger()
 
     def blocks(wanted: list[str]) -> Iterator[Block]:
         for stream in streams:
@@ -239,8 +244,10 @@ def _text_blocks(path: File, source: str, dialect: Dialect, wanted: list[str]) -
 def of_frame(frame: pd.DataFrame, source: str, notes: Notes) -> Stream:
     def table(rows: pd.DataFrame) -> Table:
         rows = rows.copy()
-        for name in rows.select_dtypes("datetimetz"):  # as text, they keep their offsets
-            rows[name] = _arrow(rows[name]).cast(pa.string()).to_numpy(False)
+        for name, times in rows.select_dtypes(["datetime", "datetimetz"]).items():
+            # As text, they keep their offsets, and a midnight among other times stays a time.
+            if times.dt.tz or (times.dt.normalize() < times).any():
+                rows[name] = _arrow(times).cast(pa.string()).to_numpy(False)
         return from_frame(rows, source, notes)
 
     if len(frame) <= SMALL_ROWS:

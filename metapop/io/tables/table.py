@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from metapop.errors import InputError, listing
+from metapop.io.ledger import Ledger
 from metapop.io.notes import Notes
 from metapop.io.tables.spreadsheet_text import FORMULA, unescaped
 
@@ -37,6 +38,8 @@ class Column:
     texts: pa.Array
     kind: Kind = "cells"
     is_index: bool = False  # of a DataFrame
+    headings: tuple[str, ...] = ()  # of the source's columns from which it was made
+    first_level: str | None = None  # of a factor
 
     @classmethod
     def of(cls, name: str, cells: Sequence[str] | pa.Array, kind: Kind = "cells") -> "Column":
@@ -84,7 +87,11 @@ class Column:
         else:
             texts = [cell_text(value) for value in values.array]
         distinct = cls.of(name, texts, kind)
-        return replace(distinct, codes=distinct.codes[codes])
+        levels = (
+            series.cat.remove_unused_categories().cat.categories if kind == "categories" else []
+        )
+        first = cell_text(levels[0]) if len(levels) else None
+        return replace(distinct, codes=distinct.codes[codes], first_level=first)
 
     @classmethod
     def stack(cls, name: str, columns: Sequence["Column"]) -> "Column":
@@ -93,7 +100,16 @@ class Column:
             column.codes + np.int32(start) for column, start in zip(columns, starts, strict=False)
         ]
         texts = pa.concat_arrays([column.texts for column in columns])
-        return cls(name, np.concatenate(codes), texts, columns[0].kind)
+        return cls(name, np.concatenate(codes), texts, columns[0].kind).made_from(*columns)
+
+    def made_from(self, *columns: "Column | None") -> "Column":
+        headings = (heading for column in filter(None, columns) for heading in column.headings)
+        return replace(self, headings=tuple(dict.fromkeys(headings)))
+
+    def recoded(self, texts: Sequence[str] | pa.Array, kind: Kind = "cells") -> "Column":
+        """The column with one of these `texts` in place of each of its own."""
+        distinct = Column.of(self.name, texts, kind)
+        return replace(distinct, codes=distinct.codes[self.codes], headings=self.headings)
 
     @cached_property
     def strings(self) -> list[str]:
@@ -107,6 +123,9 @@ class Column:
     def matches(self, pattern: str) -> np.ndarray:
         found = pc.match_substring_regex(self.texts, f"^(?:{pattern})$", ignore_case=True)
         return found.to_numpy(zero_copy_only=False)
+
+    def rows_like(self, pattern: str) -> np.ndarray:
+        return self.matches(pattern)[self.codes]
 
     def by_row(self) -> np.ndarray:
         return np.array(self.strings, dtype=object)[self.codes]
@@ -161,6 +180,10 @@ class Table:
     no_visit: Sequence[str] = ()  # the user's own words for a visit that was not made
     sites: Column | None = field(default=None, repr=False)  # once known, errors name the site
     states: bool = False  # whether its detections are the states 0, 1 and 2
+    ledger: Ledger = field(default_factory=lambda: Ledger(0))
+
+    def __post_init__(self) -> None:
+        self.ledger.rows = self.ledger.rows or len(self.rows)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -178,6 +201,27 @@ class Table:
         gone = {id(column) for column in columns}
         self.columns = [column for column in self.columns if id(column) not in gone]
 
+    def open_ledger(self) -> "Table":
+        """Begin the account of the columns, as they stand in the source."""
+        self.columns = [replace(column, headings=(column.name,)) for column in self.columns]
+        self.ledger.uses = {name: [] for name in self.names}
+        return self
+
+    def use(self, role: str, *columns: Column | None) -> None:
+        """Enter in the ledger what the columns were used as."""
+        for column in filter(None, columns):
+            for heading in column.headings:
+                self.ledger.uses.get(heading, []).append(role)
+
+    def take_out(self, role: str, *columns: Column | None) -> None:
+        self.use(role, *columns)
+        self.remove(*columns)
+
+    def leave_out(self, rows: np.ndarray, reason: str) -> np.ndarray:
+        """Enter the flagged rows in the ledger, and return the positions of the others."""
+        self.ledger.rows_left_out[reason] += len(pd.unique(self.rows[rows]))
+        return np.flatnonzero(~rows)
+
     def take(self, rows: np.ndarray) -> "Table":
         return replace(
             self,
@@ -188,7 +232,7 @@ class Table:
 
     def quiet(self) -> "Table":
         """For a look at the values that is no part of reading them."""
-        return replace(self, notes=Notes("", quiet=True))
+        return replace(self, notes=Notes("", quiet=True), ledger=Ledger(0))
 
     def where(self, row: int) -> str:
         site = self.sites.text(row) if self.sites else ""
@@ -255,7 +299,7 @@ def tidy(table: Table, *, keep_rows: bool = False) -> Table:
     if not filled.any():
         raise InputError(f"{table.source} has a header but no rows of data.")
     if not filled.all():
-        table = table.take(np.flatnonzero(filled))
+        table = table.take(table.leave_out(~filled, "empty, or a repeat of the header"))
     used = [at for at, column in enumerate(table.columns) if column.name or not column.blank.all()]
     # In a bare matrix, a column of blanks may be a visit without data.
     kept = used if table.has_header or not used else range(used[0], used[-1] + 1)
@@ -269,6 +313,14 @@ def tidy(table: Table, *, keep_rows: bool = False) -> Table:
             f"{listing(names[names.duplicated()].unique())}. Give each its own name."
         )
     return table
+
+
+def drop_row_numbers(table: Table) -> None:
+    """R and pandas write row numbers under no heading. They are no covariate."""
+    for first in table.columns[:1]:
+        if is_unnamed(first) and first.matches(r"\d+").all() and len(first.texts) == len(table):
+            table.notes.add("the unnamed first column holds row numbers, and was left out.")
+            table.take_out("left out: row numbers", first)
 
 
 def is_unnamed(column: Column) -> bool:

@@ -53,7 +53,7 @@ def without_totals(table: Table, ids: Column | None) -> Table:
         f"{listing(texts)}, from row {table.rows[skipped.argmax()]}, holds totals, and was left "
         "out. If it is a site, give it another id."
     )
-    return table.take(np.flatnonzero(~skipped))
+    return table.take(table.leave_out(skipped, "totals"))
 
 
 def _rows(labels: list[Column], pattern: str) -> np.ndarray:

@@ -53,7 +53,9 @@ def whole_numbers(table: Table, column: Column, what: str, *, gaps: bool = False
 def own_no_visit(table: Table, column: Column) -> np.ndarray:
     """Which texts the user has named with no_visit=."""
     words = pa.array([word.lower() for word in table.no_visit], column.texts.type)
-    return pc.is_in(pc.utf8_lower(column.texts), words).to_numpy(zero_copy_only=False)
+    found = pc.is_in(pc.utf8_lower(column.texts), words).to_numpy(zero_copy_only=False)
+    table.notes.heeded.update(["no_visit"] * bool(found.any()))
+    return found
 
 
 def try_detections(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray]:
@@ -134,9 +136,7 @@ def out_of(table: Table, column: Column) -> tuple[Column, Column] | None:
         re.findall(r"\d+", text) if fits else ["", ""]
         for text, fits in zip(column.strings, is_fraction, strict=True)
     ]
-    found, made = (
-        Column(column.name, column.codes, pa.array(part)) for part in zip(*pairs, strict=True)
-    )
+    found, made = map(column.recoded, zip(*pairs, strict=True))
     return found, made
 
 

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.errors import InputError, listing, warn
+from metapop.errors import InputError
 from metapop.models.catalog.dynamic import DynamicOccupancy
 from metapop.models.catalog.ifm import IFM
 from metapop.models.description import FormulaModel, GapsArgument, SharedArgument, SingleSpecies
 from metapop.models.formula import parse
-from metapop.models.formula.syntax import idle_subtractions
 from metapop.models.history.bound import WithHistory
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.description import IndependentModel
@@ -135,13 +134,6 @@ class Metapopulation(ByValue):
         # A fit keeps what was filled in, so that no later release can change its model.
         filled = from_plain(encodings["ready-made"]) if encodings else self._filled_in(survey)
         bound = self._with(filled).bind(survey, encodings)
-        for name in () if encodings else RATES:
-            formula = str(filled[name])  # or the name of a rate to which it is tied
-            if "~" in formula and (idle := idle_subtractions(formula)):
-                warn(
-                    f"{name}={getattr(self, name)!r} cannot drop {listing(idle)}. Its fixed terms "
-                    f"for this survey are: {listing(parse(formula).labels, 10) or 'none'}."
-                )
         bound.model, bound.encodings = self, {**bound.encodings, "ready-made": to_plain(filled)}
         return bound
 

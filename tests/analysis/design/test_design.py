@@ -1,9 +1,12 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy.special import expit
 
 import metapop as mp
 from tests.forecasting.fits import MAIN_KINDS, fit_of
+from tests.io.helpers import warns
 
 
 @pytest.mark.parametrize(
@@ -84,9 +87,11 @@ def test_precision_matches_the_asymptotic_variance():
 @pytest.mark.parametrize("kind", MAIN_KINDS)
 def test_designs_longer_and_larger_than_the_survey(kind):
     sites = 120 if kind.startswith("ifm") else 200
-    table = mp.survey_precision(
-        fit_of(kind), sites=sites, years=[3, 13], visits=4, simulations=1, draws=100, seed=1
-    )
+    draws = {"draws": 100} if kind in ("ifm", "dynamic") else {}
+    with warns("visits= has no effect") if kind == "ifm estimate" else nullcontext():
+        table = mp.survey_precision(
+            fit_of(kind), sites=sites, years=[3, 13], visits=4, simulations=1, seed=1, **draws
+        )
     assert table.index.droplevel("parameter").unique().tolist() == [(sites, 3, 4), (sites, 13, 4)]
     name = "mu" if kind.startswith("ifm") else "pA" if kind == "two species" else "p"
     short, long = table.se.xs(name, level="parameter")
@@ -120,3 +125,25 @@ def test_refusals_of_survey_precision():
     with pytest.warns(mp.MetapopWarning, match="could not be fitted.*'150 x 1 x 3'"):
         table = mp.survey_precision(fit_of("ifm estimate"), years=[1, 4], simulations=1, seed=1)
     assert table.fits.xs("mu", level="parameter").tolist() == [0, 1]
+
+
+@pytest.mark.filterwarnings("ignore::metapop.ConvergenceWarning")
+def test_a_fit_that_assumes_sure_visits_cannot_weigh_more_of_them():
+    model = mp.Occupancy(priors={"p": 1})
+    fit = mp.estimate(model, mp.example().sel(year=[2020]).isel(visit=[0]))
+    with pytest.warns(mp.MetapopWarning, match="assumes that no visit misses"):
+        mp.visits_needed(fit)
+    with pytest.warns(mp.MetapopWarning, match="visits= has no effect"):
+        mp.survey_precision(fit, visits=[1, 3], simulations=2, seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::metapop.MetapopWarning")
+@pytest.mark.parametrize("places", [[], ["x_km", "y_km", "geometry"]], ids=["coupled", "separate"])
+def test_the_ready_made_model_at_any_number_of_visits_and_years(places):
+    survey = mp.example()[:30, :5].drop_vars(places)
+    fit = mp.sample(mp.Metapopulation(), survey, chains=1, draws=100, warmup=150, seed=1)
+    table = mp.survey_precision(fit, visits=[1, 4], years=[2, 9], simulations=4, draws=100, seed=1)
+    widths = table["width"].xs("psi_fs", level="parameter").droplevel("sites")
+    assert (table["fits"].groupby(["years", "visits"]).max() == 4).all()
+    assert (widths.xs(1, level="visits") > widths.xs(4, level="visits")).all()

@@ -72,7 +72,8 @@ def test_a_sum_is_solved_as_a_knapsack():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_fit(kind):
-    given = {"draws": 6, "years": 5, "replicates": 20, "seed": 1}
+    given = {"draws": 6} if kind.startswith("ifm") else {"years": 5, "replicates": 20}
+    given |= {"seed": 1}
     given |= {"species": "black"} if kind == "two species" else {}
     protect = pd.DataFrame({"site": ["W091", "W002"], "Cost": [0.1, 0]})
     table = mp.choose_sites(

@@ -46,7 +46,8 @@ def test_a_removal_is_that_scenario(kind):
     given, species = {"years": 6, "replicates": 30, "seed": 2}, {}
     if kind == "two species":
         species = {"species": "black"}
-    table = mp.rank_sites(fit_of(kind), sites=["W105", "W001"], draws=4, **given, **species)
+    draws = 4 if kind.startswith("ifm") else None
+    table = mp.rank_sites(fit_of(kind), sites=["W105", "W001"], draws=draws, **given, **species)
     assert ("capacity_rank" in table) == kind.startswith("ifm")
     both = mp.compare_scenarios(fit_of(kind), mp.Scenario(remove="W105"), **given).sel(species)
     loss = -both.mean_occupied_difference[1, 1:].mean()

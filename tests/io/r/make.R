@@ -1,4 +1,4 @@
-# Writes the invented files in this folder. Needs the package unmarked.
+# Writes the invented files in this folder. Needs the packages unmarked and units.
 library(unmarked)
 ids <- c("Ash", "Elm", "Oak")
 flat <- matrix(c(1, 0, NA, 0, 0, 0, 1, 1, 0, 1, 0, 0), 3, byrow = TRUE, dimnames = list(ids, NULL))
@@ -44,3 +44,13 @@ dimnames(array_) <- dimnames(y)
 frame <- unmarkedFrameOccuMS(matrix_, sites, list(wind = wind), 2, list(rain = rain))
 counts <- unmarkedFramePCount(matrix_)
 save(matrix_, array_, frame, counts, file = "states.rda", compress = "xz")
+
+# What R says beside the values: row names, units, the order of levels, sessions and other slots.
+named <- unmarkedFrameOccu(unname(flat), data.frame(elev = 1:3, row.names = c("30", "10", "20")))
+repeated <- unmarkedFrameOccu(unname(flat), data.frame(elev = 1:3)[c(3, 3, 1), , drop = FALSE])
+ordered <- unmarkedFrameOccu(flat, data.frame(cover = factor(c("low", "high", "low"), c("low", "high"))))
+sessions <- unmarkedFrameGOccu(flat, sites, NULL, 2, list(rain = rain))
+typed <- unmarkedFrameOccuFP(flat, sites, type = c(2, 2, 0))
+in_km <- list(y = flat, coords = cbind(c(-900, -890, 300), c(1200, 1210, 1900)))
+ponds <- data.frame(site = ids, area = units::set_units(c(2500, 40000, 100), "m^2"))
+save(named, repeated, ordered, sessions, typed, in_km, ponds, file = "meanings.rda", compress = "xz")

@@ -5,6 +5,7 @@ import shutil
 import socket
 import zipfile
 
+import fsspec
 import pytest
 
 import metapop as mp
@@ -374,6 +375,174 @@ def test_a_status_that_says_not_found_is_a_zero_in_any_spelling(folder):
     assert statuses(folder, *words) == "100001"
 
 
-def test_a_status_that_says_neither_yes_nor_no_is_named(folder):
-    with warns("occurrenceStatus 'doubtful' was read as a detection"):
-        assert statuses(folder, "present", "absent", "doubtful") == "101"
+def test_a_status_that_says_neither_yes_nor_no_is_refused(folder):
+    assert statuses(folder, "rare", "excluded", "common") == "101"
+    with pytest.raises(mp.InputError, match=r"row 2: 'doubtful' .* in 2 record"):
+        statuses(folder, "present", "doubtful", "doubtful")
+
+
+def archive(folder, events, rows, change=("", ""), **files):
+    """Events of A and B under these terms, each of whose `rows` is a record of a fox."""
+    terms, *cells = events
+    own = {"Event.txt": lines(*cells), "Occurrence.txt": lines(*(f"{r}|present" for r in rows))}
+    description = meta(terms.split("|"), ["occurrenceStatus"]).replace(*change)
+    return folder({"meta.xml": description} | own | files)
+
+
+def test_the_visits_to_a_plot_stay_apart_though_the_plot_has_a_size(folder):
+    events = [
+        "eventID|parentEventID|eventDate|locationID|sampleSizeValue|sampleSizeUnit",
+        "a||2022-06-01/2022-06-20|A|25|m2",
+        *(f"a{day}|a|2022-06-{day}|||" for day in (10, 15, 20)),
+    ]
+    assert histories(mp.read_survey(archive(folder, events, ["a15"]))) == {"A": "010"}
+
+
+def test_an_archive_says_how_its_dates_are_written(folder):
+    events = ["eventID|eventDate|locationID", "a|01/02/2022|A", "b|01/03/2022|A"]
+    root = archive(folder, events, ["a"], ("<core ", '<core dateFormat="MM/DD/YYYY" '))
+    assert mp.read_survey(root)["day"].values.ravel().tolist() == [2, 3]
+
+
+def extension(space, kind, term):
+    own = (
+        f'<extension fieldsTerminatedBy="|" rowType="http://rs.tdwg.org/{space}/terms/{kind}">'
+        '<files><location>more.txt</location></files><coreid index="0"/>'
+        f'<field index="1" term="http://rs.tdwg.org/{space}/terms/{term}"/></extension>'
+    )
+    return "</core>", f"</core>{own}"
+
+
+def test_extensions_are_heeded_or_named(folder):
+    events = [
+        "eventID|parentEventID|eventDate|locationID",
+        *("a1||2022-06-01|A", "a2||2022-06-02|A", "b||2022-06|B", "b1|b|2022-06-01|"),
+    ]
+    more = {"more.txt": lines("b|false", "a1|true")}
+    scope = extension("eco", "Event", "isTaxonomicScopeFullyReported")
+    assert histories(mp.read_survey(archive(folder, events, ["a1"], scope, **more))) == {"A": "10"}
+    with warns("differ in their target"):
+        targets = extension("eco", "Event", "targetTaxonomicScope")
+        mp.read_survey(archive(folder, events, ["a1"], targets, **more))
+    with warns("extension 'MeasurementOrFact' was not read"):
+        facts = extension("dwc", "MeasurementOrFact", "measurementValue")
+        mp.read_survey(archive(folder, events, ["a1"], facts, **more))
+
+
+def cameras(folder, *observations, end="2022-06-03T09:00:00+02:00", blur=""):
+    head = "deploymentID,locationID,deploymentStart,deploymentEnd,coordinateUncertainty"
+    rows = (f"{site},{site},2022-06-01T09:00:00+02:00,{end},{blur}" for site in "AB")
+    seen = (
+        f"{at},{site},2022-06-01T12:00:00+02:00,{kind},{'Vulpes vulpes' * (kind == 'animal')}"
+        for at, (site, kind) in enumerate([("A", "animal"), *observations])
+    )
+    own = "observationID,deploymentID,eventStart,observationType,scientificName"
+    tables = {
+        "data/deployments.csv": lines(head, *rows),
+        "data/observations.csv": lines(own, *seen),
+    }
+    return folder(CAMTRAP | tables)
+
+
+def test_pictures_that_nobody_classified_give_no_silent_zeros(folder):
+    with warns("1 deployment.* that nobody classified were left out"):
+        assert histories(mp.read_survey(cameras(folder, ("B", "unclassified")))) == {"A": "100"}
+    with warns("1 record.* were never classified"):
+        survey = mp.read_survey(cameras(folder, ("B", "unclassified"), ("B", "blank")))
+    assert histories(survey) == {"A": "100", "B": "000"}
+
+
+def test_only_coordinates_that_are_far_out_are_named(folder):
+    mp.read_survey(cameras(folder, blur=30))
+    with warns("blurred coordinates, by 'coordinateUncertainty': '11000'"):
+        mp.read_survey(cameras(folder, blur=11000))
+
+
+def test_an_end_is_on_the_clock_of_its_start(folder):
+    assert histories(mp.read_survey(cameras(folder, end="2022-06-01T22:30:00Z")))["B"] == "00"
+
+
+def test_a_package_at_a_url_finds_its_tables_there(folder):
+    memory, root = fsspec.filesystem("memory"), cameras(folder)
+    memory.put(str(root), "/package", recursive=True)
+    try:
+        assert histories(mp.read_survey("memory://package/datapackage.json"))["A"] == "100"
+    finally:
+        memory.rm("/package", recursive=True)
+
+
+def test_a_persons_identification_has_no_classifiers_score(folder):
+    images = lines(
+        "deployment_id,image_id,genus,species,timestamp,identified_by,cv_confidence",
+        "d,1,Vulpes,vulpes,2022-06-01 10:00:00,Reviewer 1,0.2",
+        "d,2,Vulpes,vulpes,2022-06-02 10:00:00,Computer vision,0.2",
+    )
+    effort = lines("deployment_id,placename,start_date,end_date", "d,A,2022-06-01,2022-06-02")
+    root = folder({"images.csv": images, "deployments.csv": effort})
+    assert histories(mp.read_survey(root, min_confidence=0.8)) == {"A": "10"}
+
+
+def test_checklists_that_auk_has_filled_with_zeros(folder):
+    table = lines(
+        "sampling_event_identifier,locality_id,observation_date,scientific_name,"
+        "observation_count,species_observed",
+        *("S1,L7,2022-06-01,Pica pica,X,TRUE", "S2,L7,2022-06-02,Pica pica,0,FALSE"),
+    )
+    assert histories(mp.read_survey(folder({"zf.csv": table}) / "zf.csv")) == {"L7": "10"}
+
+
+def recordings(folder, heard, header=CSV):
+    """A file of results for each recording, with the cells that follow the score, or none."""
+    call = "0,3,Vulpes vulpes,Red Fox,0.9,{}"
+    return folder(
+        {
+            f"{name}_050000.BirdNET.results.csv": lines(header, *[call.format(rest)] * bool(rest))
+            for name, rest in heard.items()
+        }
+    )
+
+
+def test_a_reviewers_column_in_birdnets_files(folder):
+    heard = {"A_20220601": "yes", "A_20220602": "no", "A_20220603": ""}
+    root = recordings(folder, heard, CSV.replace("File", "Correct"))
+    with warns("1 record.* by 'Correct' they may be wrong"):
+        assert histories(mp.read_survey(root)) == {"A": "110"}
+    assert histories(mp.read_survey(root, columns={"detected": "correct"})) == {"A": "100"}
+
+
+def test_birdnet_leaves_a_comma_in_a_path_bare(folder):
+    root = recordings(folder, {"A_20220601": "Fen, east/A_20220601_050000.wav", "A_20220602": ""})
+    assert histories(mp.read_survey(root)) == {"A": "10"}
+    with warns("every visit is a detection"):
+        assert histories(mp.read_survey(next(root.glob("*0601*")))) == {"A": "1"}
+
+
+def test_recordings_without_a_silent_one_may_lack_their_zeros(folder):
+    heard = {name: f"{name}_050000.wav" for name in ("A_20220601", "A_20220602")}
+    with warns("no recording is silent", "every visit is a detection"):
+        mp.read_survey(recordings(folder, heard))
+
+
+def test_a_folder_of_combined_tables_needs_effort(folder):
+    call = "0,3,Vulpes vulpes,Red Fox,0.9,{}_20220601_050000.wav"
+    root = folder({f"{site}/all.csv": lines(CSV, call.format(site)) for site in "AB"})
+    with pytest.raises(mp.InputError, match="effort="):
+        mp.read_survey(root)
+
+
+def test_two_recorders_with_one_prefix_are_named_and_the_remedy_works(folder):
+    heard = {"Fen/SM_20220601": "Fen/SM_20220601_050000.wav", "Fen/SM_20220603": ""}
+    root = recordings(folder, heard | {"Wood/SM_20220602": ""})
+    with warns("merged as the site 'SM'"):
+        mp.read_survey(root)
+    survey = mp.read_survey(root, path_pattern="{site}/*_%Y%m%d_%H%M%S")
+    assert made(survey) == {"Fen": "10", "Wood": "0"}
+
+
+def test_birdnets_table_for_kaleidoscope(folder):
+    table = lines(
+        "INDIR,FOLDER,IN FILE,OFFSET,DURATION,MANUAL ID,scientific_name,common_name,confidence",
+        "sd,B,20220601_235900.WAV,90,3,,Vulpes vulpes,Red Fox,0.9",
+    )
+    root = folder({"k.csv": table, "e.csv": lines("site,start,end", "B,2022-06-01,2022-06-03")})
+    assert histories(mp.read_survey(root / "k.csv", effort=root / "e.csv")) == {"B": "010"}

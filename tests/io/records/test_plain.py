@@ -401,6 +401,84 @@ def test_each_site_may_number_its_own_deployments(read):
 def test_a_day_with_a_dead_camera_is_named_and_the_remedy_works(read, heading, on, off):
     days = (f"A,2021-05-{13 + at},{state}" for at, state in enumerate([on, off, on]))
     files = lines("site,date,species", "A,2021-05-13,fox"), lines(f"site,date,{heading}", *days)
-    with warns(f"in '{heading}' count as effort"):
-        read(*files)
+    with warns(f"in '{heading}' are no effort"):
+        assert histories(read(*files)) == {"A": "10"}
     assert histories(read(*files, effort_columns={"surveyed": heading})) == {"A": "10"}
+    assert histories(read(*files, effort_columns={"surveyed": None})) == {"A": "100"}
+
+
+def results(read, header, *cells, **options):
+    """What records on successive days at A come to, which differ in these columns."""
+    rows = (f"A,2021-05-{13 + at},fox,{own}" for at, own in enumerate(cells))
+    survey = read(lines(f"site,date,species,{header}", *rows), **options)
+    return histories(survey)["A"][: len(cells)]
+
+
+def test_a_status_outranks_a_quantity(read):
+    cells = ("present,0", "absent,3", ",0", ",2", ",")
+    assert results(read, "occurrenceStatus,individualCount", *cells) == "10011"
+
+
+def test_f_is_frequent_unless_t_is_true(read):
+    assert results(read, "abundance", "D", "F", "0", "R") == "1101"
+    assert results(read, "count", "T", "F") == "10"
+
+
+def test_a_word_that_a_status_lacks(read):
+    with pytest.raises(mp.InputError, match=r"row 3.*'maybe' in 'present' says neither"):
+        results(read, "present", "yes", "maybe")
+    assert results(read, "present", "no", "maybe", columns={"detected": None}) == "11"
+    with warns("'detection' holds 'lamp', 'trap', and so every record counts"):
+        assert results(read, "detection", "lamp", "trap") == "11"
+
+
+@pytest.mark.parametrize(
+    ("heading", "word"),
+    [("vitality", "dead"), ("identificationQualifier", "cf."), ("Verified", "no")],
+)
+def test_a_record_that_its_own_row_doubts(read, heading, word):
+    with warns(f"1 record.* by '{heading}'"):
+        assert results(read, heading, "", word) == "11"
+
+
+def test_a_cell_with_two_species_is_named(read):
+    records = lines("site,date,species", "A,2021-05-13,fox", "B,2021-05-15,hare & fox")
+    for species in ("fox", None):
+        with warns("'hare & fox' was read as one name"):
+            read(records, species=species)
+
+
+def test_a_community_has_the_species_that_their_names_give(read):
+    names = ["Motacilla alba alba", "Motacilla alba yarrellii", "fox", "Fox.", "Carabus sp. 2"]
+    records = lines("site,date,species", *(f"A,2021-05-{13 + k},{n}" for k, n in enumerate(names)))
+    with warns("count for their species", "count as"):
+        community = read(records, species=None)
+        assert community["species"].values.tolist() == ["Carabus sp. 2", "Motacilla alba", "fox"]
+        for name in community["species"].values:
+            assert histories(community.sel(species=name)) == histories(read(records, species=name))
+
+
+def test_a_record_whose_keys_disagree_is_named(read):
+    effort = lines("visit id,site,date", "1,A,2021-05-13", "2,B,2021-05-13")
+    for row, key in (("1,B,2021-05-13", "site"), ("1,A,2021-06-13", "date")):
+        with warns(f"another {key} than their visit, such as row 2"):
+            survey = read(lines("visit id,site,date,species", f"{row},fox"), effort)
+        assert histories(survey) == {"A": "1", "B": "0"}
+
+
+def test_counts_with_a_start_and_an_end_are_visits(read):
+    effort = lines(
+        "sample id,site,start,end",
+        *(f"{k},A,2021-05-13 0{k}:00,2021-05-13 0{k}:05" for k in (5, 6, 7)),
+    )
+    assert histories(read(lines("sample id,species", "6,fox"), effort)) == {"A": "010"}
+
+
+@pytest.mark.parametrize(
+    ("row", "hour", "expected"),
+    [("7", "", "001"), ("7__SESS_2021__CAM_left", "", "001"), ("7", "+12h", "010")],
+)
+def test_the_labels_of_camtraprs_matrix(read, row, hour, expected):
+    effort = lines("," + ",".join(f"2021-05-{day}{hour}" for day in (13, 14, 15)), f"{row},1,1,1")
+    records = lines("Station,Species,DateTimeOriginal", "7,fox,2021-05-15 03:00:00")
+    assert histories(read(records, effort)) == {"7": expected}

@@ -94,3 +94,34 @@ def test_a_file_cut_short(file, name):
 
 def test_a_row_of_na_is_a_site():
     assert histories(read("gappy", visits_per_year=2)) == {"1": "10", "2": "..", "3": "00"}
+
+
+def meaning(layer, **options):
+    return mp.read_survey(FOLDER / "meanings.rda", layer=layer, **options)
+
+
+def test_digits_as_row_names_are_ids_unless_a_subset_left_them():
+    assert histories(meaning("named")) == {"10": "0011", "20": "0100", "30": "10.0"}
+    assert meaning("repeated")["site"].values.tolist() == ["1", "2", "3"]
+
+
+def test_a_first_level_that_formulas_would_pass_over():
+    with warns(r"relevel\(cover, ref='low'\)"):
+        meaning("ordered")
+
+
+def test_the_sessions_of_one_season_are_no_years():
+    with warns("2 primary periods were read as one season.*visits_per_year=2"):
+        survey = meaning("sessions")
+    assert histories(survey)["Elm"] == "0011"
+    assert survey["rain"].sel(site="Elm").values.ravel().tolist() == [30, 30, 40, 40]
+    assert histories(meaning("sessions", visits_per_year=2)) == NEWTS
+
+
+def test_a_slot_or_a_unit_that_would_be_lost():
+    with warns("slot 'type' was left out"):
+        meaning("typed")
+    with warns("coords were read as meters"):
+        meaning("in_km")
+    sites = mp.read_sites(FOLDER / "meanings.rda", layer="ponds")
+    assert sites["area_ha"].tolist() == pytest.approx([0.25, 4, 0.01])

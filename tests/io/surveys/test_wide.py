@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import metapop as mp
-from tests.io.helpers import NO_HEADER, NO_IDS, NO_YEARS, RUN_TOGETHER, histories, warns
+from tests.io.helpers import NO_HEADER, NO_IDS, NO_YEARS, RUN_TOGETHER, histories, lines, warns
 
 ROWS = "A,0,1,NA,1\nB,0,0,1,-\n"
 ONE_SEASON, TWO_YEARS = {"A": "01.1", "B": "001."}, {"A": "01 .1", "B": "00 1."}
@@ -94,3 +94,21 @@ def test_a_bare_matrix_reports_its_defaults(file):
 def test_doubts_and_faults(file, text, options, message):
     with pytest.raises(mp.InputError, match=message):
         mp.read_survey(file(text), **options)
+
+
+@pytest.mark.parametrize("form", ["{}_{}", "{}+12h_{}+12h", "{} to {}"])
+def test_an_occasion_headed_by_its_first_and_last_day(file, form):
+    weeks = form.format("2020-03-01", "2020-03-07"), form.format("2020-03-08", "2020-03-14")
+    survey = mp.read_survey(file(lines(f"site,{','.join(weeks)}", "A,0,1", "B,0,")))
+    assert histories(survey) == {"A": "01", "B": "0."}
+    assert survey["day"].values.ravel().tolist() == [61, 68]
+
+
+def test_counts_by_visit_outrank_flags_that_are_numbered_otherwise(file):
+    table = lines(
+        "site,year,survey1,survey2,zone1,zone2,zone3", "A,2020,0,4,1,0,0", "B,2020,0,0,0,1,0"
+    )
+    with warns(
+        "under 'survey' or 'zone', and 'survey' was read", "reduced to 1", "separate covariates"
+    ):
+        assert histories(mp.read_survey(file(table))) == {"A": "01", "B": "00"}

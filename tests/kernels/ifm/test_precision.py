@@ -25,7 +25,9 @@ def test_connectivity_over_all_pairs(kernel, alpha):
     survey = plain.blank_survey(70, 5, seed=1)
     survey = survey.copy(data=np.random.default_rng(0).random(survey.shape) < 0.3)
     for beta, shape in [(LOW, 0.5), (1, 10)]:
-        theta = {"alpha": alpha, "beta": beta, "shape": shape}
+        theta = {"alpha": alpha, "beta": beta} | (
+            {"shape": shape} if kernel == "fat_tailed" else {}
+        )
         found = mp.connectivity(survey, model=mp.IFM(kernel=kernel), **theta)
         exact = plain.connectivity(survey, survey.max("visit").values, theta, kernel)
         np.testing.assert_allclose(found, exact, rtol=3e-5, atol=1e-30)

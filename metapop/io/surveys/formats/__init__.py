@@ -51,7 +51,8 @@ def format_of(source: SurveySource, options: Options) -> Format:
     if options.dims is not None and not (source.r_object and source.r_object.is_survey):
         raise InputError(f"{source.name} holds no R array. Leave out dims=.")
     # Whoever names a column of detections and no effort has a table of visits, whatever its origin.
-    is_visits = source.effort is None and bool({"detected", "detections"} & set(options.columns))
+    is_visits = source.effort is None and any(map(options.columns.get, ("detected", "detections")))
+    is_visits &= not source.is_bundle and source.suffix not in (".json", ".xml")
     if not is_visits and (found := first(RECORD_FORMATS)):
         if options.states:
             raise InputError(

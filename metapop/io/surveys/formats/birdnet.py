@@ -1,8 +1,10 @@
 """BirdNET's results, as its CSV, its table for R or a Raven table: one file, or a folder."""
 
 import csv
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +14,8 @@ from metapop.io.surveys import taxa
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import paths, roles
 from metapop.io.surveys.records.effort import effort_columns, read_effort
-from metapop.io.surveys.records.model import Effort, Observed, Records
+from metapop.io.surveys.records.model import Effort, Observed
+from metapop.io.surveys.records.records import finding_headings, findings
 from metapop.io.surveys.source import SurveySource, entries
 from metapop.io.tables import roles as table_roles
 from metapop.io.tables.moments import Moments
@@ -20,24 +23,18 @@ from metapop.io.tables.packed import File
 from metapop.io.tables.roles import plain
 from metapop.io.tables.streaming import Block, constant, gathered
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.text import read_text
 from metapop.io.tables.values import numbers
 
 # In a combined Raven table the begin time runs on across files, so the offset comes first.
-_HEADINGS = {
-    "path": ("beginpath", "filepath", "file", "beginfile"),
-    "offset": ("fileoffsets", "starts", "start", "begintimes"),
-    "confidence": ("confidence",),
-    "scientific name": ("scientificname",),
-    "common name": ("commonname",),
-    "species code": ("speciescode",),
-}
+_PATHS = ("beginpath", "filepath", "file", "beginfile", "infile")
+_OFFSETS = ("fileoffsets", "starts", "start", "begintimes", "offset")
+_FORMS = ("starts ends", "begintimes selection", "filepath start end", "infile offset")
+_OWN_PATH, _LINE = "(path)", "(line)"
 _SILENT, _DEEPEST, _TRIED, _BLOCK_ROWS = "nocall", 8, 200, 100_000
 
 
 def _is_results(source: SurveySource) -> bool:
-    forms = [("starts", "ends"), ("begintimes", "selection"), ("filepath", "start", "end")]
-    return any(source.has("confidence", "commonname", *form) for form in forms)
+    return any(source.has("confidence", "commonname", *form.split()) for form in _FORMS)
 
 
 def _files(folder: list[File], above: str = "") -> Iterator[tuple[str, File]]:
@@ -59,18 +56,17 @@ def read(source: SurveySource, options: Options) -> Observed:
     source.notes.add("the records are BirdNET's.")
     watched = source.effort.stream(roles.expected(options)).read() if source.effort else None
     table, lists_silence = _results(source, options)
-    path = table_roles.require(table, "path", "BirdNET")
+    path = table_roles.require(table, _OWN_PATH, "BirdNET")
+    if folder := roles.first(table, "infile") and roles.first(table, "folder"):  # for Kaleidoscope
+        path = roles.joined([folder, path], path.name, "/")
+    table.use("recording", path)
     effort = None if watched is None else _own_effort(watched, options)
-    known = (
-        effort.links["site"].strings
-        if effort
-        else []
-        if options.sites is None
-        else options.sites.index
-    )
-    found = paths.read_paths(table, path, options.path_pattern, set(known))
-    site = table_roles.find(table, "site", {"site": None, **options.columns})
-    site = site or _by_path(path, "the site in the path", found.sites)
+    sites = () if options.sites is None else options.sites.index
+    known = set(effort.links["site"].strings if effort else sites)
+    found = paths.read_paths(table, path, options.path_pattern, known)
+    named = table_roles.find(table, "site", {"site": None, **options.columns})
+    site = named or _by_path(path, "the site in the path", found.sites)
+    table.use("site", named)
     links = {"site": site, "event": _by_path(path, "the file", found.names)}
     starts = Moments(found.starts, found.timed).take(path.codes)
     if effort and "event" in effort.links and _has_own_names(effort):
@@ -87,97 +83,108 @@ def read(source: SurveySource, options: Options) -> Observed:
         effort.links["event"] = roles.joined(
             [effort.links[r] for r in ("site", "event")], "the recording", "/"
         )
-    if effort.end is not None and (offset := roles.first(table, "offset")):
+    if "site" in links and not (named or options.path_pattern):
+        paths.doubt_folders(table, path, found)
+    if effort.end is not None and (offset := roles.first(table, *_OFFSETS)):
+        table.use("time", offset)
         seconds = np.nan_to_num(numbers(table, offset)).clip(0, 1e9).astype("timedelta64[s]")
         starts = replace(starts, local=starts.local + seconds[offset.codes])
     links = {role: column for role, column in links.items() if role in effort.links}
-    scores = roles.first(table, "confidence")
-    return Observed(Records(table, links, taxa.name_columns(table), starts, scores), effort)
+    return Observed(replace(findings(table, links, options.columns, options), when=starts), effort)
 
 
 def _by_path(path: Column, name: str, texts: list[str]) -> Column:
-    distinct = Column.of(name, texts, "strings")
-    return replace(distinct, codes=distinct.codes[path.codes])
+    return replace(path.recoded(texts, "strings"), name=name)
 
 
 def _results(source: SurveySource, options: Options) -> tuple[Table, bool]:
-    """The results under our own headings, and whether silent recordings are among them."""
-    if source.is_bundle:
-        files = dict(_files(list(source.members.values())))
-        files = {name: file for name, file in files.items() if _is_results(source.part(file))}
-        each = {name: file for name, file in files.items() if ".birdnet." in name.lower()}
-        # One recording's results may come in several forms, and again in a combined table.
-        files = {
-            "/".join(paths.steps(name)): file for name, file in reversed(each.items())
-        } or files
-        if len(files) > 1 or each:
-            columns = gathered(_blocks(files, source), (), source.name)
-            rows = columns.pop()
-            lines = np.array(rows.strings, int)[rows.codes]
-            return Table(
-                f"A file of {source.name}", columns, lines, source.notes, delimiter=","
-            ), True
+    """The results with a column of paths, and whether silent recordings are among them."""
+    found = (
+        _files(list(source.members.values())) if source.is_bundle else [(source.name, source.given)]
+    )
+    files, headings = {}, set()
+    for name, file in found:
+        if _is_results(own := source.part(file)) and own.is_text:
+            files[name] = file
+            headings.update(re.split(r"[\t;,]", own.first_lines[0].replace('"', "")))
+    each = {name: file for name, file in files.items() if ".birdnet." in name.lower()}
+    # One recording's results may come in several forms, and again in a combined table.
+    files = {"/".join(paths.steps(name)): file for name, file in reversed(each.items())} or files
+    if source.is_bundle and len(files) == 1 and not each:
         source = source.part(*files.values())
-    stream = source.stream(roles.expected(options))
-    found = {name: roles.first(stream.sample, *own) for name, own in _HEADINGS.items()}
-    names = {column.name: name for name, column in found.items() if column}
-    sites = [
-        table_roles.require(stream.sample, n, "columns=").name
-        for n in table_roles.as_list(options.columns.get("site"))
-    ]
-    table = stream.read([*names, *sites])
-    table.columns = [
-        replace(column, name=names.get(column.name, column.name)) for column in table.columns
-    ]
-    if not found["path"]:
-        table.columns.append(
-            constant("path", str(source.given) if source.start else "", len(table))
+    if source.is_bundle or _has_bare_commas(source):
+        names = {plain(name): constant(name, "", 1) for name in sorted(headings)}.values()
+        needed = _needed(Table(source.name, list(names), np.ones(1), source.notes), options)
+        columns = gathered(_blocks(files, source, needed), (), source.name)
+        lines = columns.pop().by_row().astype(int)
+        table = Table(f"A file of {source.name}", columns, lines, source.notes, delimiter=",")
+        table.ledger.uses = {column.name: [] for column in names}
+        table.columns = [replace(column, headings=(column.name,)) for column in columns]
+        table.columns[-1] = table.columns[-1].made_from(roles.first(table, *_PATHS))
+    else:
+        stream = source.stream(roles.expected(options))
+        table = stream.read(_needed(stream.sample, options))
+        path = constant("", str(source.given) if source.start else "", len(table))
+        table.columns.append(replace(roles.first(table, *_PATHS) or path, name=_OWN_PATH))
+    is_silent = any(column.matches(_SILENT).any() for column in taxa.name_columns(table).values())
+    if len(each) > 1 and not is_silent and source.effort is None:
+        source.notes.warn(
+            "no recording is silent. BirdNET may write no file for those that are, and their zeros "
+            "are then lost. List all recordings with effort=."
         )
-    is_one = not found["path"] or ".birdnet." in source.name.lower()  # recording
-    return table, is_one or any(c.matches(_SILENT).any() for c in taxa.name_columns(table).values())
+    return table, is_silent or bool(each) or not roles.first(table, *_PATHS)
 
 
-def _blocks(files: dict[str, File], source: SurveySource) -> Iterator[Block]:
+def _needed(sample: Table, options: Options) -> list[str]:
+    own = table_roles.headings_in(options.columns, *_PATHS, *_OFFSETS, "folder")
+    names = [name for name in sample.names if plain(name) in own]
+    return list(dict.fromkeys(names + finding_headings(sample, options.columns, options)))
+
+
+def _has_bare_commas(source: SurveySource) -> bool:
+    """BirdNET does not quote the path in its last column."""
+    header, *rows = list(csv.reader(source.first_lines if source.is_text else ())) or [[""]]
+    return header[-1] == "File" and any(len(row) > len(header) for row in rows)
+
+
+def _blocks(files: Mapping[str, Any], source: SurveySource, needed: list[str]) -> Iterator[Block]:
     """The rows of many small files, each with its line. An empty one gets a row of silence."""
-    cells: dict[str, list[str]] = {name: [] for name in (*_HEADINGS, "line")}
+    names = {plain(name): name for name in needed}
+    cells: dict[str, list[str]] = {name: [] for name in (*names.values(), _OWN_PATH, _LINE)}
     folders: dict[str, str] = {}
     empty = []
     for name, file in files.items():
-        header, *lines = (
-            read_text(file, source.encoding, source.notes).decode().strip("\n").split("\n")
-        )
+        header, *lines = source.part(file).text().strip("\n").split("\n")
         delimiter = max("\t;,", key=header.count)
-        places = {plain(text): at for at, text in enumerate(header.split(delimiter))}
-        rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
-        if wrong := [
-            at for at, row in enumerate(rows, 2) if len(row) != header.count(delimiter) + 1
-        ]:
+        headings = [plain(text) for text in header.split(delimiter)]
+        rows, last = (
+            [row for row in csv.reader(lines, delimiter=delimiter) if row],
+            len(headings) - 1,
+        )
+        if headings[-1] == "file":
+            rows = [[*row[:last], ",".join(row[last:])] if row[last:] else row for row in rows]
+        if wrong := [at for at, row in enumerate(rows, 2) if len(row) != len(headings)]:
             raise InputError(
                 f"{file.name}, row {wrong[0]}: the cells do not fit the header. Correct it."
             )
-        for own, headings in _HEADINGS.items():
-            at = next((places[heading] for heading in headings if heading in places), None)
-            cells[own] += (
-                [name * (own == "path")] * len(rows) if at is None else [row[at] for row in rows]
-            )
-        cells["line"] += map(str, range(2, len(rows) + 2))
+        columns = dict(zip(headings, zip(*rows, strict=True), strict=False))
+        for heading, own in names.items():
+            cells[own] += columns.get(heading, [""] * len(rows))
+        cells[_OWN_PATH] += next((columns[n] for n in _PATHS if n in columns), [name] * len(rows))
+        cells[_LINE] += map(str, range(2, len(rows) + 2))
         if rows:
-            folders[name.rpartition("/")[0]] = "/".join(paths.steps(cells["path"][-1])[:-1])
+            folders[name.rpartition("/")[0]] = "/".join(paths.steps(cells[_OWN_PATH][-1])[:-1])
         else:
             empty.append(name)
-        if len(cells["line"]) > _BLOCK_ROWS:
+        if len(cells[_LINE]) > _BLOCK_ROWS:
             yield {own: pa.array(texts, pa.string()) for own, texts in cells.items()}
             cells = {own: [] for own in cells}
     # An empty file does not give its recording's path, which lay beside those of its neighbors.
     for name in empty:
-        folder, _, last = name.rpartition("/")
-        filled = {
-            "path": f"{folders.get(folder, folder)}/{last}",
-            "common name": _SILENT,
-            "line": "1",
-        }
-        for own, texts in cells.items():
-            texts.append(filled.get(own, ""))
+        folder, _, own = name.rpartition("/")
+        filled = {_OWN_PATH: f"{folders.get(folder, folder)}/{own}", _LINE: "1"}
+        for heading, texts in cells.items():
+            texts.append(_SILENT if heading == names["commonname"] else filled.get(heading, ""))
     yield {own: pa.array(texts, pa.string()) for own, texts in cells.items()}
 
 

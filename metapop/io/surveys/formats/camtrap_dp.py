@@ -10,8 +10,7 @@ import pandas as pd
 from metapop.errors import InputError
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import bundle, roles
-from metapop.io.surveys.records.doubts import doubt_flagged
-from metapop.io.surveys.records.effort import effort_columns, is_true, read_effort
+from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Effort, Observed, Records
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
@@ -82,8 +81,6 @@ def read(source: SurveySource, options: Options) -> Observed:
     is_own = roles.first(table, "deploymentID") is not None
     ids = ("locationID", "locationName") if is_own else ()
     effort = read_effort(table, given, options, stream.sample, ids)
-    if flags := roles.first(table, "timestampIssues"):
-        doubt_flagged(effort, is_true(flags), "has a clock that is flagged as wrong")
     if is_own:
         roles.keep_only(effort.table, _COVARIATES, options.covariates)
     records = _observations(stream, options, effort)
@@ -109,15 +106,16 @@ def _observations(stream: Stream, options: Options, effort: Effort) -> Records:
         date=["eventStart", "timestamp"],
         confidence=["classificationProbability", "classificationConfidence"],
     )
-    records = read_records(
-        stream, given, options, effort, further=["observationLevel", "observationType"]
-    )
+    records = read_records(stream, given, options, effort, further=["observationLevel"])
     level = roles.first(records.table, "observationLevel")
+    records.table.use("flag", level)
     if level and "event" in records.links and level.matches("media").any():
         # The standard lets a picture's rows conflict, and makes an event's the ones to analyze.
-        is_event = level.matches("event")[level.codes]
+        is_event = level.rows_like("event")
         if is_event.any():
-            is_covered = _in_events(stream, records, is_event & _is_classified(records))
+            is_covered = _in_events(
+                stream, records, is_event & ~np.asarray(records.unexamined, bool)
+            )
             records.void["of single pictures, beside their events"] = is_covered & ~is_event
     return records
 
@@ -132,10 +130,6 @@ def _in_events(stream: Stream, records: Records, is_event: np.ndarray) -> np.nda
     found = covered(records.links["event"])
     if own := roles.first(stream.sample, "eventID"):
         ids = stream.read([own.name]).columns[0]
-        found &= covered(ids) | ids.matches(GAP)[ids.codes]
+        found &= covered(ids) | ids.rows_like(GAP)
+        records.table.use("flag", ids)
     return found
-
-
-def _is_classified(records: Records) -> np.ndarray:
-    kind = roles.first(records.table, "observationType")
-    return ~kind.matches("unclassified")[kind.codes] if kind else np.ones(len(records.table), bool)

@@ -1,21 +1,27 @@
 """Darwin Core events with occurrences: an archive, unzipped or not, or the two tables alone."""
 
 import codecs
+import re
+from dataclasses import replace
 from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
 
 from metapop.errors import InputError, listing
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import bundle, roles
 from metapop.io.surveys.records.events import read_events
 from metapop.io.surveys.records.model import Observed
-from metapop.io.surveys.records.records import ABSENT, is_zero, read_records
+from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.packed import File, first_bytes
+from metapop.io.tables.roles import require
 from metapop.io.tables.streaming import Dialect, Stream, stacked
-from metapop.io.tables.words import GAP, NO, YES
+from metapop.io.tables.table import Table
 
 _DESCRIPTION, _ID, _MOST_BYTES = "meta.xml", "(core id)", 2**22
-_AMOUNTS = ("occurrenceStatus", "individualCount", "organismQuantity")
+_DATE_CODES = {"YYYY": "%Y", "MM": "%m", "DD": "%d"}
 
 
 def _is_occurrences(source: SurveySource) -> bool:
@@ -54,6 +60,9 @@ def read(source: SurveySource, options: Options) -> Observed:
                 "events. Download the publisher's own archive, or give them with effort=."
             )
         stream = found["Occurrence"]
+        if not options.date_format and (own := re.search(rb'dateFormat="([DM][^"]*)', described)):
+            form = re.sub("YYYY|MM|DD", lambda code: _DATE_CODES[code[0]], own[1].decode("latin-1"))
+            options = replace(options, date_format=form)
         events = _alone(source.effort, options) if source.effort else found["Event"]
     else:
         stream = _alone(
@@ -61,26 +70,31 @@ def read(source: SurveySource, options: Options) -> Observed:
         )
         events = _alone(bundle.effort_of(source, _is_events, "events"), options)
     table = events.read()
+    if "Humboldt" in found and found.get("core") is events:
+        _add_scopes(table, found["Humboldt"].read())
     # An archive ties an extension's row to the core's id, which need not be the eventID.
     is_tied = _ID in table.names and _ID in stream.sample.names and found.get("core") is events
     ours, theirs = (_ID, _ID) if is_tied else (["eventID", "coreid", "id"], "eventID")
     if not is_tied and not roles.first(stream.sample, "eventID") and roles.first(table, "id"):
         theirs = "id"
     effort = read_events(table, theirs, options)
-    given = roles.preset(
-        stream.sample, {"site": None, "detected": None, **options.columns}, event=ours
-    )
-    records = read_records(stream, given, options, effort, further=_AMOUNTS)
-    for name in _AMOUNTS:
-        if column := roles.first(records.table, name):
-            records.void[ABSENT] = is_zero(records.table, column) | records.void.get(ABSENT, False)
-    status = roles.first(records.table, "occurrenceStatus")
-    if status and (unknown := ~status.matches(f"{YES}|{NO}|{GAP}|[01]")).any():
-        source.notes.warn(
-            f"occurrenceStatus {listing(status.texts.filter(unknown).to_pylist())} was read as a "
-            "detection. If it means that the species was not found, write notDetected."
+    given = roles.preset(stream.sample, {"site": None, **options.columns}, event=ours)
+    return Observed(read_records(stream, given, options, effort), effort)
+
+
+def _add_scopes(events: Table, scopes: Table) -> None:
+    """Give the events the columns of the Humboldt extension, which says what was looked for."""
+    keys = [require(table, _ID, _DESCRIPTION).by_row() for table in (scopes, events)]
+    rows = pd.Series(np.arange(len(scopes))).groupby(keys[0]).first().reindex(keys[1])
+    for column in (column for column in scopes.columns if column.name not in events.names):
+        own = column.take(rows.fillna(0).to_numpy(int))
+        events.columns.append(own.rewritten(np.flatnonzero(rows.isna()), ""))
+    events.open_ledger()
+    if (target := roles.first(scopes, "targetTaxonomicScope")) and len(set(target.strings)) > 1:
+        events.notes.warn(
+            f"the events differ in their target, {listing(target.strings)}, but each gives a zero "
+            "for every species. Remove those that did not look for yours."
         )
-    return Observed(records, effort)
 
 
 def _alone(source: SurveySource, options: Options) -> Stream:
@@ -99,7 +113,10 @@ def _archive(source: SurveySource, described: bytes) -> dict[str, Stream]:
             raise ValueError("it declares entities")
         for part in ElementTree.fromstring(described):
             kind = part.get("rowType", "").rpartition("/")[2]
-            if kind in ("Event", "Occurrence") and kind not in found:
+            kind = "Humboldt" if "/eco/" in part.get("rowType", "") else kind
+            if kind not in ("Event", "Occurrence", "Humboldt") or kind in found:
+                source.notes.warn(f"the archive's extension {kind!r} was not read.")
+            else:
                 found[kind] = _part(source, part)
                 found |= {"core": found[kind]} if part.tag.endswith("core") else {}
     except InputError:

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from metapop.io.surveys.formats import table as visits
+from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import bundle, roles
-from metapop.io.surveys.records.effort import effort_columns, is_true, read_effort
+from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Effort, Observed
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
@@ -52,8 +54,17 @@ def _stream(source: SurveySource, options: Options) -> Stream:
     return source.stream(roles.expected(options), Dialect("\t", "") if is_as_served else None)
 
 
-def read(source: SurveySource, options: Options) -> Observed:
+def read(source: SurveySource, options: Options) -> Observed | Layout:
     source.notes.add("the format is eBird's, and each complete checklist is a visit.")
+    if source.effort is None and source.has("speciesobserved"):  # auk has filled in the zeros
+        parts = {"site": "LOCALITY ID", "date": "OBSERVATION DATE", "detected": "SPECIES OBSERVED"}
+        parts["surveyed"] = "ALL SPECIES REPORTED"
+        parts = {role: name for role, name in parts.items() if source.has(plain(name))}
+        layout = visits.read(source, replace(options, columns=parts | dict(options.columns)))
+        layout.table.take_out(
+            "left out: it tells the detection", roles.first(layout.table, "OBSERVATION COUNT")
+        )
+        return layout
     found = bundle.tables(source, _is_observations)
     vetted = [own for own in found if "unvetted" not in own.name] or found
     stream = _stream(bundle.only(source, vetted, "observations"), options)
@@ -61,9 +72,7 @@ def read(source: SurveySource, options: Options) -> Observed:
     effort = _checklists(sampling, options, stream.sample)
     given = roles.preset(stream.sample, options.columns, event=_CHECKLIST)
     given = {"site": None, **given} if "event" in effort.links else given
-    records = read_records(stream, given, options, effort, further=["APPROVED"])
-    if approved := roles.first(records.table, "APPROVED"):
-        records.void["not approved by eBird's review"] = approved.matches("0|false")[approved.codes]
+    records = read_records(stream, given, options, effort)
     return Observed(records, effort)
 
 
@@ -74,9 +83,8 @@ def _checklists(stream: Stream, options: Options, records: Table) -> Effort:
     used = headings_in(given, *further)
     table = stream.read([name for name in stream.sample.names if plain(name) in used])
     effort = read_effort(table, given, options, records)
-    if complete := roles.first(table, "ALL SPECIES REPORTED"):
-        effort.unusable["without a complete list"] = ~is_true(complete)
     if group := roles.first(table, "GROUP IDENTIFIER"):
+        table.use("shared checklist", group)
         groups, rows = roles.texts(group), np.arange(len(table))
         effort.same_as = np.where(groups == "", rows, len(rows) + pd.factorize(groups)[0])
     own = {name: c for name, names in _COVARIATES.items() if (c := roles.first(table, *names))}

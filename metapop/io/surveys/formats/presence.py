@@ -236,11 +236,8 @@ def _two_species(
         for bit in (1, 2):
             for column, values in zip(found.columns, counts, strict=True):
                 table.refuse(column, values > 3, "is no code for two species. Use 0, 1, 2 or 3.")
-                seen = Column.of(
-                    column.name,
-                    ["" if np.isnan(code) else str(int(code) // bit % 2) for code in values],
-                )
-                columns.append(replace(seen, codes=seen.codes[column.codes]))
+                seen = ["" if np.isnan(code) else str(int(code) // bit % 2) for code in values]
+                columns.append(column.recoded(seen))
         table.notes.warn(
             f"code 1 is {species[0]!r} alone, 2 is {species[1]!r} alone, and 3 is both."
         )

@@ -21,18 +21,11 @@ from metapop.io.tables.words import YEAR
 from metapop.survey import DIMS
 
 _FRAMES = (
-    "",
-    "Occu",
-    "OccuFP",
-    "OccuMS",
-    "OccuMulti",
-    "OccuComm",
-    "OccuCOP",
-    "PCount",
-    "PCO",
-    "GPC",
-    "GOccu",
+    *("", "Occu", "OccuFP", "OccuMS", "OccuMulti", "OccuComm", "OccuCOP"),
+    *("PCount", "PCO", "GPC", "GOccu"),
 )
+_ONE_SEASON = ("unmarkedFrameGPC", "unmarkedFrameGOccu")  # their primary periods are sessions
+_UNREAD_SLOTS = ("type", "L", "speciesCovs", "mapInfo", "primaryPeriod")
 _OTHER_TWOS = {
     "OccuFP": "a certain detection",
     **dict.fromkeys(("OccuCOP", "PCount", "PCO", "GPC"), "a count"),
@@ -88,7 +81,8 @@ class _Grid:
             if dim != "species" or size > 1 or dim in self.labels:
                 roles[dim] = self.spread(self.labels.get(dim) or numbered(size), [dim])
         rows = self.spread(numbered(self.sizes["site"]), ["site"]).codes + 1
-        table = Table(source, self.covariates, rows, self.notes, sites=roles["site"])
+        table = Table(source, self.covariates, rows, self.notes, sites=roles["site"]).open_ledger()
+        table.ledger.rows = self.sizes["site"]
         return Layout(table, roles, visits_counted=True)
 
 
@@ -154,10 +148,24 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> tuple[_G
     sites, count = lists[0][1].shape
     primary = slots.get("numPrimary", RValue())
     years = int(np.nan_to_num(np.asarray(primary.values)[0])) if primary.shape == (1,) else 1
+    for slot in _UNREAD_SLOTS:
+        own = slots.get(slot, RValue())
+        is_plain = slot == "primaryPeriod" and np.array_equal(
+            np.unique(own.values if own.shape else []), range(1, years + 1)
+        )  # type: ignore[arg-type]
+        if (own.items or math.prod(own.shape or [0])) and not is_plain:
+            notes.warn(f"the frame's slot {slot!r} was left out, and no model knows of it.")
+    sessions = years if kind in _ONE_SEASON else 1
+    if sessions > 1 and options.visits_per_year is None:
+        notes.warn(
+            f"its {sessions} primary periods were read as one season. If they are years, give "
+            f"visits_per_year={count // sessions}."
+        )
+    years //= sessions
     if years > 1 and options.visits_per_year is not None:
         raise InputError(f"{source.name} gives its own years. Leave out visits_per_year=.")
     years = years if years > 1 else _years_of(count, options.visits_per_year, source)
-    if count % years:
+    if count % years or count % sessions:
         raise InputError(
             f"{source.name}: numPrimary does not divide its {count} visits. Correct it."
         )
@@ -175,6 +183,11 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> tuple[_G
         if not slots.get(slot, RValue()).is_table:
             continue
         table = as_frame(slots[slot], source.name, notes)
+        if slot == "yearlySiteCovs" and sessions > 1:
+            table, dims = (
+                table.iloc[np.arange(len(table)).repeat(count // sessions)],
+                places["obsCovs"],
+            )
         if slot == "siteCovs" and table.index.dtype == object:
             _label(grid, "site", table.index.tolist())
         for name, values in table.items():
@@ -278,6 +291,9 @@ def _add_places(grid: _Grid, coords: pd.DataFrame, index: RValue | None) -> None
         coords = coords.iloc[np.asarray(index.values, int) - 1]
     own = [plain(str(name)) for name in coords.columns[:2]]
     known = {name for role in ("x", "y", "lon", "lat") for name in NAMES[role]}
+    size = coords.iloc[:, :2].select_dtypes("number").abs().max().max()
+    if 180 < size < 20_000 and not {"xm", "xkm"} & set(own):  # as a continent's are in km
+        grid.notes.warn("coords were read as meters. If they are km, name them x_km and y_km in R.")
     for at, name in enumerate(own if set(own) <= known else "xy"[: len(own)]):
         grid.add(name, coords.iloc[:, at], ["site"])
 

@@ -137,9 +137,10 @@ def _repeated(
             f"sites, places, years or species. Give each site a row, and drop it. {otherwise}",
         )
     repeats = frequencies(table, [freq])[:, 0]
-    table.remove(freq)
+    table.take_out("frequency", freq)
     table.notes.warn(f"{freq.name!r} counts the sites with each history, as in RMark. {otherwise}")
     ids = take_ids(table.quiet(), options.columns, "columns={'site': ...}")
+    table.use("site", ids)
     names = None if ids.name == BY_ORDER else [ids.text(row) for row in range(len(table))]
     return melt_repeated(table, histories, repeats, names)
 

@@ -5,15 +5,13 @@ import pandas as pd
 
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import bundle, roles
-from metapop.io.surveys.records.doubts import doubt_flagged
-from metapop.io.surveys.records.effort import effort_columns, is_true, read_effort
+from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Observed, Records
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.moments import Moments, read_moments
 from metapop.io.tables.streaming import stacked
 from metapop.io.tables.table import Table
-from metapop.io.tables.words import GAP
 
 _COVARIATES = (
     *("bait_type", "feature_type", "quiet_period", "sensor_height", "sensor_orientation"),
@@ -50,24 +48,28 @@ def read(source: SurveySource, options: Options) -> Observed:
     if is_own and "site" not in given and _clashes(table, "placename", "latitude"):
         given["site"] = ["project_id", "placename"]
     effort = read_effort(table, given, options, stream.sample, ["placename"] * is_own)
-    if state := roles.first(table, "camera_functioning"):
-        is_broken = ~state.matches(f"{GAP}|(?:camera )?functioning|yes|true|unknown")[state.codes]
-        doubt_flagged(effort, is_broken, "has a camera that is marked as failed")
-    if blurred := roles.first(table, "fuzzed"):
-        doubt_flagged(effort, is_true(blurred), "has blurred coordinates")
     if is_own:
         roles.keep_only(effort.table, _COVARIATES, options.covariates)
 
     stamps = [c.name for n in ("start_time", "timestamp") if (c := roles.first(stream.sample, n))]
-    own = {"site": None, "time": None, "detected": None} if is_own else {"time": None}
+    own = {"site": None, "time": None} if is_own else {"time": None}
     given = roles.preset(
         stream.sample, own | dict(options.columns), event="deployment_id", date=stamps
     )
-    records = read_records(stream, given, options, effort, further=["project_id", *stamps[1:]])
+    records = read_records(
+        stream, given, options, effort, further=["project_id", "identified_by", *stamps[1:]]
+    )
+    if records.scores and (author := roles.first(records.table, "identified_by")):
+        # The classifier's score stays in the row after a person has named the species.
+        by_person = np.flatnonzero(~author.rows_like("|computer vision"))
+        records.scores = records.scores.rewritten(by_person, "")
+        records.table.use("flag", author)
     projects = [roles.first(own, "project_id") for own in (table, records.table)]
     if _clashes(table, "deployment_id", "project_id") and "event" in records.links:
         for links, project in zip((effort.links, records.links), projects, strict=True):
             links["event"] = roles.joined([*filter(None, [project]), links["event"]], "deployment")
+        for part, project in zip((table, records.table), projects, strict=True):
+            part.use("event", project)
     if len(stamps) > 1 and records.when and "date" not in options.columns:
         _add_images(records, options)
     return Observed(records, effort)
@@ -77,6 +79,7 @@ def _add_images(records: Records, options: Options) -> None:
     """Beside sequences, an image counts only in a deployment that has none."""
     table, when, stamps = records.table, records.when, roles.first(records.table, "timestamp")
     assert when is not None and stamps is not None
+    table.use("date", stamps)
     own = read_moments(table, stamps, options.date_format)
     records.when = Moments(np.where(when.known, when.local, own.local), when.timed | own.timed)
     if event := records.links.get("event"):

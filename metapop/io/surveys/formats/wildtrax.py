@@ -7,31 +7,23 @@ import pandas as pd
 
 from metapop.errors import InputError
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.records import bundle, roles
-from metapop.io.surveys.records.doubts import doubt_flagged
-from metapop.io.surveys.records.effort import read_effort
+from metapop.io.surveys.records import bundle, flags, roles
+from metapop.io.surveys.records.effort import heed_flags, read_effort
 from metapop.io.surveys.records.model import Effort, Observed, Records
-from metapop.io.surveys.records.records import is_zero
+from metapop.io.surveys.records.records import finding_headings, findings
 from metapop.io.surveys.source import SurveySource
-from metapop.io.surveys.taxa import name_columns
 from metapop.io.tables import moments
 from metapop.io.tables.roles import headings_in, plain, require
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import try_numbers
-from metapop.io.tables.words import YES
 
 _COVARIATES = ("task_duration", "task_method", "observer", "survey_duration_method")
 _STAMPS = (
-    "image_date_time",
-    "recording_date_time",
-    "recording_date",
-    "survey_date_time",
-    "survey_date",
+    *("image_date_time", "recording_date_time", "recording_date"),
+    *("survey_date_time", "survey_date"),
 )
-_VISITS, _STATES = ("task_id", "survey_id"), ("task_is_complete", "aru_task_status")
-_COUNTS = ("abundance", "individual_count")
+_VISITS = ("task_id", "survey_id")
 _OTHERS = (
-    *("location", "location_id", "location_buffer_m", "latitude", "longitude", "recording_time"),
+    *("location", "location_id", "latitude", "longitude", "recording_time"),
     *("image_set_id", "image_fov"),
 )
 
@@ -52,27 +44,21 @@ def read(source: SurveySource, options: Options) -> Observed:
     found = bundle.tables(source, _is_report)
     main = [own for own in found if "main" in own.name.lower()] or found
     stream = bundle.only(source, main, "main reports").stream(roles.expected(options))
-    used = headings_in(
-        options.columns, *_COVARIATES, *_STAMPS, *_VISITS, *_STATES, *_COUNTS, *_OTHERS
-    )
-    used |= headings_in(
-        {}, *(c.name for c in name_columns(stream.sample).values()), *(options.covariates or ())
-    )
+    further = [
+        *finding_headings(stream.sample, options.columns, options),
+        *(options.covariates or ()),
+    ]
+    further += flags.headings_of(flags.OF_EFFORT)
+    used = headings_in(options.columns, *_COVARIATES, *_STAMPS, *_VISITS, *_OTHERS, *further)
     names = [name for name in stream.sample.names if plain(name) in used]
     stamp = roles.first(stream.sample, *_STAMPS)
     if stamp is None:
         raise InputError(f"{stream.sample.source} has no {_STAMPS[1]!r}. Is it a main report?")
     is_camera = plain(stamp.name) == "imagedatetime"
     table = stream.read(names, [stamp.name] * is_camera)
-    site = table.sites = _sites(table, options)
-    records = Records(table, {"site": site}, name_columns(table))
-    if count := roles.first(table, *_COUNTS):
-        records.void["with a count of 0"] = is_zero(table, count)
+    records = findings(table, {"site": _sites(table, options)}, options.columns, options)
     build = _image_sets if is_camera else _tasks
-    effort, rows = build(records, require(table, stamp.name, "WildTrax"), options)
-    if buffer := roles.first(table, "location_buffer_m"):
-        meters = np.nan_to_num(try_numbers(table, buffer)[0])[buffer.codes[rows]]
-        doubt_flagged(effort, meters > 0, f"has coordinates blurred by up to {meters.max():,.0f} m")
+    effort = build(records, require(table, stamp.name, "WildTrax"), options)
     roles.keep_only(effort.table, () if is_camera else _COVARIATES, options.covariates)
     return Observed(records, effort)
 
@@ -86,7 +72,7 @@ def _sites(table: Table, options: Options) -> Column:
     return both if len(both.texts.unique()) > len(site.texts.unique()) else site
 
 
-def _tasks(records: Records, stamp: Column, options: Options) -> tuple[Effort, np.ndarray]:
+def _tasks(records: Records, stamp: Column, options: Options) -> Effort:
     table, task = records.table, roles.first(records.table, *_VISITS)
     assert task is not None
     table.notes.add(f"the format is WildTrax's, and each {task.name} is a visit.")
@@ -96,24 +82,21 @@ def _tasks(records: Records, stamp: Column, options: Options) -> tuple[Effort, n
     own.columns = [c for c in own.columns if c.name != "site"]
     own.columns.append(replace(records.links["site"].take(rows), name="site"))
     given = {"site": "site", "event": task.name, "date": stamp.name}
-    effort = read_effort(own, given | {"start": None, "end": None}, options)
-    if state := roles.first(own, *_STATES):
-        effort.unusable["not yet transcribed"] = ~state.matches(f"{YES}|1|transcribed")[state.codes]
     records.links["event"] = task
-    return effort, rows
+    return read_effort(own, given | {"start": None, "end": None}, options)
 
 
-def _image_sets(records: Records, stamp: Column, options: Options) -> tuple[Effort, np.ndarray]:
+def _image_sets(records: Records, stamp: Column, options: Options) -> Effort:
     """A deployment for each unbroken run of pictures with the right field of view."""
     table, site = records.table, records.links["site"]
     table.notes.add(
         "the format is WildTrax's. A camera ran from an image set's first picture to its last."
     )
     when = records.when = moments.read_moments(table, stamp, options.date_format)
-    sets = roles.joined([site, *filter(None, [roles.first(table, "image_set_id")])], "").codes
+    sets = roles.joined([site, *filter(None, [roles.first(table, "image_set_id")])], "")
     order = np.flatnonzero(when.known)
-    order = order[np.lexsort((when.seconds[order], sets[order]))]
-    is_new, is_out = np.diff(sets[order], prepend=-1) != 0, np.zeros(len(order), bool)
+    order = order[np.lexsort((when.seconds[order], sets.codes[order]))]
+    is_new, is_out = np.diff(sets.codes[order], prepend=-1) != 0, np.zeros(len(order), bool)
     if view := roles.first(table, "image_fov"):
         is_out, ends, starts = (
             view.matches(words)[view.codes[order]]
@@ -131,5 +114,9 @@ def _image_sets(records: Records, stamp: Column, options: Options) -> tuple[Effo
         raise InputError(f"{table.source} has no dated picture in range. Is it the right file?")
     firsts = good[np.diff(runs, prepend=-1) != 0]
     lasts = good[np.diff(runs, append=-1) != 0]
-    own = table.take(firsts)
-    return Effort(own, {"site": site.take(firsts)}, when.take(firsts), when.take(lasts)), firsts
+    for role, column in {"site": site, "date": stamp, "event": sets, "flag": view}.items():
+        table.use(role, column)
+    links = {"site": site.take(firsts)}
+    effort = Effort(table.take(firsts), links, when.take(firsts), when.take(lasts))
+    heed_flags(effort)
+    return effort

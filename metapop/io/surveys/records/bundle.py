@@ -5,6 +5,7 @@ from pathlib import Path
 
 from metapop.errors import InputError, listing
 from metapop.io.surveys.source import SurveySource, entries
+from metapop.io.tables.files import existing_path
 from metapop.io.tables.packed import File
 
 Test = Callable[[SurveySource], bool]
@@ -69,6 +70,8 @@ def member(source: SurveySource, path: str, listed_in: str) -> SurveySource:
             f"{listed_in} points to {path!r}, outside its own folder, which is never read. Put the "
             "file beside it, and give that name there."
         )
+    if source.url and not source.is_bundle:
+        return source.part(existing_path("/".join([source.url.rpartition("/")[0], *parts])))
     inside = source.members or {file.name: file for file in _beside(source)}
     file = inside.get(parts[0])
     file = file.joinpath(*parts[1:]) if file and parts[1:] else file

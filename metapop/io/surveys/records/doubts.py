@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import listing
-from metapop.io.surveys.records.model import Effort
+from metapop.io.surveys.records.model import Effort, Records
+from metapop.io.surveys.records.placing import shared_codes
 from metapop.io.surveys.records.watches import Watches
 
 _FACTORY_YEARS = (1900, 1970, 1980, 2000)
@@ -67,8 +68,18 @@ def doubt_silence(effort: Effort, watches: Watches, heard: np.ndarray, of_any_ki
     )
 
 
-def doubt_flagged(effort: Effort, rows: np.ndarray, fault: str) -> None:
-    """What a file itself says is wrong with its effort."""
-    if rows.any():
-        sites = listing(effort.links["site"].take(np.flatnonzero(rows)).labels()[0])
-        effort.table.notes.warn(f"effort at site {sites} {fault}. It was read as written.")
+def doubt_keys(records: Records, effort: Effort, rows: np.ndarray, watched: np.ndarray) -> None:
+    """Warn where these `rows` of records differ from their rows of effort in site or in date."""
+    differing = {}
+    if "site" in records.links:
+        theirs, ours = shared_codes(effort.links["site"], records.links["site"])
+        differing["site"] = (ours[rows] >= 0) & (ours[rows] != theirs[watched])
+    if records.when and effort.start and effort.end is None:
+        apart = np.abs(records.when.local[rows] - effort.start.local[watched])
+        differing["date"] = apart > np.timedelta64(2, "D")
+    for key, wrong in differing.items():
+        if wrong.any():
+            records.table.notes.warn(
+                f"{wrong.sum():,} record(s) have another {key} than their {effort.unit}, such as "
+                f"row {records.table.rows[rows[wrong][0]]}. The effort's holds; correct either."
+            )

@@ -10,17 +10,17 @@ import pandas as pd
 from metapop.errors import InputError, listing
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.points import match_points
-from metapop.io.surveys.records import roles
+from metapop.io.surveys.records import flags, roles
 from metapop.io.surveys.records.model import Effort
-from metapop.io.surveys.unvisited import unvisited_marks
-from metapop.io.tables.moments import Moments, is_clock, read_moments
+from metapop.io.surveys.unvisited import RUNNING, unvisited_marks
+from metapop.io.tables.moments import DAY, Moments, clock_seconds, is_clock, read_moments
 from metapop.io.tables.roles import ColumnMap, as_list, lookup, plain
 from metapop.io.tables.table import Column, Table, is_unnamed
 from metapop.io.tables.values import numbers
-from metapop.io.tables.words import GAP, YES
+from metapop.io.tables.words import GAP
 
 _OUTAGE = re.compile(r"((?:problem|outage|malfunction|inactive)\d*)(from|start)")
-_DATE_HEADING = r"X?(\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4})"
+_DATE_HEADING = r"X?(\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4})(?:[+.](\d\d?)h)?"
 NO_TIME = "without a date"
 
 
@@ -51,21 +51,43 @@ def read_effort(
             if (column := roles.find(table, role, given, records))
         }
         table.sites = site
+        for role, column in links.items():
+            table.use(role, column)
         table.remove(site, *(links.get(role) for role in ("event", "year", "visit")))
         effort = _by_day(table, site, options) or _with_times(table, links, given, options)
-        marks = unvisited_marks(effort.table, replace(options, columns=given))
+        own = replace(options, columns=given)
+        marks = unvisited_marks(effort.table, own, of_days=effort.end is None)
     except InputError as error:  # the shared readers know only of columns=
         raise InputError(re.sub(r"\bcolumns=", "effort_columns=", str(error))) from error
     for column, flagged, is_sure in marks:
         if is_sure:
             effort.unusable[f"not made, by {column.name!r}"] = flagged[column.codes]
+            if "surveyed" not in given and plain(column.name) in RUNNING:
+                table.notes.warn(
+                    f"rows with {column.text(column.first_row(flagged))[:40]!r} in {column.name!r} "
+                    "are no effort. If they are, give effort_columns={'surveyed': None}."
+                )
         elif (rows := np.flatnonzero(flagged[column.codes])).size:
             table.notes.warn(
                 f"{len(rows):,} row(s) with {column.text(rows[0])[:40]!r} in {column.name!r} count "
                 "as effort. If nothing could be detected then, give "
                 f"effort_columns={{'surveyed': {column.name!r}}}."
             )
+    heed_flags(effort)
     return effort
+
+
+def heed_flags(effort: Effort) -> None:
+    """Leave out, or warn of, the rows that the table itself marks as unsound."""
+    for flag, column, rows in flags.raised(effort.table, flags.OF_EFFORT):
+        if flag.leaves_out:
+            effort.unusable[flag.meaning] = rows | effort.unusable.get(flag.meaning, False)
+        else:
+            sites = listing(effort.links["site"].take(np.flatnonzero(rows)).labels()[0])
+            effort.table.notes.warn(
+                f"effort at site {sites} {flag.meaning}, by {column.name!r}: "
+                f"{column.text(int(rows.argmax()))[:40]!r}. It was read as written."
+            )
 
 
 def site_ids(
@@ -100,7 +122,7 @@ def site_ids(
     for column in found[1:]:  # a row without an id takes that of another row at its place
         theirs = pd.Series(roles.texts(column)).replace("", None)
         labels = labels.fillna(labels.groupby(theirs).transform("first")).fillna(theirs)
-    site = Column.of(found[0].name, labels.fillna("").tolist(), "strings")
+    site = Column.of(found[0].name, labels.fillna("").tolist(), "strings").made_from(*found)
     table.refuse(site, site.blank, "leaves the row without a site. Fill it in.")
     return site
 
@@ -115,7 +137,12 @@ def _id(table: Table, given: ColumnMap, records: Table | None) -> Column | None:
     if len(shared) == 1:
         return shared[0]
     leading = table.columns[0]
-    return leading if is_unnamed(leading) and not leading.matches(r"\d+").all() else None
+    is_matrix = re.fullmatch(_DATE_HEADING, table.names[-1])  # whose digits are no row numbers
+    return (
+        leading
+        if is_unnamed(leading) and (is_matrix or not leading.matches(r"\d+").all())
+        else None
+    )
 
 
 def _by_day(table: Table, site: Column, options: Options) -> Effort | None:
@@ -123,14 +150,18 @@ def _by_day(table: Table, site: Column, options: Options) -> Effort | None:
     days = [column for column in table.columns if re.fullmatch(_DATE_HEADING, column.name)]
     if len(days) < 2:
         return None
-    table.remove(*days)
-    headings = Column.of("the headings", [column.name.lstrip("X") for column in days])
+    table.take_out("active days", *days)
+    texts, hours = zip(*(re.findall(_DATE_HEADING, column.name)[0] for column in days), strict=True)
+    headings = Column.of("the headings", texts)
+    # camtrapR adds a row's session and camera to its station, and to a day the hour of its start.
+    site = site.recoded([re.split("__(?:SESS|CAM)_", text)[0] for text in site.strings], site.kind)
     header = replace(table, rows=np.ones(len(days), int), sites=None)
     dates = read_moments(header, headings, options.date_format)
     active = np.array([(numbers(table, column) > 0)[column.codes] for column in days])
     when, rows = np.nonzero(active)
     start = dates.take(when)
-    return Effort(table.take(rows), {"site": site.take(rows)}, start, start)
+    day_start = 3600 * int(hours[0] or 0)
+    return Effort(table.take(rows), {"site": site.take(rows)}, start, start, day_start=day_start)
 
 
 def _with_times(
@@ -141,16 +172,20 @@ def _with_times(
     )
     if "date" in given and "start" not in given:
         start = None
+    for role, column in {"start": start, "end": end, "time": clock}.items():
+        table.use(role, column if role != "start" or start is not clock else None)
     if start and is_clock(start):
         start, clock = None, start
+    closing = None
     if end and is_clock(end) and not end.matches(GAP).all():
-        end = None
+        end, closing = None, end
     if start and not end and "end" not in given and not (date or "time" in plain(start.name)):
         raise InputError(
             f"{table.source} has the start {start.name!r} but no end among "
             f"{listing(table.names, 30)}. Name it, as in columns={{'end': 'taken down'}}; or "
             f"if each row is one visit, give columns={{'date': {start.name!r}}}."
         )
+    table.use("date", None if start else date)
     start = start or date or date_from_parts(table, links.get("year"))
     if start is None:
         if not {"event", "visit", "year"} & set(links):
@@ -167,9 +202,16 @@ def _with_times(
         others = [other for other in dated if other is not column]
         return read_moments(table, column, options.date_format, time, others)
 
-    effort = Effort(table, links, read(start, clock), read(end) if end else None)
+    closing = roles.first(table, "end time", "time end") if end else closing
+    closing = None if closing is end else closing
+    opened = read(start, clock)
+    effort = Effort(table, links, opened, read(end, closing) if end else None)
+    if closing and not end:
+        effort.lasts = (clock_seconds(table, closing) - opened.seconds % DAY) % DAY
+    table.use("end", closing)
+    table.use("problem", *dated[2:])
     effort.outages = [(read(since), read(until)) for since, until in pairs]
-    table.remove(*dated, clock, roles.first(table, "end time") if end else None)
+    table.remove(*dated, clock, closing if end else None)
     _check_times(effort, "year" in given or ("year" in links and not end))
     return effort
 
@@ -178,7 +220,7 @@ def date_from_parts(table: Table, year: Column | None) -> Column | None:
     month, day = roles.first(table, "month"), roles.first(table, "day")
     if not (year and month and day):
         return None
-    table.remove(month, day)
+    table.take_out("date", month, day)
     return roles.joined([year, month, day], "year, month and day", "-")
 
 
@@ -209,7 +251,3 @@ def _check_times(effort: Effort, has_years: bool) -> None:
             )
         if since is not start and (wrong := since.known != until.known).any():
             raise table.error(int(wrong.argmax()), "a problem needs both of its dates. Fill it in.")
-
-
-def is_true(column: Column) -> np.ndarray:
-    return column.matches(f"{YES}|1")[column.codes]

@@ -11,6 +11,7 @@ from metapop.errors import InputError
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import roles
 from metapop.io.surveys.records.effort import effort_columns, read_effort
+from metapop.io.surveys.records.flags import OF_EFFORT, headings_of
 from metapop.io.surveys.records.model import Effort
 from metapop.io.tables.roles import Headings, require
 from metapop.io.tables.streaming import constant
@@ -18,6 +19,7 @@ from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import numbers
 
 _COVARIATES = ("samplingProtocol", "sampleSizeValue", "sampleSizeUnit", "samplingEffort", "habitat")
+_AREA = r"(?:sq|square).*|k?m\^?[2²]|ha|hectares?|acres?"
 _DEEPEST = 20
 
 
@@ -31,7 +33,16 @@ def read_events(table: Table, key: str, options: Options) -> Effort:
     parents = _parents(table, cells("eventID"), cells("parentEventID"))
     first, last, years = _dates(cells("eventDate"), *map(cells, ("year", "month", "day")))
     is_measured = (cells("sampleSizeValue") != "") | (cells("samplingEffort") != "")
-    is_sighting = _sightings(parents, first, last, is_measured, cells("locationID"))
+    # A plot has a size too, but an area says nothing of how long anyone looked.
+    is_plot = Column.of("", cells("sampleSizeUnit")).rows_like(_AREA) & (
+        cells("samplingEffort") == ""
+    )
+    is_sighting = _sightings(parents, first, last, is_measured, is_plot, cells("locationID"))
+    for role, names in {
+        "parent event": ["parentEventID"],
+        "date": ["year", "month", "day"],
+    }.items():
+        table.use(role, *(roles.first(table, name) for name in names))
     same_as = np.arange(len(table))
     for _ in range(_DEEPEST):
         same_as = np.where(is_sighting[same_as], parents[same_as], same_as)
@@ -64,12 +75,18 @@ def read_events(table: Table, key: str, options: Options) -> Effort:
         )
     )
     own |= {name: inherited(cells(name)) for name in _COVARIATES}
+    own |= {n: inherited(cells(n)) for n in headings_of(OF_EFFORT) if roles.first(table, n)}
     is_visit = ~is_sighting & ~holds_visits
     is_placed = (own["locationID"] != "") | (place[0] != "") | (fallback != "")
     own["(place)"] = np.where(~is_placed & ~is_visit[same_as], "(none)", fallback)
     if not ((own["eventDate"] == "") & (own["year"] != ""))[is_visit].any():
         del own["year"]
-    columns = [Column.of(name, values.tolist()) for name, values in own.items()]
+    columns = [
+        Column.of(name, values.tolist()).made_from(
+            roles.first(table, name.replace("(place)", "locality"))
+        )
+        for name, values in own.items()
+    ]
     taken = {*map(str.casefold, own), "year", "month", "day"}
     columns += [c for c in table.columns if c.name.casefold() not in taken]
     whole = replace(table, columns=columns)
@@ -138,6 +155,7 @@ def _sightings(
     first: np.ndarray,
     last: np.ndarray,
     is_measured: np.ndarray,
+    is_plot: np.ndarray,
     places: np.ndarray,
 ) -> np.ndarray:
     """A child with no effort of its own is part of a parent that has some, or lasts one day."""
@@ -145,7 +163,9 @@ def _sightings(
     strays = np.abs(days - days[parents]) > np.timedelta64(1, "D")
     moved = (places != "") & (places[parents] != "") & (places != places[parents])
     is_one_day = (first != "") & (last == "")
-    is_visit = (is_one_day | (is_measured & (first != "")))[parents] & (parents >= 0)
+    ends = pd.to_datetime(pd.Series(last).str[:10], errors="coerce", format="%Y-%m-%d").to_numpy()
+    is_study = is_plot | (ends - days > np.timedelta64(366, "D"))
+    is_visit = (is_one_day | (is_measured & (first != "") & ~is_study))[parents] & (parents >= 0)
     fits = (
         is_visit & ~is_measured & ~(strays & is_one_day[parents]) & (is_measured[parents] | ~moved)
     )

@@ -21,6 +21,8 @@ class Effort:
     unusable: dict[str, np.ndarray] = field(default_factory=dict)  # rows, by reason
     same_as: np.ndarray | None = None  # the row that stands for each, where several are one visit
     stands_in: np.ndarray | None = None  # rows that are only a part of that one, and no copy
+    lasts: np.ndarray | None = None  # each visit's seconds, or NaN
+    day_start: int = 0  # seconds after midnight
 
     @property
     def unit(self) -> str:
@@ -39,6 +41,8 @@ class Records:
     when: Moments | None = None
     scores: Column | None = None
     void: dict[str, np.ndarray] = field(default_factory=dict)  # no detections, by reason
+    doubts: dict[str, np.ndarray] = field(default_factory=dict)  # rows that count, by warning
+    unexamined: np.ndarray | None = None  # rows of pictures that nobody classified
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by scientific name
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,7 @@ def read_paths(
 ) -> Recordings:
     """Without a pattern, a site is a `known` part of the path, the name's start, or the folder."""
     compiled = None if pattern is None else _compiled(pattern)
+    table.notes.heeded.add("path_pattern")
     names, sites, stamps, misfits = [], [], [], []
     for path in column.strings:
         *folders, name = steps(path)
@@ -71,6 +73,20 @@ def read_paths(
 
 def require_parts(table: Table, column: Column, lacking: np.ndarray, what: str) -> None:
     table.refuse(column, lacking, f"shows no {what}. Say where it is, as in {_EXAMPLE}.")
+
+
+def doubt_folders(table: Table, column: Column, found: Recordings) -> None:
+    """Warn where one site's folders cover the same time, as those of two recorders would."""
+    folders = ["/".join(filterfalse(_is_filler, steps(path)[:-1])) for path in column.strings]
+    spans = pd.Series(found.starts).groupby([found.sites, folders]).agg(["min", "max"])
+    spans = spans.sort_values("min")
+    overlaps = spans.index[spans["min"] <= spans.groupby(level=0)["max"].shift()]
+    if len(overlaps):
+        table.notes.warn(
+            f"several folders with recordings of the same days, such as {overlaps[0][1]!r}, were "
+            f"merged as the site {overlaps[0][0]!r}. If they are different sites, say where a "
+            f"path has its site, as in {_EXAMPLE}."
+        )
 
 
 def _is_filler(folder: str) -> bool:

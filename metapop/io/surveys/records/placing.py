@@ -149,6 +149,29 @@ class _DayFinder:
         return found
 
 
+def _days_of_visits(
+    records: Records, effort: Effort, theirs: np.ndarray, ours: np.ndarray, seconds: np.ndarray
+) -> np.ndarray:
+    """Each record's day, or that of a visit that began before midnight and still ran."""
+    start, when, days = effort.start, records.when, seconds // DAY
+    assert start is not None and when is not None
+    if not (start.timed.any() and when.timed.any()):
+        return days
+    rows = _latest(theirs, start.seconds, ours.clip(0), seconds)
+    since, lasts = (
+        seconds - start.seconds[rows],
+        np.nan if effort.lasts is None else effort.lasts[rows],
+    )
+    overnight = when.timed & (seconds % DAY > 0) & (ours >= 0) & (start.days[rows] == days - 1)
+    if (unsure := overnight & start.timed[rows] & np.isnan(lasts) & (since < DAY / 2)).any():
+        records.table.notes.warn(
+            f"{unsure.sum():,} record(s) after midnight, such as row "
+            f"{records.table.rows[unsure.argmax()]}, do not count for the visit of the evening "
+            "before. If they should, give day_start=12."
+        )
+    return days - (overnight & (since <= lasts))
+
+
 def _in_visits(
     records: Records,
     effort: Effort,
@@ -169,7 +192,7 @@ def _in_visits(
     if when is not None and start is not None:
         lost[(lost == 0) & ~when.known] = UNDATED
         seconds = _in_zone(when, start, _latest(theirs, start.seconds, ours.clip(0), when.seconds))
-        narrow(start.days, seconds // DAY)
+        narrow(start.days, _days_of_visits(records, effort, theirs, ours, seconds))
     elif "year" not in effort.links and start is not None and (year := records.links.get("year")):
         years = start.local.astype("datetime64[Y]").astype(str).tolist()
         narrow(*shared_codes(Column.of("year", years), year))

@@ -113,7 +113,7 @@ def joined(parts: Sequence[Column], name: str, separator: str = " ") -> Column:
     rows[codes] = np.arange(len(codes))
     cells = zip(*(texts(replace(part, codes=part.codes[rows])) for part in parts), strict=True)
     distinct = Column.of(name, [separator.join(filter(None, row)) for row in cells], "strings")
-    return replace(distinct, codes=distinct.codes[codes])
+    return replace(distinct, codes=distinct.codes[codes]).made_from(*parts)
 
 
 def place_ids(table: Table, given: ColumnMap) -> Column | None:
@@ -121,11 +121,8 @@ def place_ids(table: Table, given: ColumnMap) -> Column | None:
     for pair in (("lat", "lon"), ("x", "y")):
         columns = [column for role in pair if (column := roles.find(table, role, given))]
         if len(columns) == 2:
-            spelled = [
-                Column.of(c.name, [f"{value:.10g}" for value in numbers(table, c)]) for c in columns
-            ]
-            parts = [
-                replace(s, codes=s.codes[c.codes]) for s, c in zip(spelled, columns, strict=True)
-            ]
+            parts = [c.recoded([f"{value:.10g}" for value in numbers(table, c)]) for c in columns]
+            for role, column in zip(pair, columns, strict=True):
+                table.use(role, column)
             return joined(parts, "coordinates", "_")
     return None

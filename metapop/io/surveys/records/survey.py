@@ -10,7 +10,9 @@ from metapop.io.limits import check_cells
 from metapop.io.surveys.assemble import lay_out
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import doubts, placing
+from metapop.io.surveys.records.clock import set_clock
 from metapop.io.surveys.records.effort import NO_TIME, effort_columns
+from metapop.io.surveys.records.flags import UNEXAMINED
 from metapop.io.surveys.records.model import Effort, Observed, Records
 from metapop.io.surveys.records.visits import Visits, visits_of
 from metapop.io.surveys.records.watches import Watches, watches_of
@@ -59,10 +61,18 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
                 "so they are never detected. Choose the community with species=."
             )
 
+    for doubt, marked in records.doubts.items():
+        if count := np.count_nonzero(marked & account.kept):
+            table.notes.warn(f"{count:,} record(s) count as detections, though {doubt}.")
+
+    _settle_effort(records, effort, options)
     watches = watches_of(effort)
     doubts.doubt_clocks(effort)
     found = placing.place(records, effort, watches, by_day=options.occasion is not None)
     _leave_out_unplaced(records, effort, found, account)
+    rows = np.flatnonzero(account.kept)
+    if "event" in records.links:
+        doubts.doubt_keys(records, effort, rows, watches.firsts[found[rows]])
     heard = np.zeros(len(watches), bool)
     heard[found[found >= 0]] = True
     doubts.doubt_silence(effort, watches, heard, len(taxa.names) > 1 or -1 in taxa.codes)
@@ -75,7 +85,6 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
         remedy = f"Choose with species= among {listing(labels, 20)}, or give a longer occasion=."
         check_cells(len(labels) * empty.size, table.source, f"{len(labels)} species", remedy)
     values = np.repeat(empty.values.reshape(1, -1), len(labels), axis=0)
-    rows = np.flatnonzero(account.kept)
     values[species[taxa.codes[rows]], cells[visits.of_watches[found[rows]]]] = 1
     if not (values == 0).any():
         table.notes.warn("every visit is a detection. Does the effort list those that found none?")
@@ -86,6 +95,24 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
         survey.attrs[SPECIES_COUNTS] = _species_counts(taxa, records)
     is_named = bool(records.names or options.species)
     return survey.isel(species=0, drop=not is_named) if len(labels) == 1 else survey
+
+
+def _settle_effort(records: Records, effort: Effort, options: Options) -> None:
+    """Decide what only the two tables together can tell."""
+    start, end, is_tied = effort.start, effort.end, "event" in records.links
+    is_brief = start and end and not (end.local - start.local >= np.timedelta64(1, "D")).any()
+    if is_brief and is_tied and records.when is None:
+        effort.end = None  # counts of a few minutes are visits, and no deployments
+    set_clock(records, effort, options)
+    if (unexamined := records.unexamined) is None:
+        return
+    if is_tied:
+        theirs, ours = placing.shared_codes(effort.links["event"], records.links["event"])
+        unseen = np.setdiff1d(ours[unexamined], ours[~unexamined])
+        effort.unusable[UNEXAMINED] = np.isin(theirs, unseen)
+        unexamined = unexamined & ~np.isin(ours, unseen)
+    if count := np.count_nonzero(unexamined & ~np.any([*records.void.values()], axis=0)):
+        records.table.notes.warn(f"{count:,} record(s) were never classified, and count as blank.")
 
 
 def _choose(
@@ -102,16 +129,14 @@ def _choose(
                 )
             species[own] = at
     else:
-        parents = taxa.subspecies()
-        own = [at for at in range(len(taxa.names)) if taxa.is_species[at] and at not in parents]
-        own = sorted(own or range(len(taxa.names)), key=lambda taxon: taxa.names[taxon][0])
-        labels = options.species or [taxa.names[taxon][0] for taxon in own]
-        species[own], reason = np.arange(len(own)), "not identified to a species"
-        species[list(parents)] = species[list(parents.values())]
-        if parents:
+        community, reason = taxa.community(table), "not identified to a species"
+        labels = options.species or list(community)
+        for at, own in enumerate(community.values()):
+            species[own] = at
+        if joined := [taxa.names[taxon][0] for own in community.values() for taxon in own[1:]]:
             table.notes.warn(
-                f"records of {listing(taxa.names[taxon][0] for taxon in parents)} count for their "
-                "species. If they should not, rename them."
+                f"records of {listing(joined)} count for their species. If they should not, "
+                "rename them."
             )
         if others := [taxa.names[taxon][0] for taxon in np.flatnonzero(species[:-1] < 0)]:
             table.notes.add(f"left out as no species: {listing(others, 20)}.")
@@ -185,12 +210,13 @@ def _is_far(when: np.datetime64 | str, effort: Effort) -> bool:
 def _count_effort(effort: Effort, watches: Watches, account: _Account) -> None:
     unit, table = effort.unit, effort.table
     account.add(len(watches), "visits used" if effort.end is None else "active days used")
+    account.add(len(watches.rows) - len(watches), "days merged: several devices ran at the site")
     account.add(watches.days_out, "days left out: a device had a problem")
     is_left = np.zeros(len(table), bool) if effort.stands_in is None else effort.stands_in.copy()
     for reason, rows in effort.unusable.items():
         account.add(count := np.count_nonzero(rows & ~is_left), f"{unit}s left out: {reason}")
         if count:
-            (table.notes.warn if reason == NO_TIME else table.notes.add)(
+            (table.notes.warn if reason in (NO_TIME, UNEXAMINED) else table.notes.add)(
                 f"{count:,} {unit}(s) {reason} were left out, such as row "
                 f"{table.rows[(rows & ~is_left).argmax()]} of the effort."
             )

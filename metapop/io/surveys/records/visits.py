@@ -56,9 +56,11 @@ def visits_of(effort: Effort, watches: Watches, options: Options) -> Visits:
     parts = {"site": effort.links["site"].take(rows), "detected": constant("", "0", len(rows))}
     for role, values in (("year", years), ("visit", numbers)):
         parts[role] = Column.of_series(role, pd.Series(values[leading]))
-    own = {}
-    if not np.isnat(dates).all():
-        own = {"date": dates[leading], "day": days_of_season(dates, years)[leading]}
+    own, days = {}, days_of_season(dates, years)[leading] if not np.isnat(dates).all() else None
+    if effort.start is not None and effort.end is None:  # back on the user's clock
+        dates = dates + np.timedelta64(effort.day_start, "s") * effort.start.timed[watches.firsts]
+    if days is not None:
+        own = {"date": dates[leading], "day": days}
     if length is not None:
         is_new_day = is_new | (np.diff(watches.days[order], prepend=0) != 0)
         own["effort"] = np.bincount(visits[order], is_new_day)
@@ -122,7 +124,7 @@ def _covariates(table: Table, firsts: np.ndarray, rows: np.ndarray, visits: np.n
             blanked.append(column.name)
         else:
             means = pd.Series(values[column.codes[rows]]).groupby(visits).mean().round(10)
-            own.columns[at] = Column.of_series(column.name, means)
+            own.columns[at] = Column.of_series(column.name, means).made_from(column)
             averaged.append(column.name)
     for names, fate in ((averaged, "their mean"), (blanked, "a gap")):
         if names:
