@@ -18,8 +18,8 @@ DRAWS, MOST_FUTURES = 80, 25
 def limits_now(view: FitView) -> np.ndarray | None:
     """Return (2, [species], site), or None where the model gives no chance of a site's state."""
     if view.bound.independent_sites:
-        draws = {"draws": 10 * DRAWS} if view.bayesian else {}
-        last = predict(view.fit, variables="z", **draws).isel(year=-1)  # type: ignore[arg-type]
+        most = {"draws": 10 * DRAWS} if view.bayesian else {}
+        last = predict(view.fit, variables="z", **most).isel(year=-1)  # type: ignore[arg-type]
         return np.array([last["z_lower"].values, last["z_upper"].values])
     if len(view.species) > 1 or view.further_states or not (view.bayesian or "z" in view.fit):
         return None

@@ -20,9 +20,9 @@ import pandas as pd
 import xarray as xr
 import zarr
 from numpy.typing import DTypeLike
+from zarr.abc.buffer import Buffer
 from zarr.abc.store import Store
 from zarr.codecs import ZstdCodec
-from zarr.core.buffer import Buffer
 from zarr.storage import WrapperStore
 
 from metapop.errors import InputError

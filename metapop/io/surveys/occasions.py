@@ -10,7 +10,7 @@ from metapop.io.limits import MAX_VISITS, MAX_YEARS
 from metapop.io.surveys.layout import Layout, seasons
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.seasons import calendar_years, days_of_season, named_years
-from metapop.io.tables.dates import read_dates
+from metapop.io.tables.moments import clock_seconds, read_moments
 from metapop.io.tables.roles import lookup
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import try_numbers, whole_numbers
@@ -44,8 +44,7 @@ def settle_dates(
         return None, found
     if (time := lookup(table, "time")) and time.matches(r"\d\d?:\d\d(?::\d\d)?").all():
         table.use("time", time)
-        clock = [text + ":00" * (text.count(":") == 1) for text in time.strings]
-        dates = dates.astype("datetime64[D]") + pd.to_timedelta(clock).to_numpy()[time.codes]
+        dates = dates.astype("datetime64[D]") + clock_seconds(table, time).astype("timedelta64[s]")
     return dates, found
 
 
@@ -67,7 +66,7 @@ def _dates_of(
     # Dates from the headings were parsed already, and so have no use for the user's format.
     parsed = column.kind == "numbers" and wrong.any()
     try:
-        return read_dates(table, column, None if parsed else date_format)[column.codes]
+        return read_moments(table, column, None if parsed else date_format).local.astype("M8[ns]")
     except InputError:
         if needed or date_format:
             raise

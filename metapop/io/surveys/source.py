@@ -21,7 +21,7 @@ from metapop.io.tables.header import STATE_CELLS
 from metapop.io.tables.packed import File, first_bytes
 from metapop.io.tables.roles import plain
 from metapop.io.tables.table import Table
-from metapop.io.tables.text import marked_encoding, read_text
+from metapop.io.tables.text import encoding_of, read_text
 from metapop.survey import STATE
 
 _START_BYTES = 16_384
@@ -60,7 +60,8 @@ class SurveySource:
     @cached_property
     def first_lines(self) -> list[str]:
         """The whole lines within `start` that are not blank. Only their ASCII is sure."""
-        lines = self.start.decode(marked_encoding(self.start) or "utf-8", "replace").splitlines()
+        encoding = encoding_of(self.start[:400], "utf-8", self.notes)
+        lines = self.start.decode(encoding, "replace").splitlines()
         whole = lines[:-1] if len(self.start) == _START_BYTES else lines
         return [line for line in whole if line.strip()]
 

@@ -12,7 +12,8 @@ from metapop.io.surveys import headings
 from metapop.io.surveys.headings import Group, Index, find_groups, without_remark
 from metapop.io.surveys.layout import Histories, seasons, split_histories
 from metapop.io.tables import roles
-from metapop.io.tables.dates import by_format, read_dates
+from metapop.io.tables.dates import by_format
+from metapop.io.tables.moments import read_moments
 from metapop.io.tables.table import Column, Table
 from metapop.io.tables.values import try_detections
 from metapop.io.tables.words import MONTH, OUT_OF, YEAR
@@ -359,7 +360,7 @@ def _dated(table: Table, date_format: str | None) -> Histories | None:
         Column.of("the header", [*texts.values()]),
     )
     header = replace(table, rows=np.full(len(texts), max(table.rows[0] - 1, 0)), sites=None)
-    dates = read_dates(header, written, date_format)[written.codes]
+    dates = read_moments(header, written, date_format).local
     table.remove(*columns)
     table.notes.add(
         f"detections are in the dated columns {columns[0].name!r} to {columns[-1].name!r}."

@@ -15,15 +15,12 @@ _FORMATS = [
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"),
 ]
-_TIME = re.compile(
-    r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?$", re.I
-)
 
 
 def read_dates(
     table: Table, column: Column, date_format: str | None, witnesses: Sequence[str] = ()
 ) -> np.ndarray:
-    """Each text's date and time as written, or NaT for a gap.
+    """Each text's date, or NaT for a gap.
 
     `witnesses` are the table's other dates, which may prove the order of day and month.
     """
@@ -40,13 +37,13 @@ def read_dates(
         "looks like a spreadsheet's count of days, whose start differs between workbooks. "
         "Format the column as dates and save it again.",
     )
-    days, times = zip(*map(_day_and_time, column.strings), strict=True)
-    readings = {form: by_format(list(days), form) for form in _FORMATS}
+    days = list(map(_spaced, column.strings))
+    readings = {form: by_format(days, form) for form in _FORMATS}
     failures = {form: np.isnat(dates) & ~gaps for form, dates in readings.items()}
     uses = np.bincount(column.codes, minlength=len(gaps))
     fitting = [form for form in _FORMATS if not failures[form].any()]
     if witnesses and len(fitting) > 1:
-        others = [_day_and_time(text)[0] for text in witnesses]
+        others = list(map(_spaced, witnesses))
         fitting = [f for f in fitting if not np.isnat(by_format(others, f)).any()] or fitting
     best = min(fitting or _FORMATS, key=lambda form: uses[failures[form]].sum())
     table.refuse(
@@ -63,7 +60,7 @@ def read_dates(
             "Say which, as in date_format='%d/%m/%Y' or date_format='%m/%d/%Y'.",
         )
     table.notes.add(f"dates in {column.name!r} are {_in_words(best)}.")
-    return readings[best] + np.array(times, dtype="timedelta64[ms]")
+    return readings[best]
 
 
 def by_format(texts: list[str], date_format: str) -> np.ndarray:
@@ -89,18 +86,13 @@ def full_year(digits: str) -> int:
     return year - 100 * (len(digits) == 2 and year > datetime.date.today().year + 1)
 
 
-def _day_and_time(text: str) -> tuple[str, int]:
-    """The day with plain spaces between its parts, and the time of day in milliseconds."""
-    seconds = 0.0
-    if time := _TIME.search(text):
-        hour = int(time[1]) % 12 + 12 * (time[4].lower() == "pm") if time[4] else int(time[1])
-        seconds = 3600 * hour + 60 * int(time[2]) + float(time[3] or 0)
-        text = text[: time.start()]
+def _spaced(text: str) -> str:
+    """The day with plain spaces between its parts."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
     text = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
     return " ".join(
         part[:3] if part.isalpha() else part for part in re.findall(r"\d+|[^\W\d]+", text)
-    ), round(1000 * seconds)
+    )
 
 
 def _in_words(form: str) -> str:

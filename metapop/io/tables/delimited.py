@@ -1,4 +1,8 @@
-"""CSV and its relatives."""
+"""CSV and its relatives.
+
+Arrow parses a regular file. The csv module takes any other, as it can tell each row's line. No
+library's sniffer copes with a title above a header, or with a decimal comma beside semicolons.
+"""
 
 import csv
 import io

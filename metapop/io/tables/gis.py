@@ -14,7 +14,7 @@ import pandas as pd
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.tables.roles import NAMES, plain
-from metapop.io.tables.text import likeliest_encoding
+from metapop.io.tables.text import encoding_of
 
 GIS_SUFFIXES = {
     *(".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".fgb", ".gml", ".gdb")
@@ -37,7 +37,7 @@ def read_layer(
                 dataset, name = _choose(_layers(safe), path.name, layer, notes)
                 unstated = None if encoding else _text_without_encoding(safe, dataset)
             if unstated:
-                encoding = likeliest_encoding(unstated, path.name, notes)
+                encoding = encoding_of(unstated, None, notes)
             with _remarks_noted(notes):
                 info = pyogrio.read_info(dataset, layer=name, encoding=encoding)
                 frame = pyogrio.read_dataframe(

@@ -1,4 +1,7 @@
-"""A file's bytes, unpacked as they are read and never past a limit."""
+"""A file's bytes, unpacked as they are read and never past a limit.
+
+Libraries tell compression by a file's suffix, which R's files and renamed downloads lack.
+"""
 
 import bz2
 import gzip

@@ -185,7 +185,7 @@ def _with_data(objects: list[tuple[str, RValue]]) -> list[tuple[str, RValue]]:
 
 
 def _objects(path: Path) -> list[tuple[str, RValue]]:
-    from metapop.io.tables.r_parser import parse
+    from rdata.parser import parse_data
 
     with unpacked(path) as file:
         data = file.read()
@@ -193,7 +193,7 @@ def _objects(path: Path) -> list[tuple[str, RValue]]:
         if not re.match(rb"(RD[XAB][23]\r?\n)?[XAB]\r?\n", data):
             raise ValueError("it does not begin as they do")
         with warnings.catch_warnings(action="ignore"):
-            parsed = parse(data)
+            parsed = parse_data(data)
         converter = _Converter(parsed.extra.encoding)
         if data.startswith(b"RD"):
             return list(converter.pairs(parsed.object).items())
@@ -226,8 +226,7 @@ class _Converter:
             return RValue([self.value(part) for part in node.value], self.pairs(node.attributes))
         values = None
         if kind == "STR":
-            texts = {key: self.text(part) for key, part in {id(p): p for p in node.value}.items()}
-            values = np.array([texts[id(part)] for part in node.value], dtype=object)
+            values = np.array([self.text(part) for part in node.value], dtype=object)
         elif kind in ("LGL", "INT", "REAL"):
             values = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan)
         elif kind != "S4":

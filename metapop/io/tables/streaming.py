@@ -24,7 +24,7 @@ from metapop.io.tables.delimited import read_delimited, table_from_rows
 from metapop.io.tables.header import Header
 from metapop.io.tables.packed import File, unpacked
 from metapop.io.tables.table import Column, Table, cell_text, clean_heading, from_frame, with_r_gaps
-from metapop.io.tables.text import as_utf8, likeliest_encoding, marked_encoding
+from metapop.io.tables.text import as_utf8, encoding_of
 
 SMALL_BYTES, SMALL_ROWS = 2**22, 50_000  # these are read whole, with all care for their form
 _SAMPLE_BYTES, _SAMPLE_ROWS, _BLOCK_BYTES, _BLOCK_ROWS = 2**17, 500, 2**22, 2**18
@@ -164,7 +164,7 @@ def of_text(
         return Stream(_table(text, source, notes, expected, dialect))
     head = data[:_SAMPLE_BYTES]
     lines = head[: max(head.rfind(b"\n"), head.rfind(b"\r"))]
-    encoding = marked_encoding(head) or encoding or likeliest_encoding(lines, source, notes)
+    encoding = encoding_of(lines, encoding, notes)
     try:
         decoded = codecs.decode(head, encoding, "replace")
     except LookupError as error:

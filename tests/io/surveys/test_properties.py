@@ -63,7 +63,7 @@ def code_page(path):
     """What a reader must say of this file's encoding."""
     data = path.read_bytes()
     guessed = b"\0" not in data and "\ufffd" in data.decode(errors="replace")
-    return ["was read as cp1252"] if guessed else []
+    return ["was read as cp125"] if guessed else []
 
 
 def marks(values, gap):

@@ -48,7 +48,7 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode()),
 }
 WARNINGS = {
-    "Windows code page": ["read as cp1252, which gives 'Müller'"],
+    "Windows code page": ["not UTF-8 and was read as .*, which gives 'Müller'"],
     "a remark below": ["from 'Checked in May', was skipped"],
 }
 
@@ -83,6 +83,24 @@ def test_typed_files(tmp_path, clean, suffix):
     assert_same(mp.read_survey(frame.set_index(["site", "year"])), clean)
 
 
+def test_two_encodings_pasted_together(file):
+    path = file(CLEAN.encode() + "Zoë,2001,1,0,1,A\n".encode("cp1252"))
+    with warns("gives 'MÃ¼ller'"):
+        mp.read_survey(path)
+    with pytest.raises(mp.InputError, match="row 7: the text is not utf-8"):
+        mp.read_survey(path, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [("forêt", "cp1252"), ("µS/cm", "cp1252"), ("Łąka Żabie", "cp1250"), ("Озеро", "cp1251")],
+)
+def test_a_code_page_is_told_from_a_word(file, word, encoding):
+    with warns("is not UTF-8"):
+        survey = mp.read_survey(file(f"site,year,detected\n{word},2001,0\n", encoding=encoding))
+    assert survey["site"].item() == word
+
+
 def test_a_code_page_is_reported_and_can_be_named(file):
     path = file("site,year,detected\nŘeka,2001,0\n", encoding="cp1250")
     with pytest.warns(mp.MetapopWarning, match="cp1252, which gives 'Øeka'.*encoding="):
@@ -112,7 +130,6 @@ def test_a_doubtful_number_needs_its_decimal_mark(file, text, mark, value):
         ),
         (CLEAN.replace("temp", "observer"), "more than one column named 'observer'"),
         (SEMICOLONS.replace("9,75", "9.75"), "row 5.*another decimal mark"),
-        (CLEAN.encode() + "Zoë,2001,1,0,1,A\n".encode("cp1252"), "row 7.*encoding="),
         (HEADER, "no rows of data"),
         ("", "no rows of data"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(128, 256)), "text|code page"),

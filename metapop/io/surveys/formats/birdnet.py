@@ -60,6 +60,7 @@ def read(source: SurveySource, options: Options) -> Observed:
     if folder := roles.first(table, "infile") and roles.first(table, "folder"):  # for Kaleidoscope
         path = roles.joined([folder, path], path.name, "/")
     table.use("recording", path)
+    path = replace(path, name=(path.headings or ["file"])[-1])
     effort = None if watched is None else _own_effort(watched, options)
     sites = () if options.sites is None else options.sites.index
     known = set(effort.links["site"].strings if effort else sites)

@@ -149,11 +149,10 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> tuple[_G
     primary = slots.get("numPrimary", RValue())
     years = int(np.nan_to_num(np.asarray(primary.values)[0])) if primary.shape == (1,) else 1
     for slot in _UNREAD_SLOTS:
-        own = slots.get(slot, RValue())
-        is_plain = slot == "primaryPeriod" and np.array_equal(
-            np.unique(own.values if own.shape else []), range(1, years + 1)
-        )  # type: ignore[arg-type]
-        if (own.items or math.prod(own.shape or [0])) and not is_plain:
+        values = slots.get(slot, RValue()).values
+        if slot == "primaryPeriod" and isinstance(values, np.ndarray):
+            values = np.setxor1d(values, range(1, years + 1))  # only gaps between years matter
+        if values is not None and len(values):
             notes.warn(f"the frame's slot {slot!r} was left out, and no model knows of it.")
     sessions = years if kind in _ONE_SEASON else 1
     if sessions > 1 and options.visits_per_year is None:

@@ -1,51 +1,54 @@
-"""Excel's workbooks, through openpyxl's parser: its own rows are padded out to any far cell."""
+"""Excel's workbooks, through openpyxl.
+
+Calamine is faster, but hides formulas and leading zeros, and fills out a sheet to any far cell.
+"""
 
 import io
 import re
 import warnings
-import zipfile
+from itertools import compress, repeat
+from operator import is_not
 from typing import Any
 
-import openpyxl
-from openpyxl.cell.read_only import ReadOnlyCell
-from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
 from metapop.io.tables.sheets.sheet import Sheet
 
 # Programs that write formulas without calculating them ask the next reader to do so.
 _AWAITS_CALCULATION = rb"""fullCalcOnLoad=["'](1|true)|calcMode=["']manual"""
-
-
-class _Parser(WorkSheetParser):
-    def parse_cell(self, element: Any) -> dict[str, Any]:
-        return super().parse_cell(element) | {"is_formula": element.find(FORMULA_TAG) is not None}
+# While it streams a sheet's results, openpyxl tells of neither formulas nor merged cells.
+_FORMULA = r"""<(?:\w+:)?c [^>]*?\br=["'](\w+)[^>]*>\s*<(?:\w+:)?f\b"""
+_MERGED = r"""mergeCell ref=["']([\w:]+)"""
 
 
 def read(data: bytes) -> dict[str, Sheet]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
-        is_stale = any(re.search(_AWAITS_CALCULATION, archive.read(name)) for name in books)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        return {page.title: _sheet(book, page, is_stale) for page in book.worksheets}
+        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
+        reader.read()
+        part = reader.archive.read
+        paths = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+        is_stale = bool(re.search(_AWAITS_CALCULATION, part(reader.parser.workbook_part_name)))
+        return {
+            page.title: _sheet(page, part(paths[page.title]).decode(errors="replace"), is_stale)
+            for page in reader.wb.worksheets
+        }
 
 
-def _sheet(book: Any, page: Any, is_stale: bool) -> Sheet:
+def _sheet(page: Any, xml: str, is_stale: bool) -> Sheet:
     sheet = Sheet(is_stale=is_stale)
-    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-    with page._get_source() as source:
-        parser = _Parser(source, page._shared_strings, data_only=True, epoch=book.epoch, **formats)
-        for _, cells in parser.parse():
-            for cell in cells:
-                place, value = (cell["row"], cell["column"]), cell["value"]
-                if cell.pop("is_formula"):
-                    is_empty_text = value is None and cell["data_type"] != "n"
-                    sheet.formulas[place] = "" if is_empty_text else value
-                if type(value) is int and cell["style_id"]:
-                    shown = ReadOnlyCell(page, **cell).number_format
-                    value = str(value).zfill(len(shown)) if re.fullmatch("00+", shown) else value
-                sheet.put(*place, value)
-    for area in parser.merged_cells.mergeCell if parser.merged_cells else ():
-        sheet.merged_down.append(((area.min_row, area.min_col), area.max_row))
+    sheet.formulas = dict.fromkeys(map(coordinate_to_tuple, re.findall(_FORMULA, xml)))
+    page.reset_dimensions()  # or each row is as wide as the widest
+    for row in page.iter_rows():
+        for cell in compress(row, map(is_not, row, repeat(EMPTY_CELL))):
+            place, value = (cell.row, cell.column), cell.value
+            if place in sheet.formulas:
+                sheet.formulas[place] = "" if value is None and cell.data_type != "n" else value
+            if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
+                value = str(value).zfill(len(cell.number_format))
+            sheet.put(*place, value)
+    for left, top, _, bottom in map(range_boundaries, re.findall(_MERGED, xml)):
+        sheet.merged_down.append(((top, left), bottom))
     return sheet
