@@ -214,6 +214,10 @@ def test_past_forecasts_stand_beside_what_happened(survey):
 def test_an_effect_of_an_ensemble_with_a_ready_made_member():
     model = mp.Ensemble({"a": mp.IFM(), "b": mp.Metapopulation()}, {"a": 0.5, "b": 0.5})
     fit = mp.sample(model, mp.example()[:20, :4], chains=1, draws=30, warmup=50, seed=1)
-    ax = mp.plot.effect(fit, "extinction", "area_ha", ax=Figure().subplots())
+    # Each member has a connectivity of its own, on which its extinction depends.
+    with pytest.raises(mp.InputError, match=r"mp.Ensemble.member\(fit, 'a'\)"):
+        mp.plot.effect(fit, "extinction", "area_ha")
+    member = mp.Ensemble.member(fit, "a")
+    ax = mp.plot.effect(member, "extinction", "area_ha", ax=Figure().subplots())
     risks = ax.lines[0].get_ydata()
     assert 1 > risks[0] > risks[-1] > 0
