@@ -53,6 +53,16 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
+def callback(function: Callable[..., None], argument: numba.types.Type) -> Any:
+    """Compile a function of one argument, which kernels call by its address."""
+    is_ours = function.__module__.startswith(__package__)  # no other's cache is kept up to date
+    is_cached = is_ours and cast(Any, kernel(function)).stats.cache_path is not None
+    options = {key: value for key, value in OPTIONS.items() if key != "no_cfunc_wrapper"}
+    return numba.cfunc(numba.types.void(argument), cache=is_cached, forceinline=True, **options)(
+        function
+    )
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call; without a Python wrapper it compiles sooner."""
     return numba.extending.register_jitable(**_PART)(function)

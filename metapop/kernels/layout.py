@@ -23,6 +23,12 @@ FADING = 0.7  # a survey's weight in a site's history, against that of the next
 CUSHION = 0.1  # surveys added to those with a detection and to those without, for finite odds
 STAGE, VALUE = STARTING, JOINED = range(2)  # places in a climb's numbers; two of its stages
 FAR = 6.0  # on the link scale; along a flat direction, this far out is a boundary
+TERMS_AT, CELLS_AT, CELL_STRIDE, SITES_AT, ROWS_AT, LEVELS_AT = range(6)
+START, LENGTH, INDEX, DATA_AT, GATHERED_AT, PERIOD = range(6)
+PREDICTOR, ROW, IS_CLOGLOG = range(3)
+FIRST_ENTRY, FIRST_RATE, FIRST_SCRATCH = range(3)
+ETA, DERIVATIVE, GRADIENT, INFORMATION, ROW_SUMS = range(5)
+FAILS, SUCCEEDS = range(2)  # the outcomes of an event that has no rate
 STATISTICS = ("lp", "acceptance_rate", "step_size", "n_steps", "diverging")
 
 
@@ -31,6 +37,55 @@ class Priors(NamedTuple):
     # (term, [intercept, coefficient, mean of its covariate]), in order: where the prior applies.
     centers: np.ndarray
     order: np.ndarray  # (term, [place, weight]): a sum that must not be negative
+
+
+class Linear(NamedTuple):
+    """Linear predictors over rows (years or visits) and over a block of sites. See `predictor`.
+
+    Each is a sum of three parts, which vary by row, by site, and by cell (both). A term adds to one
+    part: a parameter times its data, and for a random effect times its levels too. `values` holds
+    the parts by row, the levels by row, each predictor's other parts, and the other levels.
+    """
+
+    spans: np.ndarray  # (predictor and one more, TERMS_AT to LEVELS_AT)
+    # (term, START to PERIOD), those by row first. Levels repeat with PERIOD; it is 0 for none.
+    terms: np.ndarray
+    data: np.ndarray  # (block, value)
+    levels: np.ndarray  # (block, level): indices in theta
+    row_data: np.ndarray  # the same for the terms by row, which all blocks share
+    row_levels: np.ndarray
+    values: np.ndarray
+    gradients: np.ndarray  # of the log-likelihood, with respect to `values`
+
+
+class Block(NamedTuple):
+    """What the kernels of an observation or a process see of one vector of sites.
+
+    All arrays but `table` end in the lanes. For an observation, `values` is log P(data | state) by
+    (time, state); for a process, it is P(state | state before) by (time, before, state). A flat
+    index of those is a *line*.
+    """
+
+    table: np.ndarray  # int64 (entry, field), as the model laid it out
+    data: np.ndarray  # by column
+    eta: np.ndarray  # by row: a probability's logit, whatever its link, or a positive rate's log
+    scratch: np.ndarray  # kept from the first kernel's call to the second's, and zero at first
+    values: np.ndarray  # by line, for the first kernel
+    weights: np.ndarray  # by line: how many sites are expected there
+    gradient: np.ndarray  # by row, for the second kernel: of the sum of weights times log values
+    information: np.ndarray  # likewise its expected curvature, negated; empty if not wanted
+
+
+class Parts(NamedTuple):
+    """A model's process and its list of observations. See `parts`."""
+
+    rows: np.ndarray  # (row, PREDICTOR to IS_CLOGLOG)
+    starts: np.ndarray  # (part and one more, FIRST_ENTRY to FIRST_SCRATCH)
+    table: np.ndarray
+    data: np.ndarray  # (block, column, lane)
+    kernels: np.ndarray  # (part, 2): the addresses of their machine code
+    room: np.ndarray  # (ETA to ROW_SUMS, row, lane)
+    scratch: np.ndarray
 
 
 class History(NamedTuple):

@@ -118,6 +118,6 @@ def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
 
 @inner
 def log_gamma_draw(rng: np.random.Generator, shape: float) -> float:
-    """The logarithm of a gamma variate, which for a small shape would itself underflow."""
+    """Draw the logarithm of a gamma variate, which for a small shape would itself underflow."""
     boost = math.log(1 - rng.random()) / shape if shape < 1 else 0.0
     return math.log(rng.standard_gamma(shape + (shape < 1))) + boost

@@ -14,13 +14,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing.templates import Signature
 
 from metapop.kernels.memory import DOUBLES, SINGLES
 
 Vector: TypeAlias = Any  # exists only in compiled code
+BaseContext: TypeAlias = Any  # these two are classes that numba keeps private
+Signature: TypeAlias = Any
 Lowering = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
 intrinsic: Callable[..., Callable[..., Vector]] = extending.intrinsic
 
@@ -89,7 +88,8 @@ def _lowering(build: Callable[..., ir.Value]) -> Lowering:
 def _call(builder: ir.IRBuilder, kind: _VectorType, name: str, *values: ir.Value) -> ir.Value:
     signature = ir.FunctionType(kind.floats, [value.type for value in values])
     name = f"llvm.{name}.v{kind.lanes}f{kind.bits}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+    return builder.call(function, values)
 
 
 def _add(builder: ir.IRBuilder, kind: _VectorType, a: ir.Value, b: ir.Value) -> ir.Value:
@@ -114,40 +114,45 @@ _define_operator("mul", lambda builder, _, a, b: builder.fmul(a, b))
 _define_operator("truediv", lambda builder, _, a, b: builder.fdiv(a, b))
 
 
-def _access(kind: _VectorType, stride: int) -> tuple[Callable[..., Vector], ...]:
-    """Read and write a contiguous array at a flat offset times `stride`, and fill a vector."""
+def _kind_of(array: types.Array) -> _VectorType:
+    return _DOUBLE if array.dtype == types.float64 else _SINGLE
+
+
+def _access(by_row: bool) -> tuple[Callable[..., Vector], ...]:
+    """Return a reader and a writer of contiguous arrays, by element or by row of a vector each."""
 
     def lower(
         context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
     ) -> ir.Value:
-        array = call.args[0]
+        array, kind = call.args[0], _kind_of(call.args[0])
         offset = context.cast(builder, values[1], call.args[1], types.intp)
         data = context.make_array(array)(context, builder, values[0]).data
         stored = ir.VectorType(context.get_data_type(array.dtype), kind.lanes)
-        address = builder.gep(data, [builder.mul(offset, offset.type(stride))])
+        address = builder.gep(data, [builder.mul(offset, offset.type(kind.lanes if by_row else 1))])
         address = builder.bitcast(address, stored.as_pointer())
         if len(values) == 3:
             builder.store(_widened(context, builder, kind, call.args[2], values[2]), address, 1)
             return context.get_dummy_value()
         row = builder.load(address, align=1, typ=stored)
-        if array.dtype == kind.element:
-            return row
-        return (builder.fpext if array.dtype == types.float32 else builder.sitofp)(row, kind.floats)
+        return row if array.dtype == kind.element else builder.sitofp(row, kind.floats)
 
     def read(_: object, array: types.Array, at: types.Type) -> tuple | None:
-        fits = array.layout == "C" and np.dtype(str(array.dtype)).itemsize * 8 <= kind.bits
-        return (kind(array, at), lower) if fits else None
+        return (_kind_of(array)(array, at), lower) if array.layout == "C" else None
 
     def write(_: object, array: types.Array, at: types.Type, value: types.Type) -> tuple | None:
-        fits = array.layout == "C" and array.dtype == kind.element
+        fits = array.layout == "C" and array.dtype == _kind_of(array).element
         return (types.none(array, at, value), lower) if fits else None
 
-    fill = intrinsic(lambda _, x: (kind(x), _lowering(lambda builder, kind, x: x)))
-    return intrinsic(read), intrinsic(write), fill
+    return intrinsic(read), intrinsic(write)
 
 
-load, store, splat = _access(_SINGLE, 1)  # by element
-get, put, filled = _access(_DOUBLE, DOUBLES)  # by row of a table, counted across leading axes
+# An array of float64 gives vectors of that precision, and any other gives float32.
+load, store = _access(by_row=False)
+get, put = _access(by_row=True)  # rows are counted across the leading axes
+splat = intrinsic(lambda _, x: (_SINGLE(x), _lowering(lambda builder, kind, x: x)))
+filled = intrinsic(lambda _, x: (_DOUBLE(x), _lowering(lambda builder, kind, x: x)))
+zeros_like = intrinsic(lambda _, a: (_kind_of(a)(a), lambda *_: _kind_of(a).all(0.0)))
+lanes_of = intrinsic(lambda _, a: (types.int64(a), lambda *_: ir.IntType(64)(_kind_of(a).lanes)))
 
 
 def _if_less(builder: ir.IRBuilder, _: _VectorType, *values: ir.Value) -> ir.Value:

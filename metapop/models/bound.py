@@ -118,6 +118,12 @@ class FormulaBound(BoundModel):
         """Which visits have the model's mark."""
         return self.mark.read(self.survey) if self.mark else np.array(False)
 
+    def coded(self, codes: np.ndarray) -> np.ndarray:
+        """Add the layer of marks to detections (layer, site, year, visit), with -1 for no visit."""
+        return (
+            np.concatenate([codes, np.where(codes < 1, codes, self.marked)]) if self.mark else codes
+        )
+
     def results(self) -> np.ndarray:
         found = results_of(self.survey, None)
         return np.concatenate([found, found * self.marked]) if self.mark else found
@@ -319,7 +325,9 @@ class FormulaBound(BoundModel):
         rates, roots = self.predictors.rates, self.predictors.roots
         own = {r: self.predictors.inverse(r, x) for r, x in predictors.items() if rates[r].whole}
         return {
-            name: Prediction(own[root], rates[name].meaning, rates[name].level, [name])
+            name: Prediction(
+                own[root], rates[name].meaning, rates[name].level, [name], rates[name].units
+            )
             for name, root in roots.items()
             if root in own
         }

@@ -12,7 +12,7 @@ from metapop.errors import InputError, listing
 from metapop.models.formula import parse
 from metapop.models.formula.conditions import condition
 from metapop.models.observation import detection
-from metapop.models.observation.structure import FALSE, Observation
+from metapop.models.observation.structure import FALSE, Observation, OtherData
 from metapop.models.protocol import Model
 from metapop.models.rates import Rate
 from metapop.models.scalars import Setting
@@ -63,6 +63,11 @@ class FormulaModel(Model):
     priors: Mapping[str, Setting] | None
     available: str | None = None
     gaps: GapsArgument = "refuse"
+    other_data: Sequence[OtherData] = ()
+
+    def formula(self, rate: str) -> str:
+        """Return a rate's formula, or the name of the rate that it is tied to."""
+        return getattr(next((data for data in self.other_data if rate in data.rates), self), rate)
 
     @property
     def observation(self) -> Observation:
@@ -83,7 +88,7 @@ class FormulaModel(Model):
         for kind in Priors, Shared, Links:
             object.__setattr__(self, kind.argument, kind(getattr(self, kind.argument)))
         for root in dict.fromkeys(self.roots.values()):
-            parse(getattr(self, root), root)
+            parse(self.formula(root), root)
         named = {f"shared[{term!r}]": sum(sets, ()) for term, sets in Shared(self.shared).items()}
         for argument, names in {**named, "link": self.link or ()}.items():
             if unknown := [name for name in names if name not in self.roots]:
@@ -117,7 +122,7 @@ class FormulaModel(Model):
         rates, roots = self.declared_rates(), {}
         for name, rate in rates.items():
             path = [name]
-            while isinstance(tie := getattr(self, path[-1]), str) and tie.isidentifier():
+            while isinstance(tie := self.formula(path[-1]), str) and tie.isidentifier():
                 peers = [other for other in rates if rates[other].level == rate.level]
                 if tie not in peers:
                     others = [other for other in peers if other != path[-1]]
@@ -138,7 +143,7 @@ class FormulaModel(Model):
     def refuse_effects(self) -> None:
         """For a point estimator."""
         for root in dict.fromkeys(self.roots.values()):
-            for effect in parse(getattr(self, root)).effects:
+            for effect in parse(self.formula(root)).effects:
                 raise InputError(
                     f"{root} has the random effect {effect.label}, which mp.estimate cannot fit. "
                     "Use mp.sample, or make it a fixed term."
@@ -178,6 +183,7 @@ class SingleSpecies(FormulaModel):
 
     @property
     def observation(self) -> Observation:
-        if self.fp is None:
-            return detection.DETECTION
-        return detection.with_false_detections(self.certain, self.exact)
+        seen = detection.DETECTION
+        if self.fp is not None:
+            seen = detection.with_false_detections(self.certain, self.exact)
+        return replace(seen, others=self.other_data) if self.other_data else seen

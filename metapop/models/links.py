@@ -1,4 +1,4 @@
-"""Link functions, between a linear predictor and a probability."""
+"""Link functions, between a linear predictor and a rate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ class Link:
     function: Function
     inverse: Function  # it may overwrite its argument
     complement: Function  # 1 less the inverse, without the rounding
-    slope: Function  # of the probability along the predictor, given the probability
+    slope: Function  # of the rate along the predictor, given the rate
 
     def of(self, probability: np.ndarray | float) -> np.ndarray:
         with np.errstate(divide="ignore"):
@@ -44,5 +44,6 @@ LINKS = {
         lambda eta: np.exp(-np.exp(eta.clip(max=CERTAIN))),
         lambda p: (1 - p) * _hazard(p),
     ),
+    "log": Link(np.log, np.exp, lambda eta: -np.expm1(eta), np.asarray),
     "identity": Link(np.asarray, np.asarray, lambda p: 1 - p, np.ones_like),
 }

@@ -11,22 +11,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.models.formula import Level
+from metapop.models.tables.parts import Tables
 
 Leaf = str | int
 Tree = tuple[Leaf | tuple[Leaf, Leaf], ...]
 Rates = Mapping[str, np.ndarray]  # each (draw, site, year, visit), of length 1 where constant
 OPPOSITE = "1 - "
+SCRATCH_A_ROW = 8  # as `kernels.events` needs it
 
 
 @dataclass(frozen=True)
 class Rate:
-    """A probability that has a formula."""
+    """A probability that has a formula, or with the link "log" a positive number."""
 
     meaning: str
     level: Level
     link: str = "logit"  # with "identity", the coefficients are probabilities and have its name
     whole: bool = True  # or else the model adds terms of its own, such as connectivity
     intercept: bool = True  # or else one of the model's own parameters stands for that
+    units: str = "probability"
 
 
 def branches(entry: Leaf | tuple[Leaf, Leaf]) -> tuple[Leaf, Leaf]:
@@ -35,6 +38,17 @@ def branches(entry: Leaf | tuple[Leaf, Leaf]) -> tuple[Leaf, Leaf]:
 
 def rate_of(leaf: Leaf) -> str:
     return leaf.removeprefix(OPPOSITE) if isinstance(leaf, str) else ""
+
+
+def outcome(leaf: Leaf, row: np.ndarray | int) -> np.ndarray | int:
+    """Number a leaf's success as `kernels.events` does, given its rate's row from 1."""
+    return 2 * row + (not leaf.startswith(OPPOSITE)) if isinstance(leaf, str) else leaf
+
+
+def outcomes(tables: Tables, leaf: Leaf) -> np.ndarray:
+    """Number it in the part that is being laid out, (time, visit)."""
+    rows = tables.rows(rate_of(leaf)) + 1 if isinstance(leaf, str) else 0
+    return np.atleast_2d(outcome(leaf, rows))
 
 
 def probability(tree: Tree, j: int, rates: Rates, before: np.ndarray | None = None) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metapop.kernels.bfgs import take
-from metapop.kernels.hmm.layout import Problem, Work
+from metapop.kernels.hmm.layout import Problem
 from metapop.kernels.hmm.likelihood import evaluate
 from metapop.kernels.jit import kernel
 from metapop.kernels.layout import Climb
@@ -12,7 +12,6 @@ from metapop.kernels.layout import Climb
 @kernel
 def ascend(
     problem: Problem,
-    work: Work,
     theta: np.ndarray,
     gradient: np.ndarray,
     no_information: np.ndarray,
@@ -24,7 +23,7 @@ def ascend(
     while True:
         for j, place in enumerate(free):
             theta[place] = climb.trial[j]
-        value = evaluate(problem, work, theta, gradient, no_information, no_details)
+        value = evaluate(problem, theta, gradient, no_information, no_details)
         for j, place in enumerate(free):
             climb.gradient[j] = gradient[place]
         if not take(climb, value):

@@ -1,91 +1,98 @@
-"""Exact draws of the states, by sampling backward from the forward algorithm."""
+"""Exact draws of the states, by forward filtering and backward sampling (Chib 1996).
+
+P(state[t] | state[t+1], data) is proportional to
+P(state[t+1] | state[t]) * P(state[t] | data up to t)
+"""
 
 import numpy as np
 
-from metapop.kernels.hmm.layout import LANES, Problem, Units, Work
-from metapop.kernels.hmm.likelihood import add, forward, tally_visits
+from metapop.kernels.hmm.layout import LANES, Problem, Units
+from metapop.kernels.hmm.likelihood import fill_row_gradients, forward
 from metapop.kernels.jit import inner, kernel
-from metapop.kernels.simd import filled, get, if_less, put, total
+from metapop.kernels.layout import GRADIENT
+from metapop.kernels.parts import record_gradients, record_row_gradients
+from metapop.kernels.predictor import fill_rows, pull_back_block, pull_back_rows
+from metapop.kernels.simd import filled, get, if_less, put
 from metapop.kernels.streams import uniform
 
 
 @inner
-def _thresholds(steps: np.ndarray, work: Work) -> None:
-    """For each time and next state, the cumulative chances of the present states."""
-    times, states = steps.shape[0], steps.shape[1]
-    for time in range(times):
-        last = time == times - 1
-        for later in range(1 if last else states):
-            first, running = (time * states + later) * states, filled(0.0)
-            for s in range(states):
-                weight = get(work.state, time * states + s)
-                for j in range(0 if last else steps.shape[3]):
-                    weight *= get(work.probability, steps[time + 1, s, later, j])
-                running += weight
-                put(work.threshold, first + s, running)
-                put(work.found, first + s, 0.0)
+def _accumulate(problem: Problem) -> None:
+    """Turn `transitions` into cumulative probabilities of the state before, given the state.
+
+    The first time has no state before, so it takes those of the last time's state.
+    """
+    transitions, states = problem.transitions, problem.states
+    for time in range(problem.times):
+        before = (time - 1 if time else problem.times - 1) * states
+        for s in range(states if time else 1):
+            running = filled(0.0)
+            for r in range(states):
+                line, weight = (time * states + r) * states + s, get(problem.state, before + r)
+                running += weight * get(transitions, line) if time else weight
+                put(transitions, line, running)
+    for line in range(len(problem.flows)):
+        put(problem.flows, line, 0.0)
 
 
 @inner
-def _draw_block(
-    problem: Problem, units: Units, block: int, work: Work, seed: np.uint64, z: np.ndarray
-) -> None:
-    """Draw the units' states, and count them in `work.found` by time, next state and state."""
-    times, states = problem.steps.shape[0], problem.steps.shape[1]
-    threshold, found, members = work.threshold, work.found, units.members
+def _draw_block(problem: Problem, units: Units, block: int, seed: np.uint64, z: np.ndarray) -> None:
+    """Draw the units' states, and count their transitions in `flows`."""
+    times, states, cumulative = problem.times, problem.states, problem.transitions
     for time in range(times - 1, -1, -1):
+        is_last = time == times - 1
         for member in range(units.starts[block * LANES], units.starts[(block + 1) * LANES]):
-            unit, i = members[member, 0], members[member, 1]
-            first = (time * states + (z[unit, time + 1] if time < times - 1 else 0)) * states
-            point = uniform(seed, unit * times + time) * threshold[first + states - 1, i]
-            now = np.int64(point >= threshold[first, i])
+            unit, lane = units.members[member, 0], units.members[member, 1]
+            first = 0 if is_last else (time + 1) * states * states + z[unit, time + 1]
+            point = (
+                uniform(seed, unit * times + time) * cumulative[first + (states - 1) * states, lane]
+            )
+            now = np.int64(point >= cumulative[first, lane])
             for s in range(1, states - 1):
-                now += point >= threshold[first + s, i]
+                now += point >= cumulative[first + s * states, lane]
             z[unit, time] = now
-            found[first + now, i] += 1.0
+            if not is_last:
+                problem.flows[first + now * states, lane] += 1.0
+            if time == 0:
+                problem.flows[now, lane] += 1.0
 
 
 @inner
-def _tally_states(problem: Problem, block: int, work: Work) -> None:
-    """Tally the surveyed units' transitions, and count their states in `work.ahead`."""
-    steps, tally = problem.steps, work.tally
-    times, states, components = steps.shape[0], steps.shape[1], steps.shape[3]
-    surveyed = if_less(0.0, get(problem.weights, block), 1.0, 0.0)
-    for time in range(times):
-        last = time == times - 1
+def _add_scores(problem: Problem, block: int, theta: np.ndarray, scores: np.ndarray) -> None:
+    """Add theta's gradient given the drawn states to `scores[0]`, and the information to `[1]`."""
+    linear, states = problem.linear, problem.states
+    for time in range(problem.times):
         for s in range(states):
-            present = filled(0.0)
-            for later in range(1 if last else states):
-                count = surveyed * get(work.found, (time * states + later) * states + s)
-                present += count
-                for j in range(0 if last else components):
-                    add(tally, steps[time + 1, s, later, j], count)
-            put(work.ahead, time * states + s, present)
-            for j in range(0 if time else components):
-                add(tally, steps[0, 0, s, j], present)
+            count = filled(0.0)
+            for r in range(states):
+                count += get(problem.flows, (time * states + r) * states + s)
+            put(problem.state, time * states + s, count)
+    fill_row_gradients(problem, block, problem.flows, len(scores) > 0)
+    surveyed = if_less(0.0, get(problem.weights, block), 1.0, 0.0)
+    for k in range(len(scores)):
+        record_gradients(problem.parts, linear, 0, GRADIENT + k, surveyed)
+        record_row_gradients(problem.parts, linear)
+        pull_back_block(linear, block, theta, scores[k])
+        pull_back_rows(linear, theta, scores[k])
 
 
 @kernel
 def draw_states(
     problem: Problem,
     units: Units,
-    work: Work,
     theta: np.ndarray,
     seed: np.uint64,
     z: np.ndarray,
-    outcomes: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
-    """Fill `z` (unit, time), and add each coefficient's failures and successes to `outcomes`."""
-    terms = problem.terms
+    """Fill `z` (unit, time). Unless `scores` is empty, fill it as the conjugate step needs it."""
+    for k in range(len(scores)):
+        for j in range(len(theta)):
+            scores[k, j] = 0.0
+    fill_rows(problem.linear, theta)
     for block in range(len(problem.weights)):
-        forward(problem, block, theta, work)
-        _thresholds(problem.steps, work)
-        _draw_block(problem, units, block, work, seed, z)
-        _tally_states(problem, block, work)
-        tally_visits(problem, block, work, work.ahead)
-        for k in range(len(terms)):
-            column = problem.factors[k] * get(problem.vectors[block], terms[k, 2])
-            for outcome in range(2):
-                outcomes[terms[k, 1], outcome] += total(
-                    column * get(work.tally, 2 * terms[k, 0] + outcome)
-                )
+        forward(problem, block, theta)
+        _accumulate(problem)
+        _draw_block(problem, units, block, seed, z)
+        if len(scores):
+            _add_scores(problem, block, theta, scores)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.kernels.layout import Gaps, History, Path, Posterior, Tuning
+from metapop.kernels.layout import Gaps, History, Linear, Parts, Path, Posterior, Tuning
 from metapop.kernels.memory import SINGLES
 
 LANES = SINGLES
@@ -23,9 +23,7 @@ PROXY_ORDER, PROXIES = 6, 3 * LANES  # 6 x 6 Chebyshev points, padded
 # and then the formulas' parameters.
 ALPHA, SHAPE, BETA, DELTA, MU, CHI, EXPONENT, ZETA, BACKGROUND, EXTINCTION_SLOPE = range(10)
 INFLOW, SCALARS = 10, 11
-# The predictors. From DETECTION on come those of p, fp and b.
-COLONIZATION, EXTINCTION, DETECTION, FIRST_YEAR = 0, 1, 2, 5
-TERMS_AT, CELLS_AT, CELL_STRIDE, SITES_AT, ROWS_AT = range(5)
+COLONIZATION, EXTINCTION, FIRST_YEAR = range(3)  # the predictors; those of the visits follow
 FIRST_SITE, END_SITE, FIRST_ROW, END_ROW, SENDS, USES_AT = range(6)
 EXPONENTIAL, GAUSSIAN, FAT_TAILED = range(3)
 # A surrogate's anchor moves to each trajectory's start, stays, or moves with every step. While
@@ -75,21 +73,6 @@ class Scratch(NamedTuple):
     tile: np.ndarray
     runs: np.ndarray  # (2, run, [first, end])
     ready: np.ndarray  # nodes whose proxies have their weights
-
-
-class Linear(NamedTuple):
-    """Linear predictors over rows (years or visits) and sites.
-
-    Each is the sum of a part that varies by both, one by site, and one by row. A term adds to one
-    part: a parameter times its data, and for a random effect times its levels too.
-    """
-
-    spans: np.ndarray  # (predictor and one more, TERMS_AT to ROWS_AT); the parts lie in `values`
-    terms: np.ndarray  # (term, [start in values, length, place, start in data, in levels or -1])
-    data: np.ndarray
-    levels: np.ndarray  # places in theta
-    values: np.ndarray
-    slopes: np.ndarray  # of the log-likelihood, along `values`
 
 
 class Rates(NamedTuple):
@@ -148,23 +131,20 @@ class Probabilities(NamedTuple):
     """Each year's p, then psi1."""
 
     places: np.ndarray  # in theta; -1 for one that has a formula, or that the model lacks
-    means: np.ndarray  # of those with a formula; then each year's fp, a spare one, and b
+    # Of those with a formula: sums over the visits, and psi1's mean. Further rates' sums follow.
+    means: np.ndarray
     visits: np.ndarray  # (year, site)
     hits: np.ndarray  # by year
 
 
-class Regression(NamedTuple):
-    """Visits' results or first states, (row, site). Without rows, the rate has no formula."""
+class Observed(NamedTuple):
+    """The visits and the first year's states, where their rates have formulas."""
 
-    cloglog: bool
-    state: int  # of the sites at which a visit is a trial
-    made: np.ndarray  # such visits, or 1 for a site
-    found: np.ndarray  # their successes
-    trials: np.ndarray  # those of both that count, given the states
-    hits: np.ndarray
-
-
-Detections = tuple[Regression, Regression, Regression]  # of p, fp and b
+    parts: Parts  # the observations, in blocks of LANES sites
+    lines: np.ndarray  # room for a block's (year, state)
+    averaged: np.ndarray  # (entry, [row, index in the means, column of the visits made, is logged])
+    has_first_year: bool
+    first_year_is_cloglog: bool
 
 
 class Imputing(NamedTuple):
@@ -202,8 +182,7 @@ class Extras(NamedTuple):
     transitions: bool  # whether they have any of the parameters that it moves
     holding: bool  # whether some iterations leave the surrogate's parameters as they are
     surrogate: Surrogate
-    detections: Detections
-    first_year: Regression
+    observed: Observed
     posterior: Posterior
     tuning: Tuning
     path: Path

@@ -9,12 +9,10 @@ from metapop.kernels.ifm.arrays import (
     BACKGROUND,
     COLONIZATION,
     DELTA,
-    DETECTION,
     EXACT,
     EXPONENT,
     EXTINCTION,
     EXTINCTION_SLOPE,
-    FIRST_YEAR,
     FOLLOWING,
     HELD,
     IMPOSSIBLE,
@@ -22,13 +20,11 @@ from metapop.kernels.ifm.arrays import (
     LOGISTIC,
     MU,
     RESCUE,
-    ROWS_AT,
-    Detections,
     Extras,
     Network,
+    Observed,
     Probabilities,
     Rates,
-    Regression,
     Scratch,
     States,
     Surrogate,
@@ -36,9 +32,10 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.gaps import impute
-from metapop.kernels.ifm.linear import add_slope, fill, pull_back
+from metapop.kernels.ifm.observed import inform_states, log_likelihood_of_observed
 from metapop.kernels.ifm.rates import (
     LARGEST_ODDS,
+    fill_predictors,
     gain_and_risk,
     intercepts,
     log_connectivity,
@@ -55,9 +52,14 @@ from metapop.kernels.ifm.surrogate import (
     hold,
     tabulate,
 )
-from metapop.kernels.ifm.trials import binomial, in_state, inform_states
 from metapop.kernels.jit import inner
 from metapop.kernels.posterior import posterior_update
+from metapop.kernels.predictor import (
+    add_gradient,
+    add_row_gradient,
+    pull_back_block,
+    pull_back_rows,
+)
 from metapop.kernels.priors import accepts
 from metapop.kernels.simd import (
     exp,
@@ -69,9 +71,7 @@ from metapop.kernels.simd import (
     total,
 )
 
-Context = tuple[
-    Network, Tree | None, Scratch, Rates, States, bool, Surrogate, Detections, Regression
-]
+Context = tuple[Network, Tree | None, Scratch, Rates, States, bool, Surrogate, Observed]
 
 
 @inner
@@ -108,15 +108,15 @@ def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.nda
                 arriving, dying = arriving * (1 - z), 0 - arriving * z
                 along_s = arriving * theta[EXPONENT] + dying * theta[EXTINCTION_SLOPE]
                 store(states.odds, transitions * sites + cell, along_s)
-            add_slope(linear, COLONIZATION, year, site, arriving)
-            add_slope(linear, EXTINCTION, year, site, dying)
+            add_gradient(linear, COLONIZATION, year, site, arriving)
+            add_gradient(linear, EXTINCTION, year, site, dying)
             colonization, extinction = colonization + arriving, extinction + dying
             by_colonization, by_extinction = (
                 by_colonization + arriving * s,
                 by_extinction + dying * s,
             )
-        linear.slopes[linear.spans[COLONIZATION, ROWS_AT] + year] = total(colonization)
-        linear.slopes[linear.spans[EXTINCTION, ROWS_AT] + year] = total(extinction)
+        add_row_gradient(linear, COLONIZATION, year, total(colonization))
+        add_row_gradient(linear, EXTINCTION, year, total(extinction))
         slopes[DELTA] -= total(colonization) * theta[EXPONENT] / theta[DELTA]
         slopes[MU] += total(extinction) / theta[MU]
         slopes[EXPONENT] += total(by_colonization)  # these two move only in the logistic form
@@ -138,7 +138,7 @@ def _fill_connectivity(rates: Rates, states: States, theta: np.ndarray, s: np.nd
 @inner
 def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
     """`_transitions` in the logistic form, with the slopes along the parameters of connectivity."""
-    net, tree, work, rates, states, _, surrogate, _, _ = context
+    net, tree, work, rates, states, _, surrogate, _ = context
     exact = surrogate.mode == EXACT
     if exact:
         tabulate(net, tree, work, states, surrogate, theta, exact, exact)
@@ -154,7 +154,7 @@ def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> 
 @inner
 def _confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
     """Judge a move by the surrogate's error at its ends, and keep connectivity up to date."""
-    net, tree, work, rates, states, _, surrogate, _, _ = context
+    net, tree, work, rates, states, _, surrogate, _ = context
     if not len(surrogate.tables) or surrogate.mode == HELD:
         return True
     slot, start = states.slot[0], np.int64(0)
@@ -171,41 +171,22 @@ def _confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.
 
 @inner
 def _given_states(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
-    _, _, _, rates, states, transitions, surrogate, detections, first_year = context
+    _, _, _, rates, states, transitions, surrogate, observed = context
     for j in range(len(slopes)):
         slopes[j] = 0.0
-    fill(rates.linear, theta, np.int64(FIRST_YEAR))
-    loglik = 0.0
-    for k in range(len(detections)):
-        loglik += binomial(detections[k], rates.linear, DETECTION + k)
-    loglik += binomial(first_year, rates.linear, np.int64(FIRST_YEAR))
+    linear, first, sites = rates.linear, np.int64(0), states.z.shape[1]
+    fill_predictors(rates, theta, len(linear.spans) - 1)
+    loglik = log_likelihood_of_observed(observed, linear, states, first, sites, np.bool_(True))
     if len(surrogate.tables):
         loglik += _with_dispersal(context, theta, slopes)
     elif transitions:
         loglik += _transitions(rates, states, theta, slopes)
-    pull_back(rates.linear, theta, slopes)
+    pull_back_block(linear, first, theta, slopes)
+    pull_back_rows(linear, theta, slopes)
     return loglik
 
 
 _update = posterior_update(_given_states, _confirm)
-
-
-@inner
-def _condition(extras: Extras, rates: Rates, states: States, years: int, theta: np.ndarray) -> None:
-    """Work out what stays the same along a trajectory."""
-    sites = states.z.shape[1]
-    if not len(extras.surrogate.tables):
-        _fill_connectivity(rates, states, theta, states.s[states.slot[0]])
-    for model in extras.detections:
-        for row in range(len(model.made)):
-            z = states.z[len(states.z) - years + row * years // len(model.made)]
-            for site in range(0, sites, LANES):
-                counts = in_state(model, load(z, site))
-                store(model.trials[row], site, load(model.made[row], site) * counts)
-                store(model.hits[row], site, load(model.found[row], site) * counts)
-    for site in range(0, extras.first_year.made.size, LANES):
-        store(extras.first_year.hits, site, load(states.z, site))
-        store(extras.first_year.trials, site, load(states.available, site))
 
 
 @inner
@@ -225,10 +206,11 @@ def update_extras(
     stats: np.ndarray,
 ) -> None:
     if moving:
-        _condition(extras, rates, states, len(plain.visits), theta)
-        transitions, _, surrogate, detections, first_year, posterior, tuning, path, _ = extras
+        if not len(extras.surrogate.tables):  # then it stays the same along a trajectory
+            _fill_connectivity(rates, states, theta, states.s[states.slot[0]])
+        transitions, _, surrogate, observed, posterior, tuning, path, _ = extras
         surrogate = Surrogate(HELD if held else surrogate.mode, *surrogate[1:])
-        context = net, tree, work, rates, states, transitions, surrogate, detections, first_year
+        context = net, tree, work, rates, states, transitions, surrogate, observed
         home = surrogate.anchor[0] if len(surrogate.places) else 0.0
         choose_anchor(surrogate, theta, rng)
         if held:
@@ -250,8 +232,8 @@ def update_extras(
         )
         if len(surrogate.places) and surrogate.mode == ANCHORED:
             surrogate.anchor[0] = home
-    fill(rates.linear, theta, np.int64(FIRST_YEAR))
-    inform_states(extras, rates.linear, states, plain)
+    fill_predictors(rates, theta, len(rates.linear.spans) - 1)
+    inform_states(extras.observed, rates.linear, states, plain)
     if moving and len(extras.imputing.reach) > 1:
-        impute(net, tree, work, extras, rates, states, len(plain.visits), theta, rng)
-        inform_states(extras, rates.linear, states, plain)
+        impute(net, tree, work, extras, rates, states, theta, rng)
+        inform_states(extras.observed, rates.linear, states, plain)

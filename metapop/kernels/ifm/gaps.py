@@ -7,12 +7,10 @@ import numpy as np
 from metapop.kernels.gaps import choose, propose
 from metapop.kernels.ifm.arrays import (
     ALPHA,
-    DETECTION,
     END_ROW,
     END_SITE,
     FIRST_ROW,
     FIRST_SITE,
-    FIRST_YEAR,
     IMPOSSIBLE,
     LANES,
     SENDS,
@@ -27,12 +25,11 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.linear import predictor
 from metapop.kernels.ifm.neighbors import dispersal
+from metapop.kernels.ifm.observed import log_likelihood_of_observed
 from metapop.kernels.ifm.rates import cell_terms, intercepts
 from metapop.kernels.ifm.sources import row_of, strength, weigh_sources
 from metapop.kernels.ifm.states import CANCELLATION, ends, prepare
-from metapop.kernels.ifm.trials import in_state, trial
 from metapop.kernels.jit import inner
 from metapop.kernels.priors import accepts
 from metapop.kernels.simd import least, load, minimum, splat, store, total
@@ -85,7 +82,6 @@ def _log_likelihood(
     extras: Extras,
     rates: Rates,
     states: States,
-    years: int,
     theta: np.ndarray,
     reach: np.ndarray,
     slot: int,
@@ -94,26 +90,13 @@ def _log_likelihood(
     """Of all that happened within a gap's reach, and with it of all transitions in those years."""
     (transitions, sites), linear, loglik = states.counted.shape, rates.linear, 0.0
     first, end = reach[FIRST_SITE] - reach[FIRST_SITE] % LANES, reach[END_SITE]
-    base, before = intercepts(theta), len(states.z) - years
+    base = intercepts(theta)
     for year in range(reach[FIRST_ROW], min(reach[END_ROW], transitions)):
         for site in range(0 if everywhere else first, sites if everywhere else end, LANES):
             loglik += total(cell_terms(rates, states, theta, base, slot, year, site))
-    for k in range(len(extras.detections)):
-        model = extras.detections[k]
-        visits = len(model.made) // years
-        for row in range(
-            max(reach[FIRST_ROW] - before, 0) * visits, (reach[END_ROW] - before) * visits
-        ):
-            for site in range(first, end, LANES):
-                _, yes, no, _ = trial(model, predictor(linear, DETECTION + k, row, site))
-                hits, made = load(model.found[row], site), load(model.made[row], site)
-                counts = in_state(model, load(states.z[before + row // visits], site))
-                loglik += total(counts * (hits * yes + (made - hits) * no))
-    for site in range(first, end if len(extras.first_year.made) else 0, LANES):
-        _, yes, no, _ = trial(extras.first_year, predictor(linear, FIRST_YEAR, 0, site))
-        z = load(states.z, site)
-        loglik += total(z * yes + (load(states.available, site) - z) * no)
-    return loglik
+    return loglik + log_likelihood_of_observed(
+        extras.observed, linear, states, first, end, np.bool_(False)
+    )
 
 
 @inner
@@ -170,7 +153,6 @@ def impute(
     extras: Extras,
     rates: Rates,
     states: States,
-    years: int,
     theta: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
@@ -184,12 +166,12 @@ def impute(
             continue
         reach = imputing.reach[gap]
         sends = _sends(states, reach)
-        log_ratio -= _log_likelihood(extras, rates, states, years, theta, reach, slot, sends)
+        log_ratio -= _log_likelihood(extras, rates, states, theta, reach, slot, sends)
         _set(net, rates, imputing, gap, new, theta)
         if sends:
             _resend(net, tree, work, states, theta, reach)
         tried = 1 - slot if sends else slot
-        log_ratio += _log_likelihood(extras, rates, states, years, theta, reach, tried, sends)
+        log_ratio += _log_likelihood(extras, rates, states, theta, reach, tried, sends)
         if not accepts(log_ratio, rng):
             _set(net, rates, imputing, gap, old, theta)
         elif sends:

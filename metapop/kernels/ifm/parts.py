@@ -6,7 +6,7 @@ No part's result depends on how the work was divided.
 import numpy as np
 
 from metapop.kernels.ifm.arrays import (
-    EXTINCTION,
+    FIRST_YEAR,
     LANES,
     TILE,
     Network,
@@ -20,9 +20,8 @@ from metapop.kernels.ifm.arrays import (
 from metapop.kernels.ifm.batches import batches_needed, sweep_in_batches
 from metapop.kernels.ifm.chain import write_states
 from metapop.kernels.ifm.connectivity import connect_tiles, gather_sources
-from metapop.kernels.ifm.linear import fill
 from metapop.kernels.ifm.probabilities import update_probabilities
-from metapop.kernels.ifm.rates import cell_terms, intercepts
+from metapop.kernels.ifm.rates import cell_terms, fill_predictors, intercepts
 from metapop.kernels.ifm.sources import weigh_sources
 from metapop.kernels.ifm.states import flip_states, prepare_years
 from metapop.kernels.jit import kernel
@@ -92,7 +91,7 @@ def weigh_tiles(
         if anew[k]:
             gather_sources(net, work, theta, states.sources, years)
             connect_tiles(net, tree, work, theta, years, states.s[slot], first, end)
-        fill(rates.linear, theta, np.int64(EXTINCTION))
+        fill_predictors(rates, theta, np.int64(FIRST_YEAR))
         for year in range(years):
             for site in range(first, end, TILE):
                 both = cell_terms(rates, states, theta, base, slot, year, site)

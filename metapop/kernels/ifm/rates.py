@@ -12,6 +12,7 @@ from metapop.kernels.ifm.arrays import (
     EXPONENT,
     EXTINCTION,
     EXTINCTION_SLOPE,
+    FIRST_YEAR,
     IMPOSSIBLE,
     INFLOW,
     LANES,
@@ -22,10 +23,10 @@ from metapop.kernels.ifm.arrays import (
     Rates,
     States,
 )
-from metapop.kernels.ifm.linear import fill, predictor
 from metapop.kernels.ifm.sources import row_of
 from metapop.kernels.jit import inline, inner
 from metapop.kernels.links import cloglog_as_logit
+from metapop.kernels.predictor import fill_block, fill_rows, predictor
 from metapop.kernels.simd import Vector, exp, if_less, load, log, minimum, splat, store, total
 
 Pair = tuple[Vector, Vector]
@@ -50,6 +51,14 @@ def exponents(rates: Rates, theta: np.ndarray) -> tuple[float, float]:
 @inline
 def log_of_none(rates: Rates) -> float:
     return math.log(LEAST_S) if rates.form == LOGISTIC else NEVER
+
+
+@inner
+def fill_predictors(rates: Rates, theta: np.ndarray, count: int) -> None:
+    """Work out the first `count` predictors. All sites are one block."""
+    if len(rates.linear.terms):
+        fill_rows(rates.linear, theta)
+        fill_block(rates.linear, np.int64(0), theta, count)
 
 
 @inline
@@ -151,7 +160,7 @@ def log_likelihood(
     """Of all transitions, under the connectivity in `slot`. Each cell's goes to `terms` at `at`."""
     transitions, sites = states.counted.shape
     base, loglik = intercepts(theta), 0.0
-    fill(rates.linear, theta, np.int64(EXTINCTION))
+    fill_predictors(rates, theta, np.int64(FIRST_YEAR))
     for year in range(transitions):
         for site in range(0, sites, LANES):
             term = cell_terms(rates, states, theta, base, slot, year, site)

@@ -11,7 +11,7 @@ import numpy as np
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     BACKGROUND,
-    EXTINCTION,
+    FIRST_YEAR,
     IMPOSSIBLE,
     INFLOW,
     LANES,
@@ -25,12 +25,12 @@ from metapop.kernels.ifm.arrays import (
     Tree,
 )
 from metapop.kernels.ifm.connectivity import sum_afresh
-from metapop.kernels.ifm.linear import fill
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.ifm.rates import (
     LARGEST_ODDS,
     LEAST_S,
     exponents,
+    fill_predictors,
     immigration_odds,
     intercepts,
     log_of_none,
@@ -55,7 +55,7 @@ def prepare(rates: Rates, states: States, theta: np.ndarray) -> None:
 def prepare_years(rates: Rates, states: States, theta: np.ndarray, first: int, end: int) -> None:
     transitions, sites = states.counted.shape
     base, cells = intercepts(theta), transitions * sites
-    fill(rates.linear, theta, np.int64(EXTINCTION))
+    fill_predictors(rates, theta, np.int64(FIRST_YEAR))
     for year in range(first, end):
         for site in range(0, sites, LANES):
             cell, etas = year * sites + site, predictors(rates, year, site)

@@ -1,9 +1,9 @@
 """The ready-made model for real networks, which uses whatever a survey has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from metapop.models.hmm.description import IndependentModel
 from metapop.models.ifm.bound import BoundIFM
 from metapop.models.ifm.settings import SCALARS, SIDES, Kernel, Matrix
 from metapop.models.ifm.setup import in_transition
+from metapop.models.observation.structure import OtherData
 from metapop.models.protocol import Arrays, BoundModel, Dispersal, Encodings, Landscape
 from metapop.models.rates import Rates
 from metapop.models.ready_made import RATES, READY_MADE, Network, fill_in, with_terms
@@ -106,6 +107,7 @@ class Metapopulation(ByValue):
 
     title = "Metapopulation model"
     citations = IFM.citations
+    other_data: ClassVar[Sequence[OtherData]] = ()
 
     def __post_init__(self) -> None:
         arguments = self.arguments
@@ -113,7 +115,7 @@ class Metapopulation(ByValue):
             raise InputError(f"group={group!r} must name a site covariate, as in group='network'.")
         arguments.update({name: with_terms(arguments[name], ["1"]) for name in RATES})
         try:
-            checked = _Coupled(transitions="logistic", **arguments)
+            checked = _Coupled(transitions="logistic", other_data=self.other_data, **arguments)
         except InputError as error:  # quote the formulas as they were written, with their dots
             text = str(error)
             for name in RATES:
@@ -154,7 +156,7 @@ class Metapopulation(ByValue):
 
     def _with(self, filled: Mapping[str, object]) -> FormulaModel:
         arguments = self.arguments
-        arguments.update(filled)
+        arguments.update(filled, other_data=self.other_data)
         del arguments["group"]
         if "variant" in filled:
             return _Coupled(transitions="logistic", **arguments)
@@ -166,7 +168,7 @@ class Metapopulation(ByValue):
 
 
 def _no_estimate(model: FormulaModel) -> InputError:
-    formulas = (parse(getattr(model, root)) for root in model.roots.values())
+    formulas = (parse(model.formula(root)) for root in model.roots.values())
     terms = dict.fromkeys(effect.label for formula in formulas for effect in formula.effects)
     which = f", with the random effects {' + '.join(terms)}" * bool(terms)
     return InputError(f"mp.estimate cannot fit Metapopulation{which}. Use mp.sample.")
@@ -193,6 +195,7 @@ class _Coupled(IFM):
     usual_area: float = field(
         default=1.0, kw_only=True, metadata={"label": "unit of area in connectivity (ha)"}
     )
+    other_data: Sequence[OtherData] = field(default=(), kw_only=True)
 
     title = Metapopulation.title
     iterations_a_draw = 3
@@ -239,6 +242,7 @@ class _Separate(SingleSpecies, IndependentModel):
     priors: Mapping[str, Setting] | None
     available: str | None
     gaps: GapsArgument
+    other_data: Sequence[OtherData] = ()
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"Without locations or distances=, Metapopulation has no {what}.")

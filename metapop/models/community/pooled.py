@@ -19,9 +19,10 @@ from metapop.models.formula.effects.grouped import Grouped
 from metapop.models.parameters.entries import Entry
 from metapop.models.parameters.predictors import Names, Predictors
 from metapop.models.parameters.settings import with_priors
-from metapop.models.parameters.table import Parameters, Term
+from metapop.models.parameters.table import Parameters
 from metapop.models.protocol import Arrays
 from metapop.models.scalars import POSITIVE, Scalar, Setting
+from metapop.models.tables.linear import Term
 from metapop.priors import HalfNormal, Prior
 
 MEAN, SD, COEF = "_mean", "_sd", "_coef"

@@ -44,7 +44,7 @@ class Delta:
 def interval(value: np.ndarray, se: np.ndarray, units: str) -> tuple[np.ndarray, np.ndarray]:
     """A 95% interval: symmetric for a logit, in the logit of a probability, else in the log."""
     margin = Z_95 * se
-    if units in ("logit", "cloglog"):
+    if units in ("logit", "cloglog", "log"):
         return value - margin, value + margin
     with np.errstate(all="ignore"):
         margin = np.where(margin < _ROUNDING * value, 0, margin)

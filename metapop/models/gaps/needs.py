@@ -23,7 +23,7 @@ def needs_of(model: FormulaModel, survey: xr.DataArray) -> Iterator[Need]:
     """Those that the survey has; the formulas refuse the others in their own words."""
     found = [Need("area_ha", "transition")] * model.uses_areas(survey)
     for root in dict.fromkeys(model.roots.values()):
-        formula, level = parse(getattr(model, root)), model.rates[root].level
+        formula, level = parse(model.formula(root)), model.rates[root].level
         found += [Need(name, level) for name in formula.fixed_covariates]
         for effect in formula.effects:
             names = *effect.groups, *(effect.covariate.covariates if effect.covariate else ())

@@ -34,7 +34,7 @@ class WithHistory(FormulaBound):
         super().stand_on(ground)
         model, used = self.description, set()
         for side in SIDES:
-            formula = parse(getattr(model, model.roots[side]))
+            formula = parse(model.formula(model.roots[side]))
             for name in (name for name in terms.NAMES if name not in self.survey.coords):
                 terms.require_plain(name, formula, side)
                 used |= {name} & set(formula.labels)

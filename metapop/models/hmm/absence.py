@@ -8,10 +8,11 @@ import numpy as np
 from metapop.errors import InputError
 from metapop.models.formula import Level
 from metapop.models.hmm.structure import Process
-from metapop.models.parameters.table import Parameters, Term
+from metapop.models.parameters.table import Parameters
 from metapop.models.patches.availability import Availability
 from metapop.models.protocol import Arrays
 from metapop.models.rates import OPPOSITE, Rates, branches, rate_of
+from metapop.models.tables.linear import Term
 
 CERTAIN = 1000.0  # a logit that no formula outweighs
 _ARRIVES_IN = {"first_year": slice(1), "transition": slice(1, None), "season": slice(None)}

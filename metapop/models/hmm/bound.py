@@ -21,7 +21,7 @@ from metapop.models.hmm import estimation, simulation
 from metapop.models.hmm.absence import Absence
 from metapop.models.hmm.dynamics import IndependentDynamics
 from metapop.models.hmm.likelihood import Likelihood
-from metapop.models.hmm.problem import Visits, build_likelihood
+from metapop.models.hmm.problem import build_likelihood
 from metapop.models.hmm.quantities import Quantities
 from metapop.models.hmm.sampler import Chain, Starts, as_stored
 from metapop.models.hmm.structure import Process
@@ -31,6 +31,7 @@ from metapop.models.parameters.table import Parameters
 from metapop.models.protocol import Arrays, Dynamics, Encodings, Landscape, Review, Sampler
 from metapop.models.rates import Rates
 from metapop.models.scalars import Setting
+from metapop.models.tables.parts import Tables
 
 
 @once_a_survey
@@ -107,11 +108,15 @@ class Bound(FormulaBound):
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        codes, more = self.codes, self.absence.terms(self.parameters) if self.absence else {}
-        if self.mark:
-            codes = np.concatenate([codes, np.where(codes < 1, codes, self.marked)])
-        visits = Visits(self.observation, codes, self.exact)
-        return build_likelihood(self.process, visits, self.parameters, more)
+        parameters, codes = self.parameters, self.coded(self.codes)
+        formulas = parameters.formulas(self.absence.terms(parameters) if self.absence else None)
+        codes = codes.reshape(len(codes) // parameters.species, -1, *codes.shape[2:])
+        sites, years = codes.shape[1:3]
+        times = years if self.process.transitions else 1
+        tables = Tables(formulas, sites, years, times, len(self.process.states))
+        self.process.lay_out(tables)
+        self.observation.lay_out(tables, self.survey, codes)
+        return build_likelihood(tables, np.einsum("lijk->ij", codes >= 0), parameters)
 
     @property
     def surveyed_years(self) -> np.ndarray:
@@ -206,7 +211,7 @@ class Bound(FormulaBound):
             "loglik": found.loglik,
             "k": k,
             "aic": 2 * k - 2 * found.loglik,
-            "n": int(self.likelihood.problem.weights.sum()),
+            "n": int(self.likelihood.weights.sum()),
             "converged": int(found.converged),
             "warnings": "\n".join([*found.warnings, *self._unseen_states(), *doubts]),
             "variables": name_list(self.quantities.variables),

@@ -1,7 +1,6 @@
 """The bases of the models of independent sites that users construct."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import ClassVar
 
 import xarray as xr
@@ -24,7 +23,7 @@ class IndependentModel(FormulaModel):
 
     def declared_rates(self) -> Mapping[str, Rate]:
         rates = self.process.rates | self.observation.rates
-        return {field.name: rates[field.name] for field in fields(self) if field.name in rates}
+        return {name: rates[name] for name in (*self.arguments, *rates) if name in rates}
 
     @property
     def has_dynamics(self) -> bool:

@@ -34,7 +34,7 @@ def optimum(
         objective if len(free) == len(theta) else partly_fixed,
         [parameters.entries[j].name for j in free],
         information=information,
-        sizes=likelihood.sizes()[free],
+        sizes=likelihood.sizes[free],
         rng=rng,
         start=start[free],
         hints=hints,
@@ -93,9 +93,9 @@ def normal_draws(
     if not len(point):
         return np.empty((count, 0))
     # The mean square of the change in the logits is the yardstick of a direction's spread.
-    problem, free = likelihood.problem, np.flatnonzero(~parameters.fixed)
+    free = np.flatnonzero(~parameters.fixed)
     metric = likelihood.information(np.zeros(parameters.size))[1][np.ix_(free, free)]
-    metric, sizes = metric / problem.weights.sum() * 4, likelihood.sizes()[free]
+    metric, sizes = metric / likelihood.weights.sum() * 4, likelihood.sizes[free]
     metric += np.diag(np.where(np.diag(metric) > 0, 1e-7, 1) * sizes**2)
     root = np.linalg.cholesky(metric)
     variances, directions = np.linalg.eigh(root.T @ covariance @ root)

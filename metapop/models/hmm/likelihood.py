@@ -1,13 +1,16 @@
 """The likelihood as a function of theta, and what follows from it for each unit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from metapop.kernels.hmm.layout import LANES, Problem, Units, Work, workspace
-from metapop.kernels.layout import Climb
+from metapop.kernels.hmm.layout import LANES, Problem, Units
+from metapop.kernels.layout import Climb, Linear, Parts
+from metapop.kernels.memory import aligned
+from metapop.models.tables.linear import with_room
+from metapop.models.tables.parts import Kernel, with_kernels
 
 _BLOCKS_A_TASK = 1024
 NO_INFORMATION, NO_DETAILS = np.empty((0, 0)), np.empty((0, 0, 0))
@@ -15,26 +18,52 @@ NO_INFORMATION, NO_DETAILS = np.empty((0, 0)), np.empty((0, 0, 0))
 
 @dataclass(frozen=True)
 class Likelihood:
-    problem: Problem
+    """The first five fields are as in `Problem`, without room to work."""
+
+    times: int
+    states: int
+    weights: np.ndarray
+    linear: Linear
+    parts: Parts
+    kernels: Sequence[tuple[Kernel, Kernel]]  # of the parts
     units: Units
     pattern: np.ndarray  # of each unit
     shape: tuple[int, ...]  # a community's species, sites and years
-    count: int  # of coefficients
+    sizes: np.ndarray  # the largest number that multiplies each coefficient; 1 if there is none
+    not_binomial: frozenset[str]  # the formulas that allow no conjugate draw
+
+    def problem(self, blocks: slice = slice(None)) -> Problem:
+        """Return some blocks as the kernels take them, for use by one thread."""
+        linear, parts, lines = self.linear, self.parts, self.times * self.states
+        transitions, flows = aligned(2, lines * self.states, LANES, dtype=float)
+        state, ahead = aligned(2, lines, LANES, dtype=float)
+        return Problem(
+            self.times,
+            self.states,
+            self.weights[blocks],
+            with_room(linear._replace(data=linear.data[blocks], levels=linear.levels[blocks])),
+            with_kernels(parts._replace(data=parts.data[blocks]), self.kernels),
+            transitions,
+            flows,
+            state,
+            ahead,
+            aligned(1, LANES, dtype=float),
+        )
 
     def objective(self) -> Callable[..., tuple[float, np.ndarray]]:
-        """A function from theta to the value and gradient, for use by one thread."""
-        if len(self.problem.weights) > _BLOCKS_A_TASK:
+        """Return a function from theta to the value and gradient, for use by one thread."""
+        if len(self.weights) > _BLOCKS_A_TASK:
             return self._on_threads
-        return partial(_evaluate, _compiled(), self.problem, workspace(self.problem))
+        return partial(_evaluate, self.problem())
 
     def ascent(self, theta: np.ndarray, free: np.ndarray) -> Callable[[Climb], None] | None:
         """What climbs over some places of theta. Many blocks are better off on threads."""
         from metapop.kernels.hmm.climbing import ascend
 
-        if len(self.problem.weights) > _BLOCKS_A_TASK:
+        if len(self.weights) > _BLOCKS_A_TASK:
             return None
-        room = workspace(self.problem), theta.copy(), np.empty(len(theta))
-        return partial(ascend, self.problem, *room, NO_INFORMATION, NO_DETAILS, free)
+        room = self.problem(), theta.copy(), np.empty(len(theta))
+        return partial(ascend, *room, NO_INFORMATION, NO_DETAILS, free)
 
     def _on_threads(
         self,
@@ -46,13 +75,9 @@ class Likelihood:
 
         def task(first: int) -> tuple[float, np.ndarray, np.ndarray]:
             blocks, matrix = slice(first, first + _BLOCKS_A_TASK), np.zeros_like(information)
-            part = self.problem._replace(
-                **{name: getattr(self.problem, name)[blocks] for name in Problem._fields[:5]}
-            )
-            work = workspace(part)
-            return *_evaluate(_compiled(), part, work, theta, matrix, details[blocks]), matrix
+            return *_evaluate(self.problem(blocks), theta, matrix, details[blocks]), matrix
 
-        firsts = range(0, len(self.problem.weights), _BLOCKS_A_TASK)
+        firsts = range(0, len(self.weights), _BLOCKS_A_TASK)
         tasks: dict = {f"sites-{first}": (task, first) for first in firsts}
         values, gradients, matrices = zip(*dask.threaded.get(tasks, list(tasks)), strict=True)
         information += sum(matrices)
@@ -60,12 +85,12 @@ class Likelihood:
 
     def information(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients' gradient, and their information if the states were known."""
-        matrix = np.zeros((self.count, self.count))
-        return self.objective()(theta, information=matrix)[1][: self.count], matrix
+        matrix = np.zeros((len(self.sizes),) * 2)
+        return self.objective()(theta, information=matrix)[1][: len(matrix)], matrix
 
     def by_unit(self, thetas: np.ndarray, lines: slice) -> np.ndarray:
         """(draw, unit, line): smoothed chances by time and state, and last the log-likelihood."""
-        blocks, count = self.problem.barred.shape[:2]
+        blocks, count = len(self.weights), self.times * self.states
         details, objective = np.empty((blocks, count + 1, LANES)), self.objective()
         block, lane = np.divmod(self.pattern, LANES)
         found = np.empty((len(thetas), len(block), len(range(count + 1)[lines])))
@@ -78,43 +103,26 @@ class Likelihood:
         """The states' numbers (draw, *shape)."""
         from metapop.kernels.hmm.states import draw_states
 
-        z = np.empty((len(thetas), len(self.pattern), len(self.problem.steps)), np.int8)
-        work, outcomes = workspace(self.problem), np.zeros((len(self.problem.places), 2))
+        z = np.empty((len(thetas), len(self.pattern), self.times), np.int8)
+        problem, no_scores = self.problem(), np.empty((0, 0))
         for theta, states in zip(np.ascontiguousarray(thetas), z, strict=True):
             seed = rng.integers(2**64, dtype=np.uint64)
-            draw_states(self.problem, self.units, work, theta, seed, states, outcomes)
+            draw_states(problem, self.units, theta, seed, states, no_scores)
         return z.reshape(len(z), *self.shape)
 
     @property
     def surveyed(self) -> np.ndarray:
         """Which units had a visit."""
-        return self.problem.weights.ravel()[self.pattern] > 0
-
-    def sizes(self) -> np.ndarray:
-        """The largest number by which each coefficient is multiplied; 1 if there is none."""
-        vectors, terms = self.problem.vectors, self.problem.terms
-        largest = np.maximum(vectors.max(axis=0), -vectors.min(axis=0)).max(axis=1)
-        sizes, places = (
-            np.zeros(self.count + 1),
-            self.problem.places[terms[:, 1]].clip(max=self.count),
-        )
-        np.maximum.at(sizes, places, abs(self.problem.factors) * largest[terms[:, 2]])
-        return np.where(sizes > 0, sizes, 1)[:-1]
-
-
-def _compiled() -> Callable[..., float]:
-    from metapop.kernels.hmm.likelihood import evaluate
-
-    return evaluate
+        return self.weights.ravel()[self.pattern] > 0
 
 
 def _evaluate(
-    kernel: Callable[..., float],
     problem: Problem,
-    work: Work,
     theta: np.ndarray,
     information: np.ndarray = NO_INFORMATION,
     details: np.ndarray = NO_DETAILS,
 ) -> tuple[float, np.ndarray]:
+    from metapop.kernels.hmm.likelihood import evaluate
+
     gradient = np.empty(len(theta))
-    return kernel(problem, work, theta, gradient, information, details), gradient
+    return evaluate(problem, theta, gradient, information, details), gradient

@@ -66,11 +66,11 @@ class Quantities:
                 parameters.fixed[parameters.coefficients[root]].all() and not designs[root].effects
             )
             dims, role = self.dims(rates[name].level), "fixed" if constant else "derived"
-            self.variables[name] = Variable(rates[name].meaning, dims, "probability", role)  # type: ignore[arg-type]
+            self.variables[name] = Variable(rates[name].meaning, dims, rates[name].units, role)  # type: ignore[arg-type]
         derived = dict(process.derived)
         for name in self._typical:
             meaning = f"{rates[name].meaning}, at a zero random effect"
-            derived[f"{name}_typical"] = Derived(meaning, rates[name].level)
+            derived[f"{name}_typical"] = Derived(meaning, rates[name].level, rates[name].units)
         if self._new_site:
             derived |= {name: Derived(meaning, "season") for name, meaning in NEW_SITE.items()}
         own, coords = parameters.describe(self._effect_dim)

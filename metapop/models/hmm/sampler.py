@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.kernels import layout
-from metapop.kernels.hmm.layout import workspace
 from metapop.models.fitting.optimize import Hints, maximize
 from metapop.models.fitting.warmup import stretches
 from metapop.models.hmm.likelihood import NO_DETAILS, NO_INFORMATION, Likelihood
@@ -42,18 +41,21 @@ class Chain:
         self.origin, self.hints = starts.origin, starts.hints
         self.variables: Mapping[str, Variable] = quantities.variables | quantities.counted
         self.coords: Mapping[str, np.ndarray] = quantities.coords
-        problem, parameters = likelihood.problem, quantities.parameters
+        parameters, rows = quantities.parameters, len(likelihood.parts.rows) + 2
         length = self.length_with_effects if quantities.effects else self.length
         moving = np.flatnonzero(~parameters.fixed)
         self.move = Hamiltonian(parameters, priors, self._ridges(), moving, length, self.marginal)
         self.conjugate = self._conjugate(priors)
-        self.imputing = build_imputing(problem, parameters.slots)
-        cells, states = problem.weights.size * len(problem.starts), math.prod(likelihood.shape)
+        self.imputing = build_imputing(likelihood, parameters.slots)
+        cells, states = likelihood.weights.size * rows, math.prod(likelihood.shape)
         seconds = 3e-9 * cells * (30 if parameters.effects else 5) + 2e-8 * states
         seconds += 1e-7 * self.move.effects.links.size
-        seconds += 1e-7 * len(self.imputing.blocks) * len(problem.starts)
+        seconds += 1e-7 * len(self.imputing.blocks) * rows
         self.block = max(n for n in (1, 5, 25, 100, 250, 1000) if n == 1 or n * seconds < 2)
-        held = sum(array.nbytes for array in (*problem[:5], self.move.effects.weights))
+        held = sum(
+            array.nbytes
+            for array in (*likelihood.linear, likelihood.parts.data, self.move.effects.weights)
+        )
         self.memory = held + self.block * (24 * parameters.size + 3 * states) + 24 * cells + 10**7
 
     def _ridges(self) -> layout.Ridges:
@@ -61,8 +63,7 @@ class Chain:
 
     def _conjugate(self, priors: layout.Priors) -> np.ndarray:
         """The coefficients that are the logits of beta variates, given the states."""
-        parameters, problem = self.quantities.parameters, self.likelihood.problem
-        table = priors.table
+        parameters, table = self.quantities.parameters, priors.table
         beta = (table[:, layout.CODE] == layout.BETA) & (table[:, layout.OF] == layout.OF_LOGIT)
         beta &= np.isinf(table[:, [layout.LOW, layout.HIGH]]).all(axis=1)
         for root, design in parameters.predictors.designs.items():
@@ -70,18 +71,17 @@ class Chain:
             plain = design.is_partition and not (
                 design.fillings or forced or parameters.species > 1
             )
-            beta[parameters.coefficients[root]] &= plain
+            is_logit = parameters.predictors.rates[root].link == "logit"
+            is_binomial = is_logit and root not in self.likelihood.not_binomial
+            beta[parameters.coefficients[root]] &= plain and is_binomial
         beta[parameters.one :] = beta[priors.order[:, 0].astype(int)] = False
-        unfit = problem.cloglog.copy()
-        unfit[problem.blends[:, 1:4] // 2] = True
-        others = problem.terms[unfit[problem.terms[:, 0]], 1]
-        return np.setdiff1d(np.flatnonzero(np.isin(problem.places, np.flatnonzero(beta))), others)
+        return np.intersect1d(np.flatnonzero(beta), self.likelihood.linear.terms[:, layout.INDEX])
 
     def start(self, rng: np.random.Generator) -> Arrays:
         parameters, theta = self.quantities.parameters, self.origin.copy()
         parameters.slots.start(theta, rng)
         free, entries = np.flatnonzero(~parameters.fixed[: parameters.one]), parameters.entries
-        among, sizes = np.ix_(free, free), self.likelihood.sizes()[free]
+        among, sizes = np.ix_(free, free), self.likelihood.sizes[free]
         theta[free] += rng.normal(size=len(free)) / sizes / 2
         prior = self.move.prior_precision()
         precision = prior.copy()
@@ -124,7 +124,7 @@ class Chain:
             information=precision,
             rng=rng,
             start=origin,
-            sizes=self.likelihood.sizes()[free],
+            sizes=self.likelihood.sizes[free],
             hints=self.hints.within(len(free)),
         )
         points, values = zip(*found.ends or [(found.point, found.loglik)], strict=True)
@@ -136,8 +136,8 @@ class Chain:
         """Change `state` in place; return theta, statistics, counts of moves, and kept states."""
         from metapop.kernels.hmm.chain import run
 
-        likelihood, problem, count = self.likelihood, self.likelihood.problem, len(keep)
-        times, states = problem.steps.shape[:2]
+        likelihood, count = self.likelihood, len(keep)
+        times, states = likelihood.times, likelihood.states
         periods = math.prod(likelihood.shape) // likelihood.shape[-2]
         results = (
             np.empty((count, len(state["theta"]))),
@@ -145,9 +145,9 @@ class Chain:
             np.zeros((count, periods, states, states), np.int32),
             np.empty((keep.sum() + 1, len(likelihood.pattern), times), np.int8),
         )
-        context = problem, workspace(problem), NO_INFORMATION, NO_DETAILS
-        outcomes = np.empty((len(problem.places), 2))
-        arguments = *self.move.opened(state), self.conjugate, outcomes
+        context = likelihood.problem(), NO_INFORMATION, NO_DETAILS
+        scores = np.empty((2 * bool(len(self.conjugate)), len(state["theta"])))
+        arguments = *self.move.opened(state), self.conjugate, scores
         run(
             context,
             likelihood.units,

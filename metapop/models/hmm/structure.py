@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from metapop.models.formula import Level
-from metapop.models.rates import OPPOSITE, Leaf, Rate, Rates, Tree, branches, rate_of
+from metapop.models.rates import SCRATCH_A_ROW, Rate, Rates, Tree, branches, outcomes, rate_of
+from metapop.models.tables.parts import Tables
 
+_MODULE = "metapop.kernels.process.bits"
 Ratio = tuple[np.ndarray, np.ndarray]
 
 
@@ -66,10 +68,23 @@ class Process:
             for name, meaning in self.meanings.items()
         }
 
-
-def outcome(leaf: Leaf, row: np.ndarray | int) -> np.ndarray | int:
-    """As the kernels number it, given its rate's row; a constant's is row 0."""
-    return 2 * row + (not leaf.startswith(OPPOSITE)) if isinstance(leaf, str) else leaf
+    def lay_out(self, tables: Tables) -> None:
+        """Add the part that gives the probabilities of the first states and of the transitions."""
+        components, count = self.components, len(self.states)
+        steps = np.zeros((tables.times, count, *components.shape), np.int64)
+        trees = [(steps[:1], self.initial)]
+        for k, name in enumerate(self.states if tables.times > 1 else ()):
+            trees.append((steps[1:, k : k + 1], self.transitions[name]))
+        for table, tree in trees:
+            for j, entry in enumerate(tree):
+                if_0, if_1 = (outcomes(tables, leaf)[..., None] for leaf in branches(entry))
+                table[..., j] = np.where(components[:, j - 1], if_1, if_0)
+        bits = (steps ^ (1 - components)).reshape(-1, components.shape[1]).tolist()
+        # The first time comes from state 0 alone.
+        lines = (*range(count), *range(count * count, len(bits)))
+        kernels = f"{_MODULE}:fill_transitions", f"{_MODULE}:add_gradient"
+        entries = ((line, len(bits[line]), *bits[line]) for line in lines)
+        tables.add_part(kernels, entries, SCRATCH_A_ROW, self.meanings)
 
 
 def share(moves: np.ndarray, states: list[int]) -> np.ndarray:

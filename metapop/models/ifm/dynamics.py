@@ -8,11 +8,11 @@ from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import BETA
 from metapop.kernels.memory import aligned
 from metapop.models.ifm.geography import Geography
-from metapop.models.ifm.linear import build_linear
 from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.parameters.future import Batch, Future, as_flags, stacked
 from metapop.models.protocol import Arrays, Landscape
+from metapop.models.tables.linear import LinearBuilder
 
 
 class Spom:
@@ -23,7 +23,9 @@ class Spom:
     ) -> None:
         self.usual = _usually_occupied(bound) if closed else 0.0
         self.geography, self.future, self.parameters = geography, future, bound.parameters
-        self.rates = bound.kernel_rates(geography, build_linear(geography, []))
+        self.rates = bound.kernel_rates(
+            geography, LinearBuilder(1).arranged(np.zeros((1, 1), int), np.float32)
+        )
         self.predictors, self.traits = bound.with_traits, bound.traits
         predictors = future.predictors if future else self.predictors
         yearly = any(predictors.designs[name].shape[1] > 1 for name in self.traits)

@@ -115,7 +115,7 @@ class Settings(SingleSpecies):
             rates["psi1"] = Rate(meaning, "first_year", self._link("psi1"))
         if self.variant == "robust":
             rates |= self.observation.rates
-            link = self._link("p") if self.fp is None else "logit"
+            link = self._link("p") if len(self.observation.rates) == 1 else "logit"
             rates["p"] = Rate("detection probability", "visit", link)
         if isinstance(self.emigration, str) and self.emigration.replace(" ", "") != "~1":
             meaning = "factor on a source's strength"

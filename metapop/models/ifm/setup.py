@@ -20,6 +20,7 @@ from metapop.kernels.ifm.arrays import (
     STRONGEST,
     ZETA,
 )
+from metapop.kernels.layout import Linear
 from metapop.models.bound import FormulaBound
 from metapop.models.description import Shared
 from metapop.models.formula import Level, SurveyCells
@@ -164,8 +165,8 @@ class Setup(FormulaBound):
         variables = {name: own[name] for name in self.scalars}
         variables |= {name: DERIVED[name] for name in derived(dict.fromkeys(variables, np.ones(1)))}
         for name in self.modeled:
-            meaning, dims = self.predictors.rates[name].meaning, ("year",) * (name != "psi1")
-            variables[name] = Variable(f"mean {meaning}", dims, "probability", "derived")
+            rate, dims = self.predictors.rates[name], ("year",) * (name != "psi1")
+            variables[name] = Variable(f"mean {rate.meaning}", dims, rate.units, "derived")
         counted = {k: v for k, v in FINITE_SAMPLE.items() if len(coords[v.dims[0]])}
         return variables | own | counted, coords
 
@@ -288,7 +289,7 @@ class Setup(FormulaBound):
         unrescued = unreached * (1 - theta[BACKGROUND]) if model.rescue else np.ones_like(unreached)
         return colonization, intrinsic * unrescued
 
-    def kernel_rates(self, geography: Geography, linear: arrays.Linear) -> arrays.Rates:
+    def kernel_rates(self, geography: Geography, linear: Linear) -> arrays.Rates:
         model, (first, second) = self.description, (self.predictors.rates[s].link for s in SIDES)
         logistic, cloglog = (
             model.transitions == "logistic",

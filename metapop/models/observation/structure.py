@@ -1,9 +1,10 @@
 """An observation model: a tree for a visit's result in each state."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -11,10 +12,24 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.models.formula import SurveyCells
 from metapop.models.observation.marks import Mark, flags
+from metapop.models.observation.trials import FALSE, Trials
 from metapop.models.rates import Rate, Rates, Tree, by_state
+from metapop.models.tables.parts import Tables
 
-FALSE = "fp"
 _CELLS_A_READ = 8_000_000
+
+
+class OtherData(Protocol):
+    """Data beside the detections, and independent of them given the state.
+
+    It has an attribute with the formula of each of its rates.
+    """
+
+    @property
+    def rates(self) -> Mapping[str, Rate]: ...
+
+    def lay_out(self, tables: Tables, survey: xr.DataArray) -> None:
+        """Add the part that gives log P(data | state), with `tables.add_part`."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +47,18 @@ class Observation:
     exact: str | None = None  # the condition of visits on which the rate FALSE is 0
     rivalry: Mapping[str, float] = field(default_factory=dict)
     usual: Mapping[str, float] = field(default_factory=dict)
+    others: Sequence[OtherData] = ()
 
     @cached_property
     def rates(self) -> dict[str, Rate]:
-        return {name: Rate(meaning, "visit") for name, meaning in self.meanings.items()}
+        rates = {name: Rate(meaning, "visit") for name, meaning in self.meanings.items()}
+        return rates | {name: rate for data in self.others for name, rate in data.rates.items()}
+
+    def lay_out(self, tables: Tables, survey: xr.DataArray, codes: np.ndarray) -> None:
+        """Add the parts that give log P(data | state). `codes` are the results, or -1."""
+        Trials(tables, codes, self.exact_visits(survey)).add(list(self.results.values()))
+        for data in self.others:
+            data.lay_out(tables, survey)
 
     def exact_visits(self, survey: xr.DataArray) -> np.ndarray:
         """(site, year, visit), of length 1 where that does not vary."""

@@ -54,7 +54,7 @@ class Predictors:
         def design(root: str, known: Encodings) -> Design:
             rate, build = model.rates[root], build_design if root in known else learn
             return build(
-                getattr(model, root),
+                model.formula(root),
                 cells[rate.level],
                 parameter=root,
                 intercept=rate.intercept,

@@ -18,6 +18,8 @@ from metapop.models.parameters.sharing import owners
 from metapop.models.parameters.slots import Slots
 from metapop.models.protocol import Arrays, Variable
 from metapop.models.scalars import POSITIVE, PROBABILITY, Scalar, Setting
+from metapop.models.tables.linear import Term
+from metapop.models.tables.parts import Formula
 from metapop.priors import HalfNormal, Logistic, Prior, Uniform
 
 
@@ -35,17 +37,6 @@ class Placed:
         """([species], *axes)."""
         own = np.moveaxis(self.places[:, self.hidden :], (0, 1), (-2, -1))
         return own.reshape((*own.shape[:-2], *map(len, self.levels.axes.values())))
-
-
-@dataclass(frozen=True)
-class Term:
-    """A parameter times `values` (site, year, visit), and for an effect times `levels` in theta."""
-
-    place: int
-    values: np.ndarray
-    levels: np.ndarray | None = None
-    year_step: int = 0  # from one year's level to the next, where there are hidden ones
-    imputed: bool = False  # if so, its levels are slots
 
 
 class Parameters:
@@ -223,6 +214,15 @@ class Parameters:
                 there[filling.cells], at[filling.cells] = 1, slots
                 terms.append(Term(place, there, at, imputed=True))
         return terms
+
+    def formulas(self, more: Mapping[str, list[Term]] | None = None) -> dict[str, Formula]:
+        """Return what each rate follows, with `more` terms for some of the roots."""
+        roots, rates = self.predictors.roots, self.predictors.rates
+        own = {
+            root: Formula(root, rates[root].link, self.terms(root) + (more or {}).get(root, []))
+            for root in self.predictors.designs
+        }
+        return {name: own[root] for name, root in roots.items()}
 
     def describe(
         self, dim_of: Callable[[str, str, tuple[str, ...]], str]

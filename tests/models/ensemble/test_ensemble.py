@@ -158,10 +158,12 @@ def test_a_store_keeps_members_in_order_with_their_own_matrices(survey, tmp_path
 
 def test_a_simulation_follows_the_member_of_its_draw(model, survey, fit):
     drawn = fit.posterior["drawn_member"].values[0]
-    last = [
-        mp.simulate(model, survey, fit.posterior.sel(chain=0, draw=draw), seed=1)["z"][:, -1].mean()
-        for draw in (np.argmax(drawn == place) for place in range(3))
-    ]
+
+    def last_share(draw):
+        truth = fit.posterior.sel(chain=0, draw=draw)
+        return mp.simulate(model, survey, truth, seed=int(draw))["z"][:, -1].mean()
+
+    last = [np.mean([*map(last_share, np.flatnonzero(drawn == k)[:5])]) for k in range(3)]
     assert last[1] < 0.1 < min(last[0], last[2])
     given = {"steady.psi1": 0.5, "steady.phi": 0.999999, "steady.gamma": 1e-6, "steady.p": 0.5}
     z = mp.simulate(model, survey, given, seed=1)["z"]

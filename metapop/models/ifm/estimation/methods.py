@@ -56,7 +56,7 @@ def model_for(model: Settings, method: str | None, sized: bool) -> Settings:
         "pre_years": type(model).pre_years,
     }
     if method == "logistic" and model.transitions != "logistic":
-        colonization, extinction = (getattr(model, model.roots[side]) for side in SIDES)
+        colonization, extinction = (model.formula(model.roots[side]) for side in SIDES)
         changes |= {
             "transitions": "logistic",
             "exponent": type(model).exponent,

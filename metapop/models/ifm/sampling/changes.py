@@ -1,21 +1,21 @@
 """A chain's changing landscape: the sources' traits, and where each gap acts in the kernel."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import BETA, END_ROW, END_SITE, FIRST_ROW, FIRST_SITE, SENDS
+from metapop.kernels.layout import Linear
 from metapop.kernels.memory import aligned
 from metapop.models.formula import Filling
 from metapop.models.ifm.settings import EMIGRATION
 from metapop.models.ifm.setup import Setup
 from metapop.models.ifm.sources import LOG_AREA
 from metapop.models.parameters.slots import by_gap
+from metapop.models.tables.linear import imputed_uses
 
 
 class Changes:
-    def __init__(self, bound: Setup, linear: arrays.Linear) -> None:
+    def __init__(self, bound: Setup, linear: Linear) -> None:
         self.geography, self.slots = bound.geography, bound.parameters.slots
         self.traits, self.places = self.geography.net.traits, self.geography.net.places
         self.trait_uses = np.empty((0, 3), np.int64)
@@ -53,15 +53,11 @@ class Changes:
                 uses.append(np.column_stack([slots[row, site], np.full(len(at), -1), at]))
         self.places, self.trait_uses = np.array(places, np.int64), np.concatenate(uses)
 
-    def _linear_uses(self, linear: arrays.Linear) -> Iterator[np.ndarray]:
-        for start, length, place, data, levels in linear.terms[linear.terms[:, 4] >= 0]:
-            slots = linear.levels[levels:][:length]
-            at = np.flatnonzero((slots >= self.slots.first) & (linear.data[data:][:length] != 0))
-            yield np.column_stack([slots[at], np.full(len(at), place), start + at])
-
-    def _imputing(self, bound: Setup, linear: arrays.Linear) -> arrays.Imputing:
+    def _imputing(self, bound: Setup, linear: Linear) -> arrays.Imputing:
         slots, gaps = self.slots, self.slots.packed
-        uses = np.concatenate([self.trait_uses, *self._linear_uses(linear)]).astype(np.int64)
+        uses = np.concatenate(
+            [self.trait_uses, *(own[:, :3] for own in imputed_uses(linear, slots.first))]
+        ).astype(np.int64)
         depends = gaps.depends[uses[:, 0] - slots.first - slots.count]
         use, which = np.nonzero(depends[..., 1])
         order, starts = by_gap(depends[use, which, 0], slots.count)

@@ -1,17 +1,15 @@
-"""The formulas and random effects of a chain, as `arrays.Linear` and `arrays.Extras`."""
+"""The joint move of a chain's formulas and random effects, as `arrays.Extras`."""
 
 import numpy as np
 
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import BETA, DELTA, EXPONENT, MU
 from metapop.kernels.layout import HIGH, SHARPNESS
-from metapop.kernels.memory import aligned
-from metapop.models.ifm.linear import Grid, build_linear
 from metapop.models.ifm.sampling.anchoring import Anchoring
+from metapop.models.ifm.sampling.formulas import Formulas
 from metapop.models.ifm.sampling.proposal import WEIGHT, columns
 from metapop.models.ifm.settings import SIDES
 from metapop.models.ifm.setup import Setup
-from metapop.models.observation.structure import FALSE
 from metapop.models.parameters.hamiltonian import Hamiltonian
 from metapop.models.parameters.ridges import find_ridges
 from metapop.models.protocol import Arrays
@@ -20,57 +18,14 @@ from metapop.models.protocol import Arrays
 LENGTH, LONG, MARGINAL = 3.0, 6.0, 0.5
 MOSTLY_HELD = 4.0  # the length where most paths hold dispersal, and so need no table
 BETA_STRETCH = 6.0
-VISIT_RATES = "p", FALSE, "b"
-
-
-def formulas_of(bound: Setup) -> tuple[arrays.Linear, list[arrays.Regression]]:
-    """The predictors, and the data of detection and of the first year where they have a formula."""
-    geography, predictors = bound.geography, bound.predictors
-    transitions, regressions = np.arange(-bound.pre_transitions, bound.survey.sizes["year"] - 1), []
-    grids = [
-        Grid(
-            bound.parameters.terms(predictors.roots[side]), transitions, np.zeros_like(transitions)
-        )
-        for side in SIDES
-    ]
-    trials = _trials(bound)
-    for name in (*VISIT_RATES, "psi1"):
-        made, found = trials.get(name, [np.zeros((geography.sites, 0, 1))] * 2)
-        rows = np.indices(made.shape[1:]).reshape(2, -1)
-        grids.append(
-            Grid(bound.parameters.terms(predictors.roots[name]) if made.size else [], *rows)
-        )
-        made, found = (geography.arrange(x.reshape(len(x), rows.shape[1]).T) for x in (made, found))
-        cloglog = name in trials and predictors.rates[name].link == "cloglog"
-        regressions.append(arrays.Regression(cloglog, int(name != FALSE), made, found, made, found))
-    return build_linear(geography, grids), regressions
-
-
-def _trials(bound: Setup) -> dict[str, list[np.ndarray]]:
-    """Trials and successes (site, year, visit or 1) of each rate that has coefficients."""
-    predictors, trials = bound.predictors, {}
-    names = [name for name in bound.modeled if predictors.rates[name].link != "identity"]
-    if "psi1" in names:
-        trials["psi1"] = [np.ones((bound.geography.sites, 1, 1))] * 2
-    if "p" in names:
-        results = bound.results()
-        made, found, fallible = ~np.isnan(results[0]), results[0] == 1, ~bound.exact
-        each = {"p": (made, found), FALSE: (made & fallible, found & fallible)}
-        each["b"] = found, results[-1] == 1
-        for name in (name for name in names if name in each):
-            by_visit = predictors.designs[predictors.roots[name]].shape[2] > 1
-            trials[name] = [x if by_visit else x.sum(axis=2, keepdims=True) for x in each[name]]
-    return trials
 
 
 class Extras:
     """The joint move of the formulas' parameters, for a model that needs one."""
 
-    def __init__(
-        self, bound: Setup, regressions: list[arrays.Regression], imputing: arrays.Imputing
-    ) -> None:
+    def __init__(self, bound: Setup, formulas: Formulas, imputing: arrays.Imputing) -> None:
         self.imputing, self.width = imputing, bound.geography.width
-        parameters, predictors, self.regressions = bound.parameters, bound.predictors, regressions
+        parameters, predictors, self.formulas = bound.parameters, bound.predictors, formulas
         self.cells = bound.observations.visits.size
         roots = [predictors.roots[side] for side in SIDES]
         modeled = [
@@ -141,16 +96,11 @@ class Extras:
         self.anchoring.learn(state, thetas, stage)
 
     def opened(self, state: Arrays, warming: bool) -> arrays.Extras:
-        p, fp, b, first_year = (
-            own._replace(trials=aligned(*own.made.shape), hits=aligned(*own.made.shape))
-            for own in self.regressions
-        )
         return arrays.Extras(
             self.transitions,
             self.holding,
             self.anchoring.opened(state, warming),
-            (p, fp, b),
-            first_year,
+            self.formulas.observed(),
             *self.move.opened(state),
             self.imputing,
         )

@@ -8,7 +8,8 @@ from metapop.kernels.memory import aligned
 from metapop.models.fitting.warmup import STAGE_ENDS, stretches
 from metapop.models.ifm.geography import whole_rows
 from metapop.models.ifm.sampling.changes import Changes
-from metapop.models.ifm.sampling.extras import VISIT_RATES, Extras, formulas_of
+from metapop.models.ifm.sampling.extras import Extras
+from metapop.models.ifm.sampling.formulas import Formulas
 from metapop.models.ifm.sampling.proposal import Proposals
 from metapop.models.ifm.sampling.team import Opened
 from metapop.models.ifm.setup import Setup, derived
@@ -48,11 +49,15 @@ class IFMSampler(Sampler):
         self.first_seen = seen.detected.sum() / max((seen.visits > 0).sum(), 1)
         plain = self.parameters.places
         self.plain = np.append(plain.get("p", np.full(self.years, -1)), plain.get("psi1", -1))
-        formulas, regressions = formulas_of(bound)
-        self.rates, self.proposals = bound.kernel_rates(geography, formulas), Proposals(bound)
-        self.changes = Changes(bound, formulas)
-        extended = self.parameters.latent or any(len(model.made) for model in regressions)
-        self.extras = Extras(bound, regressions, self.changes.imputing) if extended else None
+        formulas = Formulas(bound)
+        self.visit_rates = formulas.rates or ["p"]
+        self.rates, self.proposals = (
+            bound.kernel_rates(geography, formulas.linear),
+            Proposals(bound),
+        )
+        self.changes = Changes(bound, formulas.linear)
+        extended = self.parameters.latent or formulas.is_needed
+        self.extras = Extras(bound, formulas, self.changes.imputing) if extended else None
         self.thin = ITERATIONS_WITH_PRE_YEARS if before else model.iterations_a_draw
         work = geography.pairs * (2 + len(self.known) / 4) + 1000 * bool(extended) * self.known.size
         work += 500 * (self.parameters.size - self.parameters.slots.first)
@@ -63,7 +68,7 @@ class IFMSampler(Sampler):
         self.warmup = (1000 if quick else 500) if model.iterations_a_draw == 1 else 300
         self.memory = (
             110 * self.known.size
-            + 3 * formulas.data.nbytes
+            + 3 * formulas.linear.data.nbytes
             + 16 * self.block * self.parameters.size
         )
 
@@ -103,8 +108,10 @@ class IFMSampler(Sampler):
         self, state: Arrays, rng: np.random.Generator, keep: np.ndarray
     ) -> tuple[Arrays, Block]:
         state, record = self._run(state, rng, keep, arrays.DRAWING)
-        means = record.means.reshape(len(keep), len(VISIT_RATES), -1)
-        found = {name: means[:, k, :-1] for k, name in enumerate(VISIT_RATES)}
+        means = record.means.reshape(len(keep), len(self.visit_rates), -1)
+        made = self.visits.sum(axis=1, dtype=float)
+        made[made == 0] = np.nan
+        found = {name: means[:, k, :-1] / made for k, name in enumerate(self.visit_rates)}
         found["psi1"] = means[:, 0, -1]
         found |= self.parameters.compact(self.parameters.split(record.thetas))
         with np.errstate(all="ignore"):
@@ -146,7 +153,7 @@ class IFMSampler(Sampler):
         """A copy of the state, and the arrays with which kernels change it."""
         state, count = {name: np.array(x, order="C") for name, x in state.items()}, len(keep)
         net, states = self.changes.network(state["theta"]), self._states(state["z"], state["theta"])
-        means = np.zeros(len(VISIT_RATES) * len(self.plain))
+        means = np.zeros(len(self.visit_rates) * len(self.plain))
         record = arrays.Record(
             thetas=np.empty((count, self.parameters.size)),
             means=np.empty((count, len(means))),

@@ -13,8 +13,8 @@ from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import TILE
 from metapop.kernels.layout import Priors
 from metapop.kernels.memory import aligned
-from metapop.models.ifm import linear
 from metapop.models.ifm.geography import Geography
+from metapop.models.tables.linear import with_room
 
 Room = tuple[arrays.Network, Any, arrays.Scratch, arrays.Rates, arrays.States]  # and the tree
 
@@ -32,7 +32,7 @@ class Opened:
 
     def for_a_thread(self, geography: Geography) -> Room:
         """The leading arguments of a kernel, with room of their own."""
-        rates = self.rates._replace(linear=linear.opened(self.rates.linear))
+        rates = self.rates._replace(linear=with_room(self.rates.linear))
         work = geography.scratch(len(self.states.counted), self.net.traits.shape[1])
         states = self.states._replace(saved=aligned(geography.padded))
         return self.net, geography.tree, work, rates, states

@@ -1,0 +1,71 @@
+"""The formulas and the observations of coupled sites, as the kernels take them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from metapop.kernels.ifm.arrays import LANES, Observed
+from metapop.kernels.memory import aligned
+from metapop.models.ifm.settings import SIDES
+from metapop.models.ifm.setup import Setup
+from metapop.models.observation.structure import read_detections
+from metapop.models.tables.linear import Term
+from metapop.models.tables.parts import Tables, with_kernels
+
+
+def _in_years(term: Term, years: np.ndarray) -> Term:
+    """Return a term's arrays as (year, 1, site). Pre-years are negative, and repeat the first."""
+
+    def arranged(values: np.ndarray) -> np.ndarray:
+        rows = values[:, years.clip(0), :1] if values.shape[1] > 1 else values[..., :1]
+        return rows.transpose(1, 2, 0)
+
+    levels = None if term.levels is None else arranged(term.levels)
+    if levels is not None and term.year_step:  # but a yearly effect has levels of its own for them
+        levels = levels + (years.clip(max=0) * term.year_step)[:, None, None]
+    return replace(term, values=arranged(np.nan_to_num(term.values)), levels=levels)
+
+
+class Formulas:
+    """`linear` has the predictors of the transitions, of the first year, and then of the visits."""
+
+    def __init__(self, bound: Setup) -> None:
+        formulas, geography = bound.parameters.formulas(), bound.geography
+        self.years = years = bound.survey.sizes["year"]
+        tables = Tables(formulas, geography.sites, years, years, len(bound.states))
+        modeled = {name for name in bound.modeled if formulas[name].link != "identity"}
+        transitions = np.arange(-bound.pre_transitions, years - 1)
+        for name, rows in (*((side, transitions) for side in SIDES), ("psi1", np.zeros(1, int))):
+            terms = formulas[name].terms if name in (*SIDES, *modeled) else ()
+            tables.linear.add((len(rows), 1), (_in_years(term, rows) for term in terms))
+        self.first_year = (
+            "psi1" in modeled,
+            "psi1" in modeled and formulas["psi1"].link == "cloglog",
+        )
+        self.rates = [name for name in bound.observation.rates if name in modeled]
+        self.averaged = np.empty((0, 4), np.int64)
+        if self.rates:
+            codes = bound.coded(read_detections(bound.survey))
+            bound.observation.lay_out(tables, bound.survey, codes)
+            self.averaged = self._averaged(tables, codes[0] >= 0)
+        order = np.append(geography.order, np.full(geography.padded - geography.sites, -1))
+        self.linear = tables.linear.arranged(order[None], np.float32)
+        self.parts = tables.arranged(order.reshape(-1, LANES), np.float32)
+        self.kernels, self.is_needed = tables.kernels, bool(modeled)
+
+    def _averaged(self, tables: Tables, made: np.ndarray) -> np.ndarray:
+        """List what adds up to each rate's sum over a year's visits. See `Observed`."""
+        entries, columns = list[tuple](), dict[bool, np.ndarray]()
+        for k, name in enumerate(self.rates):
+            formula = tables.formulas[name]
+            rows = tables.rows_of[formula.root]
+            if (by_visit := rows.shape[1] > 1) not in columns:
+                columns[by_visit] = tables.columns(made if by_visit else made.sum(2, keepdims=True))
+            means = k * (self.years + 1) + np.arange(self.years)[:, None]
+            entries += np.broadcast(rows, means, columns[by_visit], formula.link == "log")
+        return np.array(entries, np.int64)
+
+    def observed(self) -> Observed:
+        """Return the observations with room of their own."""
+        parts, lines = with_kernels(self.parts, self.kernels), aligned(2 * self.years, LANES)
+        return Observed(parts, lines, self.averaged, *self.first_year)

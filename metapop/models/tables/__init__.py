@@ -1,0 +1,1 @@
+"""From terms, data and parts of a model to the arrays that both engines take."""
