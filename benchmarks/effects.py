@@ -18,7 +18,7 @@ import xarray as xr
 
 import metapop as mp
 from benchmarks.harness import HERE, RATE, SHARED, Row, cpu_seconds, in_new_process, worst_rate
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 
 DRAWS, ITERATIONS = 2000, 30
 SIZES = 4292, 40_000

@@ -81,8 +81,8 @@ def sampler_rows(jags: bool) -> Iterator[Row]:
 
 def limit_rows() -> Iterator[Row]:
     """What bounds an iteration: the pass over all pairs, and the sweep over the unknown states."""
+    from metapop.kernels.basics.memory import aligned
     from metapop.kernels.ifm.connectivity import connectivity
-    from metapop.kernels.memory import aligned
 
     def fastest(work: Any, repeats: int) -> float:
         return (

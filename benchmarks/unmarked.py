@@ -12,7 +12,7 @@ import xarray as xr
 import metapop as mp
 from benchmarks.dynamic import crossbills
 from benchmarks.harness import HERE, SHARED, Row, cpu_seconds
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 
 ROUNDS = 5
 

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.common.memo import once_a_survey
+from metapop.common.planes import on_one_plane
 from metapop.errors import InputError, listing
-from metapop.memo import once_a_survey
-from metapop.planes import on_one_plane
 
 DIMS = ("species", "site", "year", "visit")
 RESERVED = (*DIMS, "detected", "area_ha", "x_km", "y_km", "geometry", "z")

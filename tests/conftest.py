@@ -18,13 +18,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    listed = Path(__file__).with_name("costly.txt").read_text().splitlines()
-    costly = tuple(f"tests/{line}" for line in listed if not line.startswith("#"))
-    for item in items:
-        if item.nodeid.startswith(costly):
-            item.add_marker(pytest.mark.slow)
+def pytest_collection_finish():
     # Or the collector would scan all that is imported, again and again.
     gc.freeze()
     gc.set_threshold(50_000)

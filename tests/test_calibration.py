@@ -18,9 +18,8 @@ def test_biased_and_overconfident_ranks_fail(a, b, passes):
     assert (least_uniform(table)[1] > 0.002) == passes
 
 
-@pytest.mark.parametrize(
-    "name", ["IFM, robust", pytest.param("Dynamic two species", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["IFM, robust", "Dynamic two species"])
 def test_ranks_are_uniform_only_for_the_truth_behind_the_survey(name, monkeypatch):
     def table():
         return pd.DataFrame([ranks(name, number) for number in range(20)])

@@ -17,6 +17,7 @@ PUBLIC = {
     for name in module.__all__
     if callable(item := getattr(module, name))
 } | {"examples.example_files": example_files}
+SLOW = ("compare_first_years", "compare_variants")
 
 
 def arguments(item):
@@ -43,7 +44,9 @@ def test_each_argument_and_the_result_are_described(name):
 @pytest.mark.filterwarnings("ignore:.*The chains have not converged:metapop.MetapopWarning")
 @pytest.mark.filterwarnings("ignore:.*is mostly prior:metapop.MetapopWarning")
 @pytest.mark.manual_pages
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in PUBLIC]
+)
 def test_the_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     from matplotlib import pyplot
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import metapop as mp
-from metapop.arguments import LIMITS
+from metapop.common.arguments import LIMITS
 from tests.forecasting.fits import example, fit_of
 
 HUGE = 10**13
@@ -49,7 +49,7 @@ def test_a_console_that_is_not_utf_8(tmp_path):
 
 
 def test_kernels_compile_without_a_writable_cache(capsys):
-    from metapop.kernels import jit
+    from metapop.kernels.basics import jit
 
     jit._say_uncached.cache_clear()
     assert jit.kernel(eval("lambda x: 2 * x"))(4) == 8  # it has no file to keep a cache beside

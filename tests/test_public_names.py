@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import metapop as mp
 from metapop.cli import build_parser
 
@@ -79,6 +81,7 @@ def test_nothing_is_added_by_accident():
     assert not set(surface()) - set(PINNED.read_text().splitlines())
 
 
+@pytest.mark.slow
 def test_each_name_works_as_the_first_one_used():
     script = Path(__file__).with_name("first_names.py")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True)

@@ -11,7 +11,7 @@ import shapely
 import xarray as xr
 
 import metapop as mp
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 from metapop.priors import Beta, Gamma, HalfNormal, LogNormal, LogUniform, Normal, Uniform
 
 MAIN, OPTION = 500, 200  # data sets

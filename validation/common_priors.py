@@ -1,11 +1,11 @@
 """Learn the ready-made model's priors from seventeen species.
 
-Each species is fitted to all of its years under the wide priors of metapop/models/ready_made.py.
-For each parameter, the species' values (a scale's logarithms) are taken to be normal about a common
-mean. A species' draws, reweighted from the wide prior, give its likelihood of that mean and
-spread, and the new prior is what this predicts for one more species.
+Each species is fitted to all of its years under the wide priors of `ready_made/terms.py`. For each
+parameter, the species' values (a scale's logarithms) are taken to be normal about a common mean.
+A species' draws, reweighted from the wide prior, give its likelihood of that mean and spread, and
+the new prior is what this predicts for one more species.
 
-It writes metapop/models/common_priors.py, its table in docs/metapopulation.md, and the same priors
+It writes `ready_made/common_priors.py`, its table in docs/metapopulation.md, and the same priors
 with each study left out, which validation/skill.py uses to score that study.
 """
 
@@ -22,8 +22,8 @@ from scipy.special import logsumexp, softmax
 
 import metapop as mp
 from benchmarks.harness import publish
-from metapop.models import common_priors
-from metapop.models.serialize import from_plain, to_plain
+from metapop.models.catalog.ready_made import common_priors
+from metapop.models.interface.serialize import from_plain, to_plain
 from validation.surveys import as_survey, seventeen, skill, study_of
 
 LEFT_OUT = Path(__file__).with_name("left_out_priors.json")

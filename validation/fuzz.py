@@ -15,7 +15,7 @@ from pathlib import Path
 import xarray as xr
 
 import metapop as mp
-from metapop.models.formula import SurveyCells, build_design
+from metapop.models.parts.formula import SurveyCells, build_design
 
 SLOW_SECONDS = 5
 SCRAPS = [

@@ -12,7 +12,7 @@ import metapop as mp
 from metapop.forecasting.simulate import simulated_survey
 from metapop.models.ifm import geography, tree
 from metapop.models.ifm.sampling import large
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 from validation.cases import Case, cases
 
 KEPT, WARMUP = 49, 600
@@ -97,9 +97,9 @@ def ignore_neighbors() -> None:
     """Break this process's IFM sampler: a state no longer answers for its neighbors' next year."""
     import numba
 
-    from metapop.kernels import jit
+    from metapop.kernels.basics import jit
+    from metapop.kernels.basics.jit import inner
     from metapop.kernels.ifm import chain, states
-    from metapop.kernels.jit import inner
 
     spread = states._spread_flip
 

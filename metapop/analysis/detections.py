@@ -15,7 +15,7 @@ from metapop.forecasting.scenario import Scenario
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import Scheduler
 from metapop.models.fitted import Fitted
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 from metapop.survey import is_gap
 
 

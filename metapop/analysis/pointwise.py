@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from metapop.models.ensemble.names import DRAWN, own_data
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 
-_LEAST_CHANCE = 1e-36  # below it, the samplers take a transition for impossible
+_LEAST_PROBABILITY = 1e-36  # below it, the samplers take a transition for impossible
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class OneYearAhead:
         values = [self._at(draws.isel(sample=k))[sites, years] for k in range(len(draws["z"]))]
         survey = self.bound.survey
         return xr.DataArray(
-            np.log(np.maximum(values, _LEAST_CHANCE)),
+            np.log(np.maximum(values, _LEAST_PROBABILITY)),
             {
                 "site": ("unit", survey["site"].values[sites]),
                 "year": ("unit", survey["year"].values[years]),
@@ -91,12 +91,12 @@ class OneYearAhead:
     def filtered(self, draw: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
         """Return the chance of each site-year's results, and of each site's being occupied last."""
         results, z = self.results, draw["z"].values
-        occupied, chances = self._either_state(draw, int(draw[DRAWN]) if DRAWN in draw else 0)
-        if np.isnan(chances).all():  # detection is perfect, so one detection shows the state
+        occupied, probabilities = self._either_state(draw, int(draw[DRAWN]) if DRAWN in draw else 0)
+        if np.isnan(probabilities).all():  # detection is perfect, so one detection shows the state
             detected, missed = ((results[0] == value).any(axis=-1) for value in (1, 0))
             seen = np.array([~detected, detected | ~missed])
         else:
-            seen = np.nanprod(np.where(results == 1, chances, 1 - chances), axis=(1, 4))
+            seen = np.nanprod(np.where(results == 1, probabilities, 1 - probabilities), axis=(1, 4))
         found, before = np.empty(z.shape), np.zeros(len(z))
         for year in range(z.shape[1]):
             ahead = (1 - before) * occupied[0, :, year] + before * occupied[1, :, year]

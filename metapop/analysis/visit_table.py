@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.models.formula import Rows
+from metapop.models.parts.formula import Rows
 from metapop.survey import DIMS
 
 

@@ -12,7 +12,7 @@ from metapop.errors import InputError
 from metapop.io.location import Location
 from metapop.io.stores.writer import annotate
 from metapop.narrative import status
-from metapop.narrative.decision import CHANGES, Decision, chances_of_extinction
+from metapop.narrative.decision import CHANGES, Decision, extinction_probabilities
 from metapop.narrative.outlook import wrapped
 
 
@@ -53,7 +53,7 @@ class Earlier:
             sentences.append(f"The trend was {each[0]}, and is now {each[1]}.")
         if forecast is not None and self.forecast is not None and len(view.species) == 1:
             steps = [min(own.sizes["year"] for own in (forecast, self.forecast)) - 1]
-            each = [chances_of_extinction(own, None, steps) for own in (self.forecast, forecast)]
+            each = [extinction_probabilities(own, None, steps) for own in (self.forecast, forecast)]
             sentences.append(f"The chance of dying out was {each[0]}, and is now {each[1]}.")
         if sentences:
             print(wrapped(f"What changed: {' '.join(sentences)}"), end="\n\n")

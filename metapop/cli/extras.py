@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from metapop.analysis.estimates.fit_view import FitView
-    from metapop.models.protocol import Model
+    from metapop.models.interface.protocol import Model
 
 RED_LIST, MODELS = "red_list.csv", "models.csv"
 RANKING, CHOICE, PLAN = "ranking.gpkg", "choice.gpkg", "plan.gpkg"

@@ -15,7 +15,7 @@ from metapop.errors import InputError, listing
 if TYPE_CHECKING:
     import xarray as xr
 
-    from metapop.models.protocol import Model
+    from metapop.models.interface.protocol import Model
 
 AUTO, DEFAULT = "auto", "ifm"
 _SYNTAX = (

@@ -18,7 +18,7 @@ from metapop.io.location import Location
 from metapop.io.stores import placing
 from metapop.io.stores.integrity import STORE_ID
 from metapop.io.stores.writer import StoreWriter, annotate
-from metapop.models.protocol import Model, bind
+from metapop.models.interface.protocol import Model, bind
 
 FIT, FORECAST, SCENARIOS = "fit.zarr", "forecast.zarr", "scenarios.csv"
 OUTPUTS = {

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.arguments import seed_or_random, warn_of_idle, whole_number
+from metapop.common.arguments import seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, warn
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import COUNTS, Replicates, Tally, run_blocks
@@ -27,7 +27,7 @@ from metapop.io.stores.names import names_in
 from metapop.io.stores.version import stamp
 from metapop.io.stores.writer import StoreWriter, state_chunks
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 from metapop.survey import lacks_zeros
 
 if TYPE_CHECKING:

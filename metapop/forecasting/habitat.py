@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop import planes
+from metapop.common import planes
+from metapop.common.projections import reproject
 from metapop.errors import InputError, listing
-from metapop.projections import reproject
 from metapop.space.positions import to_survey_km
 from metapop.survey import as_labels, covariate_names, is_gap
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from metapop.models.patches.availability import Availability
-from metapop.models.protocol import Arrays, BoundModel
+from metapop.models.interface.protocol import Arrays, BoundModel
+from metapop.models.parts.patches.availability import Availability
 
 FREE = -1
 
@@ -47,7 +47,7 @@ class Patches:
 
     def run(self, draws: Arrays, keys: np.ndarray, years: int) -> np.ndarray | None:
         """(replicate, year, site), or None for a model whose patches are always there."""
-        from metapop.kernels.streams import BORROWED_YEAR, DRYING, stream, uniform
+        from metapop.kernels.basics.streams import BORROWED_YEAR, DRYING, stream, uniform
 
         if (fitted := self.bound.available(draws)) is None or self.bound.availability is None:
             return None
@@ -61,8 +61,8 @@ class Patches:
                 turn = uniform(stream(keys, step, BORROWED_YEAR), 0)  # type: ignore[arg-type]
                 year = drying.transitions[drying.seen[(turn * len(drying.seen)).astype(int)]]  # type: ignore[attr-defined]
                 own = np.pad(drying.sites, (0, self.sites - len(drying.sites)))
-                chance = expit(drying.base[before.view(np.int8)] + own + year[:, None])
-                there[:, step] = uniform(stream(keys[:, None], step, DRYING), sites) < chance  # type: ignore[arg-type]
+                probability = expit(drying.base[before.view(np.int8)] + own + year[:, None])
+                there[:, step] = uniform(stream(keys[:, None], step, DRYING), sites) < probability  # type: ignore[arg-type]
             forced = self.decided(step)
             there[:, step, forced != FREE] = forced[forced != FREE]
         return there

@@ -13,8 +13,8 @@ from metapop.forecasting.patches import Patches
 from metapop.forecasting.projection import Projections, steps_of
 from metapop.forecasting.scenario import Change, Scenario, changes_of
 from metapop.io.sites.barriers import barrier_matrix
-from metapop.models.protocol import BoundModel, Landscape
-from metapop.models.serialize import model_to_json
+from metapop.models.interface.protocol import BoundModel, Landscape
+from metapop.models.interface.serialize import model_to_json
 from metapop.space.barriers import Barriers
 from metapop.space.distances import MOST_SITES_IN_A_MATRIX
 

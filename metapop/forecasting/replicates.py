@@ -10,7 +10,7 @@ import xarray as xr
 
 from metapop.forecasting.timeline import Timeline
 from metapop.models.fitted import Fitted
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 if TYPE_CHECKING:
     import zarr
@@ -102,7 +102,7 @@ def run_block(
     stored: "zarr.Array | None",
 ) -> Tally:
     """Simulate and count a block of replicates, and write its part of the store if there is one."""
-    from metapop.kernels.tally import tally
+    from metapop.kernels.futures.tally import tally
 
     z = timeline.run(*inputs)
     by_species = z.reshape(*z.shape[:2], -1, z.shape[-1])

@@ -12,7 +12,7 @@ from metapop.forecasting.new_sites import read_new_sites
 from metapop.forecasting.scenario import Scenario
 from metapop.io.location import Location, as_url
 from metapop.io.notes import Notes
-from metapop.io.tables.text import read_text
+from metapop.io.tables.raw.text import read_text
 
 if TYPE_CHECKING:
     import geopandas as gpd

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from metapop.arguments import seed_or_random
+from metapop.common.arguments import seed_or_random
 from metapop.errors import InputError
-from metapop.models.observation.marks import with_results
-from metapop.models.protocol import BoundModel, Model, bind
+from metapop.models.interface.protocol import BoundModel, Model, bind
+from metapop.models.parts.observation.marks import with_results
 
 
 def simulate(

@@ -11,8 +11,8 @@ from metapop.errors import InputError
 from metapop.forecasting.patches import Patches
 from metapop.forecasting.periods import Periods
 from metapop.inference.resources import require_memory
-from metapop.models.protocol import Arrays, BoundModel, Dynamics, Landscape
-from metapop.models.site_groups import site_groups
+from metapop.models.base.site_groups import site_groups
+from metapop.models.interface.protocol import Arrays, BoundModel, Dynamics, Landscape
 
 BYTES_A_STATE = 8  # of one site in one year, while a single future is simulated and counted
 
@@ -149,7 +149,7 @@ def _advance(
 
 def _lifetimes(keys: np.ndarray, sites: int) -> np.ndarray:
     """How much hazard of habitat loss each (replicate, site) can take."""
-    from metapop.kernels.streams import HABITAT_LOSS, stream, uniform
+    from metapop.kernels.basics.streams import HABITAT_LOSS, stream, uniform
 
     seeds = stream(keys[:, None], 0, HABITAT_LOSS)  # type: ignore[arg-type]
     return -np.log(uniform(seeds, np.arange(sites)))  # type: ignore[arg-type]

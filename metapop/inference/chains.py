@@ -17,7 +17,7 @@ from metapop.inference.convergence import MIN_ESS, Convergence, assess
 from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler, T
 from metapop.inference.traces import Checkpoint, Destination, Trace, put
-from metapop.models.protocol import Arrays, Block, Sampler
+from metapop.models.interface.protocol import Arrays, Block, Sampler
 
 if TYPE_CHECKING:
     from tqdm import tqdm

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

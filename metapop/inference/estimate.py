@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from metapop.arguments import seed_or_random
+from metapop.common.arguments import seed_or_random
+from metapop.common.memo import Memo, remembering
 from metapop.errors import ConvergenceWarning, MetapopWarning, warn
-from metapop.memo import Memo, remembering
 from metapop.models.fitted import attach
-from metapop.models.protocol import Model, bind
+from metapop.models.interface.protocol import Model, bind
 
 
 def estimate(

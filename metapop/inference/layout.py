@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from metapop.io.stores.names import name_list
-from metapop.models.protocol import BoundModel, Sampler
-from metapop.models.serialize import model_to_json
+from metapop.models.interface.protocol import BoundModel, Sampler
+from metapop.models.interface.serialize import model_to_json
 
 LATENT_BYTES = 50_000_000
 LATENT_DRAWS = 1000

@@ -19,8 +19,8 @@ from metapop.inference.traces import Group, Trace
 from metapop.io.location import Location
 from metapop.io.stores.writer import Attribute
 from metapop.models.fitted import describe
-from metapop.models.protocol import of_member
-from metapop.models.serialize import model_to_json
+from metapop.models.interface.protocol import of_member
+from metapop.models.interface.serialize import model_to_json
 
 Doubt = tuple[str, type[MetapopWarning]]
 

@@ -19,7 +19,7 @@ from typing import (
     runtime_checkable,
 )
 
-from metapop import cores
+from metapop.common import cores
 from metapop.errors import InputError
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from metapop.io.stores import read as store
 from metapop.io.stores.names import OPTIONAL_GROUPS, names_in, tree_of
 from metapop.io.stores.writer import CHUNK_BYTES, Attribute, StoreWriter, state_chunks
 from metapop.models.ensemble.names import prefix
-from metapop.models.protocol import Arrays, Block
+from metapop.models.interface.protocol import Arrays, Block
 
 DRAWS_A_CHUNK = 1000
 STATE_BYTES_A_WRITE = 16 * CHUNK_BYTES

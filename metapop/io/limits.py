@@ -1,6 +1,6 @@
 """Limits far above real studies, so that a typing error is refused before it fills the memory."""
 
-from metapop.arguments import LIMITS
+from metapop.common.arguments import LIMITS
 from metapop.errors import InputError
 from metapop.survey import MAX_YEARS as MAX_YEARS
 

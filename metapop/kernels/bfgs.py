@@ -1,21 +1,25 @@
-"""BFGS on any objective, one evaluation at a time. `models.fitting.optimize` chooses its starts.
+"""BFGS (Nocedal and Wright 2006, chapter 6) on any objective, one evaluation at a time.
 
-It is written out because SciPy's bookkeeping takes several times as long as one of our
-likelihoods, and because a climb can stop as soon as it joins an earlier one.
+    next point = point + step size * inverse Hessian * gradient
+
+It is written out because SciPy's bookkeeping takes several times as long as one of our likelihoods,
+and because a run can stop as soon as it joins an earlier one.
 """
 
 import math
 
 import numpy as np
 
-from metapop.kernels.jit import inner, kernel
-from metapop.kernels.layout import FAR, JOINED, STAGE, STARTING, VALUE, Climb
-from metapop.kernels.vectors import dot
+from metapop.kernels.basics.jit import inner, kernel
+from metapop.kernels.basics.vectors import dot
+from metapop.kernels.layout import FAR, JOINED, STAGE, STARTING, VALUE, BfgsState
 
 ITERATIONS = 1000
 SEARCHING, JUMPING = 2, 3  # further stages: along a line, and to a boundary
-ITERATION, PROMISE, SIZE, LONGEST, REACH, LEADER = range(2, 8)  # further places in `Climb.numbers`
-DIRECTION, MOVE, NEW_SLOPE, PULLED, JUMPED = range(5)  # rows of `Climb.room`
+ITERATION, PROMISE, SIZE, LONGEST, REACH, LEADER = range(
+    2, 8
+)  # further indices in `BfgsState.numbers`
+DIRECTION, MOVE, NEW_GRADIENT, PULLED, JUMPED = range(5)  # rows of `BfgsState.room`
 
 
 @inner
@@ -29,12 +33,12 @@ def _multiply(transposed: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
 
 
 @inner
-def _learn(climb: Climb) -> None:
+def _learn(state: BfgsState) -> None:
     """Update the inverse Hessian from the step to the trial point."""
-    numbers, room, inverse, change = climb.numbers, climb.room, climb.inverse, climb.slope
+    numbers, room, inverse, change = state.numbers, state.room, state.inverse, state.whitened
     step, pulled, grow = room[DIRECTION], room[PULLED], 2.0  # on upward curves, stride out
     for j in range(len(step)):
-        step[j], change[j] = step[j] * numbers[SIZE], change[j] - room[NEW_SLOPE, j]
+        step[j], change[j] = step[j] * numbers[SIZE], change[j] - room[NEW_GRADIENT, j]
     bend, weight = dot(step, change), 0.0
     if bend > 1e-10 * numbers[SIZE] * numbers[PROMISE]:
         _multiply(inverse, change, pulled)
@@ -50,71 +54,71 @@ def _learn(climb: Climb) -> None:
 
 
 @inner
-def _joins(climb: Climb) -> bool:
-    """Whether it has come to the known peak's top, or to a flank that its Hessian predicts."""
+def _joins(state: BfgsState) -> bool:
+    """Return whether the point is on the known peak, at a height that its Hessian predicts."""
     drop, count, offset = (
-        climb.peak_value - climb.numbers[VALUE],
-        len(climb.point),
-        climb.room[MOVE],
+        state.peak_value - state.numbers[VALUE],
+        len(state.point),
+        state.room[MOVE],
     )
     if not 0 < drop < min(count, 5):
         return False
     for j in range(count):
-        offset[j] = climb.point[j] - climb.peak[j]
-    _multiply(climb.peak_hessian, offset, climb.room[PULLED])
-    expected = 0.5 * dot(offset, climb.room[PULLED])
+        offset[j] = state.point[j] - state.peak[j]
+    _multiply(state.peak_hessian, offset, state.room[PULLED])
+    expected = 0.5 * dot(offset, state.room[PULLED])
     return abs(drop - expected) < 0.1 * drop or max(drop, expected) < min(1.0, count / 20)
 
 
 @inner
-def _aim(climb: Climb) -> bool:
-    """Choose a direction, or a jump. Returns whether anything is left to gain."""
-    numbers, sizes, move = climb.numbers, climb.sizes, climb.room[MOVE]
-    _multiply(climb.inverse, climb.slope, climb.room[DIRECTION])
-    numbers[PROMISE], leap, j = dot(climb.room[DIRECTION], climb.slope), 0.0, 0
+def _aim(state: BfgsState) -> bool:
+    """Choose a direction, or a jump to a boundary. Return whether anything is left to gain."""
+    numbers, sizes, move = state.numbers, state.sizes, state.room[MOVE]
+    _multiply(state.inverse, state.whitened, state.room[DIRECTION])
+    numbers[PROMISE], leap, j = dot(state.room[DIRECTION], state.whitened), 0.0, 0
     numbers[ITERATION] += 1
     if not (numbers[PROMISE] > 1e-8 and numbers[ITERATION] <= ITERATIONS):
         return False
     for k in range(len(move)):
-        move[k] = dot(climb.color[k], climb.room[DIRECTION])
+        move[k] = dot(state.unwhiten[k], state.room[DIRECTION])
         if abs(move[k] * sizes[k]) > leap:
             leap, j = abs(move[k] * sizes[k]), k
     # A leap could land on a plateau, where probabilities are 0 or 1 and nothing slopes.
     numbers[SIZE] = numbers[LONGEST] = min(1.0, numbers[REACH] / leap)
-    creeping = numbers[PROMISE] < 0.05 and leap > 0.1 and not climb.room[JUMPED, j]
-    creeping = creeping and 4 < abs(climb.point[j] * sizes[j]) < 3 * FAR
+    creeping = numbers[PROMISE] < 0.05 and leap > 0.1 and not state.room[JUMPED, j]
+    creeping = creeping and 4 < abs(state.point[j] * sizes[j]) < 3 * FAR
     numbers[STAGE], numbers[LEADER] = JUMPING if creeping else SEARCHING, j
     return True
 
 
 @inner
-def _is_better(climb: Climb, value: float) -> bool:
-    numbers, old, j = climb.numbers, climb.numbers[VALUE], int(climb.numbers[LEADER])
+def _is_better(state: BfgsState, value: float) -> bool:
+    numbers, old, j = state.numbers, state.numbers[VALUE], int(state.numbers[LEADER])
     if numbers[STAGE] == JUMPING:  # the ground must rise all the way
-        climb.room[JUMPED, j] = 1.0
-        return value > old and climb.gradient[j] * climb.trial[j] >= 0
+        state.room[JUMPED, j] = 1.0
+        return value > old and state.gradient[j] * state.trial[j] >= 0
     wanted = old + 1e-4 * numbers[SIZE] * numbers[PROMISE] - 1e-14 * abs(old)
     return numbers[STAGE] == STARTING or value >= wanted
 
 
 @inner
-def take(climb: Climb, value: float) -> bool:
-    """Take the value and `gradient` at `trial`. Returns whether it has set another to evaluate."""
-    numbers, room, stage = climb.numbers, climb.room, climb.numbers[STAGE]
+def take(state: BfgsState, value: float) -> bool:
+    """Take the value and `gradient` at `trial`. Return whether there is another to evaluate."""
+    numbers, room, stage = state.numbers, state.room, state.numbers[STAGE]
     if stage == STARTING:
         numbers[REACH] = 3.0
-    if _is_better(climb, value):
-        _multiply(climb.color, climb.gradient, room[NEW_SLOPE])
+    if _is_better(state, value):
+        _multiply(state.unwhiten, state.gradient, room[NEW_GRADIENT])
         if stage == SEARCHING:
             numbers[REACH] *= 1.5 if numbers[SIZE] == numbers[LONGEST] < 1 else 1.0
-            _learn(climb)
+            _learn(state)
         numbers[VALUE] = value
-        for j in range(len(climb.point)):
-            climb.point[j], climb.slope[j] = climb.trial[j], room[NEW_SLOPE, j]
-        if stage == SEARCHING and _joins(climb):
+        for j in range(len(state.point)):
+            state.point[j], state.whitened[j] = state.trial[j], room[NEW_GRADIENT, j]
+        if stage == SEARCHING and _joins(state):
             numbers[STAGE] = JOINED
             return False
-        if not (math.isfinite(value) and _aim(climb)):
+        if not (math.isfinite(value) and _aim(state)):
             return False
     elif stage == JUMPING:
         numbers[STAGE] = SEARCHING
@@ -123,14 +127,14 @@ def take(climb: Climb, value: float) -> bool:
         if not numbers[SIZE] >= 1e-12:
             return False
     size = numbers[SIZE] if numbers[STAGE] == SEARCHING else 0.0
-    for j in range(len(climb.point)):
-        climb.trial[j] = climb.point[j] + size * room[MOVE, j]
+    for j in range(len(state.point)):
+        state.trial[j] = state.point[j] + size * room[MOVE, j]
     if numbers[STAGE] == JUMPING:  # this skips a parameter's slow creep to its boundary
         j = int(numbers[LEADER])
-        climb.trial[j] = math.copysign(4 * FAR, climb.point[j]) / climb.sizes[j]
+        state.trial[j] = math.copysign(4 * FAR, state.point[j]) / state.sizes[j]
     return True
 
 
 @kernel
-def take_evaluation(climb: Climb, value: float) -> bool:
-    return take(climb, value)
+def take_evaluation(state: BfgsState, value: float) -> bool:
+    return take(state, value)

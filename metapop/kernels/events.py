@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop.kernels.jit import inline
+from metapop.kernels.basics.jit import inline
+from metapop.kernels.basics.simd import Vector, exp, get, if_less, log, maximum, minimum, put, total
 from metapop.kernels.layout import FAILS, SUCCEEDS, Block
-from metapop.kernels.simd import Vector, exp, get, if_less, log, maximum, minimum, put, total
 
 # No probability is taken to be below exp(-FLOOR), so a product of two cannot underflow.
 FLOOR = 150.0

@@ -17,11 +17,11 @@ CODE, A, B, OF, LOGGED, LOW, HIGH, SHARPNESS = range(8)
 SD, SHAPE, FIRST, END, COPIES, SKEWED, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(10)
 TAIL_DEGREES = 2.0  # of freedom, of the Student's t that a SKEWED innovation follows below zero
 STEP, TRIES, SHORTFALL, MEAN_LOG_STEP, FIRST_STEP = range(5)
-CHANCES_AT, CHOICES, FOLLOWS, SLOTS_AT = range(4)
+PROBABILITIES_AT, CHOICES, FOLLOWS, SLOTS_AT = range(4)
 FOUND, MISSED, NEVER = range(3)
 FADING = 0.7  # a survey's weight in a site's history, against that of the next
 CUSHION = 0.1  # surveys added to those with a detection and to those without, for finite odds
-STAGE, VALUE = STARTING, JOINED = range(2)  # places in a climb's numbers; two of its stages
+STAGE, VALUE = STARTING, JOINED = range(2)  # indices in BFGS's numbers; two of its stages
 FAR = 6.0  # on the link scale; along a flat direction, this far out is a boundary
 TERMS_AT, CELLS_AT, CELL_STRIDE, SITES_AT, ROWS_AT, LEVELS_AT = range(6)
 START, LENGTH, INDEX, DATA_AT, GATHERED_AT, PERIOD = range(6)
@@ -36,7 +36,7 @@ class Priors(NamedTuple):
     table: np.ndarray  # (parameter, CODE to SHARPNESS); the bounds are on the linear scale
     # (term, [intercept, coefficient, mean of its covariate]), in order: where the prior applies.
     centers: np.ndarray
-    order: np.ndarray  # (term, [place, weight]): a sum that must not be negative
+    order: np.ndarray  # (term, [index, weight]): a sum that must not be negative
 
 
 class Linear(NamedTuple):
@@ -91,12 +91,12 @@ class Parts(NamedTuple):
 class History(NamedTuple):
     """The sites' detections so far, as terms of the transitions. Without `ids` there are none."""
 
-    ids: np.ndarray  # for each place in a kernel's order, the site
+    ids: np.ndarray  # for each index in a kernel's order, the site
     # (replicate, site, FOUND to NEVER): fading counts of years, and 1 before the first detection.
     tallies: np.ndarray
-    chances: np.ndarray  # (replicate, site, state): of a detection in a year
+    probabilities: np.ndarray  # (replicate, site, state): of a detection in a year
     weights: np.ndarray  # (replicate, rate, [of the counts' log odds, of NEVER])
-    shifts: np.ndarray  # float32 (rate, place): what those add to a step's predictors
+    shifts: np.ndarray  # float32 (rate, index): what those add to a step's predictors
 
 
 def no_history() -> History:
@@ -113,18 +113,18 @@ class Effects(NamedTuple):
     tables.
     """
 
-    table: np.ndarray  # (effect and one more, SD to WEIGHTS_AT): places in theta and below
+    table: np.ndarray  # (effect and one more, SD to WEIGHTS_AT): indices in theta and below
     links: np.ndarray  # by level, in order of the recursion: itself, then the earlier ones
     nodes: np.ndarray  # on the shape's linear scale
     weights: np.ndarray  # by node and link; a level's own weight multiplies its innovation
 
 
 class Ridges(NamedTuple):
-    """Changes of an effect's levels that parameters can make up for, unseen by the likelihood."""
+    """Changes of an effect's levels that parameters can offset, so that no predictor changes."""
 
     table: np.ndarray  # (ridge, [effect, start in columns])
     columns: np.ndarray
-    offsetting: np.ndarray  # (entry, [ridge, parameter, place of a multiplier, factor])
+    offsetting: np.ndarray  # (entry, [ridge, parameter, index of a multiplier, factor])
     absorbed: np.ndarray  # by parameter: how much of it the effects hold, on its linear scale
     # Twins, which have the same cells: (row, [effect, twin, then pairs of their loadings or -1]).
     trades: np.ndarray
@@ -139,8 +139,8 @@ class Gaps(NamedTuple):
 
     first: int
     table: np.ndarray  # (gap and one more, CHANCES_AT to SLOTS_AT)
-    # Each choice's prior chance. A gap that FOLLOWS the one before has a row for each of its.
-    chances: np.ndarray
+    # Each choice's prior probability. A gap that FOLLOWS the one before has a row for each of its.
+    probabilities: np.ndarray
     slots: np.ndarray  # by gap: those that depend on it
     depends: np.ndarray  # (slot, gap that it depends on, [gap, stride in options])
     starts: np.ndarray  # by slot, in options
@@ -150,18 +150,18 @@ class Gaps(NamedTuple):
 class Tuning(NamedTuple):
     """What warm-up learns of a log density, and the sums from which it does."""
 
-    root: np.ndarray  # (2, dense, dense): a root of the first places' covariance; its transpose
-    spread: np.ndarray  # the standard deviations of the other places
+    root: np.ndarray  # (2, dense, dense): a root of the first indices' covariance; its transpose
+    spread: np.ndarray  # the standard deviations of the other indices
     step: np.ndarray  # STEP to FIRST_STEP
     length: float  # mean duration of a trajectory
-    moments: np.ndarray  # ([position, gradient], [origin, sum, sum of squares], place)
+    moments: np.ndarray  # ([position, gradient], [origin, sum, sum of squares], index)
     products: np.ndarray  # ([position, gradient], dense, dense)
 
 
-class Climb(NamedTuple):
-    """See `bfgs`. Slopes and the inverse are in coordinates that `color` turns into the point's."""
+class BfgsState(NamedTuple):
+    """A run of `bfgs`. It works in whitened coordinates, which `unwhiten` maps to the point's."""
 
-    color: np.ndarray
+    unwhiten: np.ndarray
     sizes: np.ndarray  # how far a unit of each parameter can move the link scale
     peak_value: float  # of the best one known, or NaN
     peak: np.ndarray
@@ -172,7 +172,7 @@ class Climb(NamedTuple):
     trial: np.ndarray  # at first the start
     gradient: np.ndarray
     point: np.ndarray
-    slope: np.ndarray
+    whitened: np.ndarray
 
 
 class Path(NamedTuple):
@@ -185,7 +185,7 @@ class Path(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """What makes a posterior of a likelihood, and room to evaluate it."""
+    """The priors and effects that make a posterior of a likelihood, and room to evaluate it."""
 
     priors: Priors
     effects: Effects
@@ -193,6 +193,6 @@ class Posterior(NamedTuple):
     moving: np.ndarray  # the parameters in a position; the effects' levels follow them
     information: np.ndarray  # by level: what the data say of its innovation, as a precision
     theta: np.ndarray  # these four are as long as theta
-    slopes: np.ndarray
+    theta_gradient: np.ndarray
     innovations: np.ndarray
     factors: np.ndarray

@@ -1,7 +1,7 @@
 """Link functions on vectors of either precision."""
 
-from metapop.kernels.jit import inline
-from metapop.kernels.simd import Vector, exp, if_less, log, maximum, minimum
+from metapop.kernels.basics.jit import inline
+from metapop.kernels.basics.simd import Vector, exp, if_less, log, maximum, minimum
 
 _LEAST, _MOST = -60.0, 4.5  # beyond these, a logit is continued as a straight line
 
@@ -14,9 +14,9 @@ def expm1(x: Vector) -> Vector:
 
 @inline
 def cloglog_as_logit(eta: Vector) -> tuple[Vector, Vector]:
-    """The logit of the same probability, and its slope."""
+    """Return the logit of the probability 1 - exp(-exp(eta)), and its derivative in eta."""
     within = minimum(maximum(eta, _LEAST), _MOST)
     hazard = exp(within)
     probability = 0 - expm1(0 - hazard)
-    slope = hazard / probability
-    return hazard + log(probability) + slope * (eta - within), slope
+    derivative = hazard / probability
+    return hazard + log(probability) + derivative * (eta - within), derivative

@@ -13,7 +13,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 
-from metapop.kernels.jit import callback, inline, inner
+from metapop.kernels.basics.jit import callback, inline, inner
+from metapop.kernels.basics.simd import Vector, get, intrinsic, put, total
 from metapop.kernels.layout import (
     DERIVATIVE,
     ETA,
@@ -38,7 +39,6 @@ from metapop.kernels.predictor import (
     row_value,
     varies_by_site,
 )
-from metapop.kernels.simd import Vector, get, intrinsic, put, total
 
 _compiling = threading.Lock()
 

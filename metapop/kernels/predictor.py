@@ -7,7 +7,8 @@ A term without a random effect has u = 1. The precision is that of the arrays in
 
 import numpy as np
 
-from metapop.kernels.jit import inline, inner
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import Vector, lanes_of, load, store, total, zeros_like
 from metapop.kernels.layout import (
     CELL_STRIDE,
     CELLS_AT,
@@ -23,7 +24,6 @@ from metapop.kernels.layout import (
     TERMS_AT,
     Linear,
 )
-from metapop.kernels.simd import Vector, lanes_of, load, store, total, zeros_like
 
 
 @inline

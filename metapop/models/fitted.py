@@ -12,9 +12,9 @@ from metapop.errors import InputError
 from metapop.io.stores.version import stamp
 from metapop.models.catalog import IFM, MODELS
 from metapop.models.catalog.ensemble import Ensemble
-from metapop.models.labeled import construct
-from metapop.models.protocol import BoundModel, Model
-from metapop.models.serialize import model_from_json, model_to_json
+from metapop.models.interface.labeled import construct
+from metapop.models.interface.protocol import BoundModel, Model
+from metapop.models.interface.serialize import model_from_json, model_to_json
 from metapop.survey import fingerprint
 
 DRAWS_FROM_AN_ESTIMATE = 1000
@@ -56,7 +56,6 @@ def attach(bound: BoundModel, estimates: xr.Dataset) -> xr.Dataset:
         {**estimates.coords.variables, **{clashes.get(str(n), n): v for n, v in coords.items()}},
         {**estimates.xindexes, **survey.xindexes},
         estimates.attrs | describe(bound),
-        {**estimates.sizes, **survey.sizes},
     )
     fit.attrs |= {"metapop_kind": "estimate", "renamed_covariates": json.dumps(clashes)}
     has_matrix = any(isinstance(value, xr.DataArray) for value in bound.model.arguments.values())

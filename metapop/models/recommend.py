@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.common.watched import effort_days
 from metapop.errors import InputError
 from metapop.models.catalog import IFM, Metapopulation, Occupancy
 from metapop.models.catalog.ensemble import Ensemble
-from metapop.models.protocol import BoundModel, Model
-from metapop.models.ready_made import Network
+from metapop.models.catalog.ready_made.terms import Network
+from metapop.models.interface.protocol import BoundModel, Model
 from metapop.survey import check_survey
-from metapop.watched import effort_days
 
 WARMUP, DRAWS, EVERY = 400, 200, 10
 MOST_EXCESS = 3  # standard errors of extra variation, below which the plain IFM is a member

@@ -62,10 +62,10 @@ class Decision:
         sentences = []
         for species in self.view.species:
             *earlier, last = milestones(self.forecast)
-            chances = chances_of_extinction(self.forecast, species, [last, *earlier[:1]])
+            chances = extinction_probabilities(self.forecast, species, [last, *earlier[:1]])
             sentences.append(f"The chance that {species or 'it'} dies out here is {chances}.")
             if self.closed is not None:
-                chances = chances_of_extinction(self.closed, species, [last, *earlier[:1]])
+                chances = extinction_probabilities(self.closed, species, [last, *earlier[:1]])
                 sentences.append(f"If no colonists come from outside, it is {chances}.")
         return sentences
 
@@ -127,7 +127,7 @@ class Decision:
         ]
 
 
-def chances_of_extinction(forecast: xr.Dataset, species: str | None, steps: list[int]) -> str:
+def extinction_probabilities(forecast: xr.Dataset, species: str | None, steps: list[int]) -> str:
     """Return the risks of having been empty within so many years, in words."""
     occupied = (
         forecast["occupied"] if species is None else forecast["occupied"].sel(species=species)

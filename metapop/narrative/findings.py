@@ -11,8 +11,8 @@ from metapop.analysis.design.absence import MOST_VISITS, measures_detection, vis
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.species_table import species_table
 from metapop.errors import InputError
-from metapop.models.display import formulas
 from metapop.models.fitted import Fit
+from metapop.models.interface.display import formulas
 from metapop.narrative import community
 from metapop.narrative.terms import rate_words, term_words
 from metapop.narrative.wording import number, percent, series, year
@@ -20,58 +20,9 @@ from metapop.survey import STATE
 
 MOST_ROWS_A_VARIABLE = 12
 _MOST_EFFECTS, _MOST_SPECIES = 8, 40
-# Sentences for whichever of these variables a fit has. A, B and {} stand for species and values.
-_SENTENCES = {
-    "Dispersal": {
-        "dispersal_index": "The dispersal distance, 1 / alpha, is {}.",
-    },
-    "Area": {
-        "mu": "Without immigrants, a population on 1 ha has a yearly extinction risk of {}.",
-        "min_area": "Below {}, a population cannot last a year by itself.",
-    },
-    "Turnover": {
-        "phi": "An occupied site stays occupied from one year to the next with a chance of {}.",
-        "gamma": "An empty site is colonized with a chance of {}.",
-        "colonization": "An empty site is colonized with a chance of {}.",
-        "extinction": "An occupied site is empty a year later with a chance of {}.",
-        "phiBA": "Where {A} is present, {B} persists with a chance of {}.",
-        "phiBa": "Without {A}, that chance is {}.",
-        "gammaBA": "Where {A} is present, {B} colonizes with a chance of {}.",
-        "gammaBa": "Without {A}, that chance is {}.",
-        "phi0": "An empty site is occupied a year later with a chance of {}.",
-        "phi1": "A site without breeding stays occupied with a chance of {}.",
-        "phi2": "After breeding, that chance is {}.",
-    },
-    "Breeding": {
-        "R": "At an occupied site, the species breeds with a chance of {}.",
-        "psi_breeding": "Over all sites, the chance of breeding is {}.",
-        "R_from0": "At a site that was just colonized, it is {}.",
-        "R_from1": "Where the species stays after a year without breeding, it is {}.",
-        "R_from2": "Where it stays after breeding, it is {}.",
-    },
-    "Together": {
-        "psiBA": "Averaged over the sites, {B} is present with a chance of {} where {A} is.",
-        "psiBa": "Without {A}, that chance is {}.",
-    },
-    "Detection": {
-        "p": "One visit to an occupied site finds the species with a chance of {}.",
-        "pA": "Where {A} is alone, one visit finds it with a chance of {}.",
-        "pB": "Where {B} is alone, one visit finds it with a chance of {}.",
-        "p1": "Where the species does not breed, one visit finds it with a chance of {}.",
-        "p2": "Where it breeds, that chance is {}.",
-        "delta": "Such a detection shows the breeding with a chance of {}.",
-        "b": "A true detection is certain with a chance of {}.",
-        "fp": "A visit to an empty site reports the species with a chance of {}.",
-    },
-}
+_TOPICS = ("Dispersal", "Area", "Turnover", "Breeding", "Together", "Detection")  # in this order
 _RESTS_ON = {"Dispersal": {"alpha"}, "Area": {"mu", "chi"}}
 _MEDIAN_AND_LIMITS = ("_median", *SUFFIXES[1:])
-_DETECTION = ("p", "pA", "p1")
-# The yearly occupancy that a terminal shows, by whether the fit is Bayesian.
-_SHARES = {
-    True: ("psi_fs", "psiA_fs", "psiB_fs", "breeding_fs"),
-    False: ("psi", "psiA", "psiB", "psi_breeding"),
-}
 
 
 def fit_sentences(fit: Fit | FitView) -> list[str]:
@@ -151,7 +102,8 @@ def _is_main(view: FitView, name: str) -> bool:
     if rate != name:
         return rate not in view.parameters or bool(_is_slope(_terms(view.rows(name))).any())
     yearly = len(view.rows(name)) > 1 and view.parameters[name].attrs.get("role") == "derived"
-    return not yearly or name in rates or name in _SHARES[view.bayesian]
+    headline = view.bound.written_out.headline
+    return not yearly or name in rates or name in (headline.values() if view.bayesian else headline)
 
 
 def _terms(rows: pd.DataFrame) -> pd.Series:
@@ -191,13 +143,13 @@ def status_sentences(view: FitView) -> list[str]:
 
 
 def _rates(view: FitView) -> dict[str, list[str]]:
-    found = {}
+    found = {topic: list[str]() for topic in _TOPICS}
     species = dict(zip("AB", view.species, strict=False))
-    for topic, sentences in _SENTENCES.items():
+    for topic, sentences in view.bound.written_out.sentences.items():
         found[topic] = [
             sentence.format(_value(view, name), **species)
             for name, sentence in sentences.items()
-            if _is_telling(view, name)
+            if _is_telling(view, topic, name)
         ]
     for topic, parameters in _RESTS_ON.items():
         if found[topic] and view.mostly_prior & parameters:
@@ -216,12 +168,10 @@ def _rates(view: FitView) -> dict[str, list[str]]:
     return found
 
 
-def _is_telling(view: FitView, name: str) -> bool:
+def _is_telling(view: FitView, topic: str, name: str) -> bool:
     """Whether there is an estimate, and it speaks of areas like those surveyed."""
     centers = view.rows(name)["center"].dropna()
-    if name == "delta" and name not in formulas(view.model):  # the IFM's is no rate
-        return False
-    if len(centers) and name in _SENTENCES["Area"]:
+    if len(centers) and topic == "Area":
         area, areas = 1 if name == "mu" else centers.max(), view.survey.coords.get("area_ha")
         return areas is not None and bool(areas.where(areas > 0).min() <= area <= areas.max())
     return bool(len(centers))
@@ -295,7 +245,8 @@ def _interaction(view: FitView) -> list[str]:
 
 
 def _visits_needed(view: FitView) -> list[str]:
-    if view.bound.misses_nothing or not any(name in view.parameters for name in _DETECTION):
+    rates = view.bound.written_out.sentences.get("Detection", ())
+    if view.bound.misses_nothing or not any(name in view.parameters for name in rates):
         return ["This model takes a site without a detection as empty: it assumes none is missed."]
     return []
 

@@ -10,10 +10,10 @@ from metapop._version import __version__
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.analysis.status.slopes import FEWEST_YEARS
-from metapop.models.display import formulas, settings, value_text
-from metapop.models.formula import parse
-from metapop.models.parameters.entries import is_of_variance
-from metapop.models.protocol import COMMUNITY_SIZE
+from metapop.models.base.parameters.entries import is_of_variance
+from metapop.models.interface.display import formulas, settings, value_text
+from metapop.models.interface.protocol import COMMUNITY_SIZE
+from metapop.models.parts.formula import parse
 from metapop.narrative import track_record
 from metapop.narrative.findings import method_name, plainly, weights_sentences
 from metapop.narrative.terms import term_words

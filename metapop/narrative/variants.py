@@ -7,7 +7,7 @@ from metapop.analysis.selection.variants import FirstYear, Options, first_year_t
 from metapop.errors import warn
 from metapop.inference.scheduler import ClientLike
 from metapop.io.location import Source
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 from metapop.narrative.check import verdict
 from metapop.narrative.wording import year
 

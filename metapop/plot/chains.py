@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.estimates.summary import labels
 from metapop.errors import InputError, listing
+from metapop.models.base.parameters.entries import is_of_variance
+from metapop.models.base.parameters.labels import squeezed
 from metapop.models.fitted import Fit
-from metapop.models.parameters.entries import is_of_variance
-from metapop.models.parameters.labels import squeezed
 from metapop.plot import style
 from metapop.priors import LogNormal, LogUniform, Prior
 

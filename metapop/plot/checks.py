@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from metapop.arguments import one_of
+from metapop.common.arguments import one_of
 from metapop.errors import InputError
 from metapop.plot import style
 

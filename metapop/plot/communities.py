@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.species_table import species_table
 from metapop.errors import InputError, listing
+from metapop.models.base.parameters.labels import squeezed
 from metapop.models.fitted import Fit
-from metapop.models.parameters.labels import squeezed
 from metapop.plot import style
 
 

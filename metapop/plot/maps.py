@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from metapop.analysis.estimates.fit_view import FitView, tallies
+from metapop.common.projections import plane_around, reproject
 from metapop.errors import InputError, listing
 from metapop.models.fitted import Fit
 from metapop.narrative import wording
 from metapop.plot import style
-from metapop.projections import plane_around, reproject
 from metapop.space.positions import sites_of
 from metapop.survey import check_survey
 

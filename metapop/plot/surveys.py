@@ -8,10 +8,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView, tallies
+from metapop.common.watched import timeline
 from metapop.models.fitted import Fit
 from metapop.plot import style
 from metapop.survey import STATE, check_survey, has_valid_states
-from metapop.watched import timeline
 
 _MOST_STEPS = 300  # so that a lone day stays a pixel wide
 
@@ -177,8 +177,8 @@ def occupancy(fit: Fit, *, species: str | None = None, ax: Axes | None = None) -
     for k, key in enumerate(list(names)[1:]):
         values = [shares[key + suffix].values for suffix in SUFFIXES]
         entries[names[key]] = style.bars(ax, places[k + 1], values, k, joined=True)
-    for state, chances in view.further_states.items():
-        share = chances.where(view.visits > 0).mean("site")
+    for state, probabilities in view.further_states.items():
+        share = probabilities.where(view.visits > 0).mean("site")
         (entries[f"Estimated, {state}"],) = ax.plot(places[1], share, "D", ms=4, color=style.GREEN)
         if len(years) == 1:
             style.legend(ax, {f"With {state}": entries[f"Estimated, {state}"]}, above=True)

@@ -19,7 +19,7 @@ from metapop import plot
 from metapop.analysis.estimates.curves import Curves
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.status.indicator import indicator
-from metapop.models.display import formulas
+from metapop.models.interface.display import formulas
 from metapop.narrative.findings import plainly
 from metapop.narrative.wording import series, titled
 from metapop.plot.communities import coefficients

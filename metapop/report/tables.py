@@ -10,7 +10,7 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.estimates.species_table import species_table
-from metapop.models.display import formulas
+from metapop.models.interface.display import formulas
 from metapop.narrative.findings import merge_equal_years
 from metapop.narrative.wording import number, titled
 from metapop.plot.style import sentence_case

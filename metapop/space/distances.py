@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from metapop.common.projections import WGS84, reproject_points
 from metapop.errors import InputError
-from metapop.projections import WGS84, reproject_points
 from metapop.space.matrices import for_sites, resistance_nodes
 from metapop.space.positions import positions_km, sites_of, to_survey_km
 

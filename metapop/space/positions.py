@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from metapop.common.projections import to_km
 from metapop.errors import InputError, listing
-from metapop.projections import to_km
 from metapop.survey import covariate_names, is_gap, latest_areas, none_where, site_values
 
 if TYPE_CHECKING:

@@ -42,7 +42,8 @@ def test_scenarios_from_toml(run):
     assert len(pd.read_csv("s.csv").groupby(["scenario", "species", "year"])) == 3 * 2 * 13
 
 
-@pytest.mark.parametrize("fit", ["fit.nc", pytest.param("two.nc", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("fit", ["fit.nc", "two.nc"])
 def test_one_scenario_with_risks_and_variance(run, fit):
     text = run(
         f"forecast {fit} --scenarios s.toml --only dig --threshold 9 --split-variance {SHORT}"

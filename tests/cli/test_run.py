@@ -89,6 +89,7 @@ def test_the_demo_writes_results_that_agree(command):
         assert "reaches 95 years beyond" in text
 
 
+@pytest.mark.slow
 def test_a_later_report_has_the_runs_track_record(command, monkeypatch):
     start = f"run --survey {shlex.quote(SURVEY)} --model dynamic --estimate --out out --no-check"
     printed = command(f"{start} --phi gamma --gamma '~ 1' --p '~ 1' --years 3 --replicates 20")
@@ -98,6 +99,7 @@ def test_a_later_report_has_the_runs_track_record(command, monkeypatch):
     assert Path("again.html").read_bytes() == Path("out/report.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_on_request(command):
     dynamic = f"run --survey {shlex.quote(SURVEY)} --model dynamic --estimate --out out --no-check"
     dynamic += " --no-track-record"
@@ -125,6 +127,7 @@ def test_results_are_replaced_only_on_request(command):
     assert "In this season" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_resuming_extends_the_fit_and_renews_the_rest(command):
     start = f"run --survey {shlex.quote(SURVEY)} --model dynamic --out out --no-check --chains 1"
     start += " --warmup 50 --seed 1 --years 3 --replicates 20"

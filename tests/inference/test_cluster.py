@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import metapop as mp
-from metapop import cores
+from metapop.common import cores
 from metapop.inference.scheduler import scheduler
 from metapop.io.location import Location
 
@@ -88,6 +88,7 @@ def test_every_worker_keeps_the_common_input_between_maps(client):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_losing_a_worker_changes_nothing(rail, fit, client, tmp_path):
     client.wait_for_workers(2)
     store, victim = tmp_path / "fit.zarr", min(client.run(os.getpid).values())

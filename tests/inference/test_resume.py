@@ -66,6 +66,7 @@ def after_full_disks(run, tmp_path, shares):
         yield store
 
 
+@pytest.mark.slow
 def test_a_fit_after_a_full_disk(rail, tmp_path):
     def run(**options):
         return mp.sample(mp.IFM(), rail, **RUN, **options)
@@ -110,7 +111,10 @@ mp.sample(mp.IFM(), mp.example(), store=store, **{RUN})
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 @pytest.mark.parametrize(
     ("victim", "after"),
-    [("checkpoint/", '"warmup_done": 52'), ("latent/z/c", '"draws_done": 52')],
+    [
+        pytest.param("checkpoint/", '"warmup_done": 52', marks=pytest.mark.slow),
+        ("latent/z/c", '"draws_done": 52'),
+    ],
     ids=["warm-up", "sampling"],
 )
 def test_sigkill_in_the_middle_of_a_write(rail, tmp_path, victim, after):
@@ -128,6 +132,7 @@ def test_sigkill_in_the_middle_of_a_write(rail, tmp_path, victim, after):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_stops_and_says_how_to_resume(tmp_path):
     sites, visits = mp.examples.example_files("rail")
     store = tmp_path / "fit.zarr"

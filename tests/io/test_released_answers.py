@@ -22,6 +22,7 @@ ARCHIVES = sorted(Path(record.__file__).parent.glob("answers-*.tar.xz"))
 MODELS = record.models()
 DYNAMIC = [name for name in MODELS if record.has_dynamics(name)]
 ESTIMATED = [name for name in MODELS if name.endswith("_estimate")]
+SLOW_FORECASTS = ("ifm_incidence_estimate", "ifm_logistic_estimate")
 COUNTS = ("occupied", "colonizations", "extinctions")
 
 
@@ -91,7 +92,9 @@ def test_predict(released, name, verb):
 
 
 @pytest.mark.parametrize("verb", record.FORECASTS)
-@pytest.mark.parametrize("name", DYNAMIC)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW_FORECASTS)) for n in DYNAMIC]
+)
 def test_forecast(released, name, verb):
     fit, answers = released(name)
     values = aligned(record.FORECASTS[verb](fit), answers[verb])

@@ -7,17 +7,7 @@ import sys
 
 import pytest
 
-DRAWS = """
-import hashlib
-import metapop as mp
-
-effects = "~ elevation + (1|site) + (1|year)"
-for model in mp.DynamicOccupancy(), mp.DynamicOccupancy(phi=effects), mp.IFM(extinction=effects):
-    fit = mp.sample(model, mp.example(), chains=1, draws=50, warmup=100, seed=1)
-    future = mp.forecast(fit, years=20, replicates=50, seed=1)
-    for values in *fit.posterior.values(), future["occupied"]:
-        print(hashlib.sha256(values.values.tobytes()).hexdigest())
-"""
+DRAWS = "import runpy; runpy.run_module('tests.kernels.draws', run_name='__main__')"
 PROCESSORS = [{}]
 if platform.machine() in ("x86_64", "AMD64"):
     PROCESSORS += [{"NUMBA_CPU_NAME": n, "NUMBA_CPU_FEATURES": ""} for n in ("haswell", "nehalem")]
@@ -35,7 +25,7 @@ def test_the_first_run_is_like_the_second(processor, tmp_path):
 @pytest.mark.slow
 def test_an_untried_numba_gives_the_same_draws_with_its_own_compiler(tmp_path):
     newer = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9))"
-    own = "from metapop.kernels import jit; assert 'pipeline_class' not in jit.OPTIONS"
+    own = "from metapop.kernels.basics import jit; assert 'pipeline_class' not in jit.OPTIONS"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    theirs = subprocess.check_output([sys.executable, "-c", f"{newer}\n{own}{DRAWS}"], env=env)
+    theirs = subprocess.check_output([sys.executable, "-c", f"{newer}\n{own}\n{DRAWS}"], env=env)
     assert subprocess.check_output([sys.executable, "-c", DRAWS]) == theirs

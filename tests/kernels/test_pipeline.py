@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from metapop.kernels.jit import OPTIONS, inline, inner
+from metapop.kernels.basics.jit import OPTIONS, inline, inner
 
 
 @inner

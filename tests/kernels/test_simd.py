@@ -3,9 +3,9 @@ import re
 import numba
 import numpy as np
 
-from metapop.kernels.jit import OPTIONS
-from metapop.kernels.memory import DOUBLES, SINGLES
-from metapop.kernels.simd import exp, get, least, load, log, product, put, store, total
+from metapop.kernels.basics.jit import OPTIONS
+from metapop.kernels.basics.memory import DOUBLES, SINGLES
+from metapop.kernels.basics.simd import exp, get, least, load, log, product, put, store, total
 
 
 @numba.njit(**OPTIONS)

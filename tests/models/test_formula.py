@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from metapop import InputError
-from metapop.models.formula import Rows, SurveyCells, build_design, parse
+from metapop.models.parts.formula import Rows, SurveyCells, build_design, parse
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import xarray as xr
 
 import metapop as mp
 from metapop.analysis.estimates.fit_view import FitView
-from metapop.models.protocol import bind
+from metapop.models.interface.protocol import bind
 from metapop.narrative import cautions, findings, methods
 from tests.models.ifm.plain import distances
 from tests.models.marks import SHORT_CHAINS

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 import metapop as mp
-from metapop.models.fitting.optimize import maximize
+from metapop.models.base.fitting.optimize import maximize
 from metapop.models.hmm.likelihood import Likelihood
 
 
@@ -37,8 +37,8 @@ def test_a_curved_valley_is_followed_to_its_end():
     )
 
 
-def test_a_compiled_climb_is_the_one_that_python_would_make(monkeypatch):
+def test_a_compiled_search_is_the_one_that_python_would_make(monkeypatch):
     model = mp.DynamicOccupancy(psi1="~ elevation", priors={"p": 0.7})
     compiled = mp.estimate(model, mp.example())
-    monkeypatch.setattr(Likelihood, "ascent", lambda *_: None)
+    monkeypatch.setattr(Likelihood, "optimizer", lambda *_: None)
     assert np.array_equal(mp.estimate(model, mp.example())["estimate"], compiled["estimate"])

@@ -9,9 +9,9 @@ from scipy import stats
 from scipy.special import expit
 
 import metapop as mp
-from metapop.kernels.simd import exp, get, put
+from metapop.kernels.basics.simd import exp, get, put
 from metapop.models import fitted
-from metapop.models.rates import Rate
+from metapop.models.parts.rates import Rate
 from tests.models.ifm import plain
 from tests.models.marks import WEAK_DATA
 

@@ -84,7 +84,7 @@ def test_a_shared_term_has_one_coefficient(model, sides):
 
 def test_a_tie_follows_the_others_formula(model, sides):
     tied = model(**{sides[0]: "~ quality + (1|year)", sides[1]: sides[0]}).bind(SURVEY)
-    assert not [name for name in tied.parameters.places if sides[1] in name]
+    assert not [name for name in tied.parameters.indices if sides[1] in name]
     draws = tied.parameters.split(np.random.default_rng(0).normal(size=(1, tied.parameters.size)))
     coefficients, years = draws[f"{sides[0]}_coef"][0], draws[f"{sides[0]}_effect_year"][0]
     expected = coefficients[:-1].sum() + coefficients[-1] * SURVEY.quality.values[:, None] + years

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import metapop as mp
-from metapop.models.places import with_positions
+from metapop.models.base.places import with_positions
 
 GRID = np.array([[500.0, 900.0], [2500.0, 100.0], [4000.0, 3000.0]])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import metapop as mp
-from metapop.kernels.priors import log_density
+from metapop.kernels.sampling.priors import log_density
 from metapop.priors import packed
 
 P = mp.priors

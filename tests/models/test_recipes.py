@@ -10,11 +10,11 @@ from scipy.special import expit
 
 import metapop as mp
 from metapop.models import fitted
-from metapop.models.formula.effects import KINDS
-from metapop.models.formula.effects.base import Effect
 from metapop.models.hmm.description import IndependentModel
-from metapop.models.observation.structure import Observation
-from metapop.models.scalars import POSITIVE, Scalar
+from metapop.models.parts.formula.effects import KINDS
+from metapop.models.parts.formula.effects.base import Effect
+from metapop.models.parts.observation.structure import Observation
+from metapop.models.parts.scalars import POSITIVE, Scalar
 from tests.models.effects import dense
 from tests.models.ifm import plain
 from tests.models.marks import WEAK_DATA

@@ -80,10 +80,11 @@ def test_it_says_what_the_survey_lacks():
     ("effect", "years", "chosen"),
     [
         (None, 1, mp.Occupancy),
-        pytest.param(None, 10, mp.Ensemble, marks=pytest.mark.slow),
-        pytest.param("site", 10, mp.Metapopulation, marks=pytest.mark.slow),
+        (None, 10, mp.Ensemble),
+        ("site", 10, mp.Metapopulation),
     ],
 )
+@pytest.mark.slow
 def test_run_chooses_and_resumes(effect, years, chosen, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     survey = simulated(effect)[:, :years]
@@ -130,3 +131,21 @@ def test_many_visits_to_few_sites_show_detection():
     survey = mp.example("cameras")
     few = survey.isel(site=np.argsort(-survey.sum(["year", "visit"]).values)[:4])
     assert not mp.recommend(few).priors
+
+
+def test_run_goes_from_a_small_network_to_its_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    survey = simulated("site")[:25, :4]
+    survey.to_series().rename("detected").to_csv("visits.csv")
+    sites = survey.site.to_dataframe()[["x_km", "y_km", "area_ha"]]
+    sites.set_axis(["x", "y", "area"], axis=1).to_csv("sites.csv")
+    command = (
+        "run --sites sites.csv --survey visits.csv --coordinate-unit km --area-unit ha "
+        "--model auto --chains 1 --warmup 20 --draws 10 --seed 1 --out out --replicates 20"
+    )
+    assert main(command.split()) == 0
+    fit, future = mp.open("out/fit.zarr"), mp.open("out/forecast.zarr")
+    assert Fitted(fit).model == mp.recommend(Fitted(fit).survey.compute())
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "Metapopulation" in report and "not converged" in report
+    assert future.sizes["replicate"] == 20 and all(site in report for site in survey.site.values)

@@ -32,6 +32,7 @@ def test_a_check_says_what_it_assumed_and_left_out(rail):
 
 
 @tolerating(UNCONVERGED)
+@pytest.mark.slow
 def test_a_turnover_that_empties_the_network_is_not_stationary(rail):
     doomed = {"alpha": 1, "beta": 0.4, "delta": 1e4, "mu": 0.9, "chi": 0.1}
     model = mp.IFM("missing", first_year="stationary", pre_years=30, priors=doomed)

@@ -49,8 +49,17 @@ def estimate(survey):
     return mp.estimate(STEADY, survey)
 
 
-@pytest.mark.parametrize("bayesian", [True, False], ids=["sample", "estimate"])
-@pytest.mark.parametrize("name", MODELS)
+SLOW = [("dynamic", True), ("ifm", False), ("two", False), ("two", True)]
+
+
+@pytest.mark.parametrize(
+    ("name", "bayesian"),
+    [
+        pytest.param(name, bayesian, marks=[pytest.mark.slow] * ((name, bayesian) in SLOW))
+        for name in MODELS
+        for bayesian in (True, False)
+    ],
+)
 def test_every_model_and_kind_of_fit(name, bayesian, survey, tmp_path):
     model, finding, paper = MODELS[name]
     data = mp.example("two_rails")[:, :80, :2] if "two" in name else survey

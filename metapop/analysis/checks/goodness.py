@@ -13,7 +13,7 @@ from metapop.analysis.checks.histories import Histories
 from metapop.analysis.checks.replication import EVENTS, Bootstrap, Misfit, Predictive, at_estimate
 from metapop.analysis.checks.visits import Plan, plan_of
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.checks.visits import Plan
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 
 _NUMBERS_A_BLOCK = 2_000_000
 _TINY = 1e-300

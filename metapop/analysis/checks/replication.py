@@ -10,7 +10,7 @@ from metapop.analysis.checks.histories import Histories
 from metapop.analysis.checks.patterns import Groups
 from metapop.analysis.checks.visits import Plan
 from metapop.errors import InputError
-from metapop.models.protocol import Arrays, BoundModel
+from metapop.models.interface.protocol import Arrays, BoundModel
 
 EVENTS = ("colonization", "extinction", "detection")
 PREDICTIVE, BOOTSTRAP = 1, 2  # the families of random streams

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from metapop.models.observation.marks import Mark, results_of, with_results
+from metapop.models.parts.observation.marks import Mark, results_of, with_results
 from metapop.survey import is_gap
 
 _EVIDENCE = 1e-3  # the level of the test for a removal design

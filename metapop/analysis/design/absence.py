@@ -8,12 +8,12 @@ import pandas as pd
 
 from metapop.analysis.estimates.predict import NewData, as_table
 from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
-from metapop.arguments import fraction
+from metapop.common.arguments import fraction
 from metapop.errors import InputError, warn
 from metapop.forecasting.replicates import parameters_of
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.formula import Rows
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
+from metapop.models.parts.formula import Rows
 
 MOST_VISITS = 1024
 _DRAWS, _VISITS_A_YEAR = 1000, 100

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metapop.analysis.visit_table import Visits, visit_table
-from metapop.models.protocol import Arrays, BoundModel
+from metapop.models.interface.protocol import Arrays, BoundModel
 
 
 def detection_at_every_site(

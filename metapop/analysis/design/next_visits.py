@@ -12,7 +12,7 @@ import pandas as pd
 from metapop.analysis.design.future_visits import detection_at_every_site
 from metapop.analysis.estimates.site_table import with_results
 from metapop.analysis.visit_table import surveyed_years
-from metapop.arguments import seed_or_random
+from metapop.common.arguments import seed_or_random
 from metapop.errors import InputError, listing
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Replicates

@@ -11,14 +11,14 @@ from metapop.analysis.design.future_visits import detection_at_every_site
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.status.slopes import FEWEST_YEARS, SURE, Slopes
 from metapop.analysis.visit_table import surveyed_years
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Replicates
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
 from metapop.models.fitted import Fit
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 FUTURES_A_DRAW, _ROUNDS = 25, 40
 SETTLING_YEARS = 5  # before the first survey, so that an unusual last year does not set the level
@@ -77,14 +77,18 @@ def power(
     timeline = Timeline.of(Periods(view.bound, None), SETTLING_YEARS + longest)
     z = timeline.run(_held(values), keys, start)[:, SETTLING_YEARS:]
     z = np.moveaxis(z.reshape(count, longest + 1, -1, z.shape[-1]), 1, -1)
-    chances = _chances(view, {name: own[:draws] for name, own in values.items()}, longest, rng)
+    probabilities = _probabilities(
+        view, {name: own[:draws] for name, own in values.items()}, longest, rng
+    )
     luck, order = rng.random((*z.shape[:3], 1)), rng.random((count, z.shape[2])).argsort().argsort()
     rows = {}
     for fall, span in product(grid["decline"], grid["years"]):
         states = z[..., : span + 1]
         states = view.bound.presence(states * (luck < _kept(states, draws, fall)))
         by_draw = states.reshape(-1, draws, *states.shape[1:])[:, :, :, None]
-        p = np.take_along_axis(chances[None, ..., : span + 1], by_draw, 3).reshape(states.shape)
+        p = np.take_along_axis(probabilities[None, ..., : span + 1], by_draw, 3).reshape(
+            states.shape
+        )
         for tries in grid["visits"]:
             hits = rng.binomial(tries, p)
             for size in grid["sites"]:
@@ -133,7 +137,9 @@ def _held(draws: Arrays) -> Arrays:
     return held
 
 
-def _chances(view: FitView, draws: Arrays, years: int, rng: np.random.Generator) -> np.ndarray:
+def _probabilities(
+    view: FitView, draws: Arrays, years: int, rng: np.random.Generator
+) -> np.ndarray:
     """Return a visit's chance of a detection (draw, species, presence, site, year).
 
     In each draw, each year detects as a random surveyed one did.

@@ -12,15 +12,15 @@ import xarray as xr
 
 from metapop.analysis.design.template import Template
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import one_of, seed_or_random, warn_of_idle, whole_number
+from metapop.common.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.simulate import simulated_survey
 from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.io.limits import check_cells
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.observation.marks import with_results
-from metapop.models.patches.availability import Availability
-from metapop.models.protocol import Arrays, BoundModel, Model, bind
+from metapop.models.interface.protocol import Arrays, BoundModel, Model, bind
+from metapop.models.parts.observation.marks import with_results
+from metapop.models.parts.patches.availability import Availability
 from metapop.survey import DIMS, MAX_YEARS, check_survey
 
 Sizes = int | Sequence[int] | None

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.visit_table import surveyed_years
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 from metapop.survey import is_gap
 
 _LEVEL = re.compile(r"\b(year|visit)\b([^:\[]*\[(?:T\.)?)(-?\d+)\]")

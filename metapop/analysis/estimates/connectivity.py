@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from metapop.arguments import warn_of_idle
+from metapop.common.arguments import warn_of_idle
 from metapop.errors import InputError, listing
 from metapop.models.fitted import Fit, Fitted, default_model
-from metapop.models.protocol import Arrays, Dispersal, Landscape, Model
+from metapop.models.interface.protocol import Arrays, Dispersal, Landscape, Model
 from metapop.survey import check_survey
 
 ATTRS = {"long_name": "connectivity from that year's occupied sites"}

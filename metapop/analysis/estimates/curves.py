@@ -11,7 +11,7 @@ from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 from metapop.analysis.estimates.predict import predict
 from metapop.analysis.visit_table import surveyed_years
 from metapop.errors import InputError, listing
-from metapop.models.formula import parse
+from metapop.models.parts.formula import parse
 from metapop.space.positions import positions_km
 from metapop.survey import is_gap
 

@@ -13,8 +13,8 @@ from metapop.analysis.estimates.summary import summary
 from metapop.errors import InputError
 from metapop.models.ensemble.names import prefix
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import COMMUNITY_SIZE
-from metapop.models.scalars import Setting
+from metapop.models.interface.protocol import COMMUNITY_SIZE
+from metapop.models.parts.scalars import Setting
 from metapop.priors import Prior
 from metapop.survey import counts
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.common.projections import reproject_points
 from metapop.errors import InputError, listing
 from metapop.io.rasters.read import (
     CHUNK,
@@ -18,7 +19,6 @@ from metapop.io.rasters.read import (
     unpacked,
     with_crs,
 )
-from metapop.projections import reproject_points
 
 
 def is_layer(value: object) -> bool:

@@ -14,13 +14,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from metapop.analysis.estimates.maps import as_raster, lazy_map
-from metapop.arguments import warn_of_idle, whole_number
+from metapop.common.arguments import warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.replicates import parameter_names
 from metapop.io.rasters.read import axes_of
+from metapop.models.base.fitting.delta import SUFFIXES, Delta, interval, with_errors
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.fitting.delta import SUFFIXES, Delta, interval, with_errors
-from metapop.models.protocol import BoundModel, Model
+from metapop.models.interface.protocol import BoundModel, Model
 
 NewData: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 Raster: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | Mapping[str, object]

@@ -17,7 +17,7 @@ from metapop.inference.scheduler import Scheduler
 from metapop.inference.traces import Group
 from metapop.io.stores.names import OPTIONAL_GROUPS
 from metapop.models.ensemble.names import DRAWN, prefixed
-from metapop.models.protocol import Arrays, BoundModel
+from metapop.models.interface.protocol import Arrays, BoundModel
 
 GROUP_BYTES = 200_000_000  # a group is thinned past this, down to its fewest draws
 PRIOR_DRAWS = 1000

@@ -10,7 +10,7 @@ import xarray as xr
 
 from metapop.analysis.fitting.groups import Extras, checked_groups
 from metapop.analysis.fitting.stacking import WEIGHT_ATTRS, weigh
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import warn
 from metapop.inference.chains import check_length
 from metapop.inference.layout import Layout
@@ -19,7 +19,7 @@ from metapop.inference.scheduler import ClientLike, resumable, scheduler
 from metapop.inference.traces import MemoryTrace, StoreTrace
 from metapop.io.location import Source
 from metapop.io.stores.writer import StoreWriter
-from metapop.models.protocol import Model, bind
+from metapop.models.interface.protocol import Model, bind
 
 SAME_RUN = {
     "metapop_version": "another version of metapop, whose priors or draws may differ",

@@ -16,7 +16,7 @@ from metapop.inference.run import Run
 from metapop.inference.scheduler import Scheduler
 from metapop.inference.traces import MemoryTrace
 from metapop.models.fitted import Fitted
-from metapop.models.protocol import BoundModel, Model, of_member
+from metapop.models.interface.protocol import BoundModel, Model, of_member
 
 WEIGHT_ATTRS = ("weights", "weighting", "weighting_warning")
 FEWEST_YEARS = 5  # surveyed

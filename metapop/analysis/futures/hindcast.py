@@ -19,12 +19,12 @@ from metapop.analysis.futures.origins import (
 from metapop.analysis.futures.scores import breakdowns, coverage, scores, skill
 from metapop.analysis.side_by_side import side_by_side
 from metapop.analysis.visit_table import surveyed_years
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import ConvergenceWarning, InputError, MetapopWarning, warn
 from metapop.inference.scheduler import ClientLike
 from metapop.io.stores.version import stamp
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 from metapop.survey import check_survey
 
 Candidate = Model | Fit | Chooser

@@ -13,8 +13,8 @@ from metapop.errors import InputError, listing
 from metapop.inference.estimate import estimate_quietly
 from metapop.inference.scheduler import Scheduler
 from metapop.models.fitted import Fitted
-from metapop.models.protocol import Model, bind
-from metapop.models.serialize import model_to_json
+from metapop.models.interface.protocol import Model, bind
+from metapop.models.interface.serialize import model_to_json
 from metapop.survey import counts, fingerprint
 
 SITE_AVERAGE = "site average"

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from metapop.arguments import whole_number
+from metapop.common.arguments import whole_number
 from metapop.errors import InputError
 from metapop.forecasting.results import BY_GROUP, EXTINCT_BY
 

@@ -14,7 +14,7 @@ from metapop.analysis.futures.persistence import (
     risks,
     standard_error,
 )
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
 from metapop.forecasting.forecast import Run, horizon
 from metapop.forecasting.periods import Periods, added_ids
@@ -27,7 +27,7 @@ from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.io.stores.version import stamp
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 
 BASELINE = "baseline"
 FUTURES_A_DRAW = 200

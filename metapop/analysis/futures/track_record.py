@@ -16,7 +16,7 @@ from metapop.analysis.visit_table import surveyed_years
 from metapop.errors import InputError
 from metapop.inference.scheduler import ClientLike, Scheduler
 from metapop.models.fitted import Fitted
-from metapop.models.serialize import model_to_json
+from metapop.models.interface.serialize import model_to_json
 
 ATTRIBUTE = "track_record"  # of a stored fit
 FEWEST_FITTED_YEARS = 3

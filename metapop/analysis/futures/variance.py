@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import parameters_of, run_block
@@ -14,7 +14,7 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Arrays, BoundModel
+from metapop.models.interface.protocol import Arrays, BoundModel
 
 SOURCES = ("parameters", "states", "chance")
 OUTCOMES = {"occupied": "the number of occupied sites", "extinction": "whether none is occupied"}

@@ -21,7 +21,7 @@ from metapop.analysis.planning.landscape_matrix import (
 from metapop.analysis.planning.ranking import outcomes_without, site_rows, species_index
 from metapop.analysis.planning.subsets import Search
 from metapop.analysis.planning.support import support_of_exact, support_of_simulated
-from metapop.arguments import one_of, seed_or_random, warn_of_idle, whole_number
+from metapop.common.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import horizon
 from metapop.forecasting.periods import Periods

@@ -15,13 +15,13 @@ from metapop.analysis.planning.landscape_matrix import (
     require_capacity,
 )
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError, listing
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.scenario import Scenario, as_json, changes_of
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Landscape
+from metapop.models.interface.protocol import Landscape
 
 Common = TypeVar("Common")
 _BEYOND_CAPACITY = {"projections", "reintroduce", "habitat_loss", "drying"}

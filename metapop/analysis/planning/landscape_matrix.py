@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from metapop.analysis.planning.eigenvalues import leading, leading_pair, removal_losses
 from metapop.errors import InputError
-from metapop.models.protocol import BoundModel, Landscape
+from metapop.models.interface.protocol import BoundModel, Landscape
 from metapop.survey import areas_ha
 
 MOST_SITES_FOR_A_DENSE_PRODUCT = 2000

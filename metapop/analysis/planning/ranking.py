@@ -15,7 +15,7 @@ from metapop.analysis.planning.landscape_matrix import (
     require_capacity,
 )
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import one_of, seed_or_random, warn_of_idle, whole_number
+from metapop.common.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
@@ -25,7 +25,7 @@ from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 from metapop.space.positions import sites_of
 
 if TYPE_CHECKING:

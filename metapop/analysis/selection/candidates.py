@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from metapop.analysis.tasks import in_waves
-from metapop.arguments import seed_or_random
+from metapop.common.arguments import seed_or_random
+from metapop.common.memo import Memo
 from metapop.errors import InputError, listing, warn
 from metapop.inference.estimate import estimate_quietly
 from metapop.inference.scheduler import ClientLike, scheduler
-from metapop.memo import Memo
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 from metapop.survey import check_survey
 
 T = TypeVar("T")

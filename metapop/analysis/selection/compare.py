@@ -11,10 +11,10 @@ import xarray as xr
 from metapop.analysis.selection.candidates import named
 from metapop.analysis.selection.folds import folds_table
 from metapop.analysis.selection.loo import loo_table
-from metapop.arguments import one_of, warn_of_idle, whole_number
+from metapop.common.arguments import one_of, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.models.fitted import Fit, Fitted, is_bayesian
-from metapop.models.formula import parse
+from metapop.models.parts.formula import parse
 from metapop.survey import fingerprint
 
 CRITERIA = ("aic", "aicc", "qaic", "qaicc", "loo", "kfold", "blocks")

@@ -12,12 +12,12 @@ from scipy.special import logsumexp
 from metapop.analysis.futures.origins import Settings, refit
 from metapop.analysis.pointwise import pointwise
 from metapop.analysis.side_by_side import side_by_side
-from metapop.arguments import whole_number
+from metapop.common.arguments import whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.replicates import parameter_names
 from metapop.inference.scheduler import Scheduler
+from metapop.models.base.site_groups import site_groups
 from metapop.models.fitted import Fit, Fitted
-from metapop.models.site_groups import site_groups
 from metapop.space.positions import positions_km
 
 MOST_CHAINS, MOST_DRAWS, SCORED_DRAWS = 2, 1000, 500

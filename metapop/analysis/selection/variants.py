@@ -13,13 +13,13 @@ from metapop.analysis.checks.visits import plan_of
 from metapop.analysis.estimates.summary import summary
 from metapop.analysis.fitting.sample import sample
 from metapop.analysis.visit_table import surveyed_years
-from metapop.arguments import whole_number
+from metapop.common.arguments import whole_number
 from metapop.errors import InputError
 from metapop.forecasting.forecast import forecast
 from metapop.inference.scheduler import ClientLike
 from metapop.io.location import Source
 from metapop.models.fitted import Fitted
-from metapop.models.protocol import Model, bind
+from metapop.models.interface.protocol import Model, bind
 
 REPLICATES, _CHECKS = 1000, 500
 _COLUMNS = ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk"]

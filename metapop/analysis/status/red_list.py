@@ -10,7 +10,7 @@ import pandas as pd
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.status.ranges import area_of_occupancy, extent_of_occurrence
 from metapop.analysis.status.trend import LIMITS, period, slope_draws
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
 from metapop.forecasting.forecast import Run, can_close, horizon
 from metapop.forecasting.periods import Periods

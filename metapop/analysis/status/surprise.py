@@ -5,7 +5,7 @@ import xarray as xr
 
 from metapop.analysis.checks.visits import plan_of
 from metapop.analysis.detections import forecast_detections
-from metapop.arguments import seed_or_random, whole_number
+from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.inference.scheduler import ClientLike, scheduler
 from metapop.models.fitted import Fit, Fitted
@@ -61,7 +61,7 @@ def surprise(
             raise InputError("Give one forecast, and not a comparison of scenarios.")
         survey = _like(survey, earlier)
         later = _later(survey, *earlier["year"].values[[0, -1]])
-        found = _chances_of_finding(survey, rng).reindex(year=later["year"], fill_value=0)
+        found = _finding_probabilities(survey, rng).reindex(year=later["year"], fill_value=0)
         probability, totals = _from_forecast(earlier, found, rng)
     else:
         fitted = Fitted(earlier)
@@ -99,7 +99,7 @@ def _later(survey: xr.DataArray, last: int, end: int | None) -> xr.DataArray:
     return survey.reindex(year=np.arange(last + 1, min(int(survey["year"][-1]), end or 10**6) + 1))
 
 
-def _chances_of_finding(survey: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
+def _finding_probabilities(survey: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
     """Return the chance that a site-year's planned visits find a species that is there.
 
     Each species gets the one detection rate that best explains its site-years with a detection.
@@ -118,11 +118,11 @@ def _chances_of_finding(survey: xr.DataArray, rng: np.random.Generator) -> xr.Da
 
 
 def _from_forecast(
-    forecast: xr.Dataset, chances: xr.DataArray, rng: np.random.Generator
+    forecast: xr.Dataset, probabilities: xr.DataArray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Thin each future's occupied sites to the share that the new visits would find."""
-    future = forecast.sel(year=chances["year"].values)
-    found = chances.values.reshape(-1, *chances.shape[-2:])
+    future = forecast.sel(year=probabilities["year"].values)
+    found = probabilities.values.reshape(-1, *probabilities.shape[-2:])
     occupancy = future["occupancy"].values.reshape(found.shape)
     occupied = future["occupied"].values.reshape(-1, len(found), found.shape[2])
     share = (occupancy * found).sum(axis=1) / np.maximum(occupancy.sum(axis=1), 1e-12)

@@ -9,10 +9,10 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.status.slopes import FEWEST_YEARS, Slopes
-from metapop.arguments import whole_number
+from metapop.common.arguments import whole_number
 from metapop.errors import InputError, listing
+from metapop.models.base.site_groups import site_groups
 from metapop.models.fitted import Fit
-from metapop.models.site_groups import site_groups
 
 Grouping: TypeAlias = "str | Mapping[str, object] | pd.Series | xr.DataArray | None"
 DECLINE, RISE, UNCLEAR = "decline", "rise", "no clear trend"

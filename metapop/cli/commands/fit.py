@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from metapop.models.fitted import Fit
-    from metapop.models.protocol import Model
+    from metapop.models.interface.protocol import Model
 
 SUMMARY = "fit a model and store the fit"
 

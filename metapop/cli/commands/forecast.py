@@ -70,7 +70,7 @@ def forecast(
 
 def run(args: argparse.Namespace) -> None:
     from metapop.analysis.estimates.fit_view import FitView
-    from metapop.arguments import whole_number
+    from metapop.common.arguments import whole_number
 
     if (args.source is None) == (args.fit is None):
         raise InputError("Name one fit, as in: metapop forecast results/fit.zarr --out future.zarr")

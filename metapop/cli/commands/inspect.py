@@ -64,7 +64,7 @@ def describe(survey: "xr.DataArray") -> Iterator[str]:
 
 
 def _timeline(survey: "xr.DataArray") -> Iterator[str]:
-    from metapop.watched import timeline
+    from metapop.common.watched import timeline
 
     grid, first, step = timeline(survey, _STEPS)
     names = [name[:24] for name in survey["site"].values[:_MOST_SITES]]

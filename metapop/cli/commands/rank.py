@@ -39,7 +39,7 @@ def add_effort(parser: argparse.ArgumentParser, draws: int | str, replicates: in
 
 
 def run(args: argparse.Namespace) -> None:
-    from metapop.arguments import whole_number
+    from metapop.common.arguments import whole_number
 
     tables.require_output(args, (".gpkg", ".csv"))
     top = whole_number("--top", args.top)

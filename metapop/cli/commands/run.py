@@ -8,9 +8,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import metapop as mp
-from metapop.arguments import whole_number
 from metapop.cli import extras, inputs, models, options, risks, settings
 from metapop.cli.commands import fit, forecast, report
+from metapop.common.arguments import whole_number
 from metapop.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from metapop.cli.changes import Earlier
     from metapop.cli.results import Results
     from metapop.models.fitted import Fitted
-    from metapop.models.protocol import Model
+    from metapop.models.interface.protocol import Model
 
 SUMMARY = "fit, forecast and write all results to a folder"
 _PLAIN = "This fits the plain IFM. For a risk to act on, add --model auto, which forecasts better."
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace, earlier: Earlier | None = None) -> None:
     from metapop.analysis.futures.scenarios import checked_timelines
     from metapop.cli.folder import tables_in
     from metapop.cli.results import EVERY, FILES, FIT, SCENARIOS, Results
-    from metapop.models.site_groups import site_groups
+    from metapop.models.base.site_groups import site_groups
     from metapop.narrative.findings import estimates_text
     from metapop.report.document import write_report
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.tables.files import existing_path
-from metapop.io.tables.gis import plainly_named
+from metapop.io.tables.formats.gis import plainly_named
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader

@@ -12,8 +12,8 @@ import pandas as pd
 
 from metapop.errors import InputError, listing
 from metapop.io.rasters.read import crs_of, edge_and_step, one_layer
+from metapop.io.tables.cells.values import numbers, try_numbers
 from metapop.io.tables.files import read_table
-from metapop.io.tables.values import numbers, try_numbers
 from metapop.space.matrices import RESISTANCE
 from metapop.space.routes.surface import Grid, Surface
 

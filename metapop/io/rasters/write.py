@@ -11,7 +11,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing, warn
 from metapop.io.rasters.read import CHUNK, axes_of, crs_of, edge_and_step, require_rasterio
-from metapop.io.tables.gis import is_plain_path
+from metapop.io.tables.formats.gis import is_plain_path
 
 GEOTIFF = (".tif", ".tiff")
 _CELLS_A_WINDOW = 4 * CHUNK * CHUNK

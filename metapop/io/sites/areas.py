@@ -9,12 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import shapely
 
+from metapop.common.projections import plane_around, to_km
 from metapop.errors import InputError, listing
-from metapop.io.tables import roles, units
+from metapop.io.tables import roles
+from metapop.io.tables.cells import units
+from metapop.io.tables.cells.values import numbers, try_numbers
+from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import numbers, try_numbers
-from metapop.io.tables.words import GAP
-from metapop.projections import plane_around, to_km
 
 HECTARES = {"ha": 1, "m2": 1e-4, "km2": 100, "acre": 0.40468564224, "cm2": 1e-8, "ft2": 9.290304e-6}
 _SPELLINGS = {unit: unit for unit in HECTARES} | {

@@ -10,7 +10,7 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.io.sites.matrix import MatrixLike, labeled_matrix
 from metapop.io.tables.files import existing_path
-from metapop.io.tables.gis import plainly_named
+from metapop.io.tables.formats.gis import plainly_named
 from metapop.space.barriers import Barriers, resolve_barriers
 from metapop.space.matrices import site_matrix
 

@@ -5,13 +5,13 @@ import numpy as np
 import pyproj
 import shapely
 
+from metapop.common.projections import WGS84, CRSLike, reproject, to_km
 from metapop.errors import InputError, listing
 from metapop.io.tables import roles
+from metapop.io.tables.cells.units import unit_column
+from metapop.io.tables.cells.values import numbers
+from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.units import unit_column
-from metapop.io.tables.values import numbers
-from metapop.io.tables.words import GAP
-from metapop.projections import WGS84, CRSLike, reproject, to_km
 from metapop.survey import none_where
 
 LOCATION_ROLES = ("x", "y", "lon", "lat", "geometry", "crs", "zone")

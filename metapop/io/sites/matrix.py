@@ -12,9 +12,9 @@ import xarray as xr
 
 from metapop.errors import InputError, listing, warn
 from metapop.io.notes import Notes
+from metapop.io.tables.cells.values import numbers, try_numbers
 from metapop.io.tables.files import TableLike, as_table, open_source
 from metapop.io.tables.table import Column, Table, natural_key
-from metapop.io.tables.values import numbers, try_numbers
 from metapop.space.matrices import RESISTANCE, site_matrix
 from metapop.survey import as_labels
 

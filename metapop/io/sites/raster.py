@@ -8,11 +8,11 @@ import numpy as np
 import pyproj
 import shapely
 
+from metapop.common.projections import reproject
 from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.rasters.read import opened, require_rasterio
 from metapop.io.tables.files import existing_path
-from metapop.projections import reproject
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader

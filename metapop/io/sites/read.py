@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from metapop.common.projections import CRSLike
 from metapop.errors import InputError, listing
 from metapop.io.ledger import doubt_idle_options, doubt_idle_roles
 from metapop.io.limits import check_sites
@@ -18,13 +19,12 @@ from metapop.io.sites.ids import take_ids
 from metapop.io.sites.locations import LOCATION_ROLES, locate, stated_unit
 from metapop.io.sites.raster import sample_raster
 from metapop.io.tables import roles
-from metapop.io.tables.covariates import covariate
+from metapop.io.tables.cells.covariates import covariate
+from metapop.io.tables.cells.totals import without_totals
+from metapop.io.tables.cells.units import doubt_mixed_units
 from metapop.io.tables.files import TableLike, as_table, open_source
-from metapop.io.tables.gis import OWN_AREAS
+from metapop.io.tables.formats.gis import OWN_AREAS
 from metapop.io.tables.table import Column, Table, natural_order
-from metapop.io.tables.totals import without_totals
-from metapop.io.tables.units import doubt_mixed_units
-from metapop.projections import CRSLike
 from metapop.survey import LEDGER, none_where
 
 _SHEET_TITLES = ("sites", "site", "patches")

@@ -169,7 +169,7 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
-    from metapop.io.tables.gis import OWN_AREAS, is_plain_path
+    from metapop.io.tables.formats.gis import OWN_AREAS, is_plain_path
 
     frame = _flat(sites)
     taken: set[str] = set()

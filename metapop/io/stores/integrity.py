@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
+from xarray.core import indexing  # as xarray's guide to writing a backend prescribes
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, Store
 from zarr.storage import FsspecStore, LocalStore, WrapperStore

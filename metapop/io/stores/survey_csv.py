@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.common.watched import effort_days
 from metapop.io.notes import Notes
-from metapop.io.tables.covariates import covariate
+from metapop.io.tables.cells.covariates import covariate
 from metapop.io.tables.spreadsheet_text import verbatim
 from metapop.io.tables.table import Column, Table
 from metapop.survey import EFFORT_UNIT, TRUE_STATE, YEARLY_AREA, covariate_names, is_gap
-from metapop.watched import effort_days
 
 
 def survey_table(survey: xr.DataArray) -> pd.DataFrame:

@@ -9,19 +9,20 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells, check_sites
-from metapop.io.surveys import join, occasions
+from metapop.io.surveys.columns import occasions
+from metapop.io.surveys.columns.seasons import settle_seasons
+from metapop.io.surveys.columns.species import choose_species
+from metapop.io.surveys.columns.states import split_states
+from metapop.io.surveys.columns.unvisited import without_unmade_visits
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.seasons import settle_seasons
-from metapop.io.surveys.species import choose_species
-from metapop.io.surveys.states import split_states
-from metapop.io.surveys.unvisited import without_unmade_visits
-from metapop.io.tables.covariates import covariate
+from metapop.io.surveys.places import join
+from metapop.io.tables.cells.covariates import covariate
+from metapop.io.tables.cells.units import doubt_mixed_units
+from metapop.io.tables.cells.values import detection_counts, detections, out_of, whole_numbers
+from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.roles import lookup, require
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.units import doubt_mixed_units
-from metapop.io.tables.values import detection_counts, detections, out_of, whole_numbers
-from metapop.io.tables.words import GAP
 from metapop.survey import EFFORT_UNIT
 
 # Where a covariate may lie, from the fewest dimensions to the most.

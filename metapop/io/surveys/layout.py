@@ -7,8 +7,8 @@ import numpy as np
 
 from metapop.errors import InputError
 from metapop.io.limits import MAX_VISITS, MAX_YEARS, check_cells
+from metapop.io.tables.cells.values import detection_counts
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import detection_counts
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from metapop.common.projections import CRSLike
 from metapop.errors import InputError
 from metapop.io.tables.roles import NAMES, ColumnMap
 from metapop.io.tables.table import cell_text
-from metapop.projections import CRSLike
 
 
 @dataclass(frozen=True)

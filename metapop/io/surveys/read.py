@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.common.projections import CRSLike
 from metapop.errors import InputError
 from metapop.io.ledger import doubt_idle_options, doubt_idle_roles
 from metapop.io.location import as_url
@@ -33,7 +34,6 @@ from metapop.io.surveys.source import SurveySource
 from metapop.io.surveys.yearly import YEARLY_ROLES, Yearly
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
-from metapop.projections import CRSLike
 from metapop.survey import LEDGER
 
 _EFFORT_SHEETS = ("effort", "deployments", "stations", "visits", "surveys", "events")

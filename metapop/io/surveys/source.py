@@ -13,15 +13,15 @@ import pandas as pd
 from metapop.errors import InputError
 from metapop.io import limits
 from metapop.io.notes import Notes
-from metapop.io.tables import r_data, streaming
-from metapop.io.tables.delimited import read_delimited
 from metapop.io.tables.files import as_table, open_source
-from metapop.io.tables.gis import GIS_SUFFIXES
-from metapop.io.tables.header import STATE_CELLS
-from metapop.io.tables.packed import File, first_bytes
+from metapop.io.tables.formats import r_data, streaming
+from metapop.io.tables.formats.delimited import read_delimited
+from metapop.io.tables.formats.gis import GIS_SUFFIXES
+from metapop.io.tables.formats.header import STATE_CELLS
+from metapop.io.tables.raw.packed import File, first_bytes
+from metapop.io.tables.raw.text import encoding_of, read_text
 from metapop.io.tables.roles import plain
 from metapop.io.tables.table import Table
-from metapop.io.tables.text import encoding_of, read_text
 from metapop.survey import STATE
 
 _START_BYTES = 16_384

@@ -12,14 +12,14 @@ from metapop.errors import InputError, listing
 from metapop.io.notes import Notes
 from metapop.io.sites import areas
 from metapop.io.sites.read import read_sites
-from metapop.io.surveys.join import free_name, reconcile
-from metapop.io.surveys.seasons import named_years
+from metapop.io.surveys.columns.seasons import named_years
+from metapop.io.surveys.places.join import free_name, reconcile
 from metapop.io.tables import roles
-from metapop.io.tables.covariates import covariate
+from metapop.io.tables.cells.covariates import covariate
+from metapop.io.tables.cells.totals import without_totals
+from metapop.io.tables.cells.units import doubt_mixed_units
 from metapop.io.tables.files import TableLike, as_table, open_source, read_table
 from metapop.io.tables.table import Column, Table, is_unnamed
-from metapop.io.tables.totals import without_totals
-from metapop.io.tables.units import doubt_mixed_units
 from metapop.survey import has_valid_states, is_gap, latest_areas
 
 YEARLY_ROLES = ("site", "year", "area")

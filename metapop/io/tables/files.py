@@ -11,12 +11,12 @@ import pyarrow as pa
 from metapop.errors import InputError
 from metapop.io.location import Location, as_url
 from metapop.io.notes import Notes
-from metapop.io.tables import r_data
-from metapop.io.tables.delimited import read_delimited
-from metapop.io.tables.gis import GIS_SUFFIXES, read_layer
-from metapop.io.tables.spreadsheet import read_workbook
+from metapop.io.tables.formats import r_data
+from metapop.io.tables.formats.delimited import read_delimited
+from metapop.io.tables.formats.gis import GIS_SUFFIXES, read_layer
+from metapop.io.tables.formats.spreadsheet import read_workbook
+from metapop.io.tables.raw.text import read_text
 from metapop.io.tables.table import Table, from_frame
-from metapop.io.tables.text import read_text
 
 if TYPE_CHECKING:
     import geopandas as gpd

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from metapop.io.tables import roles
-from metapop.io.tables.covariates import covariate
+from metapop.io.tables.cells.covariates import covariate
+from metapop.io.tables.cells.totals import without_totals
 from metapop.io.tables.files import TableLike, read_table
 from metapop.io.tables.table import is_unnamed
-from metapop.io.tables.totals import without_totals
 
 _LABELS = ("site", "species")  # text, even where they look like numbers
 

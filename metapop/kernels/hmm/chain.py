@@ -1,28 +1,28 @@
-"""The sampler's iteration.
+"""The sampler of independent sites: P(theta, z | data) = P(theta | data) * P(z | theta, data).
 
-All parameters move with the states summed out, and the states are then drawn exactly. Given
-those, a probability that has one coefficient of its own is drawn from its beta distribution.
+All parameters move with the states summed out, and the states are then drawn exactly. Given those,
+a probability that has one coefficient of its own is drawn from its beta distribution.
 """
 
 import numpy as np
 
-from metapop.kernels.conjugate import binomial_counts, redraw_probability
+from metapop.kernels.basics.jit import inner, kernel
+from metapop.kernels.basics.streams import STATES, stream
 from metapop.kernels.hmm.gaps import impute
 from metapop.kernels.hmm.layout import Imputing, Problem, Units
 from metapop.kernels.hmm.likelihood import evaluate
 from metapop.kernels.hmm.states import draw_states
-from metapop.kernels.jit import inner, kernel
 from metapop.kernels.layout import Path, Posterior, Tuning
-from metapop.kernels.posterior import posterior_update
-from metapop.kernels.streams import STATES, stream
+from metapop.kernels.sampling.conjugate import binomial_counts, redraw_probability
+from metapop.kernels.sampling.posterior import posterior_update
 
 Context = tuple[Problem, np.ndarray, np.ndarray]  # the last two are empty
 
 
 @inner
-def _hmm(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
+def _hmm(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
     problem, no_information, no_details = context
-    return evaluate(problem, theta, slopes, no_information, no_details)
+    return evaluate(problem, theta, gradient, no_information, no_details)
 
 
 _update = posterior_update(_hmm)

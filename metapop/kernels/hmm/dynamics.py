@@ -1,13 +1,13 @@
-"""Years to come."""
+"""Years to come for independent sites: z[t + 1] is drawn from P(state | z[t]) at each site."""
 
 import math
 
 import numpy as np
 
-from metapop.kernels.history import add_year, fill_shifts
-from metapop.kernels.jit import kernel
+from metapop.kernels.basics.jit import kernel
+from metapop.kernels.basics.streams import STATES, stream, uniform
+from metapop.kernels.futures.history import add_year, fill_shifts
 from metapop.kernels.layout import History
-from metapop.kernels.streams import STATES, stream, uniform
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from metapop.kernels.gaps import choose, propose
+from metapop.kernels.basics.jit import inner
+from metapop.kernels.basics.simd import get, total
 from metapop.kernels.hmm.layout import Imputing, Problem
 from metapop.kernels.hmm.likelihood import forward
-from metapop.kernels.jit import inner
 from metapop.kernels.predictor import fill_rows
-from metapop.kernels.priors import accepts
-from metapop.kernels.simd import get, total
+from metapop.kernels.sampling.gaps import choose, propose
+from metapop.kernels.sampling.priors import accepts
 
 
 @inner

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop.kernels.basics.memory import DOUBLES
 from metapop.kernels.layout import Gaps, Linear, Parts
-from metapop.kernels.memory import DOUBLES
 
 LANES = DOUBLES
 

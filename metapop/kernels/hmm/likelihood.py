@@ -9,9 +9,10 @@ identity). So the parts need only the expected number of sites in each state and
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner, kernel
+from metapop.kernels.basics.simd import Vector, exp, filled, get, if_less, log, minimum, put, total
 from metapop.kernels.events import FLOOR
 from metapop.kernels.hmm.layout import Problem
-from metapop.kernels.jit import inline, inner, kernel
 from metapop.kernels.layout import (
     DERIVATIVE,
     GRADIENT,
@@ -36,7 +37,6 @@ from metapop.kernels.predictor import (
     pull_back_block,
     pull_back_rows,
 )
-from metapop.kernels.simd import Vector, exp, filled, get, if_less, log, minimum, put, total
 
 TINY = 1e-300  # keeps what the model rules out from dividing by zero
 

@@ -6,14 +6,14 @@ P(state[t+1] | state[t]) * P(state[t] | data up to t)
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inner, kernel
+from metapop.kernels.basics.simd import filled, get, if_less, put
+from metapop.kernels.basics.streams import uniform
 from metapop.kernels.hmm.layout import LANES, Problem, Units
 from metapop.kernels.hmm.likelihood import fill_row_gradients, forward
-from metapop.kernels.jit import inner, kernel
 from metapop.kernels.layout import GRADIENT
 from metapop.kernels.parts import record_gradients, record_row_gradients
 from metapop.kernels.predictor import fill_rows, pull_back_block, pull_back_rows
-from metapop.kernels.simd import filled, get, if_less, put
-from metapop.kernels.streams import uniform
 
 
 @inner

@@ -1,16 +1,15 @@
 """The bundles of arrays that the kernels take. Importing this does not import numba.
 
 Sites are padded to a multiple of `TILE`. A cell is a transition and a site, and arrays over cells
-are float32 (transition, site). A transition from a state with chance `a` of ending empty but for
-immigration, and immigration odds `u`, ends empty with probability a / (1 + u).
+are float32 (transition, site). `rates` has the equation of a transition.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from metapop.kernels.basics.memory import SINGLES
 from metapop.kernels.layout import Gaps, History, Linear, Parts, Path, Posterior, Tuning
-from metapop.kernels.memory import SINGLES
 
 LANES = SINGLES
 TILE = 2 * LANES
@@ -19,7 +18,7 @@ SOURCES_AT_ONCE = 128
 KEPT_RUNS = 24
 PROXY_ORDER, PROXIES = 6, 3 * LANES  # 6 x 6 Chebyshev points, padded
 
-# Places in `theta`. The first three change connectivity. After the SCALARS come any resistances,
+# Indices in `theta`. The first three change connectivity. After the SCALARS come any resistances,
 # and then the formulas' parameters.
 ALPHA, SHAPE, BETA, DELTA, MU, CHI, EXPONENT, ZETA, BACKGROUND, EXTINCTION_SLOPE = range(10)
 INFLOW, SCALARS = 10, 11
@@ -44,7 +43,7 @@ class Network(NamedTuple):
     kernel: int
     sites: int
     traits: np.ndarray  # (trait, transition or 1, site); the first is log area
-    places: np.ndarray  # in theta, of each trait's parameter; -1 for none
+    indices: np.ndarray  # in theta, of each trait's parameter; -1 for none
     distance: np.ndarray  # (source, target); empty beside a tree
     barrier: np.ndarray  # the same shape, or empty
     not_self: np.ndarray  # ones, with a zero at LANES
@@ -93,8 +92,8 @@ class States(NamedTuple):
     latent: np.ndarray  # (unknown state, [year, site])
     miss: (
         np.ndarray
-    )  # (year, site): the chance of the visits' results if occupied, over that if empty
-    start: np.ndarray  # the chance of occupancy in the first year
+    )  # (year, site): the probability of the visits' results if occupied, over that if empty
+    start: np.ndarray  # the probability of occupancy in the first year
     s: np.ndarray  # (2, transition, site): connectivity, current and proposed
     slot: np.ndarray  # which of the two is current
     odds: np.ndarray  # (5, cell): see `states.prepare`
@@ -111,7 +110,7 @@ class Proposal(NamedTuple):
     without the factors whose source is -1 or whose flag is 0.
     """
 
-    free: np.ndarray  # the places in theta
+    free: np.ndarray  # the indices in theta
     costly: int  # the leading ones that change connectivity
     further: int  # moves of those in a round, besides the first
     learned: bool
@@ -128,9 +127,9 @@ class Proposal(NamedTuple):
 
 
 class Probabilities(NamedTuple):
-    """Each year's p, then psi1."""
+    """Each year's p and then psi1, where they are plain probabilities with conjugate draws."""
 
-    places: np.ndarray  # in theta; -1 for one that has a formula, or that the model lacks
+    indices: np.ndarray  # in theta; -1 for one that has a formula, or that the model lacks
     # Of those with a formula: sums over the visits, and psi1's mean. Further rates' sums follow.
     means: np.ndarray
     visits: np.ndarray  # (year, site)
@@ -150,26 +149,26 @@ class Observed(NamedTuple):
 class Imputing(NamedTuple):
     """What each gap changes, within a block of sites and of years, pre-years included.
 
-    A use adds theta[slot] * theta[place] to `Linear.values`, or if the place is -1, theta[slot] to
+    A use adds theta[slot] * theta[index] to `Linear.values`, or if the index is -1, theta[slot] to
     `Network.traits`. The first gaps are of availability, and have none.
     """
 
     gaps: Gaps
     of_availability: int
     reach: np.ndarray  # (gap and one more, FIRST_SITE to USES_AT)
-    uses: np.ndarray  # (use, [slot, place, index])
+    uses: np.ndarray  # (use, [slot, index, index])
 
 
 class Surrogate(NamedTuple):
-    """See `surrogate`. Without tables, no move needs one."""
+    """The stand-in for log S of `surrogate`. Without tables, no move needs one."""
 
     mode: int
-    places: np.ndarray  # in theta, of the moving parameters that change S; alpha is the first
+    indices: np.ndarray  # in theta, of the moving parameters that change S; alpha is the first
     logged: np.ndarray  # whether each is taken by its logarithm, in these two as well
     anchor: np.ndarray
-    spacing: np.ndarray  # of the points from which its slopes are measured
+    spacing: np.ndarray  # of the points from which its derivatives are measured
     bent: np.ndarray  # which of them have a bend
-    tables: np.ndarray  # (row, cell): log S, its slope along each, and the bends
+    tables: np.ndarray  # (row, cell): log S, its derivative along each, and the bends
     weights: np.ndarray  # of the rows after the first
     trial: np.ndarray  # a theta
     logliks: np.ndarray  # under it, at a trajectory's start and end
@@ -210,7 +209,7 @@ class Future(NamedTuple):
 
     steady: bool  # whether the sources keep their strengths
     usual: float  # occupied sites, below which a closed network's inflow falls; 0 in an open one
-    ids: np.ndarray  # each site's place in the survey, which indexes its random numbers
+    ids: np.ndarray  # each site's index in the survey, which indexes its random numbers
     rows: np.ndarray  # (replicate, step): the row of `lasting` that a step uses
     lasting: np.ndarray  # (replicate, side, row, site or 1): with the next, the predictors
     yearly: np.ndarray  # (replicate, side, step, site or 1)

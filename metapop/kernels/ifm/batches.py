@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from metapop.kernels import streams
+from metapop.kernels.basics import streams
+from metapop.kernels.basics.jit import inner
+from metapop.kernels.basics.simd import load, store, total
 from metapop.kernels.ifm.arrays import ALPHA, LANES, SHAPE, Network, Rates, Scratch, States, Tree
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.neighbors import cutoff
 from metapop.kernels.ifm.rates import log_likelihood
 from metapop.kernels.ifm.states import GAIN, REST, own_odds, prepare
-from metapop.kernels.jit import inner
-from metapop.kernels.priors import accepts
-from metapop.kernels.simd import load, store, total
+from metapop.kernels.sampling.priors import accepts
 
 PROBES = 8
 NEIGHBORHOOD = 2.8  # times 1 / alpha: the radius that holds the effective number of sources
@@ -25,7 +25,10 @@ NEIGHBORHOODS_A_BATCH = 8  # a batch over this many is still accepted about half
 
 @inner
 def batches_needed(net: Network, tree: Tree, theta: np.ndarray) -> int:
-    """How many batches make a sweep, or 0 where single flips cost less. The states play no part."""
+    """Return how many batches make a sweep, or 0 where single flips cost less.
+
+    The states play no part in this choice, which keeps the sampler exact.
+    """
     sites = net.sites
     if sites < tree.pass_cost:
         return 0
@@ -51,7 +54,7 @@ def _visit_batch(
     parity: int,
     forward: bool,
 ) -> None:
-    """Draw the batch, or afterward weigh the way back. Either adds to each year's log ratio."""
+    """Propose a batch of states, or score the reverse proposal, for each year's Hastings ratio."""
     s, z, flipped = states.s[slot], states.z, states.flipped
     for k in range(len(states.latent)):
         year, site = np.int64(states.latent[k, 0]), np.int64(states.latent[k, 1])
@@ -86,7 +89,10 @@ def sweep_in_batches(
     batches: int,
     rng: np.random.Generator,
 ) -> None:
-    """Years of one parity share no transition, so they are tried together and judged apart."""
+    """Update all latent states in batches.
+
+    Years of one parity share no transition, so they are proposed together and accepted apart.
+    """
     transitions, sites = states.counted.shape
     cells, slot, ratios = transitions * sites, states.slot[0], states.log_ratio
     prepare(rates, states, theta)

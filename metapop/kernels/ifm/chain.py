@@ -1,9 +1,11 @@
-"""A block of iterations of one chain."""
+"""The sampler of coupled sites, which updates the states and the parameters in turn."""
 
 import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inner, kernel
+from metapop.kernels.basics.simd import load, splat, total
 from metapop.kernels.ifm.arrays import (
     HOLDING,
     LANES,
@@ -24,9 +26,7 @@ from metapop.kernels.ifm.moves import update_parameters
 from metapop.kernels.ifm.probabilities import update_probabilities
 from metapop.kernels.ifm.sources import weigh_sources
 from metapop.kernels.ifm.states import flip_states, prepare
-from metapop.kernels.jit import inner, kernel
 from metapop.kernels.layout import Priors
-from metapop.kernels.simd import load, splat, total
 
 REFRESH = 16  # iterations after which rounding in the running connectivity is cleared
 # Random first states look like long dispersal, so the kernel waits until they have adapted to it.
@@ -78,7 +78,7 @@ def run(
     stage: int,
     rng: np.random.Generator,
 ) -> None:
-    """Fill `record`. In warm-up, `stage` counts its draws so far."""
+    """Run a block of iterations and fill `record`. In warm-up, `stage` counts the draws so far."""
     kept, moving = 0, stage != HOLDING
     for iteration in range(len(record.keep) * thin):
         draw = iteration // thin

@@ -1,7 +1,12 @@
-"""Connectivity S of every site in several years at once."""
+"""Connectivity of every site in several years at once (Hanski 1994).
+
+S[t, i] = sum over j other than i of z[t, j] * strength[j] * kernel(alpha * distance[i, j])
+"""
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner, kernel
+from metapop.kernels.basics.simd import Vector, load, maximum, splat, store
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     LANES,
@@ -15,15 +20,13 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.ifm.sources import row_of, weigh_sources
-from metapop.kernels.jit import inline, inner, kernel
-from metapop.kernels.simd import Vector, load, maximum, splat, store
 
 
 @inline
 def _add_products(
     work: Scratch, first: int, count: int, year: int, out: np.ndarray, at: int
 ) -> None:
-    """Four years by 32 targets: eight sums, which stay in registers."""
+    """Add some sources' contributions to 32 targets in four years, which fit in registers."""
     a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0)
     weight, stride = work.weight, out.shape[-1]
     for k in range(count):
@@ -92,7 +95,7 @@ def connect_tiles(
     first_target: int,
     end_target: int,
 ) -> None:
-    """The connectivity of some targets to the gathered sources."""
+    """Fill in the connectivity of some targets to the gathered sources."""
     sites, alpha, shape = net.sites, np.float32(theta[ALPHA]), np.float32(theta[SHAPE])
     for tile in range(first_target, end_target, TILE):
         for at in range(tile, out.size, sites):
@@ -126,7 +129,7 @@ def sum_afresh(
     year: int,
     target: int,
 ) -> Vector:
-    """Sixteen sites' connectivity in one year, for when a subtraction has lost its precision."""
+    """Sum sixteen sites' connectivity in one year anew, after a subtraction lost precision."""
     s, emigrants = splat(0), work.emigrants[year if len(work.emigrants) > 1 else 0]
     alpha, shape = np.float32(theta[ALPHA]), np.float32(theta[SHAPE])
     for run in range(find_runs(net, tree, work, theta, target - target % TILE, 1, False, 0)):

@@ -1,9 +1,22 @@
-"""A joint move of the formulas' parameters and random effects, given the states."""
+"""Hamiltonian Monte Carlo on the formulas' parameters and random effects, given the states.
+
+log likelihood = log P(transitions | z, theta) + log P(data | z, theta)
+"""
 
 import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inner
+from metapop.kernels.basics.simd import (
+    exp,
+    if_less,
+    load,
+    minimum,
+    splat,
+    store,
+    total,
+)
 from metapop.kernels.ifm.arrays import (
     ANCHORED,
     BACKGROUND,
@@ -45,38 +58,31 @@ from metapop.kernels.ifm.rates import (
     predictors,
 )
 from metapop.kernels.ifm.surrogate import (
-    add_slopes,
-    chance_of_anchor,
+    add_dispersal_gradient,
     choose_anchor,
     fill_log_connectivity,
     hold,
+    probability_of_anchor,
     tabulate,
 )
-from metapop.kernels.jit import inner
-from metapop.kernels.posterior import posterior_update
 from metapop.kernels.predictor import (
     add_gradient,
     add_row_gradient,
     pull_back_block,
     pull_back_rows,
 )
-from metapop.kernels.priors import accepts
-from metapop.kernels.simd import (
-    exp,
-    if_less,
-    load,
-    minimum,
-    splat,
-    store,
-    total,
-)
+from metapop.kernels.sampling.posterior import posterior_update
+from metapop.kernels.sampling.priors import accepts
 
 Context = tuple[Network, Tree | None, Scratch, Rates, States, bool, Surrogate, Observed]
 
 
 @inner
-def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.ndarray) -> float:
-    """`states.odds` holds S^2 or log S; its next row takes the slopes along the latter."""
+def _transitions(rates: Rates, states: States, theta: np.ndarray, gradient: np.ndarray) -> float:
+    """Return the log-likelihood of the transitions, and record its gradient.
+
+    `states.odds` holds S^2 or log S, and its next row takes the gradient in log S.
+    """
     (transitions, sites), linear = states.counted.shape, rates.linear
     base, loglik = intercepts(theta), 0.0
     certain = 0.999999 * (1 - theta[BACKGROUND] * (rates.form == RESCUE))
@@ -117,10 +123,10 @@ def _transitions(rates: Rates, states: States, theta: np.ndarray, slopes: np.nda
             )
         add_row_gradient(linear, COLONIZATION, year, total(colonization))
         add_row_gradient(linear, EXTINCTION, year, total(extinction))
-        slopes[DELTA] -= total(colonization) * theta[EXPONENT] / theta[DELTA]
-        slopes[MU] += total(extinction) / theta[MU]
-        slopes[EXPONENT] += total(by_colonization)  # these two move only in the logistic form
-        slopes[EXTINCTION_SLOPE] += total(by_extinction)
+        gradient[DELTA] -= total(colonization) * theta[EXPONENT] / theta[DELTA]
+        gradient[MU] += total(extinction) / theta[MU]
+        gradient[EXPONENT] += total(by_colonization)  # these two move only in the logistic form
+        gradient[EXTINCTION_SLOPE] += total(by_extinction)
     return loglik
 
 
@@ -136,15 +142,15 @@ def _fill_connectivity(rates: Rates, states: States, theta: np.ndarray, s: np.nd
 
 
 @inner
-def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
-    """`_transitions` in the logistic form, with the slopes along the parameters of connectivity."""
+def _with_dispersal(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
+    """Return the same for logistic transitions, with the gradient in the dispersal parameters."""
     net, tree, work, rates, states, _, surrogate, _ = context
     exact = surrogate.mode == EXACT
     if exact:
         tabulate(net, tree, work, states, surrogate, theta, exact, exact)
     fill_log_connectivity(states, surrogate, theta)
-    loglik = _transitions(rates, states, theta, slopes)
-    add_slopes(states, surrogate, theta, slopes)
+    loglik = _transitions(rates, states, theta, gradient)
+    add_dispersal_gradient(states, surrogate, theta, gradient)
     surrogate.logliks[1] = loglik
     if math.isnan(surrogate.logliks[0]):
         surrogate.logliks[0] = loglik
@@ -153,7 +159,7 @@ def _with_dispersal(context: Context, theta: np.ndarray, slopes: np.ndarray) -> 
 
 @inner
 def _confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
-    """Judge a move by the surrogate's error at its ends, and keep connectivity up to date."""
+    """Accept a move by the surrogate's error at its two ends, and update connectivity."""
     net, tree, work, rates, states, _, surrogate, _ = context
     if not len(surrogate.tables) or surrogate.mode == HELD:
         return True
@@ -161,7 +167,7 @@ def _confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.
     connect(net, tree, work, new, states.sources, len(states.counted), states.s[1 - slot])
     gain = log_likelihood(rates, states, new, 1 - slot, states.odds, start) - surrogate.logliks[1]
     gain -= log_likelihood(rates, states, old, slot, states.odds, start) - surrogate.logliks[0]
-    gain += math.log(chance_of_anchor(surrogate, new) / chance_of_anchor(surrogate, old))
+    gain += math.log(probability_of_anchor(surrogate, new) / probability_of_anchor(surrogate, old))
     passed = accepts(gain, rng)
     surrogate.tests[0] += 1
     surrogate.tests[1] += passed
@@ -170,19 +176,19 @@ def _confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.
 
 
 @inner
-def _given_states(context: Context, theta: np.ndarray, slopes: np.ndarray) -> float:
+def _given_states(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
     _, _, _, rates, states, transitions, surrogate, observed = context
-    for j in range(len(slopes)):
-        slopes[j] = 0.0
+    for j in range(len(gradient)):
+        gradient[j] = 0.0
     linear, first, sites = rates.linear, np.int64(0), states.z.shape[1]
     fill_predictors(rates, theta, len(linear.spans) - 1)
     loglik = log_likelihood_of_observed(observed, linear, states, first, sites, np.bool_(True))
     if len(surrogate.tables):
-        loglik += _with_dispersal(context, theta, slopes)
+        loglik += _with_dispersal(context, theta, gradient)
     elif transitions:
-        loglik += _transitions(rates, states, theta, slopes)
-    pull_back_block(linear, first, theta, slopes)
-    pull_back_rows(linear, theta, slopes)
+        loglik += _transitions(rates, states, theta, gradient)
+    pull_back_block(linear, first, theta, gradient)
+    pull_back_rows(linear, theta, gradient)
     return loglik
 
 
@@ -211,7 +217,7 @@ def update_extras(
         transitions, _, surrogate, observed, posterior, tuning, path, _ = extras
         surrogate = Surrogate(HELD if held else surrogate.mode, *surrogate[1:])
         context = net, tree, work, rates, states, transitions, surrogate, observed
-        home = surrogate.anchor[0] if len(surrogate.places) else 0.0
+        home = surrogate.anchor[0] if len(surrogate.indices) else 0.0
         choose_anchor(surrogate, theta, rng)
         if held:
             hold(states, surrogate)
@@ -225,12 +231,12 @@ def update_extras(
             tuning,
             path,
             theta,
-            held * len(surrogate.places),
+            held * len(surrogate.indices),
             adapting,
             rng,
             stats,
         )
-        if len(surrogate.places) and surrogate.mode == ANCHORED:
+        if len(surrogate.indices) and surrogate.mode == ANCHORED:
             surrogate.anchor[0] = home
     fill_predictors(rates, theta, len(rates.linear.spans) - 1)
     inform_states(extras.observed, rates.linear, states, plain)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from metapop.kernels.gaps import choose, propose
+from metapop.kernels.basics.jit import inner
+from metapop.kernels.basics.simd import least, load, minimum, splat, store, total
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     END_ROW,
@@ -30,16 +31,15 @@ from metapop.kernels.ifm.observed import log_likelihood_of_observed
 from metapop.kernels.ifm.rates import cell_terms, intercepts
 from metapop.kernels.ifm.sources import row_of, strength, weigh_sources
 from metapop.kernels.ifm.states import CANCELLATION, ends, prepare
-from metapop.kernels.jit import inner
-from metapop.kernels.priors import accepts
-from metapop.kernels.simd import least, load, minimum, splat, store, total
+from metapop.kernels.sampling.gaps import choose, propose
+from metapop.kernels.sampling.priors import accepts
 
 
 @inner
 def _impute_availability(
     imputing: Imputing, rates: Rates, states: States, theta: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """An empty site is surely so without a patch, and with one only by chance."""
+    """Update whether a patch existed, in the years in which that is unknown and it was empty."""
     prepare(rates, states, theta)
     s, sites = states.s[states.slot[0]], states.z.shape[1]
     for gap in range(imputing.of_availability):
@@ -67,9 +67,9 @@ def _set(
     uses, rows = imputing.uses, net.traits.shape[1]
     for sign in (-1.0, 1.0):
         for k in range(imputing.reach[gap, USES_AT], imputing.reach[gap + 1, USES_AT]):
-            amount, place, at = sign * theta[uses[k, 0]], uses[k, 1], uses[k, 2]
-            if place >= 0:
-                rates.linear.values[at] += amount * theta[place]
+            amount, index, at = sign * theta[uses[k, 0]], uses[k, 1], uses[k, 2]
+            if index >= 0:
+                rates.linear.values[at] += amount * theta[index]
             else:
                 line = at // net.sites
                 net.traits[line // rows, line % rows, at % net.sites] += amount
@@ -87,7 +87,7 @@ def _log_likelihood(
     slot: int,
     everywhere: bool,
 ) -> float:
-    """Of all that happened within a gap's reach, and with it of all transitions in those years."""
+    """Return the log-likelihood of the cells that a gap bears on, or of all in those years."""
     (transitions, sites), linear, loglik = states.counted.shape, rates.linear, 0.0
     first, end = reach[FIRST_SITE] - reach[FIRST_SITE] % LANES, reach[END_SITE]
     base = intercepts(theta)
@@ -101,7 +101,7 @@ def _log_likelihood(
 
 @inner
 def _sends(states: States, reach: np.ndarray) -> bool:
-    """Whether a gap changes the strength of a site that is occupied."""
+    """Return whether a gap changes the strength of a site that is occupied."""
     for year in range(reach[FIRST_ROW], min(reach[END_ROW], len(states.counted)) * reach[SENDS]):
         for site in range(reach[FIRST_SITE], reach[END_SITE]):
             if states.sources[year, site] > 0:
@@ -111,7 +111,7 @@ def _sends(states: States, reach: np.ndarray) -> bool:
 
 @inner
 def _copy_years(states: States, reach: np.ndarray, slot: int) -> None:
-    """Connectivity, from one slot to the other."""
+    """Copy the connectivity of a gap's years from one slot to the other."""
     transitions, sites = states.counted.shape
     for cell in range(reach[FIRST_ROW] * sites, min(reach[END_ROW], transitions) * sites, LANES):
         store(states.s[1 - slot], cell, load(states.s[slot], cell))
@@ -156,7 +156,7 @@ def impute(
     theta: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """The predictors must be up to date, and are kept so."""
+    """Update every gap. The predictors must be up to date, and are kept so."""
     imputing, slot = extras.imputing, states.slot[0]
     _impute_availability(imputing, rates, states, theta, rng)
     weigh_sources(net, work, theta)

@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inner
+from metapop.kernels.basics.simd import load, log, total
 from metapop.kernels.ifm.arrays import (
     BACKGROUND,
     CHI,
@@ -24,10 +26,8 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.rates import log_likelihood
-from metapop.kernels.jit import inner
 from metapop.kernels.layout import HIGH, LOGGED, LOW, Priors
-from metapop.kernels.priors import accepts, log_prior, set_linear, to_linear
-from metapop.kernels.simd import load, log, total
+from metapop.kernels.sampling.priors import accepts, log_prior, set_linear, to_linear
 
 W, TRIAL_W, SCORE, WHITE, SHEAR, SPARE = range(6)  # rows of proposal.work
 LOWEST_SCORE, SCORE_STEP = float(SCORES[0]), float(SCORES[1] - SCORES[0])
@@ -40,7 +40,7 @@ SLIGHT = 0.05  # connectivity
 
 @inner
 def _level(states: States, slot: int, theta: np.ndarray) -> float:
-    """The logarithm of mean connectivity, or with an inflow the mean of the logarithm."""
+    """Return the logarithm of mean connectivity, or with an inflow the mean of the logarithm."""
     at, s, count = slot * (states.s.size // 2), 1e-30, 1e-30
     for cell in range(0, states.counted.size, LANES):
         counted, here = load(states.counted, cell), load(states.s, at + cell)
@@ -79,9 +79,12 @@ def _multiply(matrix: np.ndarray, work: np.ndarray, source: int, result: int) ->
 def _propose_jointly(
     proposal: Proposal, first: int, end: int, step: float, rng: np.random.Generator
 ) -> float:
-    """Redraw whitened scores `first` to `end`; later parameters follow. Gives the Hastings term."""
+    """Propose new whitened scores `first` to `end`, and return the log Hastings ratio.
+
+    The parameters after those follow them, by their learned correlation.
+    """
     work, knots = proposal.work, proposal.knots
-    last_segment, slopes, log_ratio = knots.shape[1] - 2, 1.0, 0.0
+    last_segment, jacobian, log_ratio = knots.shape[1] - 2, 1.0, 0.0
     for j in range(len(knots)):
         k, stride = 0, len(SCORES) // 2
         while stride:  # bisection; there are a power of two of segments
@@ -97,19 +100,19 @@ def _propose_jointly(
         log_ratio += (new * new - old * old) / 2
     _multiply(proposal.factor, work, np.int64(WHITE), np.int64(SCORE))
     for j in range(first, len(knots)):
-        place = (work[SCORE, j] - LOWEST_SCORE) / SCORE_STEP
-        k = min(max(int(place), 0), last_segment)
+        index = (work[SCORE, j] - LOWEST_SCORE) / SCORE_STEP
+        k = min(max(int(index), 0), last_segment)
         width = knots[j, k + 1] - knots[j, k]
-        slopes *= width / work[TRIAL_W, j]
-        work[TRIAL_W, j] = knots[j, k] + (place - k) * width
-    return log_ratio + math.log(slopes)
+        jacobian *= width / work[TRIAL_W, j]
+        work[TRIAL_W, j] = knots[j, k] + (index - k) * width
+    return log_ratio + math.log(jacobian)
 
 
 @inner
 def _propose_wide(
     proposal: Proposal, priors: Priors, single: int, together: bool, rng: np.random.Generator
 ) -> None:
-    """A symmetric jump on the scale of the prior: of one parameter, or of all the costly ones."""
+    """Propose a symmetric jump as wide as the prior, of one parameter or of all costly ones."""
     together &= single < proposal.costly
     for j in range(0 if together else single, proposal.costly if together else single + 1):
         low = priors.table[proposal.free[j], LOW]
@@ -122,7 +125,7 @@ def _propose_wide(
 
 @inner
 def _fill_trial(proposal: Proposal, priors: Priors, count: int) -> float:
-    """From x in the spare row. Returns the log Jacobian of the first `count`, or -inf."""
+    """Fill the trial theta from the spare row. Return the first `count`'s log Jacobian."""
     jacobian = 0.0
     for j in range(len(proposal.free)):
         term = set_linear(priors, proposal.trial, proposal.free[j], proposal.work[SPARE, j])
@@ -144,9 +147,10 @@ def update_parameters(
     settling: bool,
     rng: np.random.Generator,
 ) -> float:
-    """One round of moves; while `settling`, only the cheap ones. Returns the log-likelihood.
+    """Make one round of moves, and return the log-likelihood.
 
-    Steps are tuned at the `rate`, which is 0 after warm-up.
+    While `settling`, connectivity stays as it is. Steps are tuned at the `rate`, which is 0 after
+    warm-up.
     """
     free, costly, w, steps = len(proposal.free), proposal.costly, proposal.work, proposal.steps
     years, start, trial = len(states.counted), np.int64(0), proposal.trial
@@ -155,9 +159,9 @@ def update_parameters(
     _fill_shear(proposal, theta, level)
     for j in range(len(theta)):
         trial[j] = theta[j]
-    for j, place in enumerate(proposal.free):
-        x = to_linear(priors, place, theta[place])
-        w[SPARE, j], prior = x - w[SHEAR, j], prior + x * priors.table[place, LOGGED]
+    for j, index in enumerate(proposal.free):
+        x = to_linear(priors, index, theta[index])
+        w[SPARE, j], prior = x - w[SHEAR, j], prior + x * priors.table[index, LOGGED]
     _multiply(proposal.inverse_basis, w, np.int64(SPARE), np.int64(W))
     moves = free
     if proposal.learned:
@@ -205,8 +209,8 @@ def update_parameters(
                         trial_prior,
                         trial_loglik,
                     )
-                    for j, place in enumerate(proposal.free):
-                        w[W, j], theta[place] = w[TRIAL_W, j], trial[place]
+                    for j, index in enumerate(proposal.free):
+                        w[W, j], theta[index] = w[TRIAL_W, j], trial[index]
         if rate and not wide:
             goal, most = (JOINT_GOAL, 1.0) if single < 0 else (SINGLE_GOAL, 20.0)
             steps[which] = min(steps[which] * math.exp(rate * (accepted - goal)), most)

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import Vector, exp, load, log, maximum, splat, sqrt, store
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     EXPONENTIAL,
@@ -23,15 +25,13 @@ from metapop.kernels.ifm.arrays import (
     Scratch,
     Tree,
 )
-from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import Vector, exp, load, log, maximum, splat, sqrt, store
 
 
 @inline
 def dispersal(
     net: Network, tree: Tree | None, alpha: float, shape: float, source: int, target: int
 ) -> Vector:
-    """The kernel, times any barrier, from one source to the 16 sites from `target` on."""
+    """Return the kernel, times any barrier, from a source to the 16 sites from `target` on."""
     row = source * net.sites + target
     if tree is None:
         x = load(net.distance, row) * -alpha
@@ -55,7 +55,7 @@ def dispersal(
 
 @inner
 def cutoff(kernel: int, alpha: float, shape: float) -> float:
-    """The distance past which a tree leaves pairs out. A fat tail is never cut."""
+    """Return the distance past which a tree leaves pairs out. A fat tail is never cut."""
     if kernel == FAT_TAILED:
         return math.inf
     scaled = -math.log(TAIL)
@@ -64,7 +64,7 @@ def cutoff(kernel: int, alpha: float, shape: float) -> float:
 
 @inner
 def _is_smooth(kernel: int, alpha: float, shape: float, radius: float, gap: float) -> bool:
-    """Whether proxies can stand in for a node of this half width, seen across this gap."""
+    """Return whether proxies can stand in for a node of this half width, across this gap."""
     if kernel == EXPONENTIAL:
         return gap >= 1.5 * radius and alpha * radius <= 1 + alpha * gap / 8
     if kernel == GAUSSIAN:

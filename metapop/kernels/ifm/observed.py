@@ -6,9 +6,10 @@ log P(first z) = sum over patches of z * log psi1 + (1 - z) * log(1 - psi1)
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import Vector, exp, get, load, minimum, put, splat, store, total
 from metapop.kernels.events import log_probabilities, probabilities
 from metapop.kernels.ifm.arrays import FIRST_YEAR, LANES, Observed, Probabilities, States
-from metapop.kernels.jit import inline, inner
 from metapop.kernels.layout import ETA, GRADIENT, Linear
 from metapop.kernels.links import cloglog_as_logit
 from metapop.kernels.parts import (
@@ -19,7 +20,6 @@ from metapop.kernels.parts import (
     record_row_gradients,
 )
 from metapop.kernels.predictor import add_gradient, add_row_gradient, predictor
-from metapop.kernels.simd import Vector, exp, get, load, minimum, put, splat, store, total
 
 _SURE = 60.0  # log odds that single precision can hold
 

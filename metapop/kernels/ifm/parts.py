@@ -5,6 +5,8 @@ No part's result depends on how the work was divided.
 
 import numpy as np
 
+from metapop.kernels.basics.jit import kernel
+from metapop.kernels.basics.simd import total
 from metapop.kernels.ifm.arrays import (
     FIRST_YEAR,
     LANES,
@@ -24,10 +26,8 @@ from metapop.kernels.ifm.probabilities import update_probabilities
 from metapop.kernels.ifm.rates import cell_terms, fill_predictors, intercepts
 from metapop.kernels.ifm.sources import weigh_sources
 from metapop.kernels.ifm.states import flip_states, prepare_years
-from metapop.kernels.jit import kernel
 from metapop.kernels.layout import Priors
-from metapop.kernels.priors import log_prior
-from metapop.kernels.simd import total
+from metapop.kernels.sampling.priors import log_prior
 
 
 @kernel
@@ -42,7 +42,7 @@ def begin(
     theta: np.ndarray,
     rng: np.random.Generator,
 ) -> bool:
-    """Draw the plain probabilities, and the states if they go in batches. Says whether they did."""
+    """Draw p and psi1, and the states if they go in batches. Return whether they did."""
     update_probabilities(plain, priors, states, theta, len(theta) > 0, rng)
     batches = batches_needed(net, tree, theta) if len(states.latent) else 0
     if batches:
@@ -61,7 +61,10 @@ def sweep_year(
     year: int,
     rng: np.random.Generator,
 ) -> None:
-    """`states.latent` has that year's alone. Years two apart share no transition."""
+    """Update one year's states, which `states.latent` lists.
+
+    Years two apart share no transition, so threads can take them at the same time.
+    """
     weigh_sources(net, work, theta)
     prepare_years(rates, states, theta, max(year - 1, 0), min(year + 1, len(states.counted)))
     flip_states(net, tree, work, rates, states, theta, rng)
@@ -81,9 +84,9 @@ def weigh_tiles(
     end: int,
     terms: np.ndarray,
 ) -> None:
-    """Each theta's log-likelihood (theta, transition, tile), for the sites `first` to `end`.
+    """Fill `terms` (theta, transition, tile) with log-likelihoods of sites `first` to `end`.
 
-    Each has its slot of connectivity, which is summed `anew` or taken as it is.
+    Each theta has its slot of connectivity, which is summed `anew` or taken as it is.
     """
     years = len(states.counted)
     for k in range(len(thetas)):

@@ -1,9 +1,29 @@
-"""From connectivity to transition probabilities and the likelihood of the states."""
+"""From connectivity to transition probabilities and the likelihood of the states (Hanski 1994).
+
+    P(empty next year) = a / (1 + u), with u = (S * area^zeta / delta)^exponent
+
+For an empty site, `a` is 1 less the background colonization. For an occupied one it is the risk
+min(1, mu / area^chi), and u is 0 without a rescue effect. In logistic transitions that risk is 1,
+and log u is a predictor plus a multiple of log S. A *gain* is the part of u, or of log u, that does
+not depend on S.
+"""
 
 import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import (
+    Vector,
+    exp,
+    if_less,
+    load,
+    log,
+    minimum,
+    splat,
+    store,
+    total,
+)
 from metapop.kernels.ifm.arrays import (
     BACKGROUND,
     CHI,
@@ -24,10 +44,8 @@ from metapop.kernels.ifm.arrays import (
     States,
 )
 from metapop.kernels.ifm.sources import row_of
-from metapop.kernels.jit import inline, inner
 from metapop.kernels.links import cloglog_as_logit
 from metapop.kernels.predictor import fill_block, fill_rows, predictor
-from metapop.kernels.simd import Vector, exp, if_less, load, log, minimum, splat, store, total
 
 Pair = tuple[Vector, Vector]
 LARGEST_ODDS = 1e15
@@ -44,7 +62,7 @@ def intercepts(theta: np.ndarray) -> tuple[float, float]:
 
 @inline
 def exponents(rates: Rates, theta: np.ndarray) -> tuple[float, float]:
-    """The power of connectivity in the odds of an empty site and of an occupied one."""
+    """Return the power of connectivity in the odds of an empty site and of an occupied one."""
     return theta[EXPONENT], -theta[EXTINCTION_SLOPE] if rates.form == LOGISTIC else theta[EXPONENT]
 
 
@@ -71,7 +89,7 @@ def predictors(rates: Rates, year: int, site: int) -> Pair:
 def site_rates(
     rates: Rates, theta: np.ndarray, base: tuple[float, float], etas: Pair, year: int, site: int
 ) -> tuple[Vector, Vector, Vector]:
-    """The gains of an empty and of an occupied site, and an occupied one's `a`.
+    """Return the gains of an empty and of an occupied site, and an occupied one's `a`.
 
     A gain multiplies S^2 where the odds are `squared`, and is otherwise added to a logarithm.
     """
@@ -94,15 +112,15 @@ def log_connectivity(rates: Rates, theta: np.ndarray, s: Vector) -> Vector:
 
 @inline
 def log_odds(rates: Rates, theta: np.ndarray, log_s: Vector, gain: Vector, z: Vector) -> Pair:
-    """The logarithm of `u`, and its slope along the gain."""
+    """Return the logarithm of `u`, and its derivative in the gain."""
     empty, occupied = exponents(rates, theta)
     eta = if_less(z, 0.5, empty, occupied) * log_s + gain
     if not (rates.cloglog[0] or rates.cloglog[1]):
         return eta, splat(1)
     sign = if_less(z, 0.5, 1, -1) if rates.form == LOGISTIC else splat(1)
     linked = if_less(0, sign, 1.0 * rates.cloglog[0], 1.0 * rates.cloglog[1])
-    logit, slope = cloglog_as_logit(sign * eta)
-    return if_less(linked, 0.5, eta, sign * logit), if_less(linked, 0.5, 1, slope)
+    logit, derivative = cloglog_as_logit(sign * eta)
+    return if_less(linked, 0.5, eta, sign * logit), if_less(linked, 0.5, 1, derivative)
 
 
 @inline
@@ -123,7 +141,7 @@ def gain_and_risk(
     site: int,
     z: Vector,
 ) -> Pair:
-    """The gain and `a` of sites in the states `z`."""
+    """Return the gain and `a` of sites in the states `z`."""
     if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, year, site)
     return if_less(z, 0.5, if_empty, if_occupied), if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
 
@@ -144,7 +162,7 @@ def cell_terms(
     year: int,
     site: int,
 ) -> Vector:
-    """The log-likelihoods of sixteen sites' transitions from a year."""
+    """Return the log-likelihoods of sixteen sites' transitions from a year."""
     sites = states.counted.shape[1]
     cell = year * sites + site
     z = load(states.z, cell)
@@ -157,7 +175,10 @@ def cell_terms(
 def log_likelihood(
     rates: Rates, states: States, theta: np.ndarray, slot: int, terms: np.ndarray, at: int
 ) -> float:
-    """Of all transitions, under the connectivity in `slot`. Each cell's goes to `terms` at `at`."""
+    """Return the log-likelihood of all transitions, under the connectivity in `slot`.
+
+    Each cell's goes to `terms`, from the index `at` on.
+    """
     transitions, sites = states.counted.shape
     base, loglik = intercepts(theta), 0.0
     fill_predictors(rates, theta, np.int64(FIRST_YEAR))

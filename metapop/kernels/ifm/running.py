@@ -1,13 +1,16 @@
-"""A forecast's connectivity, brought up to date from the sites that changed, which are few."""
+"""A forecast's connectivity, brought up to date from the few sites that changed.
+
+S[t + 1] = S[t] + contributions of the colonized sites - those of the lost ones
+"""
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import least, load, maximum, minimum, splat, store, total
 from metapop.kernels.ifm.arrays import ALPHA, LANES, SHAPE, TILE, Future, Network, Scratch, Tree
 from metapop.kernels.ifm.connectivity import connect, gather_sources, sum_afresh
 from metapop.kernels.ifm.neighbors import dispersal, find_runs
 from metapop.kernels.ifm.sources import weigh_sources
-from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import least, load, maximum, minimum, splat, store, total
 
 PROBES = 8
 MOST_PAIRS = 2500  # a site, past which a whole pass with proxies costs less
@@ -17,7 +20,7 @@ ON_A_TREE = 0.001  # the same, where the sum is only approximate anyway
 
 @inner
 def tabulate(net: Network, work: Scratch, future: Future, theta: np.ndarray) -> None:
-    """Every source's contribution to every target, tile by tile, and an empty landscape."""
+    """Tabulate every source's contribution to every target, and start from an empty network."""
     sites, sources = net.sites, len(future.ids)
     alpha, shape = np.float32(theta[ALPHA]), np.float32(theta[SHAPE])
     weigh_sources(net, work, theta)
@@ -43,7 +46,7 @@ def _sum_rows(future: Future, which: int, count: int, at: int) -> tuple:
 
 @inner
 def follow_changes(future: Future) -> None:
-    """From the table."""
+    """Update connectivity from the table of contributions."""
     sites, sources, z, lists = future.z.shape[1], len(future.ids), future.z, future.lists
     gained, lost, occupied = np.uint64(0), np.uint64(0), -1
     for site in range(sources):
@@ -72,7 +75,7 @@ def follow_changes(future: Future) -> None:
 
 @inner
 def _reached(net: Network, tree: Tree, work: Scratch, theta: np.ndarray) -> float:
-    """About how many sources reach a site."""
+    """Estimate how many sources reach a site."""
     count, tiles = 0, net.sites // TILE
     for probe in range(PROBES):
         tile = (2 * probe + 1) * tiles // (2 * PROBES) * TILE
@@ -114,7 +117,7 @@ def forget_walks(future: Future) -> None:
 def follow_on_tree(
     net: Network, tree: Tree, work: Scratch, future: Future, theta: np.ndarray, afresh: bool
 ) -> None:
-    """It uses up the last step's states."""
+    """Update connectivity without a table. This overwrites the last step's states."""
     sites, z, s, peak = net.sites, future.z, future.s, future.peak
     changed = splat(0)
     for site in range(0, sites, LANES):

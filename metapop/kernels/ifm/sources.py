@@ -1,29 +1,32 @@
-"""What the parameters make of the network: its sources' strengths, and least-cost distances."""
+"""Sources' strengths, area^beta * exp(emigration), and least-cost distances, given theta."""
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import Vector, exp, load, minimum, splat, store
 from metapop.kernels.ifm.arrays import LANES, SCALARS, STRONGEST, Network, Scratch
-from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import Vector, exp, load, minimum, splat, store
 
 
 @inline
 def row_of(yearly: np.ndarray, year: int) -> int:
-    """Where a year starts in an array (transition or 1, site)."""
+    """Return where a year starts in an array (transition or 1, site)."""
     return (year if len(yearly) > 1 else 0) * yearly.shape[1]
 
 
 @inline
 def strength(net: Network, theta: np.ndarray, cell: int) -> Vector:
     log_strength, cells = splat(0), net.traits.shape[1] * net.sites
-    for k, place in enumerate(net.places):
-        log_strength += load(net.traits, k * cells + cell) * (theta[place] if place >= 0 else 1.0)
+    for k, index in enumerate(net.indices):
+        log_strength += load(net.traits, k * cells + cell) * (theta[index] if index >= 0 else 1.0)
     return exp(minimum(log_strength, STRONGEST))
 
 
 @inner
 def _interpolate(net: Network, resistances: np.ndarray) -> None:
-    """Along any one route a distance is linear in each resistance, and so it is taken to be."""
+    """Interpolate least-cost distances between the tabulated resistances.
+
+    Along any one route a distance is linear in each resistance, so the interpolation is too.
+    """
     size, nodes = net.distance.size, net.nodes
     for corner in range(1 << len(nodes)):
         node, weight = 0, 1.0

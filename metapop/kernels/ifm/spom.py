@@ -1,9 +1,11 @@
-"""The stochastic patch occupancy model: the IFM run forward."""
+"""The stochastic patch occupancy model: the transitions of `rates`, run forward."""
 
 import numpy as np
 
-from metapop.kernels import streams
-from metapop.kernels.history import add_year, fill_shifts
+from metapop.kernels.basics import streams
+from metapop.kernels.basics.jit import inline, kernel
+from metapop.kernels.basics.simd import Vector, if_less, load, splat, store
+from metapop.kernels.futures.history import add_year, fill_shifts
 from metapop.kernels.ifm.arrays import (
     BACKGROUND,
     INFLOW,
@@ -17,8 +19,6 @@ from metapop.kernels.ifm.arrays import (
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.rates import LEAST_S, gain_and_risk, immigration_odds, intercepts
 from metapop.kernels.ifm.running import follow_changes, follow_on_tree, forget_walks, tabulate
-from metapop.kernels.jit import inline, kernel
-from metapop.kernels.simd import Vector, if_less, load, splat, store
 
 
 @inline
@@ -50,7 +50,10 @@ def advance(
     available: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out[:, 1:]`; `available` is like it, or empty. Sites are in the network's order."""
+    """Simulate the states `out[:, 1:]`, with the sites in the network's order.
+
+    `available` has the shape of `out`, or is empty.
+    """
     sites, count, z = net.sites, len(future.ids), future.z
     history, shifts = future.history, future.history.shifts
     for replicate in range(len(keys)):

@@ -1,13 +1,17 @@
-"""Updates of the latent states, one at a time.
+"""Updates of the latent states, one at a time, by delayed acceptance (Christen and Fox 2005).
 
-A flip must first pass on the site's own odds, which is cheap. Only then does it pay for its effect
-on the next year of every site that it reaches.
+    P(z | rest) is proportional to P(its own transitions and visits) * P(the others' next year)
+
+A flip must first pass on the first factor, which is cheap. Only then does it pay for the second, at
+every site that it reaches.
 """
 
 import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import if_less, least, load, minimum, product, splat, store
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     BACKGROUND,
@@ -37,8 +41,6 @@ from metapop.kernels.ifm.rates import (
     predictors,
     site_rates,
 )
-from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import if_less, least, load, minimum, product, splat, store
 
 # Rows of `states.odds`, after the gains of an empty and of an occupied site. With the states as
 # they are, a cell's probability is (z_next * u + REST) / (1 + u), and u has the gain GAIN.
@@ -82,7 +84,7 @@ def prepare_years(rates: Rates, states: States, theta: np.ndarray, first: int, e
 def ends(
     rates: Rates, states: States, theta: np.ndarray, s: float, cell: int, state: int
 ) -> tuple[float, float]:
-    """Weights of ending empty and of ending occupied, for one cell that starts in `state`."""
+    """Return the weights of ending empty and occupied, for one cell that starts in `state`."""
     at = np.uint64(cell)
     gain = np.float64(states.odds[np.uint64(state), at])
     if rates.squared:
@@ -103,7 +105,7 @@ def ends(
 def own_odds(
     rates: Rates, states: States, theta: np.ndarray, s: np.ndarray, year: int, site: int
 ) -> tuple[float, float]:
-    """Weights of a state being 0 and 1, from the site's own past, future and visits."""
+    """Return the weights of a state's being 0 and 1, from its site's past, future and visits."""
     transitions, sites = states.counted.shape
     t, i, cell = np.uint64(year), np.uint64(site), year * sites + site
     if states.available[t, i] == 0:
@@ -148,7 +150,7 @@ def _spread_flip(
     site: int,
     runs: int,
 ) -> float:
-    """Carry a flip, already made in z, into `s`. Returns the others' likelihood ratio."""
+    """Carry a flip, already made in z, into `s`. Return the others' likelihood ratio."""
     sites, cells = states.z.shape[1], states.counted.size
     emigrants = work.emigrants[year if len(work.emigrants) > 1 else 0, site]
     step = splat((2 * states.z[year, site] - 1) * emigrants)

@@ -10,6 +10,19 @@ import math
 
 import numpy as np
 
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.simd import (
+    Vector,
+    exp,
+    if_less,
+    load,
+    log,
+    maximum,
+    minimum,
+    splat,
+    store,
+    total,
+)
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     ANCHORED,
@@ -25,46 +38,36 @@ from metapop.kernels.ifm.arrays import (
 )
 from metapop.kernels.ifm.connectivity import connect
 from metapop.kernels.ifm.rates import LEAST_S
-from metapop.kernels.jit import inline, inner
-from metapop.kernels.simd import (
-    Vector,
-    exp,
-    if_less,
-    load,
-    log,
-    maximum,
-    minimum,
-    splat,
-    store,
-    total,
-)
 
 NUDGE = 0.003  # of a finite difference, well above single precision
 NEAREST = 3.0  # the most that an isolated site's log S comes to, as alpha goes to 0
 STRIDE, BLUR = 3.0, 1.2  # of log alpha: between anchors, and where either of two may be chosen
 FALLING = 4.0  # spacings above the anchor, up to which log S must not turn up again
-FURTHER = 0.6  # of beta, from the point that gives its slope to the one that gives its bend
+FURTHER = 0.6  # of beta, from the point that gives its derivative to the one that gives its bend
 LOG_S, ALONG_S, OF_SOURCES = range(3)  # rows of `states.odds`; the last is their share of S
 
 
 @inline
 def _linear(surrogate: Surrogate, k: int, theta: np.ndarray) -> float:
-    value = theta[surrogate.places[k]]
+    value = theta[surrogate.indices[k]]
     return math.log(value) if surrogate.logged[k] else value
 
 
 @inner
 def choose_anchor(surrogate: Surrogate, theta: np.ndarray, rng: np.random.Generator) -> None:
     """Move alpha's anchor by whole strides to about where alpha is, which may be a far tail."""
-    if surrogate.mode == ANCHORED and len(surrogate.places) and surrogate.places[0] == ALPHA:
+    if surrogate.mode == ANCHORED and len(surrogate.indices) and surrogate.indices[0] == ALPHA:
         away = _linear(surrogate, 0, theta) - surrogate.anchor[0] + BLUR * (rng.random() - 0.5)
         surrogate.anchor[0] += STRIDE * math.floor(away / STRIDE + 0.5)
 
 
 @inner
-def chance_of_anchor(surrogate: Surrogate, theta: np.ndarray) -> float:
-    """That `choose_anchor` gives the present one. A move's second test must count it."""
-    if surrogate.mode == ANCHORED and len(surrogate.places) and surrogate.places[0] == ALPHA:
+def probability_of_anchor(surrogate: Surrogate, theta: np.ndarray) -> float:
+    """Return the probability that `choose_anchor` picks the current anchor.
+
+    The second stage of delayed acceptance must count it.
+    """
+    if surrogate.mode == ANCHORED and len(surrogate.indices) and surrogate.indices[0] == ALPHA:
         away = abs(_linear(surrogate, 0, theta) - surrogate.anchor[0])
         return min(max((STRIDE / 2 - away) / BLUR + 0.5, 1e-300), 1.0)
     return 1.0
@@ -72,17 +75,17 @@ def chance_of_anchor(surrogate: Surrogate, theta: np.ndarray) -> float:
 
 @inline
 def _bend(here: Vector, behind: Vector, ahead: Vector, step: float) -> tuple[Vector, Vector]:
-    """The slope and bend along log alpha, from the slopes to a point on either side.
+    """Return log S's derivative and curvature in log alpha, from a secant on either side.
 
     A curve through all three may turn up again, and wall a chain in. So an upward bend is limited,
     and a site whose S runs out is taken as isolated.
     """
     bend = (ahead - behind) * (step / (2 * math.cosh(step) - 2))
     bend = minimum(bend, maximum(ahead * (-1 / math.expm1(FALLING * step)), 0))
-    slope = ahead - bend * (math.expm1(step) / step - 1)
+    derivative = ahead - bend * (math.expm1(step) / step - 1)
     alone = minimum(maximum(behind * (-step / math.expm1(-step)), here - NEAREST), 0)
     last, floor = here + ahead * step, math.log(LEAST_S) + 1
-    return if_less(last, floor, alone, slope), if_less(last, floor, alone, bend)
+    return if_less(last, floor, alone, derivative), if_less(last, floor, alone, bend)
 
 
 @inner
@@ -96,41 +99,44 @@ def tabulate(
     here: bool,
     nudged: bool,
 ) -> None:
-    """For the present states. `here` moves the anchor to theta, and `nudged` gives its slopes."""
-    places, tables, trial = surrogate.places, surrogate.tables, surrogate.trial
+    """Tabulate log S and its derivatives at the anchor, for the current states.
+
+    `here` first moves the anchor to theta, and `nudged` takes short finite differences.
+    """
+    indices, tables, trial = surrogate.indices, surrogate.tables, surrogate.trial
     s, cells = states.s[1 - states.slot[0]], states.counted.size
     for j in range(len(trial)):
         trial[j] = theta[j]
-    for k in range(len(places) * here):
+    for k in range(len(indices) * here):
         surrogate.anchor[k] = _linear(surrogate, k, theta)
-    for row in range(len(places) + 1 + len(surrogate.bent) * (not nudged)):
-        moved = row - 1 if row <= len(places) else surrogate.bent[row - len(places) - 1]
+    for row in range(len(indices) + 1 + len(surrogate.bent) * (not nudged)):
+        moved = row - 1 if row <= len(indices) else surrogate.bent[row - len(indices) - 1]
         step = near = surrogate.spacing[moved] if row else 1.0
-        if row > len(places):
-            step = -near if places[moved] == ALPHA else near + FURTHER
+        if row > len(indices):
+            step = -near if indices[moved] == ALPHA else near + FURTHER
         elif row and nudged:
             step = min(near, NUDGE)
-        for k in range(len(places)):
+        for k in range(len(indices)):
             x = surrogate.anchor[k] + step * (k == moved)
-            trial[places[k]] = math.exp(x) if surrogate.logged[k] else x
+            trial[indices[k]] = math.exp(x) if surrogate.logged[k] else x
         connect(net, tree, work, trial, states.sources, len(states.counted), s)
         for cell in range(0, cells, LANES):
             value = log(maximum(load(s, cell), LEAST_S))
             value = (value - load(tables, cell)) * (1 / step) if row else value
-            if row > len(places):
-                slope = load(tables, (moved + 1) * cells + cell)
-                if places[moved] == ALPHA:
-                    slope, value = _bend(load(tables, cell), value, slope, near)
+            if row > len(indices):
+                derivative = load(tables, (moved + 1) * cells + cell)
+                if indices[moved] == ALPHA:
+                    derivative, value = _bend(load(tables, cell), value, derivative, near)
                 else:
-                    value = (value - slope) * (1 / FURTHER)
-                    slope -= value * near
-                store(tables, (moved + 1) * cells + cell, slope)
+                    value = (value - derivative) * (1 / FURTHER)
+                    derivative -= value * near
+                store(tables, (moved + 1) * cells + cell, derivative)
             store(tables, row * cells + cell, value)
 
 
 @inner
 def hold(states: States, surrogate: Surrogate) -> None:
-    """Take the present connectivity. The last slopes stay, and only tune the metric."""
+    """Tabulate the current log S alone. The last derivatives stay, and only tune the metric."""
     s = states.s[states.slot[0]]
     for cell in range(0, states.counted.size, LANES):
         store(surrogate.tables, cell, log(maximum(load(s, cell), LEAST_S)))
@@ -138,18 +144,18 @@ def hold(states: States, surrogate: Surrogate) -> None:
 
 @inner
 def _curve(surrogate: Surrogate, k: int) -> tuple[float, float]:
-    """The weight of a parameter's bend, and its slope."""
+    """Return what multiplies a parameter's curvature, and the derivative of that."""
     away = np.float64(surrogate.weights[k])
-    if surrogate.places[k] != ALPHA:
+    if surrogate.indices[k] != ALPHA:
         return away * away, 2 * away
-    slope = math.expm1(min(away, STRONGEST))
-    return slope - away, slope
+    derivative = math.expm1(min(away, STRONGEST))
+    return derivative - away, derivative
 
 
 @inner
 def fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
     tables, odds, cells = surrogate.tables, states.odds, states.counted.size
-    count, weights, inflow = len(surrogate.places), surrogate.weights, splat(theta[INFLOW])
+    count, weights, inflow = len(surrogate.indices), surrogate.weights, splat(theta[INFLOW])
     for k in range(count):
         weights[k] = _linear(surrogate, k, theta) - surrogate.anchor[k]
     for row, k in enumerate(surrogate.bent):
@@ -166,21 +172,23 @@ def fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarra
 
 
 @inner
-def add_slopes(states: States, surrogate: Surrogate, theta: np.ndarray, slopes: np.ndarray) -> None:
-    """From those along log connectivity."""
+def add_dispersal_gradient(
+    states: States, surrogate: Surrogate, theta: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Add the gradient in the dispersal parameters, from that in log S."""
     tables, odds, cells = surrogate.tables, states.odds, states.counted.size
-    count, rise = len(surrogate.places), splat(0)
+    count, rise = len(surrogate.indices), splat(0)
     if theta[INFLOW] > 0:
         for cell in range(0, cells, LANES):
             along = load(odds, ALONG_S * cells + cell)
             of_sources = along * load(odds, OF_SOURCES * cells + cell)
             store(odds, ALONG_S * cells + cell, of_sources)
             rise += along - of_sources
-        slopes[INFLOW] += total(rise) / theta[INFLOW]
+        gradient[INFLOW] += total(rise) / theta[INFLOW]
     for row in range(len(tables) - 1):
         rise, k = splat(0), row if row < count else surrogate.bent[row - count]
         for cell in range(0, cells, LANES):
             rise += load(odds, ALONG_S * cells + cell) * load(tables, (row + 1) * cells + cell)
-        slope = total(rise) * (1 if row < count else _curve(surrogate, k)[1])
-        place = surrogate.places[k]
-        slopes[place] += slope / theta[place] if surrogate.logged[k] else slope
+        derivative = total(rise) * (1 if row < count else _curve(surrogate, k)[1])
+        index = surrogate.indices[k]
+        gradient[index] += derivative / theta[index] if surrogate.logged[k] else derivative

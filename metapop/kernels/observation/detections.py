@@ -7,10 +7,10 @@ Where the event before a recorded one went unrecorded, the recorded one is a mix
     P(recorded) = P(unrecorded) * P(recorded | it) + P(not it) * P(recorded | not it)
 """
 
+from metapop.kernels.basics.jit import inline
+from metapop.kernels.basics.simd import Vector, get, log
 from metapop.kernels.events import add, add_gradient_of_tally, by_outcome, fill_probabilities
-from metapop.kernels.jit import inline
 from metapop.kernels.layout import Block
-from metapop.kernels.simd import Vector, get, log
 
 # The fields of an entry. HITS and TRIALS are columns of data; a mixture has no TRIALS, but -1.
 LINE, OUTCOME, HITS, TRIALS, UNRECORDED, OTHERWISE = range(6)

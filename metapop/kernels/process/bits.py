@@ -5,9 +5,9 @@
 An entry is a line, the number of its bits, and then each bit's outcome.
 """
 
+from metapop.kernels.basics.simd import get, put
 from metapop.kernels.events import add, add_gradient_of_tally, by_outcome, fill_probabilities
 from metapop.kernels.layout import Block
-from metapop.kernels.simd import get, put
 
 LINE, BITS, FIRST_BIT = range(3)
 

@@ -10,7 +10,7 @@ from metapop.models.catalog.metapopulation import Metapopulation
 from metapop.models.catalog.multi_state import MultiState
 from metapop.models.catalog.occupancy import Occupancy
 from metapop.models.catalog.two_species import TwoSpecies
-from metapop.models.protocol import Model
+from metapop.models.interface.protocol import Model
 
 MODELS: tuple[type[Model], ...] = (
     IFM,

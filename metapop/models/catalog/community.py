@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from metapop.models.base.description import GapsArgument, SharedArgument
 from metapop.models.catalog.occupancy import Occupancy
 from metapop.models.community.description import CommunityModel
-from metapop.models.description import GapsArgument, SharedArgument
-from metapop.models.scalars import Setting
+from metapop.models.parts.scalars import Setting
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metapop.models.base.description import GapsArgument, SharedArgument, SingleSpecies
 from metapop.models.catalog.occupancy import STATES
-from metapop.models.description import GapsArgument, SharedArgument, SingleSpecies
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Derived, Process, Ratio, in_year, share
-from metapop.models.rates import Rates
-from metapop.models.scalars import Setting
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Setting
 
 
 def _pointwise(rates: Rates) -> dict[str, np.ndarray]:
@@ -100,6 +100,12 @@ class DynamicOccupancy(SingleSpecies, IndependentModel):
         "Royle, J. A., and M. Kéry. 2007. A Bayesian state-space formulation of dynamic "
         "occupancy models. Ecology 88:1813-1823.",
     )
+    sentences = SingleSpecies.sentences | {
+        "Turnover": {
+            "phi": "An occupied site stays occupied from one year to the next with a chance of {}.",
+            "gamma": "An empty site is colonized with a chance of {}.",
+        },
+    }
     process = Process(
         states=STATES,
         meanings={

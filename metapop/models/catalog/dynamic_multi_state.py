@@ -6,12 +6,12 @@ from functools import reduce
 
 import numpy as np
 
+from metapop.models.base.description import GapsArgument, SharedArgument
 from metapop.models.catalog.multi_state import BREEDING, COUNTED, STATES, MultiState, finite_sample
-from metapop.models.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Derived, Process, in_year
-from metapop.models.rates import Rates
-from metapop.models.scalars import Setting
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Setting
 
 _AFTER = ("absence", "presence without breeding", "breeding")
 
@@ -91,6 +91,20 @@ class DynamicMultiState(IndependentModel):
         "90:823-835.",
     )
     observation = MultiState.observation
+    headline = MultiState.headline
+    sentences = MultiState.sentences | {
+        "Turnover": {
+            "phi0": "An empty site is occupied a year later with a chance of {}.",
+            "phi1": "A site without breeding stays occupied with a chance of {}.",
+            "phi2": "After breeding, that chance is {}.",
+        },
+        "Breeding": {
+            **MultiState.sentences["Breeding"],
+            "R_from0": "At a site that was just colonized, it is {}.",
+            "R_from1": "Where the species stays after a year without breeding, it is {}.",
+            "R_from2": "Where it stays after breeding, it is {}.",
+        },
+    }
     process = Process(
         states=STATES,
         meanings={

@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
+from metapop.models.base.description import GapsArgument, SharedArgument
 from metapop.models.catalog import two_species
 from metapop.models.catalog.dynamic import DynamicOccupancy
-from metapop.models.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import TwoSpeciesModel
 from metapop.models.hmm.structure import Derived, Process, in_year
-from metapop.models.rates import Rates
-from metapop.models.scalars import Setting
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Setting
 
 _TRANSITION = {
     "gammaA": "colonization probability of the dominant species",
@@ -118,6 +118,15 @@ class DynamicTwoSpecies(TwoSpeciesModel):
     title = "Dynamic two-species occupancy model"
     citations = (two_species.CITATION, *DynamicOccupancy.citations)
     observation = two_species.DETECTION
+    headline = two_species.TwoSpecies.headline
+    sentences = two_species.TwoSpecies.sentences | {
+        "Turnover": {
+            "phiBA": "Where {A} is present, {B} persists with a chance of {}.",
+            "phiBa": "Without {A}, that chance is {}.",
+            "gammaBA": "Where {A} is present, {B} colonizes with a chance of {}.",
+            "gammaBa": "Without {A}, that chance is {}.",
+        },
+    }
     process = Process(
         states=two_species.STATES,
         meanings={f"{name}1": f"first-year {text}" for name, text in two_species.OCCUPANCY.items()}

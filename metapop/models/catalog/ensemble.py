@@ -12,7 +12,7 @@ from metapop.errors import InputError, listing
 from metapop.models.ensemble.bound import BoundEnsemble
 from metapop.models.ensemble.fits import member_fit
 from metapop.models.ensemble.names import prefix
-from metapop.models.protocol import BoundModel, Encodings, Model
+from metapop.models.interface.protocol import BoundModel, Encodings, Model
 from metapop.priors import Frozen
 
 STACKING_PAPER = (

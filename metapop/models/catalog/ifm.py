@@ -9,12 +9,11 @@ from typing import Literal, get_args
 import pandas as pd
 import xarray as xr
 
-from metapop.arguments import one_of, whole_number
+from metapop.common.arguments import one_of, whole_number
 from metapop.errors import InputError
 from metapop.io.sites.barriers import as_barriers
 from metapop.io.sites.matrix import as_distances
-from metapop.models.description import GapsArgument, Shared, SharedArgument
-from metapop.models.formula import parse
+from metapop.models.base.description import GapsArgument, Shared, SharedArgument
 from metapop.models.ifm.bound import BoundIFM
 from metapop.models.ifm.dispersal import AreaDispersal, PairKernel
 from metapop.models.ifm.settings import (
@@ -27,8 +26,7 @@ from metapop.models.ifm.settings import (
     Transitions,
     Variant,
 )
-from metapop.models.observation.detection import NO_FALSE_DETECTIONS
-from metapop.models.protocol import (
+from metapop.models.interface.protocol import (
     BoundModel,
     Dispersal,
     Encodings,
@@ -36,8 +34,10 @@ from metapop.models.protocol import (
     KernelMatrix,
     Landscape,
 )
-from metapop.models.scalars import Setting
-from metapop.models.serialize import ByValue
+from metapop.models.interface.serialize import ByValue
+from metapop.models.parts.formula import parse
+from metapop.models.parts.observation.detection import NO_FALSE_DETECTIONS
+from metapop.models.parts.scalars import Setting
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,6 +135,15 @@ class IFM(ByValue, Settings):
     gaps: GapsArgument = "refuse"
 
     title = "Incidence function model"
+    sentences = Settings.sentences | {
+        "Dispersal": {
+            "dispersal_index": "The dispersal distance, 1 / alpha, is {}.",
+        },
+        "Area": {
+            "mu": "Without immigrants, a population on 1 ha has a yearly extinction risk of {}.",
+            "min_area": "Below {}, a population cannot last a year by itself.",
+        },
+    }
     citations = (
         "Risk, B. B., P. de Valpine, and S. R. Beissinger. 2011. A robust-design formulation of "
         "the incidence function model of metapopulation dynamics applied to two species of rails. "

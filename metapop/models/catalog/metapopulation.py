@@ -10,23 +10,28 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
+from metapop.models.base.description import (
+    FormulaModel,
+    GapsArgument,
+    SharedArgument,
+    SingleSpecies,
+)
+from metapop.models.base.site_groups import site_groups
 from metapop.models.catalog.dynamic import DynamicOccupancy
 from metapop.models.catalog.ifm import IFM
-from metapop.models.description import FormulaModel, GapsArgument, SharedArgument, SingleSpecies
-from metapop.models.formula import parse
+from metapop.models.catalog.ready_made.terms import RATES, READY_MADE, Network, fill_in, with_terms
 from metapop.models.history.bound import WithHistory
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.ifm.bound import BoundIFM
 from metapop.models.ifm.settings import SCALARS, SIDES, Kernel, Matrix
 from metapop.models.ifm.setup import in_transition
-from metapop.models.observation.structure import OtherData
-from metapop.models.protocol import Arrays, BoundModel, Dispersal, Encodings, Landscape
-from metapop.models.rates import Rates
-from metapop.models.ready_made import RATES, READY_MADE, Network, fill_in, with_terms
-from metapop.models.scalars import Scalar, Setting
-from metapop.models.serialize import ByValue, from_plain, to_plain
-from metapop.models.site_groups import site_groups
+from metapop.models.interface.protocol import Arrays, BoundModel, Dispersal, Encodings, Landscape
+from metapop.models.interface.serialize import ByValue, from_plain, to_plain
+from metapop.models.parts.formula import parse
+from metapop.models.parts.observation.structure import OtherData
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Scalar, Setting
 from metapop.survey import check_survey
 
 
@@ -252,6 +257,12 @@ class _Separate(SingleSpecies, IndependentModel):
 
     title, citations = Metapopulation.title, DynamicOccupancy.citations
     bound_class = _BoundSeparate
+    sentences = SingleSpecies.sentences | {
+        "Turnover": {
+            "colonization": "An empty site is colonized with a chance of {}.",
+            "extinction": "An occupied site is empty a year later with a chance of {}.",
+        },
+    }
     process = replace(
         _DYNAMIC,
         meanings={"psi1": _DYNAMIC.meanings["psi1"]} | {s: f"{s} probability" for s in SIDES},

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from metapop.models.description import GapsArgument, SharedArgument
+from metapop.models.base.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Derived, Process, share
-from metapop.models.observation.marks import SecondState
-from metapop.models.observation.structure import Observation
-from metapop.models.rates import Rates
-from metapop.models.scalars import Setting
+from metapop.models.parts.observation.marks import SecondState
+from metapop.models.parts.observation.structure import Observation
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Setting
 from metapop.survey import STATE
 
 STATES = {"absent": (0, 0), "present": (1, 0), "breeding": (1, 1)}
@@ -85,6 +86,18 @@ class MultiState(IndependentModel):
         "Occupancy estimation and modeling with multiple states and state uncertainty. Ecology "
         "88:1395-1400.",
     )
+    headline: ClassVar = {"psi": "psi_fs", "psi_breeding": "breeding_fs"}
+    sentences: ClassVar = {
+        "Breeding": {
+            "R": "At an occupied site, the species breeds with a chance of {}.",
+            "psi_breeding": "Over all sites, the chance of breeding is {}.",
+        },
+        "Detection": {
+            "p1": "Where the species does not breed, one visit finds it with a chance of {}.",
+            "p2": "Where it breeds, that chance is {}.",
+            "delta": "Such a detection shows the breeding with a chance of {}.",
+        },
+    }
     process = Process(
         states=STATES,
         meanings={"psi": "occupancy probability", "R": f"{BREEDING} at an occupied site"},

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metapop.models.description import GapsArgument, SharedArgument, SingleSpecies
+from metapop.models.base.description import GapsArgument, SharedArgument, SingleSpecies
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.hmm.structure import Derived, Process, share
-from metapop.models.scalars import Setting
+from metapop.models.parts.scalars import Setting
 
 STATES = {"empty": (0,), "occupied": (1,)}
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from metapop.models.description import GapsArgument, SharedArgument
+from metapop.models.base.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import TwoSpeciesModel
 from metapop.models.hmm.structure import Derived, Process, share
-from metapop.models.observation.structure import Observation
-from metapop.models.rates import Rates
-from metapop.models.scalars import Setting
+from metapop.models.parts.observation.structure import Observation
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Setting
 
 CITATION = (
     "Richmond, O. M. W., J. E. Hines and S. R. Beissinger. 2010. Two-species occupancy models: a "
@@ -129,6 +130,17 @@ class TwoSpecies(TwoSpeciesModel):
     title = "Two-species occupancy model"
     citations = (CITATION,)
     observation = DETECTION
+    headline: ClassVar = {"psiA": "psiA_fs", "psiB": "psiB_fs"}
+    sentences: ClassVar = {
+        "Together": {
+            "psiBA": "Averaged over the sites, {B} is present with a chance of {} where {A} is.",
+            "psiBa": "Without {A}, that chance is {}.",
+        },
+        "Detection": {
+            "pA": "Where {A} is alone, one visit finds it with a chance of {}.",
+            "pB": "Where {B} is alone, one visit finds it with a chance of {}.",
+        },
+    }
     process = Process(
         states=STATES,
         meanings=OCCUPANCY,

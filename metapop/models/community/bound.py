@@ -10,15 +10,15 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.kernels import layout
+from metapop.models.base.description import Shared
+from metapop.models.base.parameters.labels import along
 from metapop.models.community.pooled import COEF, MEAN, SD, Pooled, of_the_pool
 from metapop.models.community.quantities import RICHNESS, SpeciesQuantities
-from metapop.models.description import Shared
-from metapop.models.formula import Rows
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.sampler import Chain
-from metapop.models.parameters.labels import along
-from metapop.models.protocol import Arrays, Block, Dynamics, Landscape
-from metapop.models.rates import Rates
+from metapop.models.interface.protocol import Arrays, Block, Dynamics, Landscape
+from metapop.models.parts.formula import Rows
+from metapop.models.parts.rates import Rates
 
 _KEYS_APART = np.uint64(0x9E3779B97F4A7C15)  # a stream adds only small numbers to its key
 
@@ -66,13 +66,13 @@ class BoundCommunity(Bound):
         """Species' coefficients that are not given are drawn, and means and spreads follow them."""
         given, own = dict(parameters.items()), {}
         if isinstance(parameters, xr.Dataset):  # its rates are each species', not the means
-            given = {name: given[name] for name in self.parameters.places if name in given}
+            given = {name: given[name] for name in self.parameters.indices if name in given}
         for root, design in self.predictors.designs.items():
             if (name := root + COEF) in given and design.terms:
                 own[name] = values = self._by_species(name, given.pop(name), design.terms)
-                fixed = self.parameters.fixed[self.parameters.places[root + MEAN]]
+                fixed = self.parameters.fixed[self.parameters.indices[root + MEAN]]
                 given.setdefault(root + MEAN, dict(pd.Series(values.mean(0), design.terms)[~fixed]))
-                fixed = self.parameters.fixed[self.parameters.places[root + SD]]
+                fixed = self.parameters.fixed[self.parameters.indices[root + SD]]
                 given.setdefault(root + SD, dict(pd.Series(values.std(0), design.terms)[~fixed]))
             elif isinstance(given.get(root + SD), int | float):
                 given[root + SD] = [given[root + SD]] * len(design.terms)

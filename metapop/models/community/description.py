@@ -11,9 +11,9 @@ from metapop.models.community.bound import BoundCommunity
 from metapop.models.community.pooled import MEAN, SD
 from metapop.models.community.quantities import RICHNESS
 from metapop.models.hmm.description import IndependentModel
-from metapop.models.observation.detection import DETECTION
-from metapop.models.protocol import COMMUNITY_SIZE
-from metapop.models.serialize import model_from_json, model_to_json
+from metapop.models.interface.protocol import COMMUNITY_SIZE
+from metapop.models.interface.serialize import model_from_json, model_to_json
+from metapop.models.parts.observation.detection import DETECTION
 from metapop.survey import fingerprint
 
 

@@ -13,16 +13,16 @@ import numpy as np
 
 from metapop.errors import InputError, listing
 from metapop.kernels import layout
-from metapop.models.description import Shared
-from metapop.models.formula import Cells, Level, Levels
-from metapop.models.formula.effects.grouped import Grouped
-from metapop.models.parameters.entries import Entry
-from metapop.models.parameters.predictors import Names, Predictors
-from metapop.models.parameters.settings import with_priors
-from metapop.models.parameters.table import Parameters
-from metapop.models.protocol import Arrays
-from metapop.models.scalars import POSITIVE, Scalar, Setting
-from metapop.models.tables.linear import Term
+from metapop.models.base.description import Shared
+from metapop.models.base.parameters.entries import Entry
+from metapop.models.base.parameters.predictors import Names, Predictors
+from metapop.models.base.parameters.settings import with_priors
+from metapop.models.base.parameters.table import Parameters
+from metapop.models.interface.protocol import Arrays
+from metapop.models.parts.formula import Cells, Level, Levels
+from metapop.models.parts.formula.effects.grouped import Grouped
+from metapop.models.parts.scalars import POSITIVE, Scalar, Setting
+from metapop.models.parts.tables.linear import Term
 from metapop.priors import HalfNormal, Prior
 
 MEAN, SD, COEF = "_mean", "_sd", "_coef"
@@ -37,7 +37,7 @@ def of_the_pool(key: str, predictors: Predictors) -> bool:
 
 
 class Pooled(Parameters):
-    """The `coefficients` are the means. Under `places`, a rate's `_coef` has the deviations."""
+    """The `coefficients` are the means. Under `indices`, a rate's `_coef` has the deviations."""
 
     def __init__(
         self,
@@ -88,16 +88,16 @@ class Pooled(Parameters):
             else:
                 given[MEAN][key] = setting
         entries, spreads = self.entries, {r: self.spreads[j] for r, j in self.coefficients.items()}
-        for end, places in {MEAN: self.coefficients, SD: spreads}.items():
+        for end, indices in {MEAN: self.coefficients, SD: spreads}.items():
             try:
-                entries = with_priors(entries, given[end], self.predictors, self.scalars, places)
+                entries = with_priors(entries, given[end], self.predictors, self.scalars, indices)
             except InputError as error:
                 raise InputError(str(error).replace(COEF, end)) from None
         return entries
 
     @cached_property
     def deviations(self) -> np.ndarray:
-        """Their places, (species, coefficient)."""
+        """Their indices, (species, coefficient)."""
         own = [effect.reported for name, effect in self.effects.items() if "[" in name]
         return np.array(own, int).reshape(-1, self.species).T
 
@@ -108,22 +108,22 @@ class Pooled(Parameters):
         Species differ in their intercepts at the covariates' means, where its prior applies too.
         """
         shifts = np.eye(self.one)
-        for intercept, place, mean in self.centers(self.cells):
-            if place < self.one:
-                shifts[int(place), int(intercept)] -= mean
+        for intercept, index, mean in self.centers(self.cells):
+            if index < self.one:
+                shifts[int(index), int(intercept)] -= mean
         return shifts
 
     @cached_property
     def vectors(self) -> dict[str, str]:
         return {root + end: root for root in self.coefficients for end in (MEAN, SD)}
 
-    def _places(self) -> dict[str, np.ndarray]:
-        places: Arrays = {}
+    def _indices(self) -> dict[str, np.ndarray]:
+        indices: Arrays = {}
         for root, own in ((r, own) for r, own in self.coefficients.items() if len(own)):
-            places |= {root + MEAN: own, root + SD: self.spreads[own]}
-            places[root + COEF] = self.deviations[:, own]
-        return places | {
-            k: v for k, v in super()._places().items() if k not in places and "[" not in k
+            indices |= {root + MEAN: own, root + SD: self.spreads[own]}
+            indices[root + COEF] = self.deviations[:, own]
+        return indices | {
+            k: v for k, v in super()._indices().items() if k not in indices and "[" not in k
         }
 
     def split(self, thetas: np.ndarray) -> Arrays:
@@ -145,8 +145,8 @@ class Pooled(Parameters):
         own, count = super().terms(root), len(self.coefficients[root])
         sites, columns = self.cells["visit"].shape[0], dict[int, np.ndarray]()
         for term in own[:count]:
-            for j in np.flatnonzero(self.shifts[:, term.place] * ~self.common).tolist():
-                columns[j] = columns.get(j, 0) + self.shifts[j, term.place] * term.values
+            for j in np.flatnonzero(self.shifts[:, term.index] * ~self.common).tolist():
+                columns[j] = columns.get(j, 0) + self.shifts[j, term.index] * term.values
         own += [
             Term(self.one, x, self.deviations[None, None, None, :, j]) for j, x in columns.items()
         ]
@@ -160,16 +160,16 @@ class Pooled(Parameters):
 
     def ridges(self) -> layout.Ridges:
         """A mean can make up for a change in all of its deviations."""
-        numbers = {effect.places.min(): k for k, effect in enumerate(self.effects.values())}
+        numbers = {effect.indices.min(): k for k, effect in enumerate(self.effects.values())}
         movable = [
             j
             for j, shifts in enumerate(self.shifts)
             if not (self.fixed[np.flatnonzero(shifts)].any() or self.values[self.spreads[j]] == 0)
         ]
         offsetting = [
-            (ridge, place, self.one, self.shifts[j, place])
+            (ridge, index, self.one, self.shifts[j, index])
             for ridge, j in enumerate(movable)
-            for place in np.flatnonzero(self.shifts[j])
+            for index in np.flatnonzero(self.shifts[j])
         ]
         return layout.Ridges(
             np.array([(numbers[self.deviations[0, j]], 0) for j in movable], np.int64).reshape(

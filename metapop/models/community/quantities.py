@@ -6,7 +6,7 @@ import numpy as np
 
 from metapop.models.community.pooled import MEAN, SD, Pooled
 from metapop.models.hmm.quantities import Quantities
-from metapop.models.protocol import Arrays, Variable
+from metapop.models.interface.protocol import Arrays, Variable
 
 RICHNESS = "richness"
 _WORDS = {MEAN: "mean", SD: "standard deviation"}
@@ -24,8 +24,8 @@ class SpeciesQuantities(Quantities):
         self.common = {*one.parameters.scalars, *one.parameters.slots.gaps}
         self.variables = {}
         for name, root in parameters.vectors.items():
-            if name in parameters.places:
-                fixed = parameters.fixed[parameters.places[name]].all()
+            if name in parameters.indices:
+                fixed = parameters.fixed[parameters.indices[name]].all()
                 meaning = (
                     f"{_WORDS[name.removeprefix(root)]} of the species' coefficients of {root}"
                 )
@@ -51,7 +51,7 @@ class SpeciesQuantities(Quantities):
             name: draws[name].repeat(self.parameters.species, axis=0)
             if name in self.common
             else draws[name].reshape(-1, *draws[name].shape[2:])
-            for name in self.one.parameters.places
+            for name in self.one.parameters.indices
         }
 
     def together(self, values: np.ndarray) -> np.ndarray:

@@ -13,8 +13,7 @@ from metapop.errors import InputError, listing
 from metapop.models.ensemble.names import DRAWN, by_member, own, own_data, prefix, prefixed
 from metapop.models.ensemble.predictions import mixed_predictions
 from metapop.models.ensemble.sampler import EnsembleSampler
-from metapop.models.formula import Rows
-from metapop.models.protocol import (
+from metapop.models.interface.protocol import (
     Arrays,
     BoundModel,
     Dynamics,
@@ -25,7 +24,8 @@ from metapop.models.protocol import (
     Sampler,
     of_member,
 )
-from metapop.models.scalars import Setting
+from metapop.models.parts.formula import Rows
+from metapop.models.parts.scalars import Setting
 from metapop.survey import fingerprint
 
 
@@ -155,8 +155,8 @@ class BoundEnsemble(BoundModel):
                 "parameters has no values for a member with any weight. Give a draw of a fit, or "
                 f"values under names such as '{prefix(names[0])}p'."
             )
-        place = int(rng.choice(len(names), p=shares / shares.sum()))
-        name = names[place]
+        index = int(rng.choice(len(names), p=shares / shares.sum()))
+        name = names[index]
         with _naming(name):
             draw = self.members[name].as_draw(
                 _own_draw(name, parameters)
@@ -165,7 +165,7 @@ class BoundEnsemble(BoundModel):
                 rng,
             )
         labels = {key: prefix(name) + str(key) for key in draw if key != "z"}
-        return draw.rename_vars(labels).assign({DRAWN: place})
+        return draw.rename_vars(labels).assign({DRAWN: index})
 
     def _drawn(self, draw: xr.Dataset) -> tuple[BoundModel, xr.Dataset]:
         name = list(self.members)[int(draw[DRAWN])]

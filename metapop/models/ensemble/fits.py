@@ -8,8 +8,8 @@ from metapop.errors import InputError, listing
 from metapop.io.stores.names import OPTIONAL_GROUPS, listed_names, name_list, tree_of
 from metapop.io.stores.version import stamp
 from metapop.models.ensemble.names import own, own_data, prefix
-from metapop.models.protocol import of_member
-from metapop.models.serialize import member_to_json
+from metapop.models.interface.protocol import of_member
+from metapop.models.interface.serialize import member_to_json
 
 _OF_THE_RUN = (
     *("inference_library", "data_fingerprint", "input_digest"),

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 T = TypeVar("T")
-DRAWN = "drawn_member"  # the place, among the members, of the one that a draw stands for
+DRAWN = "drawn_member"  # the index, among the members, of the one that a draw stands for
 COMMON_DIMS = ("species", "site", "year", "transition")  # the survey's, so alike in all members
 
 
@@ -47,6 +47,6 @@ def own_data(member: str, data: xr.Dataset) -> xr.Dataset:
 
 def by_member(members: Mapping[str, T], draws: Arrays) -> Iterator[tuple[T, np.ndarray, Arrays]]:
     """For each member that some draws stand for: its item, those rows, and its own parameters."""
-    for place, (name, item) in enumerate(members.items()):
-        if len(rows := np.flatnonzero(draws[DRAWN] == place)):
+    for index, (name, item) in enumerate(members.items()):
+        if len(rows := np.flatnonzero(draws[DRAWN] == index)):
             yield item, rows, {key: values[rows] for key, values in own(name, draws).items()}

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.models.ensemble.names import DRAWN, own_data
-from metapop.models.protocol import BoundModel
+from metapop.models.interface.protocol import BoundModel
 
 _NUMBERS_A_BLOCK = 5_000_000
 _ORDER = ("sample", "state", "species", "site", "row", "transition", "year", "visit")
@@ -31,9 +31,9 @@ def mixed_predictions(
         if all(name in found or name in more for found, more in zip(examples, reasons, strict=True))
     }
     parts: list[Part] = []
-    for place, (name, example) in enumerate(zip(members, examples, strict=True)):
+    for index, (name, example) in enumerate(zip(members, examples, strict=True)):
         parts.append((np.zeros(0, int), example[common].isel(sample=[], missing_dims="ignore")))
-        rows = np.flatnonzero(draws[DRAWN].values == place) if common else parts[-1][0]
+        rows = np.flatnonzero(draws[DRAWN].values == index) if common else parts[-1][0]
         # In blocks, since what the others lack is worked out too, and then dropped.
         step = max(_NUMBERS_A_BLOCK * 8 // max(example.nbytes, 1), 1)
         for some in (rows[first : first + step] for first in range(0, len(rows), step)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from metapop.models.ensemble.names import COMMON_DIMS, DRAWN, own, prefix, prefixed, prefixed_dim
-from metapop.models.protocol import Arrays, Block, Sampler, Variable
+from metapop.models.interface.protocol import Arrays, Block, Sampler, Variable
 
 # Steps of this length round a circle spread evenly, and so does every k-th of them.
 GOLDEN_STEP = (5**0.5 - 1) / 2

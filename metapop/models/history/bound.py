@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.models.bound import FormulaBound
-from metapop.models.formula import parse
-from metapop.models.gaps.ground import Ground
+from metapop.models.base.bound import FormulaBound
+from metapop.models.base.gaps.ground import Ground
+from metapop.models.base.parameters.future import Future
+from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.history import terms
 from metapop.models.history.onward import Onward
 from metapop.models.ifm.settings import SIDES
-from metapop.models.parameters.future import Future
-from metapop.models.parameters.predictors import Predictors
-from metapop.models.protocol import Arrays, Landscape
+from metapop.models.interface.protocol import Arrays, Landscape
+from metapop.models.parts.formula import parse
 
 
 class WithHistory(FormulaBound):
@@ -28,7 +28,7 @@ class WithHistory(FormulaBound):
 
     @abstractmethod
     def next_year(self, draws: Arrays, z: np.ndarray, year: int, etas: np.ndarray) -> np.ndarray:
-        """Each site's chance of being occupied after a year's states. `etas` are the `SIDES`'."""
+        """Return each site's probability of occupancy a year after `z`, given the predictors."""
 
     def stand_on(self, ground: Ground) -> None:
         super().stand_on(ground)
@@ -93,14 +93,14 @@ class WithHistory(FormulaBound):
         empty, occupied = (self.simulated_results(rates, z + state, rng) for state in (0, 1))
         made = self.survey.notnull().values
         found = [self._yearly(np.where(made, own[0], np.nan)) for own in (empty, occupied)]
-        chance, tallies = np.ravel(rates["psi1"]), np.tile(terms.UNSURVEYED, (sites, 1))
+        probability, tallies = np.ravel(rates["psi1"]), np.tile(terms.UNSURVEYED, (sites, 1))
         for year in range(years):
             if year:
                 shifts = weights @ np.array([*terms.covariates(tallies).values()])
-                chance = self.next_year(
+                probability = self.next_year(
                     draws, z[:, year - 1], year - 1, etas[..., year - 1] + shifts
                 )
-            z[:, year] = rng.random(sites) < chance
+            z[:, year] = rng.random(sites) < probability
             z[:, year] *= True if available is None else available[0, :, year]
             tallies = terms.with_year(tallies, np.choose(z[:, year], [x[:, year] for x in found]))
         return z, np.where(z[..., None], occupied, empty)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.kernels import layout
+from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.history.terms import NAMES
-from metapop.models.observation.structure import Observation
-from metapop.models.parameters.predictors import Predictors
-from metapop.models.protocol import Arrays
-from metapop.models.rates import probability
+from metapop.models.interface.protocol import Arrays
+from metapop.models.parts.observation.structure import Observation
+from metapop.models.parts.rates import probability
 
 _ALWAYS_EMPTY = np.array([0, 1 / (1 - layout.FADING), 1])  # the tallies of a new site
 
@@ -44,7 +44,7 @@ class Onward:
                 found[:, k, NAMES.index(name)] = own[:, terms.index(name)]
         return found
 
-    def chances(self, draws: Arrays) -> np.ndarray:
+    def probabilities(self, draws: Arrays) -> np.ndarray:
         """Of a detection in a year, (draw, site, state). Unsurveyed sites get the others' mean."""
         count, predictors = len(next(iter(draws.values()))), self.predictors
         rates = {
@@ -68,14 +68,14 @@ class Onward:
         self, rates: Sequence[str], draws: Arrays, keys: np.ndarray, earlier: np.ndarray | None
     ) -> layout.History:
         """After the `earlier` states (replicate, step, site) of the future."""
-        from metapop.kernels.history import catch_up
+        from metapop.kernels.futures.history import catch_up
 
         tallies = np.tile(_ALWAYS_EMPTY, (len(keys), self.sites, 1))
         tallies[:, : len(self.tallies)] = self.tallies
         history = layout.History(
             ids=np.arange(self.sites),
             tallies=tallies,
-            chances=self.chances(draws),
+            probabilities=self.probabilities(draws),
             weights=self.weights(rates, draws),
             shifts=np.zeros((len(rates), self.sites), np.float32),
         )

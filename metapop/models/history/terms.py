@@ -4,7 +4,7 @@ import numpy as np
 
 from metapop.errors import InputError
 from metapop.kernels.layout import CUSHION, FADING, FOUND, MISSED, NEVER
-from metapop.models.formula import Formula
+from metapop.models.parts.formula import Formula
 
 NAMES = RECENT, NEVER_DETECTED = "recent_detections", "never_detected"
 UNSURVEYED = np.array([0.0, 0.0, 1.0])  # tallies

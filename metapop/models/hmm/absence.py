@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.errors import InputError
-from metapop.models.formula import Level
+from metapop.models.base.parameters.table import Parameters
 from metapop.models.hmm.structure import Process
-from metapop.models.parameters.table import Parameters
-from metapop.models.patches.availability import Availability
-from metapop.models.protocol import Arrays
-from metapop.models.rates import OPPOSITE, Rates, branches, rate_of
-from metapop.models.tables.linear import Term
+from metapop.models.interface.protocol import Arrays
+from metapop.models.parts.formula import Level
+from metapop.models.parts.patches.availability import Availability
+from metapop.models.parts.rates import OPPOSITE, Rates, branches, rate_of
+from metapop.models.parts.tables.linear import Term
 
 CERTAIN = 1000.0  # a logit that no formula outweighs
 _ARRIVES_IN = {"first_year": slice(1), "transition": slice(1, None), "season": slice(None)}
@@ -51,7 +51,7 @@ class Absence:
             lacking = ~self.availability.possible[:, years, None] | (numbers >= 0)
             found[roots[name]] = [Term(parameters.one, logit * lacking)]
             if (gaps := self.availability.gaps) and (numbers >= 0).any():
-                slots = parameters.slots.places[gaps.variable][numbers]
+                slots = parameters.slots.indices[gaps.variable][numbers]
                 undone = Term(parameters.one, -logit * (numbers >= 0), slots, imputed=True)
                 found[roots[name]].append(undone)
         return found

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.arguments import one_of
+from metapop.common.arguments import one_of
+from metapop.common.memo import once_a_survey
 from metapop.errors import InputError, listing
 from metapop.io.stores.names import name_list
-from metapop.memo import once_a_survey
-from metapop.models.bound import FormulaBound, Prediction
-from metapop.models.description import FormulaModel, Shared
-from metapop.models.fitting.optimize import Hints
-from metapop.models.formula import Cells, Design, Level, Rows, SurveyCells, build_design
-from metapop.models.gaps.ground import lay_out
+from metapop.models.base.bound import FormulaBound, Prediction
+from metapop.models.base.description import FormulaModel, Shared
+from metapop.models.base.fitting.optimize import Hints
+from metapop.models.base.gaps.ground import lay_out
+from metapop.models.base.parameters.predictors import Predictors
+from metapop.models.base.parameters.table import Parameters
 from metapop.models.hmm import estimation, simulation
 from metapop.models.hmm.absence import Absence
 from metapop.models.hmm.dynamics import IndependentDynamics
@@ -25,13 +26,19 @@ from metapop.models.hmm.problem import build_likelihood
 from metapop.models.hmm.quantities import Quantities
 from metapop.models.hmm.sampler import Chain, Starts, as_stored
 from metapop.models.hmm.structure import Process
-from metapop.models.observation.structure import read_detections
-from metapop.models.parameters.predictors import Predictors
-from metapop.models.parameters.table import Parameters
-from metapop.models.protocol import Arrays, Dynamics, Encodings, Landscape, Review, Sampler
-from metapop.models.rates import Rates
-from metapop.models.scalars import Setting
-from metapop.models.tables.parts import Tables
+from metapop.models.interface.protocol import (
+    Arrays,
+    Dynamics,
+    Encodings,
+    Landscape,
+    Review,
+    Sampler,
+)
+from metapop.models.parts.formula import Cells, Design, Level, Rows, SurveyCells, build_design
+from metapop.models.parts.observation.structure import read_detections
+from metapop.models.parts.rates import Rates
+from metapop.models.parts.scalars import Setting
+from metapop.models.parts.tables.parts import Tables
 
 
 @once_a_survey
@@ -157,11 +164,11 @@ class Bound(FormulaBound):
             "priors decide. Check the detections."
             for name in self._never_detected()
         ]
-        places = [
+        indices = [
             self.parameters.coefficients[self.predictors.roots[n]] for n in self.observation.rates
         ]
         if (
-            not all(self.parameters.fixed[own].all() for own in places)
+            not all(self.parameters.fixed[own].all() for own in indices)
             and self.visited.sum(axis=2).max() == 1
         ):
             warnings.append(
@@ -297,7 +304,7 @@ class Bound(FormulaBound):
         states = z if z.ndim == 2 else simulation.numbers(self.process, z)
         return (
             simulation.conditionals(self.process, rates, states),
-            self.result_chances(rates, states, results),
+            self.result_probabilities(rates, states, results),
         )
 
     def predictions(

@@ -6,11 +6,11 @@ from typing import ClassVar
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.models.description import FormulaModel
+from metapop.models.base.description import FormulaModel
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.structure import Process
-from metapop.models.protocol import BoundModel, Encodings
-from metapop.models.rates import Rate
+from metapop.models.interface.protocol import BoundModel, Encodings
+from metapop.models.parts.rates import Rate
 from metapop.survey import check_survey
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from metapop.models.base.parameters.future import Future, as_flags
 from metapop.models.hmm.structure import Process
-from metapop.models.parameters.future import Future, as_flags
-from metapop.models.protocol import Arrays
-from metapop.models.rates import branches, outcome, rate_of
+from metapop.models.interface.protocol import Arrays
+from metapop.models.parts.rates import branches, outcome, rate_of
 
 
 class IndependentDynamics:

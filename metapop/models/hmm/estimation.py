@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from metapop.models.fitting.delta import Delta, interval, with_errors
-from metapop.models.fitting.optimize import Hints, Optimum, maximize
+from metapop.models.base.fitting.delta import Delta, interval, with_errors
+from metapop.models.base.fitting.optimize import Hints, Optimum, maximize
+from metapop.models.base.parameters.table import Parameters
 from metapop.models.hmm.likelihood import Likelihood
 from metapop.models.hmm.quantities import Quantities
-from metapop.models.parameters.table import Parameters
 
 _UNDETERMINED = 5.0  # a standard deviation of the logits
 METHOD = "ml"
@@ -38,13 +38,13 @@ def optimum(
         rng=rng,
         start=start[free],
         hints=hints,
-        ascend=likelihood.ascent(theta, free),
+        run_bfgs=likelihood.optimizer(theta, free),
     )
     return found, int(np.count_nonzero(np.diag(information)))
 
 
 def complete(parameters: Parameters, values: np.ndarray) -> np.ndarray:
-    """Rows of theta, from rows of its free places."""
+    """Rows of theta, from rows of its free indices."""
     thetas = np.tile(parameters.values, (len(values), 1))
     thetas[:, ~parameters.fixed] = values
     return thetas

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.hmm.layout import LANES, Problem, Units
-from metapop.kernels.layout import Climb, Linear, Parts
-from metapop.kernels.memory import aligned
-from metapop.models.tables.linear import with_room
-from metapop.models.tables.parts import Kernel, with_kernels
+from metapop.kernels.layout import BfgsState, Linear, Parts
+from metapop.models.parts.tables.linear import with_room
+from metapop.models.parts.tables.parts import Kernel, with_kernels
 
 _BLOCKS_A_TASK = 1024
 NO_INFORMATION, NO_DETAILS = np.empty((0, 0)), np.empty((0, 0, 0))
@@ -56,14 +56,14 @@ class Likelihood:
             return self._on_threads
         return partial(_evaluate, self.problem())
 
-    def ascent(self, theta: np.ndarray, free: np.ndarray) -> Callable[[Climb], None] | None:
-        """What climbs over some places of theta. Many blocks are better off on threads."""
-        from metapop.kernels.hmm.climbing import ascend
+    def optimizer(self, theta: np.ndarray, free: np.ndarray) -> Callable[[BfgsState], None] | None:
+        """Return an optimizer over the `free` indices of theta, or None if threads are faster."""
+        from metapop.kernels.hmm.optimize import run_bfgs
 
         if len(self.weights) > _BLOCKS_A_TASK:
             return None
         room = self.problem(), theta.copy(), np.empty(len(theta))
-        return partial(ascend, *room, NO_INFORMATION, NO_DETAILS, free)
+        return partial(run_bfgs, *room, NO_INFORMATION, NO_DETAILS, free)
 
     def _on_threads(
         self,
@@ -89,7 +89,7 @@ class Likelihood:
         return self.objective()(theta, information=matrix)[1][: len(matrix)], matrix
 
     def by_unit(self, thetas: np.ndarray, lines: slice) -> np.ndarray:
-        """(draw, unit, line): smoothed chances by time and state, and last the log-likelihood."""
+        """Return (draw, unit, line): smoothed state probabilities, and last the log-likelihood."""
         blocks, count = len(self.weights), self.times * self.states
         details, objective = np.empty((blocks, count + 1, LANES)), self.objective()
         block, lane = np.divmod(self.pattern, LANES)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from metapop.kernels.hmm.layout import LANES, Imputing, Units
+from metapop.models.base.parameters.slots import Slots, by_gap
+from metapop.models.base.parameters.table import Parameters
 from metapop.models.hmm.likelihood import Likelihood
-from metapop.models.parameters.slots import Slots, by_gap
-from metapop.models.parameters.table import Parameters
-from metapop.models.tables.linear import imputed_uses
-from metapop.models.tables.parts import Tables
+from metapop.models.parts.tables.linear import imputed_uses
+from metapop.models.parts.tables.parts import Tables
 
 
 def _patterns(pieces: list[np.ndarray], units: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from metapop.models.fitting.delta import EDGE
-from metapop.models.formula import Effect, Level
+from metapop.models.base.fitting.delta import EDGE
+from metapop.models.base.parameters.table import Parameters
 from metapop.models.hmm.absence import Absence
 from metapop.models.hmm.structure import Derived, Process, Ratio
-from metapop.models.links import LINKS
-from metapop.models.parameters.table import Parameters
-from metapop.models.protocol import Arrays, Variable
-from metapop.models.rates import Rates
+from metapop.models.interface.protocol import Arrays, Variable
+from metapop.models.parts.formula import Effect, Level
+from metapop.models.parts.links import LINKS
+from metapop.models.parts.rates import Rates
 
 _CELLS_A_BATCH = 120_000
 NEW_SITE = {
@@ -126,8 +126,8 @@ class Quantities:
             rate = self.predictors.inverse(root, self.predictors.linear(root, first))
             offsets = (thetas - thetas[0])[:, self.parameters.coefficients[root]]
             with np.errstate(all="ignore"):
-                slopes = self._slopes(root, rate[0])
-                known[root] = self._mean(rate, root) + offsets @ slopes
+                gradients = self._gradients(root, rate[0])
+                known[root] = self._mean(rate, root) + offsets @ gradients
             if (np.minimum(known[root][0], 1 - known[root][0]) < EDGE).any():
                 far = self.predictors.linear(root, {name: v[-1:] for name, v in draws.items()})
                 known[root][-1:] = self._mean(self.predictors.inverse(root, far), root)
@@ -135,17 +135,20 @@ class Quantities:
                 known[root][-1] = known[root][0]
         return self._in_batches(thetas, self._batch_size(self._cells), known)
 
-    def _slopes(self, root: str, rate: np.ndarray) -> np.ndarray:
+    def _gradients(self, root: str, rate: np.ndarray) -> np.ndarray:
         """(coefficient, year): how a rate's mean over the visits made moves with each."""
         gaps = np.isnan(rate)
         weights = np.where(gaps, 0, self._weights[root])
-        pull = np.where(gaps, 0, LINKS[self.predictors.rates[root].link].slope(rate)) * weights
-        pull, slopes = pull / weights.sum(axis=(0, 2))[:, None], [np.empty((0, weights.shape[1]))]
+        pull = np.where(gaps, 0, LINKS[self.predictors.rates[root].link].derivative(rate)) * weights
+        pull, gradients = (
+            pull / weights.sum(axis=(0, 2))[:, None],
+            [np.empty((0, weights.shape[1]))],
+        )
         for part in self.predictors.designs[root].parts:
             flat = tuple(axis for axis in (0, 2) if part.values.shape[axis] == 1)
             values = np.where(np.isnan(part.values), 0, part.values)
-            slopes.append(np.einsum("stv,stvk->kt", pull.sum(axis=flat, keepdims=True), values))
-        return np.concatenate(slopes)
+            gradients.append(np.einsum("stv,stvk->kt", pull.sum(axis=flat, keepdims=True), values))
+        return np.concatenate(gradients)
 
     def _in_batches(self, thetas: np.ndarray, size: int, known: Arrays) -> Arrays:
         batches = []

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.kernels import layout
-from metapop.models.fitting.optimize import Hints, maximize
-from metapop.models.fitting.warmup import stretches
+from metapop.models.base.fitting.optimize import Hints, maximize
+from metapop.models.base.fitting.warmup import stretches
+from metapop.models.base.parameters.hamiltonian import Hamiltonian, named_statistics
+from metapop.models.base.parameters.ridges import find_ridges
 from metapop.models.hmm.likelihood import NO_DETAILS, NO_INFORMATION, Likelihood
 from metapop.models.hmm.problem import build_imputing
 from metapop.models.hmm.quantities import Quantities
-from metapop.models.parameters.hamiltonian import Hamiltonian, named_statistics
-from metapop.models.parameters.ridges import find_ridges
-from metapop.models.protocol import Arrays, Block, Variable
+from metapop.models.interface.protocol import Arrays, Block, Variable
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metapop.models.hmm.structure import Process, in_year
-from metapop.models.rates import Rates, by_state, probability
+from metapop.models.parts.rates import Rates, by_state, probability
 
 
 def _state(process: Process, rates: Rates, z: np.ndarray, j: int, year: int) -> np.ndarray:

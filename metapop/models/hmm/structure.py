@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from metapop.models.formula import Level
-from metapop.models.rates import SCRATCH_A_ROW, Rate, Rates, Tree, branches, outcomes, rate_of
-from metapop.models.tables.parts import Tables
+from metapop.models.parts.formula import Level
+from metapop.models.parts.rates import SCRATCH_A_ROW, Rate, Rates, Tree, branches, outcomes, rate_of
+from metapop.models.parts.tables.parts import Tables
 
 _MODULE = "metapop.kernels.process.bits"
 Ratio = tuple[np.ndarray, np.ndarray]

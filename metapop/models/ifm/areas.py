@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.models.formula import SurveyCells
 from metapop.models.ifm.settings import Settings, has_areas
+from metapop.models.parts.formula import SurveyCells
 from metapop.survey import areas_ha, yearly_values
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, INFLOW, SHAPE
-from metapop.models.bound import Prediction
-from metapop.models.formula import Rows, SurveyCells
+from metapop.models.base.bound import Prediction
+from metapop.models.base.parameters.labels import along
 from metapop.models.ifm.dynamics import Spom, before_the_survey, onward, run_forward
 from metapop.models.ifm.estimation import methods, results
 from metapop.models.ifm.geography import Geography, dispersal
@@ -19,8 +19,8 @@ from metapop.models.ifm.sampling.sampler import IFMSampler
 from metapop.models.ifm.settings import EMIGRATION, SIDES, Settings
 from metapop.models.ifm.setup import Setup
 from metapop.models.ifm.sources import FormulaEmigration, with_last_year
-from metapop.models.parameters.labels import along
-from metapop.models.protocol import Arrays, Encodings, Landscape, Review
+from metapop.models.interface.protocol import Arrays, Encodings, Landscape, Review
+from metapop.models.parts.formula import Rows, SurveyCells
 
 
 class BoundIFM(Setup):
@@ -116,8 +116,8 @@ class BoundIFM(Setup):
     def conditionals(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        (occupancy,), (chances,) = self._given_own(draw, z, [z], results)
-        return occupancy[None], chances
+        (occupancy,), (probabilities,) = self._given_own(draw, z, [z], results)
+        return occupancy[None], probabilities
 
     def either_state(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
@@ -127,7 +127,7 @@ class BoundIFM(Setup):
     def _given_own(
         self, draw: xr.Dataset, z: np.ndarray, own: list[np.ndarray], results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The chances at each of a site's `own` states, with its neighbors' as in `z`."""
+        """The probabilities at each of a site's `own` states, with its neighbors' as in `z`."""
         draws, states = self.as_arrays(draw), np.array(own, np.int8)
         occupancy, rates = np.full(states.shape, np.nan), self.predictors.probabilities(draws)
         if "psi1" in rates:
@@ -143,7 +143,9 @@ class BoundIFM(Setup):
             occupancy[:, ~available[0]] = 0
         if not self.observation.rates:
             return occupancy, np.full((len(own), *results.shape), np.nan)
-        return occupancy, np.array([self.result_chances(rates, one, results) for one in states])
+        return occupancy, np.array(
+            [self.result_probabilities(rates, one, results) for one in states]
+        )
 
     def predictions(
         self, draws: Arrays, predictors: Arrays, rows: Rows | None

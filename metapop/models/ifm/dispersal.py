@@ -9,7 +9,7 @@ from metapop.models.ifm.areas import yearly_areas
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations
 from metapop.models.ifm.settings import Settings, has_areas
-from metapop.models.protocol import Arrays, Landscape
+from metapop.models.interface.protocol import Arrays, Landscape
 from metapop.priors import Prior
 from metapop.space.barriers import resolve_barriers
 from metapop.space.distances import resolve_distances, resolve_routes
@@ -47,8 +47,8 @@ class AreaDispersal:
 
     def _received(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
         thetas = np.zeros((len(z), self.geography.width))
-        for place, name in enumerate((n for n in self.parameters if RESISTANCE in n), SCALARS):
-            thetas[:, place] = draws[name]
+        for index, name in enumerate((n for n in self.parameters if RESISTANCE in n), SCALARS):
+            thetas[:, index] = draws[name]
         thetas[:, ALPHA], thetas[:, BETA] = draws["alpha"], draws.get("beta", 0)
         thetas[:, SHAPE] = draws.get("shape", 1)
         return self.geography.connectivity(thetas, z)

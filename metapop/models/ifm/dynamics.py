@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import BETA
-from metapop.kernels.memory import aligned
+from metapop.models.base.parameters.future import Batch, Future, as_flags, stacked
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
-from metapop.models.parameters.future import Batch, Future, as_flags, stacked
-from metapop.models.protocol import Arrays, Landscape
-from metapop.models.tables.linear import LinearBuilder
+from metapop.models.interface.protocol import Arrays, Landscape
+from metapop.models.parts.tables.linear import LinearBuilder
 
 
 class Spom:
@@ -51,9 +51,9 @@ class Spom:
 
         geography, steps = self.geography, z.shape[1] - 1
         thetas = np.tile(self.parameters.values[: geography.width], (len(keys), 1))
-        for name, place in self.parameters.scalars.items():
-            if name in draws and place < geography.width:
-                thetas[:, place] = draws[name]
+        for name, index in self.parameters.scalars.items():
+            if name in draws and index < geography.width:
+                thetas[:, index] = draws[name]
         direct = geography.tree is None and z.flags.c_contiguous
         out = z if direct else np.empty(z.shape, np.int8)
         out[:, 0] = z[:, 0, geography.order]
@@ -63,8 +63,8 @@ class Spom:
         )
         flags = as_flags(available, len(keys))
         if self.traits:  # the kernel fills them in
-            places = np.array([BETA, -1], np.int64)[: len(self.traits)]
-            net = geography.opened(aligned(len(places), 1, geography.padded), places)
+            indices = np.array([BETA, -1], np.int64)[: len(self.traits)]
+            net = geography.opened(aligned(len(indices), 1, geography.padded), indices)
         else:
             net = geography.opened()
         if flags.size and geography.tree is not None:

@@ -6,12 +6,12 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, BETA, LANES, SHAPE, TILE
-from metapop.kernels.memory import aligned
 from metapop.models.ifm.settings import Kernel, Settings
 from metapop.models.ifm.tree import build_tree
-from metapop.models.protocol import Landscape
+from metapop.models.interface.protocol import Landscape
 from metapop.space.barriers import resolve_barriers
 from metapop.space.distances import (
     FAR_KM,
@@ -70,7 +70,7 @@ class Geography:
             not_self,
             *self._routes(survey, distances),
         )
-        self.resistances = arrays.SCALARS + np.arange(len(self.net.nodes))  # places in theta
+        self.resistances = arrays.SCALARS + np.arange(len(self.net.nodes))  # indices in theta
         self.width = arrays.SCALARS + len(self.resistances)  # of the part of it that `net` needs
         self.gaps = self._gaps(*possible) if possible else np.zeros((self.sites, 0))
         if self.positions is not None:
@@ -89,12 +89,12 @@ class Geography:
         return self._square(routes), nodes
 
     def opened(
-        self, traits: np.ndarray | None = None, places: np.ndarray | None = None
+        self, traits: np.ndarray | None = None, indices: np.ndarray | None = None
     ) -> arrays.Network:
         """For one thread, whose kernels may write to its distances and to these `traits`."""
         net = self.net
-        if traits is not None and places is not None:
-            net = net._replace(traits=traits, places=places)
+        if traits is not None and indices is not None:
+            net = net._replace(traits=traits, indices=indices)
         return net._replace(distance=aligned(*net.distance.shape)) if net.routes.size else net
 
     def _plane(self, distances: object, survey: xr.DataArray) -> np.ndarray | None:
@@ -166,7 +166,7 @@ class Geography:
 
     @cached_property
     def rank(self) -> np.ndarray:
-        """Each site's place in the `order`."""
+        """Each site's index in the `order`."""
         return np.argsort(self.order)
 
     def restore(self, values: np.ndarray) -> np.ndarray:

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.models.observation.detection import DETECTION
-from metapop.models.observation.structure import Observation
-from metapop.models.patches.availability import Availability
+from metapop.models.parts.observation.detection import DETECTION
+from metapop.models.parts.observation.structure import Observation
+from metapop.models.parts.patches.availability import Availability
 from metapop.survey import counts
 
 

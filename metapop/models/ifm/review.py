@@ -10,7 +10,7 @@ from metapop.kernels.ifm.arrays import ALPHA, SHAPE
 from metapop.models.ifm.geography import dispersal
 from metapop.models.ifm.settings import SCALARS
 from metapop.models.ifm.setup import NO_AREAS, Setup
-from metapop.models.protocol import Review
+from metapop.models.interface.protocol import Review
 from metapop.priors import LogUniform
 from metapop.space.matrices import RESISTANCE
 
@@ -64,9 +64,9 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
 
 
 def untold_resistances(bound: Setup, posterior: xr.Dataset, weak: list[str]) -> Iterator[str]:
-    for place in bound.geography.resistances:
-        entry = bound.parameters.entries[place]
-        if bound.parameters.fixed[place]:
+    for index in bound.geography.resistances:
+        entry = bound.parameters.entries[index]
+        if bound.parameters.fixed[index]:
             continue
         (low, high), draws = entry.kind.limits, posterior[entry.name].values
         lower, upper = np.quantile(draws, [0.025, 0.975])
@@ -93,20 +93,20 @@ def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
 
 def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
     parameters = bound.parameters
-    named = {name: own for name, own in parameters.places.items() if name not in parameters.latent}
+    named = {name: own for name, own in parameters.indices.items() if name not in parameters.latent}
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     step = max(count // 4000, 1)
     draws = np.tile(parameters.values[: len(parameters.entries)], (len(range(0, count, step)), 1))
-    for name, places in named.items():
-        draws[:, places.ravel()] = posterior[name].values.reshape(count, -1)[::step]
-    for intercept, place, mean in bound.packed_priors.centers:  # to where the priors apply
-        draws[:, int(intercept)] += mean * draws[:, int(place)]
-    for name, places in named.items():
+    for name, indices in named.items():
+        draws[:, indices.ravel()] = posterior[name].values.reshape(count, -1)[::step]
+    for intercept, index, mean in bound.packed_priors.centers:  # to where the priors apply
+        draws[:, int(intercept)] += mean * draws[:, int(index)]
+    for name, indices in named.items():
         labels = [posterior[dim].values for dim in posterior[name].dims[2:]]
-        for k in np.flatnonzero(~parameters.fixed[places.ravel()]):
-            entry = parameters.entries[places.flat[k]]
+        for k in np.flatnonzero(~parameters.fixed[indices.ravel()]):
+            entry = parameters.entries[indices.flat[k]]
             prior, cdf = entry.prior, entry.prior.distribution.cdf
-            ranks = cdf(entry.in_prior(draws[:, places.flat[k]]))
+            ranks = cdf(entry.in_prior(draws[:, indices.flat[k]]))
             span = tuple(cdf(entry.in_prior(np.array(entry.bounds))))
             shares = np.histogram(ranks, BINS, span)[0] / len(ranks)
             # An upper bound of 1, as beta's, is meant; others stand in for infinity.

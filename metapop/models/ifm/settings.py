@@ -12,13 +12,13 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.kernels.ifm import arrays
-from metapop.models.description import Shared, SingleSpecies
-from metapop.models.formula import parse
-from metapop.models.observation.detection import PERFECT
-from metapop.models.observation.structure import Observation
-from metapop.models.protocol import Landscape
-from metapop.models.rates import Rate
-from metapop.models.scalars import POSITIVE, PROBABILITY, Scalar
+from metapop.models.base.description import Shared, SingleSpecies
+from metapop.models.interface.protocol import Landscape
+from metapop.models.parts.formula import parse
+from metapop.models.parts.observation.detection import PERFECT
+from metapop.models.parts.observation.structure import Observation
+from metapop.models.parts.rates import Rate
+from metapop.models.parts.scalars import POSITIVE, PROBABILITY, Scalar
 from metapop.priors import Logistic, LogUniform, Uniform
 from metapop.space.barriers import Barriers
 from metapop.space.matrices import resistance_nodes
@@ -37,7 +37,7 @@ def _logged(meaning: str, low: float, high: float, units: str = "", zero: bool =
     return Scalar(meaning, prior, units, POSITIVE, logged=True, may_be_zero=zero)
 
 
-# Each with its place in theta.
+# Each with its index in theta.
 SCALARS = {
     "alpha": (arrays.ALPHA, _logged("decay of dispersal with distance", -10, 10, "1/km")),
     "shape": (

@@ -21,10 +21,12 @@ from metapop.kernels.ifm.arrays import (
     ZETA,
 )
 from metapop.kernels.layout import Linear
-from metapop.models.bound import FormulaBound
-from metapop.models.description import Shared
-from metapop.models.formula import Level, SurveyCells
-from metapop.models.gaps.ground import lay_out
+from metapop.models.base.bound import FormulaBound
+from metapop.models.base.description import Shared
+from metapop.models.base.gaps.ground import lay_out
+from metapop.models.base.parameters.entries import Entry
+from metapop.models.base.parameters.predictors import Predictors
+from metapop.models.base.parameters.table import Parameters
 from metapop.models.ifm.areas import checked_areas
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations, refuse_impossible_arrivals
@@ -37,13 +39,11 @@ from metapop.models.ifm.settings import (
     has_areas,
 )
 from metapop.models.ifm.sources import LOG_AREA, Sources
-from metapop.models.links import LINKS
-from metapop.models.parameters.entries import Entry
-from metapop.models.parameters.predictors import Predictors
-from metapop.models.parameters.table import Parameters
-from metapop.models.patches.availability import Availability
-from metapop.models.protocol import Arrays, Encodings, Landscape, Variable
-from metapop.models.scalars import Scalar
+from metapop.models.interface.protocol import Arrays, Encodings, Landscape, Variable
+from metapop.models.parts.formula import Level, SurveyCells
+from metapop.models.parts.links import LINKS
+from metapop.models.parts.patches.availability import Availability
+from metapop.models.parts.scalars import Scalar
 from metapop.priors import Prior
 from metapop.survey import check_survey
 
@@ -211,7 +211,7 @@ class Setup(FormulaBound):
 
     @property
     def costly(self) -> list[int]:
-        """The places in theta that change connectivity."""
+        """The indices in theta that change connectivity."""
         emigration = self.parameters.coefficients.get(EMIGRATION, ())
         return [*range(BETA + 1), *self.geography.resistances, *emigration]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from metapop.models.description import Rate
-from metapop.models.formula import Filling, SurveyCells, build_design
+from metapop.models.base.description import Rate
+from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.ifm.settings import EMIGRATION
-from metapop.models.parameters.predictors import Predictors
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
+from metapop.models.parts.formula import Filling, SurveyCells, build_design
 from metapop.survey import is_gap
 
 LOG_AREA = "log_area"

@@ -25,7 +25,14 @@ def flagged(result):
     return set(result["test"].values[result["flagged"].values])
 
 
-@pytest.mark.parametrize("case", [cases.dynamic_bayesian, cases.dynamic_removal, cases.ifm_removal])
+@pytest.mark.parametrize(
+    "case",
+    [
+        cases.dynamic_bayesian,
+        pytest.param(cases.dynamic_removal, marks=pytest.mark.slow),
+        cases.ifm_removal,
+    ],
+)
 @tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_a_true_model_passes(case):
     result = quick(case(1))
@@ -50,6 +57,7 @@ def test_a_model_without_space_is_flagged_by_connectivity():
     assert "turned off" in result.attrs["skipped"] and "c_hat" not in result.attrs
 
 
+@pytest.mark.slow
 def test_uneven_detection_raises_c_hat_and_what_is_left_out_is_said():
     rng = np.random.default_rng(1)
     p = rng.choice([0, 0.15, 0.85], (300, 1, 1))

@@ -50,6 +50,7 @@ def test_the_true_model_is_favored_but_not_to_the_exclusion_of_the_other(fit):
     assert list(fit.posterior["weight"].values[0, 0]) == list(weights(fit).values())
 
 
+@pytest.mark.slow
 def test_weights_repeat_on_any_scheduler_and_are_not_sought_again(
     survey, fit, tmp_path, monkeypatch
 ):

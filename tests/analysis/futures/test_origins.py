@@ -105,7 +105,7 @@ def test_a_function_chooses_from_each_origins_own_years(survey, result):
     np.testing.assert_array_equal(chosen.probability[0], result.probability[0])
 
 
-@pytest.mark.parametrize("where", ["one thread", "cluster"])
+@pytest.mark.parametrize("where", ["one thread", pytest.param("cluster", marks=pytest.mark.slow)])
 @tolerating(UNCONVERGED)
 def test_any_scheduler_gives_the_same(models, result, where):
     if where == "one thread":
@@ -150,7 +150,9 @@ def test_it_is_written_and_opened_whole(result, suffix, tmp_path):
     xr.testing.assert_identical(opened.compute(), result)
 
 
-@pytest.mark.parametrize("model", [mp.IFM, mp.DynamicOccupancy])
+@pytest.mark.parametrize(
+    "model", [mp.IFM, pytest.param(mp.DynamicOccupancy, marks=pytest.mark.slow)]
+)
 @tolerating(UNCONVERGED, MOSTLY_PRIOR)
 def test_later_years_bring_new_sites_visits_and_a_gap(survey, model):
     early, new = survey.year <= 2020, survey.site.isin(survey.site[:10])

@@ -64,6 +64,7 @@ def test_every_candidate_has_the_likelihood_of_a_plain_numpy_one(fits, rails):
         assert -minimize(deviance, [0.0] * k).fun == pytest.approx(fits[name].loglik, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_two_step_analysis_finds_the_simulated_association(rails):
     assert rails.notnull().any(["species", "visit"]).sum("site").values.tolist() == [166, 192]
     tables = richmond.analyze(rails)
@@ -137,6 +138,7 @@ def test_a_failure_loses_no_other_fit(rails):
         mp.estimate_all(models, rails)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_fits_of_estimate(rails):
     from distributed import Client
 

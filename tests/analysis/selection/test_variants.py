@@ -13,6 +13,7 @@ KERNEL = {"alpha": 0.5, "beta": 0.4}
 
 
 @tolerating(UNCONVERGED, MOSTLY_PRIOR)
+@pytest.mark.slow
 def test_variants_stand_side_by_side_and_their_fits_are_kept(tmp_path):
     survey = mp.simulate(
         mp.IFM(), design(np.random.default_rng(1)), IFM_VALUES | {"p": 0.4}, seed=1

@@ -1,6 +1,6 @@
 import pytest
 
-from metapop.io.tables import streaming
+from metapop.io.tables.formats import streaming
 
 
 @pytest.fixture(params=["whole", "streamed"])

@@ -77,6 +77,7 @@ def test_the_tree_stays_within_its_tolerance(kernel, log_alpha, shape, clustered
     assert error < review.TOLERANCE
 
 
+@pytest.mark.slow
 def test_the_tree_reaches_a_colonization_beyond_its_cutoff(monkeypatch):
     monkeypatch.setattr(geography, "MOST_SITES_FOR_ALL_PAIRS", 0)
     survey = plain.blank_survey(64, 2, visits=1, extent=1)

@@ -72,7 +72,7 @@ def posterior(survey, step, gaps=()):
         for j, ((own, k), choice) in enumerate(zip(cells, choices, strict=True)):
             at = tuple(survey.get_index(dim).get_loc(own.labels[dim][k]) for dim in CELL)
             values["wet" if own.name == "availability" else own.name][at] = own.values[choice]
-            prior *= own.chances[k, choices[j - 1] if own.follows[k] else 0, choice]
+            prior *= own.probabilities[k, choices[j - 1] if own.follows[k] else 0, choice]
         z, weight = joint(survey, step, **values)
         weight *= prior
         picked = [own.values[choice] for (own, _), choice in zip(cells, choices, strict=True)]

@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import metapop as mp
-from metapop.models.gaps import chances
-from metapop.models.patches.drying import Drying
+from metapop.models.base.gaps import probabilities
+from metapop.models.parts.patches.drying import Drying
 from tests.models.changing.ponds import _, ponds
 
 CONSTANT = {"phi": "~ 1", "gamma": "~ 1"}
@@ -150,7 +150,7 @@ def test_an_imputed_fit_is_stored_and_serves_the_verbs(gappy, model, tmp_path):
 def test_a_gap_is_expected_to_be_like_the_same_site_in_other_years():
     rng, sites = np.random.default_rng(5), np.arange(50).repeat(8)
     gaps = np.arange(0, 400, 8)
-    for prior, count in (chances.of_categories, 3), (chances.of_numbers, 40):
+    for prior, count in (probabilities.of_categories, 3), (probabilities.of_numbers, 40):
         lasting = rng.integers(count, size=50)
         for places, most in (lasting[sites], 0.05), (rng.integers(count, size=400), None):
             places[gaps] = -1

@@ -11,11 +11,11 @@ from scipy.special import expit
 from scipy.stats import kstest
 
 import metapop as mp
-from metapop.kernels import posterior as kernels
-from metapop.kernels.jit import OPTIONS
-from metapop.kernels.priors import log_prior
-from metapop.kernels.unseen import update_unseen
-from metapop.models.parameters.values import drawn as drawn_levels
+from metapop.kernels.basics.jit import OPTIONS
+from metapop.kernels.sampling import posterior as kernels
+from metapop.kernels.sampling.invariant import update_invariant
+from metapop.kernels.sampling.priors import log_prior
+from metapop.models.base.parameters.values import drawn as drawn_levels
 from metapop.priors import HalfNormal, LogUniform, Normal
 from tests.models.effects import dense
 from tests.models.hmm import oracle
@@ -103,14 +103,14 @@ def test_the_unseen_updates_keep_the_likelihood_and_the_prior():
     @numba.njit(**OPTIONS)
     def update(model, theta, rng):
         for _ in range(30):
-            update_unseen(model, theta, rng)
+            update_invariant(model, theta, rng)
 
     (model, priors), rng = with_twins(), np.random.default_rng(0)
     bound = model.bind(SURVEY)
     sampler, parameters, objective = bound.sampler(), bound.parameters, bound.likelihood.objective()
     posterior = sampler.move.opened(sampler.start(rng))[0]
     assert len(posterior.ridges.trades) == 4
-    places = {name: parameters.places[name].item() for name in priors}
+    places = {name: parameters.indices[name].item() for name in priors}
     thetas = np.tile(
         parameters.join(bound.as_arrays(bound.as_draw(dict.fromkeys(priors, 0.9), rng))),
         (1500, 1),
@@ -120,7 +120,7 @@ def test_the_unseen_updates_keep_the_likelihood_and_the_prior():
     moved = 0
     for theta in thetas:
         for name, effect in parameters.effects.items():
-            theta[effect.places] = drawn_levels(parameters, name, theta, 0, rng)
+            theta[effect.indices] = drawn_levels(parameters, name, theta, 0, rng)
         before, loading = objective(theta)[0], theta[places["loading_gamma_slow"]]
         update(posterior, theta, rng)
         assert objective(theta)[0] == pytest.approx(before, abs=1e-8)
@@ -177,9 +177,7 @@ def ifm_weights(next_year, p, first, survey, pre_years=None):
 
 
 @WEAK_DATA
-@pytest.mark.parametrize(
-    "transitions", ["incidence", pytest.param("logistic", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("transitions", ["incidence", "logistic"])
 def test_the_ifm_sampler(transitions):
     histories = ["10 00 01", "00 11 11", "01 10 ..", "11 10 11", "11 00 10"]
     survey = SURVEY.copy(data=plain.tiny_survey(histories).values)
@@ -325,8 +323,8 @@ def test_the_gradient_along_the_samplers_own_coordinates():
         """With a log-likelihood that is linear in theta."""
         total = kernels._lower(model, position)
         for j in range(len(tilt)):
-            total, model.slopes[j] = total + tilt[j] * model.theta[j], tilt[j]
-        total += log_prior(model.priors, model.theta, model.slopes)
+            total, model.theta_gradient[j] = total + tilt[j] * model.theta[j], tilt[j]
+        total += log_prior(model.priors, model.theta, model.theta_gradient)
         kernels._fill_gradient(model, position, gradient)
         return total
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import metapop as mp
-from metapop.models.formula import Rows, SurveyCells, build_design, parse
+from metapop.models.parts.formula import Rows, SurveyCells, build_design, parse
 from tests.models.effects import dense
 from tests.models.ifm.plain import blank_survey
 
@@ -163,6 +163,6 @@ def test_a_shared_spline_leaves_each_its_own_slope():
     """Its bends have a loading, and one slope for both would not follow that."""
     formulas = dict.fromkeys(["phi", "gamma"], "~ rain + s(quality)")
     model = mp.DynamicOccupancy(**formulas, shared={"rain + s(quality)": ["phi", "gamma"]})
-    places = model.bind(SURVEY).parameters.places
+    places = model.bind(SURVEY).parameters.indices
     assert (places["phi_coef"] == places["gamma_coef"]).tolist() == [False, True, False]
     assert "loading_gamma_s_quality" in places and "sd_gamma_s_quality" not in places

@@ -127,6 +127,7 @@ def test_a_scenario_acts_on_the_members_that_read_it(fit):
         futures(mp.Scenario(covariates={"elevation": 0}))
 
 
+@pytest.mark.slow
 def test_a_store_keeps_members_in_order_with_their_own_matrices(survey, tmp_path):
     sites = survey["site"].values
     x, y = survey["x_km"].values, survey["y_km"].values
@@ -180,6 +181,7 @@ def test_the_other_verbs_take_it(fit):
     assert split["occupied_share"].isel(year=-1).idxmax("source") == "parameters"
 
 
+@pytest.mark.slow
 def test_the_report_says_whose_estimates_it_shows(fit, tmp_path):
     future = mp.forecast(fit, years=3, replicates=50, seed=1)
     checked = mp.check(fit, replicates=200, seed=1)

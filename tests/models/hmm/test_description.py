@@ -6,7 +6,7 @@ import pytest
 import metapop as mp
 from metapop.cli.models import add_arguments
 from metapop.models.catalog import MODELS
-from metapop.models.serialize import model_from_json, model_to_json
+from metapop.models.interface.serialize import model_from_json, model_to_json
 from tests.models.hmm import oracle
 
 

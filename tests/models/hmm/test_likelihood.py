@@ -83,7 +83,7 @@ def test_blocks_of_a_lazy_survey_give_the_same_fit(monkeypatch):
     model = mp.DynamicOccupancy(phi="~ log(area_ha)", gamma="~ 1", p="~ 1")
     whole = mp.estimate(model, survey)
     monkeypatch.setattr(likelihood_module, "_BLOCKS_A_TASK", 1)
-    monkeypatch.setattr("metapop.models.observation.structure._CELLS_A_READ", 500)
+    monkeypatch.setattr("metapop.models.parts.observation.structure._CELLS_A_READ", 500)
     split = mp.estimate(model, survey.chunk(site=20))
     assert split.attrs["loglik"] == pytest.approx(whole.attrs["loglik"], abs=1e-8)
     np.testing.assert_allclose(split["z"], whole["z"], atol=1e-5)

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import metapop as mp
-from metapop.models.protocol import Landscape
+from metapop.models.interface.protocol import Landscape
 from tests.models.hmm import oracle
 from validation import coverage
 
@@ -74,7 +74,7 @@ def test_mistakes_in_parameters_are_named(parameters, message):
     ("case", "verb", "surveys"),
     [
         (coverage.two_species, "estimate", 100),
-        (coverage.dynamic_two_species, "estimate", 100),
+        pytest.param(coverage.dynamic_two_species, "estimate", 100, marks=pytest.mark.slow),
         pytest.param(coverage.along_area, "estimate", 300, marks=pytest.mark.slow),
         pytest.param(coverage.dynamic, "sample", 100, marks=pytest.mark.slow),
     ],

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import metapop as mp
-from metapop import cores
+from metapop.common import cores
 from metapop.inference.scheduler import scheduler
 from metapop.models.ifm import geography
 from metapop.models.ifm.sampling import large

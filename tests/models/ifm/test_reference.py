@@ -80,6 +80,7 @@ def test_covariates_of_a_real_network(shared):
 
 
 @WEAK_DATA
+@pytest.mark.slow
 def test_a_distance_matrix_without_coordinates(shared):
     model = mp.IFM(distances=shared / "data/metalandsim/distances_km.csv")
     fit = mp.sample(model, read(shared, {"data": "metalandsim"}), seed=1)

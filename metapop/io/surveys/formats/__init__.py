@@ -10,7 +10,7 @@ from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records.model import Observed
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables.values import NEEDS_VISITS
+from metapop.io.tables.cells.values import NEEDS_VISITS
 
 # The first that claims a source reads it. "records" claims all that comes with a table of effort,
 # and "table" everything.

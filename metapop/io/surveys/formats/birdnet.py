@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from metapop.errors import InputError
-from metapop.io.surveys import taxa
+from metapop.io.surveys.columns import taxa
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import paths, roles
 from metapop.io.surveys.records.effort import effort_columns, read_effort
@@ -18,12 +18,12 @@ from metapop.io.surveys.records.model import Effort, Observed
 from metapop.io.surveys.records.records import finding_headings, findings
 from metapop.io.surveys.source import SurveySource, entries
 from metapop.io.tables import roles as table_roles
-from metapop.io.tables.moments import Moments
-from metapop.io.tables.packed import File
+from metapop.io.tables.cells.moments import Moments
+from metapop.io.tables.cells.values import numbers
+from metapop.io.tables.formats.streaming import Block, constant, gathered
+from metapop.io.tables.raw.packed import File
 from metapop.io.tables.roles import plain
-from metapop.io.tables.streaming import Block, constant, gathered
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import numbers
 
 # In a combined Raven table the begin time runs on across files, so the offset comes first.
 _PATHS = ("beginpath", "filepath", "file", "beginfile", "infile")

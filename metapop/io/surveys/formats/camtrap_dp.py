@@ -14,9 +14,9 @@ from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Effort, Observed, Records
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables.streaming import Stream, stacked
+from metapop.io.tables.cells.words import GAP
+from metapop.io.tables.formats.streaming import Stream, stacked
 from metapop.io.tables.table import Column
-from metapop.io.tables.words import GAP
 
 _DESCRIPTION = "datapackage.json"
 _COVARIATES = (

@@ -15,9 +15,9 @@ from metapop.io.surveys.records.events import read_events
 from metapop.io.surveys.records.model import Observed
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables.packed import File, first_bytes
+from metapop.io.tables.formats.streaming import Dialect, Stream, stacked
+from metapop.io.tables.raw.packed import File, first_bytes
 from metapop.io.tables.roles import require
-from metapop.io.tables.streaming import Dialect, Stream, stacked
 from metapop.io.tables.table import Table
 
 _DESCRIPTION, _ID, _MOST_BYTES = "meta.xml", "(core id)", 2**22

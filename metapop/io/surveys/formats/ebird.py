@@ -13,8 +13,8 @@ from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Effort, Observed
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
+from metapop.io.tables.formats.streaming import Dialect, Stream
 from metapop.io.tables.roles import headings_in, plain
-from metapop.io.tables.streaming import Dialect, Stream
 from metapop.io.tables.table import Table
 
 _CHECKLIST = "SAMPLING EVENT IDENTIFIER"

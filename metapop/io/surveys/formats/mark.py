@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metapop.errors import InputError, listing
-from metapop.io.surveys.frequencies import frequencies, melt_repeated
+from metapop.io.surveys.histories.frequencies import frequencies, melt_repeated
+from metapop.io.surveys.histories.wide import in_order
 from metapop.io.surveys.layout import Histories, Layout, seasons, split_histories
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
-from metapop.io.surveys.wide import in_order
+from metapop.io.tables.cells.values import numbers
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import numbers
 
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.S)
 _RECORD = re.compile(r"([012.]{2,})\s+\d+(?:\s[^;,]*)?;")

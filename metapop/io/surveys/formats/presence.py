@@ -13,12 +13,12 @@ import numpy as np
 from metapop.errors import InputError
 from metapop.io.limits import MAX_VISITS, MAX_YEARS, check_cells, check_sites
 from metapop.io.notes import Notes
-from metapop.io.surveys.frequencies import frequencies, melt_repeated
+from metapop.io.surveys.histories.frequencies import frequencies, melt_repeated
 from metapop.io.surveys.layout import Histories, Layout, seasons
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
+from metapop.io.tables.cells.values import detection_counts, own_no_visit
 from metapop.io.tables.table import Column, Table, clean_heading
-from metapop.io.tables.values import detection_counts, own_no_visit
 
 
 class _Lines:

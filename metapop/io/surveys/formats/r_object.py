@@ -14,10 +14,10 @@ from metapop.io.sites.ids import numbered
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables.r_data import RValue, as_frame
+from metapop.io.tables.cells.words import YEAR
+from metapop.io.tables.formats.r_data import RValue, as_frame
 from metapop.io.tables.roles import NAMES, plain
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.words import YEAR
 from metapop.survey import DIMS
 
 _FRAMES = (

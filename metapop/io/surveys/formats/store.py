@@ -9,9 +9,9 @@ from metapop.errors import InputError, listing
 from metapop.io.location import Location
 from metapop.io.stores.read import open_groups, root_attrs
 from metapop.io.stores.version import require_known_format
+from metapop.io.surveys.columns.states import doubt_without_twos
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
-from metapop.io.surveys.states import doubt_without_twos
 from metapop.survey import STATE, check_survey, has_valid_states
 
 

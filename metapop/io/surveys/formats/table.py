@@ -7,20 +7,20 @@ import numpy as np
 
 from metapop.errors import InputError, listing
 from metapop.io.sites.ids import BY_ORDER, take_ids, use_as_ids
-from metapop.io.surveys.frequencies import frequencies, melt_repeated
-from metapop.io.surveys.headings import Group, find_groups
+from metapop.io.surveys.columns.seasons import season_column
+from metapop.io.surveys.columns.states import state_column, with_states_as_detections
+from metapop.io.surveys.histories.frequencies import frequencies, melt_repeated
+from metapop.io.surveys.histories.headings import Group, find_groups
+from metapop.io.surveys.histories.wide import bare_histories, find_histories, in_order
 from metapop.io.surveys.layout import Histories, Layout, melt, split_histories
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.points import match_points
-from metapop.io.surveys.seasons import season_column
+from metapop.io.surveys.places.points import match_points
 from metapop.io.surveys.source import SurveySource
-from metapop.io.surveys.states import state_column, with_states_as_detections
-from metapop.io.surveys.wide import bare_histories, find_histories, in_order
 from metapop.io.tables import roles
+from metapop.io.tables.cells.totals import without_totals
+from metapop.io.tables.cells.values import NEEDS_VISITS, try_detections, try_numbers
+from metapop.io.tables.cells.words import YEAR
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.totals import without_totals
-from metapop.io.tables.values import NEEDS_VISITS, try_detections, try_numbers
-from metapop.io.tables.words import YEAR
 from metapop.survey import STATE
 
 

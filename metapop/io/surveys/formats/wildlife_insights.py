@@ -9,8 +9,8 @@ from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.model import Observed, Records
 from metapop.io.surveys.records.records import read_records
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables.moments import Moments, read_moments
-from metapop.io.tables.streaming import stacked
+from metapop.io.tables.cells.moments import Moments, read_moments
+from metapop.io.tables.formats.streaming import stacked
 from metapop.io.tables.table import Table
 
 _COVARIATES = (

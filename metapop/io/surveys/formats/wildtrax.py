@@ -12,7 +12,7 @@ from metapop.io.surveys.records.effort import heed_flags, read_effort
 from metapop.io.surveys.records.model import Effort, Observed, Records
 from metapop.io.surveys.records.records import finding_headings, findings
 from metapop.io.surveys.source import SurveySource
-from metapop.io.tables import moments
+from metapop.io.tables.cells import moments
 from metapop.io.tables.roles import headings_in, plain, require
 from metapop.io.tables.table import Column, Table
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from metapop.errors import InputError, listing
 from metapop.io.surveys.source import SurveySource, entries
 from metapop.io.tables.files import existing_path
-from metapop.io.tables.packed import File
+from metapop.io.tables.raw.packed import File
 
 Test = Callable[[SurveySource], bool]
 _TEXT = (".csv", ".tsv", ".txt", ".gz")

@@ -8,7 +8,7 @@ import pandas as pd
 from metapop.errors import InputError
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records.model import Effort, Records
-from metapop.io.tables.moments import DAY, Moments
+from metapop.io.tables.cells.moments import DAY, Moments
 
 
 def set_clock(records: Records, effort: Effort, options: Options) -> None:

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from metapop.errors import InputError, listing
+from metapop.io.surveys.columns.unvisited import RUNNING, unvisited_marks
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.points import match_points
+from metapop.io.surveys.places.points import match_points
 from metapop.io.surveys.records import flags, roles
 from metapop.io.surveys.records.model import Effort
-from metapop.io.surveys.unvisited import RUNNING, unvisited_marks
-from metapop.io.tables.moments import DAY, Moments, clock_seconds, is_clock, read_moments
+from metapop.io.tables.cells.moments import DAY, Moments, clock_seconds, is_clock, read_moments
+from metapop.io.tables.cells.values import numbers
+from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.roles import ColumnMap, as_list, lookup, plain
 from metapop.io.tables.table import Column, Table, is_unnamed
-from metapop.io.tables.values import numbers
-from metapop.io.tables.words import GAP
 
 _OUTAGE = re.compile(r"((?:problem|outage|malfunction|inactive)\d*)(from|start)")
 _DATE_HEADING = r"X?(\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4})(?:[+.](\d\d?)h)?"

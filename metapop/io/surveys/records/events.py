@@ -13,10 +13,10 @@ from metapop.io.surveys.records import roles
 from metapop.io.surveys.records.effort import effort_columns, read_effort
 from metapop.io.surveys.records.flags import OF_EFFORT, headings_of
 from metapop.io.surveys.records.model import Effort
+from metapop.io.tables.cells.values import numbers
+from metapop.io.tables.formats.streaming import constant
 from metapop.io.tables.roles import Headings, require
-from metapop.io.tables.streaming import constant
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import numbers
 
 _COVARIATES = ("samplingProtocol", "sampleSizeValue", "sampleSizeUnit", "samplingEffort", "habitat")
 _AREA = r"(?:sq|square).*|k?m\^?[2²]|ha|hectares?|acres?"

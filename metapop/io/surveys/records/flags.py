@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.io.surveys.records import roles
+from metapop.io.tables.cells.words import GAP, NO, REJECTED, YES
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.words import GAP, NO, REJECTED, YES
 
 _TRUE, _FALSE, _KM_OR_MORE = f"{YES}|1", f"{NO}|0", r"[1-9]\d{3,}(?:\.\d*)?"
 _FUNCTIONING = f"{GAP}|(?:camera )?functioning|{_TRUE}|unknown"

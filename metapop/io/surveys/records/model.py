@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from metapop.io.tables.moments import Moments
+from metapop.io.tables.cells.moments import Moments
 from metapop.io.tables.table import Column, Table
 
 

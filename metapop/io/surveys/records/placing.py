@@ -6,9 +6,9 @@ import pandas as pd
 from metapop.errors import InputError, listing
 from metapop.io.surveys.records.model import Effort, Records
 from metapop.io.surveys.records.watches import Watches, day_keys
-from metapop.io.tables.moments import DAY, Moments
+from metapop.io.tables.cells.moments import DAY, Moments
+from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.table import Column
-from metapop.io.tables.words import GAP
 
 # What stands for a watch where a record has none. Unusable effort counts on from the last.
 UNKNOWN, UNDATED, OUTSIDE, UNUSABLE = -1, -2, -3, -4

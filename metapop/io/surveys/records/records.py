@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from metapop.errors import InputError, listing
-from metapop.io.surveys import taxa
+from metapop.io.surveys.columns import taxa
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.points import match_points
+from metapop.io.surveys.places.points import match_points
 from metapop.io.surveys.records import flags, roles
 from metapop.io.surveys.records.effort import date_from_parts
 from metapop.io.surveys.records.model import Effort, Records
 from metapop.io.surveys.records.results import absences, result_columns
 from metapop.io.tables import roles as table_roles
-from metapop.io.tables.moments import DAY, is_clock, read_moments
+from metapop.io.tables.cells.moments import DAY, is_clock, read_moments
+from metapop.io.tables.formats.streaming import Stream
 from metapop.io.tables.roles import ColumnMap, as_list, lookup, plain, require
-from metapop.io.tables.streaming import Stream
 from metapop.io.tables.table import Column, Table
 
 _PLACE = ("lon", "lat", "x", "y")

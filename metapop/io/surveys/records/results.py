@@ -4,10 +4,10 @@ import numpy as np
 
 from metapop.errors import listing
 from metapop.io.surveys.records import roles
+from metapop.io.tables.cells.values import try_numbers
+from metapop.io.tables.cells.words import GAP, NO, PRESENT, REJECTED, YES
 from metapop.io.tables.roles import ColumnMap, plain
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import try_numbers
-from metapop.io.tables.words import GAP, NO, PRESENT, REJECTED, YES
 
 _STANDARD = "occurrencestatus"
 _STATUSES = f"detected detection det presence present occupied speciesobserved {_STANDARD}".split()

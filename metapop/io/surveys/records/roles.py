@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metapop.io.surveys import taxa
+from metapop.io.surveys.columns import taxa
 from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
+from metapop.io.tables.cells.values import numbers
+from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.roles import ColumnMap, plain
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import numbers
-from metapop.io.tables.words import GAP
 
 _DEVICES = "camera cameraid cameraname cam recorder recorderid aru device deviceid trap trapid"
 _STARTS = "start setup set deploy deployed deployment install installed begin activation on"

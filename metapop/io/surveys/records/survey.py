@@ -8,6 +8,7 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
 from metapop.io.surveys.assemble import lay_out
+from metapop.io.surveys.columns.taxa import Taxa
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import doubts, placing
 from metapop.io.surveys.records.clock import set_clock
@@ -16,9 +17,8 @@ from metapop.io.surveys.records.flags import UNEXAMINED
 from metapop.io.surveys.records.model import Effort, Observed, Records
 from metapop.io.surveys.records.visits import Visits, visits_of
 from metapop.io.surveys.records.watches import Watches, watches_of
-from metapop.io.surveys.taxa import Taxa
-from metapop.io.tables.streaming import constant
-from metapop.io.tables.values import numbers
+from metapop.io.tables.cells.values import numbers
+from metapop.io.tables.formats.streaming import constant
 from metapop.survey import ACCOUNT, DIMS, SPECIES_COUNTS
 
 _DOUBTFUL_SCORE = 0.5

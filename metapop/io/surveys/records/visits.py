@@ -7,15 +7,15 @@ import pandas as pd
 
 from metapop.errors import listing
 from metapop.io.limits import MAX_VISITS
+from metapop.io.surveys.columns.occasions import in_order, row_years
+from metapop.io.surveys.columns.seasons import days_of_season, settle_seasons
 from metapop.io.surveys.layout import Layout
-from metapop.io.surveys.occasions import in_order, row_years
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records.model import Effort
 from metapop.io.surveys.records.watches import Watches, day_keys
-from metapop.io.surveys.seasons import days_of_season, settle_seasons
-from metapop.io.tables.streaming import constant
+from metapop.io.tables.cells.values import try_numbers
+from metapop.io.tables.formats.streaming import constant
 from metapop.io.tables.table import Column, Table
-from metapop.io.tables.values import try_numbers
 
 
 @dataclass(frozen=True)

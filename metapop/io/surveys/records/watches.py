@@ -8,7 +8,7 @@ import pandas as pd
 from metapop.errors import InputError
 from metapop.io.limits import check_cells
 from metapop.io.surveys.records.model import Effort
-from metapop.io.tables.moments import DAY
+from metapop.io.tables.cells.moments import DAY
 
 _DAYS = 2**20  # more than lie between any two dates
 

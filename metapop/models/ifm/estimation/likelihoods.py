@@ -67,7 +67,7 @@ class Likelihoods:
         return self.snapshot(thetas) + self.turnover(thetas)
 
     def monte_carlo(self, theta: np.ndarray, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-        """Eq. 5.14 to 5.19, and each state's chance of being occupied given the years up to it.
+        """Eq. 5.14 to 5.19, and each site's probability of occupancy given the years up to it.
 
         Unseen states are carried by particles, which are resampled after each year.
         """

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from metapop.arguments import one_of
+from metapop.common.arguments import one_of
 from metapop.errors import InputError
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU
@@ -140,8 +140,8 @@ def _starts(bound: Setup, space: Space) -> list[np.ndarray]:
         0.01,
     )
     usual[EXPONENT] /= 1 + (bound.description.transitions == "logistic")
-    for place in geography.resistances:
-        usual[place] = np.prod(bound.parameters.entries[place].kind.limits) ** 0.5
+    for index in geography.resistances:
+        usual[index] = np.prod(bound.parameters.entries[index].kind.limits) ** 0.5
     for factor in (4, 1, 0.2) if np.isnan(space.theta[ALPHA]) else (1,):
         usual[ALPHA] = factor / geography.neighborhood_km
         theta = np.where(np.isnan(space.theta), usual, space.theta)

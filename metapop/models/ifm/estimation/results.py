@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.models.fitting.delta import Delta, interval, with_errors
-from metapop.models.fitting.optimize import Optimum
+from metapop.models.base.fitting.delta import Delta, interval, with_errors
+from metapop.models.base.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.space import PRODUCT, Space
 from metapop.models.ifm.setup import Setup, derived
-from metapop.models.protocol import Arrays, Variable
+from metapop.models.interface.protocol import Arrays, Variable
 
 CONFOUNDED = (
     "A snapshot identifies only mu * delta^2. To separate them, as a forecast needs, give "

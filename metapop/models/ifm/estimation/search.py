@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from metapop.errors import listing
-from metapop.models.fitting.optimize import Optimum
+from metapop.models.base.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.space import Space
 
 Loglik = Callable[[np.ndarray], np.ndarray]  # of points (row, axis)
@@ -33,13 +33,13 @@ def maximize_smooth(loglik: Loglik, space: Space, starts: list[np.ndarray]) -> O
 
     bounds = list(zip(space.low * sizes, space.high * sizes, strict=True))
     options = {"ftol": 1e-13, "gtol": 1e-7, "maxcor": 30, "maxiter": 400}
-    climbs = [
+    results = [
         minimize(
             downhill, start * sizes, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         for start in starts
     ]
-    best = min(climbs, key=lambda climb: climb.fun)
+    best = min(results, key=lambda result: result.fun)
     steps = np.eye(count) * HESSIAN_STEP
     hessian = np.array([downhill(best.x + step)[1] - downhill(best.x - step)[1] for step in steps])
     hessian = (hessian + hessian.T) / (4 * HESSIAN_STEP)
@@ -78,26 +78,26 @@ def maximize_noisy(
         bend = np.zeros((count, count))
         bend[rows, columns] = -fitted[1 + count :]
         back = np.linalg.inv(spread)
-        hessian, slope = back.T @ (bend + bend.T) @ back, fitted[1 : 1 + count] @ back
+        hessian, gradient = back.T @ (bend + bend.T) @ back, fitted[1 : 1 + count] @ back
         curvatures, axes = np.linalg.eigh(bend + bend.T)
         cautious = back.T @ (axes * np.maximum(curvatures, 0.5)) @ axes.T @ back
         move = minimize(
-            lambda d, h=cautious, g=slope: (d @ h @ d / 2 - g @ d, h @ d - g),
+            lambda d, h=cautious, g=gradient: (d @ h @ d / 2 - g @ d, h @ d - g),
             np.zeros(count),
             jac=True,
             bounds=list(zip(low - center, high - center, strict=True)),
         ).x
         move /= max(np.linalg.norm(back @ move) / 2, 1)
-        center, top = center + move, fitted[0] + slope @ move - move @ hessian @ move / 2
+        center, top = center + move, fitted[0] + gradient @ move - move @ hessian @ move / 2
         spread = spread @ axes / np.sqrt(np.clip(curvatures / noise, 0.5, 4))
-    return _conclude(space, center, top, slope - hessian @ move, hessian, slack=1.0)
+    return _conclude(space, center, top, gradient - hessian @ move, hessian, slack=1.0)
 
 
 def _conclude(
     space: Space,
     scaled: np.ndarray,
     top: float,
-    slope: np.ndarray,
+    gradient: np.ndarray,
     hessian: np.ndarray,
     slack: float,
 ) -> Optimum:
@@ -107,7 +107,7 @@ def _conclude(
     curvatures, axes = np.linalg.eigh(hessian[np.ix_(inside, inside)])
     covariance = np.zeros_like(hessian)
     covariance[np.ix_(inside, inside)] = axes / np.maximum(curvatures, FLAT / 100) @ axes.T
-    remaining = ((slope[inside] @ axes) ** 2 / np.maximum(curvatures, 1)).sum() / 2
+    remaining = ((gradient[inside] @ axes) ** 2 / np.maximum(curvatures, 1)).sum() / 2
     converged, warnings = bool(remaining < slack), []
     if not converged:
         warnings.append(

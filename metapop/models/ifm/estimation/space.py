@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.kernels.ifm.arrays import CHI, DELTA, MU
+from metapop.models.base.parameters.entries import Entry
 from metapop.models.ifm.setup import Setup
-from metapop.models.parameters.entries import Entry
 
 PRODUCT = "mu_delta2"
 # Powers of area stay unlogged, as their estimates are often 0 or near it.
@@ -16,7 +16,7 @@ _UNLOGGED = {"beta": (0.0, 1.0), "chi": (-np.inf, np.inf)}
 @dataclass(frozen=True)
 class Axis:
     name: str
-    place: int
+    index: int
     logged: bool
     bounds: tuple[float, float]
     size: float = 1.0  # how far a unit of it moves a linear predictor
@@ -33,9 +33,9 @@ class Space:
         parameters, model = bound.parameters, bound.description
         self.theta, self.min_area = parameters.values.copy(), bound.min_area
         self.axes = [
-            self._scalar(parameters.entries[place], place)
-            for name, place in ((name, parameters.scalars[name]) for name in bound.scalars)
-            if not parameters.fixed[place] and not (name == "mu" and self.min_area)
+            self._scalar(parameters.entries[index], index)
+            for name, index in ((name, parameters.scalars[name]) for name in bound.scalars)
+            if not parameters.fixed[index] and not (name == "mu" and self.min_area)
         ]
         names = [axis.name for axis in self.axes]
         # With the rescue effect, a snapshot sees mu and delta only through their product.
@@ -50,34 +50,34 @@ class Space:
             self.axes[names.index("mu")] = Axis(PRODUCT, MU, True, (-np.inf, np.inf))
             del self.axes[names.index("delta")]
         self.axes += [
-            Axis(entry.name, place, False, entry.bounds, entry.kind.size)
-            for place, entry in enumerate(parameters.entries)
-            if place >= bound.geography.width and not parameters.fixed[place]
+            Axis(entry.name, index, False, entry.bounds, entry.kind.size)
+            for index, entry in enumerate(parameters.entries)
+            if index >= bound.geography.width and not parameters.fixed[index]
         ]
-        self.places = np.array([axis.place for axis in self.axes], int)
+        self.indices = np.array([axis.index for axis in self.axes], int)
         self.logged = np.array([axis.logged for axis in self.axes], bool)
         self.sizes = np.array([axis.size for axis in self.axes], float)
         self.low, self.high = np.array([axis.bounds for axis in self.axes], float).reshape(-1, 2).T
 
     @staticmethod
-    def _scalar(entry: Entry, place: int) -> Axis:
+    def _scalar(entry: Entry, index: int) -> Axis:
         if entry.name in _UNLOGGED and entry.prior == entry.kind.default:
-            return Axis(entry.name, place, False, _UNLOGGED[entry.name])
+            return Axis(entry.name, index, False, _UNLOGGED[entry.name])
         if entry.name in _UNLOGGED or not entry.kind.logged:
-            return Axis(entry.name, place, False, entry.bounds)
+            return Axis(entry.name, index, False, entry.bounds)
         low, high = np.log(np.clip(entry.bounds, 1e-20, 1e20))
-        return Axis(entry.name, place, True, (low, high))
+        return Axis(entry.name, index, True, (low, high))
 
     def thetas(self, points: np.ndarray) -> np.ndarray:
         """Rows of theta at points (row, axis)."""
         thetas = np.tile(self.theta, (len(points), 1))
-        thetas[:, self.places] = np.where(self.logged, np.exp(np.clip(points, -600, 600)), points)
+        thetas[:, self.indices] = np.where(self.logged, np.exp(np.clip(points, -600, 600)), points)
         if self.min_area:
             thetas[:, MU] = self.min_area ** thetas[:, CHI]
         return thetas
 
     def point(self, theta: np.ndarray) -> np.ndarray:
         """The point within bounds that is nearest to a theta."""
-        values = theta[self.places]
+        values = theta[self.indices]
         values[self.logged] = np.log(values[self.logged])
         return np.clip(values, self.low, self.high)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, ANCHORED, BETA, EXACT, FOLLOWING
-from metapop.kernels.memory import aligned
-from metapop.models.fitting.warmup import FEWEST, STAGE_ENDS
+from metapop.models.base.fitting.warmup import FEWEST, STAGE_ENDS
 from metapop.models.ifm.setup import Setup
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
-FEWEST_PASSING = 0.4  # of the moves; below that, exact slopes are worth their cost
+FEWEST_PASSING = 0.4  # of the moves; below that, exact derivatives are worth their cost
 REACH, NARROWEST, WIDEST = 1.8, 0.075, 1.5  # of the spacing, in and of standard deviations
 WIDEST_OF_ALPHA = 1.0  # which has a point on either side
 TRIAL = len(STAGE_ENDS) - 3  # the stage after which the anchor stays, and is on trial
@@ -17,23 +17,23 @@ TRIAL = len(STAGE_ENDS) - 3  # the stage after which the anchor stays, and is on
 
 class Anchoring:
     def __init__(self, bound: Setup, moving: list[int]) -> None:
-        """`moving` has the places that the joint move takes, of those that change log S."""
+        """`moving` has the indices that the joint move takes, of those that change log S."""
         entries, self.size = bound.parameters.entries, bound.parameters.size
-        self.places = np.array([j for j in moving if j != arrays.INFLOW], np.int64)
-        self.logged = np.array([entries[j].kind.logged and j != BETA for j in self.places], bool)
-        self.sizes = np.array([entries[j].kind.size for j in self.places], float)
+        self.indices = np.array([j for j in moving if j != arrays.INFLOW], np.int64)
+        self.logged = np.array([entries[j].kind.logged and j != BETA for j in self.indices], bool)
+        self.sizes = np.array([entries[j].kind.size for j in self.indices], float)
         # A bend costs a pass over the pairs, and a large network holds beta within a narrow range.
         costly = bound.geography.tree is not None and bound.description.iterations_a_draw == 1
         bending = [ALPHA] if costly else [ALPHA, BETA]
-        self.bent = np.flatnonzero(np.isin(self.places, bending))
-        self.rows = bool(moving) + len(self.places) + len(self.bent)
+        self.bent = np.flatnonzero(np.isin(self.indices, bending))
+        self.rows = bool(moving) + len(self.indices) + len(self.bent)
         self.cells = len(bound.rows) * bound.geography.padded
 
     def start(self) -> Arrays:
         return {
-            "anchor": np.zeros(len(self.places)),
+            "anchor": np.zeros(len(self.indices)),
             "spacing": 0.3 / self.sizes,
-            "visited": np.empty((0, len(self.places))),
+            "visited": np.empty((0, len(self.indices))),
             "mode": np.array(FOLLOWING),
             "tests": np.zeros(2),
         }
@@ -43,13 +43,13 @@ class Anchoring:
         mode = int(state["mode"])
         return arrays.Surrogate(
             mode=EXACT if mode == FOLLOWING and not warming else mode,
-            places=self.places,
+            indices=self.indices,
             logged=self.logged,
             anchor=state["anchor"],
             spacing=state["spacing"],
             bent=self.bent,
             tables=aligned(self.rows, self.cells),
-            weights=np.zeros(len(self.places) + len(self.bent), np.float32),
+            weights=np.zeros(len(self.indices) + len(self.bent), np.float32),
             trial=np.empty(self.size),
             logliks=np.zeros(2),
             tests=state["tests"],
@@ -57,7 +57,7 @@ class Anchoring:
 
     def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:
         """From a stretch of warm-up, at whose end a stage may end."""
-        values = thetas[:, self.places]
+        values = thetas[:, self.indices]
         values[:, self.logged] = np.log(values[:, self.logged])
         state["visited"] = visited = np.concatenate([state["visited"], values])
         visited = visited[len(visited) // 3 :]
@@ -68,8 +68,8 @@ class Anchoring:
             state["mode"] = np.array(EXACT)
             return
         spacing = np.clip(REACH * visited.std(axis=0) * self.sizes, NARROWEST, WIDEST) / self.sizes
-        # The one point of a slope lies as far above the mean as the anchor lies below it.
-        one_sided = self.places != ALPHA
+        # The one point of a derivative lies as far above the mean as the anchor lies below it.
+        one_sided = self.indices != ALPHA
         state["spacing"] = np.where(one_sided, spacing, np.minimum(spacing, WIDEST_OF_ALPHA))
         state["anchor"] = visited.mean(axis=0) - one_sided * state["spacing"] / 2
         state["mode"] = np.array(ANCHORED if stage >= TRIAL else FOLLOWING)

@@ -2,22 +2,22 @@
 
 import numpy as np
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import BETA, END_ROW, END_SITE, FIRST_ROW, FIRST_SITE, SENDS
 from metapop.kernels.layout import Linear
-from metapop.kernels.memory import aligned
-from metapop.models.formula import Filling
+from metapop.models.base.parameters.slots import by_gap
 from metapop.models.ifm.settings import EMIGRATION
 from metapop.models.ifm.setup import Setup
 from metapop.models.ifm.sources import LOG_AREA
-from metapop.models.parameters.slots import by_gap
-from metapop.models.tables.linear import imputed_uses
+from metapop.models.parts.formula import Filling
+from metapop.models.parts.tables.linear import imputed_uses
 
 
 class Changes:
     def __init__(self, bound: Setup, linear: Linear) -> None:
         self.geography, self.slots = bound.geography, bound.parameters.slots
-        self.traits, self.places = self.geography.net.traits, self.geography.net.places
+        self.traits, self.indices = self.geography.net.traits, self.geography.net.indices
         self.trait_uses = np.empty((0, 3), np.int64)
         if bound.sources:
             self._add_traits(bound)
@@ -25,13 +25,13 @@ class Changes:
 
     def _add_traits(self, bound: Setup) -> None:
         geography, designs = self.geography, bound.with_traits.designs
-        columns, places, fillings = [designs[LOG_AREA].offset], [BETA], list[tuple[int, Filling]]()
+        columns, indices, fillings = [designs[LOG_AREA].offset], [BETA], list[tuple[int, Filling]]()
         fillings += [(0, filling) for filling in designs[LOG_AREA].fillings]
         if design := designs.get(EMIGRATION):
             columns += [*np.moveaxis(design.matrix(), -1, 0), design.offset]
-            places += [*bound.parameters.coefficients[EMIGRATION], -1]
+            indices += [*bound.parameters.coefficients[EMIGRATION], -1]
             fillings += [
-                (1 + f.columns.start if f.columns else len(places) - 1, f) for f in design.fillings
+                (1 + f.columns.start if f.columns else len(indices) - 1, f) for f in design.fillings
             ]
         yearly = any(values is not None and values.shape[1] > 1 for values in columns)
         rows = bound.rows if yearly else np.zeros(1, int)
@@ -40,7 +40,7 @@ class Changes:
             own = np.broadcast_to(values[..., 0], (geography.sites, values.shape[1]))
             return own[geography.order][:, rows % own.shape[1]].T
 
-        self.traits, uses = aligned(len(places), len(rows), geography.padded), [self.trait_uses]
+        self.traits, uses = aligned(len(indices), len(rows), geography.padded), [self.trait_uses]
         for trait, values in zip(self.traits, columns, strict=True):
             if values is not None:
                 trait[:, : geography.sites] = arranged(np.nan_to_num(values))
@@ -51,7 +51,7 @@ class Changes:
                 row, site = np.nonzero(slots := arranged(slots))
                 at = (k * len(rows) + row) * geography.padded + site
                 uses.append(np.column_stack([slots[row, site], np.full(len(at), -1), at]))
-        self.places, self.trait_uses = np.array(places, np.int64), np.concatenate(uses)
+        self.indices, self.trait_uses = np.array(indices, np.int64), np.concatenate(uses)
 
     def _imputing(self, bound: Setup, linear: Linear) -> arrays.Imputing:
         slots, gaps = self.slots, self.slots.packed
@@ -100,7 +100,7 @@ class Changes:
             traits.ravel()[:] += np.bincount(
                 self.trait_uses[:, 2], theta[self.trait_uses[:, 0]], traits.size
             )
-        return self.geography.opened(traits, self.places)
+        return self.geography.opened(traits, self.indices)
 
     def patches(self, possible: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """(year, site), the same for availability."""

@@ -5,14 +5,14 @@ import numpy as np
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import BETA, DELTA, EXPONENT, MU
 from metapop.kernels.layout import HIGH, SHARPNESS
+from metapop.models.base.parameters.hamiltonian import Hamiltonian
+from metapop.models.base.parameters.ridges import find_ridges
 from metapop.models.ifm.sampling.anchoring import Anchoring
 from metapop.models.ifm.sampling.formulas import Formulas
 from metapop.models.ifm.sampling.proposal import WEIGHT, columns
 from metapop.models.ifm.settings import SIDES
 from metapop.models.ifm.setup import Setup
-from metapop.models.parameters.hamiltonian import Hamiltonian
-from metapop.models.parameters.ridges import find_ridges
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 # With connectivity to tabulate first, a longer path costs little more.
 LENGTH, LONG, MARGINAL = 3.0, 6.0, 0.5
@@ -33,24 +33,24 @@ class Extras:
             for root in predictors.designs
             if root in bound.modeled and predictors.rates[root].link != "identity"
         ]
-        own = {term.place for root in modeled for term in parameters.terms(root)} - {parameters.one}
+        own = {term.index for root in modeled for term in parameters.terms(root)} - {parameters.one}
         self.transitions = any(
-            term.levels is not None or term.place in own
+            term.levels is not None or term.index in own
             for root in roots
             for term in parameters.terms(root)
         )
         moving = [*range(parameters.one, len(parameters.entries))]
         self.precision = np.zeros((len(parameters.entries),) * 2)
         for root in modeled + roots * self.transitions:
-            places, values = parameters.coefficients[root], columns(bound, root)
+            indices, values = parameters.coefficients[root], columns(bound, root)
             weight = (
                 WEIGHT
                 * self.cells
                 / values.shape[1]
                 / (bound.survey.sizes["year"] if root == "psi1" else 2)
             )
-            self.precision[np.ix_(places, places)] += weight * values @ values.T
-            moving += places.tolist()
+            self.precision[np.ix_(indices, indices)] += weight * values @ values.T
+            moving += indices.tolist()
         dispersal = list[int]()
         if self.transitions:
             logistic = bound.description.transitions == "logistic"
@@ -68,7 +68,7 @@ class Extras:
         ridges = find_ridges(parameters, stand_ins)
         free = np.array([j for j in sorted(set(moving)) if not parameters.fixed[j]], np.int64)
         # On a large network, passes over the pairs take most of an iteration that moves dispersal.
-        leading = list(self.anchoring.places) == list(free[: len(self.anchoring.places)])
+        leading = list(self.anchoring.indices) == list(free[: len(self.anchoring.indices)])
         self.holding = bool(dispersal) and leading and bound.geography.tree is not None
         self.holding &= bound.description.iterations_a_draw > 1 and not bound.pre_transitions
         length = MOSTLY_HELD if self.holding else LONG if dispersal else LENGTH

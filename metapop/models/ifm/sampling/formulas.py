@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm.arrays import LANES, Observed
-from metapop.kernels.memory import aligned
 from metapop.models.ifm.settings import SIDES
 from metapop.models.ifm.setup import Setup
-from metapop.models.observation.structure import read_detections
-from metapop.models.tables.linear import Term
-from metapop.models.tables.parts import Tables, with_kernels
+from metapop.models.parts.observation.structure import read_detections
+from metapop.models.parts.tables.linear import Term
+from metapop.models.parts.tables.parts import Tables, with_kernels
 
 
 def _in_years(term: Term, years: np.ndarray) -> Term:

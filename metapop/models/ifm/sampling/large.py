@@ -1,6 +1,6 @@
 """The chain of a large network without random effects: scoring moves, on several threads.
 
-Warm-up climbs to the mode and puts the moves on trial. If the posterior is too far from normal for
+Warm-up runs to the mode and puts the moves on trial. If the posterior is too far from normal for
 them, the chain goes on as a small network's does.
 """
 
@@ -10,17 +10,17 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from metapop import cores
+from metapop.common import cores
 from metapop.kernels.ifm import arrays
 from metapop.models.ifm.sampling.sampler import IFMSampler
 from metapop.models.ifm.sampling.scoring import Scoring
 from metapop.models.ifm.sampling.team import Opened, Team
 from metapop.models.ifm.setup import Setup
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 FEWEST_SITES = 3000
-CLIMBING, SCORING, AS_IF_SMALL = range(3)
-SETTLING, LONGEST_CLIMB = 8, 0.3  # iterations before dispersal moves; a share of warm-up
+OPTIMIZING, SCORING, AS_IF_SMALL = range(3)
+SETTLING, LONGEST_OPTIMIZATION = 8, 0.3  # iterations before dispersal moves; a share of warm-up
 NEAR, TIMES_NEAR = 5.0, 3  # squared standard deviations a parameter; iterations in a row
 TRIAL, FEWEST_PASSING = 20, 0.5
 # With a wider posterior, a logged parameter may have a long shelf that the moves would not find.
@@ -44,7 +44,7 @@ class LargeSampler(IFMSampler):
     def start(self, rng: np.random.Generator) -> Arrays:
         state = super().start(rng)
         return state | {
-            "phase": np.array(CLIMBING if self.can_score else AS_IF_SMALL),
+            "phase": np.array(OPTIMIZING if self.can_score else AS_IF_SMALL),
             "center": self.scoring.position(state["theta"]),
             "curvature": np.diag(self.scoring.sizes**2),
             "tally": np.zeros(2),  # the phase's iterations, and its successes
@@ -71,15 +71,15 @@ class LargeSampler(IFMSampler):
 
     def _tune(self, team: Team, state: Arrays, done: int, total: int) -> None:
         made, good = state["tally"] + [1, 0]
-        if state["phase"] == CLIMBING:
-            far = self.scoring.climb(team, state, settling=done < SETTLING)
+        if state["phase"] == OPTIMIZING:
+            far = self.scoring.optimize(team, state, settling=done < SETTLING)
             good = (good + 1) * (done >= SETTLING and far < NEAR * len(state["center"]))
             if good >= TIMES_NEAR:
                 spread = np.sqrt(np.diag(np.linalg.inv(state["curvature"]))) * self.scoring.sizes
                 phase = SCORING if spread.max() < WIDEST else AS_IF_SMALL
                 state["phase"], made, good = np.array(phase), 0, 0
                 state["center"] = self.scoring.position(team.theta)
-            elif done >= max(LONGEST_CLIMB * total, 4 * SETTLING):
+            elif done >= max(LONGEST_OPTIMIZATION * total, 4 * SETTLING):
                 state["phase"] = np.array(AS_IF_SMALL)
         else:
             moved, mode, local = self.scoring.draw(team, state)

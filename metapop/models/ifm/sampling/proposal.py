@@ -11,7 +11,7 @@ from metapop.models.ifm.sampling import copula
 from metapop.models.ifm.sampling.rough_alpha import rough_alpha
 from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 WEIGHT = 0.15  # about the information of one transition or visit
 FURTHER_MOVES = 3  # of connectivity in a round, for each resistance and coefficient of emigration
@@ -42,7 +42,7 @@ class Proposals:
             [j for j in (*bound.costly, *sorted(cheap - others)) if not parameters.fixed[j]],
             np.int64,
         )
-        self.position = {place: j for j, place in enumerate(self.free)}
+        self.position = {index: j for j, index in enumerate(self.free)}
         self.costly = int(np.isin(self.free, bound.costly).sum())
         self.bounds = bound.packed_priors.table[self.free][:, [LOW, HIGH]]
         self.bounds[self.costly :] = -np.inf, np.inf  # these are sheared
@@ -62,29 +62,34 @@ class Proposals:
         self._shear(DELTA, ZETA, False, self.mean_log_area)
         self._shear(MU, CHI, False, self.mean_log_area)
         precision, cells = np.eye(len(self.free)), len(bound.rows) * self.geography.sites
-        for place in self.emigration:  # one with bounds must stay as it is, for the wide moves
-            if (j := self.position.get(place)) is not None and np.isinf(self.bounds[j]).all():
-                precision[j, j] = self.parameters.entries[place].kind.size ** 2
+        for index in self.emigration:  # one with bounds must stay as it is, for the wide moves
+            if (j := self.position.get(index)) is not None and np.isinf(self.bounds[j]).all():
+                precision[j, j] = self.parameters.entries[index].kind.size ** 2
         for side, root in enumerate(roots):
-            places, (intercept, rate) = (
+            indices, (intercept, rate) = (
                 self.parameters.coefficients[root],
                 ((DELTA, -2), (MU, 1))[side],
             )
             if self.logistic and "Intercept" in bound.predictors.designs[root].terms:
-                intercept, rate = places[0], 1
+                intercept, rate = indices[0], 1
                 self._shear(intercept, (EXPONENT, arrays.EXTINCTION_SLOPE)[side], True, -1)
             slopes = [
-                k for k, place in enumerate(places) if place in self.position and place != intercept
+                k
+                for k, index in enumerate(indices)
+                if index in self.position and index != intercept
             ]
-            values, these = columns(bound, root)[slopes], [self.position[j] for j in places[slopes]]
+            values, these = (
+                columns(bound, root)[slopes],
+                [self.position[j] for j in indices[slopes]],
+            )
             means = values.mean(axis=1) * (intercept in self.position)
-            for place, mean in zip(places[slopes], means, strict=True):
-                self._shear(intercept, place, False, -mean / rate)
+            for index, mean in zip(indices[slopes], means, strict=True):
+                self._shear(intercept, index, False, -mean / rate)
             if root in roots[:side]:  # tied, and so counted already
                 continue
             values -= means[:, None]
             precision[these, these] = [
-                self.parameters.entries[j].kind.size ** 2 / 3 for j in places[slopes]
+                self.parameters.entries[j].kind.size ** 2 / 3 for j in indices[slopes]
             ]
             precision[np.ix_(these, these)] += WEIGHT * cells / values.shape[1] * values @ values.T
         return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(precision)).T)
@@ -93,8 +98,8 @@ class Proposals:
         """Scatter theta over plausible values, given the starting states (site, year)."""
         geography, wanted = self.geography, theta.copy()
 
-        def settle(places: np.ndarray) -> None:
-            theta[places] = [self.parameters.entries[j].near(wanted[j], rng) for j in places]
+        def settle(indices: np.ndarray) -> None:
+            theta[indices] = [self.parameters.entries[j].near(wanted[j], rng) for j in indices]
 
         wanted[ALPHA] = math.exp(rng.uniform(-0.6, 0.6)) * self.rough_alpha
         wanted[arrays.SHAPE], wanted[BETA] = rng.uniform([1.5, 0.1], [4, 0.9])

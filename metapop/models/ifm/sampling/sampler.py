@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
 from metapop.kernels.layout import STATISTICS
-from metapop.kernels.memory import aligned
-from metapop.models.fitting.warmup import STAGE_ENDS, stretches
+from metapop.models.base.fitting.warmup import STAGE_ENDS, stretches
+from metapop.models.base.parameters.hamiltonian import named_statistics
 from metapop.models.ifm.geography import whole_rows
 from metapop.models.ifm.sampling.changes import Changes
 from metapop.models.ifm.sampling.extras import Extras
@@ -13,15 +14,14 @@ from metapop.models.ifm.sampling.formulas import Formulas
 from metapop.models.ifm.sampling.proposal import Proposals
 from metapop.models.ifm.sampling.team import Opened
 from metapop.models.ifm.setup import Setup, derived
-from metapop.models.parameters.hamiltonian import named_statistics
-from metapop.models.protocol import Arrays, Block, Sampler
+from metapop.models.interface.protocol import Arrays, Block, Sampler
 
 PAIRS_A_BLOCK = 6e9
 LEAST_BLOCK = 16  # iterations; setting up and saving a block costs about two
 # Pre-years tie the parameters to many unseen states, so a draw takes several iterations.
 ITERATIONS_WITH_PRE_YEARS = 20
 SWEEPS_TO_REDRAW = 40
-DOUBTFUL = 0.85  # the chance that a chain starts by trusting detections that may be false
+DOUBTFUL = 0.85  # the probability that a chain starts by trusting detections that may be false
 
 
 class IFMSampler(Sampler):
@@ -47,7 +47,7 @@ class IFMSampler(Sampler):
         self.visits = geography.arrange(seen.visits.T * (model.variant == "robust"))
         self.hits = seen.hits.sum(axis=0).astype(float)
         self.first_seen = seen.detected.sum() / max((seen.visits > 0).sum(), 1)
-        plain = self.parameters.places
+        plain = self.parameters.indices
         self.plain = np.append(plain.get("p", np.full(self.years, -1)), plain.get("psi1", -1))
         formulas = Formulas(bound)
         self.visit_rates = formulas.rates or ["p"]
@@ -80,8 +80,8 @@ class IFMSampler(Sampler):
         z, (years, sites) = self.known.astype(np.int8), self.latent.T
         visited = self.surveyed[np.maximum(years - self.before, 0), sites] & (years >= self.before)
         share = np.clip(self.first_seen * rng.uniform(0.6, 1.5), 0.05, 0.95)
-        chances = np.where(visited, np.where(z[years, sites], DOUBTFUL, share / 4), share)
-        z[years, sites] = rng.random(len(years)) < chances
+        probabilities = np.where(visited, np.where(z[years, sites], DOUBTFUL, share / 4), share)
+        z[years, sites] = rng.random(len(years)) < probabilities
         theta = self.origin.copy()
         self.parameters.slots.start(theta, rng)
         for j in self.plain[self.plain >= 0]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from metapop.kernels.layout import HIGH, LOGGED, LOW, Priors
 from metapop.models.ifm.sampling.team import Team
-from metapop.models.protocol import Arrays
+from metapop.models.interface.protocol import Arrays
 
 NUDGE, LONGEST_STEP, HALVINGS = 1e-3, 0.5, 4  # the first two are per unit of a parameter's size
 # A proposal that overshoots the mode undoes some of the pull of the states toward the last draw.
@@ -28,7 +28,7 @@ class Local:
 
 class Scoring:
     def __init__(self, priors: Priors, free: np.ndarray, costly: int, sizes: np.ndarray) -> None:
-        """The first `costly` of the `free` places change connectivity."""
+        """The first `costly` of the `free` indices change connectivity."""
         self.priors, self.free, self.costly, self.sizes = priors, free, costly, sizes
         self.logged = priors.table[free, LOGGED] > 0
         self.low, self.high = priors.table[free][:, [LOW, HIGH]].T
@@ -63,9 +63,9 @@ class Scoring:
         scores = (terms[:1:-1] - terms[1]) / steps[:, None]
         ahead, beyond = priors[2 : count + 2][::-1], priors[count + 2 :]
         with np.errstate(invalid="ignore"):
-            slopes = np.nan_to_num((ahead - priors[1]) / steps, posinf=0, neginf=0)
+            prior_gradient = np.nan_to_num((ahead - priors[1]) / steps, posinf=0, neginf=0)
             of_prior = np.nan_to_num((2 * ahead - priors[1] - beyond) / steps**2, posinf=0)
-        gradient = scores.sum(axis=1) + slopes + steps * bends / 2
+        gradient = scores.sum(axis=1) + prior_gradient + steps * bends / 2
         # The scores' covariance among the tiles is the information (Berndt et al. 1974).
         scores -= scores.mean(axis=1, keepdims=True)
         curvature = np.einsum("ik,jk->ij", scores, scores)
@@ -81,7 +81,7 @@ class Scoring:
             team.adopt(theta, loglik)
         return moved
 
-    def climb(self, team: Team, state: Arrays, settling: bool) -> float:
+    def optimize(self, team: Team, state: Arrays, settling: bool) -> float:
         """A damped Newton step. Returns how many squared standard deviations were still to go."""
         here = self.position(team.theta)
         local = self.measure(team, here, state["curvature"])

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from metapop import cores
+from metapop.common import cores
+from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import TILE
 from metapop.kernels.layout import Priors
-from metapop.kernels.memory import aligned
 from metapop.models.ifm.geography import Geography
-from metapop.models.tables.linear import with_room
+from metapop.models.parts.tables.linear import with_room
 
 Room = tuple[arrays.Network, Any, arrays.Scratch, arrays.Rates, arrays.States]  # and the tree
 

@@ -1,0 +1,1 @@
+"""What a survey's columns say: years, visits, species and states."""

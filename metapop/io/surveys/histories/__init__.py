@@ -1,0 +1,1 @@
+"""Tables with a row for each site's history, and a column for each visit."""

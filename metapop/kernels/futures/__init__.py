@@ -1,0 +1,1 @@
+"""What the forecasts of every model share."""

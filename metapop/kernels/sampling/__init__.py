@@ -1,0 +1,1 @@
+"""Priors, random effects and the moves that every sampler shares."""

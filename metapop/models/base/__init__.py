@@ -1,0 +1,1 @@
+"""What every model with formulas does in the same way."""

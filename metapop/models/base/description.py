@@ -1,0 +1,190 @@
+"""The base of models that have formulas, and the checks that need no survey."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal, get_args
+
+import xarray as xr
+
+from metapop.common.arguments import one_of
+from metapop.errors import InputError, listing
+from metapop.models.interface.protocol import Model
+from metapop.models.parts.formula import parse
+from metapop.models.parts.formula.conditions import condition
+from metapop.models.parts.observation import detection
+from metapop.models.parts.observation.structure import FALSE, Observation, OtherData
+from metapop.models.parts.rates import Rate
+from metapop.models.parts.scalars import Setting
+from metapop.priors import Frozen, Priors
+
+GapsArgument = Literal["refuse", "drop", "impute"]
+SharedArgument = Mapping[str, Sequence[str] | Sequence[Sequence[str]]]
+
+
+class Shared(Frozen[tuple[tuple[str, ...], ...]]):
+    """A model's `shared` argument: for each term, the sets of parameters that share it."""
+
+    argument, example = "shared", "{'day': ['pB', 'rBA']}"
+
+    def _checked(self, term: str, names: object) -> tuple[tuple[str, ...], ...]:
+        sets = [_listed(members) for members in _listed(names)]
+        sets = sets if sets and all(sets) else [_listed(names)]
+        if not isinstance(term, str) or not all(len(members) > 1 for members in sets):
+            raise InputError(
+                f"shared[{term!r}] must list two or more parameters, such as {self.example}."
+            )
+        return tuple(tuple(map(str, members)) for members in sets)
+
+    def __repr__(self) -> str:
+        return repr({term: sets if len(sets) > 1 else sets[0] for term, sets in self.items()})
+
+
+class Links(Frozen[str]):
+    """A model's `link` argument."""
+
+    argument, example = "link", "{'p': 'cloglog'}"
+
+    def _checked(self, name: str, link: object) -> str:
+        if link not in ("logit", "cloglog"):
+            raise InputError(f"link[{name!r}] is {link!r}. Use 'logit' or 'cloglog'.")
+        return str(link)
+
+
+def _listed(value: object) -> Sequence[object]:
+    return value if isinstance(value, Sequence) and not isinstance(value, str) else ()
+
+
+class FormulaModel(Model):
+    """A frozen dataclass with a formula or a tie for each of its rates."""
+
+    shared: SharedArgument | None
+    link: Mapping[str, str] | None
+    priors: Mapping[str, Setting] | None
+    available: str | None = None
+    gaps: GapsArgument = "refuse"
+    other_data: Sequence[OtherData] = ()
+
+    def formula(self, rate: str) -> str:
+        """Return a rate's formula, or the name of the rate that it is tied to."""
+        return getattr(next((data for data in self.other_data if rate in data.rates), self), rate)
+
+    @property
+    def observation(self) -> Observation:
+        raise NotImplementedError
+
+    def uses_areas(self, survey: xr.DataArray) -> bool:
+        """Outside its formulas."""
+        return False
+
+    def declared_rates(self) -> Mapping[str, Rate]:
+        """In the order in which fits list them."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        one_of("gaps", self.gaps, get_args(GapsArgument))
+        if self.available is not None:
+            condition("available", self.available)
+        for kind in Priors, Shared, Links:
+            object.__setattr__(self, kind.argument, kind(getattr(self, kind.argument)))
+        for root in dict.fromkeys(self.roots.values()):
+            parse(self.formula(root), root)
+        named = {f"shared[{term!r}]": sum(sets, ()) for term, sets in Shared(self.shared).items()}
+        for argument, names in {**named, "link": self.link or ()}.items():
+            if unknown := [name for name in names if name not in self.roots]:
+                raise InputError(
+                    f"{argument} names {listing(unknown)}, which this {type(self).__name__} "
+                    f"lacks. Its parameters are {listing(self.roots, 20)}."
+                )
+        for name, link in (self.link or {}).items():
+            if link != (own := self.rates[name].link):
+                raise InputError(
+                    f"link gives {name} {link!r}, but it is tied to {self.roots[name]}, which has "
+                    f"{own!r}. Name that one, or remove the tie."
+                    if self.roots[name] != name
+                    else f"The link of {name} in this model is {own!r}, and cannot be changed."
+                )
+
+    @cached_property
+    def rates(self) -> dict[str, Rate]:
+        """With the links that the user chose."""
+        chosen = self.link or {}
+        return {
+            name: replace(rate, link=chosen[self.roots[name]])
+            if rate.link == "logit" and self.roots[name] in chosen
+            else rate
+            for name, rate in self.declared_rates().items()
+        }
+
+    @cached_property
+    def roots(self) -> dict[str, str]:
+        """For each rate, the one whose formula it follows."""
+        rates, roots = self.declared_rates(), {}
+        for name, rate in rates.items():
+            path = [name]
+            while isinstance(tie := self.formula(path[-1]), str) and tie.isidentifier():
+                peers = [other for other in rates if rates[other].level == rate.level]
+                if tie not in peers:
+                    others = [other for other in peers if other != path[-1]]
+                    ties = f", or tie it to one of {listing(others, 20)}" if others else ""
+                    raise InputError(
+                        f"{path[-1]}={tie!r} is neither a formula nor a parameter to which it can "
+                        f"be tied. Start a formula with ~, as in '~ elevation'{ties}."
+                    )
+                if tie in path:
+                    raise InputError(
+                        f"The tie {' -> '.join([*path, tie])} is circular. "
+                        "Give one of these parameters a formula, such as '~ 1'."
+                    )
+                path.append(tie)
+            roots[name] = path[-1]
+        return roots
+
+    def refuse_effects(self) -> None:
+        """For a point estimator."""
+        for root in dict.fromkeys(self.roots.values()):
+            for effect in parse(self.formula(root)).effects:
+                raise InputError(
+                    f"{root} has the random effect {effect.label}, which mp.estimate cannot fit. "
+                    "Use mp.sample, or make it a fixed term."
+                )
+
+
+class SingleSpecies(FormulaModel):
+    """A model whose fields say how its species is detected."""
+
+    fp: str | None
+    certain: str | None
+    b: str
+    exact: str | None
+    sentences = detection.SENTENCES
+
+    def __post_init__(self) -> None:
+        for name in ("certain", "exact"):
+            if (text := getattr(self, name)) is not None:
+                condition(name, text)
+                if self.fp is None:
+                    raise InputError(
+                        f"{name}={text!r} would have no effect in a model without false "
+                        "detections. Add fp='~ 1'."
+                    )
+        if self.certain is None and self.b != detection.NO_FALSE_DETECTIONS["b"]:
+            raise InputError(
+                f"b={self.b!r} is the chance that a detection is marked as certain. Name the "
+                "covariate that marks them with certain=."
+            )
+        super().__post_init__()
+        if self.fp is not None:
+            if self.roots[FALSE] == self.roots["p"]:
+                raise InputError(
+                    "With fp tied to p, a visit says nothing of occupancy. Give each a formula."
+                )
+            papers = *type(self).citations, *detection.CITATIONS
+            object.__setattr__(self, "citations", papers)
+
+    @property
+    def observation(self) -> Observation:
+        seen = detection.DETECTION
+        if self.fp is not None:
+            seen = detection.with_false_detections(self.certain, self.exact)
+        return replace(seen, others=self.other_data) if self.other_data else seen

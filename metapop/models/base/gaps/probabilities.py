@@ -1,0 +1,73 @@
+"""The prior of a gap, from the covariate's known values at the same site, year and visit.
+
+Values come as indices among the possible ones, with -1 for none. Each grouping numbers the cells.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+MOST_CATEGORIES, MOST_VALUES = 12, 50
+_WEIGHTS = np.geomspace(0.03, 3000, 16)  # of what is known already, in records of a group
+_LEAST_SD = 0.02  # of normal scores
+
+
+def possible_values(known: np.ndarray) -> np.ndarray:
+    """Every category, or evenly spaced quantiles, so that each is a value that does occur."""
+    if known.dtype == object:
+        return np.array(sorted(set(known), key=str), object)
+    if len(distinct := np.unique(known)) <= MOST_VALUES:
+        return distinct.astype(float)
+    shares = (np.arange(MOST_VALUES) + 0.5) / MOST_VALUES
+    return np.unique(np.quantile(known, shares, method="inverted_cdf")).astype(float)
+
+
+def of_categories(
+    indices: np.ndarray, count: int, groupings: Sequence[np.ndarray], gaps: np.ndarray
+) -> np.ndarray:
+    """(gap, value): each grouping's shares, shrunk by as much as predicts left-out values best."""
+    known = np.flatnonzero(indices >= 0)
+    own, totals = indices[known], np.bincount(indices[known], minlength=count) + 0.5
+    probabilities = np.tile(totals / totals.sum(), (len(gaps), 1))
+    left_out = (totals[own] - 1) / max(totals.sum() - 1, 1)
+    for groups in groupings if len(known) else ():
+        table = np.zeros((groups.max() + 1, count))
+        np.add.at(table, (groups[known], own), 1)
+        same, sizes = table[groups[known], own] - 1, table.sum(axis=1)
+        others = sizes[groups[known]] - 1
+        scores = [np.log((same + w * left_out) / (others + w)).sum() for w in _WEIGHTS[::-1]]
+        weight = _WEIGHTS[::-1][np.argmax(scores)]
+        left_out = (same + weight * left_out) / (others + weight)
+        probabilities = (table[groups[gaps]] + weight * probabilities) / (
+            sizes[groups[gaps], None] + weight
+        )
+    return probabilities
+
+
+def of_numbers(
+    indices: np.ndarray, count: int, groupings: Sequence[np.ndarray], gaps: np.ndarray
+) -> np.ndarray:
+    """(gap, value): a normal score is a sum of the groups' random effects, and noise."""
+    known = np.flatnonzero(indices >= 0)
+    totals = np.bincount(indices[known], minlength=count) + 0.5
+    shares = np.append(0, totals.cumsum() / totals.sum()).clip(max=1)
+    residuals = ndtri((shares[1:] + shares[:-1]) / 2)[indices[known]]
+    mean, doubt, noise = np.zeros(len(gaps)), np.zeros(len(gaps)), 1.0
+    for groups in groupings:
+        sizes, sums = (np.bincount(groups[known], w, groups.max() + 1) for w in (None, residuals))
+        means, seen = sums / np.maximum(sizes, 1), sizes > 0
+        if len(known) - seen.sum() < 2:  # nothing tells the groups from noise
+            continue
+        squares = ((residuals - means[groups[known]]) ** 2).sum()
+        noise = max(squares / (len(known) - seen.sum()), _LEAST_SD**2)
+        between = max(float(np.mean(means[seen] ** 2 - noise / sizes[seen])), 0.0)
+        trust = sizes * between / (sizes * between + noise)
+        residuals = residuals - (trust * means)[groups[known]]
+        mean, doubt = (
+            mean + (trust * means)[groups[gaps]],
+            doubt + ((1 - trust) * between)[groups[gaps]],
+        )
+    edges = (ndtri(shares) - mean[:, None]) / np.sqrt(noise + doubt)[:, None]
+    probabilities = np.diff(ndtr(edges), axis=1)
+    return np.asarray(probabilities / probabilities.sum(axis=1, keepdims=True))

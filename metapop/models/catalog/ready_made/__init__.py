@@ -1,0 +1,1 @@
+"""What `mp.Metapopulation` fills in by itself."""

@@ -1,0 +1,1 @@
+"""What models are made of: formulas, links, rates, observations and patches."""

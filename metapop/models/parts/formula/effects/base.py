@@ -1,0 +1,199 @@
+"""A random effect as it is written, and its levels on some cells.
+
+The levels are units (sites, groups, or a spline's curves), each perhaps for every year. They are
+independent normals, unless the effect links each to earlier ones: see `kernels.layout.Effects`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from metapop.errors import InputError
+from metapop.kernels import layout
+from metapop.models.parts.formula.categories import codes_of, levels_of
+from metapop.models.parts.formula.expressions import Evaluator, level_name
+from metapop.models.parts.formula.factors import Factor
+from metapop.models.parts.scalars import Scalar
+
+NODE_SPACING = 0.25
+_NO_LEVEL, _ONLY_LEVEL = np.full((1, 1, 1), -1), np.zeros((1, 1, 1), int)
+Axis = tuple[tuple[str, ...], np.ndarray]  # its labels, and each cell's index among them
+
+
+@dataclass(frozen=True)
+class Effect(ABC):
+    label: str  # the term, in one spelling
+    name: str  # as in sd_p_<name>
+    groups: tuple[str, ...] = ()  # the covariates whose combinations are its units
+    yearly: bool = False  # whether each year has levels of its own, and so each year to come
+    covariate: Factor | None = None
+
+    shape_name: ClassVar[str] = ""  # of the parameter on which the links' weights depend
+    links_years: ClassVar[bool] = False  # and not units
+    lags: ClassVar[int] = 0  # how many earlier years a year's level is drawn given
+    optional: ClassVar[bool] = False  # whether `simulate` leaves it out unless it is given
+    skewed: ClassVar[bool] = False  # whether its innovations have a heavy lower tail
+
+    @classmethod
+    @abstractmethod
+    def read(cls, term: str) -> Sequence["Effect | str"]:
+        """The effects and fixed terms that a term stands for: none if it is of another kind."""
+
+    def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> "Levels":
+        """`known` has the fitted levels. Others are refused, unless they may `extend` those."""
+        units = axis_of(self.groups, evaluator, known, extend)
+        years = axis_of(("year",) * self.yearly, evaluator, known, extend)
+        return Levels(self, *units, *years)
+
+    def links(self, levels: "Levels", first: int, count: int, jointly: bool) -> np.ndarray:
+        """A row for each level from `first` to `count`: itself, then those it is drawn given.
+
+        Those come in earlier rows, or lie below `first`; unless `jointly`, they all do.
+        """
+        raise NotImplementedError
+
+    def weights(self, levels: "Levels", links: np.ndarray, shape: float) -> np.ndarray:
+        """Of each link, at a shape on its linear scale. A level's own is its conditional spread."""
+        raise NotImplementedError
+
+    def innovations(self, normals: np.ndarray) -> np.ndarray:
+        """Turn standard normal draws into innovations with a scale of 1."""
+        return normals
+
+    def nodes(self, low: float, high: float) -> np.ndarray:
+        """Two or more shapes that span these, between which weights can be interpolated."""
+        return np.arange(math.floor(low / NODE_SPACING), high // NODE_SPACING + 2) * NODE_SPACING
+
+
+@dataclass(frozen=True)
+class Levels:
+    """`unit` and `year` point into `units` and `years`, and are -1 where there is no level.
+
+    Without groups or years, that axis has the one label "". Column k of the `multipliers` (site,
+    year, visit, column) is for the k-th unit after a cell's own.
+    """
+
+    effect: Effect
+    units: tuple[str, ...]
+    unit: np.ndarray
+    years: tuple[str, ...]
+    year: np.ndarray
+    multipliers: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1, 1)))
+    size: float = 1.0  # their usual size
+    shape: Scalar | None = None
+    positions: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # of the units, in km
+    _tables: dict[tuple, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        """The labels of the axes that it has, by name."""
+        both = {"_".join(self.effect.groups) or self.effect.name: self.units}
+        return {
+            name: labels
+            for name, labels in (*both.items(), ("year", self.years))
+            if labels != ("",)
+        }
+
+    @cached_property
+    def cell_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.unit.shape, self.year.shape, self.multipliers.shape[:3])
+
+    @cached_property
+    def columns(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Each column's unit and year, and its multiplier, which is 0 where there is no level."""
+        there = (self.unit >= 0) & (self.year >= 0)
+        return [
+            (self.unit.clip(0) + k, self.year.clip(0), column if there.all() else there * column)
+            for k, column in enumerate(np.moveaxis(self.multipliers, -1, 0))
+        ]
+
+    def at_cells(self, values: np.ndarray) -> np.ndarray:
+        """From (draw, unit, year) to (draw, site, year, visit)."""
+        return reduce(np.add, (values[:, unit, year] * by for unit, year, by in self.columns))
+
+    def recursion(
+        self, first: int, count: int, low: float, high: float, jointly: bool = True
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The links, nodes and weights of these levels, for shapes from `low` to `high`."""
+        key, tables, nodes = (first, count, jointly), self._tables, self.effect.nodes(low, high)
+        if key not in tables:
+            tables[key] = self.effect.links(self, *key).astype(np.int32)
+        for node in (node for node in nodes if (*key, node) not in tables):
+            tables[*key, node] = self.effect.weights(self, tables[key], node).astype(np.float32)
+        return tables[key], nodes, np.array([tables[*key, node] for node in nodes])
+
+    def draw(
+        self, innovations: np.ndarray, known: np.ndarray, shapes: np.ndarray, jointly: bool = True
+    ) -> np.ndarray:
+        """Levels (draw, unit, year) from innovations, given the `known` first units and years."""
+        from metapop.kernels.sampling.effects import correlate_draws
+
+        values, (units, years) = innovations.copy(), known.shape[1:]
+        values[:, :units, :years] = known
+        if self.shape is None:
+            return values
+        shapes = np.log(shapes) if self.shape.logged else np.array(shapes, float)
+        # New units come last, so that adding one leaves the others' levels as they were.
+        parts = [(values[:, :units, years:], 0), (values, units)]
+        for part, first in [(values.swapaxes(1, 2), years)] if self.effect.links_years else parts:
+            if part[:, first:].size:
+                ends = shapes.min(), shapes.max()
+                tables = self.recursion(first, part.shape[1], *ends, jointly or not first)
+                flat = part.reshape(len(part), -1).copy()
+                correlate_draws(pack([(0, 0, 0, 0, part.shape[2], 0, tables)]), shapes, flat)
+                part[:] = flat.reshape(part.shape)
+        return values
+
+
+Packing = tuple[int, int, int, int, int, int, tuple[np.ndarray, np.ndarray, np.ndarray] | None]
+
+
+def pack(effects: Sequence[Packing]) -> layout.Effects:
+    """From each effect's `layout.SD` to `layout.SKEWED`, and its recursion."""
+    none = np.empty((0, 0), np.int32), np.empty(0), np.empty(0, np.float32)
+    tables = [*(effect[6] or none for effect in effects), none]
+    starts = np.cumsum([(0, 0, 0), *([part.size for part in table] for table in tables)], axis=0)
+    heads = [*(effect[:6] for effect in effects), (0,) * 6]
+    table = np.column_stack([heads, [links.shape[1] for links, _, _ in tables], starts[:-1]])
+    links, nodes, weights = (
+        np.concatenate(parts, axis=None) for parts in zip(*tables, strict=True)
+    )
+    return layout.Effects(np.ascontiguousarray(table, np.int64), links, nodes, weights)
+
+
+def axis_of(
+    names: Sequence[str], evaluator: Evaluator, known: dict[str, list[str]], extend: bool
+) -> Axis:
+    cells, key = evaluator.cells, ":".join(names)
+    if not names:
+        return ("",), _ONLY_LEVEL
+    if key in known and not all(map(cells.has, names)):
+        return tuple(known[key]), _NO_LEVEL
+    columns = [evaluator.covariate(name) for name in names]
+    for name, values in zip(names, columns, strict=True):
+        if (
+            key not in known
+            and values.dtype.kind == "f"
+            and np.any(values[np.isfinite(values)] % 1)
+        ):
+            raise InputError(
+                f"{evaluator.context}: {name!r} holds measurements, not groups. "
+                f"Write it without (1|...), or bin it into categories."
+            )
+    values = reduce(np.frompyfunc(_combination, 2, 1), columns)
+    if extend or key not in known:
+        found = levels_of(values, cells.order(key))
+        levels = list(dict.fromkeys([*known.setdefault(key, found), *found]))
+    else:
+        levels = known[key]
+    return tuple(levels), codes_of(values, levels, key, evaluator)
+
+
+def _combination(left: object, right: object) -> str | None:
+    return None if pd.isna(left) or pd.isna(right) else f"{level_name(left)}:{level_name(right)}"

@@ -1,0 +1,99 @@
+"""What a survey's coordinates add to a visit's result: that it was certain, or showed breeding.
+
+*Results* are (layer, site, year, visit): 1, 0, or NaN for no visit. The layers are each species'
+detections, and then those that have the mark.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from metapop.errors import InputError
+from metapop.models.parts.formula import Cells, SurveyCells
+from metapop.models.parts.formula.conditions import condition, values_of
+from metapop.survey import has_states
+
+
+def flags(argument: str, text: str, cells: Cells, needed: np.ndarray) -> np.ndarray:
+    """Where an argument's condition holds. It must be 0 or 1 in the `needed` cells."""
+    values = values_of(argument, condition(argument, text, cells), cells)
+    cells.refuse(
+        np.isnan(values) & needed,
+        lambda at: f"{argument}={text!r} has no value for {at}. Fill in 1 for yes or 0 for no.",
+    )
+    cells.refuse(
+        (values != 0) & (values != 1) & needed,
+        lambda at: (
+            f"{argument}={text!r} is neither 0 nor 1 for {at}. Write a condition, such as "
+            f"{argument}='{text} > 1'."
+        ),
+    )
+    return np.asarray(values == 1)
+
+
+@dataclass(frozen=True)
+class Mark(ABC):
+    name: str  # a word for the detections that have it
+    coordinate: str
+
+    @abstractmethod
+    def read(self, survey: xr.DataArray) -> np.ndarray:
+        """Which visits of one species' survey have it."""
+
+    @abstractmethod
+    def as_coordinate(self, results: np.ndarray) -> np.ndarray: ...
+
+
+class Certain(Mark):
+    def read(self, survey: xr.DataArray) -> np.ndarray:
+        cells, found = SurveyCells(survey, "visit"), survey.values
+        marked = flags("certain", self.coordinate, cells, found == 1)
+        cells.refuse(
+            marked & (found == 0),
+            lambda at: (
+                f"certain={self.coordinate!r} marks {at}, which has no detection. Correct the "
+                "record. If it marks visits whose method makes no false detections, give it as "
+                "exact= instead."
+            ),
+        )
+        return np.asarray(marked & (found == 1))
+
+    def as_coordinate(self, results: np.ndarray) -> np.ndarray:
+        return np.asarray(results[1])
+
+
+class SecondState(Mark):
+    def read(self, survey: xr.DataArray) -> np.ndarray:
+        if not has_states(survey):
+            raise InputError(
+                "The survey does not say which detections showed state 2, which this model needs. "
+                "Code the visits 0, 1 or 2, and read them with states=True."
+            )
+        cells, found = SurveyCells(survey, "visit"), survey.values
+        values = cells.column(self.coordinate, "The model")
+        cells.refuse(
+            ((found == 0) & (values != 0)) | ((found == 1) & (values != 1) & (values != 2)),
+            lambda at: (
+                f"The survey's {self.coordinate!r} does not fit its detection at {at}. It must be "
+                "0 without a detection, and 1 or 2 with one. Read the survey with states=True."
+            ),
+        )
+        return np.asarray((values == 2) & (found == 1))
+
+    def as_coordinate(self, results: np.ndarray) -> np.ndarray:
+        return np.asarray(results.sum(axis=0))
+
+
+def results_of(survey: xr.DataArray, mark: Mark | None) -> np.ndarray:
+    found = survey.values.reshape(-1, *survey.shape[-3:])
+    return found if mark is None else np.concatenate([found, found * mark.read(survey)])
+
+
+def with_results(survey: xr.DataArray, results: np.ndarray, mark: Mark | None) -> xr.DataArray:
+    """The reverse: a survey of the same sites and covariates."""
+    if mark is None:
+        return survey.copy(deep=False, data=results.reshape(survey.shape))
+    marks = {mark.coordinate: (survey.dims, mark.as_coordinate(results))}
+    return survey.copy(deep=False, data=results[0]).assign_coords(marks)
