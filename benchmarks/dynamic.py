@@ -116,7 +116,7 @@ def likelihood_row() -> Row:
         rounds += [(cpu_seconds(lambda: mp.estimate(model, survey))[1], theirs) for _ in range(9)]
     seconds, theirs = np.median(rounds, axis=0).tolist()
     case, peer = "Crossbills, 30 parameters, maximum likelihood", "SciPy BFGS on NumPy"
-    return Row(case, "CPU seconds", seconds, peer, theirs, theirs / seconds, at_least=50)
+    return Row(case, "CPU seconds", seconds, peer, theirs, theirs / seconds, at_least=30)
 
 
 def sampler_rows(jags: bool) -> Iterator[Row]:

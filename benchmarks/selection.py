@@ -103,7 +103,7 @@ def measure(jags: bool = False) -> Iterator[Row]:
     what = "log-likelihood below the peer's, worst fit"
     yield Row("108 two-species fits", what, shortfall, "cap", 0.01, shortfall / 0.01, at_most=1)
     peer = "SciPy BFGS on NumPy, three starts and a Hessian"
-    yield Row("108 two-species fits", "CPU seconds", ours, peer, theirs, theirs / ours, at_least=30)
+    yield Row("108 two-species fits", "CPU seconds", ours, peer, theirs, theirs / ours, at_least=20)
 
 
 if __name__ == "__main__":

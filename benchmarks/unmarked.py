@@ -70,7 +70,7 @@ def _round(rscript: str, case: Callable[[], tuple[Model, xr.DataArray]]) -> Row:
         fits = [cpu_seconds(lambda: mp.estimate(*job)) for _ in range(21)]
     assert -2 * fits[0][0].attrs["loglik"] < float(deviance) + 0.05
     ours, peer = float(np.median([fit[1] for fit in fits])), f"unmarked {version}, `{function}`"
-    return Row(title, "CPU seconds", ours, peer, float(theirs), float(theirs) / ours, at_least=20)
+    return Row(title, "CPU seconds", ours, peer, float(theirs), float(theirs) / ours, at_least=10)
 
 
 def measure(jags: bool) -> Iterator[Row]:

@@ -159,7 +159,7 @@ def test_the_check_the_budget_and_the_report(case, tmp_path):
     fit = case[3]
     checked = mp.check(fit, replicates=200, seed=1)
     assert checked.sizes["test"] > 2 and np.isfinite(checked["p_adjusted"]).all()
-    chosen = mp.choose_sites(fit, budget=1, protect=dict.fromkeys(IDS[:3], 1), draws=2, **FUTURES)
+    chosen = mp.choose_sites(fit, budget=1, protect=dict.fromkeys(IDS[:3], 1), **FUTURES)
     assert chosen["chosen"].sum() <= 1 and set(chosen.index) == set(IDS[:3])
     page, future = tmp_path / "report.html", mp.forecast(fit, **FUTURES)
     mp.write_report(fit, page, forecast=future, check=False, track_record=False)
