@@ -129,7 +129,7 @@ class Dynamics(Protocol):
         `draws` has a row for each replicate. `z[:, k]` is the state `first_step + k` years after
         the last survey, and a site is empty in every such step >= `until[replicate, site]`, and
         where it is not `available` (replicate, year, site). All randomness comes from
-        `kernels.streams` by the replicate's key, the step and the site, so that scenarios share
+        `basics.streams` by the replicate's key, the step and the site, so that scenarios share
         their random numbers. `earlier` has the states of the steps 1 to `first_step`.
         """
 

@@ -1,4 +1,4 @@
-"""Warm-up for `kernels.hmc` on any log density: its stages, and the metric that each one learns.
+"""Warm-up for Hamiltonian Monte Carlo: its stages, and the metric that each one learns.
 
 The metric lies between the covariance of the positions and the inverse covariance of the
 gradients (Seyboldt et al. 2024). The two agree for a normal density. Within a Gibbs sampler the

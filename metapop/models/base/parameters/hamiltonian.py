@@ -25,7 +25,7 @@ WIDEST_SHAPES = 8.0  # either side of the prior's median, on the linear scale
 
 @dataclass
 class Hamiltonian:
-    """See `kernels.posterior`. `length` and `marginal` are as in `warmup`."""
+    """See `kernels.sampling.posterior`. `length` and `marginal` are as in `warmup`."""
 
     parameters: Parameters
     priors: layout.Priors
