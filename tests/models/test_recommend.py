@@ -24,6 +24,17 @@ def simulated(effect=None):
     return mp.simulate(model, blank.assign_coords(good=good), truth, seed=1).drop_vars("good")
 
 
+def short_run_on(survey):
+    """Write the survey's files, and return the start of a command that runs on them."""
+    survey.to_series().rename("detected").to_csv("visits.csv")
+    sites = survey.site.to_dataframe()[["x_km", "y_km", "area_ha"]]
+    sites.set_axis(["x", "y", "area"], axis=1).to_csv("sites.csv")
+    return (
+        "run --sites sites.csv --survey visits.csv --coordinate-unit km --area-unit ha "
+        "--model auto --chains 1 --warmup 20 --seed 1"
+    )
+
+
 def words(model):
     return " ".join(str(model).replace("#", " ").split())
 
@@ -88,14 +99,8 @@ def test_it_says_what_the_survey_lacks():
 def test_run_chooses_and_resumes(effect, years, chosen, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     survey = simulated(effect)[:, :years]
-    survey.to_series().rename("detected").to_csv("visits.csv")
-    sites = survey.site.to_dataframe()[["x_km", "y_km", "area_ha"]]
-    sites.set_axis(["x", "y", "area"], axis=1).to_csv("sites.csv")
     rest = "--out out --years 5 --replicates 50 --no-check"
-    command = (
-        "run --sites sites.csv --survey visits.csv --coordinate-unit km --area-unit ha "
-        f"--model auto --chains 1 --warmup 20 --seed 1 {rest}"
-    )
+    command = f"{short_run_on(survey)} {rest}"
     assert main(f"{command} --draws 10".split()) == 0
     printed = capsys.readouterr().out
     assert printed.startswith(f"Model: {chosen.__name__}(") and "\n# " in printed
@@ -136,13 +141,7 @@ def test_many_visits_to_few_sites_show_detection():
 def test_run_goes_from_a_small_network_to_its_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     survey = simulated("site")[:25, :4]
-    survey.to_series().rename("detected").to_csv("visits.csv")
-    sites = survey.site.to_dataframe()[["x_km", "y_km", "area_ha"]]
-    sites.set_axis(["x", "y", "area"], axis=1).to_csv("sites.csv")
-    command = (
-        "run --sites sites.csv --survey visits.csv --coordinate-unit km --area-unit ha "
-        "--model auto --chains 1 --warmup 20 --draws 10 --seed 1 --out out --replicates 20"
-    )
+    command = f"{short_run_on(survey)} --draws 10 --out out --replicates 20"
     assert main(command.split()) == 0
     fit, future = mp.open("out/fit.zarr"), mp.open("out/forecast.zarr")
     assert Fitted(fit).model == mp.recommend(Fitted(fit).survey.compute())
