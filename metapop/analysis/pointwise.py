@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from metapop.models.ensemble.names import DRAWN, own_data
 from metapop.models.interface.protocol import BoundModel
 
 _LEAST_PROBABILITY = 1e-36  # below it, the samplers take a transition for impossible
@@ -21,14 +20,7 @@ class SummedOut:
 
     def __call__(self, draws: xr.Dataset) -> xr.DataArray:
         """(sample, unit)."""
-        if not self.bound.members:
-            found = self.bound.log_likelihood(draws)
-        else:
-            each = [
-                bound.log_likelihood(own_data(name, draws))
-                for name, bound in self.bound.members.items()
-            ]
-            found = each[0].copy(data=np.stack(each)[draws[DRAWN].values, range(len(each[0]))])
+        found = self.bound.log_likelihood(draws)
         unit = "a site in a year" if "year" in found.coords else "a site, over all its years"
         return found.assign_attrs(unit=unit, given="the parameters and random effects")
 
@@ -51,7 +43,9 @@ class OneYearAhead:
     def __call__(self, draws: xr.Dataset) -> xr.DataArray:
         """(sample, unit)."""
         sites, years = np.nonzero(self._units(draws.isel(sample=0)))
-        values = [self._at(draws.isel(sample=k))[sites, years] for k in range(len(draws["z"]))]
+        values = [
+            self.filtered(draws.isel(sample=k))[0][sites, years] for k in range(len(draws["z"]))
+        ]
         survey = self.bound.survey
         return xr.DataArray(
             np.log(np.maximum(values, _LEAST_PROBABILITY)),
@@ -72,26 +66,12 @@ class OneYearAhead:
         units = ~np.isnan(self.results[0]).all(axis=-1)
         if self.bound.availability is not None:
             units &= self.bound.availability.possible
-        for member in range(max(len(self.bound.members), 1)):
-            unknown = np.isnan(self._either_state(draw, member)[0][0])
-            units &= ~unknown
-            units[:, 0] &= not unknown[:, 0].any()  # whatever patches this draw imputes
-        return units
-
-    def _either_state(self, draw: xr.Dataset, member: int) -> tuple[np.ndarray, np.ndarray]:
-        bound, z = self.bound, draw["z"].values
-        if bound.members:
-            name, bound = list(bound.members.items())[member]
-            draw = own_data(name, draw)
-        return bound.either_state(draw, z, self.results)
-
-    def _at(self, draw: xr.Dataset) -> np.ndarray:
-        return self.filtered(draw)[0]
+        return units & self.bound.predicted_states(draw, self.results)
 
     def filtered(self, draw: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
         """Return the chance of each site-year's results, and of each site's being occupied last."""
         results, z = self.results, draw["z"].values
-        occupied, probabilities = self._either_state(draw, int(draw[DRAWN]) if DRAWN in draw else 0)
+        occupied, probabilities = self.bound.either_state(draw, z, results)
         if np.isnan(probabilities).all():  # detection is perfect, so one detection shows the state
             detected, missed = ((results[0] == value).any(axis=-1) for value in (1, 0))
             seen = np.array([~detected, detected | ~missed])
@@ -108,5 +88,4 @@ class OneYearAhead:
 
 
 def pointwise(bound: BoundModel) -> SummedOut | OneYearAhead:
-    independent = all(own.independent_sites for own in bound.members.values() or [bound])
-    return SummedOut(bound) if independent else OneYearAhead(bound)
+    return SummedOut(bound) if bound.sums_out_states else OneYearAhead(bound)

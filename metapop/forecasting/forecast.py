@@ -114,7 +114,7 @@ def forecast(
     writer = StoreWriter.at(store, "forecast", resume=resume, overwrite=overwrite)
     previous = writer.previous if writer else {}
     seed = seed_or_random(previous.get("seed") if seed is None else seed)
-    if closed and not can_close(fitted.bound):
+    if closed and not fitted.bound.can_close:
         raise InputError(
             "closed=True needs dispersal between the sites, which this model lacks. Fit "
             "mp.Metapopulation or mp.IFM to sites with locations."
@@ -143,10 +143,6 @@ def forecast(
     with writer or nullcontext(), scheduler(client) as workers, resumable(url):
         run.require_room(workers)
         return run.complete(pool, workers, attrs, progress)
-
-
-def can_close(bound: BoundModel) -> bool:
-    return all(own.has_dispersal for own in bound.members.values() or [bound])
 
 
 def require_feasible(

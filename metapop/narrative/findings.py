@@ -13,6 +13,7 @@ from metapop.analysis.estimates.species_table import species_table
 from metapop.errors import InputError
 from metapop.models.fitted import Fit
 from metapop.models.interface.display import formulas
+from metapop.models.interface.protocol import Sentence
 from metapop.narrative import community
 from metapop.narrative.terms import rate_words, term_words
 from metapop.narrative.wording import number, percent, series, year
@@ -21,7 +22,6 @@ from metapop.survey import STATE
 MOST_ROWS_A_VARIABLE = 12
 _MOST_EFFECTS, _MOST_SPECIES = 8, 40
 _TOPICS = ("Dispersal", "Area", "Turnover", "Breeding", "Together", "Detection")  # in this order
-_RESTS_ON = {"Dispersal": {"alpha"}, "Area": {"mu", "chi"}}
 _MEDIAN_AND_LIMITS = ("_median", *SUFFIXES[1:])
 
 
@@ -143,38 +143,32 @@ def status_sentences(view: FitView) -> list[str]:
 
 
 def _rates(view: FitView) -> dict[str, list[str]]:
-    found = {topic: list[str]() for topic in _TOPICS}
-    species = dict(zip("AB", view.species, strict=False))
-    for topic, sentences in view.bound.written_out.sentences.items():
-        found[topic] = [
-            sentence.format(_value(view, name), **species)
-            for name, sentence in sentences.items()
-            if _is_telling(view, topic, name)
-        ]
-    for topic, parameters in _RESTS_ON.items():
-        if found[topic] and view.mostly_prior & parameters:
+    """Return the model's own sentences by topic, with what the survey leaves in doubt."""
+    model, topics = view.bound.written_out, {topic: list[str]() for topic in _TOPICS}
+    for topic, sentences in model.sentences.items():
+        topics[topic] = list(filter(None, (_stated(view, *item) for item in sentences.items())))
+        if topics[topic] and view.mostly_prior & sentences.keys():
             warned = "mostly prior" in view.fit.attrs.get("warnings", "")
             end = "; see the warnings" if warned else ", so it rests on the prior"
-            found[topic].append(f"The survey says little about this{end}.")
-    if found["Dispersal"] and view.has_vague_dispersal:
-        found["Dispersal"] = [
+            topics[topic].append(f"The survey says little about this{end}.")
+    if topics["Dispersal"] and view.has_vague_dispersal:
+        parameter, distance = model.dispersal_scale
+        topics["Dispersal"] = [
             "The survey cannot tell how far the species disperses: colonists from outside, or "
             "neighbors with similar habitat, can explain the same pattern. This model puts 1 / "
-            f"alpha at {_value(view, 'dispersal_index')}, but one with other assumptions may give "
+            f"{parameter} at {_value(view, distance)}, but one with other assumptions may give "
             "many times more or less. Do not quote it as a finding."
         ]
-    found["Together"] += _interaction(view)
-    found["Detection"] += _visits_needed(view)
-    return found
+    topics["Detection"] += _visits_needed(view)
+    return topics
 
 
-def _is_telling(view: FitView, topic: str, name: str) -> bool:
-    """Whether there is an estimate, and it speaks of areas like those surveyed."""
-    centers = view.rows(name)["center"].dropna()
-    if len(centers) and topic == "Area":
-        area, areas = 1 if name == "mu" else centers.max(), view.survey.coords.get("area_ha")
-        return areas is not None and bool(areas.where(areas > 0).min() <= area <= areas.max())
-    return bool(len(centers))
+def _stated(view: FitView, name: str, sentence: Sentence) -> str:
+    """Fill in the model's sentence on a variable, or return "" where the fit has no value."""
+    if not len(rows := view.rows(name).dropna(subset="center")):
+        return ""
+    text = sentence if isinstance(sentence, str) else sentence(view.survey, rows)
+    return text.format(_value(view, name), **dict(zip("AB", view.species, strict=False)))
 
 
 def _interval(lower: float, upper: float, text: Callable[[float], str]) -> str:
@@ -192,7 +186,7 @@ def _occupancy(view: FitView, species: str | None) -> Iterator[str]:
     group = "all" if "all" in shares else "surveyed"
     visited, found = (int((seen[name].sel(year=years[-1]) > 0).sum()) for name in seen)
     subject = "the species" if species is None else species
-    verb = "reported" if "fp" in view.leading.parameters else "found"
+    verb = "reported" if view.bound.has_false_detections else "found"
 
     def share(when: int) -> str:
         center, lower, upper = (float(shares[group + s].sel(year=when)) for s in _MEDIAN_AND_LIMITS)
@@ -228,20 +222,6 @@ def _value(view: FitView, name: str) -> str:
         return f"{low} to {high}{unit}, depending on the year"
     limits = _interval(rows["lower"].min(), rows["upper"].max(), text)
     return low + unit + (" (fixed, not estimated)" if attrs.get("role") == "fixed" else limits)
-
-
-def _interaction(view: FitView) -> list[str]:
-    rows = view.rows("SIF").dropna(subset="center")
-    if not len(rows):
-        return []
-    if (rows["lower"] > 1).all() or (rows["upper"] < 1).all():
-        verdict = "more" if rows["lower"].iloc[0] > 1 else "less"
-        verdict = f"The two share sites {verdict} often than by chance"
-    elif ((rows["lower"] > 1) | (rows["upper"] < 1)).any():
-        verdict = "The two are associated in some years only"
-    else:
-        verdict = "There is no clear sign that the two share sites more or less than by chance"
-    return [f"{verdict}: the sites' mean interaction factor is {_value(view, 'SIF')}."]
 
 
 def _visits_needed(view: FitView) -> list[str]:

@@ -129,7 +129,7 @@ def _specification(view: FitView) -> list[str]:
             f"Colonization depended on connectivity to the occupied sites, with the {kernel} "
             "dispersal kernel."
         )
-    if any("spatial(" in text for text in written.values()):
+    if view.bound.has_spatial_field:
         sentences.append(f"Spatial effects were Gaussian processes ({_in_text(FIELD_PAPER)}).")
     return sentences + _imputed(view) + _priors(view)
 
@@ -222,10 +222,9 @@ def _names(names: list[str]) -> str:
 
 
 def citations(view: FitView) -> list[str]:
-    models = [own.bound.written_out for own in view.members.values() or [view]]
-    papers = [*view.model.citations] * bool(view.members)
-    papers += [paper for model in models for paper in model.citations]
-    spatial = any("spatial(" in text for model in models for text in formulas(model).values())
+    models = [view.bound.written_out, *(bound.written_out for bound in view.bound.single_models)]
+    papers = [paper for model in models for paper in model.citations]
+    spatial = view.bound.has_spatial_field
     return sorted({*papers, *[FIELD_PAPER] * spatial, *[R_HAT_PAPER] * view.bayesian})
 
 

@@ -81,7 +81,7 @@ def of_survey(view: FitView) -> Iterator[Picture]:
         if corrected
         else "This fit adds none to them."
     )
-    if "fp" in view.leading.parameters:
+    if view.bound.has_false_detections:
         estimate = "The estimate allows for missed and false ones. Bars are 95% intervals."
     if view.bound.is_community:
         caption = "In the last surveyed year, with 95% intervals."

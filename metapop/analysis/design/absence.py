@@ -67,7 +67,7 @@ def visits_needed(
     rows = []
     for label, visits in _fitted_visits(fitted, rng) if table is None else _new(fitted, table):
         p = bound.detection(draws, visits, rng)
-        if (p[:, :, 1:] == 1).all() and not any(name in draws for name in ("p", "p_coef")):
+        if (p[:, :, 1:] == 1).all() and not bound.detection_rates:
             raise InputError(
                 "This fit assumes that no visit misses the species. Fit a model of detection, "
                 "such as mp.sample(mp.IFM(), survey), or give a detection probability."

@@ -27,7 +27,6 @@ Sizes = int | Sequence[int] | None
 _AXES = {"sites": "site", "years": "year", "visits": "visit"}
 _TIMES = {"year", "transition"}
 _YEAR_TERM = re.compile(r"\byear\b[^:]*\[")
-_RATIOS = ("growth", "turnover", "SIF")  # of means over sites, which no site's own value gives
 # The estimate, its standard error and its 95% limits, along the first axis.
 Estimates = dict[str, xr.DataArray]
 
@@ -242,7 +241,8 @@ def _truth(
     for name, values in bound.predict(draw.expand_dims("sample"), None).items():
         cells = {dim: survey[dim].values for dim in ("site", "visit") if dim in values.dims}
         values = values.isel(sample=0).sel(cells)
-        if name not in _RATIOS or not (values.std(list(cells)) > 1e-9).any():
+        # The fit's is a ratio of means over the sites, which their own values do not give.
+        if name not in bound.ratios or not (values.std(list(cells)) > 1e-9).any():
             found[name] = values.mean(list(cells))
     labels = {draw[name].dims[0]: list(terms) for name, terms in bound.terms().items()}
     return found | dict(draw.assign_coords(labels).items())

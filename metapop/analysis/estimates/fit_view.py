@@ -19,7 +19,6 @@ from metapop.priors import Prior
 from metapop.survey import counts
 
 SUFFIXES = ("", "_lower", "_upper")
-DISTANCE = "dispersal_index"  # 1 / alpha
 _STATE_DRAWS, _FEWEST_STATE_DRAWS, _STATE_BYTES = 400, 100, 1e8
 
 
@@ -75,21 +74,31 @@ class FitView(Fitted):
     def mostly_prior(self) -> set[str]:
         listed = f" {self.fit.attrs.get('mostly_prior', '')} "  # a label may have spaces of its own
         labels = {label for label in self.summary.index if f" {label} " in listed}
-        return labels | {k.removesuffix("alpha") + DISTANCE for k in labels if k.endswith("alpha")}
+        return labels | {
+            start + name
+            for start, view in self._by_prefix.items()
+            for name, parameters in view.bound.written_out.restates.items()
+            if any(start + parameter in labels for parameter in parameters)
+        }
+
+    @property
+    def _by_prefix(self) -> dict[str, "FitView"]:
+        return {prefix(name): view for name, view in self.members.items()} or {"": self}
 
     @property
     def has_vague_dispersal(self) -> bool:
-        """Whether inflow or a spatial field can explain the colonizations that dispersal would."""
-        rivals = self.bound.has_inflow or any(str(k).startswith("range_") for k in self.parameters)
-        return rivals and isinstance(self.priors.get("alpha"), Prior)
+        """Return whether inflow or a spatial field can explain what an estimated dispersal does."""
+        scale = self.bound.written_out.dispersal_scale
+        is_estimated = any(isinstance(self.priors.get(name), Prior) for name in scale)
+        return is_estimated and (self.bound.has_inflow or self.bound.has_spatial_field)
 
     @cached_property
     def notes(self) -> pd.Series:
-        """For each row of the summary, why it is not a finding of the survey, or ""."""
-        members = {prefix(name): own for name, own in self.members.items()} or {"": self}
-        vague = [key for key, own in members.items() if own.has_vague_dispersal]
+        """For each row of the summary, say why it is not a finding of the survey, or give ""."""
         notes = {
-            key + name: "depends on the model" for key in vague for name in ("alpha", DISTANCE)
+            start + name: "depends on the model"
+            for start, view in self._by_prefix.items()
+            for name in view.bound.written_out.dispersal_scale * view.has_vague_dispersal
         }
         notes |= dict.fromkeys(self.mostly_prior, "mostly prior")
         return pd.Series([notes.get(label, "") for label in self.summary.index], self.summary.index)

@@ -212,8 +212,7 @@ def _over_cells(job: _Job, bound: BoundModel, raster: xr.Dataset) -> xr.Dataset:
             "covariates, as in {'elevation': 'dem.tif'}."
         ) from None
     wanted = [str(name) for name in template if f"{name}_se" in template]
-    spatial = any(str(name).rpartition(".")[2].startswith("range_") for name in job.draws)
-    plane = bound.survey["x_km"].attrs.get("crs", "") if spatial else None
+    plane = bound.survey["x_km"].attrs.get("crs", "") if bound.has_spatial_field else None
     return lazy_map(
         raster, template, partial(_as_columns, replace(job, names=wanted), bound), plane
     )

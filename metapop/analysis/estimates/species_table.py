@@ -10,7 +10,10 @@ from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
 def species_table(view: FitView, forecast: xr.Dataset | None = None) -> pd.DataFrame:
     """The last surveyed year's `occupancy` with its limits, and the end of any forecast."""
     shares = view.shares.sel(year=view.shares["naive"].notnull().any("species")).isel(year=-1)
-    group, p = "all" if "all" in shares else "surveyed", view.parameters["p"]
+    group, p = (
+        "all" if "all" in shares else "surveyed",
+        view.parameters[view.bound.detection_rates[0]],
+    )
     columns = {
         "sites_detected": (view.tallies["detections"] > 0).any("year").sum("site").values,
         **{f"occupancy{suffix}": shares[group + suffix].values for suffix in SUFFIXES},

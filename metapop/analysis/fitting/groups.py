@@ -16,8 +16,7 @@ from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler
 from metapop.inference.traces import Group
 from metapop.io.stores.names import OPTIONAL_GROUPS
-from metapop.models.ensemble.names import DRAWN, prefixed
-from metapop.models.interface.protocol import Arrays, BoundModel
+from metapop.models.interface.protocol import BoundModel
 
 GROUP_BYTES = 200_000_000  # a group is thinned past this, down to its fewest draws
 PRIOR_DRAWS = 1000
@@ -114,14 +113,7 @@ class Extras:
         return sampled if name == "prior" else self._surveys(sampled, rng)
 
     def _prior(self, count: int, rng: np.random.Generator) -> xr.Dataset:
-        bound, sampler = self.bound, self.layout.sampler
-        found: Arrays = {} if bound.members else bound.prior_draws(count, rng)
-        for name, member in bound.members.items():
-            found |= prefixed(name, member.prior_draws(count, rng))
-        if bound.weights:
-            weights = np.array([bound.weights[name] for name in bound.members])
-            found["weight"] = np.tile(weights, (count, 1))
-            found[DRAWN] = rng.choice(len(weights), count, p=weights).astype(np.int16)
+        found, sampler = self.bound.prior_draws(count, rng), self.layout.sampler
         variables = {
             name: xr.Variable(("sample", *variable.dims), found[name], variable.attrs)
             for name, variable in sampler.variables.items()

@@ -5,7 +5,7 @@ import warnings
 import xarray as xr
 
 from metapop.errors import MetapopWarning
-from metapop.forecasting.forecast import can_close, forecast
+from metapop.forecasting.forecast import forecast
 from metapop.forecasting.scenario import Scenario
 from metapop.inference.scheduler import ClientLike
 from metapop.models.fitted import Fitted
@@ -19,7 +19,7 @@ def closed_like(
     progress: bool | None = False,
 ) -> xr.Dataset | None:
     """Repeat a forecast with the network closed, or return None where that has no meaning."""
-    if future.attrs.get("closed") or not (fitted.bound.has_inflow and can_close(fitted.bound)):
+    if future.attrs.get("closed") or not (fitted.bound.has_inflow and fitted.bound.can_close):
         return None
     with warnings.catch_warnings(action="ignore", category=MetapopWarning):  # given the first time
         return forecast(

@@ -12,7 +12,7 @@ from metapop.analysis.status.ranges import area_of_occupancy, extent_of_occurren
 from metapop.analysis.status.trend import LIMITS, period, slope_draws
 from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
-from metapop.forecasting.forecast import Run, can_close, horizon
+from metapop.forecasting.forecast import Run, horizon
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Replicates
 from metapop.forecasting.results import frame_of
@@ -175,13 +175,13 @@ def _future_rows(
         counts = run.complete(pool, workers, {}, progress)["occupied"].values
         return np.moveaxis(counts.reshape(FUTURES_A_DRAW, draws, -1, years + 1), 2, 0)
 
-    as_fitted, closes = occupied(False), bound.has_inflow and can_close(bound)
+    as_fitted, closes = occupied(False), bound.has_inflow and bound.can_close
     for opened, judged in zip(as_fitted, occupied(True) if closes else as_fitted, strict=True):
         risk = _extinction(judged, spans)
         if closes:
             inflow = _risks_by_draw(opened, [int(str(risk["years"]))]).mean()
             assumes = f"That is for the closed network; with inflow, the value is {inflow:.0%}."
-        elif can_close(bound):
+        elif bound.can_close:
             assumes = "The network is closed."
         else:
             assumes = "The model has constant inflow, so it understates a closed network's risk."

@@ -71,6 +71,8 @@ class FormulaBound(BoundModel):
         self.ground, self.survey, self.cells = ground, ground.survey, ground.cells
         self.availability, self.dropped = ground.availability, ground.dropped
         self.allows_gaps = self.description.gaps != "refuse"
+        self.has_false_detections = FALSE in self.observation.rates
+        self.detection_rates = tuple(name for name in self.observation.rates if name != FALSE)
         self.mark, self.exact = self.observation.mark, self.observation.exact_visits(self.survey)
 
     @property

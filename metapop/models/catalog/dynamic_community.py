@@ -23,14 +23,6 @@ class DynamicCommunity(CommunityModel):
         The formula for colonization.
     p
         The formula for detection on a visit.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a name such as "p_mean[day]", one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
     gaps
         Where a covariate is missing: "refuse", or "drop" those records.
 

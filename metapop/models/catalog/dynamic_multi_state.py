@@ -48,16 +48,6 @@ class DynamicMultiState(IndependentModel):
         The formula for detection where it is breeding, or "p1" to tie the two.
     delta
         The formula for seeing the breeding, on a visit that detected a breeding species.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a name such as "p1_coef[day]", one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
-    gaps
-        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------

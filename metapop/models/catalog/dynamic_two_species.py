@@ -74,16 +74,6 @@ class DynamicTwoSpecies(TwoSpeciesModel):
         The formula for detecting B there, on a visit that detected A.
     rBa
         The formula for detecting B there, on a visit that missed A.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
-    gaps
-        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -33,11 +34,22 @@ from metapop.models.interface.protocol import (
     FirstYears,
     KernelMatrix,
     Landscape,
+    Sentence,
 )
 from metapop.models.interface.serialize import ByValue
 from metapop.models.parts.formula import parse
 from metapop.models.parts.observation.detection import NO_FALSE_DETECTIONS
 from metapop.models.parts.scalars import Setting
+
+
+def _of_area(text: str, area: float | None = None) -> Sentence:
+    """Return a finding on an area, by default the estimated one, for surveys that span it."""
+
+    def sentence(survey: xr.DataArray, rows: pd.DataFrame) -> str:
+        areas = pd.Series(np.ravel(survey.coords.get("area_ha", np.nan)))
+        return text * bool(areas[areas > 0].min() <= (area or rows["center"].max()) <= areas.max())
+
+    return sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,24 +93,6 @@ class IFM(ByValue, Settings):
         Whether first states are independent, taken as given, or at equilibrium.
     pre_years
         The unseen years that lead up to a stationary first year.
-    fp
-        The formula for a false detection, on a visit to an empty site. By default there are none.
-    certain
-        A covariate of the visits that is 1 for a detection beyond doubt, or a condition.
-    b
-        The formula for a true detection's being marked as certain.
-    exact
-        A covariate that is 1 on visits whose method makes no false detections, or a condition.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a parameter's name, one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
-    gaps
-        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -140,10 +134,14 @@ class IFM(ByValue, Settings):
             "dispersal_index": "The dispersal distance, 1 / alpha, is {}.",
         },
         "Area": {
-            "mu": "Without immigrants, a population on 1 ha has a yearly extinction risk of {}.",
-            "min_area": "Below {}, a population cannot last a year by itself.",
+            "mu": _of_area(
+                "Without immigrants, a population on 1 ha has a yearly extinction risk of {}.", 1
+            ),
+            "min_area": _of_area("Below {}, a population cannot last a year by itself."),
         },
     }
+    restates: ClassVar = {"dispersal_index": ("alpha",), "min_area": ("mu", "chi")}
+    dispersal_scale = "alpha", "dispersal_index"
     citations = (
         "Risk, B. B., P. de Valpine, and S. R. Beissinger. 2011. A robust-design formulation of "
         "the incidence function model of metapopulation dynamics applied to two species of rails. "

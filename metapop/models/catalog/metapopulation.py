@@ -60,24 +60,6 @@ class Metapopulation(ByValue):
         A labeled matrix from 0 (closed) to 1 (open), or GIS lines and polygons.
     kernel
         How dispersal falls with distance.
-    fp
-        The formula for a false detection, on a visit to an empty site. By default there are none.
-    certain
-        A covariate of the visits that is 1 for a detection beyond doubt, or a condition.
-    b
-        The formula for a true detection's being marked as certain.
-    exact
-        A covariate that is 1 on visits whose method makes no false detections, or a condition.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a parameter's name, one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
-    gaps
-        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
     group
         A site covariate that divides a region into networks. Each gets its own level and its own
         good and bad years, drawn about the region's.

@@ -27,24 +27,6 @@ class Occupancy(SingleSpecies, IndependentModel):
         The formula for occupancy.
     p
         The formula for detection on a visit.
-    fp
-        The formula for a false detection, on a visit to an empty site. By default there are none.
-    certain
-        A covariate of the visits that is 1 for a detection beyond doubt, or a condition.
-    b
-        The formula for a true detection's being marked as certain.
-    exact
-        A covariate that is 1 on visits whose method makes no false detections, or a condition.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
-    gaps
-        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------

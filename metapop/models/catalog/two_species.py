@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from metapop.models.base.description import GapsArgument, SharedArgument
 from metapop.models.hmm.description import TwoSpeciesModel
@@ -44,7 +46,7 @@ JOINT = {
     "psi_both": Derived(
         "probability that both species are present", "season", needs=("psiA", "psiBA")
     ),
-    "SIF": Derived("species interaction factor", "season", "ratio", needs=(*OCCUPANCY,)),
+    "SIF": Derived("species interaction factor", "season", "ratio", (*OCCUPANCY,), is_ratio=True),
 }
 COUNTED = {
     "psiA_fs": Derived("share of the sites that have the dominant species", "season"),
@@ -60,6 +62,18 @@ def joint(rates: Rates) -> dict[str, np.ndarray]:
 
 def finite_sample(moves: np.ndarray) -> dict[str, np.ndarray]:
     return {"psiA_fs": share(moves, [1, 3]), "psiB_fs": share(moves, [2, 3])}
+
+
+def _association(_: xr.DataArray, rows: pd.DataFrame) -> str:
+    """Say what the interaction factor's intervals show."""
+    more, less = rows["lower"] > 1, rows["upper"] < 1
+    if more.all() or less.all():
+        verdict = f"The two share sites {'more' if more.all() else 'less'} often than by chance"
+    elif (more | less).any():
+        verdict = "The two are associated in some years only"
+    else:
+        verdict = "There is no clear sign that the two share sites more or less than by chance"
+    return verdict + ": the sites' mean interaction factor is {}."
 
 
 @dataclass(frozen=True)
@@ -91,16 +105,6 @@ class TwoSpecies(TwoSpeciesModel):
         The formula for detecting B there, on a visit that detected A.
     rBa
         The formula for detecting B there, on a visit that missed A.
-    shared
-        For a term or a random effect, the parameters that have it in common.
-    link
-        For a parameter, "cloglog" in place of the logit.
-    priors
-        For a name such as "p_coef[day]", one of `mp.priors`, or a number that fixes it.
-    available
-        A covariate that is 0 in the years in which a patch does not exist, or a condition.
-    gaps
-        Where a covariate is missing: "refuse", "drop" those records, or "impute" it in `sample`.
 
     Examples
     --------
@@ -135,6 +139,7 @@ class TwoSpecies(TwoSpeciesModel):
         "Together": {
             "psiBA": "Averaged over the sites, {B} is present with a chance of {} where {A} is.",
             "psiBa": "Without {A}, that chance is {}.",
+            "SIF": _association,
         },
         "Detection": {
             "pA": "Where {A} is alone, one visit finds it with a chance of {}.",

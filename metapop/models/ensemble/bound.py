@@ -58,6 +58,9 @@ class BoundEnsemble(BoundModel):
                 f"The members {listing(species)} must cover the same species, in the same roles."
             )
         self.has_inflow = any(member.has_inflow for member in bound.values())
+        self.has_false_detections = any(member.has_false_detections for member in bound.values())
+        self.detection_rates = sum((member.detection_rates for member in bound.values()), ())
+        self.ratios = sum((member.ratios for member in bound.values()), ())
         self._agree_on_the_ground()
         self.encodings = {
             key: item
@@ -117,6 +120,13 @@ class BoundEnsemble(BoundModel):
             for name, bound in self.members.items()
             for row, means in bound.prior_centers().items()
         }
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> Arrays:
+        draws, weights = Arrays(), [self._weights()[name] for name in self.members]
+        for name, bound in self.members.items():
+            draws |= prefixed(name, bound.prior_draws(count, rng))
+        drawn = rng.choice(len(weights), count, p=weights).astype(np.int16)
+        return draws | {"weight": np.tile(weights, (count, 1)), DRAWN: drawn}
 
     def sampler(self) -> Sampler:
         samplers = {}
@@ -180,6 +190,22 @@ class BoundEnsemble(BoundModel):
     ) -> tuple[np.ndarray, np.ndarray]:
         bound, draw = self._drawn(draw)
         return bound.conditionals(draw, z, results)
+
+    def either_state(
+        self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        bound, draw = self._drawn(draw)
+        return bound.either_state(draw, z, results)
+
+    def predicted_states(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray:
+        each = (
+            b.predicted_states(_own_draw(name, draw), results) for name, b in self.members.items()
+        )
+        return np.logical_and.reduce(list(each))
+
+    def log_likelihood(self, draws: xr.Dataset) -> xr.DataArray:
+        each = [b.log_likelihood(own_data(name, draws)) for name, b in self.members.items()]
+        return each[0].copy(data=np.stack(each)[draws[DRAWN].values, range(len(each[0]))])
 
     def presence(self, z: np.ndarray) -> np.ndarray:
         return next(iter(self.members.values())).presence(z)

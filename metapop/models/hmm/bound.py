@@ -87,6 +87,7 @@ class Bound(FormulaBound):
         self.labels = {str(dim): survey.coords.variables[dim].values for dim in survey.dims}
         self.predictors = Predictors.of(model, self.cells, encodings, partial(_learn, survey))
         self.encodings = {**self.predictors.encodings, **self.ground.encodings}
+        self.ratios = tuple(name for name, item in process.derived.items() if item.is_ratio)
         self.absence = Absence(process, availability) if availability else None
         self.quantities = self._quantities()
         self.parameters, self.coords = self.quantities.parameters, self.quantities.coords

@@ -22,6 +22,7 @@ class Derived:
     level: Level
     units: str = "probability"
     needs: tuple[str, ...] = ()
+    is_ratio: bool = False  # of two means over the sites
 
 
 def _nothing(*_: object) -> dict[str, np.ndarray]:

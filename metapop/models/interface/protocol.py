@@ -7,9 +7,10 @@ year), and 0 where a site is empty. For *results*, see `observation.marks`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import Field, dataclass, field, fields
+from inspect import get_annotations
 from textwrap import wrap
 from typing import Any, ClassVar, Literal, Protocol, Self
 
@@ -19,6 +20,7 @@ import xarray as xr
 
 from metapop.errors import InputError, listing, warn
 from metapop.models.interface import display
+from metapop.models.interface.docstrings import with_common_arguments
 from metapop.models.parts.formula import Rows, parse
 from metapop.models.parts.formula.syntax import idle_subtractions
 from metapop.models.parts.observation.marks import Mark, results_of
@@ -28,6 +30,9 @@ from metapop.space.barriers import Barriers
 
 Arrays = dict[str, np.ndarray]
 Encodings = Mapping[str, Any]  # JSON: each formula's scaling and category levels
+# A finding, in which {} stands for a variable's value and {A} and {B} for the species. A function
+# chooses it from the survey and the variable's rows of the summary, or returns "" for none.
+Sentence = str | Callable[[xr.DataArray, pd.DataFrame], str]
 COMMUNITY_SIZE = "community_size"  # an attribute of one species' part of a community's fit
 
 
@@ -205,12 +210,15 @@ class Model(ABC):
     __dataclass_fields__: ClassVar[dict[str, Field]]
     title: ClassVar[str]
     citations: ClassVar[tuple[str, ...]]
-    # By topic, a sentence for each of these variables that a fit has. {} stands for its value, and
-    # {A} and {B} for the species.
-    sentences: ClassVar[dict[str, dict[str, str]]] = {}
+    sentences: ClassVar[dict[str, dict[str, Sentence]]] = {}  # by topic and variable
+    restates: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # quantities, with their parameters
+    dispersal_scale: ClassVar[tuple[str, ...]] = ()  # its parameter, and then that as a distance
     # The yearly shares of sites that a terminal shows: each expected one, and its count in states.
     headline: ClassVar[Mapping[str, str]] = {"psi": "psi_fs"}
     reasons: tuple[str, ...] = ()  # for which it was recommended
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = cls.__doc__ and with_common_arguments(cls.__doc__, get_annotations(cls))
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -316,6 +324,9 @@ class BoundModel(ABC):
     weights: Mapping[str, float] | None = None  # theirs; if None, `sample` finds and sets them
     availability: Availability | None = None  # if patches come and go
     allows_gaps = False  # in covariates
+    has_false_detections = False
+    ratios: tuple[str, ...] = ()  # the quantities that are ratios of means over the sites
+    detection_rates: tuple[str, ...] = ()  # the names of the rates at which visits find it
     dropped = ""  # what the survey lost to gaps in covariates, in words
     states: tuple[str, ...] = ("empty", "occupied")  # by value of z; each implies those before it
     is_community = False  # whether its species are many, and each is modeled like the others
@@ -328,8 +339,27 @@ class BoundModel(ABC):
         """That of the last year, from which forecasts start."""
         return Landscape(self.survey)
 
+    @property
+    def single_models(self) -> list["BoundModel"]:
+        """Return an ensemble's members, or else this model alone."""
+        return [*self.members.values()] or [self]
+
+    @property
+    def can_close(self) -> bool:
+        """Return whether a forecast can take all colonists from within the network."""
+        return all(bound.has_dispersal for bound in self.single_models)
+
+    @property
+    def sums_out_states(self) -> bool:
+        """Return whether `log_likelihood` is available, which takes independent sites."""
+        return all(bound.independent_sites for bound in self.single_models)
+
+    @property
+    def has_spatial_field(self) -> bool:
+        return any("spatial(" in formula for formula in self.formulas.values())
+
     def results(self) -> np.ndarray:
-        """The survey's own."""
+        """Return the results of the survey's own visits."""
         return results_of(self.survey, self.mark)
 
     def layers(self, z: np.ndarray) -> np.ndarray:
@@ -436,6 +466,12 @@ class BoundModel(ABC):
         """
         each = [self.conditionals(draw, np.full_like(z, state), results) for state in (0, 1)]
         return np.array([own[0][0] for own in each]), np.array([own[1] for own in each])
+
+    def predicted_states(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray:
+        """Return the (site, year) whose state the model gives a probability."""
+        known = ~np.isnan(self.either_state(draw, draw["z"].values, results)[0][0])
+        known[:, 0] = known[:, 0].all()  # whatever patches this draw imputes
+        return known
 
     def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
         """Probabilities for each draw, at the fitted covariates or along `newdata`'s rows."""

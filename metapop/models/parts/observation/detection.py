@@ -24,7 +24,7 @@ _MEANINGS = {
     FALSE: "false detection probability on a visit",
     "b": "probability that a true detection is certain",
 }
-SENTENCES = {
+SENTENCES: dict = {
     "Detection": {
         "p": "One visit to an occupied site finds the species with a chance of {}.",
         "b": "A true detection is certain with a chance of {}.",
