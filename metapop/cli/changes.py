@@ -17,6 +17,8 @@ from metapop.narrative.outlook import wrapped
 
 
 class Earlier:
+    """The run that an update repeats, and the sentences that compare the new years with it."""
+
     def __init__(self, view: FitView, forecast: xr.Dataset | None) -> None:
         self.view, self.forecast, self.sentences = view, forecast, list[str]()
 
@@ -31,29 +33,29 @@ class Earlier:
         if not self.view.model.has_dynamics:
             self.sentences = ["The earlier model made no forecast to compare the new years with."]
             return
-        result = mp.surprise(self.view.fit, survey, **options.analysis_keywords(args))
+        result = mp.surprise(self.view.fit, survey, **options.running(args))
         self.sentences = status.surprise_sentences(result, self.view.bound.is_community)
         self.sentences = self.sentences or ["Every species was found about as often as expected."]
         self.sentences += status.surprising_sites_sentence(result)
         print(wrapped(" ".join(self.sentences)), end="\n\n", flush=True)
 
-    def record_changes(self, view: FitView, forecast: xr.Dataset | None, store: Location) -> None:
+    def record_changes(self, new: Decision, forecast: xr.Dataset | None, store: Location) -> None:
         """Keep with the new fit what changed, where its report finds that."""
-        sentences = []
+        view, sentences = new.view, []
         if view.model.heading != self.view.model.heading:
             sentences.append(
                 f"The model was {self.view.model.heading!r}, and is {view.model.heading!r}."
             )
-        then, now = (Decision(own).trend for own in (self.view, view))
+        then, now = Decision(self.view).trend, new.trend
         if not (isinstance(then, str) or isinstance(now, str)) and len(then) == len(now) == 1:
             each = [
-                f"{own['annual'].item():+.1%} a year ({own['verdict'].item()})"
-                for own in (then, now)
+                f"{t['annual'].item():+.1%} a year ({t['verdict'].item()})" for t in (then, now)
             ]
             sentences.append(f"The trend was {each[0]}, and is now {each[1]}.")
         if forecast is not None and self.forecast is not None and len(view.species) == 1:
-            steps = [min(own.sizes["year"] for own in (forecast, self.forecast)) - 1]
-            each = [extinction_probabilities(own, None, steps) for own in (self.forecast, forecast)]
+            both = self.forecast, forecast
+            steps = [min(future.sizes["year"] for future in both) - 1]
+            each = [extinction_probabilities(future, None, steps) for future in both]
             sentences.append(f"The chance of dying out was {each[0]}, and is now {each[1]}.")
         if sentences:
             print(wrapped(f"What changed: {' '.join(sentences)}"), end="\n\n")

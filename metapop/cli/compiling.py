@@ -8,7 +8,7 @@ NOTICE = "Compiling for this computer, which takes up to a minute. Later runs sk
 
 
 class CompileNotice(Listener):
-    """For numba's event "numba:compile", which a kernel that is read from the cache skips."""
+    """Print the notice once, at "numba:compile". A kernel from the cache skips that event."""
 
     said = False
 

@@ -1,46 +1,26 @@
 """The further tables that `run` makes when asked: Red List figures, plans, and compared models."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
+import xarray as xr
 
 import metapop as mp
+from metapop.analysis.design.next_visits import require_budget, visit_costs
+from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.status.red_list import require_generation
 from metapop.cli import options
+from metapop.cli.usage import CANDIDATES
 from metapop.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
-    from metapop.analysis.estimates.fit_view import FitView
-    from metapop.models.interface.protocol import Model
+from metapop.models.interface.protocol import Model
+from metapop.space.positions import sites_of
 
 RED_LIST, MODELS = "red_list.csv", "models.csv"
 RANKING, CHOICE, PLAN = "ranking.gpkg", "choice.gpkg", "plan.gpkg"
-CANDIDATES = ("protect", "restore", "enlarge")
 _MOST_PLANNED_YEARS = 50
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "for the decision", "Each adds a table to the report."
-    ).add_argument
-    add("--scenarios", metavar="FILE", help="a TOML file of scenarios to compare")
-    add("--generation-years", type=float, metavar="YEARS", help="gives the Red List's figures")
-    add("--rank", action="store_true", help="rank the sites by what the loss of each would cost")
-    add("--budget", type=float, metavar="AMOUNT", help="choose sites, as metapop choose does")
-    for name in CANDIDATES:
-        add(
-            f"--{name}",
-            metavar="FILE",
-            help=f"sites to {name} within that budget, with their costs",
-        )
-    add("--visit-budget", type=float, metavar="AMOUNT", help="plan next year's visits")
-    add("--visit-cost", metavar="COLUMN", help="of the sites: what a visit to each costs (1)")
-    add("--compare", nargs="*", metavar="FIT", help="rank this model among other fits, with c-hat")
 
 
 def wanted(args: argparse.Namespace) -> list[str]:
@@ -52,10 +32,6 @@ def wanted(args: argparse.Namespace) -> list[str]:
 
 def require_possible(args: argparse.Namespace, model: Model, survey: xr.DataArray) -> None:
     """Refuse before the fit what would be refused after it."""
-    from metapop.analysis.design.next_visits import require_budget, visit_costs
-    from metapop.analysis.status.red_list import require_generation
-    from metapop.space.positions import sites_of
-
     if (args.budget is None) == bool(options.given(args, *CANDIDATES)):
         raise InputError("--budget goes with --protect, --restore or --enlarge. Give both.")
     if args.visit_cost and args.visit_budget is None:
@@ -75,15 +51,14 @@ def require_possible(args: argparse.Namespace, model: Model, survey: xr.DataArra
 def makers(view: FitView, args: argparse.Namespace) -> dict[str, Callable[[], pd.DataFrame]]:
     """Return, for each file that is asked for, what makes its table."""
     seed = int(view.fit.attrs["seed"])
-    settings: dict[str, Any] = {**options.analysis_keywords(args), "seed": seed}
+    settings = options.running(args, seed=seed)
     planning: dict[str, Any] = settings | {"years": min(args.years, _MOST_PLANNED_YEARS)}
-    choosing = settings if view.bound.has_capacity else planning  # capacity takes no years
+    # Capacity, the default goal where the model has one, takes no years.
+    choosing = _candidates(args) | (settings if view.bound.has_capacity else planning)
     every = {
         RED_LIST: partial(mp.red_list, view.fit, args.generation_years, **settings),
         RANKING: partial(mp.rank_sites, view.fit, **planning),
-        CHOICE: partial(
-            mp.choose_sites, view.fit, budget=args.budget, **_candidates(args), **choosing
-        ),
+        CHOICE: partial(mp.choose_sites, view.fit, budget=args.budget, **choosing),
         PLAN: partial(mp.plan_visits, view.fit, args.visit_budget, args.visit_cost, seed),
         MODELS: partial(_models, view, args.compare, seed),
     }

@@ -1,4 +1,4 @@
-"""The options by which every command reads its sites and survey."""
+"""The flags by which every command reads its sites and survey."""
 
 import argparse
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import metapop as mp
 from metapop.cli import options
+from metapop.cli.flags import Flag, Group, number, pairs, switch
 from metapop.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,135 +15,106 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-# Each reader's arguments, and the flags that set them.
-_SHARED = {"encoding": "--encoding", "decimal": "--decimal"}
-_SITE_FLAGS = {
-    "id": "--id",
-    "area": "--area",
-    "area_unit": "--area-unit",
-    "crs": "--crs",
-    "coordinate_unit": "--coordinate-unit",
-    "layer": "--layer",
-    "columns": "--site-column",
-    "rasters": "--raster",
-}
-_SURVEY_FLAGS = {
-    "columns": "--column",
-    "species": "--species",
-    "visits_per_year": "--visits-per-year",
-    "covariates": "--covariates",
-    "layer": "--survey-layer",
-    "date_format": "--date-format",
-    "crs": "--survey-crs",
-    "snap_km": "--snap-km",
-    "season_start": "--season-start",
-    "no_visit": "--no-visit",
-    "dims": "--dims",
-    "states": "--states",
-    "effort": "--effort",
-    "effort_columns": "--effort-column",
-    "effort_layer": "--effort-layer",
-    "occasion": "--occasion",
-    "min_confidence": "--min-confidence",
-    "path_pattern": "--path-pattern",
-    "day_start": "--day-start",
-    "time_zone": "--time-zone",
-    "yearly": "--yearly",
-    "yearly_columns": "--yearly-column",
-    "yearly_layer": "--yearly-layer",
-}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("sites").add_argument
-    add("--sites", metavar="FILE", help="a GIS file or a table, with a row for each site")
-    add("--id", metavar="COLUMN", help="the column of site ids")
-    add("--area", metavar="COLUMN", help="a column of areas, in place of the measured ones")
-    add("--area-unit", metavar="UNIT", help="of that column: ha (default), m2, km2, acre, cm2, ft2")
-    add("--crs", help="of the coordinates, where the file names none, such as EPSG:32610")
-    add("--coordinate-unit", metavar="UNIT", help="of x and y: m, km, cm, ft, us-ft or mi")
-    add("--layer", metavar="NAME", help="the layer or sheet to read")
-    add_pairs(add, "--site-column", "the column for x, y, lon or lat")
-    add_pairs(add, "--raster", "take a site covariate from a raster", "NAME=FILE")
-
-    add = parser.add_argument_group("survey").add_argument
-    add(
-        "--survey",
-        metavar="FILE",
-        help="a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip",
-    )
-    add_pairs(
-        add,
-        "--column",
+_SITES = Group(
+    "sites",
+    Flag("--sites FILE", "a GIS file or a table, with a row for each site"),
+    Flag("--id COLUMN", "the column of site ids"),
+    Flag("--area COLUMN", "a column of areas, in place of the measured ones"),
+    Flag("--area-unit UNIT", "of that column: ha (default), m2, km2, acre, cm2, ft2"),
+    Flag("--crs", "of the coordinates, where the file names none, such as EPSG:32610"),
+    Flag("--coordinate-unit UNIT", "of x and y: m, km, cm, ft, us-ft or mi"),
+    Flag("--layer NAME", "the layer or sheet to read"),
+    pairs("--site-column ROLE=COLUMN", "the column for x, y, lon or lat"),
+    pairs("--raster NAME=FILE", "take a site covariate from a raster"),
+)
+_SURVEY = Group(
+    "survey",
+    Flag(
+        "--survey FILE",
+        "a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip",
+    ),
+    pairs(
+        "--column ROLE=COLUMN",
         "the column for site, year, visit, date, species, detected, detections, visits, "
         "surveyed, x, y, lon, lat, or in records time, confidence or event; repeat a role to "
         "give it several, or leave COLUMN out for none",
-    )
-    add("--species", nargs="+", metavar="NAME", help="the species to keep, or a file's two names")
-    add(
+    ),
+    Flag("--species NAME", "the species to keep, or a file's two names", nargs="+"),
+    number(
         "--visits-per-year",
+        "how a row of visits divides into years: one number, or one for each year",
         nargs="+",
-        type=int,
-        metavar="N",
-        help="how a row of visits divides into years: one number, or one for each year",
-    )
-    add("--covariates", nargs="*", metavar="NAME", help="those to keep, or names for an .inp's")
-    add("--survey-layer", metavar="NAME", help="the sheet, layer or R object to read")
-    add("--date-format", metavar="FORMAT", help="how dates are written, such as %%d/%%m/%%Y")
-    add("--season-start", metavar="MM-DD", help="the day on which each year begins, such as 10-01")
-    add(
-        "--no-visit",
-        nargs="+",
-        action="extend",
-        metavar="WORD",
-        help="what else stands for no visit",
-    )
-    add("--survey-crs", metavar="CRS", help="of survey points that are matched to sites by place")
-    add("--snap-km", type=float, metavar="KM", help="how far such a point may lie from its site")
-    add("--dims", nargs="+", metavar="DIM", help="of an R array, such as site visit year")
-    add(
+    ),
+    Flag("--covariates NAME", "those to keep, or names for an .inp's", nargs="*"),
+    Flag("--survey-layer NAME", "the sheet, layer or R object to read"),
+    Flag("--date-format FORMAT", "how dates are written, such as %%d/%%m/%%Y"),
+    Flag("--season-start MM-DD", "the day on which each year begins, such as 10-01"),
+    Flag("--no-visit WORD", "what else stands for no visit", nargs="+", action="extend"),
+    Flag("--survey-crs CRS", "of survey points that are matched to sites by place"),
+    Flag("--snap-km KM", "how far such a point may lie from its site", type=float),
+    Flag("--dims DIM", "of an R array, such as site visit year", nargs="+"),
+    switch(
         "--states",
-        action="store_true",
+        "keep each visit's state: 0 nothing, 1 present, 2 breeding or a pair",
         default=None,
-        help="keep each visit's state: 0 nothing, 1 present, 2 breeding or a pair",
-    )
+    ),
+)
+_RECORDS = Group(
+    "records, which list only what was detected",
+    Flag("--effort FILE", "a table of deployments or visits, which gives the zeros"),
+    pairs(
+        "--effort-column ROLE=COLUMN",
+        "its column for site, start, end, date, time, event, year or visit",
+    ),
+    Flag("--effort-layer NAME", "its sheet, layer or R object"),
+    Flag("--occasion DAYS", "the days that make one visit, such as 7D"),
+    Flag("--day-start HOUR", "at which a day begins; 12 keeps each night whole"),
+    Flag("--time-zone ZONE", "in which days are cut, such as Europe/Helsinki"),
+    Flag("--min-confidence SCORE", "of a classifier's records", type=float),
+    Flag(
+        "--path-pattern PATTERN",
+        "where a recording's path has its site and time: '{site}/*_%%Y%%m%%d_%%H%%M%%S'",
+    ),
+)
+_YEARLY = Group(
+    "landscapes that change",
+    Flag("--yearly FILE", "a table or GIS file with a row for each site and year"),
+    pairs("--yearly-column ROLE=COLUMN", "its column for site, year or area"),
+    Flag("--yearly-layer NAME", "its sheet or layer"),
+)
+_TEXT = Group(
+    "text files",
+    Flag("--encoding", "such as cp1250; UTF-8 and UTF-16 need none"),
+    Flag("--decimal MARK", "the decimal mark: . or ,", choices=[".", ","]),
+)
+INPUTS = _SITES, _SURVEY, _RECORDS, _YEARLY, _TEXT
+# A flag sets the reader's argument of the same name, but for these.
+_RENAMED = {"--site-column": "columns", "--raster": "rasters", "--column": "columns"}
+_RENAMED |= {"--survey-layer": "layer", "--survey-crs": "crs"}
+_RENAMED |= {"--effort-column": "effort_columns", "--yearly-column": "yearly_columns"}
 
-    add = parser.add_argument_group("records, which list only what was detected").add_argument
-    add("--effort", metavar="FILE", help="a table of deployments or visits, which gives the zeros")
-    add_pairs(
-        add, "--effort-column", "its column for site, start, end, date, time, event, year or visit"
-    )
-    add("--effort-layer", metavar="NAME", help="its sheet, layer or R object")
-    add("--occasion", metavar="DAYS", help="the days that make one visit, such as 7D")
-    add("--day-start", metavar="HOUR", help="at which a day begins; 12 keeps each night whole")
-    add("--time-zone", metavar="ZONE", help="in which days are cut, such as Europe/Helsinki")
-    add("--min-confidence", type=float, metavar="SCORE", help="of a classifier's records")
-    add(
-        "--path-pattern",
-        metavar="PATTERN",
-        help="where a recording's path has its site and time: '{site}/*_%%Y%%m%%d_%%H%%M%%S'",
-    )
 
-    add = parser.add_argument_group("landscapes that change").add_argument
-    add("--yearly", metavar="FILE", help="a table or GIS file with a row for each site and year")
-    add_pairs(add, "--yearly-column", "its column for site, year or area")
-    add("--yearly-layer", metavar="NAME", help="its sheet or layer")
+def _by_argument(*groups: Group) -> dict[str, str]:
+    """Return the groups' flags by the argument that each sets. The first names the file itself."""
+    _, *flags = (flag.names[0] for group in groups for flag in group.flags)
+    return {_RENAMED.get(flag, flag[2:].replace("-", "_")): flag for flag in flags}
 
-    add = parser.add_argument_group("text files").add_argument
-    add("--encoding", help="such as cp1250; UTF-8 and UTF-16 need none")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+
+_SITE_FLAGS = _by_argument(_SITES, _TEXT)
+_SURVEY_FLAGS = _by_argument(_SURVEY, _RECORDS, _YEARLY, _TEXT)
 
 
 def read(args: argparse.Namespace) -> "xr.DataArray":
+    """Return the survey that the flags describe, with its sites."""
     if args.survey is None:
         raise InputError("Name the survey's file with --survey.")
     sites = getattr(args, "earlier_sites", None)  # an update's, whose file has gone
     if args.sites is not None:
-        sites = _call(mp.read_sites, args.sites, args, _SITE_FLAGS | _SHARED)
-    elif sites is None and (given := _given(args, _SITE_FLAGS)):
+        sites = _call(mp.read_sites, args.sites, args, _SITE_FLAGS)
+    elif sites is None and (given := _given(args, _by_argument(_SITES))):
         flag = _SITE_FLAGS[next(iter(given))]
         raise InputError(f"{flag} describes the sites' file. Name that file with --sites.")
-    return _call(partial(mp.read_survey, sites=sites), args.survey, args, _SURVEY_FLAGS | _SHARED)
+    return _call(partial(mp.read_survey, sites=sites), args.survey, args, _SURVEY_FLAGS)
 
 
 def _call(
@@ -158,8 +130,8 @@ def _call(
 
 
 def hint_for_warning(message: str, args: argparse.Namespace) -> str:
-    """A reader's warnings begin with the file that they are about."""
-    readers = {"Sites": _SITE_FLAGS | _SHARED, "Survey": _SURVEY_FLAGS | _SHARED}
+    """Return the flags that a warning means. A reader's warning begins with its file's role."""
+    readers = {"Sites": _SITE_FLAGS, "Survey": _SURVEY_FLAGS}
     readers["Yearly"] = readers["Survey"] | options.fit_flags(args)
     return options.hint(message, readers.get(message.partition(":")[0], options.fit_flags(args)))
 
@@ -179,16 +151,3 @@ def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, object]
 
 def _one_or_all(values: list[T]) -> T | list[T]:
     return values[0] if len(values) == 1 else values
-
-
-def add_pairs(
-    add: Callable[..., object], flag: str, meaning: str, metavar: str = "ROLE=COLUMN"
-) -> None:
-    add(flag, metavar=metavar, help=meaning, action="append", type=_pair)
-
-
-def _pair(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not key or not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} needs the form NAME=VALUE")
-    return key.strip(), value

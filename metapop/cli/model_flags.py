@@ -8,6 +8,8 @@ from functools import partial
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from docstring_parser import numpydoc
+
 import metapop as mp
 from metapop.errors import InputError
 
@@ -24,20 +26,20 @@ class Argument:
 
 
 def arguments(models: Mapping[str, type]) -> dict[str, list[Argument]]:
-    """For each name, the argument in every model that has it."""
-    found = defaultdict(list)
+    """Return, for each argument's name, its use in every model that has it."""
+    uses = defaultdict(list)
     for key, model in models.items():
         hints, meanings = _annotations(model), _meanings(model)
         for field in (field for field in fields(model) if field.init):
             name, factory = field.name, field.default_factory
             default = field.default if factory is MISSING else factory()
             types = tuple(_members(hints[name]))
-            found[name].append(Argument(name, key, types, default, meanings.get(name, "")))
-    return found
+            uses[name].append(Argument(name, key, types, default, meanings.get(name, "")))
+    return uses
 
 
 def flags(uses: Sequence[Argument]) -> dict[str, dict[str, Any]]:
-    """The flags of one argument, each with its settings for `add_argument`."""
+    """Return the flags of one argument, each with its settings for `add_argument`."""
     name, defaults = uses[0].name, [use.default for use in uses]
     flag = "--prior" if name == "priors" else f"--{name.replace('_', '-')}"
     types = list(dict.fromkeys(kind for use in uses for kind in use.types))
@@ -53,13 +55,13 @@ def flags(uses: Sequence[Argument]) -> dict[str, dict[str, Any]]:
     if isinstance(default, str | int | float) and all(other == default for other in defaults):
         meaning = f"{meaning} (default: {default})".lstrip()
     settings = _typed(types) | {"help": meaning}
-    if meaning.startswith("The formula") or any(str(own).startswith("~") for own in defaults):
+    if meaning.startswith("The formula") or any(str(value).startswith("~") for value in defaults):
         settings["metavar"] = "FORMULA"
     return {flag: settings}
 
 
 def value_of(uses: Sequence[Argument], given: object) -> object:
-    """What a flag's parsed value means. A mapping comes as a list of NAME=VALUE."""
+    """Return the argument's value from its flag's. A mapping comes as a list of NAME=VALUE."""
     mappings = [kind for use in uses for kind in use.types if _is(kind, Mapping)]
     if not (mappings and isinstance(given, list)):
         return given
@@ -68,7 +70,7 @@ def value_of(uses: Sequence[Argument], given: object) -> object:
         raise InputError(f"{flag} {wrong[0]!r} needs the form NAME=VALUE.")
     pairs = [(key.strip(), text.strip()) for key, _, text in (t.rpartition("=") for t in given)]
     types = [item for kind in mappings for of in get_args(kind)[1:] for item in _members(of)]
-    if name == "shared" or any(_is(kind, Sequence) for kind in types):
+    if any(_is(kind, Sequence) for kind in types):
         lists = defaultdict(list)
         for key, text in pairs:
             lists[key].append([item.strip() for item in text.split(",")])
@@ -78,7 +80,7 @@ def value_of(uses: Sequence[Argument], given: object) -> object:
 
 
 def _typed(types: Sequence[object]) -> dict[str, Any]:
-    """How argparse reads a value of any of these types."""
+    """Return the settings by which argparse reads a value of any of these types."""
     if any(_is(kind, Mapping) for kind in types):
         return {"action": "append", "metavar": "NAME=VALUE"}
     if lists := [kind for kind in types if _is(kind, Sequence)]:
@@ -120,9 +122,7 @@ def _is(annotation: object, container: type) -> bool:
 
 
 def _meanings(model: type) -> dict[str, str]:
-    """The first sentence on each argument in the docstring, as argparse takes it."""
-    from docstring_parser import numpydoc
-
+    """Return the docstring's first sentence on each argument, escaped for argparse."""
     meanings: dict[str, str] = {}
     for entry in numpydoc.parse(model.__doc__).params:
         text = " ".join((entry.description or "").replace("`", "").replace("%", "%%").split())

@@ -1,21 +1,18 @@
 """The options that describe a model. Each flag is the model's argument of the same name."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from metapop.cli import model_flags, options
+from metapop.cli.flags import StoreOnce
 from metapop.errors import InputError, listing
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from metapop.models.interface.protocol import Model
+from metapop.models import catalog
+from metapop.models.interface.protocol import Model
 
 AUTO, DEFAULT = "auto", "ifm"
 _SYNTAX = (
@@ -25,7 +22,7 @@ _SYNTAX = (
 )
 
 
-class _Named(options.StoreOnce):
+class _Named(StoreOnce):
     """Store the model, and that the user named it."""
 
     def __call__(self, parser: object, args: argparse.Namespace, *given: object) -> None:  # type: ignore[override]
@@ -33,17 +30,15 @@ class _Named(options.StoreOnce):
         args.model_is_named = True
 
 
-def catalog() -> dict[str, type[Model]]:
-    """The models by their names on the command line: `TwoSpecies` is two-species."""
-    from metapop.models.catalog import MODELS
-
-    keys = (re.sub("(?<=[a-z])(?=[A-Z])", "-", model.__name__).lower() for model in MODELS)
+def by_key() -> dict[str, type[Model]]:
+    """Return the models by their names on the command line: `TwoSpecies` is two-species."""
+    keys = (re.sub("(?<=[a-z])(?=[A-Z])", "-", model.__name__).lower() for model in catalog.MODELS)
     short = {"dynamic-occupancy": "dynamic"}
-    return {short.get(key, key): model for key, model in zip(keys, MODELS, strict=True)}
+    return {short.get(key, key): model for key, model in zip(keys, catalog.MODELS, strict=True)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    models, flags = catalog(), {}
+    models, flags = by_key(), {}
     common = parser.add_argument_group("model", _SYNTAX)
     common.add_argument(
         "--model",
@@ -70,7 +65,7 @@ def is_described(args: argparse.Namespace) -> bool:
 
 
 def build(args: argparse.Namespace) -> Model | None:
-    """The model that the flags describe, unless it is to be chosen from the survey."""
+    """Return the model that the flags describe, or None if it is to be chosen from the survey."""
     if earlier := getattr(args, "earlier_model", None):  # an update's
         return earlier  # type: ignore[no-any-return]
     flags = args.model_flags
@@ -82,7 +77,7 @@ def build(args: argparse.Namespace) -> Model | None:
                 "adjust the ready-made model, use --model metapopulation."
             )
         return None
-    model = catalog()[args.model]
+    model = by_key()[args.model]
     known = model_flags.arguments({args.model: model})
     if "group" not in known and "years" in args:  # it is then for the forecast alone
         given.pop("group", None)
@@ -119,5 +114,5 @@ def advising(args: argparse.Namespace, survey: xr.DataArray) -> Iterator[None]:
 
 
 def _model_key(text: str) -> str:
-    by_class = {model.__name__.lower(): key for key, model in catalog().items()}
+    by_class = {model.__name__.lower(): key for key, model in by_key().items()}
     return by_class.get(re.sub("[-_]", "", text.lower()), text)

@@ -1,31 +1,25 @@
 """Printing a forecast's risks and its track record, for `run` and `forecast` alike."""
 
-from __future__ import annotations
-
 import argparse
 import textwrap
-from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
 
 import metapop as mp
+from metapop.analysis.estimates.fit_view import FitView
+from metapop.analysis.futures.closed import closed_like
+from metapop.analysis.futures.persistence import group_table, milestones, threshold_of
+from metapop.analysis.futures.track_record import TrackRecord
 from metapop.cli import tables
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
-    from metapop.analysis.estimates.fit_view import FitView
-    from metapop.analysis.futures.track_record import TrackRecord
-    from metapop.models.fitted import Fit
+from metapop.models.fitted import Fitted
+from metapop.narrative import cautions, outlook, track_record
 
 
 def show_outlook(
     view: FitView, future: xr.Dataset, args: argparse.Namespace, scenario: mp.Scenario | None = None
 ) -> None:
     """Print the risks in words, those of the closed network, and each group's."""
-    from metapop.analysis.futures.closed import closed_like
-    from metapop.analysis.futures.persistence import group_table
-    from metapop.narrative import cautions, outlook
-
     print(outlook.forecast_text(future, cautions.forecast_limits(view)), end="\n\n")
     if (closed := closed_like(future, view, scenario, args.scheduler, args.progress)) is not None:
         print(outlook.wrapped(outlook.closed_paragraph(closed)), end="\n\n")
@@ -35,36 +29,29 @@ def show_outlook(
 
 
 def show_track_record(record: TrackRecord | None, years: int) -> None:
-    from metapop.narrative.outlook import WIDTH
-    from metapop.narrative.track_record import paragraph
-
     # These stay on one line, to be copied or searched for.
-    text = f"Track record: {paragraph(record, years)}"
+    text = f"Track record: {track_record.paragraph(record, years)}"
     for phrase in ("site average", "--model auto", "too short"):
         text = text.replace(phrase, phrase.replace(" ", "\0"))
-    print(textwrap.fill(text, WIDTH, break_on_hyphens=False).replace("\0", " "), end="\n\n")
+    print(textwrap.fill(text, outlook.WIDTH, break_on_hyphens=False).replace("\0", " "), end="\n\n")
 
 
 def at_milestones(result: xr.Dataset) -> xr.Dataset:
-    from metapop.analysis.futures.persistence import milestones
-
     return result.isel(year=sorted({1, *milestones(result)}))
 
 
 def show_table(future: xr.Dataset) -> None:
     """Print the risks by each milestone, for a forecast or for each scenario of a comparison."""
-    from metapop.analysis.futures.persistence import threshold_of
-
     threshold = threshold_of(future)
-    found = mp.persistence(future[["occupied"]], threshold=threshold)
+    risks = mp.persistence(future[["occupied"]], threshold=threshold)
     names = {"extinct_by": "extinct", "threshold_probability": f"under {threshold} sites"}
     names |= {f"{name}_se": f"{short} se" for name, short in names.items()}
     print("Risk by each year, with its simulation error:")
-    tables.show(at_milestones(found[sorted(names)]).to_dataframe().rename(columns=names))
+    tables.show(at_milestones(risks[sorted(names)]).to_dataframe().rename(columns=names))
     if "scenario" in future.dims:
         return
-    median = found["time_quantile"].sel(quantile=0.5, drop=True)
-    for species in found["species"].values if "species" in found.dims else [None]:
+    median = risks["time_quantile"].sel(quantile=0.5, drop=True)
+    for species in risks["species"].values if "species" in risks.dims else [None]:
         years = float(median if species is None else median.sel(species=species))
         end = future.sizes["year"] - 1
         time = f"{years:.0f} years" if years <= end else f"over {end} years, the forecast's length"
@@ -86,23 +73,20 @@ def comparison_table(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def show_comparison(fit: Fit, result: xr.Dataset) -> pd.DataFrame:
+def show_comparison(fitted: Fitted, result: xr.Dataset) -> pd.DataFrame:
     """Print the scenarios' last year, and return all years as a table."""
-    from metapop.models.fitted import Fitted
-    from metapop.narrative.cautions import only_detections
-
-    for caution in only_detections(Fitted(fit)):
+    for caution in cautions.only_detections(fitted):
         print(caution, end="\n\n")
     table = comparison_table(result)
     last = table.xs(int(result["year"][-1]), level="year")
     show_table(result)
-    for name in ("extinct_by", "threshold_probability", "mean_occupied", "mean_breeding"):
-        if name in last:
-            ends = {"": "value", "_difference": "change"}
-            for kind in ("", "posterior_") if f"{name}_difference_posterior" in result else ("",):
-                ends |= {f"_difference_{kind}{end}": kind + end for end in ("lower", "upper")}
-            print(f"{result[name].long_name.capitalize()}, {int(result['year'][-1])}:")
-            tables.show(last[[name + end for end in ends]].set_axis(list(ends.values()), axis=1))
+    measures = ["extinct_by", "threshold_probability", *last.filter(regex="^mean_")]
+    for name in (name for name in measures if f"{name}_difference" in last):
+        ends = {"": "value", "_difference": "change"}
+        for kind in ("", "posterior_") if f"{name}_difference_posterior" in result else ("",):
+            ends |= {f"_difference_{kind}{end}": kind + end for end in ("lower", "upper")}
+        print(f"{result[name].long_name.capitalize()}, {int(result['year'][-1])}:")
+        tables.show(last[[name + end for end in ends]].set_axis(list(ends.values()), axis=1))
     print(
         "A change is from the baseline, with 95% limits of the simulation error "
         f"({result.sizes['replicate']:,} paired futures, seed {result.attrs['seed']})."

@@ -1,1 +1,1 @@
-"""The commands, a file each, with a `SUMMARY`, `add_arguments(parser)` and `run(args)`."""
+"""What the commands do. `usage.py` has their flags, and imports a module here only to run it."""

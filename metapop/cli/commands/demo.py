@@ -6,20 +6,9 @@ import shlex
 import shutil
 from pathlib import Path
 
-from metapop.cli.commands import run as whole_job
+from metapop.cli.usage import build_parser
 from metapop.errors import InputError
 from metapop.examples import example_files
-
-SUMMARY = "run the whole job on a simulated example"
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", metavar="FOLDER", help="default: a new folder, metapop-demo")
-    parser.add_argument("--seed", default="1", metavar="N", help="default: 1")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
-    parser.add_argument(
-        "--files", action="store_true", help="only copy the example's files, here or to --out"
-    )
 
 
 def _copy_files(folder: Path, overwrite: bool) -> None:
@@ -32,7 +21,7 @@ def _copy_files(folder: Path, overwrite: bool) -> None:
     print(f"Copied the simulated survey: {' and '.join(map(str, copies))}.")
 
 
-def run(args: argparse.Namespace) -> None:
+def demo(args: argparse.Namespace) -> None:
     if args.files:
         return _copy_files(Path(args.out or "."), args.overwrite)
     names = ("metapop-demo" + f"-{k}" * (k > 1) for k in itertools.count(1))
@@ -42,5 +31,5 @@ def run(args: argparse.Namespace) -> None:
     command += ["--seed", args.seed, *["--overwrite"] * args.overwrite]
     print("A simulated rail survey. For your own files, change this command:\n")
     print(f"  metapop run {shlex.join(command)}\n", flush=True)
-    whole_job.add_arguments(parser := argparse.ArgumentParser(prog="metapop run"))
-    whole_job.run(parser.parse_args(command))
+    job = build_parser(["run"]).parse_args(["run", *command])
+    job.run(job)

@@ -1,4 +1,4 @@
-"""`metapop design`: visits needed to trust an absence, or the precision of other surveys."""
+"""The commands that plan surveys: `design`, `power` and `plan-visits`."""
 
 import argparse
 
@@ -6,24 +6,8 @@ import metapop as mp
 from metapop.cli import options, tables
 from metapop.errors import InputError
 
-SUMMARY = "plan a survey: visits to trust an absence, or precision against effort"
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("fit", help="a stored fit, such as results/fit.zarr")
-    add = parser.add_argument_group("absence").add_argument
-    add("--confidence", type=float, metavar="P", help="default: 0.95")
-    add("--occupancy", type=float, metavar="P", help="the chance of presence before any visit")
-    add = parser.add_argument_group("precision", "Each combination is simulated.").add_argument
-    for name in ("sites", "years", "visits"):
-        add(f"--{name}", type=int, nargs="+", metavar="N", help="default: as in the survey")
-    add("--simulations", type=int, metavar="N", help="surveys of each design (30)")
-    tables.add_output(parser, "the table as .csv")
-    options.add_arguments(parser, store=False)
-
-
-def run(args: argparse.Namespace) -> None:
-    tables.require_output(args, (".csv",))
+def design(args: argparse.Namespace) -> None:
     absence = options.given(args, "confidence", "occupancy")
     precision = options.given(args, "sites", "years", "visits", "simulations")
     if absence and precision:
@@ -33,7 +17,7 @@ def run(args: argparse.Namespace) -> None:
         )
     fit = options.open_fit(args.fit)
     if precision:
-        table = mp.survey_precision(fit, **precision, **options.analysis_keywords(args))
+        table = mp.survey_precision(fit, **precision, **options.running(args))
         print(f"Median width of the 95% interval (seed {table.attrs['seed']}):")
         tables.show(table["width"].unstack(["sites", "years", "visits"], sort=False))
     else:
@@ -45,3 +29,22 @@ def run(args: argparse.Namespace) -> None:
             else "In so many visits, `achieved` is the chance of finding a species that is there."
         )
     tables.save(table, args)
+
+
+def power(args: argparse.Namespace) -> None:
+    design = options.given(args, "decline", "years", "sites", "visits", "simulations", "seed")
+    table = mp.power(options.open_fit(args.fit), **design)
+    tables.show(table)
+    print(f"Power is how often the verdict was a decline (seed {table.attrs['seed']}).")
+    tables.save(table, args)
+
+
+def plan_visits(args: argparse.Namespace) -> None:
+    plan = mp.plan_visits(options.open_fit(args.fit), args.budget, args.cost, args.seed)
+    tables.show(plan["visits"].value_counts().sort_index().to_frame("sites"))
+    print(
+        f"For {plan.attrs['spent']:,.10g} of {args.budget:,.10g}, this should leave "
+        f"{plan.attrs['gain']:.0%} less variance in next year's number of occupied sites than an "
+        f"even spread (seed {plan.attrs['seed']})."
+    )
+    tables.save(plan, args)

@@ -1,44 +1,19 @@
 """`metapop fit`: from files to a stored fit."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 import metapop as mp
 from metapop.cli import inputs, models, options
 from metapop.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from metapop.models.fitted import Fit
-    from metapop.models.interface.protocol import Model
-
-SUMMARY = "fit a model and store the fit"
+from metapop.models.fitted import Fit
+from metapop.models.interface.protocol import Model
+from metapop.narrative.findings import estimates_text
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", "--store", required=True, metavar="STORE", help="such as fit.zarr")
-    inputs.add_arguments(parser)
-    models.add_arguments(parser)
-    add_options(parser)
-    options.add_arguments(parser)
-
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("fitting").add_argument
-    add("--chains", type=int, metavar="N", help="default: 4")
-    add("--draws", type=int, metavar="N", help="a chain's draws; by default, until converged")
-    add("--warmup", type=int, metavar="N", help="iterations of tuning before the draws")
-    add("--estimate", action="store_true", help="point estimates in place of a Bayesian fit")
-    add("--method", help="of --estimate, for the IFM: see the manual")
-
-
-def run(args: argparse.Namespace) -> None:
-    from metapop.narrative.findings import estimates_text
-
+def fit(args: argparse.Namespace) -> None:
     print(estimates_text(fit_to(args.out, args)))
     print(f"\nThe fit is in {args.out}.")
 
@@ -48,7 +23,7 @@ def fit_to(
     args: argparse.Namespace,
     accept: Callable[[Model, xr.DataArray], None] | None = None,
 ) -> Fit:
-    """`accept` may refuse the model and the survey before anything is written."""
+    """Fit and store. `accept` may refuse the model and the survey before anything is written."""
     lengths = options.given(args, "chains", "draws", "warmup")
     if args.resume and args.survey is None:
         if models.is_described(args) or set(lengths) - {"draws"} or args.seed is not None:
@@ -69,7 +44,7 @@ def fit_to(
         if accept is not None:
             accept(model, survey)
         if bayesian:
-            return mp.sample(model, survey, store=store, **lengths, **options.keywords(args))
-        fit = mp.estimate(model, survey, method=args.method, seed=args.seed or 0)
-    mp.write(fit, store, overwrite=args.overwrite)
-    return fit
+            return mp.sample(model, survey, store=store, **lengths, **options.storing(args))
+        estimate = mp.estimate(model, survey, method=args.method, seed=args.seed or 0)
+    mp.write(estimate, store, overwrite=args.overwrite)
+    return estimate

@@ -4,39 +4,44 @@ import argparse
 import textwrap
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import scipy
+import xarray as xr
 
 from metapop.cli import inputs
+from metapop.common.watched import timeline
 from metapop.errors import MetapopWarning, listing
+from metapop.survey import (
+    ACCOUNT,
+    LEDGER,
+    SPECIES_COUNTS,
+    STATE,
+    counted,
+    counts,
+    covariate_names,
+    has_valid_states,
+    is_gap,
+)
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-SUMMARY = "show what the files hold and how they were read"
 _STEPS, _MOST_SITES = 70, 60  # of the timeline
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_arguments(parser)
-
-
-def run(args: argparse.Namespace) -> None:
+def inspect(args: argparse.Namespace) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MetapopWarning)  # they are all among the decisions below
         survey = inputs.read(args)
     print("\n".join(describe(survey)))
 
 
-def describe(survey: "xr.DataArray") -> Iterator[str]:
-    from metapop.survey import ACCOUNT, LEDGER, SPECIES_COUNTS, STATE, counted, has_valid_states
-
+def describe(survey: xr.DataArray) -> Iterator[str]:
     for label, text in _overview(survey):
         yield f"{label:<12}{text}"
     yield ""
     species = counted(survey, SPECIES_COUNTS)
-    yield _by_year(
-        survey.max("species") if len(species) > 1 and "species" in survey.dims else survey
-    )
+    pooled = len(species) > 1 and "species" in survey.dims
+    yield _by_year(survey.max("species") if pooled else survey)
     if has_valid_states(survey):
         yield "\nStates; a site-year has the highest that was seen in it"
         yield _by_state(survey)
@@ -57,15 +62,11 @@ def describe(survey: "xr.DataArray") -> Iterator[str]:
         yield from covariates
     if notes := survey.attrs.get("notes", "").splitlines():
         yield "\nDecisions"
-        yield from (
-            textwrap.fill(note, 100, initial_indent="  ", subsequent_indent="    ")
-            for note in notes
-        )
+        for note in notes:
+            yield textwrap.fill(note, 100, initial_indent="  ", subsequent_indent="    ")
 
 
-def _timeline(survey: "xr.DataArray") -> Iterator[str]:
-    from metapop.common.watched import timeline
-
+def _timeline(survey: xr.DataArray) -> Iterator[str]:
     grid, first, step = timeline(survey, _STEPS)
     names = [name[:24] for name in survey["site"].values[:_MOST_SITES]]
     width, last = max(map(len, names)), first + step * grid.shape[1] - 1
@@ -76,19 +77,12 @@ def _timeline(survey: "xr.DataArray") -> Iterator[str]:
         yield f"  and {len(grid) - len(names):,} more sites, which the report shows"
 
 
-def _overview(survey: "xr.DataArray") -> Iterator[tuple[str, str]]:
-    import numpy as np
-
-    from metapop.survey import counts
-
+def _overview(survey: xr.DataArray) -> Iterator[tuple[str, str]]:
     visits, detections = counts(survey)
     surveyed = visits.reshape(-1, *visits.shape[-2:]).sum(axis=0) > 0
     ids, years = survey["site"].values, survey["year"].values
     yield "Sites", f"{len(ids):,}: {listing(ids, 3)}"
-    yield (
-        "Years",
-        f"{len(years)}: {years[0]} to {years[-1]}" if len(years) > 1 else f"1: {years[0]}",
-    )
+    yield "Years", f"{len(years)}: {years[0]}" + f" to {years[-1]}" * (len(years) > 1)
     if "species" in survey.coords:
         yield "Species", listing(np.atleast_1d(survey["species"].values), 10)
     made = int(survey.notnull().any("species").sum()) if "species" in survey.dims else visits.sum()
@@ -102,9 +96,7 @@ def _overview(survey: "xr.DataArray") -> Iterator[tuple[str, str]]:
     yield "Locations", _locations(survey)
 
 
-def _areas(survey: "xr.DataArray") -> str:
-    import numpy as np
-
+def _areas(survey: xr.DataArray) -> str:
     if "area_ha" not in survey.coords or survey["area_ha"].isnull().all():
         return "none"
     areas = survey["area_ha"].values
@@ -113,26 +105,20 @@ def _areas(survey: "xr.DataArray") -> str:
     return f"{low:.4g} to {high:.4g} ha, median {middle:.4g} ha{lacking}"
 
 
-def _locations(survey: "xr.DataArray") -> str:
-    import numpy as np
-    from scipy.spatial import KDTree
-
+def _locations(survey: xr.DataArray) -> str:
     if "x_km" not in survey.coords or survey["x_km"].isnull().all():
         return "none"
-    places = np.column_stack([survey["x_km"], survey["y_km"]])
-    known = places[np.isfinite(places).all(axis=1)]
+    positions = np.column_stack([survey["x_km"], survey["y_km"]])
+    known = positions[np.isfinite(positions).all(axis=1)]
     text = "{:.4g} by {:.4g} km".format(*np.ptp(known, axis=0))
     if len(known) > 1:
-        nearest = KDTree(known).query(known, k=2)[0][:, 1]
+        nearest = scipy.spatial.KDTree(known).query(known, k=2)[0][:, 1]
         text += f", median {np.median(nearest):.3g} km to the nearest site"
-    return text + (f"; {len(places) - len(known):,} missing" if len(known) < len(places) else "")
+    missing = len(positions) - len(known)
+    return f"{text}; {missing:,} missing" if missing else text
 
 
-def _by_year(survey: "xr.DataArray") -> str:
-    import pandas as pd
-
-    from metapop.survey import counts
-
+def _by_year(survey: xr.DataArray) -> str:
     visits, detections = counts(survey)
     totals = {
         "sites surveyed": visits > 0,
@@ -142,36 +128,23 @@ def _by_year(survey: "xr.DataArray") -> str:
     }
     dims = [dim for dim in ("species", "year") if dim in survey.dims]
     index = pd.MultiIndex.from_product([survey[dim].values for dim in dims], names=dims)
-    table = pd.DataFrame(
-        {name: values.sum(axis=-2).ravel() for name, values in totals.items()}, index
-    )
-    return table.reset_index().to_string(index=False)
+    columns = {name: values.sum(axis=-2).ravel() for name, values in totals.items()}
+    return pd.DataFrame(columns, index).reset_index().to_string(index=False)
 
 
-def _by_state(survey: "xr.DataArray") -> str:
-    import pandas as pd
-    import xarray as xr
-
-    from metapop.survey import STATE
-
+def _by_state(survey: xr.DataArray) -> str:
     seen = survey[STATE].reset_coords(drop=True).rename(None)
     states = xr.DataArray([0, 1, 2], {STATE: [0, 1, 2]})
     totals = {"visits": seen, "site-years": seen.fillna(-1).max("visit")}
     dims = [*seen.dims[:-3], STATE]
-    table = pd.DataFrame(
-        {
-            name: (values == states).sum(set(values.dims) - {*dims}).transpose(*dims).to_series()
-            for name, values in totals.items()
-        }
-    )
-    return table.reset_index().to_string(index=False)
+    columns = {
+        name: (values == states).sum(set(values.dims) - {*dims}).transpose(*dims).to_series()
+        for name, values in totals.items()
+    }
+    return pd.DataFrame(columns).reset_index().to_string(index=False)
 
 
-def _covariates(survey: "xr.DataArray") -> Iterator[str]:
-    import numpy as np
-
-    from metapop.survey import covariate_names, is_gap
-
+def _covariates(survey: xr.DataArray) -> Iterator[str]:
     names = covariate_names(survey)
     visited = survey.notnull().variable
     for name in names:

@@ -6,32 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import metapop as mp
-from metapop.cli import inputs, options, tables
+from metapop.analysis.estimates.maps import is_layer
+from metapop.cli import options, tables
 from metapop.cli.model_flags import number_or_text
 from metapop.errors import InputError, listing
+from metapop.io.rasters.read import read_raster
+from metapop.io.tables.rows import read_rows
 
 _MOST_ROWS = 40  # to print
-SUMMARY = "predict at a table's rows, or over rasters"
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("fits", nargs="+", metavar="FIT", help="a stored fit; several are averaged")
-    add("--newdata", metavar="FILE", help="a table, GIS file or raster; default: the fitted sites")
-    inputs.add_pairs(add, "--raster", "a covariate's raster", "NAME=FILE")
-    inputs.add_pairs(
-        add, "--value", "one value of a covariate, for all rows or cells", "NAME=VALUE"
-    )
-    add("--variables", nargs="+", metavar="NAME", help="such as psi; default: all")
-    add("--figure", metavar="FILE", help="save a raster's map as .png, .svg or .pdf")
-    tables.add_output(parser, "a table as .csv or .nc, or a map as .tif or .nc")
-
-
-def run(args: argparse.Namespace) -> None:
-    tables.require_output(args, (".csv", ".nc", ".zarr", ".tif", ".tiff"))
+def predict(args: argparse.Namespace) -> None:
     fits, newdata = {path: options.open_fit(path) for path in args.fits}, _newdata(args)
     is_map = isinstance(newdata, dict) and any(isinstance(v, Path) for v in newdata.values())
-    if (is_map := is_map or _is_raster(args.newdata)) and not (args.out or args.figure):
+    if (is_map := is_map or is_layer(args.newdata)) and not (args.out or args.figure):
         raise InputError(
             "A map cannot be printed. Save it with --out map.tif, or --figure map.png."
         )
@@ -48,23 +36,14 @@ def run(args: argparse.Namespace) -> None:
     tables.save(table, args)
 
 
-def _is_raster(path: str | None) -> bool:
-    from metapop.analysis.estimates.maps import is_layer
-
-    return is_layer(path)
-
-
 def _newdata(args: argparse.Namespace) -> Any:
     """Return the covariates that the flags give, as `mp.predict` takes them."""
-    from metapop.io.rasters.read import read_raster
-    from metapop.io.tables.rows import read_rows
-
     values = {name: number_or_text(text) for name, text in args.value or ()}
     if args.newdata is None:
         return {name: Path(path) for name, path in args.raster or ()} | values or None
     if args.raster:
         raise InputError("Give --newdata or --raster, and not both.")
-    data: Any = (read_raster if _is_raster(args.newdata) else read_rows)(args.newdata)
+    data: Any = (read_raster if is_layer(args.newdata) else read_rows)(args.newdata)
     if twice := [name for name in values if name in data]:
         raise InputError(f"{args.newdata} has {listing(twice)} already. Leave that --value out.")
     return data.assign(**values)

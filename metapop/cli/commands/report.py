@@ -1,59 +1,37 @@
 """`metapop report`: one HTML page from stored results."""
 
 import argparse
+import warnings
+from collections.abc import Container
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import Any
+
+import pandas as pd
+import pyogrio
 
 import metapop as mp
-from metapop.errors import InputError
+from metapop.cli import risks
+from metapop.errors import InputError, warn
+from metapop.forecasting.forecast import is_of
+from metapop.io.location import Location
+from metapop.models.fitted import Fitted
+from metapop.report.document import require_free, write_report
+from metapop.report.results import kind_of
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-SUMMARY = "write an HTML report of a stored fit and its forecasts"
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("source", nargs="?", metavar="FIT|FOLDER", help="a fit, or the folder that `run` wrote")
-    add("--fit", metavar="FIT", help="the fit, by name")
-    add("--forecast", action="append", metavar="STORE", help="one comparison, or any forecasts")
-    add("--out", metavar="FILE", help="default: report.html, in that folder or else in this one")
-    add("--overwrite", action="store_true", help="replace that file if it exists")
-    add_options(parser)
+_LABELS = dict.fromkeys(("site", "species", "group", "scenario", "model"), str)
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("report").add_argument
-    add("--no-check", dest="check", action="store_false", help="skip the test of the model's fit")
-    add("--title", metavar="TEXT", help="default: the species' name, if the survey has it")
-    add_track_record(parser)
-
-
-def add_track_record(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--no-track-record",
-        action="store_true",
-        help="skip the test of its forecasts on the survey's later years",
-    )
-
-
-def run(args: argparse.Namespace) -> None:
-    from metapop.cli.folder import tables_in
-    from metapop.io.location import Location
-    from metapop.models.fitted import Fitted
-    from metapop.report.document import require_free, write_report
-
+def report(args: argparse.Namespace) -> None:
     if (args.source is None) == (args.fit is None):
         raise InputError("Name one fit or folder of results, as in: metapop report results/")
     fit, stores, folder = args.source or args.fit, args.forecast or [], Location(".")
     if is_folder := (Location(fit) / "fit.zarr").exists():
         folder, fit = Location(fit), Location(fit) / "fit.zarr"
-        stores = stores or [own for own in [folder / "forecast.zarr"] if own.exists()]
+        stores = stores or [store for store in [folder / "forecast.zarr"] if store.exists()]
     out = require_free(args.out or folder / "report.html", args.overwrite)
     names = [Path(store).stem for store in stores]
     names = names if len(set(names)) == len(names) else list(map(str, stores))
-    forecasts = {n: cast("xr.Dataset", mp.open(s)) for n, s in zip(names, stores, strict=True)}
+    forecasts: Any = dict(zip(names, map(mp.open, stores), strict=True))
     future = forecasts[names[0]] if len(names) == 1 else forecasts or None
     record = False if args.no_track_record else None
     fitted = Fitted(mp.open(fit))
@@ -68,3 +46,38 @@ def run(args: argparse.Namespace) -> None:
         overwrite=args.overwrite,
     )
     print(f"The report is in {out}. Open it in a browser.")
+
+
+def tables_in(
+    folder: Location, fitted: Fitted, stale: Container[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """Return a folder's tables that a report shows, by file. `stale` ones predate the fit."""
+    tables = {}
+    for name in sorted(folder.children()):
+        if (table := _read(folder / name, fitted)) is None:
+            continue
+        if name in stale:
+            warn(f"{name} is older than this fit, so the report leaves it out. Make it again.")
+        else:
+            tables[name] = table
+    return tables
+
+
+def _read(file: Location, fitted: Fitted) -> pd.DataFrame | None:
+    """Return a file's table if it is one of our results. The user's own files are none."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if file.suffix == ".csv" and kind_of(pd.read_csv(file.fetch(), nrows=0).columns):
+                return pd.read_csv(file.fetch(), dtype=_LABELS, keep_default_na=False, na_values="")
+            if file.suffix == ".gpkg":
+                table = pyogrio.read_dataframe(file.fetch(), layer=0, read_geometry=False)
+                return table if kind_of(table.columns) else None
+            result: Any = mp.open(file) if file.suffix in (".zarr", ".nc") else None
+    except (ValueError, pyogrio.errors.DataSourceError):
+        return None
+    if result is None or "scenarios" not in result.attrs:
+        return None
+    if is_of(result, fitted):
+        return risks.comparison_table(result).reset_index()
+    warn(f"{file.name} comes from another fit, so the report leaves it out.")
+    return None
