@@ -12,7 +12,7 @@ _SURVEYS = {"rail": "visits.csv", "two_rails": "two_rails.csv", "cameras": "came
 
 
 def example(name: str = "rail") -> "xr.DataArray":
-    """A simulated survey.
+    """Return a simulated survey.
 
     Parameters
     ----------
@@ -40,7 +40,7 @@ def example(name: str = "rail") -> "xr.DataArray":
 
 
 def example_files(name: str = "rail") -> tuple[Path, Path]:
-    """The files from which an example is read.
+    """Return the files from which an example is read.
 
     Parameters
     ----------

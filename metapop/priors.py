@@ -38,7 +38,7 @@ class Prior:
     True
     """
 
-    _code: ClassVar[int]  # its branch in kernels.priors.log_density
+    _code: ClassVar[int]  # its branch in kernels.sampling.priors.log_density
     _positive: ClassVar[tuple[str, ...]] = ()
     _range: ClassVar[tuple[float, float]] = (0, math.inf)
 
@@ -287,7 +287,7 @@ class InverseGamma(Prior):
 
 
 def packed(prior: Prior) -> tuple[float, float, float]:
-    """The prior as kernels take it: its code and two numbers."""
+    """Return the prior as kernels take it: its code and two numbers."""
     first, second, *_ = (*astuple(prior), 0.0)
     return float(prior._code), float(first), float(second)
 

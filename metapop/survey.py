@@ -70,7 +70,7 @@ def check_survey(survey: xr.DataArray) -> xr.DataArray:
 
 
 def counts(survey: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    """The number of visits and of detections, each ([species], site, year), of a checked survey."""
+    """Count a checked survey's visits and detections, each ([species], site, year)."""
     visits = np.empty(survey.shape[:-1], np.int64)
     detections = np.empty_like(visits)
     for start, block in _blocks(survey):
@@ -82,7 +82,7 @@ def counts(survey: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
 
 @once_a_survey
 def fingerprint(survey: xr.DataArray) -> str:
-    """A hash of the ids, years, species and detections: equal for fits of the same data."""
+    """Return a hash of the ids, years, species and detections, equal for fits of the same data."""
     survey = check_survey(survey)
     labels = {dim: survey.coords.variables[dim].values.tolist() for dim in survey.dims[:-1]}
     digest = hashlib.sha256(json.dumps([labels, survey.sizes["visit"]]).encode())
@@ -93,13 +93,13 @@ def fingerprint(survey: xr.DataArray) -> str:
 
 
 def has_states(survey: xr.DataArray) -> bool:
-    """Whether `state` is a coordinate of numbers on all of the survey's dimensions."""
+    """Return whether `state` is a coordinate of numbers on all of the survey's dimensions."""
     state = survey.coords.variables.get(STATE)
     return state is not None and state.dtype.kind in "iuf" and set(state.dims) == set(survey.dims)
 
 
 def has_valid_states(survey: xr.DataArray) -> bool:
-    """Whether those are 0, 1 or 2 and match the detections, as a visit's sea state would not."""
+    """Return whether `state` is 0, 1 or 2 and matches the detections, unlike a sea state."""
     if not has_states(survey) or survey.dtype.kind not in "biuf":
         return False
     state = survey[STATE].variable.transpose(*survey.dims).values
@@ -108,13 +108,13 @@ def has_valid_states(survey: xr.DataArray) -> bool:
 
 
 def lacks_zeros(survey: xr.DataArray) -> bool:
-    """Whether every visit is a detection, of any one species, as in a list of sightings."""
+    """Return whether every visit detects some one species, as in a list of sightings."""
     visits, detections = (total.sum(axis=(-2, -1)) for total in counts(survey))
     return bool(((visits == detections) & (visits > 0)).any())
 
 
 def areas_ha(survey: xr.DataArray) -> np.ndarray:
-    """Every site's latest area, for a model that needs it."""
+    """Return every site's latest area, and refuse a survey in which one lacks it."""
     if "area_ha" not in survey.coords:
         raise InputError(
             "The sites have no areas, which this model needs. Give polygons or an area column: "
@@ -135,7 +135,7 @@ def areas_ha(survey: xr.DataArray) -> np.ndarray:
 
 
 def latest_areas(survey: xr.DataArray, available: np.ndarray | None = None) -> np.ndarray:
-    """Each site's area, in the last year in which it had one and was `available`; or NaN."""
+    """Return each site's area in the last year in which it had one and was `available`, or NaN."""
     if "year" not in survey["area_ha"].dims or "visit" in survey["area_ha"].dims:
         return site_values(survey, "area_ha")
     areas = yearly_values(survey, "area_ha")
@@ -146,13 +146,13 @@ def latest_areas(survey: xr.DataArray, available: np.ndarray | None = None) -> n
 
 
 def yearly_values(survey: xr.DataArray, name: str) -> np.ndarray:
-    """A coordinate of numbers by site, by year or by both, as (site, year)."""
+    """Return a coordinate of numbers by site, by year or by both, as (site, year)."""
     sizes = {dim: survey.sizes[dim] for dim in ("site", "year")}
     return np.asarray(survey[name].variable.set_dims(sizes).values, float)
 
 
 def site_values(survey: xr.DataArray, name: str) -> np.ndarray:
-    """A coordinate that must hold one number for each site."""
+    """Return a coordinate that must hold one number for each site."""
     coordinate = survey.coords[name]
     if not set(coordinate.dims) <= {"site"} or coordinate.dtype.kind not in "iuf":
         raise InputError(
@@ -163,18 +163,18 @@ def site_values(survey: xr.DataArray, name: str) -> np.ndarray:
 
 
 def covariate_names(survey: xr.DataArray) -> list[str]:
-    """The coordinates that are the user's own covariates; area and position are not among them."""
+    """Return the coordinates that are the user's covariates, which area and position are not."""
     return [str(name) for name in survey.coords if name not in RESERVED]
 
 
 def counted(survey: xr.DataArray, attr: str) -> list[tuple[int, str]]:
-    """The lines of `ACCOUNT` or `SPECIES_COUNTS`."""
+    """Return the lines of `ACCOUNT` or `SPECIES_COUNTS`, each as a count and what it counts."""
     lines = (line.partition("\t") for line in str(survey.attrs.get(attr, "")).split("\n"))
     return [(int(count), what) for count, _, what in lines if count.isdigit()]
 
 
 def is_gap(values: np.ndarray) -> np.ndarray:
-    """Where a covariate of any type has no value."""
+    """Return where a covariate of any type has no value."""
     if values.dtype.kind in "OUT":
         values = values.astype(object)
         gaps = np.array(pd.isna(values))
@@ -183,14 +183,14 @@ def is_gap(values: np.ndarray) -> np.ndarray:
 
 
 def none_where(gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The values as objects, with None in the gaps."""
+    """Return the values as objects, with None in the gaps."""
     values = np.array(values, dtype=object)
     values[gaps] = None
     return values
 
 
 def as_labels(values: Iterable[object]) -> np.ndarray:
-    """Ids as text. A whole number has no decimals, even where a gap made its column a float."""
+    """Return ids as text. A whole number has no decimals, even in a column of floats."""
     labels = [
         str(int(value))
         if isinstance(value, float | np.floating) and float(value).is_integer()
@@ -211,7 +211,7 @@ def _blocks(survey: xr.DataArray) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _is_standard(survey: xr.DataArray) -> bool:
-    """Whether the labels need no change; relabeling would cost more than a small fit does."""
+    """Return whether the labels need no change; relabeling costs more than a small fit."""
     dims, indexes = survey.dims, survey.xindexes
     if dims not in (DIMS, DIMS[1:]) or not survey.size or survey.sizes.get("species") == 1:
         return False

@@ -23,7 +23,7 @@ _LARGEST_STORED = 2**63 - 1
 
 
 def whole_number(name: str, value: object, least: int = 1, *, is_cap: bool = False) -> int:
-    """A cap on how many of some existing things are used needs no limit of its own."""
+    """Check a count against its limit. A cap on how many existing things are used has none."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
     most = _LARGEST_STORED if is_cap else LIMITS.get(name.removeprefix("--"), _LARGEST_STORED)
@@ -55,5 +55,5 @@ def warn_of_idle(verb: Callable[..., object], reason: str, **given: object) -> N
 
 
 def seed_or_random(seed: int | None) -> int:
-    """The seed to use and to record, so that a run without one can be repeated too."""
+    """Return the seed to use and to record, so that a run without one can be repeated too."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)

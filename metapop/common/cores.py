@@ -20,7 +20,7 @@ def among(threads: int) -> Iterator[None]:
 
 
 def share() -> int:
-    """How many threads this task may use just now, with every other task as well served."""
+    """Return how many threads this task may use now, if every other task gets as many."""
     return max(1, min(_allowed.get(threading.get_ident(), 1) // max(len(_allowed), 1), MOST))
 
 

@@ -5,16 +5,14 @@ each shape carries its CRS, as the SRID of extended WKB, and positions are check
 """
 
 import zlib
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pyproj
+import shapely
 import xarray as xr
 
 from metapop.common.projections import WGS84, plane_around, reproject, to_km
 from metapop.errors import InputError, warn
-
-if TYPE_CHECKING:
-    import pyproj
 
 _FIRST_OWN_SRID = 900_000  # from here on, the numbers are no EPSG codes
 _TOLERANCE_KM = 0.005
@@ -22,34 +20,30 @@ _REMEDY = "Read the sites together, with one call of mp.read_sites, and give the
 _sound: set[int] = set()  # hashes of the positions that have passed
 
 
-def _srid(crs: "pyproj.CRS | str") -> int:
+def _srid(crs: pyproj.CRS | str) -> int:
     text = crs if isinstance(crs, str) else crs.to_string()
     code = text.removeprefix("EPSG:")
     return int(code) if code.isdigit() else _FIRST_OWN_SRID + zlib.crc32(text.encode()) % 90_000
 
 
-def encode(shapes: np.ndarray, crs: "pyproj.CRS | str | None") -> np.ndarray:
-    import shapely
-
+def encode(shapes: np.ndarray, crs: pyproj.CRS | str | None) -> np.ndarray:
+    """Return the shapes as hexadecimal WKB, each marked with its CRS."""
     marked = shapes if crs is None else shapely.set_srid(shapes, _srid(crs))
     return shapely.to_wkb(marked, hex=True, include_srid=crs is not None)
 
 
 def on_one_plane(survey: xr.DataArray) -> xr.DataArray:
-    """The survey, with positions worked out anew if they disagree with its shapes."""
-    found = [survey.coords.variables.get(name) for name in ("geometry", "x_km", "y_km")]
-    if any(part is None or part.dims != ("site",) for part in found):
+    """Return the survey, with positions worked out anew if they disagree with its shapes."""
+    names, coords = ("geometry", "x_km", "y_km"), survey.coords.variables
+    if not all(name in coords and coords[name].dims == ("site",) for name in names):
         return survey
-    geometry, x, y = (survey.coords.variables[name] for name in ("geometry", "x_km", "y_km"))
+    geometry, x, y = (coords[name] for name in names)
     crs, plane = geometry.attrs.get("crs"), x.attrs.get("crs")
     key = hash((crs, plane, *geometry.values.tolist(), x.values.tobytes(), y.values.tobytes()))
     if key in _sound or x.dtype.kind != "f" or y.dtype.kind != "f":
         return survey
-    import shapely
 
-    encoded = [
-        text if text and isinstance(text, str) else None for text in geometry.values.tolist()
-    ]
+    encoded = [text if text and isinstance(text, str) else None for text in geometry.values]
     shapes = shapely.from_wkb(np.array(encoded, dtype=object), on_invalid="ignore")
     given = np.column_stack([x.values, y.values])
     shapes, crs, were_mixed = _in_one_crs(shapes, crs, given)
@@ -76,10 +70,8 @@ def on_one_plane(survey: xr.DataArray) -> xr.DataArray:
 def _in_one_crs(
     shapes: np.ndarray, crs: str | None, given: np.ndarray
 ) -> tuple[np.ndarray, str, bool]:
-    import shapely
-
-    srids, own = shapely.get_srid(shapes), _srid(crs) if crs else 0
-    foreign = set(np.unique(srids[srids > 0]).tolist()) - {own}
+    srids, native = shapely.get_srid(shapes), _srid(crs) if crs else 0
+    foreign = set(np.unique(srids[srids > 0]).tolist()) - {native}
     unmarked = np.flatnonzero(srids == 0)  # on a local grid, or from an earlier version
     if (srids > 0).any() and len(unmarked):
         local = shapely.get_coordinates(shapely.centroid(shapes[unmarked])) / 1000
@@ -99,9 +91,7 @@ def _in_one_crs(
 
 
 def _disagree(shapes: np.ndarray, crs: str, plane: str, given: np.ndarray) -> bool:
-    """Positions that were all scaled, turned or shifted alike are the user's own."""
-    import shapely
-
+    """Return whether positions belie the shapes. All scaled, turned or shifted alike, none do."""
     known = ~shapely.is_missing(shapes) & np.isfinite(given).all(axis=1)
     if not known.any():
         return False

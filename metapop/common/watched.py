@@ -8,16 +8,16 @@ from metapop.errors import InputError
 
 
 def effort_days(survey: xr.DataArray) -> xr.DataArray | None:
-    """The active days that the reader counted; a user's own `effort` may be in any unit."""
+    """Return the active days that the reader counted; a user's `effort` may be in any unit."""
     effort = survey.coords.get("effort")
     return effort if effort is not None and effort.attrs.get("units") == "days" else None
 
 
 def spells(survey: xr.DataArray) -> pd.DataFrame:
-    """A row for each dated visit: its `site`'s position, `start`, `days`, and if `detected`."""
+    """Return a row for each dated visit: its `site`'s index, `start`, `days` and `detected`."""
     values = survey.variable.max("species") if "species" in survey.dims else survey.variable
     dated = [c.variable for c in survey.coords.values() if c.dtype.kind == "M"]
-    dated.sort(key=lambda own: ("visit" not in own.dims, -own.ndim))
+    dated.sort(key=lambda dates: ("visit" not in dates.dims, -dates.ndim))
     if "date" in survey.coords and survey["date"].dtype.kind == "M":
         dated.insert(0, survey["date"].variable)
     if not dated:
@@ -26,7 +26,7 @@ def spells(survey: xr.DataArray) -> pd.DataFrame:
         )
     effort = effort_days(survey)
     days = xr.Variable((), 1.0) if effort is None else effort.variable
-    starts, lengths = (own.set_dims(values.sizes).values for own in (dated[0], days))
+    starts, lengths = (part.set_dims(values.sizes).values for part in (dated[0], days))
     made = ~np.isnan(values.values) & ~np.isnat(starts)
     return pd.DataFrame(
         {
@@ -39,7 +39,7 @@ def spells(survey: xr.DataArray) -> pd.DataFrame:
 
 
 def timeline(survey: xr.DataArray, most_steps: int) -> tuple[np.ndarray, np.datetime64, int]:
-    """Sites by steps of time, 1 if watched and 2 with a detection; its first day; a step's days."""
+    """Return a grid (site, step), 1 if watched and 2 if detected, its first day and its step."""
     visits = spells(survey)
     if visits.empty:
         raise InputError("No visit of the survey has a date.")
@@ -51,5 +51,5 @@ def timeline(survey: xr.DataArray, most_steps: int) -> tuple[np.ndarray, np.date
     kinds = visits["detected"].to_numpy(int)
     np.add.at(edges, (kinds, sites, offsets // step), 1)
     np.add.at(edges, (kinds, sites, (ends - 1) // step + 1), -1)
-    watched, found = edges.cumsum(axis=2)[..., :-1] > 0
-    return np.where(found, 2, watched).astype(np.int8), first, step
+    watched, detected = edges.cumsum(axis=2)[..., :-1] > 0
+    return np.where(detected, 2, watched).astype(np.int8), first, step

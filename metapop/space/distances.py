@@ -1,6 +1,9 @@
 """Distances between all pairs of sites. A row is a destination and a column an origin."""
 
 import numpy as np
+import pyproj
+import scipy
+import shapely
 import xarray as xr
 
 from metapop.common.projections import WGS84, reproject_points
@@ -17,7 +20,7 @@ _FEW_SITES = 300
 
 
 def resolve_distances(survey: xr.DataArray, distances: str | xr.DataArray) -> np.ndarray:
-    """A model's `distances` ("centroids", "edges" or a labeled matrix) in km, (site, source).
+    """Return a model's `distances` ("centroids", "edges" or a matrix) in km, (site, source).
 
     Any unknown resistances are in the middle of their ranges.
     """
@@ -34,32 +37,35 @@ def resolve_distances(survey: xr.DataArray, distances: str | xr.DataArray) -> np
 
 
 def resolve_routes(survey: xr.DataArray, distances: xr.DataArray) -> np.ndarray:
-    """The same at every resistance, (*nodes, site, source)."""
+    """Return a labeled matrix's distances at every resistance, (*nodes, site, source)."""
     return np.minimum(for_sites("distances", distances, survey), FAR_KM)
 
 
 def distance_matrix(survey: xr.DataArray, between: str = "centroids") -> np.ndarray:
-    """Distances in km over the Earth's surface, (site, site)."""
-    from scipy.spatial.distance import cdist
-
-    if between not in ("centroids", "edges"):
-        raise InputError(f"Distances are between 'centroids' or 'edges', not {between!r}.")
+    """Return km over the Earth's surface between "centroids" or "edges", (site, site)."""
     positions = positions_km(survey)
     plane = survey["x_km"].attrs.get("crs")
-    distances = _geodesic(positions, plane) if plane else cdist(positions, positions)
+    distances = _geodesic(positions, plane) if plane else _between(positions)
     if between == "centroids":
         return distances
-    flat = cdist(positions, positions)
-    edges = _edge_distances(_outlines(survey), positions, flat)
+    shapes = to_survey_km(survey, sites_of(survey).geometry)
+    if not (shapely.get_dimensions(shapes) > 0).any():
+        raise InputError(
+            "Distances between edges need the sites' polygons, but these sites are points. "
+            "Read polygons, or measure between centroids."
+        )
+    flat = _between(positions)
+    edges = _edge_distances(shapes, positions, flat)
     # The plane stretches far from its center; the centroids' distances say by how much.
     edges *= np.divide(distances, flat, out=np.ones_like(flat), where=flat > 1e-6)
     return edges
 
 
-def _geodesic(positions: np.ndarray, plane: str) -> np.ndarray:
-    import pyproj
-    from scipy.spatial.distance import cdist
+def _between(points: np.ndarray) -> np.ndarray:
+    return scipy.spatial.distance.cdist(points, points)
 
+
+def _geodesic(positions: np.ndarray, plane: str) -> np.ndarray:
     lon, lat = reproject_points(positions, plane, WGS84).T
     earth = pyproj.Geod(ellps="WGS84")
     sine, cosine = np.sin(np.radians(lat)), np.cos(np.radians(lat))
@@ -68,7 +74,7 @@ def _geodesic(positions: np.ndarray, plane: str) -> np.ndarray:
         [cosine * np.cos(np.radians(lon)), cosine * np.sin(np.radians(lon)), (1 - earth.es) * sine]
     )
     # Straight chords bent onto the sphere cost a hundredth of solving each geodesic.
-    distances = cdist(space, space)
+    distances = _between(space)
     i, j = np.nonzero(np.triu(distances > _LONGEST_CHORD_KM))
     distances /= 2 * _EARTH_RADIUS_KM
     np.arcsin(np.minimum(distances, 1, out=distances), out=distances)
@@ -78,22 +84,8 @@ def _geodesic(positions: np.ndarray, plane: str) -> np.ndarray:
     return distances
 
 
-def _outlines(survey: xr.DataArray) -> np.ndarray:
-    import shapely
-
-    shapes = to_survey_km(survey, sites_of(survey).geometry)
-    if not (shapely.get_dimensions(shapes) > 0).any():
-        raise InputError(
-            "Distances between edges need the sites' polygons, but these sites are points. "
-            "Read polygons, or measure between centroids."
-        )
-    return shapes
-
-
 def _edge_distances(shapes: np.ndarray, positions: np.ndarray, flat: np.ndarray) -> np.ndarray:
-    """Exact for neighbors and in small networks, and within 0.06% for far pairs in large ones."""
-    import shapely
-
+    """Return the gaps between outlines: exact, or within 0.06% for a large network's far pairs."""
     reach, radii = np.empty_like(flat), np.empty(len(shapes))
     for site, hull in enumerate(shapely.convex_hull(shapes)):
         corners = shapely.get_coordinates(hull) - positions[site]

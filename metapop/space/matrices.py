@@ -18,7 +18,7 @@ def site_matrix(values: np.ndarray, sites: np.ndarray, name: str | None = None) 
 
 
 def for_sites(name: str, matrix: xr.DataArray, survey: xr.DataArray) -> np.ndarray:
-    """The matrix in the survey's order of sites."""
+    """Return a matrix's values in the survey's order of sites."""
     sites = survey["site"].values
     rows, columns = (matrix.get_index(dim).get_indexer(sites) for dim in matrix.dims[-2:])
     if (rows < 0).any():
@@ -29,7 +29,7 @@ def for_sites(name: str, matrix: xr.DataArray, survey: xr.DataArray) -> np.ndarr
 
 
 def resistance_nodes(distances: object) -> dict[str, np.ndarray]:
-    """Each unknown resistance, with the values at which the distances were worked out."""
+    """Return each unknown resistance, with the values at which the distances were worked out."""
     if not isinstance(distances, xr.DataArray):
         return {}
     return {str(dim): distances[dim].values for dim in distances.dims[:-2]}
@@ -38,9 +38,9 @@ def resistance_nodes(distances: object) -> dict[str, np.ndarray]:
 def interpolated(
     routes: np.ndarray, nodes: Iterable[np.ndarray], at: Iterable[float]
 ) -> np.ndarray:
-    """Distances at some resistances, from `routes` (*nodes, site, source)."""
-    for own, value in zip(nodes, at, strict=True):
-        below = int(np.clip(np.searchsorted(own, value) - 1, 0, len(own) - 2))
-        share = np.clip((value - own[below]) / (own[below + 1] - own[below]), 0, 1)
+    """Interpolate `routes` (*nodes, site, source) linearly, at a value of each resistance."""
+    for grid, value in zip(nodes, at, strict=True):
+        below = int(np.clip(np.searchsorted(grid, value) - 1, 0, len(grid) - 2))
+        share = np.clip((value - grid[below]) / (grid[below + 1] - grid[below]), 0, 1)
         routes = routes[below] * (1 - share) + routes[below + 1] * share
     return routes

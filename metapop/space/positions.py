@@ -7,6 +7,8 @@ definition is `x_km.attrs["crs"]`. Coordinates without a CRS are meters on a pla
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+import shapely
 import xarray as xr
 
 from metapop.common.projections import to_km
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def positions_km(survey: xr.DataArray) -> np.ndarray:
-    """Each site's centroid on the survey's plane, (site, 2)."""
+    """Return each site's centroid on the survey's plane, (site, 2)."""
     if "x_km" not in survey.coords or "y_km" not in survey.coords:
         raise InputError(
             "The sites have no locations. Give mp.read_sites a GIS file or a table with x and y "
@@ -35,10 +37,8 @@ def positions_km(survey: xr.DataArray) -> np.ndarray:
 
 
 def sites_of(survey: xr.DataArray) -> "gpd.GeoDataFrame":
-    """The sites as `read_sites` gives them: areas, site covariates and the original geometry."""
+    """Return the sites as `read_sites` does: areas, site covariates and the original geometry."""
     import geopandas as gpd
-    import pandas as pd
-    import shapely
 
     index = pd.Index(survey["site"].values.tolist(), name="site")
     has_areas = "area_ha" in survey.coords
@@ -71,8 +71,6 @@ def to_survey_km(survey: xr.DataArray, geometries: "gpd.GeoSeries") -> np.ndarra
     Where the sites have a CRS the shapes need one too. Where they have none, neither may the
     shapes, which are then in meters on the sites' own grid.
     """
-    import shapely
-
     positions_km(survey)
     plane = survey["x_km"].attrs.get("crs")
     shapes = np.asarray(geometries.geometry.array, dtype=object)

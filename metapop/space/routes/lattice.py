@@ -20,20 +20,20 @@ _SOURCES_AT_ONCE = 4_000_000  # nodes, over all of them
 
 @cache
 def _crossed(move: tuple[int, int]) -> list[tuple[int, int, float]]:
-    """The cells that a slanting move passes through, and its share in each."""
+    """Return the cells that a slanting move passes through, and its share in each."""
     cuts = np.unique(np.concatenate([np.arange(abs(n) + 1) / abs(n) for n in move]))
     cells = np.floor(np.outer((cuts[1:] + cuts[:-1]) / 2, move)).astype(int)
     return [(row, column, share) for (row, column), share in zip(cells, np.diff(cuts), strict=True)]
 
 
 def pinch(cells: np.ndarray) -> np.ndarray:
-    """At each inner corner, the resistance of a diagonal line, through which it would be a leak."""
+    """Return at each inner corner the excess resistance of a diagonal line that would leak."""
     falling, rising = (cells[:-1, :-1], cells[1:, 1:]), (cells[:-1, 1:], cells[1:, :-1])
-    found = np.zeros(falling[0].shape)
+    excess = np.zeros(falling[0].shape)
     for line, ground in (falling, rising), (rising, falling):
         high, low = np.minimum(*line), np.maximum(*ground)
-        np.subtract(high, low, out=found, where=high > 2 * low)
-    return found
+        np.subtract(high, low, out=excess, where=high > 2 * low)
+    return excess
 
 
 @dataclass
@@ -54,16 +54,15 @@ class Lattice:
         )
         rows, columns = np.ogrid[self.top : self.bottom + 1, self.left : self.right + 1]
         self.km = self.surface.grid.km(rows, columns)
-        width = np.sqrt(
-            np.prod([np.linalg.norm(self.km[:, *at] - self.km[:, 0, 0]) for at in ((0, 1), (1, 0))])
-        )
+        sides = [np.linalg.norm(self.km[:, *at] - self.km[:, 0, 0]) for at in ((0, 1), (1, 0))]
+        width = np.sqrt(np.prod(sides))
         self.toll = pinch(self.cells) * width * DIAGONAL_WIDTH / 2  # on the way in, and out
 
     def nodes(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return np.asarray((rows - self.top) * self.shape[1] + columns - self.left)
 
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The costs and the ends of the moves from each node, (row, column, move)."""
+        """Return the costs and the ends of the moves from each node, (row, column, move)."""
         moves, (height, width) = self.surface.grid.moves, self.shape
         costs = np.full((height, width, 2 * len(moves)), np.inf)
         numbers = np.arange(height * width, dtype=np.int32).reshape(self.shape)
@@ -89,14 +88,14 @@ class Lattice:
         return costs, ends
 
     def _line(self, start: np.ndarray, end: np.ndarray) -> float:
-        """The highest resistance within the rectangle between two places."""
+        """Return the highest resistance within the rectangle between two positions."""
         low = np.floor(np.minimum(start, end)).astype(int)
         high = np.maximum(np.ceil(np.maximum(start, end)).astype(int), low + 1)
-        (top, left), (bottom, right) = (own - [self.top - 1, self.left - 1] for own in (low, high))
+        (top, left), (bottom, right) = np.array([low, high]) - [self.top - 1, self.left - 1]
         return float(self.cells[top:bottom, left:right].max())
 
     def links(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes around a site, and the cost of a straight line to each."""
+        """Return the nodes around a site, and the cost of a straight line to each."""
         row, column = np.floor(place).astype(int)
         rows = np.arange(max(row + 1 - NEAR, self.top), min(row + NEAR, self.bottom) + 1)
         columns = np.arange(max(column + 1 - NEAR, self.left), min(column + NEAR, self.right) + 1)
@@ -109,34 +108,30 @@ class Lattice:
     def search(
         self, sources: list[tuple[np.ndarray, np.ndarray]], targets: np.ndarray, limit: float
     ) -> np.ndarray:
-        """Costs (source, target node). Each source is its nodes, with what they cost to reach."""
+        """Return costs (source, target node). A source is some nodes, with the cost of each."""
         costs, ends = self._edges()
         count, degree = costs[..., 0].size, costs.shape[2]
         more = np.cumsum([len(nodes) for nodes, _ in sources])
         starts = np.append(np.arange(count + 1) * degree, count * degree + more).astype(np.int32)
-        costs = np.concatenate([costs.ravel(), *(own for _, own in sources)])
-        ends = np.concatenate([ends.ravel(), *(own for own, _ in sources)], dtype=np.int32)
+        costs = np.concatenate([costs.ravel(), *(entry for _, entry in sources)])
+        ends = np.concatenate([ends.ravel(), *(nodes for nodes, _ in sources)], dtype=np.int32)
         graph = csr_array((costs, ends, starts), shape=(len(starts) - 1,) * 2)
-        batches = np.array_split(
-            count + np.arange(len(sources)),
-            min(len(sources), 1 + len(sources) * count // _SOURCES_AT_ONCE),
-        )
-        return np.concatenate(
-            [dijkstra(graph, indices=few, limit=limit)[:, targets] for few in batches]
-        )
+        parts = min(len(sources), 1 + len(sources) * count // _SOURCES_AT_ONCE)
+        batches = np.array_split(count + np.arange(len(sources)), parts)
+        return np.vstack([dijkstra(graph, indices=few, limit=limit)[:, targets] for few in batches])
 
     def from_sites(
         self, origins: np.ndarray, places: np.ndarray, corners: np.ndarray, limit: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Costs from some sites, all (site, 2), to other `places` and to the nodes `corners`."""
+        """Return the costs from `origins` to `places`, both (site, 2), and to nodes `corners`."""
         links = [self.links(place) for place in places]
         targets = np.concatenate([corners, *(nodes for nodes, _ in links)])
-        found = self.search([self.links(origin) for origin in origins], targets, limit)
-        arrivals = found[:, len(corners) :] + np.concatenate([costs for _, costs in links])
+        reached = self.search([self.links(origin) for origin in origins], targets, limit)
+        arrivals = reached[:, len(corners) :] + np.concatenate([costs for _, costs in links])
         firsts = np.cumsum([0, *(len(nodes) for nodes, _ in links[:-1])])
         costs = np.minimum.reduceat(arrivals, firsts, axis=1)
         for k, j in np.argwhere(abs(origins[:, None] - places).max(axis=2) < 4 * NEAR):
             ends = self.surface.grid.km(*np.column_stack([origins[k], places[j]]))
             straight = np.linalg.norm(np.diff(ends)) * self._line(origins[k], places[j])
             costs[k, j] = min(costs[k, j], straight)
-        return costs, found[:, : len(corners)]
+        return costs, reached[:, : len(corners)]

@@ -2,27 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
-
-if TYPE_CHECKING:
-    import pyproj
+import pyproj
 
 WIDEST_TURN = np.radians(19)  # between two moves, so that a line is at most 1.4% too long
 LONGEST_MOVE = 12  # cells
 
 
 @lru_cache(maxsize=8)
-def _to_space(crs: str) -> "pyproj.Transformer":
-    import pyproj
-
+def _to_space(crs: str) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(pyproj.CRS(crs).to_2d().to_3d(), "EPSG:4978", always_xy=True)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Places on it are (row, column), with the first cell from 0 to 1."""
+    """The layout of a raster's cells. A position is (row, column), from 0 to 1 in the first."""
 
     shape: tuple[int, int]
     edges: tuple[float, float]  # y and x, in the CRS; without one, in meters
@@ -30,13 +25,13 @@ class Grid:
     crs: str | None
 
     def km(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Places as points (3, ...) in space, where short distances are true in any CRS."""
+        """Return positions as points (3, ...) in space, where short distances are true."""
         y, x = np.broadcast_arrays(
             self.edges[0] + rows * self.steps[0], self.edges[1] + columns * self.steps[1]
         )
         points = x, y, np.zeros(x.shape)
         if self.crs and x.size:  # pyproj would take arrays of one for scalars
-            east, north, up = (np.append(own, own.flat[0]) for own in points)
+            east, north, up = (np.append(axis, axis.flat[0]) for axis in points)
             flat = _to_space(self.crs).transform(east, north, up)
             return np.array(flat)[:, :-1].reshape(3, *x.shape) / 1000
         return np.array(points) / 1000
@@ -68,12 +63,12 @@ class Surface:
     base: float | None = None
 
     def resistance(self, top: int, bottom: int, left: int, right: int) -> np.ndarray:
-        """Of a window of cells, which is infinite beyond the raster."""
-        own = self.values[max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)]
-        found = self.table[own] if self.table is not None else own.astype(float)
-        found = found if self.base is None else np.exp(found * np.log(self.base))
+        """Return the resistance of a window of cells, which is infinite beyond the raster."""
+        cells = self.values[max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)]
+        costs = self.table[cells] if self.table is not None else cells.astype(float)
+        costs = costs if self.base is None else np.exp(costs * np.log(self.base))
         whole = np.full((bottom - top, right - left), np.inf)
-        whole[max(-top, 0) :, max(-left, 0) :][: len(own), : own.shape[1]] = found
+        whole[max(-top, 0) :, max(-left, 0) :][: len(cells), : cells.shape[1]] = costs
         return np.nan_to_num(whole, nan=np.inf, posinf=np.inf, copy=False)
 
     @property

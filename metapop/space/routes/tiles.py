@@ -20,7 +20,7 @@ Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # from, to and cost
 
 
 def _gates_along(cells: np.ndarray) -> np.ndarray:
-    """The corners at which a border is crossed most cheaply, given the cells (2, length + 2)."""
+    """Return the corners at which a border is crossed most cheaply, from cells (2, length + 2)."""
     places = np.arange(cells.shape[1] - 1)
     crossing = np.minimum(cells[:, :-1], cells[:, 1:]).sum(axis=0) + pinch(cells)[0]
     walls = np.isinf(cells[:, :-1].min(axis=0)) | np.isinf(crossing)
@@ -51,29 +51,22 @@ class Tiling:
         return cls(surface, places, np.unique(np.concatenate(gates), axis=0), limit)
 
     def tiles(self) -> list[tuple[int, int]]:
-        """The first corners of those that a route within the limit can cross."""
+        """Return the first corner of each tile that a route within the limit can cross."""
         grid = self.surface.grid
         corners = np.mgrid[: grid.shape[0] : TILE, : grid.shape[1] : TILE].reshape(2, -1)
         first, last = grid.km(*corners), grid.km(*np.minimum(corners.T + TILE, grid.shape).T)
         gaps = KDTree(grid.km(*self.places.T).T).query(first.T)[0]
-        near = gaps <= self.limit / 2 / self.surface.least + 1.5 * np.linalg.norm(
-            last - first, axis=0
-        )
-        return [(row, column) for row, column in corners.T[near].tolist()]
+        reach = self.limit / 2 / self.surface.least + 1.5 * np.linalg.norm(last - first, axis=0)
+        return [(row, column) for row, column in corners.T[gaps <= reach].tolist()]
 
     def _window(self, top: int, left: int, size: int) -> tuple[Lattice, np.ndarray]:
-        """With the gates in it."""
+        """Return the lattice of a square of cells, and the indices of the gates in it."""
         height, width = self.surface.grid.shape
-        own = Lattice(
-            self.surface,
-            max(top, 0),
-            min(top + size, height),
-            max(left, 0),
-            min(left + size, width),
-        )
-        rows = np.arange(*np.searchsorted(self.gates[:, 0], [own.top, own.bottom + 1]))
+        bottom, right = min(top + size, height), min(left + size, width)
+        lattice = Lattice(self.surface, max(top, 0), bottom, max(left, 0), right)
+        rows = np.arange(*np.searchsorted(self.gates[:, 0], [lattice.top, bottom + 1]))
         columns = self.gates[rows, 1]
-        return own, rows[(columns >= own.left) & (columns <= own.right)]
+        return lattice, rows[(columns >= lattice.left) & (columns <= right)]
 
     def across_tile(self, top: int, left: int) -> Edges:
         lattice, gates = self._window(top, left, TILE)
@@ -82,9 +75,8 @@ class Tiling:
             points, tolls = lattice.km.reshape(3, -1).T[nodes], lattice.toll.ravel()[nodes]
             costs = (cdist(points, points) + 1e-12) * cells[1, 1] + tolls + tolls[:, None]
         else:
-            costs = lattice.search(
-                [(node[None], np.full(1, 1e-12)) for node in nodes], nodes, self.limit
-            )
+            sources = [(node[None], np.full(1, 1e-12)) for node in nodes]
+            costs = lattice.search(sources, nodes, self.limit)
         start, end = np.nonzero(np.triu(np.isfinite(costs), 1))
         return len(self.places) + gates[start], len(self.places) + gates[end], costs[start, end]
 
@@ -93,18 +85,18 @@ class Tiling:
         lattice, gates = self._window(row - TILE, column - TILE, 2 * TILE + 1)
         others = np.flatnonzero(abs(self.places - self.places[site]).max(axis=1) < TILE - 1)
         corners = lattice.nodes(*self.gates[gates].T)
-        found = lattice.from_sites(self.places[[site]], self.places[others], corners, self.limit)
-        ends, costs = np.append(others, len(self.places) + gates), np.hstack(found)[0]
+        parts = lattice.from_sites(self.places[[site]], self.places[others], corners, self.limit)
+        ends, costs = np.append(others, len(self.places) + gates), np.hstack(parts)[0]
         reached = np.isfinite(costs)
         return np.full(reached.sum(), site), ends[reached], costs[reached] + 1e-12
 
     def graph(self, parts: list[Edges]) -> csr_array:
-        """Both ways, with the cheaper of two edges that join the same nodes."""
+        """Join edges into a two-way graph, with the cheaper of two that link the same nodes."""
         start, end, costs = map(np.concatenate, zip(*parts, strict=True))
         count, order = len(self.places) + len(self.gates), np.argsort(costs)
         keys = (np.minimum(start, end) * count + np.maximum(start, end))[order]
         keys, first = np.unique(keys, return_index=True)
-        ends = tuple(own.astype(np.int32) for own in np.divmod(keys, count))
+        ends = tuple(nodes.astype(np.int32) for nodes in np.divmod(keys, count))
         upper = csr_array((costs[order[first]], ends), shape=(count, count))
         return csr_array(upper + upper.T)
 
