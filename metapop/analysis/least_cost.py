@@ -4,26 +4,26 @@ import math
 import os
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 
 from metapop.analysis.tasks import in_waves
 from metapop.errors import InputError, listing, warn
 from metapop.inference.resources import require_memory
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
-from metapop.io.rasters.resistance import NODE_RATIO, read_resistances
+from metapop.io.rasters.resistance import NODE_RATIO, read_surfaces
+from metapop.io.sites.raster import laid_over
+from metapop.io.sites.read import read_sites
 from metapop.io.tables.files import TableLike
 from metapop.space.positions import sites_of
 from metapop.space.routes.lattice import Lattice
 from metapop.space.routes.surface import Surface
 from metapop.space.routes.tiles import Tiling, over_gates
 from metapop.survey import check_survey
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 MOST_CELLS_IN_ONE_GRAPH = 500_000
 _SOURCES_A_TASK = 64
@@ -42,7 +42,7 @@ def least_cost(
     client: ClientLike = None,
     progress: bool | None = None,
 ) -> xr.DataArray:
-    """The cost of the cheapest route between every two sites, in km of open ground.
+    """Return the cost of the cheapest route between every two sites, in km of open ground.
 
     Parameters
     ----------
@@ -81,12 +81,14 @@ def least_cost(
     """
     if cutoff_km is not None and not (isinstance(cutoff_km, Real) and cutoff_km > 0):
         raise InputError(f"cutoff_km={cutoff_km!r} must be a distance in km, above 0.")
-    table, resistances = _as_sites(sites), read_resistances(raster, resistance)
-    surfaces, count = list(resistances.each()), len(table)
+    table = sites_of(check_survey(sites)) if isinstance(sites, xr.DataArray) else read_sites(sites)
+    if (lost := table.geometry.isna()).any():
+        raise InputError(f"Site {listing(table.index[lost])} has no location. Add its coordinates.")
+    (surfaces, nodes), count = read_surfaces(raster, resistance), len(table)
     require_memory(16 * len(surfaces) * count**2, "Give fewer sites, or fewer ranges.")
-    places = _places(table, surfaces[0])
+    places = _positions(table, surfaces[0])
     # A pair within the cutoff at one resistance is interpolated toward its cost at the next.
-    limit = (cutoff_km or math.inf) * (NODE_RATIO if resistances.nodes else 1)
+    limit = (cutoff_km or math.inf) * (NODE_RATIO if nodes else 1)
     with scheduler(client) as workers:
         if math.prod(surfaces[0].grid.shape) <= MOST_CELLS_IN_ONE_GRAPH:
             batches = np.array_split(np.arange(count), math.ceil(count / _SOURCES_A_TASK))
@@ -95,7 +97,7 @@ def least_cost(
             parts = in_waves(workers, _at_once, common, rows, len(rows), "Routes", progress)
         else:
             parts = [_by_tiles(Tiling.of(s, places, limit), workers, progress) for s in surfaces]
-    costs = np.concatenate(parts).reshape(*map(len, resistances.nodes.values()), count, count)
+    costs = np.concatenate(parts).reshape(*map(len, nodes.values()), count, count)
     costs = np.minimum(costs, costs.swapaxes(-1, -2))
     costs[costs > limit], costs[..., np.eye(count, dtype=bool)] = np.inf, 0
     reached = np.isfinite(costs.reshape(-1, count, count)[0]).sum(axis=1)
@@ -105,26 +107,13 @@ def least_cost(
             "impassable cells lie between. Those distances are infinite."
         )
     ids = table.index.to_numpy(object)
-    coords = {**resistances.nodes, "site": ids, "source": ids}
+    coords = {**nodes, "site": ids, "source": ids}
     attrs = {"long_name": "least-cost distance", "units": "km"}
     return xr.DataArray(costs, coords, tuple(coords), "distance", attrs)
 
 
-def _as_sites(given: TableLike | xr.DataArray) -> "gpd.GeoDataFrame":
-    from metapop.io.sites.read import read_sites
-
-    sites = sites_of(check_survey(given)) if isinstance(given, xr.DataArray) else read_sites(given)
-    if (lost := sites.geometry.isna()).any():
-        raise InputError(f"Site {listing(sites.index[lost])} has no location. Add its coordinates.")
-    return sites
-
-
-def _places(sites: "gpd.GeoDataFrame", surface: Surface) -> np.ndarray:
-    """On the grid, (site, 2)."""
-    import shapely
-
-    from metapop.io.sites.raster import laid_over
-
+def _positions(sites: gpd.GeoDataFrame, surface: Surface) -> np.ndarray:
+    """Return the row and the column of each site's center on the grid, (site, 2)."""
     grid = surface.grid
     middle = grid.edges[1] + grid.steps[1] * grid.shape[1] / 2
     centers = shapely.centroid(laid_over(sites, grid.crs, "the raster", middle))
@@ -135,8 +124,8 @@ def _places(sites: "gpd.GeoDataFrame", surface: Surface) -> np.ndarray:
             "give a raster that covers every site."
         )
     places = np.minimum(places, np.subtract(grid.shape, 1e-9))
-    own = [surface.resistance(r, r + 1, c, c + 1)[0, 0] for r, c in places.astype(int).tolist()]
-    if (stuck := np.isinf(own)).any():
+    under = [surface.resistance(r, r + 1, c, c + 1)[0, 0] for r, c in places.astype(int).tolist()]
+    if (stuck := np.isinf(under)).any():
         raise InputError(
             f"Site {listing(sites.index[stuck])} lies on a cell that is impassable or no-data. "
             "Give the sites' own cells a resistance, such as 1, or correct the location."
@@ -158,10 +147,6 @@ def _by_tiles(tiling: Tiling, workers: Scheduler, progress: bool | None) -> np.n
     sites = [(site,) for site in range(count)]
     edges = in_waves(workers, Tiling.across_tile, tiling, tiles, len(tiles), "Tiles", progress)
     edges += in_waves(workers, Tiling.around_site, tiling, sites, count, "Sites", progress)
-    batches = [
-        (few, count, tiling.limit) for few in np.array_split(np.arange(count), math.ceil(count / 8))
-    ]
-    graph = tiling.graph(edges)
-    return np.concatenate(
-        in_waves(workers, over_gates, graph, batches, len(batches), "Routes", progress)
-    )
+    sources = np.array_split(np.arange(count), math.ceil(count / 8))
+    rows, graph = [(few, count, tiling.limit) for few in sources], tiling.graph(edges)
+    return np.concatenate(in_waves(workers, over_gates, graph, rows, len(rows), "Routes", progress))

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from metapop.errors import InputError, listing
@@ -40,7 +42,7 @@ def opened(path: Path) -> Iterator["DatasetReader"]:
 
 
 def read_raster(source: str | os.PathLike[str]) -> xr.Dataset:
-    """A variable for each band, named by its description or else by the file. No-data is NaN."""
+    """Return a variable for each band, named by its description or the file. No-data is NaN."""
     import dask.array
 
     path = existing_path(source).resolve()
@@ -48,24 +50,17 @@ def read_raster(source: str | os.PathLike[str]) -> xr.Dataset:
         grid, shape = raster.transform, raster.shape
         if grid.b or grid.d or grid.is_identity:
             fault = "has no coordinates" if grid.is_identity else "is rotated"
-            raise InputError(
-                f"{path.name} {fault}. Save it north up with its CRS, as gdalwarp does."
-            )
+            remedy = "Save it north up with its CRS, as gdalwarp does."
+            raise InputError(f"{path.name} {fault}. {remedy}")
         numbered = [f"{path.stem}_{k}" if raster.count > 1 else path.stem for k in raster.indexes]
-        names = [own or name for own, name in zip(raster.descriptions, numbered, strict=True)]
+        names = [title or name for title, name in zip(raster.descriptions, numbered, strict=True)]
         if len(set(names)) < len(names):
             raise InputError(f"{path.name} has the bands {listing(names)}. Give each its own name.")
-        palettes = [int(meaning.name == "palette") for meaning in raster.colorinterp]
+        attrs = [{"palette": int(meaning.name == "palette")} for meaning in raster.colorinterp]
         crs = raster.crs.to_wkt() if raster.crs else None
     chunks = dask.array.core.normalize_chunks((CHUNK, CHUNK), shape)
-    bands = {
-        name: (
-            ("y", "x"),
-            dask.array.map_blocks(_block, path, band, chunks=chunks, meta=np.empty((0, 0))),
-            {"palette": palettes[band - 1]},
-        )
-        for band, name in enumerate(names, 1)
-    }
+    lazily = partial(dask.array.map_blocks, _block, path, chunks=chunks, meta=np.empty((0, 0)))
+    bands = {name: (("y", "x"), lazily(k + 1), attrs[k]) for k, name in enumerate(names)}
     coords = {
         "y": ("y", grid.f + grid.e * (np.arange(shape[0]) + 0.5), {"step": grid.e}),
         "x": ("x", grid.c + grid.a * (np.arange(shape[1]) + 0.5), {"step": grid.a}),
@@ -76,9 +71,8 @@ def read_raster(source: str | os.PathLike[str]) -> xr.Dataset:
 def _block(path: Path, band: int, block_info: dict) -> np.ndarray:
     with opened(path) as raster:
         values = raster.read(band, window=tuple(block_info[None]["array-location"]), masked=True)
-        return (
-            values.astype(float).filled(np.nan) * raster.scales[band - 1] + raster.offsets[band - 1]
-        )
+        scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
+    return values.astype(float).filled(np.nan) * scale + offset
 
 
 def with_crs(data: xr.Dataset, crs: str | None) -> xr.Dataset:
@@ -88,44 +82,36 @@ def with_crs(data: xr.Dataset, crs: str | None) -> xr.Dataset:
 
 
 def crs_of(data: xr.Dataset | xr.DataArray) -> str | None:
-    """As WKT, from a grid mapping or from an attribute `crs`."""
-    import pyproj
-
-    mappings = [own.attrs.get("crs_wkt") or own.attrs.get(CRS) for own in data.coords.values()]
+    """Return a raster's CRS as WKT, from a grid mapping or from an attribute `crs`."""
     bands = data.data_vars.values() if isinstance(data, xr.Dataset) else ()
-    given = [
-        *mappings,
-        *(own.attrs.get("crs") or own.attrs.get("crs_wkt") for own in (data, *bands)),
-    ]
+    given = [coord.attrs.get("crs_wkt") or coord.attrs.get(CRS) for coord in data.coords.values()]
+    given += [part.attrs.get("crs") or part.attrs.get("crs_wkt") for part in (data, *bands)]
     try:
         return next((pyproj.CRS(crs).to_wkt() for crs in given if crs), None)
     except pyproj.exceptions.CRSError as error:
-        raise InputError(
-            f"The raster's CRS is unknown ({error}). Write it as 'EPSG:32610'."
-        ) from None
+        message = f"The raster's CRS is unknown ({error}). Write it as 'EPSG:32610'."
+        raise InputError(message) from None
 
 
 def axes_of(data: xr.Dataset | xr.DataArray) -> tuple[str, str] | None:
-    """The names of its dimensions north and east, if it has both."""
-    found = [[str(d) for d in data.dims if str(d).lower() in names] for names in _AXES.values()]
-    return (found[0][0], found[1][0]) if all(found) else None
+    """Return the names of a raster's dimensions north and east, if it has both."""
+    y, x = [[str(d) for d in data.dims if str(d).lower() in names] for names in _AXES.values()]
+    return (y[0], x[0]) if y and x else None
 
 
 def edge_and_step(data: xr.Dataset | xr.DataArray, dim: str) -> tuple[float, float]:
-    """Where the first cell begins along a dimension, and how wide each is."""
+    """Return where the first cell begins along a dimension, and how wide each is."""
     centers = data[dim].values.astype(float) if dim in data.coords else np.empty(0)
-    step = (
-        (centers[-1] - centers[0]) / (len(centers) - 1)
-        if len(centers) > 1
-        else data[dim].attrs.get("step")
-    )
+    step = data[dim].attrs.get("step")
+    if len(centers) > 1:
+        step = (centers[-1] - centers[0]) / (len(centers) - 1)
     if not step or not np.allclose(np.diff(centers), step, rtol=0.01, atol=0):
         raise InputError(f"The raster needs the centers of evenly spaced cells as its {dim!r}.")
     return float(centers[0] - step / 2), float(step)
 
 
 def one_layer(source: object) -> xr.DataArray:
-    """A raster of one band, from a file or from xarray, with no other dimension."""
+    """Return a raster of one band and no further dimension, from a file or from xarray."""
     data = read_raster(source) if isinstance(source, str | os.PathLike) else source
     if isinstance(data, xr.Dataset):
         if len(bands := [name for name in data if data[name].ndim > 1]) != 1:
@@ -142,7 +128,7 @@ def one_layer(source: object) -> xr.DataArray:
 
 
 def unpacked(data: xr.DataArray) -> xr.DataArray:
-    """With gaps for no-data and the scale applied, both of which rioxarray leaves undone."""
+    """Turn no-data into gaps and apply the scale, both of which rioxarray leaves undone."""
     attrs = dict(data.attrs)
     marks = [attrs.pop(key, None) for key in ("_FillValue", "nodata")]
     scale, offset = attrs.pop("scale_factor", 1), attrs.pop("add_offset", 0)

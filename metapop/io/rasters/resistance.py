@@ -3,8 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from numbers import Real
 
 import numpy as np
@@ -19,25 +18,11 @@ from metapop.space.routes.surface import Grid, Surface
 
 NODE_RATIO = 2.0  # at most, from one value of an unknown resistance to the next
 MOST_SURFACES = 1500
+Nodes = dict[str, np.ndarray]  # the values at which each unknown resistance is tried
 
 
-@dataclass(frozen=True)
-class Resistances:
-    surface: Surface
-    nodes: Mapping[str, np.ndarray]  # of each unknown
-    rows: list[int]  # theirs in the surface's table
-
-    def each(self) -> Iterator[Surface]:
-        for values in itertools.product(*self.nodes.values()):
-            if self.surface.table is None:
-                yield replace(self.surface, base=values[0] if values else None)
-                continue
-            table = self.surface.table.copy()
-            table[self.rows] = values
-            yield replace(self.surface, table=table)
-
-
-def read_resistances(raster: object, resistance: object) -> Resistances:
+def read_surfaces(raster: object, resistance: object) -> tuple[list[Surface], Nodes]:
+    """Return a surface for each combination of the nodes, with the last unknown varying fastest."""
     layer = one_layer(raster)
     (top, down), (left, across) = (edge_and_step(layer, str(dim)) for dim in layer.dims)
     grid = Grid((layer.shape[0], layer.shape[1]), (top, left), (down, across), crs_of(layer))
@@ -53,7 +38,7 @@ def read_resistances(raster: object, resistance: object) -> Resistances:
                 f"The raster holds {low:g}, but a resistance is above 0, with 1 for open ground. "
                 "Give classes their values with resistance=, and mark the impassable as no-data."
             )
-        return Resistances(Surface(grid, values), {}, [])
+        return [Surface(grid, values)], {}
     if not isinstance(resistance, tuple | list):
         return _by_class(grid, values, read_classes(resistance))
     if low < 0 or high > 1:
@@ -61,23 +46,21 @@ def read_resistances(raster: object, resistance: object) -> Resistances:
             f"The raster runs from {low:g} to {high:g}. For a range of resistance, scale it from 0 "
             "on open ground to 1 where that resistance applies."
         )
-    return Resistances(Surface(grid, values), {RESISTANCE: _nodes("resistance=", resistance)}, [])
+    bases = _nodes("resistance=", resistance)
+    return [Surface(grid, values, base=base) for base in bases], {RESISTANCE: bases}
 
 
 def _nodes(name: str, ends: tuple | list) -> np.ndarray:
-    if not (
-        len(ends) == 2
-        and all(isinstance(x, Real) for x in ends)
-        and 0 < ends[0] < ends[1] < math.inf
-    ):
-        raise InputError(
-            f"{name} is {ends!r}. A range is a lowest and a highest value, as in (1, 50)."
-        )
+    are_numbers = len(ends) == 2 and all(isinstance(end, Real) for end in ends)
+    if not (are_numbers and 0 < ends[0] < ends[1] < math.inf):
+        remedy = "A range is a lowest and a highest value, as in (1, 50)."
+        raise InputError(f"{name} is {ends!r}. {remedy}")
     steps = math.ceil(math.log(ends[1] / ends[0], NODE_RATIO) - 1e-9)
     return np.geomspace(ends[0], ends[1], max(steps, 1) + 1)
 
 
 def read_classes(given: object) -> dict[float, object]:
+    """Return each class's resistance or range, from a dict or a table."""
     if isinstance(given, str | os.PathLike | pd.DataFrame):
         pairs = _read_table(given)
     elif isinstance(given, Mapping | pd.Series):
@@ -97,48 +80,47 @@ def read_classes(given: object) -> dict[float, object]:
 
 
 def _read_table(source: str | os.PathLike | pd.DataFrame) -> list[tuple]:
-    """With a value in the column `highest`, `resistance` is the lowest of a range."""
+    """Return each class and its resistance, which is a range where `highest` has a value."""
     table, _ = read_table(source, "Resistance")
     columns = {column.name.casefold(): column for column in table.columns}
-    codes = next(
-        (columns[key] for key in ("class", "code", "value") if key in columns), table.columns[0]
-    )
-    own = columns.get(RESISTANCE, table.columns[-1] if len(columns) == 2 else codes)
-    if own is codes:
+    named = (columns[key] for key in ("class", "code", "value") if key in columns)
+    codes = next(named, table.columns[0])
+    costs = columns.get(RESISTANCE, table.columns[-1] if len(columns) == 2 else codes)
+    if costs is codes:
         raise InputError(
             f"{table.source} needs a column `class` with the raster's codes, and `resistance`."
         )
     table.refuse(codes, np.isnan(numbers(table, codes)), "leaves the row without its class.")
-    endless = own.matches("inf|infinity|impassable")
-    table.refuse(own, own.blank, "leaves the class without a resistance. Write a number, or inf.")
-    values, wrong = try_numbers(table, own)
-    table.refuse(own, wrong & ~endless, "is no resistance. Write a number, or inf.")
-    lows = np.where(endless, np.inf, values)[own.codes]
+    endless, remedy = costs.matches("inf|infinity|impassable"), "Write a number, or inf."
+    table.refuse(costs, costs.blank, f"leaves the class without a resistance. {remedy}")
+    values, wrong = try_numbers(table, costs)
+    table.refuse(costs, wrong & ~endless, f"is no resistance. {remedy}")
+    lows = np.where(endless, np.inf, values)[costs.codes]
     highs = numbers(table, top)[top.codes] if (top := columns.get("highest")) else lows * np.nan
-    return [
-        (codes.text(row), low if np.isnan(high) else (low, high))
-        for row, (low, high) in enumerate(zip(lows, highs, strict=True))
-    ]
+    given = [low if np.isnan(high) else (low, high) for low, high in zip(lows, highs, strict=True)]
+    return list(zip(codes.by_row(), given, strict=True))
 
 
-def _by_class(grid: Grid, values: np.ndarray, classes: Mapping[float, object]) -> Resistances:
-    codes, found = pd.factorize(values.ravel(), sort=True)
-    if lacking := [f"{code:g}" for code in found if code not in classes]:
+def _by_class(
+    grid: Grid, values: np.ndarray, classes: Mapping[float, object]
+) -> tuple[list[Surface], Nodes]:
+    codes, present = pd.factorize(values.ravel(), sort=True)
+    if lacking := [f"{code:g}" for code in present if code not in classes]:
         raise InputError(
             f"The raster has the class {listing(lacking, 10)}, which resistance= lacks. Give every "
             "class a value: 1 for open ground, or inf for what is impassable."
         )
-    table = np.full(len(found) + 1, np.inf)  # the last is for no-data
-    nodes, rows = {}, list[int]()
-    for row, code in enumerate(found):
+    nodes: Nodes = {}
+    choices = []  # of each class's resistance
+    for code in present:
         value, name = classes[code], f"The resistance of class {code:g}"
         if isinstance(value, tuple | list):
-            nodes[f"{RESISTANCE}_{code:g}"], rows = _nodes(name, value), [*rows, row]
-        elif isinstance(value, Real) and float(value) > 0:
-            table[row] = value
-        elif value is not None:
+            choices.append(nodes.setdefault(f"{RESISTANCE}_{code:g}", _nodes(name, value)))
+        elif value is None or (isinstance(value, Real) and float(value) > 0):
+            choices.append(np.array([value or np.inf], float))
+        else:
             raise InputError(f"{name} is {value!r}. Give a number above 0, inf, or a range.")
-    if rows and not np.isfinite(table).any():
+    if nodes and not any(len(choice) == 1 and choice[0] < np.inf for choice in choices):
         raise InputError(
             "Only ratios of resistance can be estimated. Give open ground the value 1."
         )
@@ -147,5 +129,6 @@ def _by_class(grid: Grid, values: np.ndarray, classes: Mapping[float, object]) -
             f"These ranges need distances at {count:,} sets of resistances, and the limit is "
             f"{MOST_SURFACES:,}. Narrow them, or give some classes a value."
         )
-    compact = codes.astype(np.min_scalar_type(-len(table))).reshape(values.shape)
-    return Resistances(Surface(grid, compact, table), nodes, rows)
+    compact = codes.astype(np.min_scalar_type(-len(present) - 1)).reshape(values.shape)
+    tables = itertools.product(*choices, [np.inf])  # the last is for no-data
+    return [Surface(grid, compact, np.array(table)) for table in tables], nodes

@@ -14,11 +14,10 @@ from metapop.io.rasters.read import CHUNK, axes_of, crs_of, edge_and_step, requi
 from metapop.io.tables.formats.gis import is_plain_path
 
 GEOTIFF = (".tif", ".tiff")
-_CELLS_A_WINDOW = 4 * CHUNK * CHUNK
 
 
 def geotiff_writer(obj: object) -> Callable[[Path], None]:
-    """Each variable is a band of that name, and so is each step along a further dimension."""
+    """Return a function that saves a map, with a band for each variable and further step."""
     require_rasterio("A GeoTIFF")
     if isinstance(obj, xr.DataArray):
         obj = obj.to_dataset(name=obj.name or "value")
@@ -27,9 +26,8 @@ def geotiff_writer(obj: object) -> Callable[[Path], None]:
             "A GeoTIFF holds a map along y and x, as mp.predict gives for a raster. Write sites to "
             ".gpkg, and anything else to .csv, .nc or .zarr."
         )
-    if odd := [
-        k for k, v in obj.items() if not set(axes) <= set(v.dims) or v.dtype.kind not in "biuf"
-    ]:
+    maps = {name for name, v in obj.items() if {*axes} <= {*v.dims} and v.dtype.kind in "biuf"}
+    if odd := [name for name in obj if name not in maps]:
         raise InputError(f"{listing(odd)} is no map of numbers. Select the variables that are.")
     if (crs := crs_of(obj)) is None:
         warn("The map has no CRS, so a GIS cannot place it. Give it one as attrs['crs'].")
@@ -47,7 +45,10 @@ def _band_names(data: xr.Dataset) -> list[str]:
 
 
 def _write(data: xr.Dataset, axes: tuple[str, str], crs: str | None, path: Path) -> None:
-    rasterio, names = require_rasterio("A GeoTIFF"), _band_names(data)
+    import rasterio
+    from rasterio.windows import Window, subdivide
+
+    names = _band_names(data)
     (top, down), (left, across) = (edge_and_step(data, dim) for dim in axes)
     height, width = (data.sizes[dim] for dim in axes)
     grid = {"height": height, "width": width, "crs": crs, "count": len(names), "dtype": "float32"}
@@ -57,12 +58,8 @@ def _write(data: xr.Dataset, axes: tuple[str, str], crs: str | None, path: Path)
         draft = path if is_plain_path(path) else Path(folder, "map.tif")
         with rasterio.open(draft, "w", driver="GTiff", **grid, **layout) as raster:
             raster.descriptions = names
-            for row in range(0, height, CHUNK):
-                for column in range(0, width, step := _CELLS_A_WINDOW // CHUNK):
-                    window = (row, min(row + CHUNK, height)), (column, min(column + step, width))
-                    part = data.isel(
-                        {d: slice(*w) for d, w in zip(axes, window, strict=True)}
-                    ).compute()
-                    bands = [v.values.reshape(-1, *v.shape[-2:]) for v in part.values()]
-                    raster.write(np.concatenate(bands, dtype=np.float32), window=window)
+            for window in subdivide(Window(0, 0, width, height), CHUNK, 4 * CHUNK):
+                part = data.isel(dict(zip(axes, window.toslices(), strict=True))).compute()
+                bands = [v.values.reshape(-1, *v.shape[-2:]) for v in part.values()]
+                raster.write(np.concatenate(bands, dtype=np.float32), window=window)
         shutil.move(draft, path)

@@ -18,15 +18,14 @@ from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.table import Column, Table
 
 HECTARES = {"ha": 1, "m2": 1e-4, "km2": 100, "acre": 0.40468564224, "cm2": 1e-8, "ft2": 9.290304e-6}
-_SPELLINGS = {unit: unit for unit in HECTARES} | {
-    **{"hectare": "ha", "hectares": "ha", "acres": "acre", "ac": "acre"},
-    **{"sqm": "m2", "sqkm": "km2", "sqft": "ft2", "squarefeet": "ft2"},
-    **{
-        f"{square}{kilo}{meters}": f"{kilo[:1]}m2"
-        for square in ("sq", "square")
-        for kilo in ("", "kilo")
-        for meters in ("meter", "meters", "metre", "metres")
-    },
+_SPELLINGS = {unit: unit for unit in HECTARES}
+_SPELLINGS |= {"hectare": "ha", "hectares": "ha", "acres": "acre", "ac": "acre"}
+_SPELLINGS |= {"sqm": "m2", "sqkm": "km2", "sqft": "ft2", "squarefeet": "ft2"}
+_SPELLINGS |= {
+    f"{square}{kilo}{meters}": f"{kilo[:1]}m2"
+    for square in ("sq", "square")
+    for kilo in ("", "kilo")
+    for meters in ("meter", "meters", "metre", "metres")
 }
 
 
@@ -43,7 +42,7 @@ def find_area_column(table: Table) -> Column | None:
 
 
 def given_areas(table: Table, column: Column, unit: str) -> tuple[np.ndarray, str]:
-    """Each row's area in ha, and the unit that was named for all, or "".
+    """Return each row's area in ha, and the unit that was named for all, or "".
 
     A heading such as `area_m2`, a cell such as `2 ha` and a column of units each state their own.
     """
@@ -57,21 +56,21 @@ def given_areas(table: Table, column: Column, unit: str) -> tuple[np.ndarray, st
             "Leave out area_unit=, or rename the column."
         )
     named = stated or unit * (unit != "ha")
-    own: Column | None
+    unit_cells: Column | None
     if parted := units.split(table, column):
-        values, own = parted[0], replace(column, texts=pa.array(parted[1], pa.string()))
+        values, unit_cells = parted[0], replace(column, texts=pa.array(parted[1], pa.string()))
     else:
         values = numbers(table, column)
-        own = None if heading == "areaha" else unit_column(table, column)
+        unit_cells = None if heading == "areaha" else unit_column(table, column)
     table.refuse(column, values < 0, "is a negative area. Correct it, or leave it blank.")
     values = values[column.codes]
-    if own is None:
+    if unit_cells is None:
         table.notes.add(f"areas are from {column.name!r}, in {named or 'ha'}.")
         return values * HECTARES[named or "ha"], named
-    by_row = _row_units(table, own, named, values > 0)
+    by_row = _row_units(table, unit_cells, named, values > 0)
     used = sorted(set(by_row[values > 0]))
     table.notes.add(f"areas are from {column.name!r}, in {' and '.join(used)}.")
-    table.take_out("unit of area", own)
+    table.take_out("unit of area", unit_cells)
     factors = pd.Series(by_row).map(HECTARES).fillna(1).to_numpy(float)
     return values * factors, used[0] if len(used) == 1 else "ha"
 
@@ -85,30 +84,25 @@ def unit_column(table: Table, areas: Column) -> Column | None:
 def _row_units(table: Table, column: Column, named: str, needed: np.ndarray) -> np.ndarray:
     spelled = np.array([_SPELLINGS.get(roles.plain(text), "") for text in column.strings], object)
     gaps, used = column.matches(GAP), np.bincount(column.codes[needed], minlength=len(spelled)) > 0
-    table.refuse(
-        column, used & ~gaps & (spelled == ""), f"is no unit of area. Use {listing(HECTARES, 9)}."
-    )
+    unknown = used & ~gaps & (spelled == "")
+    table.refuse(column, unknown, f"is no unit of area. Use {listing(HECTARES, 9)}.")
     if not named and (used & ~gaps).any():
         table.refuse(column, used & gaps, "leaves the area without a unit. Give area_unit=.")
     elif named and not (used & gaps).any():
-        table.refuse(
-            column,
-            used & (spelled != named),
-            f"is not {named}, as the heading or area_unit= says. Correct either.",
-        )
+        fault = f"is not {named}, as the heading or area_unit= says. Correct either."
+        table.refuse(column, used & (spelled != named), fault)
     return np.where(gaps, named or "ha", spelled)[column.codes]
 
 
 def contradicts(table: Table, column: Column, measured: np.ndarray) -> bool:
-    """Whether a column of areas differs from the polygons' in every common unit."""
+    """Return whether a column of areas differs from the polygons' in every common unit."""
     given = try_numbers(table, column)[0][column.codes]
-    return not any(
-        np.allclose(given * size, measured, rtol=0.05, equal_nan=True) for size in HECTARES.values()
-    )
+    in_ha = np.outer(list(HECTARES.values()), given)
+    return not np.isclose(in_ha, measured, rtol=0.05, equal_nan=True).all(axis=1).any()
 
 
 def measured_areas(shapes: gpd.GeoSeries) -> np.ndarray:
-    """Each polygon's area in ha on the ellipsoid, and NaN for any other shape."""
+    """Return each polygon's area in ha on the ellipsoid, and NaN for any other shape."""
     flat = shapes.to_numpy()
     polygons = shapely.get_dimensions(flat) == 2
     if shapes.crs is None or not polygons.any():
@@ -118,7 +112,7 @@ def measured_areas(shapes: gpd.GeoSeries) -> np.ndarray:
 
 
 def repaired(shapes: gpd.GeoSeries, ids: np.ndarray, table: Table) -> gpd.GeoSeries:
-    """Valid shapes, each in one piece across the antimeridian."""
+    """Return valid shapes, each in one piece across the antimeridian."""
     result = shapes.to_numpy().copy()
     sound = np.zeros(len(result), bool)
     if shapes.crs is not None and shapes.crs.is_geographic:
@@ -133,10 +127,8 @@ def repaired(shapes: gpd.GeoSeries, ids: np.ndarray, table: Table) -> gpd.GeoSer
             table.notes.add(f"site {listing(sorted(ids[across]))} lies across the antimeridian.")
     invalid = ~shapely.is_valid(result) & ~shapely.is_missing(result)
     result[invalid] = shapely.make_valid(result[invalid], method="structure")
-    if (invalid & ~sound).any():
-        table.notes.warn(
-            f"the invalid outline of site {listing(sorted(ids[invalid & ~sound]))} was repaired."
-        )
+    if faulty := sorted(ids[invalid & ~sound]):
+        table.notes.warn(f"the invalid outline of site {listing(faulty)} was repaired.")
     return gpd.GeoSeries(result, crs=shapes.crs)
 
 

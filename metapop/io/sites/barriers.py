@@ -22,7 +22,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 
 
 def barrier_matrix(survey: xr.DataArray, barriers: BarriersLike) -> xr.DataArray:
-    """The share of dispersal that gets from each site to each other one.
+    """Return the share of dispersal that gets from each site to each other one.
 
     With GIS features, it is the product of the permeabilities of those that the straight line
     between two centroids crosses.
@@ -56,7 +56,7 @@ def barrier_matrix(survey: xr.DataArray, barriers: BarriersLike) -> xr.DataArray
 
 
 def as_barriers(given: "BarriersLike | None") -> "Barriers | None":
-    """None, a labeled matrix, or features with their permeability."""
+    """Check `barriers=`, and return None, a labeled matrix, or features with a permeability."""
     if given is None:
         return None
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() not in TABLE_SUFFIXES:
@@ -74,8 +74,6 @@ def as_barriers(given: "BarriersLike | None") -> "Barriers | None":
 
 
 def _features(given: "gpd.GeoDataFrame | gpd.GeoSeries") -> "gpd.GeoDataFrame":
-    import geopandas
-
     columns = [c for c in getattr(given, "columns", []) if str(c).lower().startswith("permeabili")]
     values = given[columns[0]] if columns else pd.Series(0.0, given.index)
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(float)
@@ -90,6 +88,4 @@ def _features(given: "gpd.GeoDataFrame | gpd.GeoSeries") -> "gpd.GeoDataFrame":
         raise InputError(
             f"Barrier {listing(given.index[~usable])} is no line or polygon. Correct or remove it."
         )
-    return geopandas.GeoDataFrame(
-        {"permeability": numbers}, geometry=shapes.to_numpy(), crs=shapes.crs
-    )
+    return shapes.reset_index(drop=True).to_frame("geometry").assign(permeability=numbers)

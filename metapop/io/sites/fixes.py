@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from metapop.common.projections import directions
 from metapop.errors import listing
 from metapop.io.notes import Notes
 
@@ -14,26 +15,21 @@ _FAR_M = 5000
 
 
 def in_meters(points: np.ndarray, m_a_unit: float | None) -> np.ndarray:
-    """Coordinates between which distances are about true; degrees have no `m_a_unit`."""
-    if m_a_unit is not None:
-        return points * m_a_unit
-    lon, lat = np.radians(points).T
-    directions = np.column_stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    )
-    return directions * np.degrees(_M_A_DEGREE)
+    """Return coordinates between which distances are about true. Degrees have no `m_a_unit`."""
+    if m_a_unit is None:
+        return directions(points).T * np.degrees(_M_A_DEGREE)
+    return points * m_a_unit
 
 
 def centers_in_meters(shapes: gpd.GeoSeries) -> np.ndarray:
     bounds, crs = shapely.bounds(shapes.to_numpy()), shapes.crs
-    unit = (
-        1 if crs is None else None if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
-    )
-    return in_meters((bounds[:, :2] + bounds[:, 2:]) / 2, unit)
+    unit = 1 if crs is None else crs.axis_info[0].unit_conversion_factor
+    centers = (bounds[:, :2] + bounds[:, 2:]) / 2
+    return in_meters(centers, None if crs and crs.is_geographic else unit)
 
 
 def drift(meters: np.ndarray, sites: np.ndarray) -> pd.Series:
-    """By site, how far its farthest fix lies from their middle."""
+    """Return, by site, how far its farthest fix lies from the median of its fixes."""
     offsets = meters - pd.DataFrame(meters).groupby(sites).transform("median").to_numpy()
     return pd.Series(np.linalg.norm(offsets, axis=1)).groupby(sites).max()
 

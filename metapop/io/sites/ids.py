@@ -14,19 +14,13 @@ def take_ids(table: Table, mapping: roles.ColumnMap, option: str) -> Column:
     column = roles.find(table, "site", mapping)
     if column is None and "site" not in mapping:
         column = _vague_id(table, option)
-    if column is None:
-        distinct = [
-            other.name
-            for other in table.columns
-            if len(set(other.strings)) == len(table) > 1
-            and not other.matches(r"-?\d*[.,]\d+").any()
-        ]
-        advice = (
-            f" If {listing(distinct, 3)} holds the ids, say so with {option}." if distinct else ""
-        )
-        table.notes.warn(f"there are no ids, so the sites are numbered from 1 in order.{advice}")
-        return numbered(len(table))
-    return use_as_ids(table, column)
+    if column is not None:
+        return use_as_ids(table, column)
+    whole = (other for other in table.columns if not other.matches(r"-?\d*[.,]\d+").any())
+    distinct = [other.name for other in whole if len(set(other.strings)) == len(table) > 1]
+    advice = f" If {listing(distinct, 3)} holds the ids, say so with {option}." if distinct else ""
+    table.notes.warn(f"there are no ids, so the sites are numbered from 1 in order.{advice}")
+    return numbered(len(table))
 
 
 def numbered(count: int) -> Column:
@@ -35,15 +29,10 @@ def numbered(count: int) -> Column:
 
 def use_as_ids(table: Table, column: Column) -> Column:
     """Check the ids, and take them out of the table."""
-    table.refuse(
-        column,
-        column.blank,
-        "leaves the row without a site. Fill it in; merged cells fill only their first row.",
-    )
-    if roles.plain(column.text(len(table) - 1)) in ("total", "totals", "sum", "grandtotal"):
-        raise table.error(
-            len(table) - 1, f"{column.text(len(table) - 1)!r} is no site. Remove the row of totals."
-        )
+    remedy = "Fill it in; merged cells fill only their first row."
+    table.refuse(column, column.blank, f"leaves the row without a site. {remedy}")
+    if roles.plain(last := column.text(len(table) - 1)) in ("total", "totals", "sum", "grandtotal"):
+        raise table.error(len(table) - 1, f"{last!r} is no site. Remove the row of totals.")
     table.notes.add(f"site ids are from {column.name!r}.")
     table.take_out("site", column)
     drop_row_numbers(table)
@@ -51,27 +40,25 @@ def use_as_ids(table: Table, column: Column) -> Column:
 
 
 def _vague_id(table: Table, option: str) -> Column | None:
-    candidates = [roles.lookup(table, name) for name in roles.VAGUE_IDS]
-    candidates[:0] = [column for column in table.columns if column.is_index]
-    candidates += [column for column in table.columns[:1] if is_unnamed(column)]
+    """Return a frame's index, a column with a name like `id`, or an unnamed first column."""
+    candidates = [column for column in table.columns if column.is_index]
+    candidates += filter(None, (roles.lookup(table, name) for name in roles.VAGUE_IDS))
+    candidates += filter(is_unnamed, table.columns[:1])
     # ArcGIS fills a new layer's Id with zeros.
-    filled = [
-        column
-        for column in candidates
-        if column and (len(set(column.strings)) > 1 or len(table) == 1)
-    ]
-    for column in filled[:1]:
-        names, codes = column.labels()
-        if len(names) < len(table):
-            row = int(pd.Index(codes).duplicated().argmax())
-            raise table.error(
-                row,
-                f"{column.name!r} looks like the sites' id, but repeats {column.text(row)!r} of "
-                f"row {table.rows[(codes == codes[row]).argmax()]}. Give each site its own id, or "
-                f"name the id's column with {option}. To number the rows instead, give "
-                "columns={'site': None}.",
-            )
-        if column.strings != [str(row) for row in range(len(table))] or not is_unnamed(column):
-            return column
+    column = next((c for c in candidates if len(set(c.strings)) > 1 or len(table) == 1), None)
+    if column is None:
+        return None
+    ids = column.by_row()
+    if (repeated := pd.Index(ids).duplicated()).any():
+        row = int(repeated.argmax())
+        first = table.rows[(ids == ids[row]).argmax()]
+        raise table.error(
+            row,
+            f"{column.name!r} looks like the sites' id, but repeats {ids[row]!r} of row {first}. "
+            f"Give each site its own id, or name the id's column with {option}. To number the "
+            "rows instead, give columns={'site': None}.",
+        )
+    if is_unnamed(column) and column.strings == [str(row) for row in range(len(table))]:
         table.take_out("left out: row numbers", column)
-    return None
+        return None
+    return column

@@ -2,8 +2,9 @@
 
 import geopandas as gpd
 import numpy as np
-import pyproj
 import shapely
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from metapop.common.projections import WGS84, CRSLike, reproject, to_km
 from metapop.errors import InputError, listing
@@ -16,16 +17,18 @@ from metapop.survey import none_where
 
 LOCATION_ROLES = ("x", "y", "lon", "lat", "geometry", "crs", "zone")
 METERS = {"m": 1, "km": 1000, "cm": 0.01, "ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
+_UNIT_IN_HEADING = {"xm": "m", "eastingm": "m", "xkm": "km"}
+Pair = tuple[Column, Column]  # east and north
 
 
 def locate(
     table: Table,
     given: gpd.GeoSeries | None,
     columns: roles.ColumnMap,
-    crs: "CRSLike | None",
+    crs: CRSLike | None,
     unit: str | None,
 ) -> gpd.GeoSeries | None:
-    """Each row's shape, in a CRS or else in meters; None if the table has no locations."""
+    """Return each row's shape, in a CRS or else in meters; None if there are no locations."""
     if unit is not None and unit not in METERS:
         raise InputError(
             f"coordinate_unit={unit!r} is not one of {listing(METERS, 9)}. "
@@ -35,11 +38,10 @@ def locate(
     if given is not None and not (given.isna() | given.is_empty).all():
         shapes = none_where(given.is_empty, given.to_numpy())
         crs = _agree(table, shapes, given.crs, crs)
+    elif located := _from_columns(table, columns, crs, unit):
+        shapes, crs, unit = located
     else:
-        found = _from_columns(table, columns, crs, unit)
-        if found is None:
-            return None
-        shapes, crs, unit = found
+        return None
     table.notes.heeded |= {"crs", "coordinate_unit"}
     if shapely.has_z(shapes).any():
         table.notes.add("heights (Z) were left out; areas and distances are horizontal.")
@@ -56,7 +58,7 @@ def locate(
 
 
 def stated_unit(table: Table) -> str | None:
-    """The unit of x and y, where a column of its own gives one."""
+    """Return the unit of x and y, where a column of its own gives one."""
     column = unit_column(table, "coordinate", "coordinates", "coord", "xy", "x")
     used = {text.lower() for text in column.strings} - {""} if column else set()
     if column is None or not used & set(METERS):
@@ -70,10 +72,10 @@ def stated_unit(table: Table) -> str | None:
     return used.pop()
 
 
-def _parse_crs(crs: CRSLike) -> pyproj.CRS:
+def _parse_crs(crs: CRSLike) -> CRS:
     try:
-        parsed = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError as error:
+        parsed = CRS.from_user_input(crs)
+    except CRSError as error:
         raise InputError(f"crs={crs!r} is not a known CRS. Give one like 'EPSG:32610'.") from error
     if not (parsed.is_geographic or parsed.is_projected):
         raise InputError(
@@ -82,33 +84,27 @@ def _parse_crs(crs: CRSLike) -> pyproj.CRS:
     return parsed
 
 
-def _agree(
-    table: Table, shapes: np.ndarray, own: pyproj.CRS | None, given: pyproj.CRS | None
-) -> pyproj.CRS | None:
-    if (
-        own is None
-        or not (own.is_geographic or own.is_projected)
-        or "undefined" in own.name.lower()
-    ):
-        return given
-    if (
-        given is None
-        or own.equals(given, ignore_axis_order=True)
-        or own.to_epsg() == (given.to_epsg() or 0)
-    ):
-        return own
-    if own.is_geographic and not _could_be_degrees(shapes):  # GeoJSON claims degrees by default
-        table.notes.warn(f"the coordinates cannot be {own.name}, and were read as {given.name}.")
-        return given
+def _agree(table: Table, shapes: np.ndarray, stated: CRS | None, asked: CRS | None) -> CRS | None:
+    """Return the CRS to use, of the one that the source states and the one that crs= asks for."""
+    is_map = stated is not None and (stated.is_geographic or stated.is_projected)
+    if stated is None or not is_map or "undefined" in stated.name.lower():
+        return asked
+    if asked is None or stated.equals(asked, ignore_axis_order=True):
+        return stated
+    if stated.to_epsg() == (asked.to_epsg() or 0):
+        return stated
+    if stated.is_geographic and not _could_be_degrees(shapes):  # GeoJSON claims degrees by default
+        table.notes.warn(f"the coordinates cannot be {stated.name}, and were read as {asked.name}.")
+        return asked
     raise InputError(
-        f"{table.source} is in {own.name}, but crs= says {given.name}. Leave out crs=, or if the "
-        "file is wrong, correct it with GeoDataFrame.set_crs(..., allow_override=True)."
+        f"{table.source} is in {stated.name}, but crs= says {asked.name}. Leave out crs=, or if "
+        "the file is wrong, correct it with GeoDataFrame.set_crs(..., allow_override=True)."
     )
 
 
 def _from_columns(
-    table: Table, columns: roles.ColumnMap, crs: pyproj.CRS | None, unit: str | None
-) -> tuple[np.ndarray, pyproj.CRS | None, str | None] | None:
+    table: Table, columns: roles.ColumnMap, crs: CRS | None, unit: str | None
+) -> tuple[np.ndarray, CRS | None, str | None] | None:
     written = roles.find(table, "geometry", columns)
     if written and written.matches(r"(?:multi)?(?:point|polygon|linestring)\b.*").any():
         shapes = shapely.from_wkt(np.array(written.strings, dtype=object), on_invalid="ignore")
@@ -117,34 +113,28 @@ def _from_columns(
         table.take_out("geometry", written)
         return *_by_row_crs(table, shapes[written.codes], columns, crs), unit
     grid, lon_lat = _pair(table, "x", "y", columns), _pair(table, "lon", "lat", columns)
-    asked_lon_lat = columns.get("lon") or columns.get("lat")
-    asked_grid = columns.get("x") or columns.get("y") or unit or (crs and crs.is_projected)
-    if (
-        grid
-        and lon_lat
-        and (asked_lon_lat or (not asked_grid and (crs or _could_be_degrees(_points(table, grid)))))
-    ):
+    wants_degrees = bool(columns.get("lon") or columns.get("lat"))
+    wants_grid = columns.get("x") or columns.get("y") or unit or (crs and crs.is_projected)
+    if grid and lon_lat and not wants_grid:
+        wants_degrees = wants_degrees or crs is not None or _could_be_degrees(_points(table, grid))
+    if lon_lat and wants_degrees:
         grid = None
-    pair = grid or lon_lat
-    if pair is None:
+    if (pair := grid or lon_lat) is None:
         return None
-    table.notes.add(f"locations are from {pair[0].name!r} and {pair[1].name!r}.")
+    table.notes.add(f"locations are from {_names(pair)}.")
     for role, column in zip(("x", "y") if grid else ("lon", "lat"), pair, strict=True):
         table.use(role, column)
     points = _points(table, pair)
     if grid is None:
         return points, crs or _parse_crs(WGS84), unit
-    if unit is None and roles.plain(grid[0].name) in ("xm", "xkm", "eastingm"):
-        unit = "km" if roles.plain(grid[0].name) == "xkm" else "m"
+    unit = unit or _UNIT_IN_HEADING.get(roles.plain(grid[0].name))
     points, crs = _by_row_crs(table, points, columns, crs)
     if lon_lat and crs is None and unit is None:
-        _check_scale(table, points, _points(table, lon_lat), grid, lon_lat)
+        _check_scale(table, grid, lon_lat)
     return points, crs, unit
 
 
-def _pair(
-    table: Table, east: str, north: str, columns: roles.ColumnMap
-) -> tuple[Column, Column] | None:
+def _pair(table: Table, east: str, north: str, columns: roles.ColumnMap) -> Pair | None:
     first, second = roles.find(table, east, columns), roles.find(table, north, columns)
     if first and second:
         return first, second
@@ -155,35 +145,34 @@ def _pair(
     return None
 
 
-def _points(table: Table, pair: tuple[Column, Column]) -> np.ndarray:
+def _names(pair: Pair) -> str:
+    return f"{pair[0].name!r} and {pair[1].name!r}"
+
+
+def _points(table: Table, pair: Pair) -> np.ndarray:
     x, y = (numbers(table, column)[column.codes] for column in pair)
     if (half := np.isnan(x) != np.isnan(y)).any():
-        raise table.error(
-            int(half.argmax()),
-            f"only one of {pair[0].name!r} and {pair[1].name!r} is given. Add the other.",
-        )
+        fault = f"only one of {_names(pair)} is given. Add the other."
+        raise table.error(int(half.argmax()), fault)
     return none_where(np.isnan(x), shapely.points(np.nan_to_num(x), np.nan_to_num(y)))
 
 
 def _by_row_crs(
-    table: Table, shapes: np.ndarray, columns: roles.ColumnMap, crs: pyproj.CRS | None
-) -> tuple[np.ndarray, pyproj.CRS | None]:
+    table: Table, shapes: np.ndarray, columns: roles.ColumnMap, crs: CRS | None
+) -> tuple[np.ndarray, CRS | None]:
     """Follow a column that names each row's CRS, as for a network in several UTM zones."""
     column = roles.find(table, "crs", columns)
     if column is None:
         _refuse_zones(table, shapes, columns)
         return shapes, crs
     names, codes = column.labels()
-    systems: dict[int, pyproj.CRS] = {}
+    systems: dict[int, CRS] = {}
     for code in np.unique(codes[~shapely.is_missing(shapes)]):
         try:
             systems[code] = _parse_crs(names[code])
         except InputError:
-            table.refuse(
-                column,
-                np.array(column.strings) == names[code],
-                "is not a CRS. Write one like 32610.",
-            )
+            unknown = np.array(column.strings) == names[code]
+            table.refuse(column, unknown, "is not a CRS. Write one like 32610.")
     table.notes.add(f"each row's CRS is from {column.name!r}.")
     table.take_out("crs", column)
     if len(systems) == 1:
@@ -201,11 +190,8 @@ def _refuse_zones(table: Table, shapes: np.ndarray, columns: roles.ColumnMap) ->
     table.use("zone", zone)
     zones = sorted({int("".join(filter(str.isdigit, text))) for text in zone.strings if text})
     eastings = shapely.get_coordinates(shapes)[:, 0]
-    if (
-        len(zones) > 1
-        and ((eastings > 1e5) & (eastings < 9e5)).all()
-        and (zones[0] > 3 or "utm" in zone.name.lower())
-    ):
+    could_be_utm = ((eastings > 1e5) & (eastings < 9e5)).all()
+    if len(zones) > 1 and could_be_utm and (zones[0] > 3 or "utm" in zone.name.lower()):
         raise InputError(
             f"{table.source}: {zone.name!r} puts the sites in the UTM zones {listing(zones)}, "
             "whose coordinates do not share a grid. Add a column 'epsg' with each row's code, "
@@ -214,27 +200,19 @@ def _refuse_zones(table: Table, shapes: np.ndarray, columns: roles.ColumnMap) ->
         )
 
 
-def _check_scale(
-    table: Table,
-    grid: np.ndarray,
-    lon_lat: np.ndarray,
-    pair: tuple[Column, Column],
-    degrees: tuple[Column, Column],
-) -> None:
-    """Where a table has degrees as well, they show whether its x and y are meters."""
-    both = ~shapely.is_missing(grid) & ~shapely.is_missing(lon_lat)
-    if both.sum() < 2 or not _could_be_degrees(lon_lat[both]):
+def _check_scale(table: Table, grid: Pair, lon_lat: Pair) -> None:
+    """Refuse an x and y that are not in meters, as the table's degrees show."""
+    flat, degrees = _points(table, grid), _points(table, lon_lat)
+    both = ~shapely.is_missing(flat) & ~shapely.is_missing(degrees)
+    if both.sum() < 2 or not _could_be_degrees(degrees[both]):
         return
-    true = to_km(lon_lat[both], WGS84)
-    km, units = (
-        np.sqrt(shapely.get_coordinates(points).var(axis=0).sum()) for points in (true, grid[both])
-    )
+    layouts = to_km(degrees[both], WGS84), flat[both]
+    km, units = (np.sqrt(shapely.get_coordinates(points).var(axis=0).sum()) for points in layouts)
     if km > 0 and units > 0 and not 0.9 < 1000 * km / units < 1.1:
         raise InputError(
-            f"{table.source}: by {degrees[0].name!r} and {degrees[1].name!r}, one unit of "
-            f"{pair[0].name!r} and {pair[1].name!r} is about {1000 * km / units:.4g} m, not 1 m. "
-            f"Give coordinate_unit= or crs=, or use the degrees: columns={{'lon': "
-            f"{degrees[0].name!r}, 'lat': {degrees[1].name!r}}}."
+            f"{table.source}: by {_names(lon_lat)}, one unit of {_names(grid)} is about "
+            f"{1000 * km / units:.4g} m, not 1 m. Give coordinate_unit= or crs=, or use the "
+            f"degrees: columns={{'lon': {lon_lat[0].name!r}, 'lat': {lon_lat[1].name!r}}}."
         )
 
 
@@ -256,14 +234,13 @@ def _in_meters(table: Table, shapes: np.ndarray, unit: str | None) -> np.ndarray
     points = shapely.get_coordinates(shapes)
     if unit is None and len(points) > 4 and 0 < (span := np.ptp(points, axis=0).max()) < 50:
         table.notes.warn(f"the sites all lie within {span:.3g} m. Are their coordinates in km?")
-    table.notes.add(
-        f"there is no CRS, and coordinates are in {unit or 'm'} on a flat grid"
-        + (", now converted to m." if unit not in (None, "m") else ".")
-    )
-    return shapely.transform(shapes, lambda points: points * METERS[unit or "m"])
+    unit = unit or "m"
+    change = "" if unit == "m" else ", now converted to m"
+    table.notes.add(f"there is no CRS, and coordinates are in {unit} on a flat grid{change}.")
+    return shapely.transform(shapes, lambda points: points * METERS[unit])
 
 
-def _in_crs(table: Table, shapes: np.ndarray, crs: pyproj.CRS, unit: str | None) -> np.ndarray:
+def _in_crs(table: Table, shapes: np.ndarray, crs: CRS, unit: str | None) -> np.ndarray:
     if unit is not None:
         if crs.is_geographic:
             raise InputError(f"{table.source} is in degrees. Leave out coordinate_unit={unit!r}.")
@@ -282,25 +259,17 @@ def _in_crs(table: Table, shapes: np.ndarray, crs: pyproj.CRS, unit: str | None)
         )
     if len(points) and (area := crs.area_of_use) and crs.is_projected:
         span = (area.east - area.west) % 360 or 360
-        far = (
-            ((lon - area.west + 15) % 360 > span + 30)
-            | (lat < area.south - 10)
-            | (lat > area.north + 10)
-        )
+        far = (lon - area.west + 15) % 360 > span + 30
+        far |= (lat < area.south - 10) | (lat > area.north + 10)
         if far.any():
             table.notes.warn(
                 f"{len(np.unique(rows[far])):,} location(s) lie far outside the region of "
                 f"{crs.name}. Check the CRS, the unit and the order of x and y."
             )
-    at_zero = (points == 0).all(axis=1)
-    if (
-        at_zero.any()
-        and not at_zero.all()
-        and np.abs(points[~at_zero]).max(axis=1).min() > (5 if crs.is_geographic else 5e5)
-    ):
-        raise table.error(
-            rows[at_zero.argmax()],
-            "(0, 0) is far from every other site. Leave an unknown location blank.",
-        )
+    from_zero = np.abs(points).max(axis=1)
+    at_zero, near = from_zero == 0, from_zero <= (5 if crs.is_geographic else 5e5)
+    if at_zero.any() and not at_zero.all() and not near[~at_zero].any():
+        fault = "(0, 0) is far from every other site. Leave an unknown location blank."
+        raise table.error(rows[at_zero.argmax()], fault)
     table.notes.add(f"the CRS is {crs.name}; areas and distances are measured on the ellipsoid.")
     return shapes

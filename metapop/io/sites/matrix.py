@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing, warn
+from metapop.io.location import Location
 from metapop.io.notes import Notes
 from metapop.io.tables.cells.values import numbers, try_numbers
 from metapop.io.tables.files import TableLike, as_table, open_source
@@ -74,8 +75,8 @@ def read_matrix(
             )
         headings = [column.text(0) for column in table.columns[1:]]
         table = table.take(np.arange(1, len(table)))
-    labels = table.sites = table.columns[0]
-    ids = pd.Index([labels.strings[code] for code in labels.codes])
+    table.sites = table.columns[0]
+    ids = pd.Index(table.sites.by_row().tolist())
     if ids.has_duplicates:
         raise table.error(int(ids.duplicated().argmax()), "this site is repeated. Keep one row.")
     if len(headings) != len(ids) or set(headings) != set(ids) or ids.empty:
@@ -91,7 +92,7 @@ def read_matrix(
 
 
 def _values(table: Table) -> np.ndarray:
-    """All the cells, parsed as one column so that they share a decimal mark."""
+    """Return all the cells, parsed as one column so that they share a decimal mark."""
     columns = table.columns[1:]
     cells = Column.stack("any site", columns)
     stacked = replace(table, columns=[cells], rows=np.tile(table.rows, len(columns)), sites=None)
@@ -110,27 +111,21 @@ def _filled(table: Table, ids: pd.Index, values: np.ndarray) -> np.ndarray:
     if gaps.any() and ((gaps == upper).all() or (gaps == upper.T).all()):
         table.notes.warn("one triangle is blank, and was mirrored from the other.")
         return np.where(gaps, values.T, values)
-    if not gaps.any() and _is_one_sided(values):
-        return _mirrored(values, "Matrix") if values.max() > 1 else _one_way(values, "Matrix")
     if gaps.any():
         row, column = np.argwhere(gaps)[0]
         raise table.error(row, f"there is no value for site {ids[column]!r}. Fill it in.")
-    return values
+    return _without_zero_triangle(values, "Matrix", are_distances=values.max() > 1)
 
 
-def _is_one_sided(values: np.ndarray) -> bool:
-    """Whether one triangle is all zeros and the other not, in whichever order the sites stand."""
+def _without_zero_triangle(values: np.ndarray, subject: str, are_distances: bool) -> np.ndarray:
+    """Mirror distances whose one triangle is all zeros, in any order of sites. Doubt barriers."""
     pairs = ~np.eye(len(values), dtype=bool)
     one_zero = ((values == 0) | (values.T == 0))[pairs]
-    return bool(pairs.any() and one_zero.all() and (values + values.T > 0)[pairs].mean() > 0.5)
-
-
-def _mirrored(values: np.ndarray, subject: str) -> np.ndarray:
-    warn(f"{subject}: one triangle is all zeros, and was mirrored from the other.")
-    return np.maximum(values, values.T)
-
-
-def _one_way(values: np.ndarray, subject: str) -> np.ndarray:
+    if not (pairs.any() and one_zero.all() and (values + values.T > 0)[pairs].mean() > 0.5):
+        return values
+    if are_distances:
+        warn(f"{subject}: one triangle is all zeros, and was mirrored from the other.")
+        return np.maximum(values, values.T)
     if len(values) > 2:
         warn(
             f"{subject}: one triangle is all zeros, so as barriers it lets animals pass one way "
@@ -140,7 +135,7 @@ def _one_way(values: np.ndarray, subject: str) -> np.ndarray:
 
 
 def as_distances(given: MatrixLike | None) -> str | xr.DataArray:
-    """A model's `distances`, checked: "centroids", "edges" or a labeled matrix."""
+    """Check a model's `distances`, and return "centroids", "edges" or a labeled matrix."""
     if given is None or (isinstance(given, str) and given in ("centroids", "edges")):
         return given or "centroids"
     if isinstance(given, str) and not Path(given).suffix:
@@ -153,7 +148,6 @@ def as_distances(given: MatrixLike | None) -> str | xr.DataArray:
 
 
 def _stored(path: str | os.PathLike) -> xr.DataArray:
-    from metapop.io.location import Location
     from metapop.io.stores.read import open_groups
 
     stored = open_groups(Location(path))["/"]
@@ -163,7 +157,7 @@ def _stored(path: str | os.PathLike) -> xr.DataArray:
 
 
 def _at_resistances(given: xr.DataArray) -> xr.DataArray:
-    """What `least_cost` gives for ranges of resistance."""
+    """Check what `least_cost` gives for ranges of resistance, and put it in order of id."""
     nodes = {dim: given[dim].values for dim in given.dims if str(dim).startswith(RESISTANCE)}
     rising = all(len(v) > 1 and v[0] > 0 and (np.diff(v) > 0).all() for v in nodes.values())
     if {*given.dims} != {*nodes, "site", "source"} or not rising or not (given >= 0).all():
@@ -179,7 +173,7 @@ def _at_resistances(given: xr.DataArray) -> xr.DataArray:
 
 
 def labeled_matrix(name: str, given: MatrixLike, most: float, meaning: str) -> xr.DataArray:
-    """The argument `name` in order of id, with entries from 0 to `most`, as `meaning` says."""
+    """Return the argument `name` in order of id. Entries, from 0 to `most`, are its `meaning`."""
     is_table = isinstance(given, pd.DataFrame)  # a fit's own matrix comes back as an array
     if isinstance(given, str | os.PathLike):
         given = read_matrix(given)
@@ -211,9 +205,6 @@ def labeled_matrix(name: str, given: MatrixLike, most: float, meaning: str) -> x
             f"{name}= has {str(table.iat[row, column])!r} in row {order[row]!r}, column "
             f"{order[column]!r}. Each entry must be {meaning}."
         )
-    if _is_one_sided(values):
-        if most == np.inf:
-            values = _mirrored(values, f"{name}=")
-        elif is_table:
-            _one_way(values, f"{name}=")
+    if most == np.inf or is_table:
+        values = _without_zero_triangle(values, f"{name}=", are_distances=most == np.inf)
     return site_matrix(values, order.to_numpy(object))

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
+from shapely.affinity import affine_transform
 
 from metapop.common.projections import reproject
 from metapop.errors import InputError, listing
@@ -17,11 +18,13 @@ from metapop.io.tables.files import existing_path
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
 
+_NO_DATA = (-9999, -32767, -32768, -99999)
+
 
 def sample_raster(
     sites: gpd.GeoDataFrame, name: str, source: str | os.PathLike[str], notes: Notes
 ) -> np.ndarray:
-    """The mean of the cells in each site, or their commonest class if the raster has a palette."""
+    """Return each site's mean of the cells, or their commonest class if there is a palette."""
     require_rasterio("rasters=")
     path = existing_path(source)
     if sites.geometry.isna().all():
@@ -39,51 +42,39 @@ def sample_raster(
         raise InputError(f"{path.name} has no value at any site. Check its extent and its CRS.")
     if empty.any():
         notes.warn(f"the raster for {name!r} has no value at site {listing(sites.index[empty])}.")
-    if (marked := np.array([_has_no_data_mark(values) for values in cells])).any():
+    marked = [(np.isin(values, _NO_DATA) | (abs(values) > 1e38)).any() for values in cells]
+    if any(marked):
         notes.warn(
             f"at site {listing(sites.index[marked])}, {name!r} includes cells with a usual mark "
             f"for no data, such as -9999. If they are gaps, set {path.name}'s no-data value."
         )
-    notes.add(
-        f"{name!r} is the {'commonest class' if classes else 'mean'} of a raster in each site."
-    )
+    measure = "commonest class" if classes else "mean"
+    notes.add(f"{name!r} is the {measure} of a raster in each site.")
     if classes:
-        return np.array(
-            [f"class_{np.bincount(values).argmax()}" if len(values) else None for values in cells]
-        )
-    return (
-        np.array([values.mean(dtype=float) if len(values) else np.nan for values in cells]) * scale
-        + offset
-    )
-
-
-def _has_no_data_mark(values: np.ndarray) -> bool:
-    return bool((np.isin(values, (-9999, -32767, -32768, -99999)) | (abs(values) > 1e38)).any())
+        return np.array([f"class_{np.bincount(v).argmax()}" if len(v) else None for v in cells])
+    return np.array([v.mean(dtype=float) if len(v) else np.nan for v in cells]) * scale + offset
 
 
 def laid_over(sites: gpd.GeoDataFrame, crs: str | None, name: str, middle: float) -> np.ndarray:
-    """The sites' shapes in a raster's CRS. Longitudes lie within 180 degrees of its `middle`."""
+    """Return the sites' shapes in a raster's CRS, within 180 degrees of its `middle`."""
     if (not crs) != (sites.crs is None):
         lacking = "the sites' file" if crs else name
         raise InputError(f"The raster cannot be laid over the sites: {lacking} has no CRS.")
     shapes = sites.geometry.to_numpy()
     shapes = reproject(shapes, sites.crs, crs) if crs else shapes
     if crs and pyproj.CRS(crs).is_geographic:
-        turns = np.nan_to_num(
-            np.round((middle - shapely.bounds(shapes)[:, 0]) / 360), posinf=0, neginf=0
-        )
+        turns = np.round((middle - shapely.bounds(shapes)[:, 0]) / 360)
+        turns[~np.isfinite(turns)] = 0
         points, rows = shapely.get_coordinates(shapes, return_index=True)
         shapes = shapely.set_coordinates(shapes.copy(), points + np.outer(turns[rows], [360, 0]))
     return shapes
 
 
 def _cells(raster: "DatasetReader", shape: shapely.Geometry | None) -> np.ndarray:
-    """The values whose cells' centers lie in a polygon, or else the one under the site."""
+    """Return the values of the cells whose centers lie in a polygon, or of the one under it."""
     if shape is None or not np.isfinite(shape.bounds).all():
         return np.empty(0)
-    inverse = ~raster.transform
-    matrix = np.array([[inverse.a, inverse.d], [inverse.b, inverse.e]])
-    shape = shapely.transform(shape, lambda points: points @ matrix + [inverse.c, inverse.f])
+    shape = affine_transform(shape, (~raster.transform).to_shapely())  # now in columns and rows
     for part in (shape, shape.representative_point()):
         left, top, right, bottom = np.floor(part.bounds).astype(int)
         rows = max(top, 0), min(bottom + 1, raster.height)

@@ -38,7 +38,7 @@ def read_sites(
     id: str | Sequence[str] | None = None,
     area: str | None = None,
     area_unit: str = "ha",
-    crs: "CRSLike | None" = None,
+    crs: CRSLike | None = None,
     coordinate_unit: str | None = None,
     layer: str | None = None,
     columns: roles.ColumnMap | None = None,
@@ -133,9 +133,10 @@ def sites_from_table(
     mapping: roles.ColumnMap,
     area: str | None,
     area_unit: str,
-    crs: "CRSLike | None",
+    crs: CRSLike | None,
     coordinate_unit: str | None,
 ) -> gpd.GeoDataFrame:
+    """Return the sites that a table describes, with a row for each id."""
     if not table.has_header:
         raise InputError(
             f"{table.source} has no header. Add a first row that names the columns, such as "
@@ -146,11 +147,8 @@ def sites_from_table(
     ids = id_column.by_row()
     coordinate_unit = coordinate_unit or stated_unit(table)
     located = locate(table, shapes, mapping, crs, coordinate_unit)
-    shapes = (
-        gpd.GeoSeries([None] * len(table))
-        if located is None
-        else areas.repaired(located, ids, table)
-    )
+    shapes = gpd.GeoSeries([None] * len(table)) if located is None else located
+    shapes = areas.repaired(shapes, ids, table)
     _refuse_repeats(table, ids, shapes)
     measured = areas.measured_areas(shapes)
     given, unit = _given_areas(table, measured, shapes, area, area_unit)
@@ -175,14 +173,14 @@ def sites_from_table(
 
 
 def _kept_as_text(column: Column, was_read: bool) -> Column:
-    """Digits in a layer's text field are codes, unless they are measurements or have gaps."""
+    """Keep digits in a layer's text field as codes, unless they are measurements or have gaps."""
     if column.kind == "strings" and (was_read or not column.matches(r"-?\d*\.\d+|n/?a").any()):
         return replace(column, kind="categories" if was_read else "codes")
     return column
 
 
 def _refuse_repeats(table: Table, ids: np.ndarray, shapes: gpd.GeoSeries) -> None:
-    """Only polygons can be parts of one site, and only close points its fixes."""
+    """Refuse a repeated id, unless its rows are different polygons or nearby GPS fixes."""
     index = pd.Index(ids)
     if not index.has_duplicates:
         return
@@ -194,17 +192,15 @@ def _refuse_repeats(table: Table, ids: np.ndarray, shapes: gpd.GeoSeries) -> Non
     wrong &= ~index.isin(close)
     if wrong.any():
         row = int(wrong.argmax())
-        raise table.error(
-            row,
-            f"this site is repeated from row {table.rows[(ids == ids[row]).argmax()]}. "
-            "Keep one row for each site, or give them different ids.",
-        )
+        first = table.rows[(ids == ids[row]).argmax()]
+        remedy = "Keep one row for each site, or give them different ids."
+        raise table.error(row, f"this site is repeated from row {first}. {remedy}")
 
 
 def _given_areas(
     table: Table, measured: np.ndarray, shapes: gpd.GeoSeries, area: str | None, unit: str
 ) -> tuple[np.ndarray | None, str | None]:
-    """Each row's area in ha, if a column gives it, and the unit that was named for it."""
+    """Return each row's area in ha, if a column gives it, and the unit that was named for it."""
     column = roles.require(table, area, "area=") if area else areas.find_area_column(table)
     if not area and not np.isnan(measured).all():
         other = f", not taken from {column.name!r} (area= would do that)" if column else ""
@@ -212,11 +208,9 @@ def _given_areas(
         report = table.notes.warn if differs else table.notes.add
         report(f"areas are measured on the polygons{other}.")
         column = None
+    if column is None and unit != "ha":
+        table.notes.warn(f"area_unit={unit!r} has no effect without a column; name one with area=.")
     if column is None:
-        if unit != "ha":
-            table.notes.warn(
-                f"area_unit={unit!r} has no effect without a column; name one with area=."
-            )
         return None, None
     given, named = areas.given_areas(table, column, unit)
     table.remove(column)
