@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,7 @@ from metapop.forecasting.replicates import Replicates
 from metapop.forecasting.scenario import BySite, Scenario, by_site, changes_of
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.scheduler import ClientLike, Scheduler, progress_bar, scheduler
+from metapop.io.sites.read import read_sites
 from metapop.io.tables.files import TableLike
 from metapop.models.fitted import Fit, Fitted
 from metapop.space.distances import distance_matrix
@@ -129,7 +131,7 @@ def choose_sites(
     grows = costs.index.isin(areas.index)
 
     def kept(masks: np.ndarray) -> np.ndarray:
-        """The sites that stay, and after them the enlargements that are made."""
+        """Return masks of the sites that stay, followed by the enlargements that are made."""
         sites = np.ones((len(masks), len(periods.sites)), bool)
         sites[:, rows[~grows]] = masks[:, ~grows]
         return np.hstack([sites, masks[:, grows]])
@@ -139,24 +141,22 @@ def choose_sites(
             value = check = _by_capacity(fitted, periods, areas, draws, seed, workers)
         else:
             timeline, pool = timelines(fitted, scenario, areas, years), Replicates.of(fitted, seed)
+            simulate = partial(_simulated, timeline, by, which, workers)
+            value = partial(simulate, pool, range(replicates))
             # The winner is judged on futures that had no say in choosing it.
-            value, check = (
-                _by_simulation(timeline, pool, numbers, by, which, workers)
-                for numbers in (range(replicates), range(replicates, 6 * replicates))
-            )
+            check = partial(simulate, pool, range(replicates, 6 * replicates))
 
         def by_draw(masks: np.ndarray, batch: int) -> np.ndarray:
             count = draws * max(2, math.ceil(5 * replicates / draws))
-            few = pool.cycling(draws)
             numbers = range((batch + 2) * count, (batch + 3) * count)
-            values = _by_simulation(timeline, few, numbers, by, which, workers)(kept(masks))
+            values = simulate(pool.cycling(draws), numbers, kept(masks))
             return values.reshape(len(masks), -1, draws)
 
         def evaluate(masks: np.ndarray) -> np.ndarray:
             bar.total += len(masks)
-            found = value(kept(masks))
+            values = value(kept(masks))
             bar.update(len(masks))
-            return found
+            return values
 
         search = Search(evaluate, costs.to_numpy(), float(budget))
         chosen = search.best(_distances(periods.whole.isel(site=rows)))
@@ -209,9 +209,7 @@ def _restoring(restore: object) -> Scenario:
 def _costs(
     fitted: Fitted, protect: object, restoring: Scenario, growing: pd.DataFrame | None, column: str
 ) -> pd.Series:
-    """The candidates' costs by id, with those to protect first."""
-    from metapop.io.sites.read import read_sites
-
+    """Return the candidates' costs by id, with those to protect first."""
     if isinstance(protect, str | os.PathLike | pd.DataFrame):
         protect = _column("protect", read_sites(protect), column)
     if not isinstance(protect, Mapping | pd.Series | xr.DataArray | None):
@@ -267,50 +265,45 @@ def _by_capacity(
         )
     matrix = Enlargeable(DenseMatrix(fitted.bound, periods.final()[0]), periods.sites, areas)
     thetas = matrix.plain.thetas(thinned(fitted, draws, seed))
-    distinct, places = np.unique(thetas, axis=0, return_inverse=True)
+    distinct, indices = np.unique(thetas, axis=0, return_inverse=True)
     whole = np.array(workers.map(Enlargeable.whole, matrix, [(theta,) for theta in distinct]))
     if not (whole > 0).all():
         raise InputError("The capacity is 0 even with every candidate. Use by='occupancy'.")
 
     def value(kept: np.ndarray) -> np.ndarray:
         parts = np.array_split(kept, math.ceil(len(kept) / _SETS_A_TASK))
-        found = workers.map(
-            Enlargeable.capacities, matrix, [(t, part) for t in distinct for part in parts]
-        )
-        return (np.concatenate(found).reshape(len(distinct), -1).T / whole)[:, places.ravel()]
+        tasks = [(theta, part) for theta in distinct for part in parts]
+        capacities = np.concatenate(workers.map(Enlargeable.capacities, matrix, tasks))
+        return (capacities.reshape(len(distinct), -1).T / whole)[:, indices.ravel()]
 
     return value
 
 
-def _by_simulation(
+def _simulated(
     timeline: Callable[[tuple[bool, ...]], Timeline],
-    pool: Replicates,
-    numbers: range,
     by: str,
     species: int,
     workers: Scheduler,
-) -> Value:
-    def value(kept: np.ndarray) -> np.ndarray:
-        sites, found = timeline(()).sites, np.empty((len(kept), len(numbers)))
-        enlarged, which = np.unique(kept[:, sites:], axis=0, return_inverse=True)
-        for k, made in enumerate(enlarged):
-            gone = [np.flatnonzero(~row) for row in kept[which.ravel() == k, :sites]]
-            own = timeline(tuple(made))
-            occupied, ever, last = outcomes_without(own, pool, gone, numbers, workers, False)
-            goals = {"occupancy": occupied, "survival": 1 - ever, "persistence": 1 - last}
-            found[which.ravel() == k] = goals[by][..., species]
-        return found
-
-    return value
+    pool: Replicates,
+    numbers: range,
+    kept: np.ndarray,
+) -> np.ndarray:
+    """Return the value of each row of `kept` in the replicates with these `numbers`."""
+    sites, values = timeline(()).sites, np.empty((len(kept), len(numbers)))
+    for made in np.unique(kept[:, sites:], axis=0):
+        alike = (kept[:, sites:] == made).all(axis=1)
+        future, gone = timeline(tuple(made)), [np.flatnonzero(~row) for row in kept[alike, :sites]]
+        occupied, ever, last = outcomes_without(future, pool, gone, numbers, workers, False)
+        goals = {"occupancy": occupied, "survival": 1 - ever, "persistence": 1 - last}
+        values[alike] = goals[by][..., species]
+    return values
 
 
 def _summary(values: np.ndarray, simulated: bool) -> dict[str, float]:
-    """From the samples of the choice, of no candidate, of all, and of today's sites."""
-    names = "value", "value_none", "value_all", "value_today"
+    """Summarize the samples of the choice, of no candidate, of all, and of today's sites."""
     gain = values[0] - values[1]
     limits = np.quantile(gain, [0.025, 0.975])
     if simulated:
         limits = gain.mean() + np.array([-1.96, 1.96]) * gain.std(ddof=1) / math.sqrt(len(gain))
-    found = dict(zip(names, values.mean(axis=1), strict=True))
-    found |= {"gain": gain.mean(), "gain_lower": limits[0], "gain_upper": limits[1]}
-    return {name: float(number) for name, number in found.items()}
+    names = "value", "value_none", "value_all", "value_today", "gain", "gain_lower", "gain_upper"
+    return dict(zip(names, map(float, [*values.mean(axis=1), gain.mean(), *limits]), strict=True))

@@ -1,16 +1,15 @@
 """Metapopulation capacity, with the posterior's uncertainty."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DENSE_PRODUCT,
-    LandscapeMatrix,
     matrix_of,
     require_capacity,
 )
@@ -23,7 +22,6 @@ from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.interface.protocol import Landscape
 
-Common = TypeVar("Common")
 _BEYOND_CAPACITY = {"projections", "reintroduce", "habitat_loss", "drying"}
 
 
@@ -36,7 +34,7 @@ def capacity(
     client: ClientLike = None,
     progress: bool | None = None,
 ) -> xr.DataArray:
-    """The leading eigenvalue of M[i,j] = A[i]^chi A[j]^beta kernel(d[i,j]).
+    """Return the leading eigenvalue of M[i,j] = A[i]^chi A[j]^beta kernel(d[i,j]).
 
     It compares landscapes, and is no threshold of persistence. It is that of the last year's
     patches and areas, and `emigration` multiplies each source's column.
@@ -73,16 +71,11 @@ def capacity(
     matrix = matrix_of(fitted.bound, _landscape(fitted, scenario), MOST_SITES_FOR_A_DENSE_PRODUCT)
     pool = thinned(fitted, draws, seed_or_random(seed))
     with scheduler(client) as workers:
-        thetas = matrix.thetas(pool)
-        values = by_draw(workers, _capacities, matrix, thetas, 25, "Capacity", progress)
+        values = by_draw(workers, matrix.capacities, matrix.thetas(pool), 25, progress)
     labels = {dim: pool[dim].values for dim in ("chain", "draw")}
     attrs = {"long_name": "metapopulation capacity", "scenario": as_json(scenario)}
     shape = tuple(map(len, labels.values()))
     return xr.DataArray(values.reshape(shape), labels, tuple(labels), "capacity", attrs)
-
-
-def _capacities(matrix: LandscapeMatrix, thetas: np.ndarray) -> np.ndarray:
-    return matrix.capacities(thetas)
 
 
 def _landscape(fitted: Fitted, scenario: Scenario | None) -> Landscape:
@@ -107,7 +100,7 @@ def _landscape(fitted: Fitted, scenario: Scenario | None) -> Landscape:
 
 
 def thinned(fitted: Fitted, draws: int | None, seed: int) -> xr.Dataset:
-    """Parameters by (chain, draw): all draws, or about so many, evenly spaced."""
+    """Return the parameters by (chain, draw): all draws, or about so many, evenly spaced."""
     draws = None if draws is None else whole_number("draws", draws, is_cap=fitted.bayesian)
     if not fitted.bayesian:
         pool = fitted.draws(draws, np.random.default_rng(seed)).rename_dims(sample="draw")
@@ -120,15 +113,13 @@ def thinned(fitted: Fitted, draws: int | None, seed: int) -> xr.Dataset:
 
 def by_draw(
     workers: Scheduler,
-    task: Callable[[Common, np.ndarray], np.ndarray],
-    common: Common,
+    solve: Callable[[np.ndarray], np.ndarray],
     thetas: np.ndarray,
     block: int,
-    label: str,
     progress: bool | None,
 ) -> np.ndarray:
-    """`task(common, thetas)` in blocks; draws that repeat are computed once."""
-    distinct, places = np.unique(thetas, axis=0, return_inverse=True)
+    """Return `solve(thetas)`, worked out in blocks, and only once for draws that repeat."""
+    distinct, indices = np.unique(thetas, axis=0, return_inverse=True)
     rows = [(distinct[first : first + block],) for first in range(0, len(distinct), block)]
-    found = in_waves(workers, task, common, rows, len(rows), label, progress)
-    return np.concatenate(found)[places.ravel()]
+    parts = in_waves(workers, operator.call, solve, rows, len(rows), "Capacity", progress)
+    return np.concatenate(parts)[indices.ravel()]

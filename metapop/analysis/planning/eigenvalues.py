@@ -22,7 +22,7 @@ def leading_pair(
     start: np.ndarray | None = None,
     tolerance: float = 1e-11,
 ) -> tuple[float, np.ndarray]:
-    """The leading eigenvalue and eigenvector by ARPACK, perhaps from a similar matrix's vector."""
+    """Return the leading eigenvalue and vector by ARPACK, perhaps from a similar one's vector."""
     size = operator.shape[0]
     # An even part reaches the clusters of sites that `start` all but leaves out.
     start = np.ones(size) if start is None else start + 0.1 / np.sqrt(size)
@@ -41,7 +41,7 @@ def leading(matrix: np.ndarray, symmetric: bool) -> float:
 
 
 def removal_losses(matrix: np.ndarray, symmetric: bool, sites: np.ndarray) -> np.ndarray:
-    """The share of the leading eigenvalue that goes with each of `sites`; NaN if there is none.
+    """Return the share of the leading eigenvalue that goes with each of `sites`, or NaN.
 
     One decomposition gives the characteristic polynomial without any one site: it is
     sum_k w[k] prod_(j != k) (x - value[j]), with w[k] that site's weight in eigenvector k. No root
@@ -69,7 +69,7 @@ def removal_losses(matrix: np.ndarray, symmetric: bool, sites: np.ndarray) -> np
 
 
 def _descend(
-    gaps: np.ndarray, own: np.ndarray, others: np.ndarray, losses: np.ndarray
+    gaps: np.ndarray, top_weights: np.ndarray, others: np.ndarray, losses: np.ndarray
 ) -> np.ndarray:
     """Fill `losses` by Newton's method, and return the rows that it did not settle."""
     active, failed = np.arange(len(losses)), []
@@ -78,9 +78,9 @@ def _descend(
             loss = losses[active]
             inverse = 1 / (gaps - loss[:, None])
             terms = others[active] * inverse
-            value = own[active] - loss * terms.sum(axis=1).real
-            slope = ((terms * inverse) @ gaps).real + value * inverse.sum(axis=1).real
-            step = value / slope
+            value = top_weights[active] - loss * terms.sum(axis=1).real
+            gradient = ((terms * inverse) @ gaps).real + value * inverse.sum(axis=1).real
+            step = value / gradient
             lost = ~np.isfinite(step) | (step < -1e-9)
             losses[active] += np.where(lost, 0, step)
             failed += list(active[lost])
@@ -91,13 +91,13 @@ def _descend(
 
 
 def leading_of_subsets(matrix: np.ndarray, symmetric: bool, kept: np.ndarray) -> np.ndarray:
-    """The leading eigenvalue of the sites in each row of the mask `kept`."""
+    """Return the leading eigenvalue of the sites in each row of the mask `kept`."""
     if len(matrix) <= _FEW_SITES // 2:
         return _dense(matrix * (kept[:, :, None] & kept[:, None]), symmetric)
     if not symmetric:
         return np.array([leading(matrix[np.ix_(row, row)], False) for row in kept])
     # Lanczos's method on every subset at once, so that each step is one matrix product.
-    found, active = np.zeros(len(kept)), np.arange(len(kept))
+    largest, active = np.zeros(len(kept)), np.arange(len(kept))
     vector = kept / np.sqrt(np.maximum(kept.sum(axis=1, keepdims=True), 1))
     before, norm = np.zeros_like(vector), np.zeros(len(kept))
     bands = np.zeros((len(kept), 2, 0))
@@ -117,8 +117,8 @@ def leading_of_subsets(matrix: np.ndarray, symmetric: bool, kept: np.ndarray) ->
         tridiagonal[:, steps, steps] = bands[:, 0]
         tridiagonal[:, steps[1:], steps[:-1]] = bands[:, 1, :-1]
         values = np.linalg.eigvalsh(tridiagonal)[:, -1]
-        going = (values - found[active] > 1e-9 * values) & (norm > 0)
-        found[active] = values
+        going = (values - largest[active] > 1e-9 * values) & (norm > 0)
+        largest[active] = values
         active, norm, bands = active[going], norm[going], bands[going]
         vector, before = vector[going], before[going]
-    return found
+    return largest

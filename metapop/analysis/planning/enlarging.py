@@ -14,14 +14,13 @@ from metapop.errors import InputError, listing
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.scenario import Scenario
 from metapop.forecasting.timeline import Timeline
+from metapop.io.sites.read import read_sites
 from metapop.models.fitted import Fitted
 from metapop.survey import latest_areas
 
 
 def read_enlargements(fitted: Fitted, given: object) -> pd.DataFrame | None:
-    """Sites with their new `area_ha`, and their other columns."""
-    from metapop.io.sites.read import read_sites
-
+    """Return the sites that may grow, with their new `area_ha` and their other columns."""
     if given is None:
         return None
     if not isinstance(given, str | os.PathLike | pd.DataFrame):
@@ -44,7 +43,7 @@ def read_enlargements(fitted: Fitted, given: object) -> pd.DataFrame | None:
 def timelines(
     fitted: Fitted, scenario: Scenario, areas: pd.Series, years: int
 ) -> Callable[[tuple[bool, ...]], Timeline]:
-    """The future in which some of the enlargements are made; with (), none is."""
+    """Return a function from the enlargements that are made, or () for none, to their future."""
 
     @lru_cache(maxsize=4)
     def timeline(made: tuple[bool, ...]) -> Timeline:
@@ -80,5 +79,5 @@ class Enlargeable:
         return leading(matrix[np.ix_(used, used)], self.plain.symmetric)
 
     def capacities(self, theta: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """For masks (set, the sites and then the enlargements)."""
+        """Return the capacity of each mask (set, the sites and then the enlargements)."""
         return leading_of_subsets(self._matrix(theta), self.plain.symmetric, self._copies(kept))

@@ -28,7 +28,7 @@ def require_capacity(bound: BoundModel) -> None:
 
 
 class LandscapeMatrix(ABC):
-    """Methods take `thetas`: a row for each draw, with just the parameters that matter here."""
+    """The matrix at any `thetas`: a row for each draw, with just the parameters that matter."""
 
     symmetric: bool
 
@@ -47,7 +47,7 @@ class LandscapeMatrix(ABC):
         self.priors: dict = {name: priors[name] for name in (*parameters, *self.exponents)}
 
     def thetas(self, draws: xr.Dataset) -> np.ndarray:
-        """A parameter that `draws` lacks is a fixed one."""
+        """Return the rows of parameters for these draws. One that they lack is a fixed one."""
         columns = [np.ravel(draws.get(name, fixed)) for name, fixed in self.priors.items()]
         for name, size in self.vectors.items():
             columns += list(draws[name].values.reshape(-1, size).T)
@@ -57,30 +57,26 @@ class LandscapeMatrix(ABC):
         return dict(zip(self.priors, theta, strict=False))
 
     def _half_weights(self, theta: np.ndarray) -> np.ndarray:
-        """Splitting a site's log weight evenly between row and column keeps the eigenvalues."""
+        """Return half of each site's log weight, for its row and for its column alike."""
         logs = self.power(theta) * self.log_area
         if self.emigration:
-            parts = np.split(
-                theta[None], np.cumsum([len(self.priors), *self.vectors.values()]), axis=1
-            )
-            logs = (
-                logs
-                + self.emigration.log(dict(zip(("", *self.vectors), parts, strict=False)))[0, :, 0]
-            )
+            ends = np.cumsum([len(self.priors), *self.vectors.values()])
+            parts = dict(zip(("", *self.vectors), np.split(theta[None], ends, 1), strict=False))
+            logs = logs + self.emigration.log(parts)[0, :, 0]
         return np.where(self.absent, -np.inf, logs / 2)
 
     def power(self, theta: np.ndarray) -> float:
-        """Of area."""
+        """Return the power of area in a site's weight."""
         draw = self._draw(theta)
         return sum(draw[name] for name in self.exponents)
 
     @abstractmethod
     def capacities(self, thetas: np.ndarray) -> np.ndarray:
-        """The leading eigenvalue for each draw."""
+        """Return the leading eigenvalue for each draw."""
 
     @abstractmethod
     def losses(self, thetas: np.ndarray, sites: np.ndarray) -> np.ndarray:
-        """The share of it that goes with each of `sites`, (draw, site)."""
+        """Return the share of the capacity that goes with each of `sites`, (draw, site)."""
 
 
 class DenseMatrix(LandscapeMatrix):
@@ -92,7 +88,7 @@ class DenseMatrix(LandscapeMatrix):
         super().__init__(bound, landscape, self.kernel.parameters)
 
     def scaled(self, theta: np.ndarray) -> tuple[np.ndarray, float]:
-        """The matrix divided by its largest entry, and that entry's log.
+        """Return the matrix divided by its largest entry, and that entry's log.
 
         Vague priors allow exponents at which the entries themselves would overflow.
         """

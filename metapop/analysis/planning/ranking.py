@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from metapop.analysis.estimates.site_table import with_results
 from metapop.analysis.planning.capacity import by_draw, thinned
 from metapop.analysis.planning.landscape_matrix import (
     MOST_SITES_FOR_A_DECOMPOSITION,
-    LandscapeMatrix,
     matrix_of,
     require_capacity,
 )
@@ -86,9 +87,8 @@ def rank_sites(
     ['W091', 'W001']
     """
     fitted, seed = Fitted(fit), seed_or_random(seed)
-    measures = (
-        MEASURES[not fitted.bound.has_capacity :] if by is None else tuple(np.ravel(by).tolist())
-    )
+    allowed = MEASURES if fitted.bound.has_capacity else ("removal",)
+    measures = allowed if by is None else tuple(np.ravel(by).tolist())
     for measure in measures or [by]:
         one_of("by", measure, MEASURES)
     asked = {"years": years, "replicates": replicates}
@@ -112,8 +112,8 @@ def rank_sites(
             require_memory(32 * replicates * len(rows), remedy)
             _announce("removal", timeline.cost * replicates * len(rows), remedy)
             removals = [rows[:0], *rows[:, None]]
-            found = outcomes_without(timeline, pool, removals, range(replicates), workers, progress)
-            effects = (found[:, 1:] - found[:, :1])[..., which]
+            ends = outcomes_without(timeline, pool, removals, range(replicates), workers, progress)
+            effects = (ends[:, 1:] - ends[:, :1])[..., which]
             columns |= _removal_columns(effects, np.random.default_rng(seed))
             attrs |= {"years": years, "replicates": replicates}
     table = with_results(sites_of(fitted.survey.compute()).iloc[rows], columns)
@@ -150,18 +150,12 @@ def _announce(what: str, seconds: float, remedy: str) -> None:
         warn(f"Ranking by {what} will take about {seconds / 60:,.0f} CPU minutes. {remedy}")
 
 
-def _ranks(values: np.ndarray, ties: str) -> np.ndarray:
-    """1 for the largest along the last axis."""
-    from scipy.stats import rankdata
-
-    return rankdata(-values, ties, axis=-1)
-
-
 def _rank_columns(name: str, center: np.ndarray, samples: np.ndarray) -> Arrays:
-    """Sites that tie may take any of their shared places, so ties widen the limits."""
-    best = np.quantile(_ranks(samples, "min"), _LIMITS[0], axis=0, method="lower")
-    worst = np.quantile(_ranks(samples, "max"), _LIMITS[1], axis=0, method="higher")
-    ranks = {name: _ranks(center, "min"), f"{name}_lower": best, f"{name}_upper": worst}
+    """Return ranks, 1 for the largest, with limits. Sites that tie widen each other's limits."""
+    rank = partial(scipy.stats.rankdata, axis=-1)
+    best = np.quantile(rank(-samples, "min"), _LIMITS[0], axis=0, method="lower")
+    worst = np.quantile(rank(-samples, "max"), _LIMITS[1], axis=0, method="higher")
+    ranks = {name: rank(-center, "min"), f"{name}_lower": best, f"{name}_upper": worst}
     return {key: values.astype(np.int64) for key, values in ranks.items()}
 
 
@@ -173,7 +167,7 @@ def _capacity_losses(
     workers: Scheduler,
     progress: bool | None,
 ) -> np.ndarray:
-    """Shares of capacity (draw, site)."""
+    """Return the share of capacity that each site's removal costs, (draw, site)."""
     require_capacity(fitted.bound)
     landscape, _ = Periods(fitted.bound, None).final()
     matrix = matrix_of(fitted.bound, landscape, MOST_SITES_FOR_A_DECOMPOSITION)
@@ -187,7 +181,7 @@ def _capacity_losses(
     thetas = matrix.thetas(thinned(fitted, draws, seed))
     _announce("capacity", seconds * len(thetas), "Use fewer draws=, or name some sites=.")
     block = int(np.clip(0.2 / seconds, 1, 50))
-    losses = by_draw(workers, _losses, (matrix, rows), thetas, block, "Capacity", progress)
+    losses = by_draw(workers, partial(matrix.losses, sites=rows), thetas, block, progress)
     if (void := np.isnan(losses).any(axis=1)).all():
         raise InputError(
             "The capacity is 0, since no dispersal leads back to where it started, so sites have "
@@ -198,11 +192,6 @@ def _capacity_losses(
     return np.where(losses < _NEGLIGIBLE, 0, losses)[~void]
 
 
-def _losses(common: tuple[LandscapeMatrix, np.ndarray], thetas: np.ndarray) -> np.ndarray:
-    matrix, rows = common
-    return matrix.losses(thetas, rows)
-
-
 def _capacity_columns(losses: np.ndarray) -> Arrays:
     lower, median, upper = np.quantile(losses, [_LIMITS[0], 0.5, _LIMITS[1]], axis=0)
     shares = {"capacity_loss": median, "capacity_loss_lower": lower, "capacity_loss_upper": upper}
@@ -210,13 +199,13 @@ def _capacity_columns(losses: np.ndarray) -> Arrays:
 
 
 def _outcomes(timeline: Timeline, inputs: Inputs, removals: Sequence[np.ndarray]) -> np.ndarray:
-    found = []
+    outcomes = []
     for sites in removals:
         occupied = run_block(timeline.without(sites), 0, inputs, False, None).counts[0]
         occupied = occupied.reshape(len(occupied), -1, occupied.shape[-1])
         empty = occupied == 0
-        found.append([occupied[..., 1:].mean(axis=-1), empty.any(axis=-1), empty[..., -1]])
-    return np.swapaxes(found, 0, 1)
+        outcomes.append([occupied[..., 1:].mean(axis=-1), empty.any(axis=-1), empty[..., -1]])
+    return np.swapaxes(outcomes, 0, 1)
 
 
 def outcomes_without(
@@ -247,7 +236,7 @@ def outcomes_without(
 
 
 def resampled(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each row's sum in bootstrap samples of the replicates, which are the columns."""
+    """Return each row's sum in bootstrap samples of the replicates, which are the columns."""
     count = values.shape[1]
     return values @ rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES).T
 
@@ -258,6 +247,5 @@ def _removal_columns(effects: np.ndarray, rng: np.random.Generator) -> Arrays:
     for name, values in zip(names, (loss, *effects[1:]), strict=True):
         columns[name] = values.mean(axis=1)
         columns[f"{name}_se"] = values.std(axis=1, ddof=1) / math.sqrt(count)
-    return columns | _rank_columns(
-        "removal_rank", columns["occupancy_loss"], resampled(loss, rng).T
-    )
+    samples = resampled(loss, rng).T
+    return columns | _rank_columns("removal_rank", columns["occupancy_loss"], samples)

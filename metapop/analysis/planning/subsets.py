@@ -1,6 +1,7 @@
 """The best set of candidates within a budget, for a value that need not be a sum. Plain arrays."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,8 +12,10 @@ _KNAPSACK_CELLS = 2000
 
 
 class Search:
-    """`evaluate` takes masks (set, candidate) and gives values (set, sample), of which the mean is
-    maximized. A further candidate is taken never to lower it."""
+    """Maximizes the mean of `evaluate`, which maps masks (set, candidate) to values (set, sample).
+
+    A further candidate is taken never to lower it.
+    """
 
     def __init__(
         self, evaluate: Callable[[np.ndarray], np.ndarray], costs: np.ndarray, budget: float
@@ -31,14 +34,14 @@ class Search:
         return np.array([self.tried[key].mean() for key in keys])
 
     def affordable(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sets tried that are within the budget, and their values by sample."""
+        """Return the sets tried that are within the budget, and their values by sample."""
         masks = np.array([np.frombuffer(key, bool) for key in self.tried])
         within = masks @ self.costs <= self.budget
         return masks[within], np.array(list(self.tried.values()))[within]
 
     def best(self, distances: np.ndarray | None) -> np.ndarray:
-        """`distances` between candidates suggest clusters, which may be worth more together."""
-        full = [s for s, _ in zip(self._full_sets(), range(MOST_SETS_TO_TRY_ALL + 1), strict=False)]
+        """Return the best set. `distances` suggest clusters, which may be worth more together."""
+        full = list(islice(self._full_sets(), MOST_SETS_TO_TRY_ALL + 1))
         self.exhaustive = len(full) <= MOST_SETS_TO_TRY_ALL
         if self.exhaustive:
             return self._best_of(full)
@@ -54,13 +57,13 @@ class Search:
         return self._filled(self._knapsack(worth), np.argsort(-worth / self.prices, kind="stable"))
 
     def _best_of(self, sets: list[np.ndarray]) -> np.ndarray:
-        """Of sets that tie, the cheapest."""
+        """Return the best of these sets, and of those that tie, the cheapest."""
         values = self.values(sets)
         tied = values >= values.max() - 1e-12 * abs(values.max())
         return sets[int(np.where(tied, np.array(sets) @ self.costs, np.inf).argmin())]
 
     def _full_sets(self) -> Iterator[np.ndarray]:
-        """Every affordable set to which nothing can be added."""
+        """Yield every affordable set to which nothing can be added."""
         order = np.argsort(-self.costs, kind="stable")
         costs = self.costs[order]
         rest = np.append(np.cumsum(costs[::-1])[::-1], 0)
@@ -77,7 +80,7 @@ class Search:
                 stack.append((at + 1, (*taken, at), left - costs[at], skipped))
 
     def _worth(self, mask: np.ndarray, among: np.ndarray) -> np.ndarray:
-        """What each of `among` adds to the set, or would add; 0 for the rest."""
+        """Return what each of `among` adds to the set, or would add; 0 for the rest."""
         worth, rows = np.zeros(len(mask)), np.flatnonzero(among)
         values = self.values([mask, *(_flipped(mask, row) for row in rows)])
         worth[rows] = (values[1:] - values[0]) * np.where(mask[rows], -1, 1)
@@ -91,7 +94,7 @@ class Search:
         return mask
 
     def _grown(self) -> np.ndarray:
-        """From nothing, by the most value for money. Large sets grow several at a time."""
+        """Grow a set from nothing by the most value for money, a large one several at a time."""
         mask = self.costs == 0
         while (fits := ~mask & (self.costs <= self.budget - mask @ self.costs)).any():
             order = np.argsort(-self._worth(mask, fits) / self.prices, kind="stable")
@@ -99,7 +102,7 @@ class Search:
         return mask
 
     def _pruned(self) -> np.ndarray:
-        """From everything, by the least value for money."""
+        """Prune the set of everything by the least value for money, until it is affordable."""
         mask = self.costs <= self.budget
         while (excess := mask @ self.costs - self.budget) > 0:
             order = np.argsort(self._worth(mask, mask) / self.prices, kind="stable")
@@ -118,7 +121,7 @@ class Search:
             mask = better
 
     def _neighbors(self, mask: np.ndarray) -> Iterator[np.ndarray]:
-        """Swaps of the most promising candidates, each mended to fit and to use the budget."""
+        """Yield swaps of the most promising candidates, mended to fit and to use the budget."""
         possible = self.costs <= self.budget
         worth = self._worth(mask, possible)
         by_price, by_worth = (np.argsort(-w, kind="stable") for w in (worth / self.prices, worth))
@@ -139,7 +142,7 @@ class Search:
                 yield self._filled(swapped, by_price)
 
     def _knapsack(self, worth: np.ndarray) -> np.ndarray:
-        """The best set if worth added up. Of sets that cost about the same, one is kept."""
+        """Return the best set if worth added up, keeping one of sets that cost about the same."""
         cell = self.budget / _KNAPSACK_CELLS or 1
         spent, gained, sets = np.zeros(1), np.zeros(1), np.zeros((1, len(worth)), bool)
         for row in np.flatnonzero(worth > 0):
