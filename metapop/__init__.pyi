@@ -1,6 +1,7 @@
 from . import plot as plot
 from . import priors as priors
 from ._version import __version__ as __version__
+from .analysis.checks.goodness import check as check
 from .analysis.design.absence import visits_needed as visits_needed
 from .analysis.design.next_visits import plan_visits as plan_visits
 from .analysis.design.power import power as power
@@ -8,7 +9,7 @@ from .analysis.design.precision import survey_precision as survey_precision
 from .analysis.estimates.connectivity import connectivity as connectivity
 from .analysis.estimates.predict import predict as predict
 from .analysis.estimates.summary import summary as summary
-from .analysis.fitting.resume import resume as resume
+from .analysis.fitting.sample import resume as resume
 from .analysis.fitting.sample import sample as sample
 from .analysis.futures.hindcast import hindcast as hindcast
 from .analysis.futures.persistence import persistence as persistence
@@ -53,7 +54,6 @@ from .models.catalog.multi_state import MultiState as MultiState
 from .models.catalog.occupancy import Occupancy as Occupancy
 from .models.catalog.two_species import TwoSpecies as TwoSpecies
 from .models.recommend import recommend as recommend
-from .narrative.check import check as check
 from .narrative.variants import compare_first_years as compare_first_years
 from .narrative.variants import compare_variants as compare_variants
 from .report.document import write_report as write_report

@@ -13,7 +13,7 @@ from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Inputs, Replicates
 from metapop.forecasting.scenario import Scenario
 from metapop.forecasting.timeline import Timeline
-from metapop.inference.scheduler import Scheduler
+from metapop.inference.scheduler import ClientLike
 from metapop.models.fitted import Fitted
 from metapop.models.interface.protocol import BoundModel
 from metapop.survey import is_gap
@@ -26,7 +26,7 @@ class _Job:
     visits: pd.DataFrame  # in the order of `cells`
     cells: tuple[np.ndarray, ...]  # site, year and visit
     made: np.ndarray  # (species, visit)
-    years: np.ndarray  # whose detection a later year may borrow
+    years: np.ndarray  # the surveyed ones, whose detection rates the later years borrow
 
 
 def forecast_detections(
@@ -34,10 +34,10 @@ def forecast_detections(
     planned: xr.DataArray,
     replicates: int,
     seed: int,
-    workers: Scheduler,
+    client: ClientLike,
     progress: bool | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Probabilities of a detection (species, site, year); totals (replicate, species, year)."""
+    """Return P(detection) by (species, site, year), and totals by (replicate, species, year)."""
     bound, order = fitted.bound, np.zeros(1, int)
     if "species" in planned.dims:
         order = bound.survey.get_index("species").get_indexer(planned["species"].values)
@@ -51,27 +51,21 @@ def forecast_detections(
         visits = _filled(visits, bound.survey, np.random.default_rng([seed, 3]))
     drying = Scenario(drying=bool(bound.availability and len(bound.availability.drying.seen)))
     timeline = Timeline.of(Periods(bound, drying), planned.sizes["year"])
-    job = _Job(
-        bound,
-        timeline,
-        visits,
-        cells,
-        made[:, cells[0], cells[1], cells[2]],
-        surveyed_years(bound.survey),
-    )
+    by_species = made[:, cells[0], cells[1], cells[2]]
+    job = _Job(bound, timeline, visits, cells, by_species, surveyed_years(bound.survey))
     pool = Replicates.of(fitted, seed)
     # Small blocks, since the replicates of one borrow the same years' detection.
     block = min(block_size(timeline, 32 * made.size), 50)
     firsts = range(0, replicates, block)
     rows = ((pool.take(f, min(f + block, replicates)), seed, k) for k, f in enumerate(firsts))
-    parts = in_waves(workers, _detections, job, rows, len(firsts), "Forecasting", progress)
+    parts = in_waves(client, _detections, job, rows, len(firsts), "Forecasting", progress)
     # Half a replicate each way, as no finite simulation can show a probability of 0 or 1.
     probability = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
     return np.asarray(probability)[order], np.concatenate([part[1] for part in parts])[:, order]
 
 
 def _filled(visits: pd.DataFrame, survey: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:
-    """A gap in a later visit's covariate takes a value from the fitted years."""
+    """Fill the gaps in later visits' covariates with random values from the fitted years."""
     for name in visits.columns.intersection(list(survey.coords)):
         values, known = np.array(visits[name]), np.ravel(survey[name].values)
         if (gaps := is_gap(values)).any() and len(known := known[~is_gap(known)]):
@@ -81,19 +75,20 @@ def _filled(visits: pd.DataFrame, survey: xr.DataArray, rng: np.random.Generator
 
 
 def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a block's summed probabilities of a detection, and its simulated yearly totals."""
     rng, (site, year, _) = np.random.default_rng([seed, number, 1]), job.cells
     z = job.timeline.run(*inputs)[:, 1:]
     z = np.moveaxis(z.reshape(*z.shape[:2], -1, z.shape[-1]), 1, -1)
     # Every later year takes each fitted one once in a round of blocks.
-    turn, place = divmod(number, len(job.years))
+    turn, index = divmod(number, len(job.years))
     rounds = np.random.default_rng([seed, turn, 2]).permuted(
         np.tile(job.years, (z.shape[-1], 1)), axis=1
     )
-    visits = Visits(job.visits.assign(year=rounds[year, place]))
+    visits = Visits(job.visits.assign(year=rounds[year, index]))
     p = job.bound.detection(inputs[0], visits, rng)
     presence = job.bound.presence(z)[:, :, None, site, year]
     p = np.take_along_axis(p, presence, axis=2)[:, :, 0] * job.made
     firsts = np.flatnonzero(np.diff(site * z.shape[-1] + year, prepend=-1))
-    found = np.zeros(z.shape)
-    found[..., site[firsts], year[firsts]] = 1 - np.multiply.reduceat(1 - p, firsts, axis=-1)
-    return found.sum(axis=0), (rng.random(found.shape) < found).sum(axis=2)
+    detected = np.zeros(z.shape)
+    detected[..., site[firsts], year[firsts]] = 1 - np.multiply.reduceat(1 - p, firsts, axis=-1)
+    return detected.sum(axis=0), (rng.random(detected.shape) < detected).sum(axis=2)

@@ -13,21 +13,21 @@ _LEAST_PROBABILITY = 1e-36  # below it, the samplers take a transition for impos
 
 @dataclass(frozen=True)
 class SummedOut:
-    """Of independent sites: the detections given the parameters alone."""
+    """The likelihood of independent sites' detections, given the parameters alone."""
 
     bound: BoundModel
     needs_states = False
 
     def __call__(self, draws: xr.Dataset) -> xr.DataArray:
-        """(sample, unit)."""
-        found = self.bound.log_likelihood(draws)
-        unit = "a site in a year" if "year" in found.coords else "a site, over all its years"
-        return found.assign_attrs(unit=unit, given="the parameters and random effects")
+        """Return the log-likelihood (sample, unit)."""
+        values = self.bound.log_likelihood(draws)
+        unit = "a site in a year" if "year" in values.coords else "a site, over all its years"
+        return values.assign_attrs(unit=unit, given="the parameters and random effects")
 
 
 @dataclass(frozen=True)
 class OneYearAhead:
-    """Of coupled sites: a site-year's detections given its earlier ones, and others' states.
+    """The likelihood of each coupled site-year, given its past detections and others' states.
 
     The site's own states are summed out. They are drawn to fit its detections, so importance
     sampling could not learn from them how surprising those were.
@@ -41,7 +41,7 @@ class OneYearAhead:
         return self.bound.results()
 
     def __call__(self, draws: xr.Dataset) -> xr.DataArray:
-        """(sample, unit)."""
+        """Return the log-likelihood (sample, unit)."""
         sites, years = np.nonzero(self._units(draws.isel(sample=0)))
         values = [
             self.filtered(draws.isel(sample=k))[0][sites, years] for k in range(len(draws["z"]))
@@ -62,30 +62,33 @@ class OneYearAhead:
         )
 
     def _units(self, draw: xr.Dataset) -> np.ndarray:
-        """The surveyed patches (site, year) whose state the model, or every member, predicts."""
+        """Flag the surveyed patches (site, year) whose state the model or all members predict."""
         units = ~np.isnan(self.results[0]).all(axis=-1)
         if self.bound.availability is not None:
             units &= self.bound.availability.possible
         return units & self.bound.predicted_states(draw, self.results)
 
     def filtered(self, draw: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-        """Return the chance of each site-year's results, and of each site's being occupied last."""
+        """Return each site-year's likelihood, and each site's last probability of occupancy."""
         results, z = self.results, draw["z"].values
         occupied, probabilities = self.bound.either_state(draw, z, results)
         if np.isnan(probabilities).all():  # detection is perfect, so one detection shows the state
             detected, missed = ((results[0] == value).any(axis=-1) for value in (1, 0))
-            seen = np.array([~detected, detected | ~missed])
+            given_state = np.array([~detected, detected | ~missed])
         else:
-            seen = np.nanprod(np.where(results == 1, probabilities, 1 - probabilities), axis=(1, 4))
-        found, before = np.empty(z.shape), np.zeros(len(z))
+            given_state = np.nanprod(
+                np.where(results == 1, probabilities, 1 - probabilities), axis=(1, 4)
+            )
+        likelihood, before = np.empty(z.shape), np.zeros(len(z))
         for year in range(z.shape[1]):
             ahead = (1 - before) * occupied[0, :, year] + before * occupied[1, :, year]
-            present = ahead * seen[1, :, year]
-            found[:, year] = total = present + (1 - ahead) * seen[0, :, year]
+            present = ahead * given_state[1, :, year]
+            likelihood[:, year] = total = present + (1 - ahead) * given_state[0, :, year]
             # Where the model predicts no state, the drawn one stands.
             before = np.divide(present, total, out=z[:, year].astype(float), where=total > 0)
-        return found, before
+        return likelihood, before
 
 
 def pointwise(bound: BoundModel) -> SummedOut | OneYearAhead:
+    """Return a function from draws to the log-likelihood of each unit that can be left out."""
     return SummedOut(bound) if bound.sums_out_states else OneYearAhead(bound)

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class _Share:
-    """One job's view of the scheduler."""
+    """A scheduler for one job, which refuses further tasks once another job has failed."""
 
     def __init__(self, workers: Scheduler, stopped: threading.Event) -> None:
         self.workers = copy.copy(workers)  # a cluster remembers what it last sent
@@ -46,7 +46,7 @@ def side_by_side(
     progress: bool | None,
     label: str = "Hindcasting",
 ) -> list[T]:
-    """`job(scheduler)` for each job, without our warnings. The first that fails stops the rest."""
+    """Return each `job(scheduler)`, with our warnings silenced. A failure stops the rest."""
     with scheduler(client) as workers, warnings.catch_warnings():
         warnings.simplefilter("ignore", MetapopWarning)
         if len(jobs) < 2 or isinstance(workers, _Share):

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import zarr
 
 States: TypeAlias = "np.ndarray | zarr.Array | None"
+Attrs: TypeAlias = dict[str, str | float]
 SECONDS_A_BLOCK = 0.5
 BYTES_A_BLOCK = 16e6
 MOST_WAVES = 25
@@ -122,9 +123,9 @@ def forecast(
     if not fitted.bound.has_inflow:
         warn_of_idle(forecast, "on a model without colonists from outside", closed=closed)
     periods = Periods(fitted.bound, scenario, closed=closed)
-    timeline = Timeline.of(periods, years, group)
+    timeline, frame = laid_out(periods, years, group)
     pool = Replicates.of(fitted, seed)
-    attrs: dict[str, str | float] = {
+    attrs: Attrs = {
         **stamp("forecast"),
         **fitted.origin,
         "input_digest": digest(pool.draws),
@@ -137,12 +138,11 @@ def forecast(
     attrs |= {name: value for name, value in optional.items() if value}  # type: ignore[misc]
     if writer:
         writer.require_same(attrs, SAME_RUN)
-    run = Run(timeline, frame_of(periods.whole, timeline), replicates, keep_states, writer)
+    run = Run(timeline, frame, replicates, keep_states, writer)
     url = writer.location.url if writer else None
     # In this order, the last tasks have ended before the store is freed.
     with writer or nullcontext(), scheduler(client) as workers, resumable(url):
-        run.require_room(workers)
-        return run.complete(pool, workers, attrs, progress)
+        return run.complete(pool, workers, progress, attrs)
 
 
 def require_feasible(
@@ -155,15 +155,19 @@ def require_feasible(
     keep_states: bool,
 ) -> None:
     """Refuse what `forecast` would, before the model is fitted."""
-    periods = Periods(bound, None)
-    timeline = Timeline.of(periods, years)
-    frame = frame_of(periods.whole, timeline)
+    run = Run(*laid_out(Periods(bound, None), years), replicates, keep_states, writer)
     with scheduler(client) as workers:
-        Run(timeline, frame, replicates, keep_states, writer).require_room(workers)
+        run.require_room(workers)
+
+
+def laid_out(periods: Periods, years: int, group: str | None = None) -> tuple[Timeline, xr.Dataset]:
+    """Return a forecast's timeline and its labels."""
+    timeline = Timeline.of(periods, years, group)
+    return timeline, frame_of(periods.whole, timeline)
 
 
 def is_of(result: xr.Dataset | pd.DataFrame, fitted: Fitted) -> bool:
-    """Whether a forecast, a check or a ranking was made from this fit, as far as it tells."""
+    """Return whether a forecast, check or ranking came from this fit, or does not record that."""
     attrs = result.attrs
     if "fit_id" in attrs:
         return bool(attrs["fit_id"] == fitted.origin["fit_id"])
@@ -173,14 +177,14 @@ def is_of(result: xr.Dataset | pd.DataFrame, fitted: Fitted) -> bool:
 
 
 def rests_on_detections_alone(fitted: Fitted) -> bool:
-    """With every parameter fixed, such a survey is only a full network to start from."""
+    """Return whether any parameter was estimated from a survey that has no non-detection."""
     if not lacks_zeros(fitted.survey):
         return False
     return not all(isinstance(setting, float | int) for setting in fitted.bound.priors().values())
 
 
 def horizon(fitted: Fitted, years: int) -> int:
-    """Check the length of a forecast, at the door of every verb that makes one."""
+    """Return the checked length of a forecast, and warn where the forecast is likely a mistake."""
     if rests_on_detections_alone(fitted):
         warn(ONLY_DETECTIONS)
     years, last = whole_number("years", years), int(fitted.survey["year"][-1])
@@ -193,7 +197,7 @@ def horizon(fitted: Fitted, years: int) -> int:
 
 
 def block_size(timeline: Timeline, cells: int) -> int:
-    """How many replicates, each with so many states, one task takes."""
+    """Return how many replicates, each of `cells` states, one task should take."""
     return int(np.clip(min(SECONDS_A_BLOCK / timeline.cost, BYTES_A_BLOCK / cells), 1, 250))
 
 
@@ -215,7 +219,7 @@ class Run:
         self.block = block_size(self.timeline, self.cells)
 
     def blocks_a_wave(self, workers: Scheduler) -> int:
-        """Each wave ends in a checkpoint, for which one tally of the sites comes back."""
+        """Return how many blocks to run between checkpoints, at each of which a tally returns."""
         each = np.clip(BYTES_A_BLOCK / self.cells, 2, 10)
         if self.writer or not self.keep_states:  # or else a task holds all of its blocks' states
             each = max(each, np.ceil(self.replicates / self.block / workers.threads / MOST_WAVES))
@@ -240,12 +244,9 @@ class Run:
         )
 
     def complete(
-        self,
-        pool: Replicates,
-        workers: Scheduler,
-        attrs: dict[str, str | float],
-        progress: bool | None,
+        self, pool: Replicates, workers: Scheduler, progress: bool | None, attrs: Attrs
     ) -> xr.Dataset:
+        self.require_room(workers)
         layers = len(self.timeline.states) - 1
         kinds = layers * len(COUNTS) + len(self.timeline.group_names)
         shape = kinds, self.replicates, *self.count_sizes.values()
@@ -279,9 +280,7 @@ class Run:
                 done = stop
         return self._finish(attrs, counts, occupancy, z)
 
-    def _begin(
-        self, attrs: dict[str, str | float], counts: np.ndarray, occupancy: np.ndarray
-    ) -> int:
+    def _begin(self, attrs: Attrs, counts: np.ndarray, occupancy: np.ndarray) -> int:
         """Fill in the replicates that a resumed store has, and return their number."""
         if self.writer is None:
             return 0
@@ -301,7 +300,7 @@ class Run:
         return int(done)
 
     def _states(self) -> States:
-        """Room for every replicate's states, if they are wanted."""
+        """Allocate every replicate's states, in memory or in the store, if they are kept."""
         if not self.keep_states:
             return None
         sizes = {"replicate": self.replicates} | self.sizes
@@ -311,7 +310,7 @@ class Run:
         return self.writer.array("z", sizes, chunks, np.int8, STATE_ATTRS)
 
     def _finish(
-        self, attrs: dict[str, str | float], counts: np.ndarray, occupancy: np.ndarray, z: States
+        self, attrs: Attrs, counts: np.ndarray, occupancy: np.ndarray, z: States
     ) -> xr.Dataset:
         variables = variables_of(self.timeline, counts, occupancy)
         result = self.frame.assign(variables).assign_coords(replicate=np.arange(self.replicates))

@@ -24,14 +24,14 @@ def _gap(dtype: np.dtype) -> float | np.datetime64 | str:
 
 
 def _editable(variable: xr.Variable) -> np.ndarray:
-    """A copy of the values that can hold gaps, fractions and longer words."""
+    """Return a copy of the values that can hold gaps, fractions and longer words."""
     values = np.asarray(variable.values)
     kind = values.dtype.kind
     return values.astype(float if kind in "iuf" else values.dtype if kind == "M" else object)
 
 
 def _like(variable: xr.Variable, values: np.ndarray) -> xr.Variable:
-    """Edited values as a covariate. Flags stay flags, unless they now have a gap."""
+    """Return edited values as a covariate. Flags stay flags, unless they now have a gap."""
     if variable.dtype.kind == "b":
         words = np.char.lower(values.astype(str))
         if np.isin(words, ["true", "1", "false", "0"]).all():
@@ -40,7 +40,7 @@ def _like(variable: xr.Variable, values: np.ndarray) -> xr.Variable:
 
 
 def _converted(name: str, values: Iterable[object], dtype: np.dtype) -> np.ndarray:
-    """Values as the survey holds this covariate."""
+    """Convert a scenario's values to the type in which the survey holds the covariate."""
     given = np.array(list(values), dtype=object)
     gaps = is_gap(given)
     if dtype.kind == "O":
@@ -59,16 +59,16 @@ def _converted(name: str, values: Iterable[object], dtype: np.dtype) -> np.ndarr
 def with_sites(
     survey: xr.DataArray, ids: Sequence[str], layers: Sequence["gpd.GeoDataFrame"]
 ) -> xr.DataArray:
-    """The survey with the unsurveyed sites `ids` appended, which `layers` describe.
+    """Return the survey with the unsurveyed sites `ids` appended, which `layers` describe.
 
-    An id that no layer has only holds a place, and copies the first site.
+    An id that no layer has is only a placeholder, and copies the first site.
     """
     fitted = survey.sizes["site"]
     rows = np.concatenate([np.arange(fitted), np.zeros(len(ids), int)])
     labels = np.array([*survey["site"].values, *ids], dtype=object)
     grown = survey.isel(site=rows).assign_coords(site=labels)
     grown = grown.where(xr.Variable("site", np.arange(len(labels)) < fitted))
-    places = [grown.get_index("site").get_indexer(layer.index) for layer in layers]
+    indices = [grown.get_index("site").get_indexer(layer.index) for layer in layers]
     columns = [_columns(survey, layer) for layer in layers]
     coords = {}
     for name, variable in grown.coords.variables.items():
@@ -76,7 +76,7 @@ def with_sites(
             continue
         values = _editable(variable)
         by_site = np.moveaxis(values, variable.dims.index("site"), -1)
-        for at, given in zip(places, columns, strict=True):
+        for at, given in zip(indices, columns, strict=True):
             known = name in given
             by_site[..., at] = (
                 _converted(str(name), given[name], values.dtype) if known else _gap(values.dtype)
@@ -86,7 +86,7 @@ def with_sites(
 
 
 def _columns(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> dict[Hashable, Iterable[object]]:
-    """A layer's columns, with its shapes as the survey holds them."""
+    """Return a layer's columns, with its shapes encoded as the survey's are."""
     import shapely
 
     columns = {name: layer[name] for name in layer.columns if name != "geometry"}
@@ -104,7 +104,7 @@ def _columns(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> dict[Hashable, 
 def with_values(
     survey: xr.DataArray, name: str, rows: np.ndarray | None, new: object
 ) -> xr.DataArray:
-    """The survey with a covariate set in every year, at some sites or else at all."""
+    """Return the survey with a covariate set in every year, at the sites `rows` or at all."""
     if name not in survey.coords:
         raise InputError(
             f"The scenario changes {name!r}, which the survey lacks. Its covariates are "
@@ -118,9 +118,8 @@ def with_values(
     if rows is None:
         values[...] = _converted(name, [new], values.dtype)[0]
     else:
-        values[..., rows] = _converted(
-            name, new if isinstance(new, Iterable) else [new], values.dtype
-        )
+        each = new if isinstance(new, Iterable) else [new]
+        values[..., rows] = _converted(name, each, values.dtype)
     return survey.assign_coords({name: _like(variable, values)})
 
 
@@ -131,7 +130,7 @@ def far_outside(survey: xr.DataArray, changed: Sequence[xr.DataArray]) -> dict[s
         if coord.dtype.kind not in "iuf" or name in (*survey.dims, "x_km", "y_km"):
             continue
         old = np.ravel(coord.values)
-        new = np.concatenate([np.unique(own[name].values) for own in changed])
+        new = np.concatenate([np.unique(one[name].values) for one in changed])
         is_area = name == "area_ha"  # which acts through its logarithm; 0 means no patch
         old, new = (x[x > 0] if is_area else x[~np.isnan(x)] for x in (old, new))
         if not (len(old) and len(new)):
@@ -147,8 +146,3 @@ def far_outside(survey: xr.DataArray, changed: Sequence[xr.DataArray]) -> dict[s
                 "the units."
             )
     return doubts
-
-
-def blanked(survey: xr.DataArray, name: str) -> xr.DataArray:
-    """The survey with gaps for all of a covariate."""
-    return with_values(survey, name, None, None)

@@ -17,6 +17,7 @@ _FAR, _FAR_KM, _ODD_SIZE = 3, 5, 50
 
 
 def read_new_sites(given: TableLike, **options: Any) -> "gpd.GeoDataFrame":
+    """Read added sites, and note in their attributes which units the survey must settle."""
     from metapop.io.sites.read import AREAS_IN, COORDINATES_IN, read_sites
 
     if _OPEN in (earlier := getattr(given, "attrs", {})) and not options:
@@ -41,13 +42,14 @@ def read_new_sites(given: TableLike, **options: Any) -> "gpd.GeoDataFrame":
 
 
 def like_the_others(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> "gpd.GeoDataFrame":
+    """Return added sites in the survey's units, and warn of odd areas and locations."""
     open_units = layer.attrs.get(_OPEN, "").split()
     if "area_ha" in survey.coords:
         layer = _with_areas(survey, layer, "area" in open_units)
     if "x_km" in survey.coords and layer.geometry.notna().any():
         if {"coordinates", "small"} & set(open_units):
             layer = _with_coordinates(survey, layer, "small" in open_units)
-        _doubt_places(survey, layer[layer.geometry.notna()])
+        _warn_if_far(survey, layer[layer.geometry.notna()])
     return layer
 
 
@@ -57,7 +59,7 @@ def _with_areas(
     from metapop.io.sites.areas import HECTARES
     from metapop.io.sites.read import AREAS_IN
 
-    unit, theirs = survey["area_ha"].attrs.get("given_in"), survey["area_ha"].values
+    unit, surveyed = survey["area_ha"].attrs.get("given_in"), survey["area_ha"].values
     if unit and is_open:
         warn(
             f"The areas of the added site {listing(layer.index)} were taken to be in {unit}, like "
@@ -69,11 +71,11 @@ def _with_areas(
             f"The added site {listing(layer.index)} was read in ha, but the others in {unit}. If "
             f"it is in {unit} too, read it with area_unit={unit!r}."
         )
-    elif (theirs > 0).any():
-        least, most, own = theirs[theirs > 0].min(), np.nanmax(theirs), layer["area_ha"]
-        if (odd := (own > _ODD_SIZE * most) | (own < least / _ODD_SIZE)).any():
+    elif (surveyed > 0).any():
+        least, most, added = surveyed[surveyed > 0].min(), np.nanmax(surveyed), layer["area_ha"]
+        if (odd := (added > _ODD_SIZE * most) | (added < least / _ODD_SIZE)).any():
             warn(
-                f"The added site {listing(layer.index[odd])} has {own[odd].iloc[0]:,.4g} ha, and "
+                f"The added site {listing(layer.index[odd])} has {added[odd].iloc[0]:,.4g} ha, and "
                 f"the others {least:,.3g} to {most:,.3g} ha. If it is in another unit, read it "
                 "with mp.read_sites(..., area_unit=)."
             )
@@ -87,27 +89,24 @@ def _with_coordinates(
 
     from metapop.io.sites.locations import METERS
 
-    unit, name = (
-        survey["x_km"].attrs.get("given_in"),
-        survey.coords.get("geometry", survey["x_km"]).attrs.get("crs"),
-    )
-    crs = pyproj.CRS(name) if name and "geometry" in survey.coords else None
+    unit = survey["x_km"].attrs.get("given_in")
+    name = survey["geometry"].attrs.get("crs") if "geometry" in survey.coords else None
+    crs = pyproj.CRS(name) if name else None
     if crs is not None and crs.is_geographic:
         return layer.set_crs(crs) if is_small else layer
-    own = 1 if crs is None else crs.axis_info[0].unit_conversion_factor
-    factor = METERS[unit] / own if unit else 1
+    crs_unit = 1 if crs is None else crs.axis_info[0].unit_conversion_factor
+    factor = METERS[unit] / crs_unit if unit else 1
     return layer.set_geometry(layer.geometry.scale(factor, factor, origin=(0, 0)), crs=crs)
 
 
-def _doubt_places(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> None:
+def _warn_if_far(survey: xr.DataArray, layer: "gpd.GeoDataFrame") -> None:
     import shapely
     from scipy.spatial import KDTree
 
-    theirs = positions_km(survey)
-    extent = float(np.hypot(*np.ptp(theirs, axis=0)))
-    gaps = KDTree(theirs).query(
-        shapely.get_coordinates(shapely.centroid(to_survey_km(survey, layer)))
-    )[0]
+    surveyed = positions_km(survey)
+    extent = float(np.hypot(*np.ptp(surveyed, axis=0)))
+    centers = shapely.get_coordinates(shapely.centroid(to_survey_km(survey, layer)))
+    gaps = KDTree(surveyed).query(centers)[0]
     if (far := gaps > max(_FAR * extent, _FAR_KM)).any():
         warn(
             f"The added site {listing(layer.index[far])} lies {gaps[far].min():,.0f} km from the "

@@ -14,7 +14,7 @@ FREE = -1
 
 @dataclass
 class Patches:
-    """They start as in the last year, and stay so unless a scenario says otherwise."""
+    """Future patches, which stay as in the last surveyed year unless a scenario says otherwise."""
 
     bound: BoundModel
     sites: int
@@ -23,22 +23,24 @@ class Patches:
     drying_from: float = np.inf  # the first step in which they dry and refill
 
     def decided(self, step: float) -> np.ndarray:
-        steps = [own for own in self.forced if own <= step]
+        """Return what the scenario has forced on each site by a step: 0, 1 or `FREE`."""
+        steps = [first for first in self.forced if first <= step]
         return self.forced[max(steps)] if steps else np.full(self.sites, FREE, np.int8)
 
     def follow(self, covariate: str) -> bool:
+        """Return whether this covariate decides which patches exist."""
         availability = self.bound.availability
         return bool(availability and covariate in availability.factor.covariates)
 
     def force(self, survey: xr.DataArray, rows: np.ndarray, step: int) -> None:
-        """From a step on, some sites are as a changed survey has them, where it tells."""
+        """From a step on, give some sites the availability that a changed survey implies."""
         assert self.bound.availability is not None
         values = Availability.at_condition(self.bound.availability.factor, survey).values[rows, -1]
         self.forced[step] = forced = self.decided(step).copy()
         forced[rows[~np.isnan(values)]] = values[~np.isnan(values)]
 
     def possible(self, step: float) -> np.ndarray:
-        """The sites that may have a patch in a step, were there no drying."""
+        """Flag the sites that may have a patch in a step, were there no drying."""
         there, availability = np.ones(self.sites, bool), self.bound.availability
         if availability:
             there[: len(availability.values)] = availability.possible[:, -1]
@@ -46,7 +48,7 @@ class Patches:
         return np.where(forced == FREE, there, forced > 0)
 
     def run(self, draws: Arrays, keys: np.ndarray, years: int) -> np.ndarray | None:
-        """(replicate, year, site), or None for a model whose patches are always there."""
+        """Flag the patches (replicate, year, site), or return None if they are always there."""
         from metapop.kernels.basics.streams import BORROWED_YEAR, DRYING, stream, uniform
 
         if (fitted := self.bound.available(draws)) is None or self.bound.availability is None:
@@ -60,8 +62,8 @@ class Patches:
                 # The year whose covariates the step borrows, where every year was surveyed.
                 turn = uniform(stream(keys, step, BORROWED_YEAR), 0)  # type: ignore[arg-type]
                 year = drying.transitions[drying.seen[(turn * len(drying.seen)).astype(int)]]  # type: ignore[attr-defined]
-                own = np.pad(drying.sites, (0, self.sites - len(drying.sites)))
-                probability = expit(drying.base[before.view(np.int8)] + own + year[:, None])
+                site_effect = np.pad(drying.sites, (0, self.sites - len(drying.sites)))
+                probability = expit(drying.base[before.view(np.int8)] + site_effect + year[:, None])
                 there[:, step] = uniform(stream(keys[:, None], step, DRYING), sites) < probability  # type: ignore[arg-type]
             forced = self.decided(step)
             there[:, step, forced != FREE] = forced[forced != FREE]

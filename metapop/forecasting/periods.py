@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing, warn
-from metapop.forecasting.habitat import blanked, far_outside, with_sites, with_values
+from metapop.forecasting.habitat import far_outside, with_sites, with_values
 from metapop.forecasting.new_sites import like_the_others
 from metapop.forecasting.patches import Patches
 from metapop.forecasting.projection import Projections, steps_of
@@ -21,7 +21,7 @@ from metapop.space.distances import MOST_SITES_IN_A_MATRIX
 
 @dataclass(frozen=True)
 class Period:
-    """From the step into the year `first` years after the last survey. Arrays are by site."""
+    """Years without change, from `first` years after the last survey on. Arrays are by site."""
 
     first: int
     landscape: Landscape
@@ -31,13 +31,13 @@ class Period:
 
 
 def added_ids(*scenarios: Scenario | None) -> list[str]:
-    """The new sites of these scenarios, each once."""
+    """Return the ids of the sites that these scenarios add, each once."""
     layers = [c.add for s in scenarios for c in changes_of(s) if c.add is not None]
     return list(dict.fromkeys(site for layer in layers for site in layer.index))
 
 
 class Periods:
-    """`added` fixes the places of new sites, so that compared scenarios agree on them."""
+    """A scenario applied to a fit. Compared scenarios share `added`, the order of new sites."""
 
     def __init__(
         self,
@@ -49,8 +49,8 @@ class Periods:
         self.bound, self.changes = bound, changes_of(scenario)
         self.last_year = int(bound.survey["year"][-1])
         self.fitted = bound.survey.sizes["site"]
-        self.own = added_ids(scenario)
-        added = self.own if added is None else added
+        self.new_ids = added_ids(scenario)
+        added = self.new_ids if added is None else added
         layers = [change.add for change in self.changes if change.add is not None]
         self._check_new_ids([site for layer in layers for site in layer.index])
         self.start = replace(bound.landscape, closed=closed)
@@ -100,7 +100,7 @@ class Periods:
         return step
 
     def over(self, years: int | None) -> list[Period]:
-        """The periods of a forecast of so many years, or of any length."""
+        """Return the periods of a forecast of so many years, or of any length."""
         count = len(self.sites)
         self._survey, self._exists = self.whole, np.arange(count) < self.fitted
         self._loss = np.zeros(count)
@@ -119,8 +119,8 @@ class Periods:
         periods = {1: self._period(1, landscape)}
         steps = {self._step(change, years) for change in self.changes}
         for change in self.changes:
-            own = steps_of(change.projections, self.last_year, years)
-            steps |= {step for step in own if step > self._step(change, years)}
+            projected_steps = steps_of(change.projections, self.last_year, years)
+            steps |= {step for step in projected_steps if step > self._step(change, years)}
         for step in sorted(steps):
             self._released = np.zeros_like(self._released)
             changes = [change for change in self.changes if self._step(change, years) == step]
@@ -128,11 +128,8 @@ class Periods:
             self._survey = self._projections.applied(self._survey, self.last_year, step)
             projected = bool(self._projections.running)
             if changes or self._absent() != landscape.absent:
-                landscape = (
-                    self._landscape()
-                    if any(reshaped) or projected or landscape.later
-                    else landscape
-                )
+                if any(reshaped) or projected or landscape.later:
+                    landscape = self._landscape()
                 periods[step] = self._period(step, landscape)
             elif projected:  # a period of its own would build the whole network again
                 landscape = replace(landscape, later={**landscape.later, step: self._sites_now()})
@@ -141,14 +138,14 @@ class Periods:
         return list(periods.values())
 
     def _doubt_extremes(self, landscapes: Iterable[Landscape]) -> None:
-        surveys = [survey for own in landscapes for survey in (own.survey, *own.later.values())]
+        surveys = [survey for one in landscapes for survey in (one.survey, *one.later.values())]
         extremes = far_outside(self.start.survey, surveys) if self.changes else {}
         self.doubts += [doubt for name, doubt in extremes.items() if self._is_used(name)]
         for doubt in self.doubts:
             warn(doubt)
 
     def final(self) -> tuple[Landscape, np.ndarray]:
-        """The landscape after all changes, in which sites without a patch are absent too."""
+        """Return the last landscape, with sites that lack a patch absent, and which sites exist."""
         period = self.over(None)[-1]
         absent = self.sites[~self.patches.possible(np.inf)]
         return replace(period.landscape, absent=tuple(absent)), period.exists
@@ -163,7 +160,7 @@ class Periods:
     def _rows(self, option: str, ids: Iterable[str], year: int | None) -> np.ndarray:
         labels = np.array(list(ids), dtype=object)
         rows = self.sites.get_indexer(labels)
-        unknown = (rows < 0) | ((rows >= self.fitted) & ~np.isin(labels, self.own))
+        unknown = (rows < 0) | ((rows >= self.fitted) & ~np.isin(labels, self.new_ids))
         if unknown.any():
             raise InputError(
                 f"{option}= names the unknown site {listing(labels[unknown])}. The fit's sites "
@@ -177,7 +174,7 @@ class Periods:
         return rows
 
     def _spread(self, option: str, given: object, year: int) -> tuple[np.ndarray, object]:
-        """The rows and values of a dict by site; one number is for every site there is."""
+        """Return the rows and values of a dict by site. One number applies to all sites."""
         if isinstance(given, dict):
             return self._rows(option, given, year), list(given.values())
         return np.flatnonzero(self._exists), given
@@ -226,21 +223,18 @@ class Periods:
         self._exists[self._rows("remove", change.remove, year)] = False
         for species, ids in change.reintroduce.items():
             rows = self._rows("reintroduce", ids, year)
-            if (
-                step < self.patches.drying_from
-                and (dry := ~self.patches.possible(step)[rows]).any()
-            ):
+            dry = ~self.patches.possible(step)[rows]
+            if step < self.patches.drying_from and dry.any():
                 raise InputError(
                     f"reintroduce= names site {listing(self.sites[rows[dry]])}, which has no patch "
                     f"in {year}. Restore it with covariates=."
                 )
             self._released[self._species(species), rows] = True
-        return bool(
-            change.given().keys() - {"year", "remove", "reintroduce", "habitat_loss", "drying"}
-        )
+        same_landscape = {"year", "remove", "reintroduce", "habitat_loss", "drying"}
+        return not change.given().keys() <= same_landscape
 
     def _set(self, name: str, rows: np.ndarray | None, values: object, step: int | None) -> None:
-        """With a `step`, the values may decide from then on whether there is a patch."""
+        """Change a covariate. With a `step`, it may decide from then on which patches exist."""
         before, self._survey = self._survey, with_values(self._survey, name, rows, values)
         self._require_used(name)
         is_same = self._survey[name].variable.broadcast_equals(before[name].variable)
@@ -248,9 +242,8 @@ class Periods:
             self.doubts.append(f"The scenario leaves {name!r} as it is, so that has no effect.")
         self._projections.stop(name, slice(None) if rows is None else rows)
         if step is not None and self.patches.follow(name):
-            self.patches.force(
-                self._survey, np.arange(len(self.sites)) if rows is None else rows, step
-            )
+            rows = np.arange(len(self.sites)) if rows is None else rows
+            self.patches.force(self._survey, rows, step)
 
     def _start_drying(self, step: int) -> None:
         availability = self.bound.availability
@@ -262,7 +255,7 @@ class Periods:
         self.patches.drying_from = min(self.patches.drying_from, step)
 
     def _is_used(self, name: str) -> bool:
-        blank = blanked(self.start.survey, name)
+        blank = with_values(self.start.survey, name, None, None)
         try:  # dynamics refuse gaps in all that they read, and in nothing else
             self.bound.dynamics(replace(self.start, survey=blank))
         except InputError:
@@ -295,13 +288,11 @@ class Periods:
             if not any(self._barriers.values()):
                 raise InputError(f"lift_barriers=True finds no barrier to lift in {year}.")
             self._barriers = {name: [] for name in self._barriers}
-        if (
-            change.barriers is not None
-            and (self._passage(self._sites_now(), [change.barriers]) == 1).all()
-        ):
+        added = [] if change.barriers is None else [change.barriers]
+        if added and (self._passage(self._sites_now(), added) == 1).all():
             self.doubts.append("barriers= parts no two sites, so it has no effect. Check its CRS.")
         for standing in self._barriers.values():
-            standing += [] if change.barriers is None else [change.barriers]
+            standing += added
         self._new_barriers = True
 
     def _species(self, name: str) -> int:
@@ -322,18 +313,18 @@ class Periods:
 
     def _landscape(self) -> Landscape:
         survey, distances = self._sites_now(), self._distances
-        if distances is not None:  # sites that are not made yet need no place in it
+        if distances is not None:  # sites that are not made yet need no row in it
             unmade = self.sites[self.fitted :][~self._exists[self.fitted :]]
             ids = distances.get_index("site").union(unmade)
             distances = distances.reindex(site=ids, source=ids, fill_value=np.inf)
         standing = self._barriers.items() if self._new_barriers else ()
-        passages = {name: self._passage(survey, own) for name, own in standing}
+        passages = {name: self._passage(survey, layers) for name, layers in standing}
         barriers, closed = passages.pop("", None), self.start.closed
         return Landscape(survey, barriers, passages, distances, self._absent(), closed=closed)
 
     def _passage(self, survey: xr.DataArray, standing: Sequence[Barriers]) -> xr.DataArray:
         ids = survey["site"].values
-        real = np.flatnonzero((np.arange(len(ids)) < self.fitted) | np.isin(ids, self.own))
+        real = np.flatnonzero((np.arange(len(ids)) < self.fitted) | np.isin(ids, self.new_ids))
         passage = np.ones((len(ids), len(ids)))
         for barriers in standing:
             passage[np.ix_(real, real)] *= barrier_matrix(survey.isel(site=real), barriers).values

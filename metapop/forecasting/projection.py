@@ -15,7 +15,7 @@ from metapop.survey import as_labels, is_gap
 
 
 def columns_of(given: object) -> object:
-    """A table, file or Dataset of covariates as a dict by name; anything else as it is."""
+    """Return a table, file or Dataset of covariates as a dict by name; anything else as it is."""
     if isinstance(given, str | os.PathLike):
         from metapop.io.surveys.yearly import read_projection
 
@@ -40,7 +40,7 @@ def is_projection(values: object) -> bool:
 
 
 def as_projection(name: str, given: xr.DataArray | pd.Series | pd.DataFrame) -> xr.DataArray:
-    """By year, or by year and site, both in order."""
+    """Return a covariate's checked values, sorted by year and by any site."""
     if isinstance(given, pd.DataFrame):
         given = given.T if given.columns.name == "year" else given
         given = given.rename_axis(columns="site").stack(future_stack=True)
@@ -73,27 +73,27 @@ def as_projection(name: str, given: xr.DataArray | pd.Series | pd.DataFrame) -> 
 def steps_of(
     projections: Mapping[str, xr.DataArray], last_year: int, years: int | None
 ) -> set[int]:
-    """Those that lead into or out of their years, in a forecast of so many `years`."""
+    """Return the forecast's steps that lead into or out of a year with a projected value."""
     steps = set()
     for name, projection in projections.items():
-        own = projection["year"].values
-        if own[-1] < last_year or (years is not None and own[0] > last_year + years):
+        given = projection["year"].values
+        if given[-1] < last_year or (years is not None and given[0] > last_year + years):
             raise InputError(
-                f"covariates[{name!r}] runs from {own[0]} to {own[-1]}, outside the forecast, "
+                f"covariates[{name!r}] runs from {given[0]} to {given[-1]}, outside the forecast, "
                 f"which starts in {last_year}. Give it calendar years, or ask for more years=."
             )
-        if years is not None and own[-1] < last_year + years - 1:
+        if years is not None and given[-1] < last_year + years - 1:
             warn(
-                f"covariates[{name!r}] ends in {own[-1]}, and keeps that year's values until the "
+                f"covariates[{name!r}] ends in {given[-1]}, and keeps that year's values until the "
                 f"forecast ends in {last_year + years}."
             )
-        steps |= {int(year) - last_year + k for year in own for k in (0, 1)}
+        steps |= {int(year) - last_year + k for year in given for k in (0, 1)}
     return {step for step in steps if step <= (years or step)}
 
 
 @dataclass
 class Projections:
-    """Those in force. Each has the sites that no later change has taken from it."""
+    """The projections in force, each with the sites where no later change has replaced it."""
 
     patches: Patches
     sites: pd.Index
@@ -106,11 +106,11 @@ class Projections:
         self.running.append((name, table, np.ones(len(self.sites), bool)))
 
     def stop(self, name: str, rows: np.ndarray | slice) -> None:
-        for own, _, sites in self.running:
-            sites[rows] &= own != name
+        for covariate, _, sites in self.running:
+            sites[rows] &= covariate != name
 
     def applied(self, survey: xr.DataArray, last_year: int, step: int) -> xr.DataArray:
-        """With the values of the year that a step leaves; its patches are those of the next."""
+        """Set the covariates of the year that a step leaves, and the patches of the next."""
         year, ahead, dry = last_year + step, survey, ~self.patches.possible(step - 1)
         for name, table, sites in self.running:
             survey = self._in_year(survey, name, table, year - 1, sites)[0]
@@ -124,7 +124,7 @@ class Projections:
     def _in_year(
         self, survey: xr.DataArray, name: str, table: pd.DataFrame, year: int, sites: np.ndarray
     ) -> tuple[xr.DataArray, np.ndarray]:
-        """With the latest values up to a year, at those of some sites that have one."""
+        """Set the latest values up to a year at `sites`; return the survey and the rows set."""
         earlier, rows = table.loc[:year], np.flatnonzero(sites)
         if not (len(earlier) and len(rows)):
             return survey, rows[:0]

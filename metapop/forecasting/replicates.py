@@ -24,12 +24,12 @@ COUNTS = {
 
 
 def parameter_names(pool: xr.Dataset) -> list[str]:
-    """Without states and derived quantities."""
+    """Return the names of the variables that are neither states nor derived quantities."""
     return [str(n) for n in pool if n != "z" and pool[n].attrs.get("role") != "derived"]
 
 
 def parameters_of(pool: xr.Dataset) -> Arrays:
-    """What `Fitted.draws` gave as plain arrays."""
+    """Return the parameters among the draws of `Fitted.draws` as plain arrays."""
     return {name: pool[name].transpose("sample", ...).values for name in parameter_names(pool)}
 
 
@@ -57,7 +57,7 @@ class Replicates:
         return replace(self, order=np.resize(self.order, draws))
 
     def take(self, first: int, stop: int) -> Inputs:
-        """Those of replicates `first` to `stop`."""
+        """Return the parameters, keys and starting states of replicates `first` to `stop`."""
         numbers = np.arange(first, stop)
         rows = self.order[numbers % len(self.order)]
         draws = {str(name): values.values[rows] for name, values in self.draws.items()}
@@ -68,7 +68,7 @@ class Replicates:
 
 @dataclass(frozen=True)
 class Tally:
-    """Each state past the first occupied one adds its own `COUNTS`, and a layer of sites.
+    """Counts over some replicates, with `COUNTS` and a layer of sites for each nonempty state.
 
     The last counts are each group's occupied sites, if there are groups.
     """

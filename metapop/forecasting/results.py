@@ -12,7 +12,7 @@ EXTINCT_BY = "probability of having gone extinct"
 
 
 def frame_of(survey: xr.DataArray, timeline: Timeline) -> xr.Dataset:
-    """The forecast's labels, with the sites' geometry, areas and covariates."""
+    """Return the forecast's labels, with the sites' geometry, areas and covariates."""
     coords = survey.coords.to_dataset().drop_dims(["year", "visit"])
     taken = [name for name in names_of(timeline) if name in coords]
     coords = coords.rename({name: f"covariate_{name}" for name in taken})
@@ -31,31 +31,47 @@ def names_of(timeline: Timeline) -> list[str]:
 
 
 def variables_of(timeline: Timeline, counts: np.ndarray, occupancy: np.ndarray) -> dict[str, tuple]:
-    """From all replicates' `Tally`."""
+    """Return the forecast's variables, from the counts and occupancy of the whole `Tally`."""
     dims = ("species", "year")[-(counts.ndim - 2) :]
     counts, by_group = np.split(counts, [len(counts) - len(timeline.group_names)])
     cells, shares = (*dims[:-1], "site", "year"), occupancy / counts.shape[1]
-    found = {
+    variables = {
         name: (("replicate", *dims), values, meaning)
         for (name, meaning), values in zip(COUNTS.items(), counts, strict=False)
     }
     empty = counts[0] == 0
-    found["extinct_by"] = dims, np.logical_or.accumulate(empty, axis=-1).mean(axis=0), EXTINCT_BY
-    found["extinction_probability"] = dims, empty.mean(0), "probability that no site is occupied"
+    variables["extinct_by"] = dims, extinct_by(counts[0]), EXTINCT_BY
+    variables["extinction_probability"] = (
+        dims,
+        empty.mean(0),
+        "probability that no site is occupied",
+    )
     if len(by_group):
         meaning = "occupied sites in each group"
-        found[BY_GROUP] = ("replicate", "group", *dims), by_group.swapaxes(0, 1), meaning
-    found["occupancy"] = cells, shares[0], "probability that the site is occupied"
+        variables[BY_GROUP] = ("replicate", "group", *dims), by_group.swapaxes(0, 1), meaning
+    variables["occupancy"] = cells, shares[0], "probability that the site is occupied"
     if len(shares) > 1:
         sites = _apart(counts[:: len(COUNTS)], timeline.sites).swapaxes(0, 1)
-        found[BY_STATE] = ("replicate", "state", *dims), sites, "sites in each state"
-        found["state_probability"] = ("state", *cells), _apart(shares, 1), "chance of each state"
+        variables[BY_STATE] = ("replicate", "state", *dims), sites, "sites in each state"
+        variables["state_probability"] = (
+            ("state", *cells),
+            _apart(shares, 1),
+            "chance of each state",
+        )
     if timeline.is_community:
-        found[RICHNESS] = cells[1:], shares[0].sum(axis=0), "expected number of the species"
-    return {name: (own, values, {"long_name": text}) for name, (own, values, text) in found.items()}
+        variables[RICHNESS] = cells[1:], shares[0].sum(axis=0), "expected number of the species"
+    return {
+        name: (axes, values, {"long_name": text})
+        for name, (axes, values, text) in variables.items()
+    }
 
 
 def _apart(at_least: np.ndarray, whole: int) -> np.ndarray:
-    """From how much has reached each state past the first, to how much is in each state."""
+    """Convert amounts in at least each nonempty state to amounts in exactly each state."""
     ends = [np.full_like(at_least[:1], value) for value in (whole, 0)]
     return np.concatenate([ends[0], at_least]) - np.concatenate([at_least, ends[1]])
+
+
+def extinct_by(occupied: np.ndarray) -> np.ndarray:
+    """Return the share of futures (first axis) that have been empty by each year (last axis)."""
+    return np.logical_or.accumulate(occupied == 0, axis=-1).mean(axis=0)

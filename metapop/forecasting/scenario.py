@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sized
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -53,13 +53,11 @@ class Change:
     drying: bool
 
     def given(self) -> dict[str, object]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        """Return the options that were set, by name."""
         return {
             name: value
-            for name, value in values.items()
-            if not (
-                value is None or value is False or (isinstance(value, Sized) and not len(value))
-            )
+            for name, value in vars(self).items()
+            if (len(value) if isinstance(value, Sized) else not (value is None or value is False))
         }
 
 
@@ -183,7 +181,7 @@ class Scenario:
 
 
 def changes_of(scenario: Scenario | None) -> tuple[Change, ...]:
-    """The door of every verb that takes a scenario."""
+    """Return a scenario's changes, and refuse anything that is no scenario."""
     if scenario is not None and not isinstance(scenario, Scenario):
         raise InputError(
             f"scenario must be an mp.Scenario, not a {type(scenario).__name__}. Compare several "
@@ -193,7 +191,7 @@ def changes_of(scenario: Scenario | None) -> tuple[Change, ...]:
 
 
 def as_json(scenario: Scenario | None) -> str:
-    """A record for a result's attributes. A matrix or a projection stands there as its hash."""
+    """Return a scenario as JSON for a result's attributes, with arrays as their hashes."""
     changes = [change.given() for change in changes_of(scenario)]
     return json.dumps(changes, sort_keys=True, default=_plain)
 
@@ -213,7 +211,7 @@ def _plain(value: object) -> object:
 
 
 def site_ids(name: str, given: object) -> tuple[str, ...]:
-    """Ids from one id, a list of them, or a table of sites."""
+    """Return site ids from one id, a list of them, or a table of sites."""
     if given is None:
         return ()
     if isinstance(given, pd.DataFrame):
@@ -233,7 +231,7 @@ def site_ids(name: str, given: object) -> tuple[str, ...]:
 
 
 def by_site(name: str, given: object) -> Any:
-    """A dict by id, or the one value that is for all sites."""
+    """Return values as a dict by site id, or the one value that applies to all sites."""
     if isinstance(given, xr.DataArray):
         given = given.to_pandas() if given.ndim else given.item()
     if isinstance(given, Mapping | pd.Series):
@@ -251,7 +249,7 @@ def by_site(name: str, given: object) -> Any:
 
 
 def _each(values: Any) -> Iterable[tuple[str, Any]]:
-    """The values, each with the words that name its site."""
+    """Return the values, each after the words that name its site in an error."""
     if isinstance(values, dict):
         return [(f" for site {site!r}", value) for site, value in values.items()]
     return [("", values)]
@@ -270,7 +268,7 @@ def _amounts(name: str, given: object) -> dict[str, float] | float | None:
 
 
 def _covariates(given: object) -> tuple[dict[str, object], dict[str, xr.DataArray]]:
-    """Those that change once, and those that change year by year."""
+    """Split covariates into those that change once and those that change year by year."""
     given = columns_of(given)
     if given is not None and not isinstance(given, Mapping):
         raise InputError("covariates= must be a dict, such as {'water': {'W001': 'spring'}}.")
@@ -279,14 +277,14 @@ def _covariates(given: object) -> tuple[dict[str, object], dict[str, xr.DataArra
         remedy = "Use area=." if name == "area_ha" else "Remove the site and add another."
         raise InputError(f"covariates= cannot change {name!r}. {remedy}")
     yearly = {name: as_projection(name, v) for name, v in named.items() if is_projection(v)}
-    found = {n: by_site(f"covariates[{n!r}]", v) for n, v in named.items() if n not in yearly}
-    for name, values in found.items():
+    steady = {n: by_site(f"covariates[{n!r}]", v) for n, v in named.items() if n not in yearly}
+    for name, values in steady.items():
         for where, value in _each(values):
             if np.ndim(value) or isinstance(value, Mapping) or pd.isna(value):
                 raise InputError(
                     f"covariates[{name!r}] is {value!r}{where}. Give one number or category."
                 )
-    return {name: values for name, values in found.items() if values != {}}, yearly
+    return {name: values for name, values in steady.items() if values != {}}, yearly
 
 
 def _new_sites(given: TableLike | None) -> "gpd.GeoDataFrame | None":

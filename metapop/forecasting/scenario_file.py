@@ -7,6 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from metapop.errors import InputError, listing
 from metapop.forecasting.new_sites import read_new_sites
 from metapop.forecasting.scenario import Scenario
@@ -118,8 +120,6 @@ def _is_rows(given: object) -> bool:
 
 
 def _sites(given: object, folder: Location) -> "gpd.GeoDataFrame":
-    import pandas as pd
-
     from metapop.io.sites.read import read_sites
 
     if _is_rows(given):
@@ -131,7 +131,5 @@ def _sites(given: object, folder: Location) -> "gpd.GeoDataFrame":
     source = options.pop("source", None)
     if isinstance(options.get("rasters"), dict):
         options["rasters"] = {k: _path("rasters", v, folder) for k, v in options["rasters"].items()}
-    inline = _is_rows(source)
-    return read_new_sites(
-        pd.DataFrame(source) if inline else _path("add", source, folder), **options
-    )
+    table = pd.DataFrame(source) if _is_rows(source) else _path("add", source, folder)
+    return read_new_sites(table, **options)

@@ -64,6 +64,7 @@ def simulate(
 
 
 def simulated_survey(bound: BoundModel, draw: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
+    """Return a survey simulated at one draw, on the visits of the model's own survey."""
     (z, results), survey = bound.simulate(draw, rng), bound.survey
     recorded = np.where(survey.notnull().values, results, np.nan).astype(survey.dtype)
     simulated = with_results(survey, recorded, bound.mark)

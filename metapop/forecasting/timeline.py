@@ -74,7 +74,7 @@ class Timeline:
 
     @property
     def cost(self) -> float:
-        """Seconds for one replicate, roughly."""
+        """Return the rough time that one replicate takes, in seconds."""
         return sum(stage.dynamics.cost * (stage.last - stage.first + 1) for stage in self.stages)
 
     @property
@@ -82,12 +82,12 @@ class Timeline:
         return max(stage.dynamics.memory for stage in self.stages)
 
     def without(self, sites: np.ndarray) -> "Timeline":
-        """The same with these sites removed from the start."""
+        """Return the same timeline with these sites removed from the start."""
         others = ~np.isin(np.arange(self.sites), sites)
         return replace(self, stages=[replace(s, exists=s.exists & others) for s in self.stages])
 
     def run(self, draws: Arrays, keys: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """States (replicate, year, [species], site), from `start` (replicate, [species], site)."""
+        """Simulate states (replicate, year, [species], site) on from those of the first year."""
         z = np.empty((len(keys), self.years + 1, *start.shape[1:-1], self.sites), np.int8)
         z[:, 0, ..., : start.shape[-1]], z[:, 0, ..., start.shape[-1] :] = start, 0
         lifetimes = _lifetimes(keys, self.sites) if any(s.loss.any() for s in self.stages) else None
@@ -107,14 +107,13 @@ class Timeline:
 
 
 def _changed_dynamics(periods: Periods, landscape: Landscape, step: int) -> Dynamics:
-    """The dynamics of a scenario's landscape from a step on, or a refusal that names its year."""
+    """Return the dynamics of a scenario's landscape, or refuse it and name the year at fault."""
     try:
         return periods.bound.dynamics(landscape)
     except InputError as error:
-        for first, survey in (
-            {step: landscape.survey, **landscape.later}.items() if landscape.later else ()
-        ):
-            _changed_dynamics(periods, replace(landscape, survey=survey, later={}), first)
+        if landscape.later:  # try each year alone, to find the first that fails
+            for first, survey in {step: landscape.survey, **landscape.later}.items():
+                _changed_dynamics(periods, replace(landscape, survey=survey, later={}), first)
         # The year in the cause is only the surveyed one that lends the other covariates.
         raise InputError(
             "The model cannot run on the sites as the scenario leaves them for the step into "
@@ -148,7 +147,7 @@ def _advance(
 
 
 def _lifetimes(keys: np.ndarray, sites: int) -> np.ndarray:
-    """How much hazard of habitat loss each (replicate, site) can take."""
+    """Draw the cumulative hazard of habitat loss at which each (replicate, site) is lost."""
     from metapop.kernels.basics.streams import HABITAT_LOSS, stream, uniform
 
     seeds = stream(keys[:, None], 0, HABITAT_LOSS)  # type: ignore[arg-type]
@@ -156,7 +155,7 @@ def _lifetimes(keys: np.ndarray, sites: int) -> np.ndarray:
 
 
 def _until(stage: Stage, lifetimes: np.ndarray | None, replicates: int) -> np.ndarray:
-    """The step from which each (replicate, site) is gone. Uses up the stage's `lifetimes`."""
+    """Return the step at which each (replicate, site) is lost, and run down `lifetimes`."""
     steps = stage.last - stage.first + 1
     until = np.full((replicates, len(stage.exists)), stage.last + 1, np.int32)
     if lifetimes is not None:

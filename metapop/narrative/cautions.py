@@ -11,31 +11,26 @@ from metapop.narrative.wording import series
 
 
 def forecast_limits(view: FitView) -> list[str]:
-    """What a forecast of this model cannot say."""
-    return only_detections(view) + _without_dispersal(view) + _of_trends(view) + _of_patches(view)
+    """Return what a forecast of this model cannot say."""
+    limits = only_detections(view) + _without_dispersal(view)
+    if any(str(name).endswith(("_effect_trend", "_effect_shock")) for name in view.parameters):
+        limits.append(
+            f"Trends and very bad years go on in the futures, but {view.survey.sizes['year']} "
+            "years of survey say little about how long or how often. Risks further ahead than that "
+            "rest largely on the priors."
+        )
+    patches = view.bound.availability
+    if patches is not None and (patches.possible != patches.possible[:, -1:]).any():
+        limits.append(
+            "Patches came and went in the survey. The forecast keeps those of the last year, when "
+            f"{(~patches.possible[:, -1]).sum():,} were missing, unless its scenario has drying. "
+            "Where they go on drying and refilling, the risk will differ."
+        )
+    return limits
 
 
 def only_detections(fitted: Fitted) -> list[str]:
     return [ONLY_DETECTIONS] * rests_on_detections_alone(fitted)
-
-
-def _of_patches(view: FitView) -> list[str]:
-    availability = view.bound.availability
-    if availability is None or (availability.possible == availability.possible[:, -1:]).all():
-        return []
-    return [
-        "Patches came and went in the survey. The forecast keeps those of the last year, when "
-        f"{(~availability.possible[:, -1]).sum():,} were missing, unless its scenario has drying. "
-        "Where they go on drying and refilling, the risk will differ."
-    ]
-
-
-def _of_trends(view: FitView) -> list[str]:
-    return [
-        f"Trends and very bad years go on in the futures, but {view.survey.sizes['year']} years of "
-        "survey say little about how long or how often. Risks further ahead than that rest largely "
-        "on the priors."
-    ] * any(str(name).endswith(("_effect_trend", "_effect_shock")) for name in view.parameters)
 
 
 def _without_dispersal(view: FitView) -> list[str]:
@@ -52,36 +47,36 @@ def _without_dispersal(view: FitView) -> list[str]:
 
 
 def alerts(view: FitView, checked: xr.Dataset | None, has_forecast: bool) -> list[str]:
-    """The flaws that must be read before any finding."""
-    found = only_detections(view)
+    """Return the flaws that must be read before any finding."""
+    flaws = only_detections(view)
     if not view.fit.attrs.get("converged", 1):
-        found.append("The fit has not converged, so these numbers may be wrong.")
+        flaws.append("The fit has not converged, so these numbers may be wrong.")
     if checked is not None and not checked.attrs["passed"]:
         end = ", and its forecast may mislead." if has_forecast else "."
-        found.append(f"{check_remarks(checked)[0]} Its intervals may be too narrow{end}")
-    return found
+        flaws.append(f"{check_remarks(checked)[0]} Its intervals may be too narrow{end}")
+    return flaws
 
 
 def warnings(view: FitView, checked: xr.Dataset | str | None) -> list[str]:
-    """`checked` is the check, or why it could not be made."""
-    found = [
+    """Return every doubt about the fit. `checked` is its check, or why there is none."""
+    doubts = [
         *view.fit.attrs.get("dropped", "").splitlines(),
         *view.fit.attrs.get("warnings", "").splitlines(),
     ]
     if not view.fit.attrs.get("complete", 1):
-        found.insert(0, "This fit is unfinished. Finish it with --resume before relying on it.")
+        doubts.insert(0, "This fit is unfinished. Finish it with --resume before relying on it.")
     # Of the readers' notes, those that ask a question or name an option leave a doubt to settle.
     notes = view.survey.attrs.get("notes", "").splitlines()
-    found += [note for note in notes if re.search(r"\w=[ .]|\?$", note)]
+    doubts += [note for note in notes if re.search(r"\w=[ .]|\?$", note)]
     if isinstance(checked, str):
-        found.append(f"The fit could not be checked against its survey. {checked}")
+        doubts.append(f"The fit could not be checked against its survey. {checked}")
     elif checked is not None and not checked.attrs["passed"]:
-        found.append(f"{checked.attrs['verdict']} See 'Does the model fit?' below.")
-    return found
+        doubts.append(f"{checked.attrs['verdict']} See 'Does the model fit?' below.")
+    return doubts
 
 
 def check_remarks(checked: xr.Dataset) -> list[str]:
-    """The outcome in one sentence, then the notes and what was not tested."""
+    """Return a check's outcome in one sentence, then its notes and what was not tested."""
     flagged, skipped = int(checked["flagged"].sum()), checked.attrs["skipped"]
     failure = f"The model fails {flagged} of {checked.sizes['test']} tests of fit."
     return [

@@ -6,6 +6,7 @@ import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.estimates.species_table import species_table
+from metapop.analysis.futures.persistence import risk_by_year
 from metapop.narrative.wording import number, percent, series, year
 
 _NAMED = 3
@@ -18,17 +19,19 @@ def occupancy_sentences(view: FitView) -> list[str]:
     there, when = surveyed.sel(year=last), f"In {year(last)}" if surveyed.shape[1] > 1 else ""
     richness = view.parameters["richness"].sel(year=last).isel(site=there.values).mean("site")
     lower, middle, upper = map(number, np.quantile(richness.values, [0.025, 0.5, 0.975]))
-    found = (view.tallies["detections"].sel(year=last) > 0).sum("species")[there].mean()
+    detected = (view.tallies["detections"].sel(year=last) > 0).sum("species")[there].mean()
     ordered = table["occupancy"].sort_values(ascending=False)
     count = min(_NAMED, len(table) // 2)
     sentences = [
         f"{when or 'In this season'}, an average surveyed site held {middle} of the {len(table):,} "
-        f"listed species ({lower} to {upper}), and {number(float(found))} were found there.",
+        f"listed species ({lower} to {upper}), and {number(float(detected))} were found there.",
         f"Most widespread: {_with_shares(ordered[:count])}.",
         f"Least: {_with_shares(ordered[::-1][:count])}.",
     ]
-    if unseen := int((table["sites_detected"] == 0).sum()):
-        sentences.append(f"For {unseen:,} never detected, the other species decide the estimates.")
+    if undetected := int((table["sites_detected"] == 0).sum()):
+        sentences.append(
+            f"For {undetected:,} never detected, the other species decide the estimates."
+        )
     return sentences
 
 
@@ -44,7 +47,7 @@ def forecast_sentences(forecast: xr.Dataset) -> list[str]:
     years = forecast["year"].values
     richness = forecast["occupied"].sum("species") / forecast.sizes["site"]
     low, middle, high = map(number, np.quantile(richness.isel(year=-1), [0.025, 0.5, 0.975]))
-    risks = (forecast["occupied"] == 0).any("year").mean("replicate").to_series()
+    risks = risk_by_year(forecast["occupied"]).isel(year=-1).to_series()
     risks = risks[risks >= _RISK].sort_values(ascending=False)
     most = f", most of all {_with_shares(risks[:_NAMED])}" if len(risks) else ""
     return [
@@ -56,7 +59,7 @@ def forecast_sentences(forecast: xr.Dataset) -> list[str]:
 
 
 def difference_sentences(scenario: xr.Dataset) -> list[str]:
-    """One scenario of a comparison, against its baseline."""
+    """Compare one scenario of a community with its baseline."""
     last = scenario.isel(year=-1)
     change = last["mean_occupied_difference"].to_series()
     most = change.abs().sort_values(ascending=False).index[:_NAMED]

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
-from metapop.analysis.futures.persistence import milestones
+from metapop.analysis.futures.persistence import milestones, risk_by_year
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.analysis.status.trend import trend
 from metapop.errors import InputError
@@ -17,7 +17,7 @@ from metapop.narrative import community
 from metapop.narrative.findings import status_sentences
 from metapop.narrative.outlook import risk_bound
 from metapop.narrative.status import red_list_sentence, trend_sentences
-from metapop.narrative.wording import percent, series, year
+from metapop.narrative.wording import percent, plural, series, year
 
 CHANGES = "changes"  # an updated fit's attribute, with sentences as JSON
 _NAMED, _FIRM = 5, 0.8
@@ -33,7 +33,7 @@ class Decision:
 
     @cached_property
     def trend(self) -> pd.DataFrame | str:
-        """The whole survey's, or why there is none."""
+        """Return the whole survey's trend, or why there is none."""
         try:
             return trend(self.view)  # type: ignore[arg-type]
         except InputError as error:
@@ -62,11 +62,11 @@ class Decision:
         sentences = []
         for species in self.view.species:
             *earlier, last = milestones(self.forecast)
-            chances = extinction_probabilities(self.forecast, species, [last, *earlier[:1]])
-            sentences.append(f"The chance that {species or 'it'} dies out here is {chances}.")
+            risks = extinction_probabilities(self.forecast, species, [last, *earlier[:1]])
+            sentences.append(f"The chance that {species or 'it'} dies out here is {risks}.")
             if self.closed is not None:
-                chances = extinction_probabilities(self.closed, species, [last, *earlier[:1]])
-                sentences.append(f"If no colonists come from outside, it is {chances}.")
+                risks = extinction_probabilities(self.closed, species, [last, *earlier[:1]])
+                sentences.append(f"If no colonists come from outside, it is {risks}.")
         return sentences
 
     def _scenarios(self) -> list[str]:
@@ -85,7 +85,7 @@ class Decision:
         if (purchase := self.results.get("purchase")) is not None:
             chosen = purchase[purchase["chosen"].astype(bool)]
             firm = (chosen["support"] >= _FIRM).sum()
-            each = [f"{action} {_some(own['site'])}" for action, own in chosen.groupby("action")]
+            each = [f"{action} {_some(rows['site'])}" for action, rows in chosen.groupby("action")]
             sentences.append(
                 f"Within the budget, {'; '.join(each)}. That costs {chosen['cost'].sum():,.10g}. "
                 f"Of these {len(chosen):,} choices, {firm:,} are firm."
@@ -129,14 +129,12 @@ class Decision:
 
 def extinction_probabilities(forecast: xr.Dataset, species: str | None, steps: list[int]) -> str:
     """Return the risks of having been empty within so many years, in words."""
-    occupied = (
-        forecast["occupied"] if species is None else forecast["occupied"].sel(species=species)
-    )
-    empty, each = occupied.transpose("replicate", "year").values == 0, []
+    occupied = forecast["occupied"].sel({} if species is None else {"species": species})
+    risks, each = risk_by_year(occupied).values, []
     for step in steps:
-        risk = empty[:, : step + 1].any(axis=1).mean()
-        text = percent(risk) if risk else f"under {risk_bound(len(empty))}"
-        each.append(f"{text} within {step} year{'s' * (step > 1)}")
+        bound = risk_bound(forecast.sizes["replicate"])
+        text = percent(risks[step]) if risks[step] else f"under {bound}"
+        each.append(f"{text} within {plural(step, 'year')}")
     return series(each)
 
 

@@ -15,25 +15,25 @@ from metapop.models.fitted import Fit
 from metapop.models.interface.display import formulas
 from metapop.models.interface.protocol import Sentence
 from metapop.narrative import community
-from metapop.narrative.terms import rate_words, term_words
-from metapop.narrative.wording import number, percent, series, year
+from metapop.narrative.wording import number, percent, plural, series, term_words, year
 from metapop.survey import STATE
 
 MOST_ROWS_A_VARIABLE = 12
 _MOST_EFFECTS, _MOST_SPECIES = 8, 40
 _TOPICS = ("Dispersal", "Area", "Turnover", "Breeding", "Together", "Detection")  # in this order
+_RATES = {"psi1": "occupancy in the first year", "p": "detection"}  # known only by their symbols
 _MEDIAN_AND_LIMITS = ("_median", *SUFFIXES[1:])
 
 
 def fit_sentences(fit: Fit | FitView) -> list[str]:
-    """What was fitted to what, and whether the fit can be trusted."""
+    """Say what was fitted to what, and whether the fit can be trusted."""
     view = FitView.of(fit)
     attrs, years, sites = view.fit.attrs, view.survey["year"].values, view.survey.sizes["site"]
     span = f"{year(years[0])} to {year(years[-1])}" if len(years) > 1 else "one season"
     verdict = "converged" if attrs.get("converged", 1) else "did NOT converge"
     if view.bayesian:
         sizes = view.parameters.sizes
-        chains = f"{sizes['chain']} chain" + "s" * (sizes["chain"] > 1)
+        chains = plural(sizes["chain"], "chain")
         how = f"{chains} of {sizes['draw']:,} draws {verdict} (seed {attrs['seed']})."
     else:
         how = f"The estimate by {method_name(attrs['method'])} {verdict}"
@@ -42,7 +42,7 @@ def fit_sentences(fit: Fit | FitView) -> list[str]:
 
 
 def weights_sentences(view: FitView) -> list[str]:
-    """An ensemble's members with their shares, and where those came from."""
+    """State an ensemble's members with their weights, and where those came from."""
     shares = [f"{name!r} ({percent(view.weights[name])})" for name in view.members]
     return [f"Each future follows one of {series(shares)}.", view.fit.attrs["weighting"]]
 
@@ -59,7 +59,7 @@ def method_name(method: str) -> str:
 
 
 def estimates_text(fit: Fit | FitView) -> str:
-    """The main estimates as a table for a terminal."""
+    """Return the main estimates as a table for a terminal."""
     whole = FitView.of(fit)
     view = whole.leading
     rows = [("", "median" if view.bayesian else "estimate", "95% interval", "")]
@@ -95,7 +95,7 @@ def _by_species(view: FitView) -> list[str]:
 
 
 def _is_main(view: FitView, name: str) -> bool:
-    """Probabilities stand in for coefficients that only restate them, and yearly extras go."""
+    """Return whether to list a variable: no coefficient that restates a rate, or yearly extra."""
     rates, rate = formulas(view.bound.written_out), name.removesuffix("_coef")
     if "species" in view.parameters[name].dims:  # `_by_species` stands for these
         return False
@@ -115,7 +115,7 @@ def _is_slope(terms: pd.Series) -> pd.Series:
 
 
 def merge_equal_years(rows: pd.DataFrame) -> pd.DataFrame:
-    """A rate that is the same in every year takes one row."""
+    """Merge a rate's rows into one where it is the same in every year."""
     limits, labels = rows[["center", "lower", "upper"]].to_numpy(), _terms(rows).tolist()
     if len(rows) == 1 or not labels[0].isdigit() or not np.allclose(limits, limits[0], 1e-9, 0):
         return rows
@@ -123,16 +123,16 @@ def merge_equal_years(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def findings(view: FitView) -> dict[str, str]:
-    """A short paragraph for each topic that the fit speaks to."""
-    found = {"Occupancy": status_sentences(view)}
-    found["Members"], whole, view = _members(view), view, view.leading
+    """Return a short paragraph for each topic that the fit speaks to."""
+    topics = {"Occupancy": status_sentences(view)}
+    topics["Members"], whole, view = _members(view), view, view.leading
     if view.bound.is_community:
-        found["Detection"] = community.detection_sentences(view)
+        topics["Detection"] = community.detection_sentences(view)
     else:
-        found |= _rates(view)
-        found["Detection"] += _visits_to_be_sure(whole)
-    found["Covariates"] = list(_effects(view))
-    return {topic: " ".join(sentences) for topic, sentences in found.items() if sentences}
+        topics |= _rates(view)
+        topics["Detection"] += _visits_to_be_sure(whole)
+    topics["Covariates"] = list(_effects(view))
+    return {topic: " ".join(sentences) for topic, sentences in topics.items() if sentences}
 
 
 def status_sentences(view: FitView) -> list[str]:
@@ -159,7 +159,11 @@ def _rates(view: FitView) -> dict[str, list[str]]:
             f"{parameter} at {_value(view, distance)}, but one with other assumptions may give "
             "many times more or less. Do not quote it as a finding."
         ]
-    topics["Detection"] += _visits_needed(view)
+    rates = model.sentences.get("Detection", ())
+    if view.bound.misses_nothing or not any(name in view.parameters for name in rates):
+        topics["Detection"].append(
+            "This model takes a site without a detection as empty: it assumes none is missed."
+        )
     return topics
 
 
@@ -184,7 +188,7 @@ def _occupancy(view: FitView, species: str | None) -> Iterator[str]:
     if not len(years):
         return
     group = "all" if "all" in shares else "surveyed"
-    visited, found = (int((seen[name].sel(year=years[-1]) > 0).sum()) for name in seen)
+    visited, detected = (int((seen[name].sel(year=years[-1]) > 0).sum()) for name in seen)
     subject = "the species" if species is None else species
     verb = "reported" if view.bound.has_false_detections else "found"
 
@@ -193,22 +197,22 @@ def _occupancy(view: FitView, species: str | None) -> Iterator[str]:
         return percent(center) + _interval(lower, upper, percent)
 
     start = f"In {year(years[-1])}," if shares.sizes["year"] > 1 else "In this season,"
-    yield f"{start} {subject} was {verb} at {found:,} of the {visited:,} sites surveyed."
+    yield f"{start} {subject} was {verb} at {detected:,} of the {visited:,} sites surveyed."
     total = int(view.occupancy.sel(year=years[-1]).notnull().sum()) // len(view.species)
     among = f"all {total:,} sites" if group == "all" else "the surveyed sites"
     before = f", against {share(years[0])} in {year(years[0])}" if len(years) > 1 else ""
     yield f"It occupied an estimated {share(years[-1])} of {among}{before}."
-    for state, chances in view.further_states.items():
+    for state, probabilities in view.further_states.items():
         shown = (view.survey[STATE].sel(year=years[-1]) == 2).any("visit")
         among_them = view.visits.sel(year=years[-1]) > 0
         yield (
             f"{state.capitalize()} was seen at {int(shown.sum()):,} of the sites surveyed, and is "
-            f"estimated at {float(chances.sel(year=years[-1]).where(among_them).sum()):,.0f}."
+            f"estimated at {float(probabilities.sel(year=years[-1]).where(among_them).sum()):,.0f}."
         )
 
 
 def _value(view: FitView, name: str) -> str:
-    """A variable's value with its interval, or the range of its yearly values."""
+    """Return a variable's value with its interval, or the range of its yearly values."""
     rows, attrs = view.rows(name).dropna(subset="center"), view.parameters[name].attrs
     units = attrs.get("units", "")
     is_probability = units == "probability" or (units == "1/year" and rows["upper"].max() <= 1)
@@ -222,13 +226,6 @@ def _value(view: FitView, name: str) -> str:
         return f"{low} to {high}{unit}, depending on the year"
     limits = _interval(rows["lower"].min(), rows["upper"].max(), text)
     return low + unit + (" (fixed, not estimated)" if attrs.get("role") == "fixed" else limits)
-
-
-def _visits_needed(view: FitView) -> list[str]:
-    rates = view.bound.written_out.sentences.get("Detection", ())
-    if view.bound.misses_nothing or not any(name in view.parameters for name in rates):
-        return ["This model takes a site without a detection as empty: it assumes none is missed."]
-    return []
 
 
 def _visits_to_be_sure(view: FitView) -> list[str]:
@@ -247,7 +244,7 @@ def _visits_to_be_sure(view: FitView) -> list[str]:
 
 
 def _effects(view: FitView) -> Iterator[str]:
-    """The coefficients whose intervals exclude zero, leaving out intercepts and years."""
+    """Yield sentences on the coefficients whose intervals exclude 0, but intercepts and years."""
     end = "_mean" if view.bound.is_community else "_coef"
     variables = [name + end for name in formulas(view.bound.written_out)]
     rows = view.summary[view.summary["variable"].isin(variables)]
@@ -259,8 +256,8 @@ def _effects(view: FitView) -> Iterator[str]:
         yield "These effects are the average species'; a single one's may differ."
     clear = {"rises": rows[rows["lower"] > 0], "falls": rows[rows["upper"] < 0]}
     for verb, part in clear.items():
-        for variable, own in part.groupby("variable", sort=False):
-            names = [term_words(term) for term in terms[own.index]]
+        for variable, effects in part.groupby("variable", sort=False):
+            names = [term_words(term) for term in terms[effects.index]]
             if len(names) > _MOST_EFFECTS:
                 names[_MOST_EFFECTS - 1 :] = [f"{len(names) - _MOST_EFFECTS + 1} more"]
             rate = plainly(view, str(variable).removesuffix(end))
@@ -275,9 +272,9 @@ def _effects(view: FitView) -> Iterator[str]:
 
 
 def plainly(view: FitView, name: str) -> str:
-    """What a parameter stands for, in few words and with the species' names."""
+    """Return what a parameter stands for, in few words and with the species' names."""
     meaning = view.parameters[name].attrs["long_name"] if name in view.parameters else name
     names = dict(zip(("dominant", "subordinate"), view.species, strict=False))
     meaning = re.sub(" probability|^probability of | on a visit|,", "", meaning)
-    meaning = rate_words(meaning)
+    meaning = _RATES.get(meaning, meaning.removeprefix("mean "))
     return re.sub("the (dominant|subordinate)( species)?", lambda m: str(names[m[1]]), meaning)

@@ -16,8 +16,7 @@ from metapop.models.interface.protocol import COMMUNITY_SIZE
 from metapop.models.parts.formula import parse
 from metapop.narrative import track_record
 from metapop.narrative.findings import method_name, plainly, weights_sentences
-from metapop.narrative.terms import term_words
-from metapop.narrative.wording import series, year
+from metapop.narrative.wording import series, term_words, year
 from metapop.priors import Prior
 
 R_HAT_PAPER = (
@@ -138,38 +137,32 @@ def specification_rows(view: FitView) -> list[tuple[str, str]]:
     """Return the formulas and settings as they were fitted; an ensemble's by member."""
     return [
         (f"{member}: " * bool(member) + name, text)
-        for member, own in (view.members or {"": view}).items()
-        for name, text in settings(own.bound.written_out)
+        for member, fitted in (view.members or {"": view}).items()
+        for name, text in settings(fitted.bound.written_out)
         # The title names the variant, and a formula for a parameter that it lacks would mislead.
-        if (
-            _has(own, name)
-            if text.startswith("~")
-            else not name.startswith(("variant", "prior of"))
-        )
+        if not name.startswith(("variant", "prior of"))
+        and (_has(fitted, name) or not text.startswith("~"))
     ]
 
 
 def prior_rows(view: FitView) -> list[tuple[str, str]]:
     """Return each parameter's prior. Many years' terms of one parameter read as a range."""
     rows = []
-    for member, own in (view.members or {"": view}).items() if view.bayesian else ():
+    for member, fitted in (view.members or {"": view}).items() if view.bayesian else ():
         groups: dict[tuple[str, str], list[str]] = {}
-        for name, prior in _settings(own).items():
+        for name, prior in _settings(fitted).items():
             if isinstance(prior, Prior):
-                label = (
-                    f"{member}: " * bool(member) + name + " squared" * is_of_variance(name, prior)
-                )
-                groups.setdefault((name.partition("[year[")[0], value_text(prior)), []).append(
-                    label
-                )
+                key = name.partition("[year[")[0], value_text(prior)
+                squared = " squared" * is_of_variance(name, prior)
+                groups.setdefault(key, []).append(f"{member}: " * bool(member) + name + squared)
         rows += [(_names(names), text) for (_, text), names in groups.items()]
     return rows
 
 
 def _imputed(view: FitView) -> list[str]:
     gaps = [
-        f"{own.shape[-1]:,} of {str(name).removeprefix('imputed_')}"
-        for name, own in view.parameters.items()
+        f"{values.shape[-1]:,} of {str(name).removeprefix('imputed_')}"
+        for name, values in view.parameters.items()
         if str(name).startswith("imputed_")
     ]
     return [f"Missing values were sampled as parameters: {series(gaps)}."] if gaps else []
@@ -203,21 +196,20 @@ def _settings(view: FitView) -> dict[str, Prior | float]:
 def _priors(view: FitView) -> list[str]:
     by_name = _settings(view)
     fixed = [f"{k} at {value_text(v)}" for k, v in by_name.items() if not isinstance(v, Prior)]
-    sentences = ["The priors were those in the table."] * (
-        view.bayesian and len(by_name) > len(fixed)
-    )
-    if sentences and (centered := list(view.bound.prior_centers())):
-        sentences.append(f"For {_names(centered)}, the prior applied at the covariates' means.")
+    sentences = []
+    if view.bayesian and len(by_name) > len(fixed):
+        sentences.append("The priors were those in the table.")
+        if centered := list(view.bound.prior_centers()):
+            sentences.append(f"For {_names(centered)}, the prior applied at the covariates' means.")
     return sentences + ([f"We fixed {series(fixed)}."] if fixed else [])
 
 
 def _names(names: list[str]) -> str:
-    """Many years' terms of one parameter read as a range."""
+    """Join parameters' names, with many years' terms of one parameter as a range."""
     short: dict[str, list[str]] = {}
     for name in names:
-        short.setdefault(
-            name.partition("[year[")[0] if "[year[" in name else f" {name}", []
-        ).append(name)
+        key = name.partition("[year[")[0] if "[year[" in name else f" {name}"
+        short.setdefault(key, []).append(name)
     return series([f"{g[0]} to {g[-1]}" if len(g) > 2 else series(g) for g in short.values()])
 
 

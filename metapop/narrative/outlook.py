@@ -1,66 +1,51 @@
 """Forecasts in plain words."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from metapop.analysis.futures.persistence import (
-    fallen_under,
-    group_table,
-    milestones,
-    threshold_of,
-)
+from metapop.analysis.futures.persistence import group_table, milestones, risk_by_year, threshold_of
 from metapop.forecasting.results import BY_STATE, RICHNESS
 from metapop.narrative import community
-from metapop.narrative.wording import percent, series, year
+from metapop.narrative.wording import duration, percent, series, year
 
 WIDTH = 100
 _HIGH = 0.1  # the Red List's lowest threshold of risk
 
 
-def _by_species(describe: Callable[[xr.Dataset], list[str]], forecast: xr.Dataset) -> list[str]:
+def _sentences(forecast: xr.Dataset, paired: bool = False) -> list[str]:
+    """Describe each species' forecast or, if `paired`, its difference from the baseline."""
     if "species" not in forecast.dims:
-        return describe(forecast)
+        return _difference_sentences(forecast) if paired else _risk_sentences(forecast)
     if RICHNESS in forecast.data_vars:
-        paired = describe is _difference_sentences
-        return (community.difference_sentences if paired else community.forecast_sentences)(
-            forecast
-        )
+        describe = community.difference_sentences if paired else community.forecast_sentences
+        return describe(forecast)
     return [
-        f"{name}: {' '.join(describe(forecast.sel(species=name, drop=True)))}"
+        f"{name}: {' '.join(_sentences(forecast.sel(species=name, drop=True), paired))}"
         for name in forecast["species"].values
     ]
 
 
-def _risks(occupied: xr.DataArray, threshold: int) -> np.ndarray:
-    """Return the risk of having had fewer occupied sites than the threshold, by each year."""
-    return fallen_under(occupied.compute(), threshold).mean("replicate").values
-
-
 def _within(risks: np.ndarray, steps: Sequence[int]) -> str:
-    return series([f"{percent(risks[step])} within {_years(step)}" for step in steps])
-
-
-def _years(count: int) -> str:
-    return f"{count} years" if count > 1 else "one year"
+    return series([f"{percent(risks[step])} within {duration(step)}" for step in steps])
 
 
 def risk_bound(replicates: int) -> str:
-    """That none of so many futures died out only bounds the risk, here with 95% confidence."""
+    """Return the 95% upper limit of a risk that none of so many futures showed."""
     return percent(max(1 - 0.05 ** (1 / replicates), 0.001))
 
 
 def _extinction_sentences(forecast: xr.Dataset) -> list[str]:
     """State the risk of having been empty: by the forecast's end first, and then on the way."""
     end, replicates = year(int(forecast["year"][-1])), forecast.sizes["replicate"]
-    risks, (*earlier, last) = _risks(forecast["occupied"], 1), milestones(forecast)
+    risks, (*earlier, last) = risk_by_year(forecast["occupied"]).values, milestones(forecast)
     if not risks[-1]:
         bound = risk_bound(replicates)
         return [
-            f"The risk of extinction is under {bound} within {_years(last)}: in all {replicates:,} "
-            f"simulated futures, some site is occupied in every year up to {end}."
+            f"The risk of extinction is under {bound} within {duration(last)}: in all "
+            f"{replicates:,} simulated futures, some site is occupied in every year up to {end}."
         ]
     return [
         f"The risk of extinction is {_within(risks, [last])}: {round(risks[-1] * replicates):,} of "
@@ -71,7 +56,7 @@ def _extinction_sentences(forecast: xr.Dataset) -> list[str]:
 
 def _threshold_sentence(forecast: xr.Dataset) -> str:
     threshold = threshold_of(forecast)
-    risks = _within(_risks(forecast["occupied"], threshold), milestones(forecast))
+    risks = _within(risk_by_year(forecast["occupied"], threshold).values, milestones(forecast))
     return f"The risk of falling under {threshold:,} occupied sites (quasi-extinction) is {risks}."
 
 
@@ -111,7 +96,7 @@ def _caveat(forecast: xr.Dataset) -> str:
 
 def closed_paragraph(closed: xr.Dataset) -> str:
     """Say what inflow assumes, and give the risks of the same futures without it."""
-    risks = _within(_risks(closed["occupied"], 1), milestones(closed))
+    risks = _within(risk_by_year(closed["occupied"]).values, milestones(closed))
     return (
         "The forecast assumes that colonists keep coming from outside, however empty the network "
         f"gets. If the network is closed, the risk of extinction is {risks}. That assumes that "
@@ -134,24 +119,24 @@ def wrapped(paragraph: str) -> str:
 
 
 def forecast_text(forecast: xr.Dataset, limits: Sequence[str] = ()) -> str:
-    return wrapped(" ".join([*_by_species(_risk_sentences, forecast), _caveat(forecast), *limits]))
+    return wrapped(" ".join([*_sentences(forecast), _caveat(forecast), *limits]))
 
 
 def findings(forecasts: Mapping[str, xr.Dataset]) -> dict[str, str]:
-    """A paragraph for each forecast, by its heading. The first is the one to compare with."""
-    found = {}
+    """Return a paragraph for each forecast, by its heading. The first is the baseline."""
+    paragraphs = {}
     for k, (name, future) in enumerate(forecasts.items()):
         paired = k > 0 and "extinct_by_difference" in future
-        sentences = _by_species(_difference_sentences if paired else _risk_sentences, future)
+        sentences = _sentences(future, paired)
         heading = f"Scenario: {name}" if paired else f"Forecast: {name}"
         caveat = [] if paired else [_caveat(future)]
         gap = "\n" if "species" in future.dims and RICHNESS not in future.data_vars else " "
-        found[heading if len(forecasts) > 1 else "Forecast"] = gap.join([*sentences, *caveat])
-    return found
+        paragraphs[heading if len(forecasts) > 1 else "Forecast"] = gap.join([*sentences, *caveat])
+    return paragraphs
 
 
 def _difference_sentences(scenario: xr.Dataset) -> list[str]:
-    """One scenario of a comparison, against its baseline."""
+    """Compare one scenario with its baseline."""
     last = scenario.isel(year=-1)
 
     def change(name: str, factor: float, unit: str) -> str:

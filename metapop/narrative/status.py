@@ -48,7 +48,7 @@ def _trend(row: pd.Series) -> str:
 
 
 def red_list_sentence(table: pd.DataFrame) -> str:
-    """From the result of `red_list`, with its index as columns."""
+    """Say which thresholds are met in a result of `red_list`, with its index as columns."""
     met = table[table["category"].isin(CATEGORY_NAMES)]
     if "species" in table:
         count, total = met["species"].nunique(), table["species"].nunique()
@@ -57,7 +57,9 @@ def red_list_sentence(table: pd.DataFrame) -> str:
         each = {
             name: met["criterion"][met["category"] == key] for key, name in CATEGORY_NAMES.items()
         }
-        parts = [f"{name} ({', '.join(own)})" for name, own in each.items() if len(own)]
+        parts = [
+            f"{name} ({', '.join(criteria)})" for name, criteria in each.items() if len(criteria)
+        ]
         figures = f"meet the Red List thresholds of {series(parts)}"
     else:
         figures = "meet no Red List threshold"
@@ -72,14 +74,14 @@ def surprise_sentences(result: xr.Dataset, only_flagged: bool = False) -> list[s
     sentences = []
     for _, row in totals[totals["flagged"] | (not only_flagged)].iterrows():
         few = row["probability_so_few"] < row["probability_so_many"]
-        chance = percent(row["probability_so_few" if few else "probability_so_many"])
+        probability = percent(row["probability_so_few" if few else "probability_so_many"])
         verdict = f"far {'fewer' if few else 'more'} than" if row["flagged"] else "within what"
         start, subject = "Alert: in" if row["flagged"] else "In", row.get("species", "the species")
         sentences.append(
             f"{start} {year(row['year'])}, {subject} was found at {row['observed']:,} sites, "
             f"{verdict} the earlier fit expected: {row['expected']:,.0f} "
             f"({row['expected_lower']:,} to {row['expected_upper']:,}). It gave so "
-            f"{'few' if few else 'many'} a chance of {chance}."
+            f"{'few' if few else 'many'} a chance of {probability}."
         )
     return sentences
 
@@ -91,6 +93,5 @@ def surprising_sites_sentence(result: xr.Dataset) -> list[str]:
     last = result.isel(year=-1)
     names = [name for name in last["surprising_sites"].values[:_NAMED] if name]
     each = [f"{k} ({'found' if last['detected'].sel(site=k) else 'not found'})" for k in names]
-    return [f"The sites that surprised most in {year(int(last['year']))}: {series(each)}."] * bool(
-        each
-    )
+    sentence = f"The sites that surprised most in {year(int(last['year']))}: {series(each)}."
+    return [sentence] if each else []

@@ -6,14 +6,14 @@ import xarray as xr
 
 from metapop.analysis.futures.scores import within_limits
 from metapop.analysis.futures.track_record import FEWEST_FITTED_YEARS, TrackRecord
-from metapop.narrative.wording import percent, series, year
+from metapop.narrative.wording import duration, percent, plural, series, year
 
 _UNTESTED = "Nothing here shows that this model can predict."
 _ENOUGH_COVERAGE = 0.8
 
 
 def paragraph(record: TrackRecord | None, years_ahead: int | None) -> str:
-    """`record` is None where it was skipped. `years_ahead` is the forecast's length."""
+    """Describe a record, which is None if skipped, beside a forecast of `years_ahead` years."""
     if record is None:
         return f"The test was skipped. {_UNTESTED}"
     if record.scores is None and not record.failures:
@@ -29,10 +29,8 @@ def paragraph(record: TrackRecord | None, years_ahead: int | None) -> str:
     scores = record.scores
     sentences = [*_verdict(scores, record.chosen), *_doubts(scores)]
     if record.failures:
-        count = len(record.failures)
-        sentences.append(
-            f"From {_years(count)} more, no forecast could be made. {record.failures[0]}"
-        )
+        count = duration(len(record.failures))
+        sentences.append(f"From {count} more, no forecast could be made. {record.failures[0]}")
     return " ".join([*sentences, _reach(scores, years_ahead)])
 
 
@@ -47,18 +45,14 @@ def methods(record: TrackRecord | None) -> list[str]:
         return []
     return [
         f"We {'chose and ' * record.chosen}fitted the model again on the years up to "
-        f"{_origins(record.scores)}, and compared the log score of its forecasts of detections, up "
-        f"to {_years(_longest_lead(record.scores))} ahead, with that of each site's past share of "
-        "years with a detection."
+        f"{_origins(record.scores)}, and compared the log score of its forecasts of detections, "
+        f"up to {duration(_longest_lead(record.scores))} ahead, with that of each site's past "
+        "share of years with a detection."
     ]
 
 
 def _origins(scores: xr.Dataset) -> str:
     return series([year(int(last)) for last in scores["origin"]])
-
-
-def _years(count: int) -> str:
-    return "one year" if count == 1 else f"{count:,} years"
 
 
 def _longest_lead(scores: xr.Dataset) -> int:
@@ -93,7 +87,7 @@ def _coverage(scores: xr.Dataset) -> str:
     held, count = int(inside.sum()), int(inside.count())
     narrow = count - held > 1 and held < _ENOUGH_COVERAGE * count
     verdict = ", so they are too narrow" * narrow
-    return f"Its 95% limits held {held} of {count} yearly total{'s' * (count > 1)}{verdict}."
+    return f"Its 95% limits held {held} of {plural(count, 'yearly total')}{verdict}."
 
 
 def _doubts(scores: xr.Dataset) -> list[str]:
@@ -105,12 +99,12 @@ def _doubts(scores: xr.Dataset) -> list[str]:
 
 def _reach(scores: xr.Dataset, years_ahead: int | None) -> str:
     tested = _longest_lead(scores)
-    start = f"The model was tested up to {_years(tested)} ahead"
+    start = f"The model was tested up to {duration(tested)} ahead"
     if years_ahead is None:
         return f"{start}."
     if years_ahead <= tested:
         return f"{start}, which covers the forecast."
     return (
-        f"{start}; the forecast of {_years(years_ahead)} reaches "
-        f"{_years(years_ahead - tested)} beyond that."
+        f"{start}; the forecast of {duration(years_ahead)} reaches "
+        f"{duration(years_ahead - tested)} beyond that."
     )

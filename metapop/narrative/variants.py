@@ -8,7 +8,6 @@ from metapop.errors import warn
 from metapop.inference.scheduler import ClientLike
 from metapop.io.location import Source
 from metapop.models.interface.protocol import Model
-from metapop.narrative.check import verdict
 from metapop.narrative.wording import year
 
 
@@ -59,7 +58,7 @@ def compare_variants(
     """
     options = Options(years, chains, draws, seed, store, client, resume, overwrite, progress)
     table, checks = variant_table(model, survey, options)
-    verdicts = [f"{name}: {verdict(checked)}" for name, checked in checks.items()]
+    verdicts = [f"{name}: {checked.attrs['verdict']}" for name, checked in checks.items()]
     table.attrs = {"verdict": "\n".join(verdicts), **table.attrs}
     return table
 

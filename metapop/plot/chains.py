@@ -17,7 +17,7 @@ _BINS = 40
 
 
 class _Parameter:
-    """A row of the summary, such as "alpha" or "p[2003]"."""
+    """The draws and prior of a row of the summary, such as "alpha" or "p[2003]"."""
 
     def __init__(self, fit: Fit | FitView, name: str) -> None:
         view = FitView.of(fit)
@@ -30,23 +30,26 @@ class _Parameter:
             )
         variable = posterior[self.root].transpose("chain", "draw", ...)
         names = list(labels(variable))
-        places = [k for k, own in enumerate(names) if squeezed(own) == squeezed(name)]
-        if not places and not (name == self.root and len(names) == 1):
+        matches = [k for k, label in enumerate(names) if squeezed(label) == squeezed(name)]
+        if not matches and not (name == self.root and len(names) == 1):
             raise InputError(f"Name one value of {self.root}: {listing(names, 12)}.")
-        self.place = places[0] if places else 0
-        self.name = names[self.place]
-        self.draws = variable.data[(..., *np.unravel_index(self.place, variable.shape[2:]))]
+        self.index = matches[0] if matches else 0
+        self.name = names[self.index]
+        self.draws = variable.data[(..., *np.unravel_index(self.index, variable.shape[2:]))]
         self.draws = np.asarray(self.draws, float)
         self.label = style.with_units(self.name, variable.attrs.get("units", ""))
         priors = view.priors
         prior = priors.get(self.name, priors.get(self.root))
-        self.prior = prior[self.place] if isinstance(prior, list) else prior
+        self.prior = prior[self.index] if isinstance(prior, list) else prior
         wide = isinstance(self.prior, LogUniform | LogNormal)
         self.logged = wide and bool(self.draws.min() > 0)
 
-    def scale_y(self, ax: Axes) -> None:
+    def finish(self, ax: Axes, x_label: str) -> Axes:
+        """Scale and label axes that have the draws along x and their values along y."""
         ax.set_yscale("log" if self.logged else "linear")
         style.plain_ticks(ax.yaxis)
+        style.whole_ticks(ax.xaxis, 4)
+        return style.label(ax, x_label, self.label)
 
 
 def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
@@ -135,9 +138,7 @@ def trace(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
     steps = np.arange(0, one.draws.shape[1], max(1, one.draws.shape[1] // _MOST_POINTS))
     for k, chain in enumerate(one.draws):
         ax.plot(steps + 1, chain[steps], color=style.pen(k)["color"], linewidth=0.5, alpha=0.7)
-    one.scale_y(ax)
-    style.whole_ticks(ax.xaxis, 4)
-    return style.label(ax, "Draw (a color for each chain)", one.label)
+    return one.finish(ax, "Draw (a color for each chain)")
 
 
 def quantiles(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
@@ -171,6 +172,4 @@ def quantiles(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
     for k in range(len(one.draws)):
         for level, dashes in enumerate(("--", "-", "--")):
             ax.plot(stops, running[:, level, k], dashes, color=style.pen(k)["color"], linewidth=1)
-    one.scale_y(ax)
-    style.whole_ticks(ax.xaxis, 4)
-    return style.label(ax, "Draws so far (median and 95% limits)", one.label)
+    return one.finish(ax, "Draws so far (median and 95% limits)")

@@ -73,6 +73,6 @@ def community(fit: Fit, coefficient: str | None = None, *, ax: Axes | None = Non
 
 
 def coefficients(view: FitView) -> list[str]:
-    """A community's, named as for one species."""
+    """Return the labels of a community's coefficients, named as for one species."""
     rows = view.summary.index[view.summary["variable"].str.endswith("_mean")]
     return [row.replace("_mean[", "_coef[", 1) for row in rows]

@@ -73,12 +73,12 @@ def draw_effect(
     names = [variables] if isinstance(variables, str) else list(variables)
     curves.require(names)
     column = against or curves.default_column(names)
-    found = curves.along(names, column, at)
-    found = found if species is None else style.one_species(found, species)
-    ax, scale, entries = style.axes(ax), found.attrs["scale"], {}
-    x = np.arange(found.sizes["x"]) if scale == "levels" else found["x"].values
+    curve = curves.along(names, column, at)
+    curve = curve if species is None else style.one_species(curve, species)
+    ax, scale, entries = style.axes(ax), curve.attrs["scale"], style.Keys()
+    x = np.arange(curve.sizes["x"]) if scale == "levels" else curve["x"].values
     for k, name in enumerate(names):
-        center, lower, upper = (found[name + suffix].values for suffix in SUFFIXES)
+        center, lower, upper = (curve[name + suffix].values for suffix in SUFFIXES)
         if center.ndim > 1:
             line = ax.plot(x, center.T, linewidth=0.8, alpha=0.6, **style.pen(k))[0]
         elif scale in ("levels", "years"):
@@ -88,23 +88,23 @@ def draw_effect(
             (line,) = ax.plot(x, center, **style.pen(k))
             style.band(ax, x, lower, upper, style.pen(k)["color"])
         entries[name.replace("_", " ") if name not in curves.view.parameters else name] = line
-    _lay_out_x(ax, found, curves.observed.get(column) if column != "distance" else None)
-    units = {found[name].attrs.get("units", "") for name in names}
+    _lay_out_x(ax, curve, curves.observed.get(column) if column != "distance" else None)
+    units = {curve[name].attrs.get("units", "") for name in names}
     if units == {"probability"}:
         # The whole scale, unless that would flatten rare events against the axis.
-        highest = float(found.to_dataarray().max())
+        highest = float(curve.to_dataarray().max())
         top = 1.2 * highest if 0 < highest < 0.3 else 1.02
         ax.set_ylim(-0.02 * top, top)
     elif units == {"ratio"}:
         ax.axhline(1, color=style.GRAY, linewidth=0.8, zorder=0)
     if len(names) > 1:
         style.legend(ax, entries, above=True)
-    meaning = found[names[0]].attrs["long_name"] if len(names) == 1 else " or ".join(sorted(units))
+    meaning = curve[names[0]].attrs["long_name"] if len(names) == 1 else " or ".join(sorted(units))
     meaning = style.with_units(meaning, units.pop()) if len(names) == 1 else meaning
     heading = style.COLUMNS.get(column, column)
     if scale == "years" and all("transition" in curves.view.parameters[n].dims for n in names):
         heading = "Year in which the transition starts"
-    held = ", ".join(_held(name, value) for name, value in found.attrs["held"].items())
+    held = ", ".join(_held(name, value) for name, value in curve.attrs["held"].items())
     return style.label(
         ax,
         heading + (f"\n(at {held})" if held else ""),
@@ -117,8 +117,8 @@ def _held(name: str, value: object) -> str:
     return f"area = {text} ha" if name == "area_ha" else f"{name} = {text}"
 
 
-def _lay_out_x(ax: Axes, found: xr.Dataset, observed: np.ndarray | None) -> None:
-    x, scale = found["x"].values, found.attrs["scale"]
+def _lay_out_x(ax: Axes, curve: xr.Dataset, observed: np.ndarray | None) -> None:
+    x, scale = curve["x"].values, curve.attrs["scale"]
     if scale == "years":
         ax.set_xlim(x[0] - 0.5, x[-1] + 0.5)
         style.whole_ticks(ax.xaxis)

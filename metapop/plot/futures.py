@@ -82,9 +82,8 @@ def _counted(
             raise InputError(f"state={state!r} is not in this forecast. {choice}.")
         return future[BY_STATE].sel(state=state), f"Sites in the state {state!r}"
     if species is None and RICHNESS in future.data_vars:
-        return future["occupied"].sum("species") / future.sizes[
-            "site"
-        ], "Species at an average site"
+        richness = future["occupied"].sum("species") / future.sizes["site"]
+        return richness, "Species at an average site"
     return style.one_species(future["occupied"], species), "Occupied sites"
 
 
@@ -197,11 +196,11 @@ def hindcast(
     )
     count = result.sizes["origin"]
     for k, origin in enumerate(result["origin"].values):
-        own = result[["total_forecast", "total_lower", "total_upper"]].sel(origin=origin)
-        own = own.dropna("year")
+        totals = result[["total_forecast", "total_lower", "total_upper"]].sel(origin=origin)
+        totals = totals.dropna("year")
         # Set apart, so that the bars of one year do not hide each other.
-        years = own["year"].values + (k - (count - 1) / 2) * min(0.18, 0.6 / count)
-        line = style.bars(ax, years, [values.values for values in own.values()], k, joined=True)
+        years = totals["year"].values + (k - (count - 1) / 2) * min(0.18, 0.6 / count)
+        line = style.bars(ax, years, [values.values for values in totals.values()], k, joined=True)
         line.set_markerfacecolor("white")
         entries[f"From {origin}"] = line
     style.whole_ticks(ax.yaxis)
@@ -212,6 +211,4 @@ def hindcast(
 def _finish(ax: Axes, entries: style.Keys, what: str, species: str | None) -> Axes:
     ax.margins(x=0)
     ax.set_ylim(bottom=-0.015 * ax.get_ylim()[1])
-    style.whole_ticks(ax.xaxis)
-    style.legend(ax, entries, above=True)
-    return style.label(ax, "Year", style.of_species(what, species))
+    return style.by_year(ax, entries, what, species)

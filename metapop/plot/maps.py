@@ -4,10 +4,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
@@ -22,7 +24,6 @@ from metapop.survey import check_survey
 
 if TYPE_CHECKING:
     import geopandas as gpd
-    import shapely
 
 Mappable: TypeAlias = "xr.DataArray | Fit | gpd.GeoDataFrame"
 Color: TypeAlias = str | pd.Series | xr.DataArray | None
@@ -85,9 +86,7 @@ def network(
 
 
 def shapes_km(sites: "gpd.GeoDataFrame") -> np.ndarray:
-    """The sites' shapes on a plane in km; None for a site without one."""
-    import shapely
-
+    """Return the sites' shapes on a plane in km, with None for a site without one."""
     shapes = np.array(sites.geometry.array, dtype=object)
     shapes[shapely.is_empty(shapes)] = None
     if pd.isna(shapes).all():
@@ -152,10 +151,10 @@ def _sites_and_values(
             several, values = values.sizes["year"] > 1, style.one_year(values, year)
             meaning += f" in {wording.year(values['year'].item())}" * several
         meaning = style.of_species(meaning, species)
-    return sites, _by_site(values, sites.index), meaning
+    return sites, _by_site(values, sites.index.astype(str)), meaning
 
 
-def _by_site(values: pd.Series | xr.DataArray, index: pd.Index) -> pd.Series:
+def _by_site(values: pd.Series | xr.DataArray, sites: pd.Index) -> pd.Series:
     if isinstance(values, xr.DataArray):
         if values.dims != ("site",):
             raise InputError(
@@ -166,21 +165,17 @@ def _by_site(values: pd.Series | xr.DataArray, index: pd.Index) -> pd.Series:
     if not isinstance(values, pd.Series):
         raise InputError("color is a name, or a Series or DataArray labeled by site.")
     values = values.set_axis(values.index.astype(str))
-    if values.index.has_duplicates or len(values.index.difference(index.astype(str))):
-        wrong = values.index[values.index.duplicated() | ~values.index.isin(index.astype(str))]
+    if len(wrong := values.index[values.index.duplicated() | ~values.index.isin(sites)]):
         raise InputError(
             f"color has unknown or repeated sites: {listing(wrong)}. Label it by site."
         )
-    return values.reindex(index.astype(str))
+    return values.reindex(sites)
 
 
 def _colors(
     ax: Axes, values: pd.Series | None, meaning: str, count: int
 ) -> tuple[np.ndarray, style.Keys]:
-    """Each site's color, which is clear where it has no value, and the legend's entries."""
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import to_rgba_array
-
+    """Return each site's color, which is clear where it has no value, and the legend's entries."""
     if values is None:
         return to_rgba_array([style.BLUE] * count), {}
     known, colors = values.notna().to_numpy(), np.zeros((count, 4))
@@ -200,7 +195,7 @@ def _colors(
         surveyed = set(levels) <= set(style.STATES)
         palette = [style.STATES[level] for level in levels] if surveyed else style.COLORS
         colors[known] = to_rgba_array([palette[code] for code in codes[known]])
-        keys = {str(level): _dot(palette[k]) for k, level in enumerate(levels)}
+        keys: style.Keys = {str(level): _dot(palette[k]) for k, level in enumerate(levels)}
         keys |= {} if known.all() else {"Not surveyed" if surveyed else "No value": _dot("none")}
         box = style.legend(ax, keys, title=meaning, loc="center left", bbox_to_anchor=(1, 0.5))
         box.set_alignment("left")
@@ -225,8 +220,6 @@ def _dot(color: str, size: float = 36) -> Line2D:
 
 
 def _draw(ax: Axes, shapes: np.ndarray, areas: np.ndarray, colors: np.ndarray) -> style.Keys:
-    import shapely
-
     west, south, east, north = shapely.total_bounds(shapes)
     span, many = max(east - west, north - south), len(shapes) > 1000
     hollow = colors[:, 3:] == 0
@@ -260,8 +253,6 @@ def _draw(ax: Axes, shapes: np.ndarray, areas: np.ndarray, colors: np.ndarray) -
     return {f"{area:g} ha": _dot(style.PALE, float(marker(area))) for area in keys}
 
 
-def _path(shape: "shapely.Geometry") -> Path:
-    import shapely
-
+def _path(shape: shapely.Geometry) -> Path:
     rings = shapely.get_rings(shapely.get_parts(shape))
     return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))

@@ -62,9 +62,7 @@ def trend(
         named = {str(name): (points, line)}
         entries |= {"Estimate": points, "Trend": line} if group is None else named
     ax.set_ylim(bottom=0)
-    style.whole_ticks(ax.xaxis)
-    style.legend(ax, entries, above=True)
-    return style.label(ax, "Year", style.of_species("Occupied sites", species))
+    return style.by_year(ax, entries, "Occupied sites", species)
 
 
 def indicator(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -97,6 +95,4 @@ def indicator(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     (entries["Smoothed"],) = ax.plot(x, result["smoothed"], color=style.VERMILION)
     style.band(ax, x, result["smoothed_lower"], result["smoothed_upper"], style.VERMILION)
     ax.axhline(100, color=style.GRAY, linewidth=0.8, zorder=0)
-    style.whole_ticks(ax.xaxis)
-    style.legend(ax, entries, above=True)
-    return style.label(ax, "Year", f"Index ({result.attrs['base_year']} = 100)")
+    return style.by_year(ax, entries, f"Index ({result.attrs['base_year']} = 100)")

@@ -1,8 +1,8 @@
 """The look that the figures share. Nothing here changes Matplotlib's own settings."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, TypeVar
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -41,11 +41,6 @@ Labeled = TypeVar("Labeled", xr.DataArray, xr.Dataset)
 Keys = dict[str, Artist | tuple]  # a legend's entries
 
 
-class Pen(TypedDict):
-    color: str
-    linestyle: str
-
-
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     if ax is None:
         from matplotlib import pyplot
@@ -56,8 +51,8 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return ax
 
 
-def pen(k: int) -> Pen:
-    """The k-th line's color and dashes, so that lines differ in print too."""
+def pen(k: int) -> dict[str, Any]:
+    """Return the k-th line's color and dashes, so that lines differ in print too."""
     return {"color": COLORS[k % len(COLORS)], "linestyle": DASHES[k % len(DASHES)]}
 
 
@@ -68,9 +63,9 @@ def band(
 
 
 def bars(ax: Axes, x: np.ndarray, values: Sequence[np.ndarray], k: int, joined: bool) -> Line2D:
-    """Points with intervals. A mean may lie outside its interval, which `errorbar` refuses."""
+    """Draw points with intervals. `errorbar` would refuse a mean outside its interval."""
     center, lower, upper = values
-    style = pen(k) if joined else Pen(color=pen(k)["color"], linestyle="none")
+    style = pen(k) if joined else pen(k) | {"linestyle": "none"}
     ax.vlines(x, lower, upper, color=style["color"], linewidth=1.2, alpha=0.6)
     size = 4.5 if len(x) <= 25 else 2.5
     return ax.plot(x, center, marker=MARKERS[k % len(MARKERS)], ms=size, linewidth=1, **style)[0]
@@ -84,13 +79,8 @@ def label(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
-def legend(
-    ax: Axes,
-    entries: Mapping[str, Artist | tuple],
-    above: bool = False,
-    **options: Any,
-) -> Legend:
-    """`above` puts it over the axes, where it cannot hide data."""
+def legend(ax: Axes, entries: Keys, above: bool = False, **options: Any) -> Legend:
+    """Add a legend. `above` puts it over the axes, where it cannot hide data."""
     if above:
         widths = [len(name) + 6 for name in entries]
         columns = len(widths) if sum(widths) <= 64 else max(1, 64 // max(widths))
@@ -104,8 +94,15 @@ def legend(
     return box
 
 
+def by_year(ax: Axes, entries: Keys, what: str, species: str | None = None) -> Axes:
+    """Finish a figure of something by year, with its ticks, legend and labels."""
+    whole_ticks(ax.xaxis)
+    legend(ax, entries, above=True)
+    return label(ax, "Year", of_species(what, species))
+
+
 def name_rows(ax: Axes, names: Sequence[str] | np.ndarray) -> None:
-    """Those numbered from 1."""
+    """Label the rows, which are numbered from 1, with shortened names."""
     short = [name if len(name) <= 30 else f"{name[:29]}…" for name in names]
     ax.set_yticks(np.arange(len(short)) + 1, short, fontsize="x-small", parse_math=False)
 
@@ -116,7 +113,7 @@ def whole_ticks(axis: Axis, most: int = 7) -> None:
 
 
 def plain_ticks(axis: Axis) -> None:
-    """Few numbers, each written out, on an axis whose scale and limits are set."""
+    """Put few ticks, each written out, on an axis whose scale and limits are set."""
     low, high = axis.get_view_interval()
     decades = np.log10(high / low) if axis.get_scale() == "log" else 0
     if decades < 0.7:
@@ -143,8 +140,8 @@ def with_units(text: str, units: str) -> str:
 
 def one_species(data: Labeled, species: str | None) -> Labeled:
     if "species" not in data.dims:
-        own = data.coords.get("species")
-        if species is not None and (own is None or own.item() != species):
+        label = data.coords.get("species")
+        if species is not None and (label is None or label.item() != species):
             raise InputError(f"species={species!r} is not in this result. Leave it out.")
         return data
     names = data["species"].values.tolist()
@@ -155,7 +152,7 @@ def one_species(data: Labeled, species: str | None) -> Labeled:
 
 
 def one_year(data: xr.DataArray, year: int | None) -> xr.DataArray:
-    """By default the last."""
+    """Select a year, by default the last."""
     years = data["year"].values.tolist()
     if year is not None and year not in years:
         raise InputError(f"year={year!r} is out of range. Choose {years[0]} to {years[-1]}.")

@@ -14,6 +14,7 @@ from metapop.plot import style
 from metapop.survey import STATE, check_survey, has_valid_states
 
 _MOST_STEPS = 300  # so that a lone day stays a pixel wide
+_MOST_SHARP_ROWS = 400  # more are thinner than a pixel, so their colors are blended
 
 
 def detections(
@@ -43,8 +44,7 @@ def detections(
     >>> mp.plot.detections(mp.example()).images[0].get_array().shape
     (150, 10)
     """
-    survey = check_survey(source) if isinstance(source, xr.DataArray) else FitView.of(source).survey
-    survey = style.one_species(survey, species)
+    survey = _survey_of(source, species)
     across = "year" if survey.sizes["year"] > 1 else "visit"
     if across == "year":
         seen = tallies(survey)
@@ -57,27 +57,15 @@ def detections(
         grid += second.values.any(axis=2) if across == "year" else second.values[:, 0]
     named = len(grid) <= style.MOST_NAMED_ROWS
     if not named:
-        found, visited = grid >= 2, (grid > 0).sum(axis=1)
-        when = (found * np.arange(grid.shape[1])).sum(axis=1)
-        grid = grid[np.lexsort((when, -visited, -found.sum(axis=1)))]
-    ax = style.axes(ax, (style.SIZE[0], max(4.2, 1 + 0.14 * len(grid) * named)))
+        detected, visited = grid >= 2, (grid > 0).sum(axis=1)
+        when = (detected * np.arange(grid.shape[1])).sum(axis=1)
+        grid = grid[np.lexsort((when, -visited, -detected.sum(axis=1)))]
     first = int(survey["year"][0]) if across == "year" else 1
-    # Colors blend where rows are thinner than a pixel; columns are repeated to keep them sharp.
-    many = len(grid) > 400
-    ax.imshow(
-        np.repeat(grid, 400 // grid.shape[1] + 1, axis=1).astype(np.int8) if many else grid,
-        cmap=ListedColormap(list(colors.values())),
-        vmin=0,
-        vmax=len(colors) - 1,
-        aspect="auto",
-        interpolation="hanning" if many else "nearest",
-        interpolation_stage="rgba",
-        extent=(first - 0.5, first + grid.shape[1] - 0.5, len(grid) + 0.5, 0.5),
-    )
+    span = first - 0.5, first + grid.shape[1] - 0.5
+    if len(grid) > _MOST_SHARP_ROWS:  # repeated columns stay sharp where the rows blend
+        grid = np.repeat(grid, 400 // grid.shape[1] + 1, axis=1).astype(np.int8)
+    ax = _draw_grid(ax, grid, colors, span, survey["site"].values)
     style.whole_ticks(ax.xaxis)
-    if named:
-        style.name_rows(ax, survey["site"].values)
-    _name_states(ax, colors)
     rows = "Site" if named else "Sites, by how often detected"
     return style.label(ax, across.title(), style.of_species(rows, species))
 
@@ -109,31 +97,47 @@ def effort(
     >>> mp.plot.effort(mp.example("cameras")).get_xlabel()
     'Date'
     """
+    survey = _survey_of(source, species)
+    grid, first, step = timeline(survey, _MOST_STEPS)
+    start = float(dates.date2num(first))
+    span = start, start + step * grid.shape[1]
+    ax = _draw_grid(ax, grid, style.STATES, span, survey["site"].values)
+    ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=2, maxticks=7))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+    rows = "Site" if len(grid) <= style.MOST_NAMED_ROWS else "Sites"
+    return style.label(ax, "Date", style.of_species(rows, species))
+
+
+def _survey_of(source: xr.DataArray | Fit, species: str | None) -> xr.DataArray:
     survey = check_survey(source) if isinstance(source, xr.DataArray) else FitView.of(source).survey
-    grid, first, step = timeline(style.one_species(survey, species), _MOST_STEPS)
-    named, start = len(grid) <= style.MOST_NAMED_ROWS, float(dates.date2num(first))
+    return style.one_species(survey, species)
+
+
+def _draw_grid(
+    ax: Axes | None,
+    grid: np.ndarray,
+    colors: dict[str, str],
+    span: tuple[float, float],
+    sites: np.ndarray,
+) -> Axes:
+    """Draw a row for each site, whose cells are indices into `colors`, over a span of x."""
+    named = len(grid) <= style.MOST_NAMED_ROWS
     ax = style.axes(ax, (style.SIZE[0], max(4.2, 1 + 0.14 * len(grid) * named)))
     ax.imshow(
         grid,
-        cmap=ListedColormap(list(style.STATES.values())),
+        cmap=ListedColormap(list(colors.values())),
         vmin=0,
-        vmax=2,
+        vmax=len(colors) - 1,
         aspect="auto",
-        interpolation="hanning" if len(grid) > 400 else "nearest",
+        interpolation="hanning" if len(grid) > _MOST_SHARP_ROWS else "nearest",
         interpolation_stage="rgba",
-        extent=(start, start + step * grid.shape[1], len(grid) + 0.5, 0.5),
+        extent=(*span, len(grid) + 0.5, 0.5),
     )
-    ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=2, maxticks=7))
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
     if named:
-        style.name_rows(ax, survey["site"].values)
-    _name_states(ax, style.STATES)
-    return style.label(ax, "Date", style.of_species("Site" if named else "Sites", species))
-
-
-def _name_states(ax: Axes, colors: dict[str, str]) -> None:
+        style.name_rows(ax, sites)
     keys = {name: Patch(fc=color, ec=style.GRAY, lw=0.5) for name, color in colors.items()}
     style.legend(ax, dict(reversed(keys.items())), above=True)
+    return ax
 
 
 def occupancy(fit: Fit, *, species: str | None = None, ax: Axes | None = None) -> Axes:
@@ -165,30 +169,26 @@ def occupancy(fit: Fit, *, species: str | None = None, ax: Axes | None = None) -
     """
     view = FitView.of(fit)
     shares = style.one_species(view.shares, species)
-    ax, years, entries = style.axes(ax), shares["year"].values, {}
+    ax, years, entries = style.axes(ax), shares["year"].values, style.Keys()
     names = {"naive": "Naive", "surveyed": "Estimated"}
     if "all" in shares:
         names |= {"surveyed": "Estimated, surveyed sites", "all": "All sites"}
     # One season's shares stand side by side.
-    places = [years + shift for shift in (0, 0, 0.12)] if len(years) > 1 else np.c_[:3]
+    xs = [years + shift for shift in (0, 0, 0.12)] if len(years) > 1 else np.c_[:3]
     (entries["Naive"],) = ax.plot(
-        places[0], shares["naive"], "x:", color=style.INK, linewidth=1, markersize=5, zorder=3
+        xs[0], shares["naive"], "x:", color=style.INK, linewidth=1, markersize=5, zorder=3
     )
     for k, key in enumerate(list(names)[1:]):
         values = [shares[key + suffix].values for suffix in SUFFIXES]
-        entries[names[key]] = style.bars(ax, places[k + 1], values, k, joined=True)
+        entries[names[key]] = style.bars(ax, xs[k + 1], values, k, joined=True)
     for state, probabilities in view.further_states.items():
         share = probabilities.where(view.visits > 0).mean("site")
-        (entries[f"Estimated, {state}"],) = ax.plot(places[1], share, "D", ms=4, color=style.GREEN)
+        (entries[f"Estimated, {state}"],) = ax.plot(xs[1], share, "D", ms=4, color=style.GREEN)
         if len(years) == 1:
             style.legend(ax, {f"With {state}": entries[f"Estimated, {state}"]}, above=True)
-    ax.set_xlim(places[0][0] - 0.5, places[len(names) - 1][-1] + 0.5)
+    ax.set_xlim(xs[0][0] - 0.5, xs[len(names) - 1][-1] + 0.5)
     ax.set_ylim(0, min(1.02, 1.1 * ax.get_ylim()[1]))
     if len(years) > 1:
-        style.whole_ticks(ax.xaxis)
-        style.legend(ax, entries, above=True)
-    else:
-        ax.set_xticks(range(len(names)), list(names.values()))
-    return style.label(
-        ax, "Year" if len(years) > 1 else "", style.of_species("Share of sites occupied", species)
-    )
+        return style.by_year(ax, entries, "Share of sites occupied", species)
+    ax.set_xticks(range(len(names)), list(names.values()))
+    return style.label(ax, "", style.of_species("Share of sites occupied", species))

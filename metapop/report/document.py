@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from metapop.analysis.checks.goodness import FEWEST_REPLICATES
+from metapop.analysis.checks.goodness import check as check_fit
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.futures.scenarios import by_scenario
 from metapop.analysis.futures.track_record import TrackRecord
@@ -16,7 +17,6 @@ from metapop.forecasting.forecast import is_of
 from metapop.io.location import Location, Source
 from metapop.io.stores import placing
 from metapop.models.fitted import Fit
-from metapop.narrative.check import check as check_fit
 from metapop.plot.style import COLUMNS
 from metapop.report.page import Page
 from metapop.report.results import flattened
@@ -77,7 +77,7 @@ def write_report(
     forecasts = {} if forecast is None else by_scenario(forecast)
     for name, result in forecasts.items():
         _require_sequel(view, result, name)
-        _require_own(view, result, f"The forecast {name!r}")
+        _require_same_fit(view, result, f"The forecast {name!r}")
     values = _ranking_columns(view, ranking)
     results = flattened({**({} if ranking is None else {"": ranking}), **(tables or {})})
     checked, record = _checked(view, check), _record(view, track_record, bool(forecasts))
@@ -95,7 +95,7 @@ def require_free(path: Source, overwrite: bool) -> Location:
     return target
 
 
-def _require_own(view: FitView, result: xr.Dataset | pd.DataFrame, name: str) -> None:
+def _require_same_fit(view: FitView, result: xr.Dataset | pd.DataFrame, name: str) -> None:
     for key, what in {"model": "another model", "data_fingerprint": "another survey"}.items():
         if result.attrs.get(key, view.fit.attrs[key]) != view.fit.attrs[key]:
             raise InputError(f"{name} comes from {what} than this fit. Make it again from the fit.")
@@ -115,9 +115,9 @@ def _require_sequel(view: FitView, forecast: xr.Dataset, name: str) -> None:
 
 
 def _checked(view: FitView, check: bool | xr.Dataset) -> xr.Dataset | str | None:
-    """The check, or why it could not be made."""
+    """Return the check of the fit, or why it could not be made."""
     if isinstance(check, xr.Dataset) and "p_adjusted" in check:
-        _require_own(view, check, "The check")
+        _require_same_fit(view, check, "The check")
         return check
     if not isinstance(check, bool):
         raise InputError("check= takes True, False or the result of mp.check(fit).")
@@ -152,5 +152,5 @@ def _ranking_columns(view: FitView, ranking: pd.DataFrame | None) -> pd.DataFram
     sites = view.survey["site"].values.tolist()
     if len(foreign := ranking.index.difference(sites)):
         raise InputError(f"The ranking has sites that this fit lacks: {listing(foreign)}.")
-    _require_own(view, ranking, "The ranking")
+    _require_same_fit(view, ranking, "The ranking")
     return pd.DataFrame(ranking[names]).reindex(sites).rename(columns=_RANKINGS)

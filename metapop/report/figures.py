@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import matplotlib
 import pandas as pd
@@ -69,8 +70,10 @@ def picture(title: str, caption: str, rows: Sequence[Sequence[Callable[..., obje
 
 
 def _single(
-    title: str, caption: str, draw: Callable[..., Axes], *arguments: object, **options: object
+    title: str, caption: str, draw: Callable[..., Axes], *arguments: object, **options: Any
 ) -> Picture:
+    """Draw one panel. Its title names the species, if that is among the options."""
+    title = titled(title, options.get("species"))
     return picture(title, caption, [[partial(draw, *arguments, **options)]])
 
 
@@ -86,28 +89,18 @@ def of_survey(view: FitView) -> Iterator[Picture]:
     if view.bound.is_community:
         caption = "In the last surveyed year, with 95% intervals."
         yield _single("Each species' occupancy", caption, plot.community, view)
-    for species in view.featured:
-        yield _single(
-            titled("Detections", species),
-            "Each row is a site. A site without a detection may still have been occupied.",
-            plot.detections,
-            view.survey,
-            species=species,
-        )
-        yield _single(
-            titled("Naive and estimated occupancy", species),
-            f"Of the sites surveyed, the naive share counts those with a detection. {estimate}",
-            plot.occupancy,
-            view,
-            species=species,
-        )
+    grid = "Each row is a site. A site without a detection may still have been occupied."
+    shares = f"Of the sites surveyed, the naive share counts those with a detection. {estimate}"
+    for name in view.featured:
+        yield _single("Detections", grid, plot.detections, view.survey, species=name)
+        yield _single("Naive and estimated occupancy", shares, plot.occupancy, view, species=name)
 
 
 def of_trend(view: FitView, forecast: xr.Dataset | None) -> Iterator[Picture]:
     """Draw each species' trend. A community's also have their maps and forecasts beside that."""
     caption = "Points are estimates with 95% intervals, and the line is the log-linear trend."
     for species in view.featured:
-        yield _single(titled("Trend", species), caption, plot.trend, view, species=species)
+        yield _single("Trend", caption, plot.trend, view, species=species)
     if not view.bound.is_community:
         return
     meaning = "The geometric mean of the species' numbers of occupied sites."
@@ -122,27 +115,20 @@ def of_trend(view: FitView, forecast: xr.Dataset | None) -> Iterator[Picture]:
 def of_effort(view: FitView) -> Iterator[Picture]:
     dates = view.survey.coords.get("date")
     if ACCOUNT in view.survey.attrs and dates is not None and dates.notnull().any():
-        for species in view.featured:
-            yield _single(
-                titled("When each site was watched", species),
-                "Each row is a site. A visit without a record counts as a non-detection.",
-                plot.effort,
-                view.survey,
-                species=species,
-            )
+        title = "When each site was watched"
+        caption = "Each row is a site. A visit without a record counts as a non-detection."
+        for name in view.featured:
+            yield _single(title, caption, plot.effort, view.survey, species=name)
 
 
 def of_track_record(view: FitView, scores: xr.Dataset) -> Iterator[Picture]:
+    title = "Past forecasts and what happened"
+    caption = (
+        "Each forecast knew the years up to the one in its name, and which visits were made "
+        "later. Bars are 95% limits. Totals also change with the number of sites surveyed."
+    )
     for species in view.featured:
-        yield _single(
-            titled("Past forecasts and what happened", species),
-            "Each forecast knew the years up to the one in its name, and which visits were made "
-            "later. Bars are 95% limits. Totals also change with the number of sites surveyed.",
-            plot.hindcast,
-            scores,
-            survey=view.survey,
-            species=species,
-        )
+        yield _single(title, caption, plot.hindcast, scores, survey=view.survey, species=species)
 
 
 def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Picture]:
@@ -150,30 +136,21 @@ def of_forecasts(view: FitView, forecasts: dict[str, xr.Dataset]) -> Iterator[Pi
         "The spread comes from chance and from uncertainty about the parameters and about today's "
         "states."
     )
-    if forecasts and view.bound.is_community:
+    risk = (
+        "The share of simulated futures that have had a year with no occupied site. The band is "
+        "only the error of simulating a finite number of them."
+    )
+    if view.bound.is_community:
         yield _single("Species at an average site", spread, plot.forecast, forecasts)
-    for state in view.further_states if forecasts else ():
+    for state in view.further_states:
         yield _single(f"Sites with {state}", spread, plot.forecast, forecasts, state=state)
-    for species in view.featured if forecasts else ():
-        yield _single(
-            titled("Occupied sites", species),
-            spread,
-            plot.forecast,
-            forecasts,
-            species=species,
-        )
-        yield _single(
-            titled("Risk of extinction", species),
-            "The share of simulated futures that have had a year with no occupied site. The band "
-            "is only the error of simulating a finite number of them.",
-            plot.extinction,
-            forecasts,
-            species=species,
-        )
+    for species in view.featured:
+        yield _single("Occupied sites", spread, plot.forecast, forecasts, species=species)
+        yield _single("Risk of extinction", risk, plot.extinction, forecasts, species=species)
 
 
 def of_effects(view: FitView) -> tuple[list[Picture], int]:
-    """The curves, and how many more there would be."""
+    """Return the figures of effects, and how many curves were left out."""
     whose = f" In the member {next(iter(view.members))!r}." if view.members else ""
     whose += " Each line is a species." * view.bound.is_community
     view = view.leading
@@ -201,7 +178,7 @@ def of_effects(view: FitView) -> tuple[list[Picture], int]:
 
 
 def _panels(curves: Curves) -> Iterator[tuple[str, list[str]]]:
-    """For each column, the quantities that depend on it, in groups that can share an axis."""
+    """Yield each column with the quantities that depend on it, in groups that share an axis."""
     view, written = curves.view, formulas(curves.view.bound.written_out)
     ratios = [name for name, attrs in curves.attrs.items() if attrs.get("units") == "ratio"]
     # Tied parameters and sums such as psiB would only repeat what the others show.
@@ -232,7 +209,7 @@ def _varies_by_year(curves: Curves, name: str) -> bool:
 
 
 def of_check(view: FitView, result: xr.Dataset) -> Iterator[Picture]:
-    """The rates by year, and by whatever else a test flags."""
+    """Draw the checked rates by year, and by whatever else a test flags."""
     flagged = " ".join(result["test"].values[result["flagged"].values])
     groups = [by for by in ("year", "area", "connectivity") if f"by_{by}" in result]
     groups = [by for by in groups if result.sizes[by] > 1]
@@ -253,14 +230,14 @@ def of_check(view: FitView, result: xr.Dataset) -> Iterator[Picture]:
 
 
 def _worst_species(view: FitView, result: xr.Dataset) -> list[str]:
-    """Those of a community that the most telling flagged tests are about."""
+    """Return the species of a community whose flagged tests have the smallest p-values."""
     tests = result["test"][result["flagged"]].sortby(result["p_adjusted"][result["flagged"]])
     names = dict.fromkeys(str(test).rpartition(": ")[0] for test in tests.values)
     return [name for name in names if name in view.species][:_LINES_A_FIGURE]
 
 
 def of_chains(view: FitView) -> Iterator[Picture]:
-    """Parameters that are mostly prior or mix worst come first."""
+    """Draw the priors and chains of the parameters that are mostly prior or mix worst."""
     if not view.bayesian:
         return
     table = view.summary
@@ -272,21 +249,17 @@ def of_chains(view: FitView) -> Iterator[Picture]:
         return
     which = f"The {len(names)} of {len(free)} free parameters that are least well determined by "
     which += "the data or the chains. "
-    yield picture(
-        "Priors, posteriors and chains",
-        which
-        * (len(names) < len(free))
-        + "Left: a posterior shaped like its prior has learned little from the data. Middle: the "
-        "chains should overlap as one band of noise. Right: their quantiles should level off.",
-        [[partial(_chain_panel, draw, view, name) for draw in _CHAIN_PANELS] for name in names],
+    caption = which * (len(names) < len(free)) + (
+        "Left: a posterior shaped like its prior has learned little from the data. Middle: the "
+        "chains should overlap as one band of noise. Right: their quantiles should level off."
     )
-
-
-_CHAIN_PANELS = (plot.prior_posterior, plot.trace, plot.quantiles)
+    panels = plot.prior_posterior, plot.trace, plot.quantiles
+    rows = [[partial(_chain_panel, draw, view, name) for draw in panels] for name in names]
+    yield picture("Priors, posteriors and chains", caption, rows)
 
 
 def _chain_panel(draw: Callable[..., Axes], view: FitView, name: str, ax: Axes) -> None:
-    """A coefficient's name is too long to stand upright, so a row names it once, on its left."""
+    """Draw a panel. A long name cannot stand upright, so only a row's first panel gives it."""
     draw(view, name, ax=ax)
     if draw is plot.prior_posterior:
         lines = textwrap.wrap(ax.get_xlabel().replace("[", " ["), _LONGEST_LABEL)

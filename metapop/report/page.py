@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from metapop.analysis.estimates.fit_view import FitView
-from metapop.analysis.futures.closed import closed_like
 from metapop.analysis.futures.persistence import group_table
+from metapop.analysis.futures.scenarios import closed_like
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.forecasting.results import BY_GROUP
 from metapop.narrative import cautions, methods, outlook
@@ -40,11 +40,10 @@ class Page:
     def __post_init__(self) -> None:
         self.checked = self.check if isinstance(self.check, xr.Dataset) else None
         self.first = next(iter(self.forecasts.values()), None)
-        unchanged = self.first is not None and self.first.attrs.get("scenario", "[]") == "[]"
-        closed = (
-            closed_like(self.first, self.view) if self.first is not None and unchanged else None
-        )
-        if scenarios := [own for own in self.forecasts.values() if "extinct_by_difference" in own]:
+        closed = None
+        if self.first is not None and self.first.attrs.get("scenario", "[]") == "[]":
+            closed = closed_like(self.first, self.view)
+        if scenarios := [one for one in self.forecasts.values() if "extinct_by_difference" in one]:
             self.results = {"forecast": ("scenarios", self._compared(scenarios))} | self.results
         by_kind = dict(reversed(self.results.values()))
         self.decision = Decision(self.view, self.first, closed, self.record, by_kind)
@@ -54,7 +53,7 @@ class Page:
 
     def _compared(self, scenarios: list[xr.Dataset]) -> pd.DataFrame:
         names = KINDS["scenarios"].shown.split()
-        frames = [own[[k for k in names if k in own.data_vars]].to_dataframe() for own in scenarios]
+        frames = [one[[k for k in names if k in one.data_vars]].to_dataframe() for one in scenarios]
         return pd.concat(frames, keys=list(self.forecasts), names=["scenario"]).reset_index()
 
     def _topics(self) -> dict[str, str]:
@@ -62,7 +61,7 @@ class Page:
         topics, first = findings(self.view), {}
         topics.pop("Occupancy", "")  # the summary has it
         if self.record or self.forecasts:
-            ahead = max((own.sizes["year"] - 1 for own in self.forecasts.values()), default=None)
+            ahead = max((one.sizes["year"] - 1 for one in self.forecasts.values()), default=None)
             first["Track record"] = record_text.paragraph(self.record, ahead)
         first |= outlook.findings(self.forecasts)
         if self.decision.closed is not None:
@@ -75,8 +74,8 @@ class Page:
 
     def _warnings(self) -> list[str]:
         limits = cautions.forecast_limits(self.view) if self.forecasts else []
-        doubts = (own.attrs.get("warnings", "").splitlines() for own in self.forecasts.values())
-        limits += dict.fromkeys(doubt for own in doubts for doubt in own)
+        doubts = "\n".join(future.attrs.get("warnings", "") for future in self.forecasts.values())
+        limits += dict.fromkeys(filter(None, doubts.splitlines()))
         return cautions.warnings(self.view, self.check) + limits
 
     def _layers(self) -> list[site_map.Layer]:
@@ -102,9 +101,9 @@ class Page:
         ):
             if rows:
                 shown[name] = tables.of_frame(pd.DataFrame(rows, columns=pd.Index(headings)), 60)
-        return shown | {
-            f"result-{k}": as_table(*own) for k, own in enumerate(self.results.values())
-        }
+        for k, (kind, frame) in enumerate(self.results.values()):
+            shown[f"result-{k}"] = as_table(kind, frame)
+        return shown
 
     def _figures(self) -> dict[str, list[figures.Picture]]:
         view, past = self.view, self.record.scores if self.record else None
@@ -114,7 +113,7 @@ class Page:
             "trend": list(figures.of_trend(view, self.first)) if has_trend else [],
             "effort": list(figures.of_effort(view)),
             "record": [] if past is None else list(figures.of_track_record(view, past)),
-            "forecast": list(figures.of_forecasts(view, self.forecasts)),
+            "forecast": list(figures.of_forecasts(view, self.forecasts)) if self.forecasts else [],
             "check": [] if self.checked is None else list(figures.of_check(view, self.checked)),
             "chains": list(figures.of_chains(view)),
         }
@@ -138,7 +137,7 @@ class Page:
             summary=self.decision.paragraphs(),
             alerts=record_text.alerts(self.record) + alerts,
             results=[
-                (name, KINDS[kind], notes_of(own)) for name, (kind, own) in self.results.items()
+                (name, KINDS[kind], notes_of(frame)) for name, (kind, frame) in self.results.items()
             ],
             findings=self._topics(),
             warnings=self._warnings(),

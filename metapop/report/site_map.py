@@ -38,10 +38,10 @@ class Layer:
 
 
 def layers(view: FitView, forecasts: dict[str, xr.Dataset], values: pd.DataFrame) -> list[Layer]:
-    """`values` has further columns by site, such as a ranking's."""
-    found, sites = [], view.survey["site"].values
+    """Return the map's layers. `values` has further columns by site, such as a ranking's."""
+    shown, sites = [], view.survey["site"].values
     sources = {"Occupancy": view.occupancy}
-    sources |= {state.capitalize(): own for state, own in view.further_states.items()}
+    sources |= {state.capitalize(): by_site for state, by_site in view.further_states.items()}
     for name, future in forecasts.items():
         stride = math.ceil((future.sizes["year"] - 1) / _FORECAST_STEPS)
         steps = np.arange(future.sizes["year"] - 1, -1, -stride)[::-1]
@@ -52,21 +52,21 @@ def layers(view: FitView, forecasts: dict[str, xr.Dataset], values: pd.DataFrame
             sources[f"{title} of {state}"] = future["state_probability"].sel(state=state)
     for name, source in sources.items():
         for species in view.featured:
-            own = source.sel(species=species) if species else source
-            found.append(_layer(titled(name, species), own, True))
+            by_site = source.sel(species=species) if species else source
+            shown.append(_layer(titled(name, species), by_site, True))
         if view.bound.is_community:
             title = "Richness" if name == "Occupancy" else f"{name} of richness"
             richness = _layer(title, source.sum("species", skipna=False), False)
-            found.append(replace(richness, scale="richness"))
+            shown.append(replace(richness, scale="richness"))
     for name, source in sources.items() if view.bound.is_community else ():
         if (last := source.isel(year=[-1])).size <= MOST_CELLS:
             each = (_layer(titled(name, k), last.sel(species=k), True) for k in view.species)
-            found += [replace(layer, in_table=False) for layer in each]
+            shown += [replace(layer, in_table=False) for layer in each]
     if view.connectivity is not None:
-        found.append(_layer("Connectivity", view.connectivity, False))
+        shown.append(_layer("Connectivity", view.connectivity, False))
     for name, column in values.items():
-        found.append(Layer(str(name), [], column.to_numpy(float)[None], False))
-    return found
+        shown.append(Layer(str(name), [], column.to_numpy(float)[None], False))
+    return shown
 
 
 def _layer(name: str, values: xr.DataArray, is_probability: bool) -> Layer:
@@ -77,7 +77,7 @@ def _layer(name: str, values: xr.DataArray, is_probability: bool) -> Layer:
 
 
 def map_data(frame: gpd.GeoDataFrame, layers: list[Layer]) -> dict[str, object] | None:
-    """What the page's script draws, or None where the sites have no locations."""
+    """Return what the page's script draws, or None where the sites have no locations."""
     try:
         shapes = shapes_km(frame)
     except InputError:
@@ -99,8 +99,8 @@ def map_data(frame: gpd.GeoDataFrame, layers: list[Layer]) -> dict[str, object] 
 
 def _layer_data(layer: Layer, layers: list[Layer]) -> dict[str, object]:
     values, low, high = layer.values.astype(float), 0.0, 1.0
-    alike = [own for own in layers if own.scale == layer.scale] if layer.scale else [layer]
-    known = np.concatenate([own.values[np.isfinite(own.values)] for own in alike], dtype=float)
+    alike = [one for one in layers if one.scale == layer.scale] if layer.scale else [layer]
+    known = np.concatenate([one.values[np.isfinite(one.values)] for one in alike], dtype=float)
     if not layer.is_probability and len(known):
         # A few extreme sites would otherwise leave all others one color.
         low, high = _three_digits(np.array([min(known.min(), 0), np.quantile(known, 0.99)]))
@@ -117,7 +117,7 @@ def _layer_data(layer: Layer, layers: list[Layer]) -> dict[str, object]:
 
 
 def _outlines(shapes: np.ndarray, digits: int) -> list[list[list[float]]] | None:
-    """For each site its rings, each as x, y, x, y and so on."""
+    """Return each site's rings as x, y, x, y and so on, or None if there are none or too many."""
     if not (shapely.area(shapes) > 0).any() or len(shapes) * 5 > MOST_VERTICES:
         return None
     simple = shapely.simplify(shapes, np.sqrt(np.nan_to_num(shapely.area(shapes))) / 40)

@@ -37,6 +37,7 @@ _HEADINGS = {
     "occupancy_next": "Chance of being occupied",
     **{name: name.upper().replace("CC", "Cc") for name in ("aic", "aicc", "qaic", "qaicc")},
 }
+_two, _three, _whole = "{:.2f}".format, "{:.3f}".format, "{:,.0f}".format
 _BUILT_IN = ["area_ha", "geometry"]
 
 
@@ -51,18 +52,6 @@ class Table:
         self.headings.append(heading)
         self.numeric.append(text is not str)
         self.columns.append(["-" if pd.isna(value) else text(value) for value in values])
-
-
-def _two(value: float) -> str:
-    return f"{value:.2f}"
-
-
-def _three(value: float) -> str:
-    return f"{value:.3f}"
-
-
-def _whole(value: float) -> str:
-    return f"{value:,.0f}"
 
 
 def _as_given(value: float) -> str:
@@ -92,7 +81,7 @@ def estimates(view: FitView) -> Table:
 
 
 def sites(view: FitView, frame: pd.DataFrame, layers: list[Layer]) -> Table:
-    """Each site's survey record, its last value in each of the map's layers, and its covariates."""
+    """Tabulate each site's survey record, its last value in each map layer, and its covariates."""
     table, seen = Table(), view.tallies
     table.add("Site", frame.index)
     if frame["area_ha"].notna().any():
@@ -105,9 +94,9 @@ def sites(view: FitView, frame: pd.DataFrame, layers: list[Layer]) -> Table:
     if view.bound.is_community:
         table.add("Species detected", (totals["detections"] > 0).sum("species").values, _whole)
     for species in view.featured:
-        found = totals["detections"].sel(species=species) if species else totals["detections"]
+        detections = totals["detections"].sel(species=species) if species else totals["detections"]
         heading = "Years detected" if unit == "Years" else "Detections"
-        table.add(titled(heading, species), found.values, _whole)
+        table.add(titled(heading, species), detections.values, _whole)
     for layer in (layer for layer in layers if layer.in_table):
         table.add(layer.heading, layer.values[-1], _two if layer.is_probability else number)
     written = re.findall(r"[\w.]+", " ".join(formulas(view.bound.written_out).values()))

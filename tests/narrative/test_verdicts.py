@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import metapop as mp
-from metapop.analysis.checks.goodness import Skipped
-from metapop.narrative import cautions, check, wording
+from metapop.analysis.checks.goodness import verdict
+from metapop.narrative import cautions, wording
 from tests.forecasting.fits import UNCONVERGED, tolerating
 
 
@@ -14,12 +14,19 @@ def outcome(**p_adjusted):
 
 
 def test_a_verdict_names_the_flagged_tests_worst_first():
-    assert check.verdict(outcome(a=0.04, b=0.5, c=0.01)).endswith("survey: 'c', 'a' flagged.")
-    assert check.verdict(outcome(a=0.05, b=0.5)) == "None of 2 tests finds a lack of fit."
+    assert verdict(outcome(a=0.04, b=0.5, c=0.01)).endswith("survey: 'c', 'a' flagged.")
+    assert verdict(outcome(a=0.05, b=0.5)) == "None of 2 tests finds a lack of fit."
 
 
-def test_every_reason_to_skip_a_test_has_its_own_sentence():
-    assert len({check._SKIPPED[reason] for reason in Skipped}) == len(Skipped)
+def test_each_reason_to_skip_a_test_has_its_own_sentence(rail):
+    bare = rail.sel(year=[2024]).reset_coords(drop=True)
+    checked = mp.check(mp.estimate(mp.Occupancy(), bare), replicates=200, bootstrap=False, seed=1)
+    assert checked.attrs["skipped"].splitlines() == [
+        "Checks by area: not every site has an area.",
+        "Checks by connectivity: not every site has a location.",
+        "Colonization and extinction: the survey has one year.",
+        "MacKenzie-Bailey and c-hat: the bootstrap was turned off.",
+    ]
 
 
 def test_a_check_says_what_it_assumed_and_left_out(rail):

@@ -33,7 +33,7 @@ class Histories:
         return cls(plan, bound.model.bind(plan.survey, bound.encodings), tuple(cohorts))
 
     def chi_square(self, draw: xr.Dataset, recorded: np.ndarray) -> float:
-        """The statistic of results (layer, site, year, visit), at a draw's parameters."""
+        """Return the statistic of results (layer, site, year, visit), at a draw's parameters."""
         occupancy, detection = self._occupancy(draw), self._detection(draw)
         codes = np.where(np.isnan(recorded), 2, recorded).astype(np.int8)
         outcomes = codes[0] if len(codes) == 1 else 3 * codes[0] + codes[1]
@@ -47,20 +47,20 @@ class Histories:
         return float(total)
 
     def _states(self) -> np.ndarray:
-        """What z may hold, (state, [species])."""
+        """Return the values that z may take, (state, [species])."""
         if "species" not in self.bound.survey.dims:
             return np.arange(len(self.bound.states))
         return np.array(list(itertools.product((0, 1), repeat=len(self.plan.observed))), np.int8)
 
     def _everywhere(self, by_year: np.ndarray) -> np.ndarray:
-        """The same states (year, [species]) at every site."""
+        """Return z with the same states (year, [species]) at every site."""
         return np.broadcast_to(by_year.T[..., None, :], self.bound.survey.shape[:-1])
 
     def _results(self, outcome: int) -> np.ndarray:
         return np.where(self.plan.planned, outcome, np.nan)
 
     def _occupancy(self, draw: xr.Dataset) -> np.ndarray:
-        """Each state's probability (site, year, state), whatever was detected."""
+        """Return each state's marginal probability (site, year, state), before any detection."""
         states, (_, sites, years, _) = self._states(), self.plan.observed.shape
         steps = np.zeros((years, sites, len(states), len(states)))
         # States that alternate show the step one way in odd years, and back in even ones.
@@ -73,14 +73,14 @@ class Histories:
             probabilities = np.where(self.bound.layers(z), probabilities, 1 - probabilities)
             probabilities = probabilities.prod(axis=0)
             steps[np.arange(years), :, np.resize([odd, even], years), path] = probabilities.T
-        found = np.empty((sites, years, len(states)))
-        found[:, 0] = np.diagonal(steps[0], axis1=1, axis2=2)
+        marginal = np.empty((sites, years, len(states)))
+        marginal[:, 0] = np.diagonal(steps[0], axis1=1, axis2=2)
         for year in range(1, years):
-            found[:, year] = np.einsum("sa,sab->sb", found[:, year - 1], steps[year])
-        return found
+            marginal[:, year] = np.einsum("sa,sab->sb", marginal[:, year - 1], steps[year])
+        return marginal
 
     def _detection(self, draw: xr.Dataset) -> np.ndarray:
-        """Log probabilities (site, year, state, visit, outcome), with outcome 2 for no visit."""
+        """Return log probabilities (site, year, state, visit, outcome); outcome 2 is no visit."""
         by_state, years = [], self.plan.observed.shape[2]
         for state in self._states():
             z = self._everywhere(np.array([state] * years))
@@ -101,23 +101,20 @@ def _by_outcome(probability: np.ndarray) -> np.ndarray:
 
 
 def _kinds(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first of each kind of row, and each row's kind."""
+    """Return the index of each distinct row's first occurrence, and which of them each row is."""
     flat = np.ascontiguousarray(rows.reshape(len(rows), -1))
     _, first, kinds = np.unique(flat.view(f"V{flat[0].nbytes}").ravel(), True, True)
     return first, kinds
 
 
 def _expected(histories: np.ndarray, occupancy: np.ndarray, detection: np.ndarray) -> np.ndarray:
-    """How many of the sites should show each history."""
+    """Return the expected number of sites with each history."""
     if len(histories) > 30:  # worth merging the sites that are detected alike
         first, kinds = _kinds(detection)
-        occupancy = np.column_stack(
-            [np.bincount(kinds, probabilities) for probabilities in occupancy.T]
-        )
+        occupancy = np.column_stack([np.bincount(kinds, column) for column in occupancy.T])
         detection = detection[first]
-    indicators = (histories[..., None] == np.arange(detection.shape[-1])).reshape(
-        len(histories), -1
-    )
+    indicators = histories[..., None] == np.arange(detection.shape[-1])
+    indicators = indicators.reshape(len(histories), -1)
     logs, weights = detection.reshape(occupancy.size, -1), occupancy.ravel()
     step = max(1, _NUMBERS_A_BLOCK // len(histories))
     expected = np.zeros(len(histories))

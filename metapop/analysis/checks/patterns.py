@@ -27,10 +27,10 @@ class Groups:
     labels: dict[str, np.ndarray]
     area_class: np.ndarray | None
     connectivity: Callable[[np.ndarray], np.ndarray] | None
-    assumed_scale_km: float | None  # of the kernel that stands in where the model has none
+    notes: list[str]
 
     def tally(self, recorded: np.ndarray) -> dict[str, np.ndarray]:
-        """Events and trials, (2, species, quantity, group), of (species, site, year, visit)."""
+        """Count events and trials, (2, species, quantity, group), in results by species first."""
         tallies: dict[str, list[np.ndarray]] = {name: [] for name in self.labels}
         for values in recorded:
             counts = _events_and_trials(values)
@@ -46,7 +46,7 @@ class Groups:
 
 
 def groups_of(fitted: Fitted) -> Groups:
-    survey, scale_km = fitted.survey, None
+    survey, notes = fitted.survey, []
     labels, areas, area_class = {"year": survey["year"].values}, None, None
     with suppress(InputError):
         areas = areas_ha(survey)
@@ -58,10 +58,13 @@ def groups_of(fitted: Fitted) -> Groups:
     if connectivity is None:
         with suppress(InputError):
             connectivity = kernel = _FixedKernel(positions_km(survey), areas)
-            scale_km = kernel.scale_km
+            notes.append(
+                "The model has no dispersal kernel, so connectivity uses an exponential one with "
+                f"a scale of {kernel.scale_km:.3g} km."
+            )
     if connectivity is not None:
         labels["connectivity"] = np.array(["lowest", "low", "high", "highest"], object)
-    return Groups(labels, area_class, connectivity, scale_km)
+    return Groups(labels, area_class, connectivity, notes)
 
 
 class _FixedKernel:
@@ -85,18 +88,19 @@ class _FixedKernel:
 
 
 def _limits(values: np.ndarray) -> np.ndarray:
+    """Return the quantiles that split values into `CLASSES` equal classes."""
     return np.quantile(values, np.arange(1, CLASSES) / CLASSES)
 
 
 def _events_and_trials(values: np.ndarray) -> np.ndarray:
-    """(2, quantity, site, year). A transition counts in the year in which it starts."""
+    """Count events and trials, (2, quantity, site, year), with transitions in their first year."""
     visits, hits = (~np.isnan(values)).sum(axis=-1), (values == 1).sum(axis=-1)
-    found, empty = hits > 0, (visits > 0) & (hits == 0)
+    detected, empty = hits > 0, (visits > 0) & (hits == 0)
     counts = np.zeros((2, len(QUANTITIES), *hits.shape), np.int32)
-    counts[:, 0] = found, visits > 0
-    for row, (before, after) in enumerate([(empty, found), (found, empty)], 1):
+    counts[:, 0] = detected, visits > 0
+    for row, (before, after) in enumerate([(empty, detected), (detected, empty)], 1):
         counts[:, row, :, :-1] = before[:, :-1] & after[:, 1:], before[:, :-1] & (visits[:, 1:] > 0)
-    counts[:, 3] = hits, visits * found
+    counts[:, 3] = hits, visits * detected
     return counts
 
 
@@ -106,7 +110,7 @@ def _by_class(counts: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray
 
 
 def discrepancies(tallies: np.ndarray) -> np.ndarray:
-    """A chi-square (survey, species, quantity) for each survey's distance from all of them.
+    """Return each survey's chi-square distance from all of them, (survey, species, quantity).
 
     `tallies` is (survey, 2, species, quantity, group). The real survey is treated like any other.
     """
@@ -124,7 +128,7 @@ def discrepancies(tallies: np.ndarray) -> np.ndarray:
 
 
 def described(by: str, tallies: np.ndarray) -> xr.Variable:
-    """The real survey's rates, which come first, and the replicates' mean and central 95%."""
+    """Return the real survey's rates, which come first, and the replicates' mean and limits."""
     with np.errstate(invalid="ignore"):
         rates = tallies[:, 0] / tallies[:, 1]
     replicates = pd.DataFrame(rates[1:].reshape(len(rates) - 1, -1))  # pandas skips 0/0 quietly

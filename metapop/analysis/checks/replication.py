@@ -23,13 +23,12 @@ class Misfit(NamedTuple):
     yearly: np.ndarray  # (layer, event): chi-squares of the yearly numbers of `EVENTS`
 
 
-def misfit(bound: BoundModel, draw: xr.Dataset, z: np.ndarray, found: np.ndarray) -> Misfit:
-    conditionals, deviance, z = bound.conditionals(draw, z, found), 0.0, bound.layers(z)
-    for probabilities, outcomes in zip(conditionals, (z, found), strict=True):
+def misfit(bound: BoundModel, draw: xr.Dataset, z: np.ndarray, results: np.ndarray) -> Misfit:
+    """Return the misfit of states and results under one draw."""
+    conditionals, deviance, z = bound.conditionals(draw, z, results), 0.0, bound.layers(z)
+    for probabilities, outcomes in zip(conditionals, (z, results), strict=True):
         counted = ~np.isnan(probabilities + outcomes)
-        likely = np.where(
-            outcomes[counted] == 1, probabilities[counted], 1 - probabilities[counted]
-        )
+        likely = np.where(outcomes == 1, probabilities, 1 - probabilities)[counted]
         deviance -= 2 * np.log(np.maximum(likely, 1e-30), dtype=float).sum()
     states, probabilities = conditionals
     chi_squares = [
@@ -38,17 +37,17 @@ def misfit(bound: BoundModel, draw: xr.Dataset, z: np.ndarray, found: np.ndarray
     ]
     # A year's p can pass off low occupancy as poor detection, but not on first and later visits.
     first, later = (
-        _chi_square(found[..., visits], probabilities[..., visits], (1, 3))
+        _chi_square(results[..., visits], probabilities[..., visits], (1, 3))
         for visits in (slice(1), slice(1, None))
     )
-    turnover = np.pad(np.transpose(chi_squares), ((0, len(found) - len(z)), (0, 0)))
+    turnover = np.pad(np.transpose(chi_squares), ((0, len(results) - len(z)), (0, 0)))
     return Misfit(deviance, np.column_stack([turnover, first + later]))
 
 
 def _chi_square(
     outcomes: np.ndarray, probabilities: np.ndarray, axes: int | tuple[int, ...]
 ) -> np.ndarray:
-    """For each layer, the yearly totals' squared distance from their expectations."""
+    """Return each layer's squared distance of the yearly totals from their expectations."""
     errors = outcomes - probabilities
     counted = ~np.isnan(errors)
     variance = (probabilities * (1 - probabilities)).sum(axis=axes, where=counted)
@@ -65,7 +64,7 @@ class Predictive:
     seed: int
 
     def replicate(self, draws: xr.Dataset, first: int) -> list[tuple[Misfit, Misfit, Arrays]]:
-        """For each draw: the survey's misfit, a replicate's, and the replicate's tallies."""
+        """Return for each draw the survey's misfit, a replicate's, and the replicate's tallies."""
         results, real = [], self.plan.observed
         for number in range(draws.sizes["sample"]):
             rng = np.random.default_rng([self.seed, PREDICTIVE, first + number])
@@ -73,9 +72,8 @@ class Predictive:
             z, detected = bound.simulate(draw, rng)
             recorded = self.plan.carry_out(detected)
             observed = misfit(self.bound, draw, draw["z"].values, real)
-            results.append(
-                (observed, misfit(bound, draw, z, recorded), self.groups.tally(recorded))
-            )
+            replicated = misfit(bound, draw, z, recorded)
+            results.append((observed, replicated, self.groups.tally(recorded)))
         return results
 
 
@@ -87,7 +85,7 @@ class Bootstrap:
     seed: int
 
     def refit(self, numbers: range) -> list[float]:
-        """The chi-square of each simulated survey at its own estimate; NaN if it has none."""
+        """Return each simulated survey's chi-square at its own estimate, or NaN if it has none."""
         plan, planned = self.histories.plan, self.histories.bound
         results = []
         for number in numbers:

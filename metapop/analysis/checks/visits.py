@@ -18,12 +18,12 @@ _MIXED_HISTORIES = 20  # this many with their detections first show that the ord
 
 @dataclass(frozen=True)
 class Plan:
-    """Arrays are (layer, site, year, visit), as results are."""
+    """The visits that a replicate may make. Arrays are (layer, site, year, visit)."""
 
     survey: xr.DataArray  # 0 at every planned visit, with covariates for each
     observed: np.ndarray
     stops: np.ndarray  # (layer, site, year): whether visits end when the trigger fires
-    triggers: tuple[int, ...]  # each layer's place in `_fired`
+    triggers: tuple[int, ...]  # each layer's index in `_fired`
     reordered: bool  # whether `observed` has the survey's counts in another order
     notes: tuple[str, ...]
     mark: Mark | None = None
@@ -34,7 +34,7 @@ class Plan:
         return planned.repeat(len(self.observed) // len(planned), axis=0)
 
     def carry_out(self, detected: np.ndarray) -> np.ndarray:
-        """What the survey would have recorded, given a detection or not at every visit."""
+        """Return what the survey would have recorded, given a result at every possible visit."""
         made = self.planned
         detected = np.reshape(detected, made.shape)
         if self.stops.any():
@@ -42,7 +42,7 @@ class Plan:
         return np.where(made, detected, np.nan).astype(np.float32)
 
     def extended(self) -> xr.DataArray:
-        """The real detections, with a miss at each visit that a stop spared."""
+        """Return the real survey, with a miss at each planned visit that was never made."""
         return self.as_survey(np.where(self.planned, self.observed == 1, np.nan))
 
     def as_survey(self, recorded: np.ndarray) -> xr.DataArray:
@@ -79,7 +79,7 @@ def plan_of(survey: xr.DataArray, rng: np.random.Generator, mark: Mark | None = 
 
 
 def _from_counts(observed: np.ndarray) -> bool:
-    """Counts are read as detections first and misses after."""
+    """Return whether detections always precede misses, as they do when read from counts."""
     hits, misses = observed == 1, observed == 0
     mixed = hits.any(axis=-1) & misses.any(axis=-1)
     late_hit = hits & np.logical_or.accumulate(misses, axis=-1)
@@ -87,7 +87,7 @@ def _from_counts(observed: np.ndarray) -> bool:
 
 
 def _reordered(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Visits in random order; or, where no count exceeds one, ending at the detection."""
+    """Shuffle the visits; or, where no count exceeds one, put the detection last."""
     removal = (observed == 1).sum(axis=-1).max() == 1
     keys = observed if removal else np.where(np.isnan(observed), np.nan, rng.random(observed.shape))
     ordered = np.take_along_axis(observed, np.argsort(keys, axis=-1), axis=-1)
@@ -97,7 +97,7 @@ def _reordered(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _fired(hits: np.ndarray) -> np.ndarray:
-    """Whether earlier visits found each species; and of two, either and both."""
+    """Flag the visits after each species' first detection; of several, also after any and all."""
     before = np.zeros_like(hits)
     before[..., 1:] = np.logical_or.accumulate(hits, axis=-1)[..., :-1]
     if len(hits) == 1:
@@ -106,34 +106,34 @@ def _fired(hits: np.ndarray) -> np.ndarray:
 
 
 def _returns(made: np.ndarray, fired: np.ndarray) -> tuple[np.ndarray, ...]:
-    """After each visit: whether there was another, the trigger had just fired, or it had not."""
+    """Flag the visits that had a successor, that fired the trigger, and that failed to fire it."""
     again = np.logical_or.accumulate(made[..., ::-1], axis=-1)[..., -2::-1]
     waiting = made[..., :-1] & ~fired[..., :-1]
     return again[..., : waiting.shape[-1]], waiting & fired[..., 1:], waiting & ~fired[..., 1:]
 
 
 def _evidence_of_stopping(made: np.ndarray, fired: np.ndarray) -> float:
-    """The p-value of Mantel and Haenszel's test, over years and visits, for fewer returns."""
+    """Return Mantel and Haenszel's p-value for fewer returns once the trigger has fired."""
     from scipy.special import ndtr
 
-    again, found, missed = _returns(made, fired)
-    hits, total = found.sum(axis=0), (found | missed).sum(axis=0)
-    rate = (again & (found | missed)).sum(axis=0) / np.maximum(total, 1)
+    again, firing, missed = _returns(made, fired)
+    hits, total = firing.sum(axis=0), (firing | missed).sum(axis=0)
+    rate = (again & (firing | missed)).sum(axis=0) / np.maximum(total, 1)
     variance = (rate * (1 - rate) * hits * (total - hits) / np.maximum(total - 1, 1)).sum()
-    shortfall = (again & found).sum() - (hits * rate).sum()
+    shortfall = (again & firing).sum() - (hits * rate).sum()
     # Kept apart from 0, so that of two overwhelming triggers the stronger still wins.
     z = shortfall / np.sqrt(variance) if variance else 0.0
     return float(max(ndtr(z), 1e-200 / (1 + z * z)))
 
 
 def _stopping(made: np.ndarray, fired: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """The site-years that stop. Where the trigger never fired, that is drawn at the year's rate."""
-    again, found, missed = _returns(made, fired)
+    """Flag the site-years that stop. Where the trigger never fired, draw at the year's rate."""
+    again, firing, missed = _returns(made, fired)
     usual = (again & missed).sum(axis=0) / np.maximum(missed.sum(axis=0), 1)
-    expected = (usual * found.sum(axis=0)).sum(axis=1)
-    share = 1 - (again & found).sum(axis=(0, 2)) / np.maximum(expected, 1e-9)
+    expected = (usual * firing.sum(axis=0)).sum(axis=1)
+    share = 1 - (again & firing).sum(axis=(0, 2)) / np.maximum(expected, 1e-9)
     # Of those that ended at a detection, some would have ended there anyway.
-    would_return = (usual * found).sum(axis=2)
+    would_return = (usual * firing).sum(axis=2)
     share = np.clip(share, 0, 1)
     probability = share / np.maximum(1 - (1 - share) * would_return, 1e-9)
     return (uniforms < probability) & ~(made & fired).any(axis=2)
@@ -158,7 +158,7 @@ def _extended(
 def _filled(
     survey: xr.DataArray, made: np.ndarray, planned: np.ndarray, rng: np.random.Generator
 ) -> dict[str, xr.Variable]:
-    """Covariates for visits never made, from the same visit to another site, that year if any."""
+    """Fill in covariates of unmade visits from that visit to another site, that year if any."""
     sizes = {dim: survey.sizes[dim] for dim in survey.dims[-3:]}
     added, source = planned & ~made, np.arange(made.size).reshape(made.shape)
     for year, visit in np.argwhere(added.any(axis=0)):
@@ -171,9 +171,8 @@ def _filled(
             values = covariate.variable.to_base_variable().set_dims(sizes).values
             if (gaps := added & is_gap(values)).any():
                 values = np.where(gaps, values.ravel()[source], values)
-                if (gaps := gaps & is_gap(values)).any() and (
-                    known := made & ~is_gap(values)
-                ).any():
+                gaps, known = gaps & is_gap(values), made & ~is_gap(values)
+                if gaps.any() and known.any():
                     values[gaps] = rng.choice(values[known], gaps.sum())
                 filled[str(name)] = xr.Variable(tuple(sizes), values)
     return filled

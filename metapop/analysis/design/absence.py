@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from metapop.analysis.estimates.predict import NewData, as_table
-from metapop.analysis.visit_table import Visits, surveyed_years, visit_table
+from metapop.analysis.visit_table import Visits, surveyed_years, visit_table, visits_made
 from metapop.common.arguments import fraction
 from metapop.errors import InputError, warn
 from metapop.forecasting.replicates import parameters_of
@@ -77,26 +77,24 @@ def visits_needed(
                 which = ({"species": name} if len(species) > 1 else {}) | dict(presence)
                 rows.append(label | which | _row(p[:, j, k], p[:, j, 0], confidence, occupancy))
     if not measures_detection(bound):
-        cause = (
-            "assumes that no visit misses the species"
-            if bound.misses_nothing
-            else "has no repeat visits"
-        )
+        assumed = "assumes that no visit misses the species"
         warn(
-            f"This fit {cause}, so it cannot show how many are needed. Give a probability instead."
+            f"This fit {assumed if bound.misses_nothing else 'has no repeat visits'}, so it cannot "
+            "show how many are needed. Give a probability instead."
         )
     result = pd.DataFrame(rows)
     return result.set_index(list(result.columns[: result.columns.get_loc("p")]))
 
 
 def measures_detection(bound: BoundModel) -> bool:
-    """Whether repeat visits, and no assumption, tell how often a visit misses the species."""
+    """Return whether the model estimates detection, and has repeat visits to do so from."""
     return not bound.misses_nothing and bool(bound.survey.count("visit").max() > 1)
 
 
 def _fitted_visits(fitted: Fitted, rng: np.random.Generator) -> Iterator[tuple[dict, Rows]]:
+    """Yield a label and a sample of the survey's visits, for all years and then for each."""
     survey = fitted.bound.survey.compute()
-    made = survey.notnull().values.reshape(-1, *survey.shape[-3:]).max(axis=0)
+    made = visits_made(survey)
     # One visit of each site-year, or those that failed and were repeated would count for more.
     sites, years = np.nonzero(made.any(axis=2))
     visits = (made[sites, years] * rng.uniform(1, 2, (len(sites), made.shape[2]))).argmax(axis=1)
@@ -111,7 +109,7 @@ def _fitted_visits(fitted: Fitted, rng: np.random.Generator) -> Iterator[tuple[d
 
 
 def _new(fitted: Fitted, table: pd.DataFrame) -> Iterator[tuple[dict, Rows]]:
-    """A row without a year stands for any of the surveyed ones."""
+    """Yield each new row's label and visits. A row without a year stands for all surveyed ones."""
     years = surveyed_years(fitted.bound.survey)
     dated = Rows(table).has("year")
     for year in Rows(table).column("year", "").ravel() if dated else ():
@@ -129,7 +127,7 @@ def _new(fitted: Fitted, table: pd.DataFrame) -> Iterator[tuple[dict, Rows]]:
 def _row(
     p: np.ndarray, false: np.ndarray, confidence: float, occupancy: float | None
 ) -> dict[str, float]:
-    """From the chances of a detection (draw, visit) at an occupied site and at an empty one."""
+    """Return a table's row, from p (draw, visit) at an occupied site and at an empty one."""
     allowed, miss, odds = 1 - confidence, 1 - p, None
     if occupancy is not None:
         odds = occupancy / (1 - occupancy)
@@ -151,7 +149,7 @@ def _row(
 
 
 def _fewest(miss: np.ndarray, allowed: float) -> np.ndarray:
-    """For each row, the least n with mean(miss**n) <= allowed; infinite past `MOST_VISITS`."""
+    """Return each row's least n with mean(miss**n) <= allowed, or infinity past `MOST_VISITS`."""
 
     def enough(visits: np.ndarray) -> np.ndarray:
         return (miss ** visits[:, None]).mean(axis=1) <= allowed * (1 + 1e-12)

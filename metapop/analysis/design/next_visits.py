@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from metapop.analysis.design.future_visits import detection_at_every_site
 from metapop.analysis.estimates.site_table import with_results
-from metapop.analysis.visit_table import surveyed_years
+from metapop.analysis.visit_table import detection_at_every_site, surveyed_years
 from metapop.common.arguments import seed_or_random
 from metapop.errors import InputError, listing
 from metapop.forecasting.periods import Periods
@@ -50,7 +49,7 @@ def plan_visits(
     Returns
     -------
     geopandas.GeoDataFrame
-        The sites, with their `visits` and `occupancy_next`, the chance of being occupied next year.
+        The sites, with their `visits` and `occupancy_next`, their probability of occupancy.
         `attrs` has what is `spent`, the `variance` that the plan should leave in the number of
         occupied sites, that of an even spread (`variance_even`), and the share saved, `gain`.
 
@@ -64,13 +63,18 @@ def plan_visits(
     fitted, seed = Fitted(fit), seed_or_random(seed)
     require_budget(budget)
     sites, rng = sites_of(fitted.survey.compute()), np.random.default_rng(seed)
-    costs, doubt = visit_costs(sites, cost), _Doubt.of(fitted, seed, rng)
+    costs, uncertainty = visit_costs(sites, cost), _Uncertainty.of(fitted, seed, rng)
     if costs.min() > budget:
         raise InputError(f"budget={budget:g} buys no visit; the cheapest costs {costs.min():g}.")
-    visits = _greedy(doubt, costs, budget)
+    visits = _greedy(uncertainty, costs, budget)
     spreads = (_even(costs, budget, rng) for _ in range(_EVEN_SPREADS))
-    variance, even = doubt.left(visits), np.mean([doubt.left(own) for own in spreads])
-    plan = with_results(sites, {"visits": visits, "occupancy_next": doubt.occupancy.mean(axis=0)})
+    variance, even = (
+        uncertainty.left(visits),
+        np.mean([uncertainty.left(spread) for spread in spreads]),
+    )
+    plan = with_results(
+        sites, {"visits": visits, "occupancy_next": uncertainty.occupancy.mean(axis=0)}
+    )
     plan.attrs |= {
         "budget": float(budget),
         "spent": float(visits @ costs),
@@ -102,8 +106,8 @@ def visit_costs(sites: pd.DataFrame, cost: object) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Doubt:
-    """Next year's states as one common factor and independent rests. Arrays are (species, site).
+class _Uncertainty:
+    """Next year's states as one common factor plus independent residuals, by (species, site).
 
     Whether any visit finds the species is a noisy reading of a site's state. So the best linear
     estimate of their sum has a variance in closed form, which is exact for independent sites.
@@ -111,11 +115,11 @@ class _Doubt:
 
     occupancy: np.ndarray
     loading: np.ndarray
-    rest: np.ndarray  # a variance
+    residual: np.ndarray  # a variance
     precision: np.ndarray  # of the reading, (visits, species, site)
 
     @classmethod
-    def of(cls, fitted: Fitted, seed: int, rng: np.random.Generator) -> "_Doubt":
+    def of(cls, fitted: Fitted, seed: int, rng: np.random.Generator) -> "_Uncertainty":
         bound, pool = fitted.bound, Replicates.of(fitted, seed)
         timeline = Timeline.of(Periods(bound, None), 1)
         count = int(np.clip(_STATES / pool.draws["z"][0].size, _FEWEST_FUTURES, _FUTURES))
@@ -128,13 +132,13 @@ class _Doubt:
         loading = np.clip(np.nan_to_num(loading), 0, 0.9 * np.sqrt(variance))
         draws, presence = pool.take(0, _DETECTION_DRAWS)[0], bound.presence(z)
         each = [detection_at_every_site(bound, draws, y, rng) for y in surveyed_years(bound.survey)]
-        miss = 1 - np.concatenate([own[k :: len(each)] for k, own in enumerate(each)])
+        miss = 1 - np.concatenate([p[k :: len(each)] for k, p in enumerate(each)])
         ways = np.stack([(presence == k).mean(axis=0) for k in range(1, miss.shape[2])], axis=1)
         ways /= np.maximum(psi, 1e-12)[:, None]
         precision = []
         for visits in range(MOST_VISITS + 1):
-            found = 1 - (miss**visits).mean(axis=0)
-            false, true = found[:, 0], (found[:, 1:] * ways).sum(axis=1)
+            detected = 1 - (miss**visits).mean(axis=0)
+            false, true = detected[:, 0], (detected[:, 1:] * ways).sum(axis=1)
             noise = psi * true * (1 - true) + (1 - psi) * false * (1 - false)
             precision.append((true - false) ** 2 / (noise + 1e-9))
         return cls(psi, loading, variance - loading**2, np.maximum.accumulate(precision))
@@ -142,10 +146,11 @@ class _Doubt:
     def terms(self, visits: np.ndarray) -> np.ndarray:
         """Return the three terms (term, species, site) whose sums over sites give the variance."""
         precision = np.take_along_axis(self.precision, visits[None, None], axis=0)[0]
-        unseen = 1 / (1 + self.rest * precision)
-        return np.array([self.rest, self.loading, self.loading**2 * precision]) * unseen
+        remaining = 1 / (1 + self.residual * precision)
+        return np.array([self.residual, self.loading, self.loading**2 * precision]) * remaining
 
     def left(self, visits: np.ndarray) -> float:
+        """Return the variance of the number of occupied sites that these visits would leave."""
         return float(_variance(self.terms(visits).sum(axis=2)))
 
 
@@ -153,12 +158,15 @@ def _variance(sums: np.ndarray) -> np.ndarray:
     return (sums[0] + sums[1] ** 2 / (1 + sums[2])).sum(axis=0)
 
 
-def _greedy(doubt: _Doubt, costs: np.ndarray, budget: float) -> np.ndarray:
+def _greedy(uncertainty: _Uncertainty, costs: np.ndarray, budget: float) -> np.ndarray:
     """Add the visits that remove the most variance for their cost, many at once if need be."""
     visits, left = np.zeros(len(costs), int), budget * (1 + 1e-12)
     step = max(1, int(min(budget / costs.mean(), MOST_VISITS * len(costs)) / _ROUNDS))
     while True:
-        terms, more = doubt.terms(visits), doubt.terms(np.minimum(visits + 1, MOST_VISITS))
+        terms, more = (
+            uncertainty.terms(visits),
+            uncertainty.terms(np.minimum(visits + 1, MOST_VISITS)),
+        )
         sums = terms.sum(axis=2, keepdims=True)
         gains = (_variance(sums) - _variance(sums + more - terms)) * (costs <= left)
         best = np.argsort(-gains / costs, kind="stable")[:step]

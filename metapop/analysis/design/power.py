@@ -7,10 +7,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from metapop.analysis.design.future_visits import detection_at_every_site
 from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.status.slopes import FEWEST_YEARS, SURE, Slopes
-from metapop.analysis.visit_table import surveyed_years
+from metapop.analysis.visit_table import detection_at_every_site, surveyed_years
 from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
 from metapop.forecasting.periods import Periods
@@ -72,31 +71,28 @@ def power(
     count, longest = draws * FUTURES_A_DRAW, max(grid["years"])
     cells = count * len(view.species) * view.survey.sizes["site"] * (longest + 1)
     require_memory(40 * cells, "Ask for fewer simulations= or years=.")
-    pool = Replicates.of(view, seed)
-    values, keys, start = pool.cycling(draws).take(0, count)
+    pool = Replicates.of(view, seed).cycling(draws)
+    values, keys, start = pool.take(0, count)
     timeline = Timeline.of(Periods(view.bound, None), SETTLING_YEARS + longest)
     z = timeline.run(_held(values), keys, start)[:, SETTLING_YEARS:]
     z = np.moveaxis(z.reshape(count, longest + 1, -1, z.shape[-1]), 1, -1)
-    probabilities = _probabilities(
-        view, {name: own[:draws] for name, own in values.items()}, longest, rng
-    )
+    probabilities = _probabilities(view, pool.take(0, draws)[0], longest, rng)
     luck, order = rng.random((*z.shape[:3], 1)), rng.random((count, z.shape[2])).argsort().argsort()
     rows = {}
     for fall, span in product(grid["decline"], grid["years"]):
         states = z[..., : span + 1]
         states = view.bound.presence(states * (luck < _kept(states, draws, fall)))
         by_draw = states.reshape(-1, draws, *states.shape[1:])[:, :, :, None]
-        p = np.take_along_axis(probabilities[None, ..., : span + 1], by_draw, 3).reshape(
-            states.shape
-        )
+        p = np.take_along_axis(probabilities[None, ..., : span + 1], by_draw, 3)
+        p = p.reshape(states.shape)
         for tries in grid["visits"]:
             hits = rng.binomial(tries, p)
             for size in grid["sites"]:
                 chosen = (order < size)[:, None, :, None]
-                found = _found(hits * chosen, p * (states > 0) * chosen, tries)
+                declining = _shows_decline(hits * chosen, p * (states > 0) * chosen, tries)
                 for k, species in enumerate(view.species):
                     # Futures of one draw are alike, so the error is that of the draws' means.
-                    means = found[:, k].reshape(-1, draws).mean(axis=0)
+                    means = declining[:, k].reshape(-1, draws).mean(axis=0)
                     error = means.std(ddof=1) / np.sqrt(draws)
                     rows[fall, span, size, tries, species] = means.mean(), error
     index = pd.MultiIndex.from_tuples(rows, names=[*grid, "species"])
@@ -140,7 +136,7 @@ def _held(draws: Arrays) -> Arrays:
 def _probabilities(
     view: FitView, draws: Arrays, years: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return a visit's chance of a detection (draw, species, presence, site, year).
+    """Return a visit's probability of a detection (draw, species, presence, site, year).
 
     In each draw, each year detects as a random surveyed one did.
     """
@@ -151,7 +147,7 @@ def _probabilities(
 
 
 def _kept(states: np.ndarray, draws: int, decline: float) -> np.ndarray:
-    """Return the share of sites to keep (future, species, 1, year), for each draw to fall so.
+    """Return the share of sites to keep (future, species, 1, year) for each draw to decline.
 
     A draw's own drift is taken out. The odds of occupancy are lowered alike in good years and in
     bad, as worse rates would lower them, so a rarer species fluctuates more for its numbers.
@@ -168,11 +164,11 @@ def _kept(states: np.ndarray, draws: int, decline: float) -> np.ndarray:
     return kept.reshape(FUTURES_A_DRAW * draws, -1, 1, years)
 
 
-def _found(hits: np.ndarray, p: np.ndarray, visits: int) -> np.ndarray:
+def _shows_decline(hits: np.ndarray, p: np.ndarray, visits: int) -> np.ndarray:
     """Say whether each (future, species) gets the verdict of a decline.
 
-    In place of a full fit, a year's sites with a detection are divided by its chance of one. That
-    comes from the repeat visits, shrunk toward the other years' as a random effect would be.
+    In place of a full fit, a year's sites with a detection are divided by its probability of one.
+    That comes from the repeat visits, shrunk toward the other years' as a random effect would be.
     """
     counts = np.count_nonzero(hits, axis=2).astype(float)
     if visits > 1:

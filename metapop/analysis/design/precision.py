@@ -15,7 +15,7 @@ from metapop.analysis.tasks import in_waves
 from metapop.common.arguments import one_of, seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.simulate import simulated_survey
-from metapop.inference.scheduler import ClientLike, scheduler
+from metapop.inference.scheduler import ClientLike
 from metapop.io.limits import check_cells
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.interface.protocol import Arrays, BoundModel, Model, bind
@@ -87,8 +87,8 @@ def survey_precision(
     fitted = origin if isinstance(origin, Fitted) else None
     model, survey = _source(origin, survey, parameters, given)
     sizes = {name: _sizes(name, value, survey.sizes[_AXES[name]]) for name, value in given.items()}
-    own = fitted.fit.attrs["method"] if fitted and not fitted.bayesian else None
-    method = ("estimate" if own else "sample") if method is None else method
+    estimator = fitted.fit.attrs["method"] if fitted and not fitted.bayesian else None
+    method = ("estimate" if estimator else "sample") if method is None else method
     one_of("method", method, ("sample", "estimate"))
     if method == "estimate":
         warn_of_idle(survey_precision, "on point estimates", draws=draws)
@@ -120,12 +120,11 @@ def survey_precision(
             for k in range(simulations)
         ]
     designs = list(itertools.product(*sizes.values()))
-    study = _Study(bound, method, own, draws, seed)
+    study = _Study(bound, method, estimator, draws, seed)
     bound.as_draw(truths[0], rng)  # refuses bad parameters before any work
     rows = [(k, truth, design) for k, truth in enumerate(truths) for design in designs]
-    with scheduler(client) as workers:
-        found = in_waves(workers, _trial, study, rows, len(rows), "Simulating", progress)
-    table = _table(designs, found, simulations)
+    trials = in_waves(client, _trial, study, rows, len(rows), "Simulating", progress)
+    table = _table(designs, trials, simulations)
     table.attrs = {"seed": seed, "simulations": simulations, "method": method}
     return table
 
@@ -136,6 +135,7 @@ def _source(
     parameters: object,
     sizes: Mapping[str, Sizes],
 ) -> tuple[Model, xr.DataArray]:
+    """Return the model to simulate from, and the survey whose sites and covariates it uses."""
     if isinstance(source, Fitted):
         if survey is not None or parameters is not None:
             raise InputError("A fit brings its own survey and parameters. Leave those out.")
@@ -159,13 +159,8 @@ def _require_room(sizes: Iterable[int]) -> None:
 
 
 def _sizes(name: str, given: Sizes, default: int) -> list[int]:
-    values = (
-        [default]
-        if given is None
-        else list(given)
-        if isinstance(given, Iterable) and np.ndim(given)
-        else [given]
-    )
+    given = default if given is None else given
+    values: list[object] = list(given) if isinstance(given, Iterable) and np.ndim(given) else []
     sizes = sorted({whole_number(name, value) for value in values or [given]})
     if name == "years" and sizes[-1] > MAX_YEARS:
         raise InputError(f"years={sizes[-1]} must be a number of years, at most {MAX_YEARS}.")
@@ -184,7 +179,7 @@ class _Study:
 def _trial(
     study: _Study, number: int, parameters: Mapping[str, object], design: tuple[int, ...]
 ) -> Arrays | str:
-    """By parameter, rows of estimate, error, limits and truth; or why the fit failed.
+    """Return each parameter's rows of estimate, error, limits and truth, or why the fit failed.
 
     The designs of one `number` are parts of one simulated survey, which steadies their contrasts.
     """
@@ -200,26 +195,26 @@ def _trial(
     try:
         # Left to fill itself in, a model would take a single visit for a sure one.
         refit = bound.written_out.bind(survey)
-        found = (_sampled if study.method == "sample" else _estimated)(refit, study, rng)
+        estimates = (_sampled if study.method == "sample" else _estimated)(refit, study, rng)
     except InputError as error:
         return str(error)
     truth = _truth(bound, draw, survey)
-    return dict(pair for name, values in found.items() for pair in _rows(name, values, truth))
+    return dict(pair for name, values in estimates.items() for pair in _rows(name, values, truth))
 
 
 def _sampled(bound: BoundModel, study: _Study, rng: np.random.Generator) -> Estimates:
     sampler = bound.sampler()
     state = sampler.warm(sampler.start(rng), rng, 0, sampler.warmup, sampler.warmup)
     posterior = sampler.draw(state, rng, np.zeros(study.draws, bool))[1].posterior
-    found = {}
+    estimates = {}
     for name, variable in sampler.variables.items():
         if variable.role in ("parameter", "derived"):
             with np.errstate(all="ignore"):
                 lower, median, upper = np.quantile(posterior[name], [0.025, 0.5, 0.975], axis=0)
                 statistics = np.array([median, posterior[name].std(axis=0), lower, upper])
             labels = {dim: sampler.coords[dim] for dim in variable.dims}
-            found[name] = xr.DataArray(statistics, labels, ("column", *variable.dims))
-    return found
+            estimates[name] = xr.DataArray(statistics, labels, ("column", *variable.dims))
+    return estimates
 
 
 def _estimated(bound: BoundModel, study: _Study, rng: np.random.Generator) -> Estimates:
@@ -236,21 +231,22 @@ def _estimated(bound: BoundModel, study: _Study, rng: np.random.Generator) -> Es
 def _truth(
     bound: BoundModel, draw: xr.Dataset, survey: xr.DataArray
 ) -> dict[Hashable, xr.DataArray]:
-    """The parameters, and the rates as means over the design's sites and visits."""
-    found = {}
+    """Return the true parameters, and the true rates as means over the sites and visits."""
+    rates = {}
     for name, values in bound.predict(draw.expand_dims("sample"), None).items():
         cells = {dim: survey[dim].values for dim in ("site", "visit") if dim in values.dims}
         values = values.isel(sample=0).sel(cells)
         # The fit's is a ratio of means over the sites, which their own values do not give.
         if name not in bound.ratios or not (values.std(list(cells)) > 1e-9).any():
-            found[name] = values.mean(list(cells))
+            rates[name] = values.mean(list(cells))
     labels = {draw[name].dims[0]: list(terms) for name, terms in bound.terms().items()}
-    return found | dict(draw.assign_coords(labels).items())
+    return rates | dict(draw.assign_coords(labels).items())
 
 
 def _rows(
     name: str, values: xr.DataArray, truths: Mapping[Hashable, xr.DataArray]
 ) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield a variable's labels, each with rows of estimate, error, limits and truth."""
     truth, one = truths.get(name, xr.DataArray(np.nan)), values[0]
     if not set(truth.dims) <= set(one.dims):
         truth = truth.sel({d: truth[d][0] for d in truth.dims if d not in one.dims}) * np.nan
@@ -265,22 +261,22 @@ def _rows(
 
 
 def _table(
-    designs: list[tuple[int, ...]], found: list[Arrays | str], simulations: int
+    designs: list[tuple[int, ...]], outcomes: list[Arrays | str], simulations: int
 ) -> pd.DataFrame:
-    failures = [trial for trial in found if isinstance(trial, str)]
-    if len(failures) == len(found):
+    failures = [trial for trial in outcomes if isinstance(trial, str)]
+    if len(failures) == len(outcomes):
         raise InputError(f"No simulated survey could be fitted. {failures[0]}")
-    names = dict.fromkeys(name for trial in found if isinstance(trial, dict) for name in trial)
+    names = dict.fromkeys(name for trial in outcomes if isinstance(trial, dict) for name in trial)
     rows, short = {}, []
     for k, design in enumerate(designs):
-        trials = [trial for trial in found[k :: len(designs)] if isinstance(trial, dict)]
+        trials = [trial for trial in outcomes[k :: len(designs)] if isinstance(trial, dict)]
         short += [" x ".join(map(str, design))] * (len(trials) < simulations)
         for name in names:
             parts = [trial[name] for trial in trials if name in trial]
             rows[*design, name] = _precision(np.vstack([np.empty((0, 5)), *parts]), len(parts))
     if failures:
         warn(
-            f"{len(failures)} of {len(found)} simulated surveys could not be fitted, which "
+            f"{len(failures)} of {len(outcomes)} simulated surveys could not be fitted, which "
             f"flatters the designs {listing(short)}; see `fits`. The first: {failures[0]}"
         )
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis([*_AXES, "parameter"])

@@ -14,7 +14,7 @@ _LEVEL = re.compile(r"\b(year|visit)\b([^:\[]*\[(?:T\.)?)(-?\d+)\]")
 
 
 class Template:
-    """Every visit is made. Further sites are copies, and further years and visits repeat others."""
+    """A larger survey with every visit made, whose further sites, years and visits are copies."""
 
     def __init__(
         self, survey: xr.DataArray, sizes: Mapping[str, int], rng: np.random.Generator
@@ -32,10 +32,10 @@ class Template:
         new_visits = np.append(
             visits, visits.max() + np.arange(1, sizes["visit"] - len(visits) + 1)
         )
-        places = np.minimum(np.arange(len(new_visits)), len(visits) - 1)
+        indices = np.minimum(np.arange(len(new_visits)), len(visits) - 1)
         self.lenders = {
             "year": dict(zip(new_years, lent, strict=True)),
-            "visit": dict(zip(new_visits, visits[places], strict=True)),
+            "visit": dict(zip(new_visits, visits[indices], strict=True)),
         }
         self.last_year, self.spare_year = surveyed[-1], cycle[-1]
         count = survey.sizes["site"]
@@ -43,7 +43,7 @@ class Template:
         ids = survey["site"].values[rows] + np.array(
             [f" ({k})" if k else "" for k in copies], object
         )
-        grown = survey.isel(site=rows, year=lent - years[0], visit=places)
+        grown = survey.isel(site=rows, year=lent - years[0], visit=indices)
         grown = grown.assign_coords(site=ids, year=new_years, visit=new_visits)
         # A model that conditions on its first year starts from these detections.
         seen, made = (grown == 1).any("visit").values, grown.notnull().any("visit").values
@@ -60,7 +60,7 @@ class Template:
     def parameters(
         self, draw: xr.Dataset, fitted: BoundModel, bound: BoundModel
     ) -> dict[str, object]:
-        """A fit's draw for the model bound to the template. Random effects are left to be drawn."""
+        """Return a fit's draw as parameters for the template, without its random effects."""
         given: dict[str, object] = {
             str(name): values.item()
             for name, values in draw.items()
@@ -72,7 +72,7 @@ class Template:
         return given
 
     def _borrowed(self, label: Hashable, known: Mapping[Hashable, float]) -> float:
-        """A term that the fit lacks is a reference level's, and so 0."""
+        """Return the coefficient of the year or visit that a term copies, or 0 if it has none."""
         if not isinstance(label, str):
             return known[self.lenders["year"][label]]
 
@@ -88,7 +88,7 @@ class Template:
 
 
 def _filled(covariate: xr.Variable, rng: np.random.Generator) -> xr.Variable:
-    """Gaps take other values of the covariate, from the same visit where it has any."""
+    """Fill a covariate's gaps with its other values, from the same visit where it has any."""
     values = np.array(covariate.values)
     by_visit = "visit" in covariate.dims
     known = values[~is_gap(values)]

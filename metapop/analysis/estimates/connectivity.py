@@ -84,18 +84,13 @@ def connectivity(
         if not np.all(np.asarray(value) >= 0):
             raise InputError(f"Connectivity needs {listing(names)}. Give {name}=, 0 or more.")
         values.append(xr.DataArray(value).reset_coords(drop=True))
-    vectors = (
-        {n: parameters[n].reset_coords(drop=True) for n in emigration.variables}
-        if emigration
-        else {}
-    )
+    coefficients = emigration.variables if emigration else ()
+    vectors = {name: parameters[name].reset_coords(drop=True) for name in coefficients}
 
     def compute(states: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
         flat = states.reshape(-1, *states.shape[-2:])
-        columns = (
-            np.broadcast_to(array, states.shape[:-2]).ravel() for array in arrays[: len(names)]
-        )
-        draws: Arrays = dict(zip(names, columns, strict=True))
+        columns = (np.broadcast_to(array, states.shape[:-2]).ravel() for array in arrays)
+        draws: Arrays = dict(zip(names, columns, strict=False))
         for name, array in zip(vectors, arrays[len(names) :], strict=True):
             draws[name] = array.reshape(len(flat), -1)
         flat = flat * np.exp(emigration.log(draws)) if emigration else flat
@@ -122,7 +117,7 @@ def connectivity(
 
 
 def central_connectivity(fitted: Fitted) -> Callable[[np.ndarray], np.ndarray] | None:
-    """From states (site, year) to their S at the kernel's central estimate, if there is one."""
+    """Return a function from states (site, year) to S at the median kernel, if there is one."""
     if not fitted.bound.has_dispersal:
         return None
     dispersal = fitted.bound.written_out.dispersal(Landscape(fitted.bound.survey))
@@ -131,8 +126,8 @@ def central_connectivity(fitted: Fitted) -> Callable[[np.ndarray], np.ndarray] |
     strength = np.ones((1, 1, 1))
     if emigration := fitted.bound.emigration(Landscape(fitted.bound.survey), slice(None)):
         for name in emigration.variables:
-            own = values[name].values
-            center[name] = np.median(own.reshape(-1, own.shape[-1]), axis=0, keepdims=True)
+            draws = values[name].values
+            center[name] = np.median(draws.reshape(-1, draws.shape[-1]), axis=0, keepdims=True)
         strength = np.exp(emigration.log(center))
     return partial(_of_one_draw, dispersal, center, strength)
 

@@ -20,7 +20,7 @@ _NEGLIGIBLE_DISPERSAL = 0.02
 
 
 class Curves:
-    """Which predictions depend on which columns is found by asking the model, whichever it is."""
+    """A fit's curves. Dropping each column in turn shows which predictions depend on it."""
 
     def __init__(self, view: FitView) -> None:
         self.view, self.categories = view, {"year", "visit"}
@@ -42,7 +42,7 @@ class Curves:
         self.needs = {name: [c for c in row if name not in without[c]] for name in self.attrs}
 
     def _observed(self) -> dict[str, np.ndarray]:
-        """The values in the survey of each column that a prediction may need."""
+        """Return the survey's values of each column that a prediction may need."""
         view, survey = self.view, self.view.survey
         texts = view.bound.formulas.values()
         names = [name for text in texts for name in parse(text).fixed_covariates]
@@ -71,7 +71,7 @@ class Curves:
         return float(np.median(values))
 
     def _grid(self, along: str) -> tuple[np.ndarray, str]:
-        """The values to predict at, and whether their scale is "linear", "log" or "levels"."""
+        """Return the values to predict at, and their scale: "linear", "log" or "levels"."""
         values = self.observed[along]
         if along == "distance":
             return np.linspace(0, self._reach_km(), POINTS), "linear"
@@ -85,7 +85,7 @@ class Curves:
         return np.linspace(low, high, POINTS), "linear"
 
     def _reach_km(self) -> float:
-        """Where dispersal has surely faded, or the network ends."""
+        """Return the distance at which dispersal has surely faded, or the network ends."""
         try:
             span = float(np.hypot(*np.ptp(positions_km(self.view.survey), axis=0))) or 1.0
         except InputError:
@@ -96,13 +96,13 @@ class Curves:
         return float(np.append(distances[highest < _NEGLIGIBLE_DISPERSAL], span)[0])
 
     def by_year(self, name: str) -> bool:
-        """Whether the fit holds this quantity for each year, as a mean over its sites."""
+        """Return whether the fit holds this quantity for each year, as a mean over its sites."""
         data = self.view.parameters
         dims = set(data[name].dims) - {"chain", "draw"} if name in data else set()
         return dims - {"species"} in ({"year"}, {"transition"}) and len(self.view.rows(name)) > 0
 
     def default_column(self, names: Sequence[str]) -> str:
-        """What to plot against when the user does not say."""
+        """Return the column to plot against when the user names none."""
         columns = [c for c in self.needs.get(names[0], ()) if c != "year"]
         if columns:
             return columns[0]
@@ -120,7 +120,7 @@ class Curves:
             )
 
     def along(self, names: Sequence[str], column: str, at: Mapping[str, ArrayLike]) -> xr.Dataset:
-        """Each quantity with `_lower` and `_upper` along `x`. `held` has the other columns."""
+        """Return each quantity and its limits along `x`, with the other columns in `held`."""
         if column == "year" and not at and all(map(self.by_year, names)):
             return self._yearly(names)
         if yearly := [name for name in names if name not in self.needs]:
@@ -135,26 +135,22 @@ class Curves:
         held = {name: at.get(name, self.typical[name]) for name in needed if name != column}
         grid = np.atleast_1d(at[column]) if column in at else grid
         table = pd.DataFrame({column: grid.tolist(), **held})
-        found = self._predict(table, names).reset_coords(drop=True)
-        found = found.rename(row="x").assign_coords(x=grid)
-        return found.assign_attrs(scale=scale, held=held)
+        curves = self._predict(table, names).reset_coords(drop=True)
+        curves = curves.rename(row="x").assign_coords(x=grid)
+        return curves.assign_attrs(scale=scale, held=held)
 
     def _predict(self, table: pd.DataFrame, names: Sequence[str]) -> xr.Dataset:
         return predict(self.view.fit, table, variables=names)
 
     def _yearly(self, names: Sequence[str]) -> xr.Dataset:
-        found = {}
+        curves = []
         for name in names:
             variable, rows = self.view.parameters[name], self.view.rows(name)
             years = variable["transition" if "transition" in variable.dims else "year"].values
             labels = {k: variable[k].values for k in ("species",) if k in variable.dims}
             labels, shape = labels | {"x": years}, variable.shape[-1 - len(labels) :]
-            for suffix, column in zip(SUFFIXES, ("center", "lower", "upper"), strict=True):
-                found[name + suffix] = xr.DataArray(
-                    rows[column].to_numpy().reshape(shape),
-                    labels,
-                    list(labels),
-                    attrs=variable.attrs,
-                )
-        merged = xr.merge([v.rename(k) for k, v in found.items()], join="outer", compat="override")
+            for end, column in zip(SUFFIXES, ("center", "lower", "upper"), strict=True):
+                values = rows[column].to_numpy().reshape(shape)
+                curves.append(xr.DataArray(values, labels, [*labels], name + end, variable.attrs))
+        merged = xr.merge(curves, join="outer", compat="override")
         return merged.drop_attrs(deep=False).assign_attrs(scale="years", held={})

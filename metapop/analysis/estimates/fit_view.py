@@ -23,7 +23,7 @@ _STATE_DRAWS, _FEWEST_STATE_DRAWS, _STATE_BYTES = 400, 100, 1e8
 
 
 def tallies(survey: xr.DataArray) -> xr.Dataset:
-    """The number of `visits` and `detections` in each site-year of a checked survey."""
+    """Count the `visits` and `detections` in each site-year of a checked survey."""
     dims = survey.dims[:-1]
     visits, detections = counts(survey)
     labels = {dim: survey[dim].values for dim in dims}
@@ -47,12 +47,12 @@ class FitView(Fitted):
 
     @cached_property
     def parameters(self) -> xr.Dataset:
-        """The posterior, or the point estimates."""
+        """Return the posterior, or the point estimates."""
         return self.fit["posterior"].to_dataset() if self.bayesian else self.fit
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """With the median or the estimate as `center`, and each row's `variable` and `role`."""
+        """Return the summary, with each row's `variable`, `role` and central value, `center`."""
         table = summary(self.fit)
         center = table["median" if self.bayesian else "estimate"]
         names = [label.partition("[")[0] for label in table.index]
@@ -61,17 +61,18 @@ class FitView(Fitted):
 
     @cached_property
     def members(self) -> dict[str, "FitView"]:
-        """An ensemble's, from the heaviest to the lightest."""
+        """Return an ensemble's members, from the heaviest to the lightest."""
         names = sorted(self.weights, key=lambda name: -self.weights[name])
         return {name: FitView(self.member(name)) for name in names}
 
     @property
     def leading(self) -> "FitView":
-        """The fit whose parameters are shown: this one, or an ensemble's heaviest member."""
+        """Return the fit whose parameters are shown: this one, or its heaviest member."""
         return next(iter(self.members.values()), self)
 
     @cached_property
     def mostly_prior(self) -> set[str]:
+        """Return the labels of the summary's rows that the survey says little about."""
         listed = f" {self.fit.attrs.get('mostly_prior', '')} "  # a label may have spaces of its own
         labels = {label for label in self.summary.index if f" {label} " in listed}
         return labels | {
@@ -112,23 +113,23 @@ class FitView(Fitted):
 
     @property
     def visits(self) -> xr.DataArray:
-        """Their number by site and year, for whichever species had more."""
+        """Return the number of visits by site and year, for whichever species had most."""
         visits = self.tallies["visits"]
         return visits.max("species") if "species" in visits.dims else visits
 
     @cached_property
     def species(self) -> list[str | None]:
-        """Their names, or one None."""
+        """Return the species' names, or `[None]` for a survey without that dimension."""
         return self.survey["species"].values.tolist() if "species" in self.survey.dims else [None]
 
     @property
     def name(self) -> str:
-        """The species' name or names where the survey has them, or else ""."""
+        """Return the species' name or names where the survey has them, or else ""."""
         return ", ".join(map(str, np.ravel(self.survey.coords.get("species", []))))
 
     @cached_property
     def state_draws(self) -> xr.DataArray:
-        """Whether each site was occupied, (draw, species, site, year), in up to 1,000 draws.
+        """Return up to 1,000 draws of whether sites were occupied, (draw, species, site, year).
 
         Where the model does not estimate unsurveyed sites, they keep their nearest surveyed state.
         """
@@ -140,20 +141,20 @@ class FitView(Fitted):
         else:
             states = means.values[None] > 0
         states = states.reshape(len(states), -1, *means.shape[-2:])
-        if "all" not in self.shares and (unseen := self.visits.values == 0).any():
-            seen = pd.DataFrame(np.where(unseen, np.nan, np.arange(len(years))))
+        if "all" not in self.shares and (unsurveyed := self.visits.values == 0).any():
+            seen = pd.DataFrame(np.where(unsurveyed, np.nan, np.arange(len(years))))
             nearest = seen.ffill(axis=1).bfill(axis=1).fillna(0).to_numpy(int)
             states = np.take_along_axis(states, nearest[None, None], axis=3)
         return xr.DataArray(states, {"year": years}, ("draw", "species", "site", "year"))
 
     @property
     def featured(self) -> list[str | None]:
-        """The species that are shown one by one. A community's are too many."""
+        """Return the species that are shown one by one: none of a community's many."""
         return [] if self.bound.is_community else self.species
 
     @property
     def priors(self) -> Mapping[str, Setting]:
-        """Those in force, but for coefficients that one species took from its community."""
+        """Return the priors in force, but for coefficients that came from a community's fit."""
         priors = self.bound.priors()
         if COMMUNITY_SIZE not in self.fit.attrs:
             return priors
@@ -161,7 +162,7 @@ class FitView(Fitted):
 
     @cached_property
     def further_states(self) -> dict[str, xr.DataArray]:
-        """The probability by site and year of each state past mere presence."""
+        """Return the probability by site and year of each state past mere presence."""
         states = dict(list(enumerate(self.bound.states))[2:])
         if self.bayesian:
             z = self.fit["latent"]["z"].reset_coords(drop=True)
@@ -173,17 +174,17 @@ class FitView(Fitted):
 
     @property
     def richness(self) -> xr.DataArray:
-        """A community's expected number of species by site and year."""
+        """Return a community's expected number of species by site and year."""
         return self.occupancy.sum("species", skipna=False)
 
     @property
     def occupancy(self) -> xr.DataArray:
-        """The probability that each site was occupied in each year."""
+        """Return the probability that each site was occupied in each year."""
         return self._states[0]
 
     @cached_property
     def _states(self) -> tuple[xr.DataArray, xr.Dataset | None]:
-        """The states' means, and draws of their sums over all and over the surveyed sites."""
+        """Return the states' means, and draws of their sums over all and over surveyed sites."""
         if self.bayesian:
             z = self.fit["latent"]["z"].reset_coords(drop=True) > 0
             means = z.mean(["chain", "draw"])
@@ -206,7 +207,7 @@ class FitView(Fitted):
 
     @cached_property
     def shares(self) -> xr.Dataset:
-        """The occupied share by year: `naive`, and estimated over `surveyed` and `all` sites.
+        """Return the occupied share by year: `naive`, and estimated for `surveyed` and `all`.
 
         `all` is absent where the model does not estimate the sites that were not surveyed.
         """
@@ -227,7 +228,7 @@ class FitView(Fitted):
 
     @cached_property
     def connectivity(self) -> xr.DataArray | None:
-        """S by site and year at the kernel's central estimate, if the model has one."""
+        """Return S by site and year at the kernel's central estimate, if the model has one."""
         if (function := central_connectivity(self)) is None:
             return None
         return self.occupancy.copy(data=function(self.occupancy.fillna(0).values)).drop_attrs()

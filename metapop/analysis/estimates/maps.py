@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,22 +21,18 @@ from metapop.io.rasters.read import (
     with_crs,
 )
 
+_EXTENSIONS = (".tif", ".tiff", ".vrt", ".asc", ".img")
+
 
 def is_layer(value: object) -> bool:
     if isinstance(value, xr.DataArray):
         return value.ndim > 1
-    named = isinstance(value, str) and Path(value).suffix.lower() in (
-        ".tif",
-        ".tiff",
-        ".vrt",
-        ".asc",
-        ".img",
-    )
+    named = isinstance(value, str) and Path(value).suffix.lower() in _EXTENSIONS
     return named or isinstance(value, os.PathLike)
 
 
 def as_raster(newdata: object) -> xr.Dataset | None:
-    """Covariates on one grid, with constants as variables without dimensions; None for a table."""
+    """Return covariates on one grid, with constants as scalar variables, or None for a table."""
     if isinstance(newdata, str | os.PathLike):
         return read_raster(newdata)
     if isinstance(newdata, xr.DataArray):
@@ -75,13 +72,13 @@ def _same_grid(layer: xr.DataArray, like: xr.DataArray) -> bool:
     if axes_of(layer) != axes_of(like) or (len(systems) == 2 and systems[0] != systems[1]):
         return False
     for dim in set(layer.dims) & set(like.dims):
-        own, theirs = layer[dim].values, like[dim].values
-        if own.shape != theirs.shape:
+        cells, others = layer[dim].values, like[dim].values
+        if cells.shape != others.shape:
             return False
-        near = own.dtype.kind == "f" and np.allclose(
-            own, theirs, 0, np.ptp(theirs) / len(own) / 100
+        near = cells.dtype.kind == "f" and np.allclose(
+            cells, others, 0, np.ptp(others) / len(cells) / 100
         )
-        if not (near or np.array_equal(own, theirs)):
+        if not (near or np.array_equal(cells, others)):
             return False
     return True
 
@@ -92,7 +89,7 @@ def lazy_map(
     along_rows: Callable[[pd.DataFrame], np.ndarray],
     plane: str | None,
 ) -> xr.Dataset:
-    """`along_rows` gives the `template`'s variables, (row, variable and any species).
+    """Map the `template`'s variables, which `along_rows` gives as the columns of an array.
 
     With the `plane` of a survey, which is "" for one without a CRS, cells have their positions.
     """
@@ -119,42 +116,37 @@ def lazy_map(
         ).rechunk([*chunks.values()])
         for v in spread.values()
     ]
-    cells = _Cells(
-        list(spread),
-        {name: v.values[()] for name, v in inputs.items() if not v.ndim},
-        [name for name, v in spread.items() if v.attrs.get("palette")],
-        (crs, plane) if plane is not None else None,
-        along_rows,
-    )
+    constants = {name: v.values[()] for name, v in inputs.items() if not v.ndim}
+    classes = [name for name, v in spread.items() if v.attrs.get("palette")]
     stacked = dask.array.map_blocks(
-        cells,
+        _Cells(list(spread), constants, classes, crs, plane, along_rows),
         *arrays,
         new_axis=0,
-        chunks=((sum(own.size for own in template.values()),), *arrays[0].chunks),
+        chunks=((sum(variable.size for variable in template.values()),), *arrays[0].chunks),
         meta=np.empty((0,) * (len(dims) + 1), np.float32),
     )
     variables, first = {}, 0
-    for name, own in template.items():
-        layers = stacked[first : first + own.size] if own.ndim > 1 else stacked[first]
-        variables[name], first = ((*own.dims[:-1], *dims), layers, own.attrs), first + own.size
+    for name, variable in template.items():
+        layers = stacked[first : first + variable.size] if variable.ndim > 1 else stacked[first]
+        variables[name], first = (
+            ((*variable.dims[:-1], *dims), layers, variable.attrs),
+            first + variable.size,
+        )
     labels = {dim: raster[dim].variable for dim in raster.indexes}
     labels |= {dim: template[dim].variable for dim in template.indexes if dim != "row"}
     return with_crs(xr.Dataset(variables, labels), crs)
 
 
+@dataclass(eq=False)
 class _Cells:
-    """From a block of each covariate to the same block of every prediction."""
+    """A function from a block of each covariate to the same block of every prediction."""
 
-    def __init__(
-        self,
-        names: list[str],
-        constants: Mapping[str, object],
-        classes: list[str],
-        systems: tuple[str | None, str] | None,
-        along_rows: Callable[[pd.DataFrame], np.ndarray],
-    ) -> None:
-        self.names, self.constants, self.classes = names, constants, classes
-        self.systems, self.along_rows = systems, along_rows
+    names: list[str]
+    constants: Mapping[str, object]
+    classes: list[str]
+    crs: str | None
+    plane: str | None
+    along_rows: Callable[[pd.DataFrame], np.ndarray]
 
     def __call__(self, *blocks: np.ndarray) -> np.ndarray:
         table = pd.DataFrame({name: b.ravel() for name, b in zip(self.names, blocks, strict=True)})
@@ -163,13 +155,14 @@ class _Cells:
         table = table.iloc[np.unique(kinds, return_index=True)[1]].assign(**self.constants)
         for name in self.classes:  # as `read_sites` names them
             table[name] = table[name].map(lambda code: f"class_{code:.0f}", na_action="ignore")
-        if self.systems:
-            (crs, plane), points = self.systems, table[["x_km", "y_km"]].to_numpy(float)
-            table[["x_km", "y_km"]] = reproject_points(points, crs, plane) if crs else points / 1000
+        if self.plane is not None:
+            points = table[["x_km", "y_km"]].to_numpy(float)
+            km = reproject_points(points, self.crs, self.plane) if self.crs else points / 1000
+            table[["x_km", "y_km"]] = km
         try:
-            found = self.along_rows(table)
+            predicted = self.along_rows(table)
         except InputError as error:
             raise InputError(
                 f"In a block of the raster, whose cells count as rows: {error}"
             ) from None
-        return found[kinds].T.reshape(-1, *blocks[0].shape)
+        return predicted[kinds].T.reshape(-1, *blocks[0].shape)

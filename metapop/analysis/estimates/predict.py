@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
@@ -112,32 +112,36 @@ class _Job:
         return cls(pool[needed].isel(sample=slice(None, None, stride)).compute(), None, names)
 
     def block(self, cells: int) -> int:
-        """How many sites or rows of so many cells to take at once."""
+        """Return how many sites or rows of so many cells to take at once."""
         return max(2, _NUMBERS_A_BLOCK // (cells * self.draws.sizes["sample"]))
 
-    @property
-    def rows(self) -> int:
-        return self.block(self.draws.sizes.get("species", 1))
+    def by_rows(self, bound: BoundModel, table: pd.DataFrame) -> Iterator[xr.Dataset]:
+        """Yield the predictions for a table, a block of rows at a time."""
+        step = self.block(self.draws.sizes.get("species", 1))
+        for first in range(0, len(table), step):
+            yield self.run(bound, table.iloc[first : first + step])
 
     def run(self, bound: BoundModel, table: pd.DataFrame | None) -> xr.Dataset:
-        found = bound.predict(self.draws, table)
-        skipped = json.loads(found.attrs.get("skipped", "{}"))
+        predicted = bound.predict(self.draws, table)
+        skipped = json.loads(predicted.attrs.get("skipped", "{}"))
         for name in self.names or ():
-            if name not in found:
+            if name not in predicted:
                 where = "" if table is None else " at new covariates"
                 raise InputError(
                     f"Cannot predict {name!r}: {skipped[name]}. Add what it lacks."
                     if name in skipped
                     else f"There is no prediction {name!r}{where}. "
-                    f"Choose from {listing([*found, *skipped], 40)}."
+                    f"Choose from {listing([*predicted, *skipped], 40)}."
                 )
         variables: dict[str, xr.Variable] = {}
-        for key in self.names or map(str, found):
-            values = found.variables[key].transpose("sample", ...)
+        for key in self.names or map(str, predicted):
+            values = predicted.variables[key].transpose("sample", ...)
             statistics = self._summarize(values.values, values.attrs.get("units", ""))
             variables |= with_errors(key, values.dims[1:], values.attrs, statistics)
-        coords = {name: c.variable for name, c in found.coords.items() if "sample" not in c.dims}
-        return xr.Dataset(variables, coords, {} if self.names else found.attrs)
+        coords = {
+            name: c.variable for name, c in predicted.coords.items() if "sample" not in c.dims
+        }
+        return xr.Dataset(variables, coords, {} if self.names else predicted.attrs)
 
     def _summarize(self, values: np.ndarray, units: str) -> list[np.ndarray]:
         shape = values.shape[1:]
@@ -146,12 +150,9 @@ class _Job:
         with np.errstate(all="ignore"):
             if self.delta is None:
                 ordered = np.sort(np.moveaxis(values, 0, -1))  # far faster than selecting
-                places = np.array([0.025, 0.975]) * (len(values) - 1)
-                below, above = (
-                    ordered[..., np.floor(places).astype(int)],
-                    ordered[..., np.ceil(places).astype(int)],
-                )
-                limits = np.moveaxis(below + (above - below) * (places % 1), -1, 0)
+                ranks = np.array([0.025, 0.975]) * (len(values) - 1)
+                below, above = (ordered[..., end(ranks).astype(int)] for end in (np.floor, np.ceil))
+                limits = np.moveaxis(below + (above - below) * (ranks % 1), -1, 0)
                 statistics = [values.mean(axis=0), values.std(axis=0), *limits]
             else:
                 se = self.delta.spread(values, units)
@@ -160,15 +161,14 @@ class _Job:
 
 
 def as_table(newdata: object) -> pd.DataFrame:
-    try:
-        if isinstance(newdata, Mapping):
-            newdata = pd.DataFrame(
-                dict(newdata), None if any(map(np.ndim, newdata.values())) else [0]
-            )
-    except ValueError as error:
-        raise InputError(
-            f"newdata does not make a table ({error}). Give columns of one length."
-        ) from None
+    if isinstance(newdata, Mapping):
+        try:
+            index = None if any(map(np.ndim, newdata.values())) else [0]
+            newdata = pd.DataFrame(dict(newdata), index)
+        except ValueError as error:
+            raise InputError(
+                f"newdata does not make a table ({error}). Give columns of one length."
+            ) from None
     if not isinstance(newdata, pd.DataFrame) or not len(newdata) or newdata.columns.has_duplicates:
         raise InputError(
             "newdata must be a DataFrame with at least one row and distinct column names, "
@@ -178,10 +178,7 @@ def as_table(newdata: object) -> pd.DataFrame:
 
 
 def _along_rows(job: _Job, bound: BoundModel, table: pd.DataFrame) -> xr.Dataset:
-    step = job.rows
-    parts = [
-        job.run(bound, table.iloc[first : first + step]) for first in range(0, len(table), step)
-    ]
+    parts = list(job.by_rows(bound, table))
     result = parts[0] if len(parts) == 1 else xr.concat(parts, "row")
     if skipped := json.loads(result.attrs.pop("skipped", "{}")):
         reasons = "; ".join(f"{name} ({reason})" for name, reason in skipped.items())
@@ -201,7 +198,7 @@ def _along_rows(job: _Job, bound: BoundModel, table: pd.DataFrame) -> xr.Dataset
 
 
 def _over_cells(job: _Job, bound: BoundModel, raster: xr.Dataset) -> xr.Dataset:
-    constants = {name: own.values[()] for name, own in raster.items() if not own.ndim}
+    constants = {name: layer.values[()] for name, layer in raster.items() if not layer.ndim}
     blank = pd.DataFrame(dict.fromkeys([*raster, *raster.indexes], np.nan) | constants, [0])
     blank = blank.drop(columns=list(axes_of(raster) or ()), errors="ignore")
     try:
@@ -219,9 +216,8 @@ def _over_cells(job: _Job, bound: BoundModel, raster: xr.Dataset) -> xr.Dataset:
 
 
 def _as_columns(job: _Job, bound: BoundModel, table: pd.DataFrame) -> np.ndarray:
-    step = job.rows
-    parts = (job.run(bound, table.iloc[at : at + step]) for at in range(0, len(table), step))
-    columns = [np.column_stack([own.values.T for own in part.values()]) for part in parts]
+    parts = job.by_rows(bound, table)
+    columns = [np.column_stack([values.values.T for values in part.values()]) for part in parts]
     return np.concatenate(columns, dtype=np.float32)
 
 
@@ -242,7 +238,7 @@ def _run_sites(
 
 
 def _in_blocks(job: _Job, bound: BoundModel) -> xr.Dataset:
-    """The predictions as Dask arrays. Each task binds the model anew to its own sites."""
+    """Return the predictions as Dask arrays. Each task binds the model anew to its own sites."""
     import dask
     import dask.array
 

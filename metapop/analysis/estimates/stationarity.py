@@ -5,7 +5,7 @@ Functions take series as rows.
 """
 
 import numpy as np
-from scipy import fft, special
+from scipy import signal, special
 
 FEWEST_DRAWS = 100
 LEVEL = 0.05
@@ -13,7 +13,7 @@ COLUMNS = ("geweke_z", "geweke_p", "heidelberger_p", "heidelberger_discard", "ha
 
 
 def stationarity(draws: np.ndarray) -> dict[str, np.ndarray]:
-    """The tests for each element of (chain, draw, element); NaN for a constant or a short run.
+    """Test each element of (chain, draw, element). A constant or a short run gets NaN.
 
     Each column reports the worst chain, and the p-values allow for the number of chains.
     """
@@ -27,36 +27,30 @@ def stationarity(draws: np.ndarray) -> dict[str, np.ndarray]:
         worst = z[np.argmax(abs(z))]
         p, discard, halfwidth = heidelberger_welch(series, 1 - (1 - LEVEL) ** (1 / chains))
         least = np.array([2 * special.ndtr(-abs(worst)), p.min()])
-        found = worst, *(1 - (1 - least) ** chains), discard.max(), halfwidth.max()
-        for name, value in zip(COLUMNS, found, strict=True):
+        figures = worst, *(1 - (1 - least) ** chains), discard.max(), halfwidth.max()
+        for name, value in zip(COLUMNS, figures, strict=True):
             result[name][element] = value
     return result
 
 
 def spectrum_at_zero(series: np.ndarray) -> np.ndarray:
-    """n times the variance of the mean, from the Yule-Walker autoregression that AIC picks."""
-    count = series.shape[1]
-    most = min(count - 2, int(10 * np.log10(count)))
-    size = fft.next_fast_len(count + most, real=True)
-    power = abs(fft.rfft(series - series.mean(axis=1, keepdims=True), size)) ** 2
-    covariances = fft.irfft(power, size)[:, : most + 1] / count
-    moves = np.ptp(series, axis=1) > 0
-    covariances[~moves] = np.arange(most + 1) == 0
-    variance, weights = covariances[:, 0], np.empty((len(series), 0))
-    scores, spectra = [], []
-    for order in range(most + 1):
-        if order:  # a step of the Levinson-Durbin recursion
-            explained = (weights * covariances[:, order - 1 : 0 : -1]).sum(axis=1)
-            last = ((covariances[:, order] - explained) / variance)[:, None]
-            weights = np.hstack([weights - last * weights[:, ::-1], last])
-            variance = variance * (1 - last[:, 0] ** 2)
-        scores.append(count * np.log(variance) + 2 * order)
-        spectra.append(variance * count / (count - order - 1) / (1 - weights.sum(axis=1)) ** 2)
-    return np.array(spectra)[np.argmin(scores, axis=0), np.arange(len(series))] * moves
+    """Return n times the variance of the mean, by the Yule-Walker autoregression that AIC picks."""
+    count, scale = series.shape[1], np.ptp(series, axis=1)
+    orders = np.arange(min(count - 2, int(10 * np.log10(count))) + 1)
+    # Scaled, since the squares of a tiny probability would underflow.
+    centered = (series - series.mean(axis=1, keepdims=True)) / np.where(scale, scale, 1)[:, None]
+    covariances = signal.fftconvolve(centered, centered[:, ::-1], axes=1)[:, count - 1 + orders]
+    covariances[scale == 0] = orders == 0
+    # One Cholesky factor L solves every order: its diagonal has the innovations' standard
+    # deviations, and L^-1 1 has (1 - the sum of the coefficients) over each of those.
+    factor = np.linalg.cholesky(covariances[:, abs(orders[:, None] - orders)] / count)
+    aic = 2 * count * np.log(factor[:, orders, orders]) + 2 * orders
+    spectra = count / (count - orders - 1) / np.linalg.solve(factor, np.ones(len(orders))) ** 2
+    return spectra[np.arange(len(series)), aic.argmin(axis=1)] * scale**2
 
 
 def geweke(series: np.ndarray) -> np.ndarray:
-    """The z-score of the gap between the means of the first tenth and the last half."""
+    """Return the z-score of the gap between the means of the first tenth and the last half."""
     count = series.shape[1]
     early, late = series[:, : count // 10], series[:, count // 2 :]
     variance = sum(spectrum_at_zero(part) / part.shape[1] for part in (early, late))
@@ -68,7 +62,7 @@ def geweke(series: np.ndarray) -> np.ndarray:
 def heidelberger_welch(
     series: np.ndarray, level: float = LEVEL
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The whole chain's p-value; the share to discard before it passes; the rest's halfwidth.
+    """Return the whole chain's p-value, the share to discard, and the rest's halfwidth.
 
     The halfwidth is that of a 95% interval for the mean, relative to the mean. It and the share
     are NaN for a chain that still fails without its first 40%.
@@ -93,8 +87,8 @@ def heidelberger_welch(
 
 
 def cramer_von_mises_tail(statistic: np.ndarray) -> np.ndarray:
-    """The chance that a Brownian bridge's integrated square is larger (Anderson and Darling)."""
-    # Past 6 the chance is below 1e-13, and the series would need ever more terms.
+    """Return P(a Brownian bridge's integrated square is larger), by Anderson and Darling."""
+    # Past 6 the probability is below 1e-13, and the series would need ever more terms.
     x, k = np.clip(statistic, 1e-3, 6)[..., None], np.arange(12)
     u = (4 * k + 1) ** 2 / (16 * x)
     terms = special.binom(k - 0.5, k) * np.sqrt(4 * k + 1) * np.exp(-u) * special.kv(0.25, u)

@@ -55,7 +55,7 @@ def summary(
 
 
 def labels(variable: xr.DataArray) -> Iterator[str]:
-    """A name for each element of a variable, apart from chains and draws."""
+    """Yield a name for each element of a variable, apart from chains and draws."""
     dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
     for index in itertools.product(*(variable[dim].values for dim in dims)):
         yield f"{variable.name}[{', '.join(map(str, index))}]" if dims else str(variable.name)

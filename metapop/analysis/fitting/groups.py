@@ -27,7 +27,7 @@ _STREAMS = 1000  # apart from the seed's uses in `check`
 
 
 def checked_groups(groups: Iterable[str] | str) -> tuple[str, ...]:
-    """In a fixed order, so that theirs changes nothing."""
+    """Return the groups in a fixed order, so that the user's order changes nothing."""
     names = [groups] if isinstance(groups, str) or not isinstance(groups, Iterable) else [*groups]
     if unknown := [name for name in names if name not in OPTIONAL_GROUPS]:
         raise InputError(
@@ -38,7 +38,7 @@ def checked_groups(groups: Iterable[str] | str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Extras:
-    """The groups that a run is to have. It is sent to workers."""
+    """The optional groups that a run is to have, in a form that is sent to workers."""
 
     layout: Layout
     names: Sequence[str]
@@ -62,7 +62,7 @@ class Extras:
         return min(most, PRIOR_DRAWS) if name.startswith("prior") else most
 
     def bytes(self, draws: int) -> int:
-        """Of them all, at most, for so many draws a chain."""
+        """Return the most bytes that all the groups take, for so many draws a chain."""
         total = max(self.layout.chains * draws, PRIOR_DRAWS)
         return sum(min(total, self._most_draws(n)) * self._draw_bytes(n) for n in self.names)
 
@@ -70,25 +70,23 @@ class Extras:
         for name in self.names:
             pool, size = self._pool(name, fit), _BYTES_A_TASK // self._draw_bytes(name)
             size = min(max(size, 1), _A_TASK)
-            places = [
+            starts = [
                 (chain, first)
                 for chain in range(pool.sizes["chain"])
                 for first in range(0, pool.sizes["draw"], size)
             ]
+            parts = (pool.isel(chain=c, draw=slice(first, first + size)) for c, first in starts)
             rows = (
-                (name, chain, first, pool.isel(chain=chain, draw=slice(first, first + size)))
-                for chain, first in places
+                (name, *start, part.compute(scheduler="synchronous"))
+                for start, part in zip(starts, parts, strict=True)
             )
-            loaded = ((*row, draws.compute(scheduler="synchronous")) for *row, draws in rows)
             label = name.replace("_", " ").capitalize()
-            blocks = each_in_waves(
-                workers, Extras.block, self, loaded, len(places), label, progress
-            )
+            blocks = each_in_waves(workers, Extras.block, self, rows, len(starts), label, progress)
             labels = {dim: pool[dim].values for dim in ("chain", "draw")}
-            yield Group(name, labels, zip(places, blocks, strict=True))
+            yield Group(name, labels, zip(starts, blocks, strict=True))
 
     def _pool(self, name: str, fit: xr.DataTree) -> xr.Dataset:
-        """The draws (chain, draw) behind a group. The prior's have only their labels so far."""
+        """Return the draws (chain, draw) behind a group. The prior's are only labels so far."""
         if name.startswith("prior"):
             return xr.Dataset(coords={"chain": [0], "draw": np.arange(self._most_draws(name))})
         pool = fit["posterior"].to_dataset()
@@ -100,7 +98,7 @@ class Extras:
         return pool.isel(draw=np.arange(count) * pool.sizes["draw"] // count)
 
     def block(self, name: str, chain: int, first: int, draws: xr.Dataset) -> xr.Dataset:
-        """A group's variables along `sample`."""
+        """Return a group's variables along `sample`, for one block of draws."""
         rng = np.random.default_rng(
             [self.seed, _STREAMS + OPTIONAL_GROUPS.index(name), chain, first]
         )
@@ -113,18 +111,18 @@ class Extras:
         return sampled if name == "prior" else self._surveys(sampled, rng)
 
     def _prior(self, count: int, rng: np.random.Generator) -> xr.Dataset:
-        found, sampler = self.bound.prior_draws(count, rng), self.layout.sampler
+        draws, sampler = self.bound.prior_draws(count, rng), self.layout.sampler
         variables = {
-            name: xr.Variable(("sample", *variable.dims), found[name], variable.attrs)
+            name: xr.Variable(("sample", *variable.dims), draws[name], variable.attrs)
             for name, variable in sampler.variables.items()
-            if name in found
+            if name in draws
         }
         used = {dim for variable in variables.values() for dim in variable.dims}
         return xr.Dataset(variables, {k: v for k, v in sampler.coords.items() if k in used})
 
     @cached_property
     def _design(self) -> tuple[Plan, BoundModel]:
-        """The plan of visits, and the model at all visits that a replicate may need."""
+        """Return the plan of visits, and the model bound to all that a replicate may need."""
         bound = self.bound
         plan = plan_of(bound.survey, np.random.default_rng([self.seed, _STREAMS - 1]), bound.mark)
         if not plan.stops.any():
@@ -132,7 +130,7 @@ class Extras:
         return plan, bound.model.bind(plan.extended(), bound.encodings)
 
     def _surveys(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        """New states and detections for each draw, as `check` makes its replicates."""
+        """Simulate new states and detections for each draw, as `check` makes its replicates."""
         (plan, bound), survey = self._design, self.bound.survey
         values = np.empty((draws.sizes["sample"], *survey.shape), np.float32)
         for k in range(len(values)):

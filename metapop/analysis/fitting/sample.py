@@ -1,4 +1,4 @@
-"""Bayesian fits."""
+"""Bayesian fits, begun anew or continued from a store."""
 
 import json
 from collections.abc import Sequence
@@ -11,14 +11,18 @@ import xarray as xr
 from metapop.analysis.fitting.groups import Extras, checked_groups
 from metapop.analysis.fitting.stacking import WEIGHT_ATTRS, weigh
 from metapop.common.arguments import seed_or_random, whole_number
-from metapop.errors import warn
+from metapop.errors import InputError, warn
 from metapop.inference.chains import check_length
 from metapop.inference.layout import Layout
 from metapop.inference.run import Run
 from metapop.inference.scheduler import ClientLike, resumable, scheduler
 from metapop.inference.traces import MemoryTrace, StoreTrace
-from metapop.io.location import Source
+from metapop.io.location import Location, Source
+from metapop.io.stores.names import tree_of
+from metapop.io.stores.read import open_groups, root_attrs
+from metapop.io.stores.version import require_known_format
 from metapop.io.stores.writer import StoreWriter
+from metapop.models.fitted import Fitted
 from metapop.models.interface.protocol import Model, bind
 
 SAME_RUN = {
@@ -122,3 +126,59 @@ def sample(
     for message, category in doubts:
         warn(message, category)
     return fit
+
+
+def resume(
+    store: Source,
+    *,
+    draws: int | None = None,
+    groups: Sequence[str] | None = None,
+    client: ClientLike = None,
+    progress: bool | None = None,
+) -> xr.DataTree:
+    """Finish or extend a stored fit, with the model, survey and seed that the store holds.
+
+    Parameters
+    ----------
+    store
+        The `store=` of an earlier `sample`.
+    draws
+        The draws that each chain should have in all; by default, as first asked for.
+    groups
+        ArviZ's optional groups, as in `sample`; by default, those first asked for. This is how to
+        add them to a finished fit.
+    client, progress
+        As in `sample`.
+
+    Returns
+    -------
+    xarray.DataTree
+        The fit, with the same draws as an unbroken run.
+
+    Examples
+    --------
+    >>> import metapop as mp
+    >>> survey = mp.example().sel(year=2015)
+    >>> _ = mp.sample(mp.Occupancy(), survey, draws=1000, seed=1, store="fit.zarr")
+    >>> mp.resume("fit.zarr", draws=1200).posterior.sizes["draw"]
+    1200
+    """
+    location = Location(store)
+    attrs = root_attrs(location)
+    require_known_format(location.url, attrs)
+    if attrs.get("metapop_kind") != "fit" or "checkpoint" not in attrs:
+        raise InputError(
+            f"{location.url} holds no fit with a checkpoint. Repeat the original call to start it."
+        )
+    fitted = Fitted(tree_of(open_groups(location)))
+    return sample(
+        fitted.model,
+        fitted.survey.compute(),
+        chains=attrs["chains"],
+        draws=draws or attrs["draws_asked"] or None,
+        groups=groups,
+        store=store,
+        client=client,
+        resume=True,
+        progress=progress,
+    )

@@ -29,7 +29,7 @@ CHAINS, DRAWS, REPLICATES = 2, 200, 1200
 def weigh(
     bound: BoundModel, seed: int, workers: Scheduler, progress: bool | None
 ) -> dict[str, str]:
-    """The fit's attributes: the `weights` as JSON, and a sentence on the `weighting`."""
+    """Return the fit's attributes: the `weights` as JSON, and a sentence on the `weighting`."""
     if bound.weights is not None:
         text = "The weights were set before the fit."
         return {"weights": json.dumps(dict(bound.weights)), "weighting": text}
@@ -73,7 +73,7 @@ def _held_out_forecast(
     seed: int,
     workers: Scheduler,
 ) -> np.ndarray:
-    """Chances of a detection (species, site, year). They are means, so short chains will do."""
+    """Return P(detection) by (species, site, year). These are means, so short chains will do."""
     try:
         bound = model.bind(early)
         layout = Layout(bound, bound.sampler(), CHAINS)
@@ -85,7 +85,7 @@ def _held_out_forecast(
 
 
 def stack(likelihoods: np.ndarray) -> np.ndarray:
-    """The mixture of (member, outcome) with the best log score (Yao et al. 2018).
+    """Return the weights with the best log score of (member, outcome), as in Yao et al. (2018).
 
     Each member is granted one outcome of its own, so that those who forecast alike share evenly.
     """

@@ -7,15 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from metapop.analysis.futures.origins import (
-    REFERENCES,
-    SITE_AVERAGE,
-    Chooser,
-    Entry,
-    Forecast,
-    Origin,
-    Settings,
-)
+from metapop.analysis.futures.origins import REFERENCES, Chooser, Entry, Forecast, Origin, Settings
 from metapop.analysis.futures.scores import breakdowns, coverage, scores, skill
 from metapop.analysis.side_by_side import side_by_side
 from metapop.analysis.visit_table import surveyed_years
@@ -107,17 +99,17 @@ def hindcast(
 def scored(
     forecasts: Mapping[Origin, Mapping[str, Forecast]], settings: Settings, several: bool
 ) -> xr.Dataset:
-    """The hindcast's result, from each origin's forecasts by name."""
-    parts = [origin.beside_outcomes(own) for origin, own in forecasts.items()]
+    """Return the hindcast's result, from each origin's forecasts by name."""
+    parts = [origin.beside_outcomes(by_name) for origin, by_name in forecasts.items()]
     years, data = [origin.year for origin in forecasts], parts[0]
     if several:
         labels = xr.DataArray(years, dims="origin", attrs={"long_name": "last year fitted"})
         data = xr.concat(parts, labels, join="outer").transpose("model", "origin", ...)
         data = data.reindex(year=np.arange(years[0] + 1, int(data["year"].max()) + 1))
     result = scores(data["probability"], data["observed"]).assign(data)
-    result = result.assign(coverage(data) | skill(data, SITE_AVERAGE))
+    result = result.assign(coverage(data) | skill(data))
     if several:
-        result = result.assign(breakdowns(data, SITE_AVERAGE))
+        result = result.assign(breakdowns(data))
     return result.assign_attrs(
         stamp("hindcast") | ({} if several else {"last_year": years[0]}),
         models=json.dumps(next(iter(forecasts)).models),
@@ -136,40 +128,39 @@ def _warnings(
             f"{name}{f' up to {origin.year}' * several}: {line}",
             ConvergenceWarning if "converge" in line and not one.converged else MetapopWarning,
         )
-        for origin, own in forecasts.items()
-        for name, one in own.items()
+        for origin, by_name in forecasts.items()
+        for name, one in by_name.items()
         for line in one.warnings
     ]
 
 
 def _named(models: object) -> dict[str, Entry]:
-    single = isinstance(models, xr.Dataset | xr.DataTree | str)
-    if single or not isinstance(models, Mapping | Sequence):
-        kind = Fitted(models).model if isinstance(models, xr.Dataset | xr.DataTree) else models
-        own = type(kind) if isinstance(kind, Model) else kind
-        models = {getattr(own, "__name__", "models"): models}
+    if isinstance(models, Fit | str) or not isinstance(models, Mapping | Sequence):
+        model = Fitted(models).model if isinstance(models, Fit) else models
+        named = type(model) if isinstance(model, Model) else model
+        models = {getattr(named, "__name__", "models"): models}
     elif isinstance(models, Sequence):
         models = {f"model {k + 1}": model for k, model in enumerate(models)}
     if not models:
         raise InputError("There is no model to score. Give a dict, such as {'IFM': mp.IFM()}.")
-    found: dict[str, Entry] = {}
+    entries: dict[str, Entry] = {}
     for name, entry in models.items():
         if name in REFERENCES:
             raise InputError(f"{name!r} is the name of a reference forecast. Choose another.")
-        if isinstance(entry, xr.Dataset | xr.DataTree):
-            found[str(name)] = Fitted(entry)
+        if isinstance(entry, Fit):
+            entries[str(name)] = Fitted(entry)
         elif isinstance(entry, Model) or (callable(entry) and not isinstance(entry, type)):
-            found[str(name)] = entry
+            entries[str(name)] = entry
         else:
             raise InputError(
                 f"{name!r} must be a model, such as mp.IFM(), a fit, or a function from a survey "
                 f"to a model, not a {type(entry).__name__}."
             )
-    return found
+    return entries
 
 
 def _last_years(survey: xr.DataArray, fits: list[Fitted], given: object) -> tuple[list[int], bool]:
-    """In order, and whether they came as a list."""
+    """Return the checked last years in order, and whether they were given as a list."""
     years = surveyed_years(survey)
     if len(years) < 2:
         raise InputError("A hindcast needs years to fit and a later one to score. Add more years.")

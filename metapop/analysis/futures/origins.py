@@ -42,7 +42,7 @@ class Forecast:
 
 
 class Origin:
-    """Choosing and checking its models takes no fitting, so mistakes show at once."""
+    """A survey split at one year. Its models are checked before any is fitted, to fail early."""
 
     def __init__(
         self,
@@ -70,12 +70,12 @@ class Origin:
                 else:
                     self.models[name], entry = None, _chosen(entry, early)
                     self.notes.append(f"Up to {year}, {name!r} chose: {entry.heading}.")
-                own = bind(_forecaster(name, entry), early).survey
+                used = bind(_forecaster(name, entry), early).survey
             except InputError as error:
                 raise self._blame(name, error) from error
             self.entries[name] = entry
-            kept &= survey["site"].isin(own["site"]).values
-            covered[name] = frozenset(own["species"].values if "species" in own.dims else ())
+            kept &= survey["site"].isin(used["site"]).values
+            covered[name] = frozenset(used["species"].values if "species" in used.dims else ())
         if len(set(covered.values())) > 1:
             raise InputError(
                 f"The models {listing(covered)} cover different species. Score them apart."
@@ -112,7 +112,7 @@ class Origin:
         )
 
     def beside_outcomes(self, forecasts: Mapping[str, Forecast]) -> xr.Dataset:
-        """The forecasts and `REFERENCES`, labeled, with what was then detected."""
+        """Return the forecasts and `REFERENCES`, labeled, with what was then detected."""
         observed = self.later.reset_coords(drop=True).max("visit").astype(float).drop_attrs()
         shape = (observed.sizes.get("species", 1), *observed.shape[-2:])
         values = [*(one.probability for one in forecasts.values()), *_references(self.early)]
@@ -184,11 +184,11 @@ def refit(
 
 
 def _references(early: xr.DataArray) -> list[np.ndarray]:
-    """The probabilities (species, site, 1) of `REFERENCES`."""
+    """Return the probabilities (species, site, 1) that the `REFERENCES` forecast."""
     visits, hits = (values.reshape(-1, *values.shape[-2:]) for values in counts(early))
     surveyed, detected = visits > 0, hits > 0
-    years, found = (values.sum(axis=2, keepdims=True) for values in (surveyed, detected))
-    usual = (found.sum(axis=1, keepdims=True) + 0.5) / (years.sum(axis=1, keepdims=True) + 1)
+    years, detections = (values.sum(axis=2, keepdims=True) for values in (surveyed, detected))
+    usual = (detections.sum(axis=1, keepdims=True) + 0.5) / (years.sum(axis=1, keepdims=True) + 1)
     latest = (surveyed * np.arange(surveyed.shape[2])).argmax(axis=2)[..., None]
     last = np.where(years > 0, np.take_along_axis(detected, latest, axis=2), usual)
-    return [last, (found + usual) / (years + 1)]
+    return [last, (detections + usual) / (years + 1)]

@@ -54,11 +54,8 @@ def persistence(forecast: xr.Dataset, *, threshold: int | None = None) -> xr.Dat
         result.update(_proportion(name, event.mean("replicate"), count, meaning))
     time = elapsed.where(events["extinct_by"][0]).min("year").transpose(*occupied.isel(year=0).dims)
     result["time_to_extinction"] = time.assign_attrs(long_name="time to extinction", units="year")
-    result["censored"] = (
-        time.isnull()
-        .mean("replicate")
-        .assign_attrs(long_name="share of the replicates that outlast the forecast")
-    )
+    meaning = "share of the replicates that outlast the forecast"
+    result["censored"] = time.isnull().mean("replicate").assign_attrs(long_name=meaning)
     restricted = time.fillna(elapsed.values[-1])
     result["restricted_mean_time"] = restricted.mean("replicate").assign_attrs(
         long_name="mean years of persistence within the forecast", units="year"
@@ -83,7 +80,7 @@ def _occupied(forecast: xr.Dataset) -> xr.DataArray:
 
 
 def risks(occupied: xr.DataArray, threshold: int | None) -> dict[str, tuple[xr.DataArray, str]]:
-    """Each event by replicate and year, and the meaning of its mean."""
+    """Return each event, by replicate and year, and the meaning of its mean."""
     events = {
         "extinct_by": (fallen_under(occupied, 1), EXTINCT_BY),
         "extinction_probability": (occupied == 0, "probability that no site is occupied"),
@@ -109,7 +106,7 @@ def threshold_of(forecast: xr.Dataset) -> int:
 def group_table(forecast: xr.Dataset) -> pd.DataFrame:
     """Return each group's occupied sites today and its risks, the most threatened first."""
     occupied = forecast[BY_GROUP].reset_coords(drop=True).compute()
-    extinct = fallen_under(occupied, 1).mean("replicate")
+    extinct = risk_by_year(occupied)
     columns = {"occupied today": occupied.isel(year=0, drop=True).median("replicate")}
     for step in milestones(forecast):
         columns[f"extinct by {forecast['year'].values[step]}"] = extinct.isel(year=step, drop=True)
@@ -118,14 +115,19 @@ def group_table(forecast: xr.Dataset) -> pd.DataFrame:
     return table.round({"occupied today": 0}).astype({"occupied today": int})
 
 
+def risk_by_year(occupied: xr.DataArray, threshold: int = 1) -> xr.DataArray:
+    """Return the risk of having had fewer than `threshold` occupied sites, by each year."""
+    return fallen_under(occupied, threshold).mean("replicate")
+
+
 def fallen_under(occupied: xr.DataArray, threshold: int) -> xr.DataArray:
-    """Whether each replicate has had fewer than `threshold` occupied sites by each year."""
+    """Flag each replicate's years from the first with fewer than `threshold` occupied sites on."""
     under = occupied.values < whole_number("threshold", threshold)
     return occupied.copy(data=np.logical_or.accumulate(under, occupied.get_axis_num("year")))
 
 
 def standard_error(values: xr.DataArray) -> xr.DataArray:
-    """Of the mean over replicates."""
+    """Return the Monte Carlo standard error of the mean over replicates."""
     count = values.sizes["replicate"]
     spread = values.std("replicate", keep_attrs=False)
     return spread / np.sqrt(count - 1) if count > 1 else spread * np.nan
@@ -134,7 +136,7 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
 def _proportion(
     name: str, share: xr.DataArray, count: int, meaning: str
 ) -> dict[str, xr.DataArray]:
-    """With Wilson's interval, which has a width even where no replicate saw the event."""
+    """Return a share with Wilson's interval, which has a width even where the share is 0."""
     variance, pull = share * (1 - share) / count, Z_95**2 / count
     center = (share + pull / 2) / (1 + pull)
     half = Z_95 * (variance + pull / (4 * count)) ** 0.5 / (1 + pull)

@@ -2,24 +2,20 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from metapop.analysis.futures.persistence import (
-    QUANTILES,
-    Z_95,
-    fallen_under,
-    risks,
-    standard_error,
-)
+from metapop.analysis.futures.persistence import QUANTILES, Z_95, risks, standard_error
+from metapop.analysis.noise import shrinkage
 from metapop.common.arguments import seed_or_random, whole_number
-from metapop.errors import InputError
-from metapop.forecasting.forecast import Run, horizon
+from metapop.errors import InputError, MetapopWarning
+from metapop.forecasting.forecast import Run, forecast, horizon, laid_out
 from metapop.forecasting.periods import Periods, added_ids
 from metapop.forecasting.replicates import Replicates
-from metapop.forecasting.results import BY_STATE, RICHNESS, frame_of
+from metapop.forecasting.results import BY_STATE, RICHNESS
 from metapop.forecasting.scenario import Scenario, as_json, changes_of
 from metapop.forecasting.scenario_file import read_scenarios
 from metapop.forecasting.timeline import Timeline
@@ -116,7 +112,7 @@ def compare_scenarios(
 
 
 def by_scenario(forecasts: object) -> dict[str, xr.Dataset]:
-    """One forecast or several, by name."""
+    """Return a forecast, a dict of them, or a comparison of scenarios as forecasts by name."""
     if isinstance(forecasts, xr.Dataset) and "scenario" in forecasts.dims:
         if "occupied" in forecasts and "extinct_by" not in forecasts:  # an earlier release's
             forecasts = forecasts.assign(_contrasts(forecasts["occupied"].compute(), None))
@@ -147,30 +143,26 @@ def _forecasts(
 ) -> xr.Dataset:
     forecasts = []
     for timeline, frame in timelines:
-        run = Run(timeline, frame, replicates)
-        run.require_room(workers)
-        future = run.complete(pool, workers, {}, progress)
+        future = Run(timeline, frame, replicates).complete(pool, workers, progress, {})
         forecasts.append(future[[name for name in _KEPT if name in future.data_vars]])
     return xr.concat([one.reset_coords(drop=True) for one in forecasts], "scenario")
 
 
 def _outcomes(occupied: xr.DataArray, threshold: int | None) -> dict[str, tuple[xr.DataArray, str]]:
-    """What is compared, by replicate, and the meaning of its mean."""
+    """Return each outcome that is compared, by replicate, and the meaning of its mean."""
     events = {k: (v.astype(np.int8), text) for k, (v, text) in risks(occupied, threshold).items()}
     return {"mean_occupied": (occupied, "mean number of occupied sites")} | events
 
 
 def _over_draws(values: xr.DataArray, draws: int) -> xr.DataArray:
-    """Quantiles of the draws' mean differences, shrunk by the spread that simulation added."""
+    """Return quantiles of the draws' mean differences, without the spread that simulation adds."""
     change = values - values.isel(scenario=0, drop=True)
     rounds = change.drop_vars("replicate").coarsen(replicate=draws)
-    nested = rounds.construct(replicate=("future", "draw"))
+    nested = rounds.construct(replicate=("future", "draw")).transpose("future", "draw", ...)
     means = nested.mean("future")
-    center, spread = means.mean("draw"), means.var("draw", ddof=1)
-    noise = nested.var("future", ddof=1).mean("draw") / FUTURES_A_DRAW
-    real = (1 - noise / spread.where(spread > 0)).clip(min=0).fillna(0)
-    found = (means.quantile(list(QUANTILES), "draw") - center) * real**0.5 + center
-    return found.drop_attrs().assign_attrs(long_name="expected difference, over the posterior")
+    center = means.mean("draw")
+    shrunk = (means.quantile(list(QUANTILES), "draw") - center) * shrinkage(nested.values) + center
+    return shrunk.drop_attrs().assign_attrs(long_name="expected difference, over the posterior")
 
 
 def _named(scenarios: object) -> dict[str, Scenario]:
@@ -191,25 +183,22 @@ def _named(scenarios: object) -> dict[str, Scenario]:
 def checked_timelines(
     bound: BoundModel, by_name: Mapping[str, Scenario], years: int
 ) -> list[tuple[Timeline, xr.Dataset]]:
-    """Every scenario is checked before any is run."""
+    """Lay out each scenario's forecast, so that all are checked before any is run."""
     known = set(bound.survey["site"].values)
     added = [site for site in added_ids(*by_name.values()) if site not in known]
-    found = []
+    timelines = []
     for name, scenario in by_name.items():
         try:
-            periods = Periods(bound, scenario, added)
-            timeline = Timeline.of(periods, years)
-            found.append((timeline, frame_of(periods.whole, timeline)))
+            timelines.append(laid_out(Periods(bound, scenario, added), years))
         except InputError as error:
             if not changes_of(scenario):
                 raise
             raise InputError(f"Scenario {name!r}: {error}") from error
-    return found
+    return timelines
 
 
 def _contrasts(occupied: xr.DataArray, threshold: int | None) -> dict[str, xr.DataArray]:
-    same = occupied == occupied.isel(scenario=0, drop=True)
-    differs = fallen_under(same.astype(np.int8), 1).any("replicate")
+    differs = (occupied != occupied.isel(scenario=0, drop=True)).any("replicate").cumsum("year") > 0
     variables: dict[str, xr.DataArray] = {}
     for name, (values, meaning) in _outcomes(occupied, threshold).items():
         variables |= _contrast(name, values, meaning, None if values is occupied else differs)
@@ -219,7 +208,10 @@ def _contrasts(occupied: xr.DataArray, threshold: int | None) -> dict[str, xr.Da
 def _contrast(
     name: str, values: xr.DataArray, meaning: str, differs: xr.DataArray | None = None
 ) -> dict[str, xr.DataArray]:
-    """For events, `differs` says where any replicate has yet left the baseline's course."""
+    """Return a mean and its difference from the baseline's, with their Monte Carlo errors.
+
+    For an event, `differs` flags the years by which any replicate has left the baseline's course.
+    """
     change = values - values.isel(scenario=0, drop=True)
     difference, error = change.mean("replicate"), standard_error(change)
     center, half = difference, Z_95 * error
@@ -238,3 +230,26 @@ def _contrast(
         f"{name}_difference_lower": (center - half).clip(min=-limit),
         f"{name}_difference_upper": (center + half).clip(max=limit),
     }
+
+
+def closed_like(
+    future: xr.Dataset,
+    fitted: Fitted,
+    scenario: Scenario | None = None,
+    client: ClientLike = None,
+    progress: bool | None = False,
+) -> xr.Dataset | None:
+    """Repeat a forecast with the network closed, or return None where that has no meaning."""
+    if future.attrs.get("closed") or not (fitted.bound.has_inflow and fitted.bound.can_close):
+        return None
+    with warnings.catch_warnings(action="ignore", category=MetapopWarning):  # given the first time
+        return forecast(
+            fitted.fit,
+            years=future.sizes["year"] - 1,
+            replicates=future.sizes["replicate"],
+            scenario=scenario,
+            closed=True,
+            seed=int(future.attrs["seed"]),
+            client=client,
+            progress=progress,
+        )

@@ -27,7 +27,7 @@ _NAME = "fit"
 
 @dataclass(frozen=True)
 class TrackRecord:
-    """With neither scores nor failures, the survey is too short to test."""
+    """A model's hindcast in brief. With neither scores nor failures, the survey is too short."""
 
     scores: xr.Dataset | None  # of one model, by origin, without the sites
     failures: list[str]  # for each origin that could not be tested, why
@@ -47,18 +47,18 @@ class TrackRecord:
 
     @classmethod
     def from_hindcast(cls, result: xr.Dataset, fitted: Fitted) -> "TrackRecord":
-        """That of the fit's model, or else of the one function that chose models."""
+        """Return the record of the fit's model, or else of the one function that chose models."""
         models = json.loads(result.attrs["models"])
-        own = [name for name in models if models[name] == model_to_json(fitted.model)[0]]
+        matching = [name for name in models if models[name] == model_to_json(fitted.model)[0]]
         chosen = [name for name in models if models[name] is None]
-        if not own and len(chosen) != 1:
+        if not matching and len(chosen) != 1:
             raise InputError("The hindcast is of another model than this fit. Make it again.")
         observed = result["observed"]
-        found = fitted.survey.reset_coords(drop=True).max("visit")
-        found = found.reindex({dim: observed[dim] for dim in found.dims})
-        if ((found != observed) & observed.notnull()).any():
+        detected = fitted.survey.reset_coords(drop=True).max("visit")
+        detected = detected.reindex({dim: observed[dim] for dim in detected.dims})
+        if ((detected != observed) & observed.notnull()).any():
             raise InputError("The hindcast is of another survey than this fit. Make it again.")
-        return cls(_essentials(result, (own or chosen)[0]), [], not own)
+        return cls(_essentials(result, (matching or chosen)[0]), [], not matching)
 
 
 def track_record(
@@ -103,24 +103,24 @@ def track_record(
 
 
 def _origins(years: np.ndarray) -> tuple[list[int], int]:
-    """Last years spread evenly from the survey's middle on, and a horizon that spans its gaps."""
+    """Return last years spread from the survey's middle on, and a horizon that spans its gaps."""
     first, last = max(FEWEST_FITTED_YEARS, (len(years) + 1) // 2) - 1, len(years) - 1
     if first >= last:
         return [], HORIZON
-    places = np.linspace(first, last, ORIGINS, endpoint=False).round().astype(int)
-    places = np.unique(np.minimum(places, last - 1))
-    return years[places].tolist(), max(HORIZON, int(np.diff(years)[places].max()))
+    indices = np.linspace(first, last, ORIGINS, endpoint=False).round().astype(int)
+    indices = np.unique(np.minimum(indices, last - 1))
+    return years[indices].tolist(), max(HORIZON, int(np.diff(years)[indices].max()))
 
 
 def _essentials(result: xr.Dataset, name: str) -> xr.Dataset:
     totals = [f"total_{what}" for what in ("observed", "forecast", "lower", "upper")]
-    own = result[["skill", "skill_se", "converged", *totals]].sel(model=name, drop=True)
-    by_origin = with_origin(own[["converged", *totals]])
-    return own[["skill", "skill_se"]].assign(by_origin).drop_attrs()
+    record = result[["skill", "skill_se", "converged", *totals]].sel(model=name, drop=True)
+    by_origin = with_origin(record[["converged", *totals]])
+    return record[["skill", "skill_se"]].assign(by_origin).drop_attrs()
 
 
 def with_origin(result: xr.Dataset) -> xr.Dataset:
-    """A hindcast from one last year, laid out as one from several."""
+    """Return a hindcast with the dimension `origin`, even if it has only one last year."""
     if "origin" in result.dims:
         return result
     year = result.coords.get("origin", result.attrs.get("last_year"))

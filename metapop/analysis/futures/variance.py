@@ -8,11 +8,10 @@ from metapop.common.arguments import seed_or_random, whole_number
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import parameters_of, run_block
-from metapop.forecasting.results import frame_of
 from metapop.forecasting.scenario import Scenario, as_json
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
-from metapop.inference.scheduler import ClientLike, scheduler
+from metapop.inference.scheduler import ClientLike
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.interface.protocol import Arrays, BoundModel
 
@@ -82,15 +81,14 @@ def split_variance(
         for these in blocks
     )
     common = fitted.bound, timeline, replicates, fitted.bayesian
-    with scheduler(client) as workers:
-        parts = in_waves(workers, _futures, common, rows, len(blocks), "Forecasting", progress)
+    parts = in_waves(client, _futures, common, rows, len(blocks), "Forecasting", progress)
     occupied = np.concatenate(parts, axis=2)
-    frame = frame_of(periods.whole, timeline)
-    dims = [dim for dim in ("species", "year") if dim in frame.dims]
-    result = xr.Dataset(coords={"source": list(SOURCES)} | {d: frame[d].values for d in dims})
+    species = {"species": fitted.bound.survey["species"].values} if "species" in z.dims else {}
+    labels = species | {"year": periods.last_year + np.arange(years + 1)}
+    result = xr.Dataset(coords={"source": list(SOURCES)} | labels)
     for (name, meaning), outcome in zip(OUTCOMES.items(), (occupied, occupied == 0), strict=True):
         terms = _components(outcome.astype(float))
-        variance = xr.DataArray(terms.mean(axis=1).clip(min=0), dims=("source", *dims))
+        variance = xr.DataArray(terms.mean(axis=1).clip(min=0), dims=("source", *labels))
         total = variance.sum("source")
         result[f"{name}_variance"] = variance.assign_attrs(long_name=f"variance of {meaning}")
         result[f"{name}_variance_se"] = variance.dims, terms.std(axis=1) / np.sqrt(draws - 1)
@@ -105,7 +103,7 @@ def split_variance(
 def _futures(
     common: tuple[BoundModel, Timeline, int, bool], draws: Arrays, z: np.ndarray, seed: list[int]
 ) -> np.ndarray:
-    """Occupied sites (start, replicate, draw, [species], year); the starts share their streams."""
+    """Count occupied sites (start, replicate, draw, [species], year); starts share streams."""
     bound, timeline, replicates, joint = common
     rng = np.random.default_rng([*seed, 1])
     z = z if joint else bound.redraw_states(draws, z, rng)
@@ -120,12 +118,12 @@ def _futures(
 
 
 def _components(outcomes: np.ndarray) -> np.ndarray:
-    """Terms (source, draw, ...) whose means over draws are unbiased for the three variances."""
+    """Return terms (source, draw, ...) whose means over draws estimate the three variances."""
     replicates, draws = outcomes.shape[1:3]
     first, second = outcomes - outcomes.mean(axis=(0, 1, 2))
 
     def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Of two expectations, from futures that do not share a random stream."""
+        """Estimate a product of two expectations, from futures that share no random stream."""
         pairs = left.sum(axis=0) * right.sum(axis=0) - (left * right).sum(axis=0)
         return pairs / (replicates * (replicates - 1))
 

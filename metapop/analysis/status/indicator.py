@@ -42,32 +42,32 @@ def indicator(
     100.0
     """
     counts, rng = _counts(fits), np.random.default_rng(0)
-    years = reduce(np.intersect1d, (own["year"].values for own in counts.values()))
+    years = reduce(np.intersect1d, (count["year"].values for count in counts.values()))
     if len(years) < 2:
         raise InputError("The fits have fewer than two years in common. Leave some species out.")
-    if any(own.sizes["year"] > len(years) for own in counts.values()):
+    if any(count.sizes["year"] > len(years) for count in counts.values()):
         warn(f"The indicator covers only {years[0]} to {years[-1]}, which all the fits have.")
     base_year = int(years[0]) if base_year is None else base_year
     if base_year not in years.tolist():
         raise InputError(f"base_year={base_year!r} must be a year from {years[0]} to {years[-1]}.")
     # Species of one fit keep their joint draws, since all take the same rows.
     rows = rng.integers(2**32, size=DRAWS)
-    logs = [own.sel(year=years).values[rows % len(own)] for own in counts.values()]
-    each = np.log(np.maximum(np.stack(logs, axis=1), FEWEST_SITES))
+    draws = [count.sel(year=years).values[rows % len(count)] for count in counts.values()]
+    each = np.log(np.maximum(np.stack(draws, axis=1), FEWEST_SITES))
     curves = {"index": each.mean(axis=1), "smoothed": each.mean(axis=1) @ _smoother(len(years))}
     variables: dict[str, tuple] = {}
     for name, curve in (curves | {"species_index": each}).items():
         index = 100 * np.exp(curve - curve[..., years == base_year])
         figures = np.quantile(index, [0.5, 0.025, 0.975], axis=0)
         dims = ("species", "year")[1 - curve.ndim :]
-        variables |= {name + end: (dims, own) for end, own in zip(SUFFIXES, figures, strict=True)}
+        variables |= {name + end: (dims, row) for end, row in zip(SUFFIXES, figures, strict=True)}
     labels = {"species": np.array(list(counts), object), "year": years}
     return xr.Dataset(variables, labels, {"base_year": base_year})
 
 
 def _counts(fits: Mapping[str, Fit] | Sequence[Fit] | Fit) -> dict[str, xr.DataArray]:
     """Return draws of each species' occupied sites by year."""
-    if isinstance(fits, xr.Dataset | xr.DataTree) or not isinstance(fits, Mapping | Sequence):
+    if isinstance(fits, Fit) or not isinstance(fits, Mapping | Sequence):
         fits = [fits]
     named = fits.items() if isinstance(fits, Mapping) else [("", fit) for fit in fits]
     counts: dict[str, xr.DataArray] = {}

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from numbers import Real
 
 import numpy as np
 import pandas as pd
+import shapely
+from scipy import sparse
 
 from metapop.analysis.estimates.fit_view import FitView
-from metapop.analysis.status.ranges import area_of_occupancy, extent_of_occurrence
 from metapop.analysis.status.trend import LIMITS, period, slope_draws
 from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError
-from metapop.forecasting.forecast import Run, horizon
+from metapop.forecasting.forecast import Run, horizon, laid_out
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Replicates
-from metapop.forecasting.results import frame_of
-from metapop.forecasting.timeline import Timeline
+from metapop.forecasting.results import extinct_by
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit
 from metapop.space.positions import positions_km
@@ -34,6 +35,8 @@ _OF_RANGES = (
     "fragmentation or few locations, a continuing decline, and extreme fluctuations."
 )
 Row = dict[str, object]
+CELL_KM = 2.0
+ORIGINS, ORIGINS_OF_MANY, MANY_SITES = 40, 10, 2000  # tried along each side of a cell
 
 
 def red_list(
@@ -77,15 +80,16 @@ def red_list(
     require_generation(generation_years)
     replicates = whole_number("replicates", replicates, least=2 * FUTURES_A_DRAW)
     three = max(10, round(3 * generation_years))
-    spans = [min(own, MOST_YEARS) for own in (three, max(20, round(5 * generation_years)), 100)]
-    ahead: list[tuple[Row, Row]] = [(_NO_FUTURE, _NO_FUTURE)] * len(view.species)
+    spans = [min(span, MOST_YEARS) for span in (three, max(20, round(5 * generation_years)), 100)]
+    no_future: Row = {"note": "This model does not link years, so it cannot forecast."}
+    ahead = [(no_future, no_future)] * len(view.species)
     if view.model.has_dynamics:
         with scheduler(client) as workers:
             ahead = list(_future_rows(view, spans, replicates, seed, workers, progress))
     rows: dict[tuple, Row] = {}
-    for k, species in enumerate(view.species):
-        own = {"A2": _past_decline(view, k, three), "A3": ahead[k][0], **_ranges(view, k)}
-        rows |= {(species, name): row for name, row in (own | {"E": ahead[k][1]}).items()}
+    for k, (decline, risk) in enumerate(ahead):
+        criteria = {"A2": _past_decline(view, k, three), "A3": decline, **_ranges(view, k)}
+        rows |= {(view.species[k], name): row for name, row in (criteria | {"E": risk}).items()}
     index = pd.MultiIndex.from_tuples(rows, names=["species", "criterion"])
     table = pd.DataFrame(list(rows.values()), index, pd.Index(_COLUMNS))
     table = table.droplevel("species") if view.species == [None] else table
@@ -100,13 +104,10 @@ def require_generation(years: object) -> None:
         )
 
 
-_NO_FUTURE: Row = {"note": "This model does not link years, so it cannot forecast."}
-
-
 def _row(value: float, draws: np.ndarray, meets: np.ndarray, met: np.ndarray) -> Row:
-    """`met` says which thresholds the value meets, and `meets` (threshold, draw) each draw."""
-    places = np.vstack([meets, np.ones(len(draws), bool)]).argmax(axis=0)
-    shares = np.bincount(places, minlength=len(CATEGORIES)) / len(places)
+    """Return a criterion's row, from the thresholds that the value has `met` and draws meet."""
+    categories = np.vstack([meets, np.ones(len(draws), bool)]).argmax(axis=0)
+    shares = np.bincount(categories, minlength=len(CATEGORIES)) / len(categories)
     lower, upper = np.quantile(draws, LIMITS, method="nearest")
     row: Row = {"value": value, "lower": min(lower, value), "upper": max(upper, value)}
     row["category"] = CATEGORIES[np.append(met, True).argmax()]
@@ -167,19 +168,16 @@ def _future_rows(
     pool, years = pool.cycling(draws), horizon(view, MOST_YEARS)
 
     def occupied(closed: bool) -> np.ndarray:
-        """Return (species, future, draw, year)."""
-        periods = Periods(bound, None, closed=closed)
-        timeline = Timeline.of(periods, years)
-        run = Run(timeline, frame_of(periods.whole, timeline), draws * FUTURES_A_DRAW)
-        run.require_room(workers)
-        counts = run.complete(pool, workers, {}, progress)["occupied"].values
+        """Count the occupied sites (species, future, draw, year)."""
+        run = Run(*laid_out(Periods(bound, None, closed=closed), years), draws * FUTURES_A_DRAW)
+        counts = run.complete(pool, workers, progress, {})["occupied"].values
         return np.moveaxis(counts.reshape(FUTURES_A_DRAW, draws, -1, years + 1), 2, 0)
 
     as_fitted, closes = occupied(False), bound.has_inflow and bound.can_close
     for opened, judged in zip(as_fitted, occupied(True) if closes else as_fitted, strict=True):
         risk = _extinction(judged, spans)
         if closes:
-            inflow = _risks_by_draw(opened, [int(str(risk["years"]))]).mean()
+            inflow = extinct_by(opened)[:, int(str(risk["years"]))].mean()
             assumes = f"That is for the closed network; with inflow, the value is {inflow:.0%}."
         elif bound.can_close:
             assumes = "The network is closed."
@@ -198,16 +196,30 @@ def _projected_decline(occupied: np.ndarray, years: int) -> Row:
     return _decline(float(np.median(declines)), declines, years, note)
 
 
-def _risks_by_draw(occupied: np.ndarray, spans: list[int]) -> np.ndarray:
-    """Return the risk of having been empty (span, draw)."""
-    return np.logical_or.accumulate(occupied == 0, axis=2).mean(axis=0).T[spans]
-
-
 def _extinction(occupied: np.ndarray, spans: list[int]) -> Row:
-    """The value is the risk over the period of the highest category that is met."""
-    risks, least = _risks_by_draw(occupied, spans), np.array(RISKS)
+    """Return criterion E, whose value is the risk over the span of the highest category met."""
+    risks, least = extinct_by(occupied).T[spans], np.array(RISKS)
     means = risks.mean(axis=1)
     shown = int((means >= least).argmax()) if (means >= least).any() else len(spans) - 1
     row = _row(float(means[shown]), risks[shown], risks >= least[:, None], means >= least)
     each = ", ".join(f"{risk:.0%} in {span} years" for risk, span in zip(means, spans, strict=True))
     return row | {"unit": "probability", "years": spans[shown], "note": f"The risk is {each}."}
+
+
+def extent_of_occurrence(positions: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """Return the km2 of each draw's convex hull, from flags (draw, site) and positions in km."""
+    points = shapely.points(positions)
+    return np.array([shapely.multipoints(points[row]).convex_hull.area for row in occupied])
+
+
+def area_of_occupancy(positions: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """Return the km2 of each draw's occupied cells, the least over the grid's origins."""
+    states, sites = np.ascontiguousarray(occupied.T, np.float32), np.arange(len(positions))
+    shifts = np.linspace(0, 1, ORIGINS if len(sites) < MANY_SITES else ORIGINS_OF_MANY, False)
+    fewest = occupied.sum(axis=1)
+    for shift in product(shifts, repeat=2):
+        column, row = np.floor(positions / CELL_KM + shift).T
+        cells = np.unique(column + 1j * row, return_inverse=True)[1]
+        members = sparse.csr_array((np.ones(len(sites), np.float32), (cells, sites)))
+        fewest = np.minimum(fewest, np.count_nonzero(members @ states, axis=0))
+    return CELL_KM**2 * fewest

@@ -7,7 +7,7 @@ from metapop.analysis.checks.visits import plan_of
 from metapop.analysis.detections import forecast_detections
 from metapop.common.arguments import seed_or_random, whole_number
 from metapop.errors import InputError, listing, warn
-from metapop.inference.scheduler import ClientLike, scheduler
+from metapop.inference.scheduler import ClientLike
 from metapop.models.fitted import Fit, Fitted
 from metapop.survey import check_survey, counts
 
@@ -61,17 +61,16 @@ def surprise(
             raise InputError("Give one forecast, and not a comparison of scenarios.")
         survey = _like(survey, earlier)
         later = _later(survey, *earlier["year"].values[[0, -1]])
-        found = _finding_probabilities(survey, rng).reindex(year=later["year"], fill_value=0)
-        probability, totals = _from_forecast(earlier, found, rng)
+        finding = _finding_probabilities(survey, rng).reindex(year=later["year"], fill_value=0)
+        probability, totals = _from_forecast(earlier, finding, rng)
     else:
         fitted = Fitted(earlier)
         survey, last = _like(survey, fitted.survey), int(fitted.survey["year"][-1])
         later = _later(survey, last, None)
         planned = plan_of(survey, rng).survey.reindex(year=later["year"])
-        with scheduler(client) as workers:
-            probability, totals = forecast_detections(
-                fitted, planned, replicates, seed, workers, progress
-            )
+        probability, totals = forecast_detections(
+            fitted, planned, replicates, seed, client, progress
+        )
     return _compared(later, probability, totals).assign_attrs(seed=seed)
 
 
@@ -100,21 +99,21 @@ def _later(survey: xr.DataArray, last: int, end: int | None) -> xr.DataArray:
 
 
 def _finding_probabilities(survey: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
-    """Return the chance that a site-year's planned visits find a species that is there.
+    """Return the probability that a site-year's planned visits find a species that is there.
 
     Each species gets the one detection rate that best explains its site-years with a detection.
     """
     planned = plan_of(survey, rng).survey.count("visit")
     tries = planned.values.reshape(-1, planned.sizes["site"] * planned.sizes["year"])
-    made, hits = (own.reshape(tries.shape) for own in counts(survey))
-    rates, found = np.linspace(0.999, 0.01, 200), np.empty(tries.shape)
+    made, hits = (tally.reshape(tries.shape) for tally in counts(survey))
+    rates, finding = np.linspace(0.999, 0.01, 200), np.empty(tries.shape)
     for k, seen in enumerate(hits > 0):
         lengths, repeats = np.unique(tries[k, seen], return_counts=True)
         misses = made[k, seen].sum() - hits[k].sum()
         log_likelihood = hits[k].sum() * np.log(rates) + misses * np.log1p(-rates)
         log_likelihood -= np.log1p(-((1 - rates[:, None]) ** lengths)) @ repeats
-        found[k] = 1 - (1 - rates[log_likelihood.round(6).argmax()]) ** tries[k]
-    return planned.copy(data=found.reshape(planned.shape))
+        finding[k] = 1 - (1 - rates[log_likelihood.round(6).argmax()]) ** tries[k]
+    return planned.copy(data=finding.reshape(planned.shape))
 
 
 def _from_forecast(
@@ -122,34 +121,33 @@ def _from_forecast(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Thin each future's occupied sites to the share that the new visits would find."""
     future = forecast.sel(year=probabilities["year"].values)
-    found = probabilities.values.reshape(-1, *probabilities.shape[-2:])
-    occupancy = future["occupancy"].values.reshape(found.shape)
-    occupied = future["occupied"].values.reshape(-1, len(found), found.shape[2])
-    share = (occupancy * found).sum(axis=1) / np.maximum(occupancy.sum(axis=1), 1e-12)
-    return occupancy * found, rng.binomial(occupied, np.minimum(share, 1))
+    finding = probabilities.values.reshape(-1, *probabilities.shape[-2:])
+    occupancy = future["occupancy"].values.reshape(finding.shape)
+    occupied = future["occupied"].values.reshape(-1, len(finding), finding.shape[2])
+    share = (occupancy * finding).sum(axis=1) / np.maximum(occupancy.sum(axis=1), 1e-12)
+    return occupancy * finding, rng.binomial(occupied, np.minimum(share, 1))
 
 
 def _compared(later: xr.DataArray, probability: np.ndarray, totals: np.ndarray) -> xr.Dataset:
     detected = later.reset_coords(drop=True).max("visit").drop_attrs()
     observed = detected.sum("site").astype(int)
-    chance = detected.copy(data=probability.reshape(detected.shape)).where(detected.notnull())
+    expected = detected.copy(data=probability.reshape(detected.shape)).where(detected.notnull())
     futures = xr.DataArray(totals.reshape(-1, *observed.shape), dims=("future", *observed.dims))
-    lower, upper = futures.quantile([0.025, 0.975], "future", method="nearest").drop_vars(
-        "quantile"
-    )
+    limits = futures.quantile([0.025, 0.975], "future", method="nearest")
+    lower, upper = limits.drop_vars("quantile")
     # Half a future more, since no finite simulation can show a probability of 0.
     few, many = (
         (as_extreme.sum("future") + 0.5) / (len(futures) + 0.5)
         for as_extreme in (futures <= observed, futures >= observed)
     )
-    likelihood = chance.where(detected > 0, 1 - chance).transpose(..., "site")
+    likelihood = expected.where(detected > 0, 1 - expected).transpose(..., "site")
     order = np.argsort(likelihood.values, kind="stable")[..., :NAMED_SITES]
     unlikely = np.take_along_axis(likelihood.values, order, -1) < 0.5
     names = np.where(unlikely, detected["site"].values[order], "").astype(object)
     result = xr.Dataset(
         {
             "observed": observed,
-            "expected": chance.sum("site"),
+            "expected": expected.sum("site"),
             "expected_lower": lower,
             "expected_upper": upper,
             "probability_so_few": few,
@@ -157,7 +155,7 @@ def _compared(later: xr.DataArray, probability: np.ndarray, totals: np.ndarray) 
             "flagged": np.minimum(few, many) < UNUSUAL,
             "surprising_sites": ((*observed.dims, "rank"), names),
             "detected": detected,
-            "probability": chance,
+            "probability": expected,
         },
         {"rank": 1 + np.arange(names.shape[-1])},
     )

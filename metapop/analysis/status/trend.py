@@ -106,6 +106,7 @@ def groups_of(view: FitView, group: Grouping) -> pd.Categorical:
 
 
 def _why_not(surveyed: np.ndarray, counts: np.ndarray) -> str:
+    """Return why a group's counts (draw, year) can have no trend, or "" if they can."""
     if not len(surveyed):
         return "no sites"
     if surveyed.any(axis=0).sum() < FEWEST_YEARS:
