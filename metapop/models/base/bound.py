@@ -55,17 +55,17 @@ class FormulaBound(BoundModel):
     @property
     @abstractmethod
     def surveyed_years(self) -> np.ndarray:
-        """Whether each year had a visit."""
+        """Flag the years that had a visit."""
 
     @abstractmethod
     def predictions(
         self, draws: Arrays, predictors: Arrays, rows: Rows | None
     ) -> Mapping[str, Prediction]:
-        """What follows from the formulas' linear predictors, at the sites or along new rows."""
+        """Return all that follows from the linear predictors, at the sites or along new rows."""
 
     @abstractmethod
     def variables_at(self, thetas: np.ndarray) -> Arrays:
-        """The parameters in rows of theta, and all that follows from them alone."""
+        """Return the parameters in rows of theta, and all that follows from them alone."""
 
     def stand_on(self, ground: Ground) -> None:
         self.ground, self.survey, self.cells = ground, ground.survey, ground.cells
@@ -84,7 +84,7 @@ class FormulaBound(BoundModel):
         return not self.observation.rates or (self.description.priors or {}).get("p") == 1
 
     def refuse_imputed(self) -> None:
-        """For a point estimator."""
+        """Refuse imputed gaps, which a point estimator cannot fit."""
         for gaps in self.ground.gaps:
             raise InputError(
                 f"mp.estimate cannot impute the gaps in {gaps.name!r}. Use mp.sample, or "
@@ -117,7 +117,7 @@ class FormulaBound(BoundModel):
 
     @cached_property
     def marked(self) -> np.ndarray:
-        """Which visits have the model's mark."""
+        """Flag the visits that have the model's mark."""
         return self.mark.read(self.survey) if self.mark else np.array(False)
 
     def coded(self, codes: np.ndarray) -> np.ndarray:
@@ -127,17 +127,17 @@ class FormulaBound(BoundModel):
         )
 
     def results(self) -> np.ndarray:
-        found = results_of(self.survey, None)
-        return np.concatenate([found, found * self.marked]) if self.mark else found
+        detected = results_of(self.survey, None)
+        return np.concatenate([detected, detected * self.marked]) if self.mark else detected
 
     @cached_property
     def is_anchored(self) -> bool:
-        """Whether some results tell true detections from false ones by themselves."""
+        """Return whether some results tell true detections from false ones by themselves."""
         return bool(self.marked.any() or (self.exact & ~np.isnan(self.survey.values)).any())
 
     @cached_property
     def order(self) -> np.ndarray:
-        """As `layout.Priors.order`. Swapping p and fp fits as well, and then p is the greater."""
+        """Return the constraint p > fp as `layout.Priors.order`, where a swap would fit as well."""
         rates, parameters, rows = self.observation.rates, self.parameters, list[tuple]()
         roots = [self.predictors.roots[name] for name in ("p", FALSE) if FALSE in rates]
         free = [not parameters.fixed[parameters.coefficients[root]].all() for root in roots]
@@ -151,7 +151,7 @@ class FormulaBound(BoundModel):
         return np.array(rows, float).reshape(-1, 2)
 
     def doubts_of_detection(self, limits: Callable[[str], np.ndarray]) -> Iterator[str]:
-        """`limits` gives the 95% limits of a rate's mean, (2, [year])."""
+        """Warn if fp cannot be told from p. `limits` gives a rate's 95% limits, (2, [year])."""
         if FALSE not in self.observation.rates or self.variables[FALSE].role == "fixed":
             return
         surveyed = self.surveyed_years
@@ -173,7 +173,7 @@ class FormulaBound(BoundModel):
 
     @cached_property
     def origin(self) -> np.ndarray:
-        """A theta at the fixed values, whose intercepts make up for those and offsets."""
+        """Return a central theta: the fixed values, and intercepts that offset their effect."""
         theta, parameters = np.nan_to_num(self.parameters.values), self.parameters
         for name, logit in self.observation.usual.items():
             root = self.predictors.roots[name]
@@ -188,11 +188,11 @@ class FormulaBound(BoundModel):
         return self.parameters.in_force()
 
     def prior_centers(self) -> Mapping[str, Mapping[str, float]]:
-        entries, found = self.parameters.entries, dict[str, dict[str, float]]()
+        entries, means = self.parameters.entries, dict[str, dict[str, float]]()
         for intercept, index, mean in self.centers:
             if not self.parameters.fixed[int(intercept)]:
-                found.setdefault(entries[int(intercept)].name, {})[entries[int(index)].name] = mean
-        return found
+                means.setdefault(entries[int(intercept)].name, {})[entries[int(index)].name] = mean
+        return means
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Arrays:
         thetas = prior_thetas(self.parameters, self.packed_priors, count, rng)
@@ -225,7 +225,7 @@ class FormulaBound(BoundModel):
         )
 
     def as_arrays(self, draws: xr.Dataset) -> Arrays:
-        """The parameters of draws or of one draw, with the draws first."""
+        """Return the parameters of one or more draws as arrays, with the draws first."""
         count = draws.sizes.get("sample", 1)
         return {
             name: draws.variables[name].set_dims({"sample": count} | dict(draws[name].sizes)).values
@@ -245,11 +245,11 @@ class FormulaBound(BoundModel):
             if newdata is not None:
                 return self._at_rows(arrays, newdata)
             linear = {root: predictors.linear(root, arrays) for root in predictors.designs}
-            found = self.predictions(arrays, linear, None)
-        return self.labeled({name: self._at_sites(item) for name, item in found.items()})
+            predicted = self.predictions(arrays, linear, None)
+        return self.labeled({name: self._at_sites(item) for name, item in predicted.items()})
 
     def _at_sites(self, item: Prediction) -> xr.Variable:
-        """Only what varies takes memory."""
+        """Label a prediction at the fitted sites, broadcast so that only what varies is stored."""
         time = "transition" if item.level == "transition" else "year"
         sizes = dict(zip(("sample", "site", time, "visit"), item.values.shape, strict=True))
         kept = [dim for dim, size in sizes.items() if dim == "sample" or size > 1]
@@ -265,7 +265,7 @@ class FormulaBound(BoundModel):
         return xr.Variable(kept, values, {"long_name": item.long_name, "units": item.units})
 
     def _at_rows(self, draws: Arrays, table: pd.DataFrame) -> xr.Dataset:
-        """All that the columns suffice for; the rest is listed in the attribute `skipped`."""
+        """Predict all that the table's columns allow; the attribute `skipped` lists the rest."""
         fitted, count = self.predictors, len(next(iter(draws.values())))
         if any(levels.positions.size for d in fitted.designs.values() for levels in d.effects):
             table = with_positions(table, self.survey)
@@ -305,7 +305,7 @@ class FormulaBound(BoundModel):
         return xr.Dataset(variables, attrs={"skipped": json.dumps(skipped)})
 
     def _linear_at(self, root: str, draws: Arrays, rows: Rows, covariates: set[str]) -> np.ndarray:
-        """NaN in each row that has a gap in a column that the formula uses."""
+        """Return a linear predictor along new rows, with NaN where a row lacks a covariate."""
         used = set(covariates)
         for levels in self.predictors.designs[root].effects:
             used |= {*levels.effect.groups, *["year"] * levels.effect.yearly}
@@ -323,21 +323,23 @@ class FormulaBound(BoundModel):
         return values
 
     def rate_predictions(self, predictors: Arrays) -> dict[str, Prediction]:
-        """The rates that their formulas alone decide. Their linear predictors are used up."""
+        """Return the rates that their formulas alone decide, overwriting the linear predictors."""
         rates, roots = self.predictors.rates, self.predictors.roots
-        own = {r: self.predictors.inverse(r, x) for r, x in predictors.items() if rates[r].whole}
+        by_root = {
+            r: self.predictors.inverse(r, x) for r, x in predictors.items() if rates[r].whole
+        }
         return {
             name: Prediction(
-                own[root], rates[name].meaning, rates[name].level, [name], rates[name].units
+                by_root[root], rates[name].meaning, rates[name].level, [name], rates[name].units
             )
             for name, root in roots.items()
-            if root in own
+            if root in by_root
         }
 
     def simulated_results(
         self, rates: Rates, states: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """At one draw's rates, and the states' numbers (site, year)."""
+        """Draw every visit's result, given one draw's rates and the states (site, year)."""
         acting = self.observation.acting(rates, self.exact)
         return self.observation.simulate(acting, states, self.survey.sizes["visit"], rng)
 
@@ -355,17 +357,17 @@ class FormulaBound(BoundModel):
         rates = self.rates_at_visits(list(observation.rates), draws, visits, rng)
         acting, trees = observation.acting(rates, exact.ravel()), [*observation.results.values()]
         shape = len(next(iter(draws.values()))), visits.shape[0]
-        found = [
-            [np.broadcast_to(probability(trees[state], j, acting), shape) for state in own]
-            for j, own in enumerate(self.seen_in)
+        probabilities = [
+            [np.broadcast_to(probability(trees[state], j, acting), shape) for state in states]
+            for j, states in enumerate(self.seen_in)
         ]
-        return np.moveaxis(np.array(found, float), 2, 0)
+        return np.moveaxis(np.array(probabilities, float), 2, 0)
 
     def rates_at_visits(
         self, names: Sequence[str], draws: Arrays, visits: Rows, rng: np.random.Generator
     ) -> Arrays:
-        """(draw, visit). A random effect is drawn afresh where its level is new or not given."""
-        predictors, own = self.predictors.on(visits, names, new_levels=True), {}
+        """Return rates (draw, visit), drawing each random effect whose level is new or unknown."""
+        predictors, by_root = self.predictors.on(visits, names, new_levels=True), {}
         for root, design in predictors.designs.items():
             total = predictors.linear(root, draws, normals=lambda _, shape: rng.normal(size=shape))
             for levels in (e for e in design.effects if min(e.unit.max(), e.year.max()) < 0):
@@ -373,8 +375,8 @@ class FormulaBound(BoundModel):
                 new = predictors.loaded(root, levels, draws, new)
                 total = total + new[:, None, None, None] * levels.multipliers[..., 0]
             values = predictors.inverse(root, total)[:, :, 0, 0]
-            own[root] = np.broadcast_to(values, (len(values), visits.shape[0]))
-        return {name: own[predictors.roots[name]] for name in names}
+            by_root[root] = np.broadcast_to(values, (len(values), visits.shape[0]))
+        return {name: by_root[predictors.roots[name]] for name in names}
 
     def future(
         self,
@@ -383,7 +385,7 @@ class FormulaBound(BoundModel):
         purposes: Mapping[str, int],
         predictors: Predictors | None = None,
     ) -> Future:
-        """Years to come borrow from the transitions whose both years were surveyed, if any."""
+        """Return the predictors of years to come, which borrow from fully surveyed transitions."""
         borrowed = self.surveyed_years[:-1] & self.surveyed_years[1:]
         level: Level = "transition" if len(borrowed) else "first_year"
         borrowed = borrowed if borrowed.any() else np.ones(max(len(borrowed), 1), bool)
@@ -403,7 +405,7 @@ class FormulaBound(BoundModel):
         )
 
     def on_patches(self, cells: SurveyCells, landscape: Landscape) -> SurveyCells:
-        """A landscape's cells, with the fit's imputed values, and no year without a patch."""
+        """Return a landscape's cells, with the fit's imputed values and no year without a patch."""
         cells = cells.imputing(self.ground.imputed)
         if self.availability is None:
             return cells
@@ -413,6 +415,6 @@ class FormulaBound(BoundModel):
 
 
 def _alike(names: Names, shape: tuple[int, ...]) -> np.ndarray:
-    """The same normal for every new level, so that a row's prediction depends on no other row."""
+    """Return one normal for all new levels, so that a row's prediction depends on no other row."""
     normals = np.random.default_rng(list(names.levels.encode())).normal(size=(shape[0], 1, 1))
     return np.broadcast_to(normals, shape)

@@ -20,9 +20,9 @@ def _yearly(rates: Rates, years: int) -> dict[str, np.ndarray]:
     psi, breeding = [rates["psi1"]], [rates["psi1"] * rates["R1"]]
     for year in range(years - 1):
         before = 1 - psi[-1], psi[-1] - breeding[-1], breeding[-1]
-        occupied = [own * in_year(rates[f"phi{k}"], year) for k, own in enumerate(before)]
+        occupied = [share * in_year(rates[f"phi{k}"], year) for k, share in enumerate(before)]
         psi.append(reduce(np.add, occupied))
-        bred = (own * in_year(rates[f"R_from{k}"], year) for k, own in enumerate(occupied))
+        bred = (share * in_year(rates[f"R_from{k}"], year) for k, share in enumerate(occupied))
         breeding.append(reduce(np.add, bred))
     both = (np.concatenate(np.broadcast_arrays(*x), axis=2) for x in (psi, breeding))
     return dict(zip(("psi", "psi_breeding"), both, strict=True))

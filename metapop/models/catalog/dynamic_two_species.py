@@ -28,7 +28,7 @@ def _yearly(rates: Rates, years: int) -> dict[str, np.ndarray]:
     b = [both[0] + (1 - a[0]) * rates["psiBa1"]]
     for year in range(years - 1):
         gamma_a, phi_a, *of_b = (in_year(rates[name], year) for name in _TRANSITION)
-        # The chance of each state this year and of B's presence in the next.
+        # The probability of each state this year and of B's presence in the next.
         from_neither = (1 - a[-1] - b[-1] + both[-1]) * of_b[0]
         from_a, from_b, from_both = (
             (a[-1] - both[-1]) * of_b[1],

@@ -112,14 +112,14 @@ class Ensemble(Model):
 
     @staticmethod
     def member(fit: xr.DataTree, name: str) -> xr.DataTree:
-        """One member's own fit, which every verb takes.
+        """Return one member's own fit, which every verb takes.
 
         Parameters
         ----------
         fit
             What `sample` returned for an ensemble.
         name
-            The member's.
+            The member's name.
 
         Returns
         -------

@@ -215,7 +215,7 @@ class IFM(ByValue, Settings):
         return f"{self.title} ({self.variant})"
 
     def _without(self, *rates: str) -> dict[str, object]:
-        """The arguments that leave out all mention of some rates."""
+        """Return the arguments that remove all mention of some rates from the model."""
         plain: dict[str, object] = {name: PLAIN[name] for name in rates}
         if "p" in rates:
             plain, rates = plain | NO_FALSE_DETECTIONS, (*rates, *self.observation.rates)

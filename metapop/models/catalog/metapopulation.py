@@ -151,7 +151,7 @@ class Metapopulation(ByValue):
             raise InputError(
                 "emigration, barriers, kernel and distances='edges' need the sites' locations."
             )
-        return _Separate(**{own.name: arguments[own.name] for own in fields(_Separate)})
+        return _Separate(**{item.name: arguments[item.name] for item in fields(_Separate)})
 
 
 def _no_estimate(model: FormulaModel) -> InputError:

@@ -1,4 +1,4 @@
-"""Years without a patch. Every rate that leads into one is then the one that leaves it empty."""
+"""Years without a patch, in which each rate is forced to the value that leaves a site empty."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Absence:
     availability: Availability
 
     def _emptying(self) -> Iterator[tuple[str, Level, int]]:
-        """Each rate, and its value where there is no patch."""
+        """Yield each rate's name and level, and its value (0 or 1) where there is no patch."""
         trees = self.process.initial, *self.process.transitions.values()
         for leaf in {x for tree in trees for entry in tree for x in branches(entry) if rate_of(x)}:
             name = rate_of(leaf)
@@ -38,8 +38,8 @@ class Absence:
         }
 
     def terms(self, parameters: Parameters) -> Mapping[str, list[Term]]:
-        """What to add to each formula."""
-        roots, found, values = parameters.predictors.roots, {}, dict[str, int]()
+        """Return the terms that, added to each formula, force its rate where there is no patch."""
+        roots, forcing, values = parameters.predictors.roots, {}, dict[str, int]()
         for name, level, value in self._emptying():
             if values.setdefault(roots[name], value) != value:
                 raise InputError(
@@ -49,9 +49,9 @@ class Absence:
             logit, years = CERTAIN * (2 * value - 1), _ARRIVES_IN[level]
             numbers = self.availability.numbers[:, years, None]
             lacking = ~self.availability.possible[:, years, None] | (numbers >= 0)
-            found[roots[name]] = [Term(parameters.one, logit * lacking)]
+            forcing[roots[name]] = [Term(parameters.one, logit * lacking)]
             if (gaps := self.availability.gaps) and (numbers >= 0).any():
                 slots = parameters.slots.indices[gaps.variable][numbers]
                 undone = Term(parameters.one, -logit * (numbers >= 0), slots, imputed=True)
-                found[roots[name]].append(undone)
-        return found
+                forcing[roots[name]].append(undone)
+        return forcing

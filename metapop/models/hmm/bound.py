@@ -45,7 +45,7 @@ from metapop.models.parts.tables.parts import Tables
 def _read(
     survey: xr.DataArray, dynamic: bool
 ) -> tuple[np.ndarray, np.ndarray, dict[Level, SurveyCells]]:
-    """The detections, the visits made, and the cells of each level."""
+    """Return the coded detections, which visits were made, and the cells of each level."""
     codes = read_detections(survey)
     visited = codes.max(axis=0) >= 0
     # A dynamic model's states run through every year, surveyed or not.
@@ -78,10 +78,10 @@ class Bound(FormulaBound):
         self.model = self.description = model
         self.process, first = process, _read(survey, model.has_dynamics)
 
-        def read(own: xr.DataArray) -> tuple[np.ndarray, np.ndarray, dict[Level, SurveyCells]]:
-            return first if own is survey else _read(own, model.has_dynamics)
+        def read(kept: xr.DataArray) -> tuple[np.ndarray, np.ndarray, dict[Level, SurveyCells]]:
+            return first if kept is survey else _read(kept, model.has_dynamics)
 
-        self.stand_on(lay_out(model, survey, lambda own, _: read(own)[2], encodings))
+        self.stand_on(lay_out(model, survey, lambda kept, _: read(kept)[2], encodings))
         self.codes, self.visited, _ = read(self.survey)
         survey, availability = self.survey, self.availability
         self.labels = {str(dim): survey.coords.variables[dim].values for dim in survey.dims}
@@ -132,7 +132,7 @@ class Bound(FormulaBound):
 
     @cached_property
     def _unknown(self) -> np.ndarray:
-        """The unsurveyed (site, year) whose occupancy lacks a covariate."""
+        """Flag the unsurveyed (site, year) that lack a covariate of occupancy."""
         unknown = np.zeros(self.visited.shape[:2], bool)
         for root in (
             r for r in self.predictors.designs if self.predictors.rates[r].level == "season"
@@ -169,7 +169,7 @@ class Bound(FormulaBound):
             self.parameters.coefficients[self.predictors.roots[n]] for n in self.observation.rates
         ]
         if (
-            not all(self.parameters.fixed[own].all() for own in indices)
+            not all(self.parameters.fixed[of_rate].all() for of_rate in indices)
             and self.visited.sum(axis=2).max() == 1
         ):
             warnings.append(
@@ -204,9 +204,11 @@ class Bound(FormulaBound):
                 "Check the detections, and which species, sites and years were selected."
             )
         parameters = self.parameters
-        found, k = estimation.optimum(self.likelihood, parameters, self.origin, rng, self._hints())
-        states = self._smoothed(estimation.complete(parameters, found.point[None]))
-        variables = estimation.variables(found, self.quantities)
+        optimum, k = estimation.optimum(
+            self.likelihood, parameters, self.origin, rng, self._hints()
+        )
+        states = self._smoothed(estimation.complete(parameters, optimum.point[None]))
+        variables = estimation.variables(optimum, self.quantities)
         variables |= {
             name: xr.Variable(v.dims[1:], v.data[0], v.attrs) for name, v in states.items()
         }
@@ -216,12 +218,12 @@ class Bound(FormulaBound):
         )
         attrs = {
             "method": estimation.METHOD,
-            "loglik": found.loglik,
+            "loglik": optimum.loglik,
             "k": k,
-            "aic": 2 * k - 2 * found.loglik,
+            "aic": 2 * k - 2 * optimum.loglik,
             "n": int(self.likelihood.weights.sum()),
-            "converged": int(found.converged),
-            "warnings": "\n".join([*found.warnings, *self._unseen_states(), *doubts]),
+            "converged": int(optimum.converged),
+            "warnings": "\n".join([*optimum.warnings, *self._unseen_states(), *doubts]),
             "variables": name_list(self.quantities.variables),
         }
         return self.labeled(variables, attrs, parameter=free, parameter_2=free, state=self._states)
@@ -247,26 +249,28 @@ class Bound(FormulaBound):
         return np.array(list(self.process.states), object)
 
     def _smoothed(self, thetas: np.ndarray) -> dict[str, xr.Variable]:
-        """Each state's probability given all of a site's visits."""
-        found = self.likelihood.by_unit(thetas, slice(-1))
-        found = found.reshape(len(thetas), *self.likelihood.shape, -1)
-        found = np.moveaxis(np.minimum(found, 1, out=found), -1, 1)
-        found[..., self._unknown] = np.nan
+        """Return each state's probability given all of a site's visits, for rows of theta."""
+        smoothed = self.likelihood.by_unit(thetas, slice(-1))
+        smoothed = smoothed.reshape(len(thetas), *self.likelihood.shape, -1)
+        smoothed = np.moveaxis(np.minimum(smoothed, 1, out=smoothed), -1, 1)
+        smoothed[..., self._unknown] = np.nan
         if self.availability:
-            found[..., ~self.availability.possible] = 0
-            found[:, 0][..., ~self.availability.possible] = 1
+            smoothed[..., ~self.availability.possible] = 0
+            smoothed[:, 0][..., ~self.availability.possible] = 1
         attrs = {
             "long_name": "probability of presence, given the detections",
             "units": "probability",
         }
         dims = ("sample", *self.survey.dims[:-1])
-        if found.shape[1] == 2:
-            return {"z": xr.Variable(dims, found[:, 1], attrs)}
-        present = np.einsum("k...,dkst->d...st", (self.as_z > 0).astype(float), found).clip(max=1)
+        if smoothed.shape[1] == 2:
+            return {"z": xr.Variable(dims, smoothed[:, 1], attrs)}
+        present = np.einsum("k...,dkst->d...st", (self.as_z > 0).astype(float), smoothed).clip(
+            max=1
+        )
         each = attrs | {"long_name": "probability of each state, given the detections"}
         return {
             "z": xr.Variable(dims, present, attrs),
-            "state_probability": xr.Variable(("sample", "state", "site", "year"), found, each),
+            "state_probability": xr.Variable(("sample", "state", "site", "year"), smoothed, each),
         }
 
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
@@ -311,31 +315,32 @@ class Bound(FormulaBound):
     def predictions(
         self, draws: Arrays, predictors: Arrays, rows: Rows | None
     ) -> Mapping[str, Prediction]:
-        found, process = self.rate_predictions(predictors), self.process
-        rates = {name: item.values for name, item in found.items()}
+        predicted, process = self.rate_predictions(predictors), self.process
+        rates = {name: item.values for name, item in predicted.items()}
         yearly: Mapping = {}
         if rows is None:
             acting = self.quantities.on_patches(rates, draws)
             yearly = process.yearly(acting, self.quantities.years)
             states = [name for name, rate in process.rates.items() if rate.level != "transition"]
-            found |= {name: replace(found[name], values=acting[name]) for name in states}
+            predicted |= {name: replace(predicted[name], values=acting[name]) for name in states}
         for name, values in {**process.pointwise(rates), **yearly}.items():
             item = process.derived[name]
             values = values[0] / values[1] if isinstance(values, tuple) else values
-            found[name] = Prediction(values, item.long_name, item.level, item.needs, item.units)
-        return found
+            predicted[name] = Prediction(values, item.long_name, item.level, item.needs, item.units)
+        return predicted
 
     def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
-        found = super().predict(draws, newdata)
+        predicted = super().predict(draws, newdata)
         if newdata is not None:
-            return found
+            return predicted
         states = self._smoothed(self.parameters.join(self.as_arrays(draws)))
         return self.labeled(
-            {str(name): found.variables[name] for name in found} | states, state=self._states
+            {str(name): predicted.variables[name] for name in predicted} | states,
+            state=self._states,
         )
 
     def log_likelihood(self, draws: xr.Dataset) -> xr.DataArray:
-        """(sample, unit), over the sites, or in a single-season model the site-years, surveyed."""
+        """Return (sample, unit), where a unit is a surveyed site, or in one season a site-year."""
         thetas, species = self.parameters.join(self.as_arrays(draws)), self.parameters.species
         units = np.flatnonzero(self.likelihood.surveyed.reshape(species, -1).any(axis=0))
         values = self.likelihood.by_unit(thetas, slice(-1, None)).reshape(len(thetas), species, -1)

@@ -15,7 +15,7 @@ from metapop.survey import check_survey
 
 
 class IndependentModel(FormulaModel):
-    """A frozen dataclass with a field for each rate of its two parts."""
+    """A frozen dataclass with a field for each rate of its process and of its observation."""
 
     process: ClassVar[Process]
     bound_class: ClassVar[type[Bound]] = Bound

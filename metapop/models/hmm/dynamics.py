@@ -15,7 +15,10 @@ class IndependentDynamics:
         rows = {name: row for row, name in enumerate(["", *future.rates])}
         trees = zip(*(process.transitions[state] for state in process.states), strict=True)
         self.rules = np.array(
-            [[[outcome(x, rows[rate_of(x)]) for x in branches(e)] for e in own] for own in trees]
+            [
+                [[outcome(x, rows[rate_of(x)]) for x in branches(e)] for e in entries]
+                for entries in trees
+            ]
         )
         self.cloglog = np.array(
             [future.predictors.rates[n].link == "cloglog" for n in future.rates]

@@ -20,7 +20,7 @@ def optimum(
     rng: np.random.Generator,
     hints: Hints,
 ) -> tuple[Optimum, int]:
-    """The maximum over the free coefficients, and how many of those any visit bears on."""
+    """Maximize over the free coefficients; also return how many of them the data bear on."""
     free, theta = np.flatnonzero(~parameters.fixed), start.copy()
     objective = likelihood.objective()
 
@@ -30,7 +30,7 @@ def optimum(
         return value, gradient[free]
 
     information = likelihood.information(theta)[1][np.ix_(free, free)]
-    found = maximize(
+    best = maximize(
         objective if len(free) == len(theta) else partly_fixed,
         [parameters.entries[j].name for j in free],
         information=information,
@@ -40,28 +40,28 @@ def optimum(
         hints=hints,
         run_bfgs=likelihood.optimizer(theta, free),
     )
-    return found, int(np.count_nonzero(np.diag(information)))
+    return best, int(np.count_nonzero(np.diag(information)))
 
 
 def complete(parameters: Parameters, values: np.ndarray) -> np.ndarray:
-    """Rows of theta, from rows of its free indices."""
+    """Return whole rows of theta, given rows of values for its free indices."""
     thetas = np.tile(parameters.values, (len(values), 1))
     thetas[:, ~parameters.fixed] = values
     return thetas
 
 
-def variables(found: Optimum, quantities: Quantities) -> dict[str, xr.Variable]:
-    """The coefficients, their covariance, and every quantity with its delta-method error."""
-    delta = Delta(found.point, found.covariance)
+def variables(best: Optimum, quantities: Quantities) -> dict[str, xr.Variable]:
+    """Return the coefficients, their covariance, and each quantity with its delta-method error."""
+    delta = Delta(best.point, best.covariance)
     values = quantities.near(complete(quantities.parameters, delta.points))
     both = ("parameter", "parameter_2")
     result = {
-        "estimate": xr.Variable(both[:1], found.point, {"long_name": "coefficient"}),
+        "estimate": xr.Variable(both[:1], best.point, {"long_name": "coefficient"}),
         "se": xr.Variable(
-            both[:1], np.sqrt(np.diag(found.covariance)), {"long_name": "standard error"}
+            both[:1], np.sqrt(np.diag(best.covariance)), {"long_name": "standard error"}
         ),
         "covariance": xr.Variable(
-            both, found.covariance, {"long_name": "covariance of the coefficients"}
+            both, best.covariance, {"long_name": "covariance of the coefficients"}
         ),
     }
     # One pass for all quantities in a unit, since a candidate set spends its time in small calls.
@@ -85,7 +85,7 @@ def normal_draws(
     count: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Draws of the free coefficients. What the data leave undetermined stays at its estimate.
+    """Draw the free coefficients; directions that the data leave open stay at the estimate.
 
     Otherwise a probability estimated at 1 would be drawn as 0 half of the time.
     """

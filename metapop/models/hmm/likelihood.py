@@ -18,7 +18,7 @@ NO_INFORMATION, NO_DETAILS = np.empty((0, 0)), np.empty((0, 0, 0))
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The first five fields are as in `Problem`, without room to work."""
+    """A survey laid out for the kernels. Its first five fields are those of `Problem`."""
 
     times: int
     states: int
@@ -27,7 +27,7 @@ class Likelihood:
     parts: Parts
     kernels: Sequence[tuple[Kernel, Kernel]]  # of the parts
     units: Units
-    pattern: np.ndarray  # of each unit
+    pattern: np.ndarray  # each unit's index among the distinct ones
     shape: tuple[int, ...]  # a community's species, sites and years
     sizes: np.ndarray  # the largest number that multiplies each coefficient; 1 if there is none
     not_binomial: frozenset[str]  # the formulas that allow no conjugate draw
@@ -84,7 +84,7 @@ class Likelihood:
         return float(np.sum(values)), np.sum(gradients, axis=0)
 
     def information(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients' gradient, and their information if the states were known."""
+        """Return the coefficients' gradient, and their information if the states were known."""
         matrix = np.zeros((len(self.sizes),) * 2)
         return self.objective()(theta, information=matrix)[1][: len(matrix)], matrix
 
@@ -93,14 +93,14 @@ class Likelihood:
         blocks, count = len(self.weights), self.times * self.states
         details, objective = np.empty((blocks, count + 1, LANES)), self.objective()
         block, lane = np.divmod(self.pattern, LANES)
-        found = np.empty((len(thetas), len(block), len(range(count + 1)[lines])))
-        for theta, row in zip(np.ascontiguousarray(thetas), found, strict=True):
+        results = np.empty((len(thetas), len(block), len(range(count + 1)[lines])))
+        for theta, row in zip(np.ascontiguousarray(thetas), results, strict=True):
             objective(theta, details=details)
             row[:] = details[block, lines, lane]
-        return found
+        return results
 
     def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The states' numbers (draw, *shape)."""
+        """Draw the states' numbers (draw, *shape), given the data and each row of theta."""
         from metapop.kernels.hmm.states import draw_states
 
         z = np.empty((len(thetas), len(self.pattern), self.times), np.int8)
@@ -112,7 +112,7 @@ class Likelihood:
 
     @property
     def surveyed(self) -> np.ndarray:
-        """Which units had a visit."""
+        """Flag the units that had a visit."""
         return self.weights.ravel()[self.pattern] > 0
 
 

@@ -25,7 +25,7 @@ def _patterns(pieces: list[np.ndarray], units: int) -> tuple[np.ndarray, np.ndar
 
 
 def build_likelihood(tables: Tables, visited: np.ndarray, parameters: Parameters) -> Likelihood:
-    """`visited` says which of the tables' sites had a visit, in each year."""
+    """Lay the tables out in blocks of distinct units. `visited` flags the surveyed site-years."""
     species, years, count = parameters.species, tables.years, tables.units
     surveyed = np.asarray(tables.along_units(visited).any(axis=0))
     pools = tables.linear.data, tables.linear.levels, tables.data
@@ -52,7 +52,7 @@ def build_likelihood(tables: Tables, visited: np.ndarray, parameters: Parameters
 
 
 def build_imputing(likelihood: Likelihood, slots: Slots) -> Imputing:
-    """Find the blocks in which each gap's slots count."""
+    """Find the blocks of units whose likelihood depends on each imputed value."""
     gaps, first, blocks = slots.packed, slots.first + slots.count, len(likelihood.weights)
     pairs = [np.empty((0, 2), np.int64)]
     for uses in imputed_uses(likelihood.linear, first) if slots.count else ():

@@ -24,12 +24,12 @@ NEW_SITE = {
 
 
 def _of_all(effect: Effect) -> bool:
-    """Whether all sites have the same levels, as of years or of a spline."""
+    """Return whether all sites share the effect's levels, as with years or a spline."""
     return not effect.groups
 
 
 class Quantities:
-    """Rates are averaged over sites, and over the visits made where they vary by visit."""
+    """The reported variables. Rates are averaged over sites, and over the visits made."""
 
     def __init__(
         self,
@@ -73,8 +73,8 @@ class Quantities:
             derived[f"{name}_typical"] = Derived(meaning, rates[name].level, rates[name].units)
         if self._new_site:
             derived |= {name: Derived(meaning, "season") for name, meaning in NEW_SITE.items()}
-        own, coords = parameters.describe(self._effect_dim)
-        self.variables |= self._described(derived) | own
+        of_parameters, coords = parameters.describe(self._effect_dim)
+        self.variables |= self._described(derived) | of_parameters
         self.counted, self.coords = self._described(process.counted), coords | self.coords
         sites = len(visited) if absence else max(design.shape[0] for design in designs.values())
         self._cells = sites * self.years
@@ -83,7 +83,7 @@ class Quantities:
         )
 
     def on_patches(self, rates: Rates, draws: Arrays) -> Rates:
-        """The rates as they act on the states."""
+        """Return the rates, forced to leave a site empty where it has no patch."""
         return self.absence.applied(rates, draws) if self.absence else rates
 
     @staticmethod
@@ -110,16 +110,16 @@ class Quantities:
         return axis if axis == "site" else f"{root}_{axis}_level"
 
     def at(self, thetas: np.ndarray) -> Arrays:
-        """Every variable but the finite-sample ones, for rows of theta.
+        """Return every variable but the finite-sample ones, for rows of theta.
 
         All batches have one size, so that not even a draw's last bit depends on how many follow.
         """
         rows = -(-len(thetas) // self.batch) * self.batch
-        found = self._in_batches(np.resize(thetas, (rows, thetas.shape[1])), self.batch, {})
-        return {name: values[: len(thetas)] for name, values in found.items()}
+        variables = self._in_batches(np.resize(thetas, (rows, thetas.shape[1])), self.batch, {})
+        return {name: values[: len(thetas)] for name, values in variables.items()}
 
     def near(self, thetas: np.ndarray) -> Arrays:
-        """The same at a `Delta`'s points, to first order, which spares large arrays by visit."""
+        """Return what `at` does at a `Delta`'s points, to first order, sparing arrays by visit."""
         draws, known = self.parameters.split(thetas), {}
         first = {name: values[:1] for name, values in draws.items()}
         for root in self._weights:
@@ -136,7 +136,7 @@ class Quantities:
         return self._in_batches(thetas, self._batch_size(self._cells), known)
 
     def _gradients(self, root: str, rate: np.ndarray) -> np.ndarray:
-        """(coefficient, year): how a rate's mean over the visits made moves with each."""
+        """Return the gradient (coefficient, year) of a rate's mean over the visits made."""
         gaps = np.isnan(rate)
         weights = np.where(gaps, 0, self._weights[root])
         pull = np.where(gaps, 0, LINKS[self.predictors.rates[root].link].derivative(rate)) * weights
@@ -160,12 +160,12 @@ class Quantities:
         return {name: np.concatenate([batch[name] for batch in batches]) for name in self.variables}
 
     def _batch(self, thetas: np.ndarray, known: Arrays) -> Arrays:
-        """`known` has the means of the parameters that need not be worked out."""
+        """Return the variables for a few rows of theta. `known` has means already worked out."""
         draws, roots = self.parameters.split(thetas), self.predictors.roots
         designs = {root: d for root, d in self.predictors.designs.items() if root not in known}
         rates = replace(self.predictors, designs=designs).probabilities(draws)
-        own = known | {root: self._mean(rates[root], root) for root in designs}
-        means = {name: own[root] for name, root in roots.items()}
+        by_root = known | {root: self._mean(rates[root], root) for root in designs}
+        means = {name: by_root[root] for name, root in roots.items()}
         yearly = self.process.yearly(self.on_patches(rates, draws), self.years)
         derived = {**self.process.pointwise(rates), **yearly}
         means |= {name: self._pooled(values) for name, values in derived.items()}
@@ -189,7 +189,7 @@ class Quantities:
         return self._mean(values)
 
     def _mean(self, values: np.ndarray, root: str = "") -> np.ndarray:
-        """From (draw, site, year, visit) to (draw, year), leaving out gaps."""
+        """Average (draw, site, year, visit) to (draw, year), leaving out gaps."""
         _, sites, _, visits = values.shape
         if sites == visits == 1:
             return values[:, 0, :, 0]
@@ -208,7 +208,7 @@ class Quantities:
         return totals.sum(axis=2) / weights.sum(axis=0).sum(axis=1)
 
     def _at_a_new_site(self, draws: Arrays) -> Arrays:
-        """Detection at a site of average covariates, integrated over its random effects."""
+        """Return detection at a site of average covariates, integrated over its random effects."""
         center = self._mean(self.predictors.linear("p", draws, _of_all), "p")
         scales = [
             self.predictors.loaded(
@@ -233,8 +233,8 @@ class Quantities:
 
     def finite_sample(self, moves: np.ndarray) -> Arrays:
         with np.errstate(all="ignore"):
-            found = self.process.finite_sample(moves)
+            counted = self.process.finite_sample(moves)
         return {
             name: self._shaped(name, np.where(np.isinf(values), np.nan, values))
-            for name, values in found.items()
+            for name, values in counted.items()
         }

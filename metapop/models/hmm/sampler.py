@@ -36,7 +36,7 @@ class Chain:
         starts: Starts,
         as_z: np.ndarray,
     ) -> None:
-        """`as_z` is each state's (species,) or ()."""
+        """Set up the moves. `as_z` has what `z` stores for each state: one number a species."""
         self.likelihood, self.quantities, self.as_z = likelihood, quantities, as_z
         self.origin, self.hints = starts.origin, starts.hints
         self.variables: Mapping[str, Variable] = quantities.variables | quantities.counted
@@ -62,7 +62,7 @@ class Chain:
         return find_ridges(self.quantities.parameters, {})
 
     def _conjugate(self, priors: layout.Priors) -> np.ndarray:
-        """The coefficients that are the logits of beta variates, given the states."""
+        """Return the indices of coefficients that are logits of beta variates, given the states."""
         parameters, table = self.quantities.parameters, priors.table
         beta = (table[:, layout.CODE] == layout.BETA) & (table[:, layout.OF] == layout.OF_LOGIT)
         beta &= np.isinf(table[:, [layout.LOW, layout.HIGH]]).all(axis=1)
@@ -110,7 +110,7 @@ class Chain:
         prior: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """One of the posterior's peaks, by height. No chain would leave a deep false one."""
+        """Draw one of the posterior's modes by its height, as no chain would leave a false one."""
         objective, trial, origin = self.likelihood.objective(), theta.copy(), self.origin[free]
 
         def log_posterior(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -118,7 +118,7 @@ class Chain:
             value, gradient = objective(trial)
             return value - pull @ (point - origin) / 2, gradient[free] - pull
 
-        found = maximize(
+        best = maximize(
             log_posterior,
             [""] * len(free),
             information=precision,
@@ -127,7 +127,7 @@ class Chain:
             sizes=self.likelihood.sizes[free],
             hints=self.hints.within(len(free)),
         )
-        points, values = zip(*found.ends or [(found.point, found.loglik)], strict=True)
+        points, values = zip(*best.ends or [(best.point, best.loglik)], strict=True)
         return np.asarray(points[np.argmax(values + rng.gumbel(size=len(values)))])
 
     def _run(
@@ -183,5 +183,5 @@ class Chain:
 
 
 def as_stored(states: np.ndarray, as_z: np.ndarray) -> np.ndarray:
-    """From the states' numbers (draw, site, year) to (draw, [species], site, year)."""
-    return states if as_z.ndim == 1 else np.stack([own[states] for own in as_z.T], axis=1)
+    """Convert the states' numbers (draw, site, year) to `z` (draw, [species], site, year)."""
+    return states if as_z.ndim == 1 else np.stack([presence[states] for presence in as_z.T], axis=1)

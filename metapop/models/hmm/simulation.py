@@ -7,7 +7,7 @@ from metapop.models.parts.rates import Rates, by_state, probability
 
 
 def _state(process: Process, rates: Rates, z: np.ndarray, j: int, year: int) -> np.ndarray:
-    """The probability (site,) of a component of z (component, site, year), given all before it."""
+    """Return P(component j is 1) at each site, given all before it in z (component, site, year)."""
     later = bool(year and process.transitions)
     rates = {name: in_year(rates[name], year - later)[0, :, 0, 0] for name in process.rates}
     if not later:
@@ -25,7 +25,7 @@ def numbers(process: Process, z: np.ndarray) -> np.ndarray:
 def simulate(
     process: Process, rates: Rates, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
-    """The numbers of states of the `shape` (site, year)."""
+    """Draw the states' numbers, in the `shape` (site, year)."""
     z = np.zeros((len(process.initial), *shape), np.int8)
     for year in range(shape[1]):
         for j in range(len(z)):
@@ -34,7 +34,7 @@ def simulate(
 
 
 def conditionals(process: Process, rates: Rates, states: np.ndarray) -> np.ndarray:
-    """(component, site, year), from the states' numbers."""
+    """Return P(component is 1 | all before it) as (component, site, year), given the states."""
     z, years = np.moveaxis(process.components[states], -1, 0), range(states.shape[1])
-    found = [[_state(process, rates, z, j, year) for year in years] for j in range(len(z))]
-    return np.array(found).swapaxes(1, 2)
+    probabilities = [[_state(process, rates, z, j, year) for year in years] for j in range(len(z))]
+    return np.array(probabilities).swapaxes(1, 2)

@@ -50,12 +50,12 @@ class Process:
 
     @cached_property
     def components(self) -> np.ndarray:
-        """(state, component)."""
+        """Return each state's components, 0 or 1, as (state, component)."""
         return np.array(list(self.states.values()), np.int8)
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """The state that has each set of components, taken as bits."""
+        """Return the states' numbers, indexed by their components taken as bits."""
         numbers = np.zeros(2 ** len(self.initial), np.int8)
         numbers[self.components @ 2 ** np.arange(len(self.initial))] = range(len(self.states))
         return numbers
@@ -89,7 +89,7 @@ class Process:
 
 
 def share(moves: np.ndarray, states: list[int]) -> np.ndarray:
-    """The share of sites that are in some states, (draw, year)."""
+    """Return the share of sites that are in the given states, as (draw, year)."""
     return moves[..., states].sum(axis=(-2, -1)) / moves.sum(axis=(-2, -1))
 
 

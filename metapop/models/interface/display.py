@@ -9,7 +9,7 @@ from metapop.priors import Prior
 
 
 def formulas(model: Any) -> dict[str, str]:
-    """The arguments that take a formula, each with its formula or the parameter it is tied to."""
+    """Return each argument that takes a formula, with its formula or the rate it is tied to."""
     if members := getattr(model, "members", None):
         each = {name: formulas(member) for name, member in members.items()}
         return {f"{name} {rate}": text for name in each for rate, text in each[name].items()}
@@ -35,7 +35,7 @@ def value_text(value: Any) -> str:
 
 
 def settings(model: Any) -> list[tuple[str, str]]:
-    """The leading arguments, the formulas, and whatever else differs from its default."""
+    """Return as text the leading arguments, the formulas, and all that is not at its default."""
     rows, written = [], formulas(model)
     for field in fields(model):
         name, value = field.name, getattr(model, field.name)

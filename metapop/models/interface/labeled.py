@@ -27,7 +27,7 @@ def assemble(
     *,
     like: xr.DataArray | xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """The variables, with an index for each of their dimensions that `like` or `labels` has."""
+    """Return a Dataset of the variables, indexed by what `like` or `labels` has for each dim."""
     coords: dict[Hashable, xr.Variable] = {}
     indexes: dict[Hashable, Any] = {}
     known = like.xindexes if like is not None else None

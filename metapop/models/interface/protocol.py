@@ -48,7 +48,7 @@ class Variable:
     dims: tuple[str, ...] = ()
     units: str = ""
     role: Literal["parameter", "derived", "effect", "fixed"] = "parameter"
-    member: str = ""  # whose it is, in an ensemble
+    member: str = ""  # the member of an ensemble to which it belongs
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -79,7 +79,7 @@ class Sampler(Protocol):
     memory: int  # bytes that one running chain needs, roughly
 
     def start(self, rng: np.random.Generator) -> Arrays:
-        """A dispersed starting state."""
+        """Draw a dispersed starting state."""
 
     def warm(
         self, state: Arrays, rng: np.random.Generator, done: int, count: int, total: int
@@ -144,31 +144,31 @@ class Dispersal(Protocol):
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """Those that connectivity depends on, each with its fixed value or else NaN."""
+        """Return the parameters of connectivity, each with its fixed value or else NaN."""
 
     @property
     def symmetric(self) -> bool:
-        """Whether the kernel is the same both ways between every two sites."""
+        """Return whether the kernel is the same both ways between every two sites."""
 
     def connectivity(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
-        """S of the states `z` (draw, site, year), each year's from that same year."""
+        """Return the connectivity S that each year's states `z` (draw, site, year) give."""
 
     def product(self, draw: Mapping[str, float], sent: np.ndarray) -> np.ndarray:
-        """The kernel's matrix, with its barriers and without any weights, times a vector."""
+        """Multiply a vector by the kernel's matrix, with barriers and without any weights."""
 
 
 class Emigration(Protocol):
-    """What covariates make of the sources' strengths. It is sent to workers."""
+    """The effect of covariates on how many colonists a source sends. It is sent to workers."""
 
     @property
     def variables(self) -> Sequence[str]:
-        """Those of the posterior that it depends on."""
+        """Return the names of the posterior's variables on which emigration depends."""
 
     @property
     def covariates(self) -> Sequence[str]: ...
 
     def log(self, draws: Arrays) -> np.ndarray:
-        """The logarithm of the factor on each source, (draw, site or 1, year or 1)."""
+        """Return the logarithm of the factor on each source, (draw, site or 1, year or 1)."""
 
 
 class KernelMatrix(Protocol):
@@ -181,7 +181,7 @@ class KernelMatrix(Protocol):
     def symmetric(self) -> bool: ...
 
     def log(self, draw: Mapping[str, float]) -> np.ndarray:
-        """A new array (target, source), barriers included, with -inf on the diagonal."""
+        """Return the log kernel (target, source), with barriers, and -inf on the diagonal."""
 
 
 @dataclass(frozen=True)
@@ -222,11 +222,11 @@ class Model(ABC):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """By name, as the class takes them."""
+        """Return the model's arguments by name, as its class takes them."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def changed(self) -> dict[str, object]:
-        """The arguments that differ from their defaults."""
+        """Return the arguments that differ from their defaults."""
         defaults = {item.name: item.default for item in fields(self)}
         return {
             name: value
@@ -246,37 +246,37 @@ class Model(ABC):
 
     @property
     def has_dynamics(self) -> bool:
-        """Whether it links years, and so can forecast."""
+        """Return whether the model links years, and so can forecast."""
         return True
 
     @property
     def heading(self) -> str:
-        """The title, with whatever tells this version from the others."""
+        """Return the title, with whatever tells this version of the model from the others."""
         return self.title
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"{type(self).__name__} has no {what}.")
 
     def dispersal(self, landscape: Landscape) -> Dispersal:
-        """It needs no binding, so that the formulas ask nothing of the survey."""
+        """Return the dispersal on a landscape, which need not have the formulas' covariates."""
         raise self._lacks("dispersal kernel")
 
     def kernel_matrix(self, landscape: Landscape) -> KernelMatrix:
         raise self._lacks("dispersal kernel")
 
     def bind_former(self, survey: xr.DataArray) -> "BoundModel | None":
-        """With the terms that an earlier release filled in, whose values `simulate` still takes."""
+        """Bind with the terms that an earlier release filled in, which `simulate` still takes."""
         return None
 
     def variants(self) -> Mapping[str, Mapping[str, object]]:
-        """The arguments that make each treatment of missed detections and visits, by its name."""
+        """Return the arguments of each named treatment of missed detections and visits."""
         raise self._lacks("variants; the model must be an mp.IFM()")
 
     def first_years(self) -> FirstYears:
         raise self._lacks("stationary first year; the model must be an mp.IFM()")
 
     def select(self, survey: xr.DataArray) -> xr.DataArray:
-        """The part of a checked survey that the model covers."""
+        """Return the part of a checked survey that the model covers."""
         if "species" in survey.dims:
             names = survey["species"].values
             raise InputError(
@@ -287,13 +287,13 @@ class Model(ABC):
         return survey
 
     def explained(self, reasons: Sequence[str]) -> Self:
-        """An equal model that prints why it was chosen."""
+        """Return an equal model that prints why it was chosen."""
         object.__setattr__(model := copy(self), "reasons", tuple(reasons))
         return model
 
     @property
     def explanation(self) -> str:
-        """The reasons, as comments to follow its `repr`."""
+        """Return the reasons for choosing the model, as comments to follow its `repr`."""
         return "".join(f"\n# {line}" for reason in self.reasons for line in wrap(reason, 86))
 
     def _repr_html_(self) -> str:
@@ -319,24 +319,24 @@ class BoundModel(ABC):
     has_inflow = False  # whether, beside that dispersal, colonists come from outside the network
     has_capacity = False  # if so, the model has a `kernel_matrix` too
     area_exponents: tuple[str, ...] = ()  # parameters whose sum is the power of area in capacity
-    barriers: "Barriers | None" = None  # the model's own
+    barriers: "Barriers | None" = None  # those given to the model, and not by a scenario
     members: Mapping[str, "BoundModel"] = {}  # an ensemble's
-    weights: Mapping[str, float] | None = None  # theirs; if None, `sample` finds and sets them
+    weights: Mapping[str, float] | None = None  # the members'; if None, `sample` sets them
     availability: Availability | None = None  # if patches come and go
-    allows_gaps = False  # in covariates
+    allows_gaps = False  # whether covariates may have gaps
     has_false_detections = False
     ratios: tuple[str, ...] = ()  # the quantities that are ratios of means over the sites
-    detection_rates: tuple[str, ...] = ()  # the names of the rates at which visits find it
+    detection_rates: tuple[str, ...] = ()  # the names of the rates of true detection
     dropped = ""  # what the survey lost to gaps in covariates, in words
     states: tuple[str, ...] = ("empty", "occupied")  # by value of z; each implies those before it
     is_community = False  # whether its species are many, and each is modeled like the others
-    mark: Mark | None = None  # that its results have
+    mark: Mark | None = None  # what a detection may show besides, such as breeding
     # The ways for a species to be at a site, as `detection` tells them apart, each with its labels.
     presences: tuple[Mapping[str, str], ...] = ({},)
 
     @property
     def landscape(self) -> Landscape:
-        """That of the last year, from which forecasts start."""
+        """Return the landscape of the last year, from which forecasts start."""
         return Landscape(self.survey)
 
     @property
@@ -363,34 +363,34 @@ class BoundModel(ABC):
         return results_of(self.survey, self.mark)
 
     def layers(self, z: np.ndarray) -> np.ndarray:
-        """States as 0 or 1 (layer, site, year): each species, or each further state reached."""
+        """Return states as 0 or 1 (layer, site, year): a layer for each species or higher state."""
         return z if z.ndim == 3 else z > np.arange(len(self.states) - 1)[:, None, None]
 
     def emigration(self, landscape: Landscape, years: slice) -> Emigration | None:
-        """In some of the years, if it has a formula."""
+        """Return the sources' strengths in some years, or None if they have no formula."""
         return None
 
     def available(self, draws: Arrays) -> np.ndarray | None:
-        """Where there is a patch, (draw or 1, site, year), if patches come and go."""
+        """Flag the (draw or 1, site, year) with a patch, or return None if all always have one."""
         return None if self.availability is None else self.availability.at(draws)
 
     @property
     def written_out(self) -> Model:
-        """The model, with anything that it leaves to the survey filled in."""
+        """Return the model, with anything that it leaves to the survey filled in."""
         return self.model
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The formulas in force, written out, by the name of their argument."""
-        own = {n: text for n, text in display.formulas(self.written_out).items() if "~" in text}
+        """Return the formulas in force, written out, by the name of their argument."""
+        written = {n: text for n, text in display.formulas(self.written_out).items() if "~" in text}
         members = self.members.items()
         return {
             f"{m} {n}": text for m, bound in members for n, text in bound.formulas.items()
-        } or own
+        } or written
 
     @property
     def misses_nothing(self) -> bool:
-        """Whether every visit is taken to find the species where it is."""
+        """Return whether every visit is taken to find the species where it is."""
         return False
 
     def _lacks(self, what: str) -> InputError:
@@ -402,18 +402,18 @@ class BoundModel(ABC):
             raise self._lacks(f"single {what}")
 
     def priors(self) -> Mapping[str, Setting]:
-        """The priors and fixed values in force, under names that `priors` accepts."""
+        """Return the priors and fixed values in force, under names that `priors=` accepts."""
         return {}
 
     def prior_centers(self) -> Mapping[str, Mapping[str, float]]:
-        """The intercepts whose prior applies at the covariates' means, by their summary's rows.
+        """Return the intercepts whose prior applies at the covariates' means, by summary row.
 
-        Each has the mean that goes with each other coefficient, and under "" that of the offset.
+        Each maps the other coefficients to their covariates' means, and "" to the offset's mean.
         """
         return {}
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Arrays:
-        """The posterior's variables, but for those counted from the states."""
+        """Draw the posterior's variables from the prior, except those counted from the states."""
         raise self._lacks("single prior")
 
     def sampler(self) -> Sampler:
@@ -423,21 +423,21 @@ class BoundModel(ABC):
         return Review({})
 
     def for_estimate(self, method: str | None) -> "BoundModel":
-        """The model that a method really fits, where that is a simpler one."""
+        """Return the model that an estimation method really fits, which may be a simpler one."""
         return self
 
     def estimate(self, method: str | None, rng: np.random.Generator) -> xr.Dataset:
-        """Point estimates, laid out as `docs/stores.md` describes, without the survey."""
+        """Return point estimates, laid out as `docs/stores.md` describes, without the survey."""
         raise self._lacks("point estimator; use mp.sample")
 
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
-        """Draws at `values` (sample, parameter), which are on the scale of `fit["estimate"]`."""
+        """Return draws at `values` (sample, parameter), on the scale of `fit["estimate"]`."""
         raise self._lacks("point estimator; use mp.sample")
 
     def draws_from_estimate(
         self, fit: xr.Dataset, count: int, rng: np.random.Generator
     ) -> xr.Dataset:
-        """Draws that carry a point estimate's uncertainty, with states `z` drawn given each."""
+        """Draw parameters with a point estimate's uncertainty, and states `z` given each."""
         raise self._lacks("point estimator; use mp.sample")
 
     @abstractmethod
@@ -446,7 +446,7 @@ class BoundModel(ABC):
 
     @abstractmethod
     def simulate(self, draw: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """States, and results at every visit."""
+        """Simulate the states, and the results of every visit, at one draw of the parameters."""
 
     @abstractmethod
     def conditionals(
@@ -454,18 +454,18 @@ class BoundModel(ABC):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return P(`layers` of `z` | earlier years) and P(`results` | `z`).
 
-        A layer's are also given the one before it, and NaN where the model has no such term.
+        Each layer is also conditional on the one before it. NaN marks what the model leaves out.
         """
 
     def either_state(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """One species' `conditionals`, with each site taken as empty and as occupied in turn.
+        """Return one species' `conditionals`, with each site taken as empty and then as occupied.
 
         Only the other sites' states come from `z`, so coupled sites must override this.
         """
         each = [self.conditionals(draw, np.full_like(z, state), results) for state in (0, 1)]
-        return np.array([own[0][0] for own in each]), np.array([own[1] for own in each])
+        return np.array([pair[0][0] for pair in each]), np.array([pair[1] for pair in each])
 
     def predicted_states(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray:
         """Return the (site, year) whose state the model gives a probability."""
@@ -474,30 +474,30 @@ class BoundModel(ABC):
         return known
 
     def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
-        """Probabilities for each draw, at the fitted covariates or along `newdata`'s rows."""
+        """Return each draw's probabilities, at the fitted covariates or along `newdata`'s rows."""
         raise self._lacks("predictions")
 
     def log_likelihood(self, draws: xr.Dataset) -> xr.DataArray:
-        """Each independent unit's log-likelihood for each draw, with states summed out."""
+        """Return each independent unit's log-likelihood for each draw, with states summed out."""
         raise self._lacks("likelihood by site, as its sites are not independent; use mp.hindcast")
 
     def terms(self) -> Mapping[str, Sequence[object]]:
-        """The labels of each parameter that `as_draw` takes as a vector, effects apart."""
+        """Return the labels of each parameter that `as_draw` takes as a vector, effects apart."""
         return {}
 
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
-        """The probability of a detection (draw, species, absence and then `presences`, visit).
+        """Return P(detection) as (draw, species, absence and then `presences`, visit).
 
         `visits` has the covariates, and a `year` among the fitted ones.
         """
         raise self._lacks("detection probability at new visits")
 
     def presence(self, z: np.ndarray) -> np.ndarray:
-        """For states (draw, species, ...), their indices along the third axis of `detection`."""
+        """Convert states (draw, species, ...) to indices along the third axis of `detection`."""
         return z
 
     def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Other states like `z` (draw, [species], site, year), given the survey and each draw."""
+        """Draw new states like `z` (draw, [species], site, year), given the survey and draws."""
         raise self._lacks("way to draw states at given parameters")
 
     def dynamics(self, landscape: Landscape) -> Dynamics:
@@ -505,12 +505,12 @@ class BoundModel(ABC):
 
 
 def of_member(member: str, message: str) -> str:
-    """A message that says which member of an ensemble it is about, if any."""
+    """Prefix a message with the member of an ensemble that it is about, if any."""
     return f"Member {member!r}: {message}" if member else message
 
 
 def bind(model: Model, survey: xr.DataArray) -> BoundModel:
-    """The door of every verb that takes a model and a survey."""
+    """Bind a model to a survey for a verb, and warn of dropped records and idle subtractions."""
     if not isinstance(model, Model):
         got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
         raise InputError(f"The first argument must be a model, such as mp.IFM(), not {got}.")

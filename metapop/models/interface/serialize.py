@@ -31,7 +31,7 @@ class ByValue(Model):
 
 
 def model_to_json(model: Model) -> tuple[str, xr.Dataset]:
-    """The model's class and arguments, and the matrices among them."""
+    """Return the model's class and arguments as JSON, and the matrices among those arguments."""
     arrays: dict[str, xr.DataArray] = {}
     text = json.dumps(_describe(model, arrays, ""), sort_keys=True)
     return text, xr.Dataset(arrays)
@@ -55,17 +55,17 @@ def model_from_json(
 def member_to_json(
     text: str, arrays: Mapping[Any, xr.DataArray], member: str
 ) -> tuple[str, xr.Dataset]:
-    """From what `model_to_json` gives for an ensemble to what it gives for one member."""
-    description, own = dict(json.loads(text)["arguments"]["members"])[member], {}
+    """Return what `model_to_json` gives for one member, from what it gave for the ensemble."""
+    description, matrices = dict(json.loads(text)["arguments"]["members"])[member], {}
     for name, value in description["arguments"].items():
         if isinstance(value, dict) and "$array" in value:
-            own[name] = _named_dims(_decode(value, arrays), name)
+            matrices[name] = _named_dims(_decode(value, arrays), name)
             value["$array"] = name
-    return json.dumps(description, sort_keys=True), xr.Dataset(own)
+    return json.dumps(description, sort_keys=True), xr.Dataset(matrices)
 
 
 def _describe(model: Model, arrays: dict[str, xr.DataArray], prefix: str) -> dict[str, Any]:
-    """Its matrices go into `arrays`, under names that start with `prefix`."""
+    """Return a model's class and arguments, and put its matrices in `arrays`, under `prefix`."""
     arguments: dict[str, object] = {}
     for field in fields(model):
         value, key = getattr(model, field.name), prefix + field.name
@@ -86,7 +86,7 @@ def _named_dims(array: xr.DataArray, name: str) -> xr.DataArray:
 
 
 def from_plain(value: object) -> Any:
-    """The reverse of `to_plain`."""
+    """Rebuild the priors and shapes in a value that `to_plain` made fit for JSON."""
     return json.loads(json.dumps(value), object_hook=lambda item: _decode(item, {}))
 
 

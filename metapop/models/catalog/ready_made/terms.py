@@ -1,6 +1,6 @@
 """The terms and priors that `mp.Metapopulation` fills in, from what a survey has.
 
-The priors here are wide. Those of `common_priors`, learned from many species, take their index.
+The priors here are wide. Those of `common_priors`, learned from many species, override them.
 """
 
 import math
@@ -63,7 +63,7 @@ MOST_SITE_YEARS_TO_DRIFT = 10_000  # since a draw keeps a level for each
 
 @dataclass(frozen=True)
 class Network:
-    """What a survey has."""
+    """The facts about a survey that decide which terms are filled in."""
 
     area: float  # of the median site, in ha; 0 without areas
     sized: bool  # whether areas differ
@@ -77,7 +77,7 @@ class Network:
     always_drifts: bool = False  # even without a model of detection
 
     def without_history(self) -> "Network":
-        """For the model that has runs of years and drift in place of history and a slow level."""
+        """Return the facts that give the former model: runs of years and drift, but no history."""
         runs = self.years >= FEWEST_YEARS_FOR_RUNS
         return replace(self, has_past=False, runs=runs, always_drifts=True)
 
@@ -109,13 +109,13 @@ class Network:
 
 
 def with_terms(formula: str, terms: list[str]) -> str:
-    """A formula with these terms in place of its dot."""
+    """Return a formula with these terms in place of its dot."""
     ready = f" {' + '.join(terms) or 1} "
     return _DOT.sub(ready, formula).strip() if isinstance(formula, str) else formula
 
 
 def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
-    """The arguments that change when written out. Those of coupled sites have a variant."""
+    """Return the arguments that change when written out; for coupled sites, a variant too."""
     named = {key.partition("[")[0].strip() for key in given["priors"]}
     named.update(given["link"], *(sum(sets, ()) for sets in given["shared"].values()))
     of_p = any(re.match(r"(\w+?_)?p(_|$)", name) for name in named)
@@ -134,8 +134,8 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
         terms += [*_HISTORY.get(name, ())] * network.has_past
         terms += [term for term, users in common.items() if name in users] + [YEARS] * (name == "p")
         # An effect that the user adds, such as (1|year), replaces the one of the same name.
-        own = _effect_names(formulas[name])
-        clashes = [term for term in terms if own & _effect_names(f"~ {term}")]
+        added = _effect_names(formulas[name])
+        clashes = [term for term in terms if added & _effect_names(f"~ {term}")]
         formulas[name] = with_terms(formulas[name], [term for term in terms if term not in clashes])
         common |= {term: tuple(n for n in common.get(term, ()) if n != name) for term in clashes}
     taken = {effect.name for key in given["shared"] for effect in shared_effects(key)}
@@ -165,7 +165,7 @@ def _effect_names(formula: str) -> set[str]:
 def _common_effects(
     given: Mapping[str, Any], network: Network, detected: bool
 ) -> dict[str, tuple[str, ...]]:
-    """Each with the rates that have it. Runs and drift are there for whoever names them."""
+    """Return each ready-made random effect with its rates. Naming runs or drift adds them."""
     quality = "spatial(site) + (1|site)" if network.located else "(1|site)"
     sharing = {effect.label for key in given["shared"] for effect in shared_effects(key)}
     runs = RUNS in sharing or "rho_colonization_year" in given["priors"]
@@ -186,7 +186,7 @@ def _common_effects(
 def _history_priors(
     formulas: Mapping[str, str], given: Mapping[str, Setting]
 ) -> dict[str, Setting]:
-    """Of the terms that are there, unless the user has a prior for them or for all of a rate's."""
+    """Return the priors of the history's terms in use, except where the user gives one."""
     named = set(map(squeezed, given))
     return {
         key: prior
@@ -198,7 +198,7 @@ def _history_priors(
 
 
 def _dispersal_priors(network: Network) -> dict[str, Setting]:
-    """Most colonists are expected from the nearest few sites, whatever the network's size."""
+    """Return priors that expect most colonists from the nearest few sites, at any scale."""
     return {
         "alpha": LogNormal(-math.log(1.5 * network.spacing), 1),
         **({"beta": LogNormal(-1, 0.6)} if network.area else {}),
@@ -209,7 +209,7 @@ def _dispersal_priors(network: Network) -> dict[str, Setting]:
 
 
 def _effect_priors(term: str, users: tuple[str, ...]) -> dict[str, Setting]:
-    """The first user has the effects' scale."""
+    """Return the priors of a term's scales, loadings and rho. The first user has the scales."""
     effects, first, priors = parse(f"~ {term}").effects, users[0], dict[str, Setting]()
     name = "_".join(effect.name for effect in effects)
     if first == "colonization":

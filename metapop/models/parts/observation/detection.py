@@ -31,7 +31,7 @@ SENTENCES: dict = {
         "fp": "A visit to an empty site reports the species with a chance of {}.",
     },
 }
-_WIDE = 0.2  # an interval of fp
+_WIDE = 0.2  # an interval of fp that is this wide says little
 
 
 @cache
@@ -49,7 +49,7 @@ def with_false_detections(certain: str | None, exact: str | None) -> Observation
 def doubts(
     limits: Mapping[str, np.ndarray], anchored: bool, most_visits: int, dynamic: bool
 ) -> Iterator[str]:
-    """Whether the data tell `fp` from `p`, given the 95% limits of their means.
+    """Yield a warning if the 95% `limits` of their means cannot tell `fp` from `p`.
 
     Certain detections and exact visits are the *anchors* that do so at once.
     """

@@ -17,7 +17,7 @@ from metapop.survey import has_states
 
 
 def flags(argument: str, text: str, cells: Cells, needed: np.ndarray) -> np.ndarray:
-    """Where an argument's condition holds. It must be 0 or 1 in the `needed` cells."""
+    """Flag the cells where an argument's condition holds. It must be 0 or 1 in those `needed`."""
     values = values_of(argument, condition(argument, text, cells), cells)
     cells.refuse(
         np.isnan(values) & needed,
@@ -40,7 +40,7 @@ class Mark(ABC):
 
     @abstractmethod
     def read(self, survey: xr.DataArray) -> np.ndarray:
-        """Which visits of one species' survey have it."""
+        """Flag the visits of one species' survey that have the mark."""
 
     @abstractmethod
     def as_coordinate(self, results: np.ndarray) -> np.ndarray: ...
@@ -48,17 +48,17 @@ class Mark(ABC):
 
 class Certain(Mark):
     def read(self, survey: xr.DataArray) -> np.ndarray:
-        cells, found = SurveyCells(survey, "visit"), survey.values
-        marked = flags("certain", self.coordinate, cells, found == 1)
+        cells, detected = SurveyCells(survey, "visit"), survey.values
+        marked = flags("certain", self.coordinate, cells, detected == 1)
         cells.refuse(
-            marked & (found == 0),
+            marked & (detected == 0),
             lambda at: (
                 f"certain={self.coordinate!r} marks {at}, which has no detection. Correct the "
                 "record. If it marks visits whose method makes no false detections, give it as "
                 "exact= instead."
             ),
         )
-        return np.asarray(marked & (found == 1))
+        return np.asarray(marked & (detected == 1))
 
     def as_coordinate(self, results: np.ndarray) -> np.ndarray:
         return np.asarray(results[1])
@@ -71,28 +71,28 @@ class SecondState(Mark):
                 "The survey does not say which detections showed state 2, which this model needs. "
                 "Code the visits 0, 1 or 2, and read them with states=True."
             )
-        cells, found = SurveyCells(survey, "visit"), survey.values
+        cells, detected = SurveyCells(survey, "visit"), survey.values
         values = cells.column(self.coordinate, "The model")
         cells.refuse(
-            ((found == 0) & (values != 0)) | ((found == 1) & (values != 1) & (values != 2)),
+            ((detected == 0) & (values != 0)) | ((detected == 1) & (values != 1) & (values != 2)),
             lambda at: (
                 f"The survey's {self.coordinate!r} does not fit its detection at {at}. It must be "
                 "0 without a detection, and 1 or 2 with one. Read the survey with states=True."
             ),
         )
-        return np.asarray((values == 2) & (found == 1))
+        return np.asarray((values == 2) & (detected == 1))
 
     def as_coordinate(self, results: np.ndarray) -> np.ndarray:
         return np.asarray(results.sum(axis=0))
 
 
 def results_of(survey: xr.DataArray, mark: Mark | None) -> np.ndarray:
-    found = survey.values.reshape(-1, *survey.shape[-3:])
-    return found if mark is None else np.concatenate([found, found * mark.read(survey)])
+    detected = survey.values.reshape(-1, *survey.shape[-3:])
+    return detected if mark is None else np.concatenate([detected, detected * mark.read(survey)])
 
 
 def with_results(survey: xr.DataArray, results: np.ndarray, mark: Mark | None) -> xr.DataArray:
-    """The reverse: a survey of the same sites and covariates."""
+    """Return a survey of the same sites and covariates that holds these results."""
     if mark is None:
         return survey.copy(deep=False, data=results.reshape(survey.shape))
     marks = {mark.coordinate: (survey.dims, mark.as_coordinate(results))}

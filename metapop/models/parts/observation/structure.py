@@ -34,11 +34,11 @@ class OtherData(Protocol):
 
 @dataclass(frozen=True)
 class Observation:
-    """`results` follows the order of the states. Its components are the layers of `marks`.
+    """How a visit's result arises: `results` has a tree for each state, in the states' order.
 
-    The rest tells a search of the likelihood's peaks. `rivalry` is a move of the rates' logits
-    along which there may be one on either side. A likelihood with `usual` logits has false peaks
-    anywhere, and is searched widely around those.
+    A tree's components are the layers of `marks`. `rivalry` and `usual` guide the search for the
+    maximum. `rivalry` is a direction in the rates' logits with perhaps a mode on either side. A
+    likelihood with `usual` logits has false modes anywhere, and is searched widely around those.
     """
 
     meanings: Mapping[str, str]  # of its rates
@@ -61,13 +61,13 @@ class Observation:
             data.lay_out(tables, survey)
 
     def exact_visits(self, survey: xr.DataArray) -> np.ndarray:
-        """(site, year, visit), of length 1 where that does not vary."""
+        """Flag the (site, year, visit) that make no false detections; constant axes are 1 long."""
         if self.exact is None:
             return np.zeros((1, 1, 1), bool)
         return flags("exact", self.exact, SurveyCells(survey, "visit"), survey.notnull().values)
 
     def beyond_doubt(self, survey: xr.DataArray) -> xr.DataArray:
-        """The survey without the detections that may be false."""
+        """Return the survey without the detections that may be false."""
         if FALSE not in self.rates:
             return survey
         sure = self.exact_visits(survey)
@@ -76,19 +76,19 @@ class Observation:
         return survey.copy(deep=False, data=survey.values * sure)
 
     def acting(self, rates: Rates, exact: np.ndarray) -> Rates:
-        """Its rates as they act on the visits."""
-        own = {name: rates[name] for name in self.rates}
-        return own | {FALSE: np.where(exact, 0, own[FALSE])} if self.exact else own
+        """Return the observation's rates, with no false detections on the `exact` visits."""
+        seen = {name: rates[name] for name in self.rates}
+        return seen | {FALSE: np.where(exact, 0, seen[FALSE])} if self.exact else seen
 
     def conditionals(self, rates: Rates, states: np.ndarray, results: np.ndarray) -> np.ndarray:
-        """Each layer's probability at one draw, given the states' numbers and the layer before."""
+        """Return each layer's probability at one draw, given the states and the layer before."""
         each = [self._layer(rates, states, j, results) for j in range(len(results))]
         return np.where(np.isnan(results), np.nan, each)
 
     def simulate(
         self, rates: Rates, states: np.ndarray, visits: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """Results at one draw and at every visit, given the states' numbers (site, year)."""
+        """Draw results at every visit, given one draw's rates and the states (site, year)."""
         layers = len(next(iter(self.results.values())))
         results = np.zeros((layers, *states.shape, visits), np.float32)
         for j in range(layers):
@@ -96,13 +96,15 @@ class Observation:
         return results
 
     def _layer(self, rates: Rates, states: np.ndarray, j: int, results: np.ndarray) -> np.ndarray:
-        own = {name: rates[name][0] for name in self.rates}
-        values = by_state(list(self.results.values()), states[..., None], j, own, results[j - 1])
+        of_draw = {name: rates[name][0] for name in self.rates}
+        values = by_state(
+            list(self.results.values()), states[..., None], j, of_draw, results[j - 1]
+        )
         return np.broadcast_to(values, results.shape[1:])
 
 
 def read_detections(survey: xr.DataArray) -> np.ndarray:
-    """Bytes (species, site, year, visit), -1 for no visit, read block by block."""
+    """Return the detections as int8 (species, site, year, visit), with -1 for no visit."""
     codes, sites = np.empty(survey.shape, np.int8), survey.sizes["site"]
     step = max(1, _CELLS_A_READ * sites // survey.size)
     for start in range(0, sites, step):

@@ -13,7 +13,10 @@ _MODULE = "metapop.kernels.observation.detections"
 
 
 class Trials:
-    """`codes` are the results (layer, site, year, visit); -1 is not recorded, and is summed out."""
+    """A survey's results as counts of Bernoulli trials.
+
+    `codes` are the results (layer, site, year, visit). A -1 was not recorded, and is summed out.
+    """
 
     def __init__(self, tables: Tables, codes: np.ndarray, exact: np.ndarray) -> None:
         self.tables, self.codes, self.exact = tables, codes, exact
@@ -21,8 +24,8 @@ class Trials:
         self._columns: dict[tuple, np.ndarray] = {}
 
     def add(self, trees: Sequence[Tree]) -> None:
-        """Add them as a part, given the tree of a visit's result in each state."""
-        binomial = {rate_of(leaf) for tree in trees for own in tree for leaf in branches(own)}
+        """Add the trials to the tables, given the tree of a visit's result in each state."""
+        binomial = {rate_of(leaf) for tree in trees for entry in tree for leaf in branches(entry)}
         for state, tree in enumerate(trees):
             lines = self.tables.lines(state)
             for j, entry in enumerate(tree):
@@ -40,7 +43,7 @@ class Trials:
                         outcomes(self.tables, unrecorded),
                         if_0 ^ (1 - result),
                     )
-                    hits = self._count(j, -1, result, any(own.shape[1] > 1 for own in mixed))
+                    hits = self._count(j, -1, result, any(x.shape[1] > 1 for x in mixed))
                     self.entries += np.broadcast(lines, mixed[0], hits, -1, *mixed[1:])
                     binomial -= set(map(rate_of, (unrecorded, *leaves)))
         kernels = f"{_MODULE}:add_log_likelihood", f"{_MODULE}:add_gradient"
@@ -54,22 +57,22 @@ class Trials:
             self._rule_out(
                 lines, self.tables.columns(_by_year(self._events(j, before, 1) & self.exact))
             )
-        own = outcomes(self.tables, leaf)
-        counts = (self._count(j, before, k, own.shape[1] > 1, inexact) for k in (1, None))
-        self.entries += np.broadcast(lines, own, *counts)
+        successes = outcomes(self.tables, leaf)
+        counts = (self._count(j, before, k, successes.shape[1] > 1, inexact) for k in (1, None))
+        self.entries += np.broadcast(lines, successes, *counts)
 
     def _rule_out(self, lines: np.ndarray, events: np.ndarray) -> None:
         self.entries += np.broadcast(lines, FAILS, events, events)
 
     def _events(self, j: int, before: int | None, result: int | None) -> np.ndarray:
-        """The visits with this result of component j, and of the one before it; None is any."""
+        """Flag the visits with this result of component j, and of the one before; None is any."""
         events = self.codes[j] >= 0 if result is None else self.codes[j] == result
         return events if before is None else events & (self.codes[j - 1] == before)
 
     def _count(
         self, j: int, before: int | None, result: int | None, by_visit: bool, inexact: bool = False
     ) -> np.ndarray:
-        """Return the columns that count those visits, which are added when first needed."""
+        """Return the columns that count the `_events`, adding them when first needed."""
         if (key := (j, before, result, by_visit, inexact)) not in self._columns:
             events = self._events(j, before, result)
             events = events & ~self.exact if inexact else events

@@ -18,11 +18,11 @@ class Term:
     values: np.ndarray
     levels: np.ndarray | None = None
     year_step: int = 0  # from one year's level to the next, where there are hidden ones
-    imputed: bool = False  # if so, its levels are slots
+    imputed: bool = False  # if so, its levels are the slots of imputed values
 
 
 class Pool:
-    """Vectors along the units, numbered as they are added."""
+    """Vectors with a value for each unit, numbered as they are added."""
 
     def __init__(self, units: int) -> None:
         self.units, self.size = units, 0
@@ -170,7 +170,7 @@ class LinearBuilder:
 
 
 def with_room(linear: layout.Linear) -> layout.Linear:
-    """Add the arrays that kernels write to, of which each thread needs its own."""
+    """Add the work arrays that kernels write to; each thread needs a set."""
     size = linear.spans[-1, layout.CELLS_AT] + linear.spans[-1, layout.LEVELS_AT]
     values, gradients = aligned(2, size, dtype=linear.data.dtype)
     return linear._replace(values=values, gradients=gradients)

@@ -17,7 +17,7 @@ Kernel = Callable[[layout.Block], None] | str
 
 @dataclass(frozen=True)
 class Formula:
-    """What a rate follows. Rates that are tied have the same `root`."""
+    """A rate's link and the terms of its linear predictor. Tied rates have the same `root`."""
 
     root: str
     link: str
@@ -41,13 +41,13 @@ class Tables:
         self.rows_of: dict[str, np.ndarray] = {}  # each root's, among those of all parts
         self.not_binomial: set[str] = set()  # roots whose likelihood, given the states, is not
         self._predictors: dict[str, tuple[int, tuple[int, int]]] = {}
-        self._own_rows: dict[str, np.ndarray] = {}  # those of the part that is being added
+        self._part_rows: dict[str, np.ndarray] = {}  # those of the part that is being added
         self._rows: list[tuple[int, int, bool]] = []
         self._entries: list[tuple[int, ...]] = []
         self._starts = [(0, 0, 0)]
 
     def along_units(self, values: np.ndarray, expand: bool = True) -> np.ndarray:
-        """From (site, year, ...) to (time, ..., unit); unless expanded, a constant has one unit."""
+        """Turn (site, year, ...) into (time, ..., unit); unless expanded, a constant stays one."""
         dynamic = self.times > 1
         if 1 < len(values) < self.sites:
             values = np.concatenate([values] * (self.sites // len(values)))
@@ -70,13 +70,13 @@ class Tables:
     def rows(self, rate: str) -> np.ndarray:
         """Return a rate's rows in this part's `eta`, (time, visit), of length 1 where constant."""
         formula = self.formulas[rate]
-        if formula.root not in self._own_rows:
+        if formula.root not in self._part_rows:
             which, shape = self._predictor(formula)
             rows = len(self._rows) + np.arange(shape[0] * shape[1]).reshape(shape)
             self._rows += [(which, row, formula.link == "cloglog") for row in range(rows.size)]
             self.rows_of[formula.root] = rows
-            self._own_rows[formula.root] = rows - self._starts[-1][layout.FIRST_RATE]
-        return self._own_rows[formula.root]
+            self._part_rows[formula.root] = rows - self._starts[-1][layout.FIRST_RATE]
+        return self._part_rows[formula.root]
 
     def _predictor(self, formula: Formula) -> tuple[int, tuple[int, int]]:
         if formula.root not in self._predictors:
@@ -111,11 +111,13 @@ class Tables:
         """
         self.kernels.append(kernels)
         self._entries += map(tuple, entries)
-        self.not_binomial |= self._own_rows.keys() - {self.formulas[rate].root for rate in binomial}
+        self.not_binomial |= self._part_rows.keys() - {
+            self.formulas[rate].root for rate in binomial
+        }
         _, first_row, scratch = self._starts[-1]
         scratch += scratch_a_row * (len(self._rows) - first_row + 1)
         self._starts.append((len(self._entries), len(self._rows), scratch))
-        self._own_rows = {}
+        self._part_rows = {}
 
     def arranged(self, order: np.ndarray, dtype: DTypeLike) -> layout.Parts:
         """Lay the units out in an `order` (block, lane). `with_kernels` makes the result usable."""
@@ -137,11 +139,9 @@ def with_kernels(parts: layout.Parts, kernels: Sequence[tuple[Kernel, Kernel]]) 
     from metapop.kernels.parts import address_of
 
     dtype, lanes = parts.data.dtype, parts.data.shape[2]
-    functions = (
-        resolve_name(own) if isinstance(own, str) else own for pair in kernels for own in pair
-    )
+    functions = (resolve_name(f) if isinstance(f, str) else f for pair in kernels for f in pair)
     return parts._replace(
-        kernels=np.array([address_of(own, dtype) for own in functions], np.int64).reshape(-1, 2),
+        kernels=np.array([address_of(f, dtype) for f in functions], np.int64).reshape(-1, 2),
         room=aligned(layout.ROW_SUMS + 1, len(parts.rows), lanes, dtype=dtype),
         scratch=aligned(parts.starts[-1, layout.FIRST_SCRATCH], lanes, dtype=dtype),
     )
