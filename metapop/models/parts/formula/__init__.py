@@ -5,8 +5,8 @@
     later = build_design(text, Rows(table), parameter="p", encoding=design.encoding)
 
 Every array has the axes (site, year, visit), of length 1 where nothing varies; a table's rows lie
-along the first. Formulaic expands the terms. Their values come from a small interpreter, so a
-formula from a store or a command line cannot run code.
+along the first. Values come from a small interpreter, so a formula from a store or a command line
+cannot run code. Formulaic's parser is not used, since it reads expressions as Python and not as R.
 """
 
 from metapop.models.parts.formula.cells import Cells, Level, Rows, SurveyCells

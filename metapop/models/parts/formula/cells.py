@@ -12,20 +12,16 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.models.parts.formula.gaps import Gaps
-from metapop.survey import is_gap
+from metapop.survey import is_gap, none_where
 
 AXES = ("site", "year", "visit")
 Level = Literal["first_year", "transition", "season", "visit"]
 _YEARS = {"first_year": slice(1), "transition": slice(-1)}
 
 
-def _with_gaps(values: np.ndarray) -> np.ndarray:
-    """Text with None for its gaps, as pandas knows them."""
-    if values.dtype.kind not in "OUT":
-        return values
-    values = values.astype(object)
-    values[is_gap(values)] = None
-    return values
+def as_column(values: np.ndarray) -> np.ndarray:
+    """Return text as objects with None in the gaps, as pandas knows them, and the rest as it is."""
+    return none_where(is_gap(values), values) if values.dtype.kind in "OUT" else values
 
 
 class Cells(ABC):
@@ -33,40 +29,40 @@ class Cells(ABC):
 
     shape: tuple[int, ...]
     mask: np.ndarray | None = None
-    imputed: Mapping[str, Gaps] = {}  # `column` has stand-ins in these
-    remedy = ""  # for a gap, besides the plain ones
+    imputed: Mapping[str, Gaps] = {}  # covariates whose gaps `column` fills with stand-ins
+    remedy = ""  # further advice for the message about a gap
 
     @abstractmethod
     def has(self, name: str) -> bool: ...
 
     @abstractmethod
     def column(self, name: str, context: str) -> np.ndarray:
-        """A covariate, with length 1 on the axes over which it does not vary."""
+        """Return a covariate, with length 1 on the axes over which it does not vary."""
 
     @abstractmethod
     def describe(self, index: tuple[int, ...]) -> str:
-        """A cell in the user's terms."""
+        """Name a cell in the user's terms, for a message."""
 
     def gaps(self, name: str) -> np.ndarray:
-        """Shaped like an imputed covariate's column: each cell's gap, or -1."""
+        """Return the number of each cell's gap, or -1, in the shape of the covariate's column."""
         raise NotImplementedError
 
     def trend_years(self, years: np.ndarray) -> np.ndarray:
-        """The years that `trend` counts."""
+        """Return the years from which `trend` is counted."""
         return years
 
     def order(self, name: str) -> list[object] | None:
-        """A category's own order of levels, if it has one."""
+        """Return a category's own order of levels, if it has one."""
         return None
 
     def allowing_gaps(self) -> Self:
-        """The same, with no cell that matters."""
+        """Return a copy in which no cell matters, so that nothing is refused."""
         cells = copy(self)
         cells.mask, cells._used = np.zeros((1, 1, 1), bool), {}
         return cells
 
     def used(self, shape: tuple[int, ...]) -> np.ndarray:
-        """Which values of an array of this shape reach a cell that matters."""
+        """Flag the values of an array of this shape that reach a cell that matters."""
         if self.mask is None:
             return np.ones(shape, bool)
         if shape not in self._used:
@@ -76,7 +72,7 @@ class Cells(ABC):
         return self._used[shape]
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        """Of values (site, year, visit, ...), over those that matter."""
+        """Average values (site, year, visit, ...) over the cells that matter."""
         used = values[self.used(values.shape[:3])]
         return used.sum(axis=0) / max(len(used), 1)
 
@@ -121,7 +117,7 @@ class SurveyCells(Cells):
         self.mask = mask[..., None] if mask is not None and mask.ndim == 2 else mask
 
     def within(self, mask: np.ndarray | None, standing_in: np.ndarray | None = None) -> Self:
-        """Only those that are also in another mask (site, year)."""
+        """Return a copy in which only the cells that are also in `mask` (site, year) matter."""
         cells = self.imputing(self.imputed)
         cells.standing_in = standing_in
         if mask is not None:
@@ -134,7 +130,7 @@ class SurveyCells(Cells):
         return cells
 
     def having(self, columns: Mapping[str, np.ndarray]) -> Self:
-        """With further covariates (site, year), which are known in years without a patch too."""
+        """Return a copy with more covariates (site, year), known in years without a patch too."""
         cells = copy(self)
         more = {name: xr.Variable(AXES[:2], values) for name, values in columns.items()}
         cells._coords = {**self._coords, **more}
@@ -162,7 +158,7 @@ class SurveyCells(Cells):
                 f"cannot. Summarize it to one value for each {' and '.join(allowed)}."
             )
         values = np.asarray(variable.values)
-        values = self.arranged(name, values if name in AXES else _with_gaps(values))
+        values = self.arranged(name, values if name in AXES else as_column(values))
         if name not in self.imputed:
             return values
         gaps, numbers = self.imputed[name], self.gaps(name)
@@ -172,7 +168,7 @@ class SurveyCells(Cells):
         return self.arranged(name, self.imputed[name].locate(self._coords[name], self._coords))
 
     def arranged(self, name: str, values: np.ndarray) -> np.ndarray:
-        """Values that are shaped like a covariate, on these cells."""
+        """Lay values that have a covariate's shape on these cells' three axes."""
         dims = self._coords[name].dims
         values = values.transpose([dims.index(axis) for axis in AXES if axis in dims])
         values = values[tuple(slice(None) if axis in dims else None for axis in AXES)]
@@ -216,10 +212,10 @@ class Rows(Cells):
             values = values.infer_objects()
         if pd.api.types.is_numeric_dtype(values) and values.hasnans:
             values = values.astype(float)
-        return _with_gaps(np.asarray(values)).reshape(-1, 1, 1)
+        return as_column(np.asarray(values)).reshape(-1, 1, 1)
 
     def complete(self, names: Iterable[str]) -> np.ndarray:
-        """Which rows have no gap in those of the columns that the table has."""
+        """Flag the rows that have no gap in those of the named columns that the table has."""
         gaps = [pd.isna(self.column(name, "")).ravel() for name in names if self.has(name)]
         return ~np.any([np.zeros(len(self.table), bool), *gaps], axis=0)
 

@@ -71,6 +71,7 @@ def _outer(blocks: list[np.ndarray]) -> np.ndarray:
 
 
 def columns_of(coding: list[tuple[Values, bool]], context: str) -> tuple[list[str], np.ndarray]:
+    """Return the names and values of a coded term's columns. True keeps a first level."""
     cells = math.prod(np.broadcast_shapes(*(factor.values.shape[:3] for factor, _ in coding)))
     width = math.prod(len(factor.levels or "1") for factor, _ in coding)
     if cells * width > _LARGEST_PART:
@@ -83,6 +84,7 @@ def columns_of(coding: list[tuple[Values, bool]], context: str) -> tuple[list[st
 
 
 def widths_of(coding: list[tuple[Values, bool]]) -> list[int]:
+    """Return how many columns each factor of a coded term has."""
     return [
         factor.values.shape[-1] if factor.levels is None else len(factor.levels) - (not full)
         for factor, full in coding
@@ -90,15 +92,14 @@ def widths_of(coding: list[tuple[Values, bool]]) -> list[int]:
 
 
 def scales_of(coding: list[tuple[Values, bool]], cells: Cells) -> list[float]:
-    """The spread of each column's numeric factors, whatever categories they are crossed with."""
+    """Return the spread of each column's numeric factors, whatever categories cross them."""
     numeric = [factor.values for factor, _ in coding if factor.levels is None]
     widths = widths_of(coding)
     if not numeric:
         return [1.0] * math.prod(widths)
     values = _outer(numeric)
-    used = values.reshape(-1, values.shape[3]).compress(
-        cells.used(values.shape[:3]).ravel(), axis=0
-    )
+    rows = cells.used(values.shape[:3]).ravel()
+    used = values.reshape(-1, values.shape[3]).compress(rows, axis=0)
     spreads = np.ones(used.shape[1])
     if len(used) > 1:
         varies = (used != used[0]).any(axis=0) & ((used != 0) & (used != 1)).any(axis=0)

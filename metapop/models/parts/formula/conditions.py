@@ -1,6 +1,7 @@
 """Arguments that say yes or no of each cell: a covariate's name, or a condition on covariates."""
 
 import ast
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -19,23 +20,21 @@ _WANTED = {
 
 
 def condition(argument: str, text: object, cells: Cells | None = None) -> Factor:
-    """A covariate's name, whatever its letters, or an expression."""
+    """Read an argument as a covariate's name, whatever its letters, or else as an expression."""
     if not isinstance(text, str) or not text.strip("~ "):
         meaning, name, example = _WANTED[argument]
         raise InputError(
             f"{argument}={text!r} must name a covariate that {meaning}, as in "
             f"{argument}={name!r}, or be a condition, as in {argument}={example!r}."
         )
-    if cells is not None and cells.has(text):
-        return Factor(text, ast.Name(text))
-    try:
-        return Factor.of(text.strip("~ "))
-    except (ValueError, SyntaxError):
-        return Factor(text, ast.Name(text))
+    if cells is None or not cells.has(text):
+        with suppress(ValueError, SyntaxError):
+            return Factor.of(text.strip("~ "))
+    return Factor(text, ast.Name(text))
 
 
 def values_of(argument: str, factor: Factor, cells: Cells) -> np.ndarray:
-    """As numbers (site, year, visit), of length 1 where they do not vary, and NaN at gaps."""
+    """Return a condition as numbers (site, year, visit), with NaN at gaps."""
     context = f"{argument}={factor.label!r}"
     with np.errstate(all="ignore"):
         values = Evaluator(cells.allowing_gaps(), {}, context, learning=True).value(factor.tree)

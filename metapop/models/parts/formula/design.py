@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from metapop.errors import InputError, listing
-from metapop.models.parts.formula.categories import codes_of, levels_of
 from metapop.models.parts.formula.cells import AXES, Cells
 from metapop.models.parts.formula.coding import Values, codings, columns_of, scales_of, widths_of
 from metapop.models.parts.formula.effects import Levels
-from metapop.models.parts.formula.expressions import Evaluator, level_name
+from metapop.models.parts.formula.expressions import Evaluator, level_name, levels_of
 from metapop.models.parts.formula.factors import CATEGORIES, CONSTANTS, Factor, called, options
 from metapop.models.parts.formula.fillings import Filling, fillings_of
 from metapop.models.parts.formula.grammar import QUOTED
@@ -50,19 +49,18 @@ class Design:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        """The (site, year, visit) over which it varies."""
-        return np.broadcast_shapes(
-            self.fixed_shape, *(levels.cell_shape for levels in self.effects)
-        )
+        """Return the lengths (site, year, visit) over which the linear predictor varies."""
+        of_effects = (levels.cell_shape for levels in self.effects)
+        return np.broadcast_shapes(self.fixed_shape, *of_effects)
 
     @cached_property
     def fixed_shape(self) -> tuple[int, ...]:
-        """The same without the random effects."""
+        """Return the lengths (site, year, visit) over which the fixed terms and offset vary."""
         offset = (1, 1, 1) if self.offset is None else self.offset.shape
         return np.broadcast_shapes(offset, *(part.values.shape[:3] for part in self.parts))
 
     def matrix(self, gaps: float = 0.0) -> np.ndarray:
-        """All columns as one array, (*fixed_shape, term)."""
+        """Return all columns as one array, (*fixed_shape, term)."""
         whole = np.empty((*self.fixed_shape, len(self.terms)))
         for part in self.parts:
             whole[..., part.columns] = np.where(np.isnan(part.values), gaps, part.values)
@@ -70,17 +68,17 @@ class Design:
 
     @cached_property
     def _pieces(self) -> list[tuple[slice, np.ndarray]]:
-        """What `linear` multiplies: the whole matrix while it is small, and else its parts."""
+        """Return the blocks that `linear` multiplies: the whole matrix if small, or its parts."""
         if len(self.parts) > 1 and math.prod(self.fixed_shape) * len(self.terms) < 200_000:
             return [(slice(0, None), self.matrix(np.nan))]
         return [(part.columns, part.values) for part in self.parts if part.values.size]
 
     def linear(self, coefficients: np.ndarray) -> np.ndarray:
-        """The fixed terms and the offset (draw, site, year, visit), given (draw, term)."""
+        """Sum the fixed terms and the offset to (draw, site, year, visit), given (draw, term)."""
         total = np.zeros((len(coefficients), 1, 1, 1))
         for columns, values in self._pieces:
-            own, flat = coefficients[:, columns], values.reshape(math.prod(values.shape[:3]), -1)
-            summed = own * flat[:, 0] if flat.shape[1] == 1 else own @ flat.T
+            block, flat = coefficients[:, columns], values.reshape(math.prod(values.shape[:3]), -1)
+            summed = block * flat[:, 0] if flat.shape[1] == 1 else block @ flat.T
             summed = summed.reshape(len(total), *values.shape[:3])
             total = total + summed if columns.start else summed
         return total if self.offset is None else total + self.offset
@@ -88,21 +86,19 @@ class Design:
     def add_imputed(
         self, total: np.ndarray, coefficients: np.ndarray, draws: Mapping[str, np.ndarray]
     ) -> np.ndarray:
-        """From what `linear` gives to the same at each draw's imputed values."""
+        """Shift the result of `linear` from the stand-ins to each draw's imputed values."""
         for filling in self.fillings:
-            own = coefficients[:, None, filling.columns] if filling.columns else 1
+            weights = coefficients[:, None, filling.columns] if filling.columns else 1
             change = np.zeros((len(coefficients), *filling.shape))
             site, year, visit = filling.cells
-            change[:, site, year, visit] = (filling.at(draws) * own).sum(axis=2)
+            change[:, site, year, visit] = (filling.at(draws) * weights).sum(axis=2)
             total = total + change
         return total
 
     @cached_property
     def intercepts(self) -> range:
-        """The columns that together add a constant, such as each year's."""
+        """Return the columns that together add a constant, such as one for each year."""
         for part in self.parts:
-            if part.values.size == 1 and part.values.item() == 1:
-                return range(part.columns.start, part.columns.stop)
             known = part.values[~np.isnan(part.values).any(axis=-1)]
             if ((known == 0) | (known == 1)).all() and (known.sum(axis=-1) == 1).all():
                 return range(part.columns.start, part.columns.stop)
@@ -110,7 +106,7 @@ class Design:
 
     @property
     def is_partition(self) -> bool:
-        """Whether each cell's probability is one coefficient's, as in "~ 1" and "~ 0 + year"."""
+        """Return whether one coefficient sets each cell, as in "~ 1" and "~ 0 + year"."""
         return not self.formula.other_labels and len(self.intercepts) == len(self.terms) > 0
 
 
@@ -156,9 +152,9 @@ def build_design(
             names += columns
             scales += [] if encoding else scales_of(coding, cells)
             if cells.imputed:
-                own = {f: full for f in term for v, full in coding if v is factors[f]}
-                again = partial(_columns_again, own, known["levels"])
-                covariates = (name for factor in own for name in factor.covariates)
+                in_full = {f: full for f in term for v, full in coding if v is factors[f]}
+                again = partial(_columns_again, in_full, known["levels"])
+                covariates = (name for factor in in_full for name in factor.covariates)
                 fillings += fillings_of(evaluator, covariates, parts[-1].columns, values, again)
     for factor, values in zip(formula.offsets if cells.imputed else (), offsets, strict=False):
         again = partial(Evaluator.measurement, factor=factor)
@@ -184,10 +180,9 @@ def _columns_again(
 
 
 def _was_misread(text: str, extra_columns: int) -> bool:
-    """Version 0.1 took a %in% b for b / a, and bound & and | before a comparison."""
-    return bool(
-        extra_columns or re.search(r"[<>=][^()]*[&|]|[&|][^()]*[<>=]", re.sub(QUOTED, "", text))
-    )
+    """Return whether version 0.1 read the formula otherwise: it misread %in%, & and |."""
+    ambiguous = re.search(r"[<>=][^()]*[&|]|[&|][^()]*[<>=]", re.sub(QUOTED, "", text))
+    return bool(extra_columns or ambiguous)
 
 
 def _conditions_in_full(
@@ -196,7 +191,7 @@ def _conditions_in_full(
     spanned: set[frozenset[str]],
     evaluator: Evaluator,
 ) -> list[Factor]:
-    """The conditions that R gives a column for FALSE too, as in x:I(a > 0). The rest are 0 or 1."""
+    """Return the conditions that R gives a column for FALSE too, as in x:I(a > 0)."""
     both = {
         factor: replace(values, levels=["False", "True"])
         for factor, values in factors.items()
@@ -209,9 +204,11 @@ def _conditions_in_full(
     }
 
     def width(values: dict[Factor, Values]) -> int:
-        own = set(spanned)
+        so_far = set(spanned)
         terms = ([values[factor] for factor in term] for term in formula.terms)
-        return sum(math.prod(widths_of(coding)) for term in terms for coding in codings(term, own))
+        return sum(
+            math.prod(widths_of(coding)) for term in terms for coding in codings(term, so_far)
+        )
 
     for factor in list(both):
         if width(factors | both) == width(factors | both | {factor: factors[factor]}):
@@ -242,13 +239,13 @@ def _evaluate(factor: Factor, evaluator: Evaluator, levels: dict[str, list[str]]
         return Values(factor.label, np.arange(values.size).reshape(values.shape), labels)
     if learning and (forced or values.dtype.kind not in "fiu"):
         seen = values if name in AXES else values[cells.used(values.shape)]
-        levels[factor.label] = found = levels_of(seen, cells.order(name))
+        levels[factor.label] = labels = levels_of(seen, cells.order(name))
         if reference is not None:
-            if level_name(reference) not in found:
-                raise InputError(f"{context}: ref must be one of {listing(found, 20)}.")
-            found.sort(key=lambda level: level != level_name(reference))
+            if level_name(reference) not in labels:
+                raise InputError(f"{context}: ref must be one of {listing(labels, 20)}.")
+            labels.sort(key=lambda level: level != level_name(reference))
     if factor.label in levels:
-        codes = codes_of(values, levels[factor.label], factor.label, evaluator)
+        codes = evaluator.codes(values, levels[factor.label], factor.label)
         return Values(factor.label, codes, levels[factor.label])
     if values.dtype.kind not in "fiub":
         raise InputError(f"{context}: {name!r} held numbers in the fit, but now holds text.")

@@ -1,12 +1,13 @@
 """The interpreter of a formula's expressions."""
 
 import ast
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from metapop.errors import InputError
+from metapop.errors import InputError, listing
 from metapop.models.parts.formula.cells import AXES, Cells
 from metapop.models.parts.formula.factors import (
     CONSTANTS,
@@ -23,10 +24,22 @@ from metapop.models.parts.formula.factors import (
 
 
 def level_name(value: object) -> str:
-    """The same whether a whole number came as an integer or as a float."""
+    """Return a level as text, the same whether a whole number came as an integer or a float."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def levels_of(values: np.ndarray, order: Sequence[object] | None) -> list[str]:
+    """Return the levels that occur among the values, in the given order or else sorted."""
+    distinct = pd.unique(values.ravel())
+    distinct = distinct[~pd.isna(distinct)]
+    if order is not None:
+        present = set(distinct)
+        return [level_name(level) for level in order if level in present]
+    numeric = distinct.dtype.kind in "fiub"
+    ordered = np.sort(distinct) if numeric else sorted(distinct, key=level_name)
+    return list(dict.fromkeys(map(level_name, ordered)))
 
 
 def _as_text(values: np.ndarray) -> np.ndarray:
@@ -36,7 +49,7 @@ def _as_text(values: np.ndarray) -> np.ndarray:
 
 
 def _holds(operator: type, *sides: np.ndarray) -> np.ndarray:
-    """1, 0 or NaN. Beside text a number counts as text, as in R."""
+    """Apply a logical operator, giving 1, 0 or NaN. Beside text a number is text, as in R."""
     if any(side.dtype.kind not in "fiub" for side in sides):
         sides = tuple(side if side.dtype == object else _as_text(side) for side in sides)
     unknown = pd.isna(sides[0]) | pd.isna(sides[-1])
@@ -77,7 +90,7 @@ class Evaluator:
         return values.astype(float, copy=False)
 
     def finite(self, values: np.ndarray, label: str) -> np.ndarray:
-        """Values (site, year, visit, column), with NaN where they are neither finite nor needed."""
+        """Refuse values (site, year, visit, column) that are not finite, or if unused give NaN."""
         if (finite := np.isfinite(values)).all():
             return values
         self.cells.refuse(
@@ -89,8 +102,24 @@ class Evaluator:
         )
         return np.where(finite, values, np.nan)
 
+    def codes(self, values: np.ndarray, levels: Sequence[str], label: str) -> np.ndarray:
+        """Return each value's index in `levels`. One that has none is refused, or -1 if unused."""
+        codes, distinct = pd.factorize(values.ravel())
+        index = {level: k for k, level in enumerate(levels)}
+        indices = np.array([index.get(level_name(value), -1) for value in distinct] + [-1])
+        codes = indices[codes].reshape(values.shape)
+        self.cells.refuse(
+            codes < 0,
+            lambda at: (
+                f"{self.context}: {label} is "
+                f"{level_name(values[(codes < 0) & self.cells.used(codes.shape)][0])!r} for {at}, "
+                f"a category that the fit never saw. It knows {listing(levels, 20)}."
+            ),
+        )
+        return codes
+
     def measurement(self, factor: Factor) -> np.ndarray:
-        """One number for each cell."""
+        """Return a factor as one number for each cell, refusing categories."""
         if called(factor.tree) in OUTERMOST:
             raise InputError(f"{self.context}: {factor.label} must be one number here.")
         if factor.label in AXES:
@@ -116,8 +145,8 @@ class Evaluator:
                 return OPERATORS[operator](*numbers)
             case ast.Compare(ops=[ast.In()]):
                 left, listed = self._comparable(tree.left), members(tree.comparators[0])
-                found = [_holds(ast.Eq, left, self.value(ast.Constant(x))) for x in listed]
-                return np.max(found, axis=0)
+                matches = [_holds(ast.Eq, left, self.value(ast.Constant(x))) for x in listed]
+                return np.max(matches, axis=0)
             case ast.Compare(ops=[operator], comparators=[right]):
                 read = self._comparable if isinstance(operator, ast.Eq | ast.NotEq) else self.number
                 return _holds(type(operator), read(tree.left), read(right))
@@ -129,7 +158,7 @@ class Evaluator:
         return self._poly(tree, x) if function == "poly" else self._scale(tree, x)
 
     def _is_constant(self, name: str) -> bool:
-        """As in the fit, whatever columns new data have."""
+        """Return whether pi, T or F is the constant and not a covariate, as decided in the fit."""
         if not self.learning:
             return name in self.state
         if not self.cells.has(name):
@@ -150,10 +179,8 @@ class Evaluator:
         return used
 
     def _scale(self, tree: ast.Call, x: np.ndarray) -> np.ndarray:
-        key, divides = (
-            ast.unparse(tree),
-            called(tree) == "scale" and options(tree).get("scale", True),
-        )
+        key = ast.unparse(tree)
+        divides = called(tree) == "scale" and options(tree).get("scale", True)
         if key not in self.state:
             used = self._fitted(tree, x, 1 + divides)
             self.state[key] = [float(used.mean()), float(used.std(ddof=1)) if divides else 1.0]
@@ -161,7 +188,7 @@ class Evaluator:
         return (x - center) / spread
 
     def _poly(self, tree: ast.Call, x: np.ndarray) -> np.ndarray:
-        """Polynomials along a fourth axis, orthogonal on the fitted values unless raw."""
+        """Return polynomials along a fourth axis, orthogonal on the fitted values unless raw."""
         from formulaic.transforms import poly
 
         key, degree = ast.unparse(tree), options(tree).get("degree", 1)

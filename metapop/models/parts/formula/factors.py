@@ -76,7 +76,7 @@ class Factor:
 
     @property
     def identifier(self) -> str:
-        """The label as a part of a variable's name."""
+        """Return the label in a form that can be part of a variable's name."""
         return re.sub(r"\W+", "_", self.label).strip("_")
 
     @property
@@ -88,13 +88,13 @@ class Factor:
 
     @property
     def is_condition(self) -> bool:
-        """Whether R would take it for TRUE or FALSE, and so for a category."""
+        """Return whether R would take the factor for TRUE or FALSE, and so for a category."""
         tree = self.within
         return isinstance(tree, ast.Compare) or type(getattr(tree, "op", None)) in LOGICAL
 
     @property
     def within(self) -> ast.expr:
-        """The tree without the I() around it."""
+        """Return the tree without any I() around it."""
         tree = self.tree
         while isinstance(tree, ast.Call) and called(tree) == "I":
             tree = tree.args[0]
@@ -102,7 +102,7 @@ class Factor:
 
 
 class _Meanings(ast.NodeTransformer):
-    """Turns the several spellings of one thing into one."""
+    """Rewrites each synonym, such as as.factor() or TRUE, to one spelling."""
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in _TRUTHS:
@@ -117,7 +117,7 @@ class _Meanings(ast.NodeTransformer):
             return node
         given = [*node.args, *(k.value for k in node.keywords if k.arg == "ref")]
         match given:
-            # R takes a number for the level's place, which is seldom what is meant.
+            # R takes a number for the level's index, which is seldom what is meant.
             case [inner, ast.Constant(value=str()) as ref] if len(node.keywords) < 2:
                 if isinstance(inner, ast.Call) and called(inner) == "factor" and not options(inner):
                     inner = inner.args[0]
@@ -126,7 +126,7 @@ class _Meanings(ast.NodeTransformer):
 
 
 def called(tree: ast.expr) -> str | None:
-    """The function that an expression applies last, if any."""
+    """Return the name of the function that an expression applies last, if any."""
     return getattr(tree.func, "id", None) if isinstance(tree, ast.Call) else None
 
 
@@ -135,7 +135,7 @@ def operands(call: ast.Call) -> list[ast.expr]:
 
 
 def options(call: ast.Call) -> dict[str, Any]:
-    """A call's constant arguments, by name."""
+    """Return a call's constant arguments by name, or raise a `ValueError` with its usage."""
     allowed, first = _OPTIONS[str(called(call))], _OPERANDS.get(str(called(call)), ("x",))
     given: dict[Any, Any] = dict(zip(allowed, call.args[len(first) :], strict=False))
     given |= {keyword.arg: keyword.value for keyword in call.keywords}
@@ -162,7 +162,7 @@ def _constant(tree: ast.expr) -> Any:
 
 
 def members(tree: ast.expr) -> list[Any]:
-    """What stands to the right of %in%."""
+    """Return the constants that stand to the right of %in%."""
     listed = tree.args if isinstance(tree, ast.Call) and called(tree) == "c" else [tree]
     values = [_constant(item) for item in listed]
     if not values or None in values or getattr(tree, "keywords", None):
@@ -185,20 +185,12 @@ def _check_options(call: ast.Call) -> None:
 
 def _check(tree: ast.expr, outermost: bool = True) -> None:
     """Raise a `ValueError` unless the tree is one that can be worked out."""
+    children = [node for node in ast.iter_child_nodes(tree) if isinstance(node, ast.expr)]
     match tree:
-        case ast.Name() | ast.Constant():
-            children = []
         case ast.BinOp(op=ast.MatMult()):
             raise ValueError("a colon is not allowed inside a function; a product is I(a * b)")
-        case ast.BinOp():
-            children = [tree.left, tree.right]
-        case ast.UnaryOp():
-            children = [tree.operand]
         case ast.Compare(ops=[ast.In()]):
-            members(tree.comparators[0])
-            children = [tree.left]
-        case ast.Compare():
-            children = [tree.left, *tree.comparators]
+            members(children.pop())
         case ast.Call() if called(tree) in _OPTIONS:
             _check_options(tree)
             if called(tree) in OUTERMOST and not outermost:
@@ -209,7 +201,7 @@ def _check(tree: ast.expr, outermost: bool = True) -> None:
                 for node in ast.walk(children[0])
             ):
                 raise ValueError("the test of ifelse() needs a covariate")
-        case _:
+        case ast.Call():
             raise ValueError(
                 f"{ast.unparse(tree)} is not allowed. A formula may hold covariates, numbers, "
                 f"arithmetic, comparisons and the functions {', '.join(_OPTIONS)}"

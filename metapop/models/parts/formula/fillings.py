@@ -16,30 +16,32 @@ MOST_OPTIONS = 30_000_000
 
 @dataclass(frozen=True, eq=False)
 class Filling:
-    """At some of a term's cells, the differences from its values at the stand-ins.
+    """How a term differs from its value at the stand-ins, for each choice of imputed values.
 
     A cell's row of `options` is its start, plus each covariate's choice times its stride.
     """
 
     columns: slice | None  # none for an offset
     shape: tuple[int, ...]  # the term's (site, year, visit)
-    cells: tuple[np.ndarray, ...]  # indices in that
+    cells: tuple[np.ndarray, ...]  # the indices of the cells with gaps, along those axes
     covariates: tuple[Gaps, ...]
-    gaps: np.ndarray  # (cell, covariate); 0 where the stride is
+    gaps: np.ndarray  # (cell, covariate); the gap's number, or 0 with a stride of 0 for none
     strides: np.ndarray
     starts: np.ndarray
     options: np.ndarray  # (row, column)
 
     def at(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-        """(draw, cell, column)."""
+        """Return the differences (draw, cell, column) at each draw's imputed values."""
         rows = self.starts
-        for own, gaps, strides in zip(self.covariates, self.gaps.T, self.strides.T, strict=True):
-            rows = rows + own.choices(draws[own.variable][:, gaps]) * strides
+        for gaps, numbers, strides in zip(
+            self.covariates, self.gaps.T, self.strides.T, strict=True
+        ):
+            rows = rows + gaps.choices(draws[gaps.variable][:, numbers]) * strides
         return self.options[rows]
 
 
 class _Options(Cells):
-    """Some cells of others, repeated along the first axis with other values of covariates."""
+    """The cells with gaps as rows, each repeated for every choice of its imputed values."""
 
     def __init__(
         self, source: Evaluator, shape: tuple[int, ...], at: tuple, given: Mapping[str, np.ndarray]
@@ -67,29 +69,29 @@ def fillings_of(
     values: np.ndarray,
     evaluate: Callable[[Evaluator], np.ndarray],
 ) -> list[Filling]:
-    """For a term of these covariates, whose `values` (site, year, visit, column) it `evaluate`s."""
+    """Return a term's filling, if it has gaps. `evaluate` gives its `values` on other cells."""
     cells, shape = evaluator.cells, values.shape[:3]
     covariates = [cells.imputed[name] for name in dict.fromkeys(names) if name in cells.imputed]
     if not covariates:
         return []
-    numbers = np.stack([np.broadcast_to(cells.gaps(own.name), shape) for own in covariates], -1)
+    numbers = np.stack([np.broadcast_to(cells.gaps(gaps.name), shape) for gaps in covariates], -1)
     at = np.nonzero((numbers >= 0).any(axis=-1) & cells.used(shape))
-    if not len(gaps := numbers[at]):
+    if not len(missing := numbers[at]):
         return []
-    counts = np.where(gaps < 0, 1, [len(own.values) for own in covariates])
+    counts = np.where(missing < 0, 1, [len(gaps.values) for gaps in covariates])
     if counts.prod(axis=1, dtype=float).sum() * math.prod(values.shape[3:]) > MOST_OPTIONS:
         raise InputError(
             f"{evaluator.context} has a term with too many gaps to impute, in "
-            f"{listing(own.name for own in covariates)}. Simplify it, or use gaps='drop'."
+            f"{listing(gaps.name for gaps in covariates)}. Simplify it, or use gaps='drop'."
         )
     strides, sizes = counts.cumprod(axis=1) // counts, counts.prod(axis=1)
-    starts, cell = sizes.cumsum() - sizes, np.repeat(np.arange(len(gaps)), sizes)
+    starts, cell = sizes.cumsum() - sizes, np.repeat(np.arange(len(missing)), sizes)
     choices = (np.arange(len(cell)) - starts[cell])[:, None] // strides[cell] % counts[cell]
     rows, given = tuple(axis[cell] for axis in at), {}
-    for k, own in enumerate(covariates):
-        known = np.broadcast_to(evaluator.covariate(own.name), shape)[rows]
-        given[own.name] = np.where(gaps[cell, k] < 0, known, own.values[choices[:, k]])
+    for k, gaps in enumerate(covariates):
+        known = np.broadcast_to(evaluator.covariate(gaps.name), shape)[rows]
+        given[gaps.name] = np.where(missing[cell, k] < 0, known, gaps.values[choices[:, k]])
     there = Evaluator(_Options(evaluator, shape, rows, given), evaluator.state, evaluator.context)
     options = evaluate(there).reshape(len(cell), -1) - values[rows]
-    strides[gaps < 0] = 0
-    return [Filling(columns, shape, at, (*covariates,), gaps.clip(0), strides, starts, options)]
+    strides[missing < 0] = 0
+    return [Filling(columns, shape, at, (*covariates,), missing.clip(0), strides, starts, options)]

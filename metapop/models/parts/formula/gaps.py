@@ -15,7 +15,7 @@ from metapop.survey import is_gap
 
 @dataclass(frozen=True)
 class Gaps:
-    """Each gap takes one of the `values`. Its `labels` find it in any part of the survey."""
+    """A covariate's gaps. Each takes one of the `values`, and is located by its `labels`."""
 
     name: str
     values: np.ndarray  # numbers in ascending order, or categories
@@ -28,7 +28,7 @@ class Gaps:
 
     @property
     def variable(self) -> str:
-        """The posterior's name for them."""
+        """Return the name of the imputed values in the posterior."""
         return "imputed_" + re.sub(r"\W+", "_", self.name).strip("_")
 
     @property
@@ -37,20 +37,20 @@ class Gaps:
 
     @property
     def numbers(self) -> np.ndarray:
-        """The values as the posterior has them: a category is its index among them, from 1."""
+        """Return the values as the posterior has them: a category as its index, from 1."""
         return self.values if self.is_numeric else np.arange(1.0, len(self.values) + 1)
 
     @property
     def encoding(self) -> dict[str, Any]:
-        labels = {dim: own.tolist() for dim, own in self.labels.items()}
+        labels = {dim: values.tolist() for dim, values in self.labels.items()}
         return {"values": self.values.tolist(), "labels": labels}
 
     def choices(self, numbers: np.ndarray) -> np.ndarray:
-        """The nearest values' indices."""
+        """Return the index of the possible value that is nearest to each number."""
         return np.searchsorted((self.numbers[1:] + self.numbers[:-1]) / 2, numbers)
 
     def drawn(self, uniforms: np.ndarray) -> np.ndarray:
-        """Choices from the prior."""
+        """Turn one uniform number for each gap into a choice from its prior."""
         below = self.probabilities.cumsum(axis=2)[..., :-1]
         each = (uniforms[:, None, None] > below).sum(axis=2)
         choices = each[:, 0].copy()
@@ -60,17 +60,17 @@ class Gaps:
 
     @cached_property
     def stand_ins(self) -> np.ndarray:
-        """The choices at which a design is first built, spread as the prior spreads them."""
+        """Return the choices at which a design is first built, spread as by the prior."""
         return self.drawn((0.5 + np.arange(len(self)) * (5**0.5 - 1) / 2) % 1)
 
     def locate(self, variable: xr.Variable, coords: Mapping[Any, xr.Variable]) -> np.ndarray:
-        """Each cell's gap, or -1 where it has a value or a gap of another survey."""
+        """Return the number of each cell's gap, or -1 for a value or another survey's gap."""
         numbers = np.full(variable.shape, -1)
         if not set(self.labels) <= set(variable.dims):
             return numbers
-        indices = [pd.Index(coords[d].values).get_indexer(own) for d, own in self.labels.items()]
-        found = np.flatnonzero(np.all([np.zeros(len(self)) == 0, *(p >= 0 for p in indices)], 0))
+        indices = [pd.Index(coords[d].values).get_indexer(at) for d, at in self.labels.items()]
+        present = np.flatnonzero(np.all([np.zeros(len(self)) == 0, *(p >= 0 for p in indices)], 0))
         axes = [variable.dims.index(dim) for dim in self.labels]
         view = np.moveaxis(numbers, axes, range(-len(axes), 0))
-        view[(..., *(own[found] for own in indices))] = found
+        view[(..., *(index[present] for index in indices))] = present
         return np.where(is_gap(np.asarray(variable.values)), numbers, -1)

@@ -41,7 +41,7 @@ _UNARY: dict[str, tuple[int, type[ast.unaryop]]] = {
 
 
 def read(code: str) -> ast.expr:
-    """A tree whose names are spelled as they were typed, or a `ValueError`."""
+    """Parse an expression into a tree with names as they were typed, or raise a `ValueError`."""
     reader = _Reader(code)
     tree = reader.expression(0, 0)
     reader.expect("")
@@ -49,7 +49,7 @@ def read(code: str) -> ast.expr:
 
 
 def spelling(tree: ast.expr, typed: str) -> str:
-    """With regular spaces and brackets, where that reads back as the same tree."""
+    """Return a tree's text with regular spacing if that reads back the same, or else `typed`."""
     regular = ast.unparse(tree)
     try:
         return regular if ast.dump(read(regular)) == ast.dump(tree) else typed
@@ -62,16 +62,16 @@ class _Reader:
         self.tokens = ["", "", *reversed(_TOKEN.findall(code))]
 
     def expect(self, token: str) -> None:
-        if (found := self.tokens[-1]) != token:
-            raise ValueError(_unexpected(found))
+        if (actual := self.tokens[-1]) != token:
+            raise ValueError(_unexpected(actual))
         self.tokens.pop()
 
     def expression(self, loosest: int, depth: int) -> ast.expr:
         if depth > _DEEPEST:
             raise ValueError(f"it is nested more than {_DEEPEST} deep")
         left, last = self._operand(depth + 1), 0
-        while (found := _BINARY.get(self.tokens[-1])) and found[0] > loosest:
-            level, operator = found[0], found[1]()
+        while (binary := _BINARY.get(self.tokens[-1])) and binary[0] > loosest:
+            level, operator = binary[0], binary[1]()
             if level == last == _COMPARISON:
                 raise ValueError("comparisons cannot be chained; write a < b & b < c")
             self.tokens.pop()
@@ -126,7 +126,7 @@ def _unexpected(token: str) -> str:
 
 
 def split_terms(text: str) -> Iterator[tuple[str, str]]:
-    """The pieces between the + and - that stand outside all brackets, each with its sign."""
+    """Yield the sign and text of each piece between the + and - outside all brackets."""
     depth, sign, start = 0, "+", 0
     for match in re.finditer(rf"{QUOTED}|[-+()]|$", text):
         depth += (match[0] == "(") - (match[0] == ")")

@@ -1,6 +1,5 @@
 """ar1(year): year effects that come in runs. With by=site, each site has a run of its own."""
 
-import re
 from dataclasses import replace
 from typing import ClassVar
 
@@ -15,20 +14,13 @@ _NODES = np.tanh(np.linspace(-6, 6, 121))
 
 
 class Autoregressive(Effect):
+    forms: ClassVar = {
+        "ar1(year)": ("year", (), True),
+        "ar1(year, by=site)": ("site_year", ("site",), True),
+    }
     shape_name, links_years, lags = "rho", True, 1
     usual_rho: ClassVar[Uniform] = Uniform(-1, 1)
     rho_meaning: ClassVar[str] = "correlation between consecutive years"
-
-    @classmethod
-    def read(cls, term: str) -> list[Effect]:
-        if not re.match(r"ar1\s*\(", term):
-            return []
-        written = re.sub(r"\s", "", term)
-        if written == "ar1(year)":
-            return [cls(written, "year", yearly=True)]
-        if written == "ar1(year,by=site)":
-            return [cls("ar1(year, by=site)", "site_year", ("site",), yearly=True)]
-        raise ValueError(f"{term} should read ar1(year) or ar1(year, by=site)")
 
     def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> Levels:
         rho = Scalar(self.rho_meaning, self.usual_rho, "", (-1, 1))

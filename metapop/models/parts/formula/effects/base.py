@@ -5,8 +5,8 @@ independent normals, unless the effect links each to earlier ones: see `kernels.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import ClassVar
@@ -16,8 +16,7 @@ import pandas as pd
 
 from metapop.errors import InputError
 from metapop.kernels import layout
-from metapop.models.parts.formula.categories import codes_of, levels_of
-from metapop.models.parts.formula.expressions import Evaluator, level_name
+from metapop.models.parts.formula.expressions import Evaluator, level_name, levels_of
 from metapop.models.parts.formula.factors import Factor
 from metapop.models.parts.scalars import Scalar
 
@@ -27,39 +26,46 @@ Axis = tuple[tuple[str, ...], np.ndarray]  # its labels, and each cell's index a
 
 
 @dataclass(frozen=True)
-class Effect(ABC):
+class Effect:
     label: str  # the term, in one spelling
     name: str  # as in sd_p_<name>
     groups: tuple[str, ...] = ()  # the covariates whose combinations are its units
     yearly: bool = False  # whether each year has levels of its own, and so each year to come
     covariate: Factor | None = None
 
+    # The terms that stand for it, if they are few: each label, with the three fields after it.
+    forms: ClassVar[Mapping[str, tuple[str, tuple[str, ...], bool]]] = {}
     shape_name: ClassVar[str] = ""  # of the parameter on which the links' weights depend
-    links_years: ClassVar[bool] = False  # and not units
+    links_years: ClassVar[bool] = False  # whether the links join years, and not units
     lags: ClassVar[int] = 0  # how many earlier years a year's level is drawn given
     optional: ClassVar[bool] = False  # whether `simulate` leaves it out unless it is given
     skewed: ClassVar[bool] = False  # whether its innovations have a heavy lower tail
 
     @classmethod
-    @abstractmethod
     def read(cls, term: str) -> Sequence["Effect | str"]:
-        """The effects and fixed terms that a term stands for: none if it is of another kind."""
+        """Return the effects and fixed terms that a term stands for; none if of another kind."""
+        for label, fields in cls.forms.items():
+            if re.sub(r"\s", "", term) == label.replace(" ", ""):
+                return [cls(label, *fields)]
+        if any(label.startswith(term.partition("(")[0].strip() + "(") for label in cls.forms):
+            raise ValueError(f"{term} should read {' or '.join(cls.forms)}")
+        return []
 
     def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> "Levels":
-        """`known` has the fitted levels. Others are refused, unless they may `extend` those."""
+        """Return the levels on some cells. Those not `known` from a fit need `extend`."""
         units = axis_of(self.groups, evaluator, known, extend)
         years = axis_of(("year",) * self.yearly, evaluator, known, extend)
         return Levels(self, *units, *years)
 
     def links(self, levels: "Levels", first: int, count: int, jointly: bool) -> np.ndarray:
-        """A row for each level from `first` to `count`: itself, then those it is drawn given.
+        """Return a row for each level from `first` to `count`: itself, then those it depends on.
 
         Those come in earlier rows, or lie below `first`; unless `jointly`, they all do.
         """
         raise NotImplementedError
 
     def weights(self, levels: "Levels", links: np.ndarray, shape: float) -> np.ndarray:
-        """Of each link, at a shape on its linear scale. A level's own is its conditional spread."""
+        """Return each link's weight at a shape; the first column has the conditional spread."""
         raise NotImplementedError
 
     def innovations(self, normals: np.ndarray) -> np.ndarray:
@@ -67,16 +73,16 @@ class Effect(ABC):
         return normals
 
     def nodes(self, low: float, high: float) -> np.ndarray:
-        """Two or more shapes that span these, between which weights can be interpolated."""
+        """Return two or more shapes that span a range, between which weights are interpolated."""
         return np.arange(math.floor(low / NODE_SPACING), high // NODE_SPACING + 2) * NODE_SPACING
 
 
 @dataclass(frozen=True)
 class Levels:
-    """`unit` and `year` point into `units` and `years`, and are -1 where there is no level.
+    """An effect's levels on some cells, which are its `units` in each of its `years`.
 
-    Without groups or years, that axis has the one label "". Column k of the `multipliers` (site,
-    year, visit, column) is for the k-th unit after a cell's own.
+    `unit` and `year` index those, with -1 for no level. Without groups or years, that axis has the
+    one label "". Column k of `multipliers` (site, year, visit, column) is for `unit` + k.
     """
 
     effect: Effect
@@ -92,13 +98,9 @@ class Levels:
 
     @property
     def axes(self) -> dict[str, tuple[str, ...]]:
-        """The labels of the axes that it has, by name."""
-        both = {"_".join(self.effect.groups) or self.effect.name: self.units}
-        return {
-            name: labels
-            for name, labels in (*both.items(), ("year", self.years))
-            if labels != ("",)
-        }
+        """Return the labels of the units and of the years by axis, where it has them."""
+        both = ("_".join(self.effect.groups) or self.effect.name, self.units), ("year", self.years)
+        return {name: labels for name, labels in both if labels != ("",)}
 
     @cached_property
     def cell_shape(self) -> tuple[int, ...]:
@@ -106,7 +108,7 @@ class Levels:
 
     @cached_property
     def columns(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Each column's unit and year, and its multiplier, which is 0 where there is no level."""
+        """Return each column's unit, year and multiplier, which is 0 where there is no level."""
         there = (self.unit >= 0) & (self.year >= 0)
         return [
             (self.unit.clip(0) + k, self.year.clip(0), column if there.all() else there * column)
@@ -114,13 +116,13 @@ class Levels:
         ]
 
     def at_cells(self, values: np.ndarray) -> np.ndarray:
-        """From (draw, unit, year) to (draw, site, year, visit)."""
+        """Return what levels (draw, unit, year) add to the cells (draw, site, year, visit)."""
         return reduce(np.add, (values[:, unit, year] * by for unit, year, by in self.columns))
 
     def recursion(
         self, first: int, count: int, low: float, high: float, jointly: bool = True
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The links, nodes and weights of these levels, for shapes from `low` to `high`."""
+        """Return the links, nodes and weights of these levels, for shapes from `low` to `high`."""
         key, tables, nodes = (first, count, jointly), self._tables, self.effect.nodes(low, high)
         if key not in tables:
             tables[key] = self.effect.links(self, *key).astype(np.int32)
@@ -131,7 +133,7 @@ class Levels:
     def draw(
         self, innovations: np.ndarray, known: np.ndarray, shapes: np.ndarray, jointly: bool = True
     ) -> np.ndarray:
-        """Levels (draw, unit, year) from innovations, given the `known` first units and years."""
+        """Turn innovations into levels (draw, unit, year), given the `known` first ones."""
         from metapop.kernels.sampling.effects import correlate_draws
 
         values, (units, years) = innovations.copy(), known.shape[1:]
@@ -155,21 +157,20 @@ Packing = tuple[int, int, int, int, int, int, tuple[np.ndarray, np.ndarray, np.n
 
 
 def pack(effects: Sequence[Packing]) -> layout.Effects:
-    """From each effect's `layout.SD` to `layout.SKEWED`, and its recursion."""
+    """Lay effects out for the kernels, given `layout.SD` to `layout.SKEWED` and a recursion."""
     none = np.empty((0, 0), np.int32), np.empty(0), np.empty(0, np.float32)
     tables = [*(effect[6] or none for effect in effects), none]
     starts = np.cumsum([(0, 0, 0), *([part.size for part in table] for table in tables)], axis=0)
     heads = [*(effect[:6] for effect in effects), (0,) * 6]
     table = np.column_stack([heads, [links.shape[1] for links, _, _ in tables], starts[:-1]])
-    links, nodes, weights = (
-        np.concatenate(parts, axis=None) for parts in zip(*tables, strict=True)
-    )
+    links, nodes, weights = (np.concatenate(x, axis=None) for x in zip(*tables, strict=True))
     return layout.Effects(np.ascontiguousarray(table, np.int64), links, nodes, weights)
 
 
 def axis_of(
     names: Sequence[str], evaluator: Evaluator, known: dict[str, list[str]], extend: bool
 ) -> Axis:
+    """Return the combinations of some covariates as labels, and each cell's index among them."""
     cells, key = evaluator.cells, ":".join(names)
     if not names:
         return ("",), _ONLY_LEVEL
@@ -177,22 +178,19 @@ def axis_of(
         return tuple(known[key]), _NO_LEVEL
     columns = [evaluator.covariate(name) for name in names]
     for name, values in zip(names, columns, strict=True):
-        if (
-            key not in known
-            and values.dtype.kind == "f"
-            and np.any(values[np.isfinite(values)] % 1)
-        ):
+        is_new_number = key not in known and values.dtype.kind == "f"
+        if is_new_number and np.any(values[np.isfinite(values)] % 1):
             raise InputError(
                 f"{evaluator.context}: {name!r} holds measurements, not groups. "
                 f"Write it without (1|...), or bin it into categories."
             )
     values = reduce(np.frompyfunc(_combination, 2, 1), columns)
     if extend or key not in known:
-        found = levels_of(values, cells.order(key))
-        levels = list(dict.fromkeys([*known.setdefault(key, found), *found]))
+        seen = levels_of(values, cells.order(key))
+        levels = list(dict.fromkeys([*known.setdefault(key, seen), *seen]))
     else:
         levels = known[key]
-    return tuple(levels), codes_of(values, levels, key, evaluator)
+    return tuple(levels), evaluator.codes(values, levels, key)
 
 
 def _combination(left: object, right: object) -> str | None:

@@ -16,7 +16,7 @@ _TERM = re.compile(rf"\((.+?)(\|\|?)({_GROUP}(?:[:/]{_GROUP})*)\)", re.DOTALL)
 
 
 def _slope(text: str) -> Factor:
-    """R would expand a * b into three slopes, so it is not taken for a product."""
+    """Read one random slope. R would expand a * b into three, so that is refused."""
     slope = Factor.of(text.replace(":", "*") if "`" not in text else text)
     if not isinstance(slope.tree, ast.Name | ast.Call):
         raise ValueError(f"{text} is not one slope; put arithmetic in I(...), as in I(a * b)")

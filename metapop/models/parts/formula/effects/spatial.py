@@ -3,8 +3,8 @@
 Each site is drawn given its nearest earlier sites (Datta et al. 2016), so cost is linear in sites.
 """
 
-import re
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,18 +24,11 @@ _COORDINATES = "x_km", "y_km"
 
 
 class Spatial(Effect):
+    forms: ClassVar = {
+        "spatial(site)": ("spatial", ("site",), False),
+        "spatial(site, by=year)": ("spatial_year", ("site",), True),
+    }
     shape_name = "range"
-
-    @classmethod
-    def read(cls, term: str) -> list[Effect]:
-        if not re.match(r"spatial\s*\(", term):
-            return []
-        written = re.sub(r"\s", "", term)
-        if written == "spatial(site)":
-            return [cls(written, "spatial", ("site",))]
-        if written == "spatial(site,by=year)":
-            return [cls("spatial(site, by=year)", "spatial_year", ("site",), yearly=True)]
-        raise ValueError(f"{term} should read spatial(site) or spatial(site, by=year)")
 
     def on(self, evaluator: Evaluator, known: dict[str, list[str]], extend: bool) -> Levels:
         cells = evaluator.cells
@@ -45,7 +38,7 @@ class Spatial(Effect):
                 f"{evaluator.context} needs the sites' locations, and the survey has none. Give "
                 "mp.read_sites a GIS file, or a table with x and y or lon and lat."
             )
-        if located and new_rows and cells.has("site"):  # new places, but no new years
+        if located and new_rows and cells.has("site"):  # new sites, but no new years
             known["site"] = list(axis_of(self.groups, evaluator, known, extend=True)[0])
         levels = super().on(evaluator, known, extend)
         if located and not cells.has("site"):
@@ -74,14 +67,14 @@ class Spatial(Effect):
         return order[np.column_stack([np.arange(first, count), earlier])]
 
     def weights(self, levels: Levels, links: np.ndarray, shape: float) -> np.ndarray:
-        found, identity = np.empty(links.shape), np.eye(links.shape[1])
+        weights, identity = np.empty(links.shape), np.eye(links.shape[1])
         for first in range(0, len(links), _SITES_AT_ONCE):
             these = slice(first, first + _SITES_AT_ONCE)
             x, y = np.moveaxis(levels.positions[links[these]], -1, 0) / np.exp(shape)
             near = np.exp(-np.hypot(x[:, None] - x[..., None], y[:, None] - y[..., None]))
             real = (links[these] != links[these, :1]) | (identity[0] > 0)
             near = np.where(real[:, None] & real[..., None], near, identity) + _NUGGET * identity
-            found[these, 1:] = np.linalg.solve(near[:, 1:, 1:], near[:, 1:, :1])[..., 0]
-            explained = (found[these, 1:] * near[:, 0, 1:]).sum(axis=1)
-            found[these, 0] = np.sqrt(np.maximum(1 + _NUGGET - explained, _NUGGET))
-        return found
+            weights[these, 1:] = np.linalg.solve(near[:, 1:, 1:], near[:, 1:, :1])[..., 0]
+            explained = (weights[these, 1:] * near[:, 0, 1:]).sum(axis=1)
+            weights[these, 0] = np.sqrt(np.maximum(1 + _NUGGET - explained, _NUGGET))
+        return weights

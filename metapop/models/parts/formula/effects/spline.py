@@ -53,7 +53,7 @@ class Spline(Effect):
 
 
 def _through(knots: np.ndarray, heights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Natural splines through `heights` (knot, curve), which go on straight beyond the knots."""
+    """Evaluate natural splines through `heights` (knot, curve), straight beyond the knots."""
     from scipy.interpolate import CubicSpline
 
     spline, within = CubicSpline(knots, heights, bc_type="natural"), x.clip(knots[0], knots[-1])
@@ -61,7 +61,7 @@ def _through(knots: np.ndarray, heights: np.ndarray, x: np.ndarray) -> np.ndarra
 
 
 def _bends(knots: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The heights of curves that each bend as much, and that have no mean or slope over x."""
+    """Return the heights of curves that bend equally, and have no mean or slope over x."""
     knots, x = ((values - knots[0]) / np.ptp(knots) for values in (knots, x))
     gaps, inner = np.diff(knots), np.arange(len(knots) - 2)
     # The integral of the squared second derivative, as a form in its values at the inner knots.
