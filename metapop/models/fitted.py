@@ -24,7 +24,7 @@ Fit = xr.DataTree | xr.Dataset
 
 
 def describe(bound: BoundModel) -> dict[str, Any]:
-    """The attributes from which a fit's model is rebuilt."""
+    """Return the attributes from which a fit's model is rebuilt."""
     return stamp("fit") | {
         "model": model_to_json(bound.model)[0],
         "encodings": json.dumps(dict(bound.encodings)),
@@ -35,7 +35,7 @@ def describe(bound: BoundModel) -> dict[str, Any]:
 
 
 def _marks(bound: BoundModel) -> str:
-    """A hash of the visits that have the mark, which does not depend on the sites' order."""
+    """Hash the visits that have the mark, in a way that ignores the order of the sites."""
     marked = bound.results()[-1][np.argsort(bound.survey.coords.variables["site"].values)] == 1
     return hashlib.sha256(marked.tobytes()).hexdigest()[:16]
 
@@ -43,14 +43,8 @@ def _marks(bound: BoundModel) -> str:
 def attach(bound: BoundModel, estimates: xr.Dataset) -> xr.Dataset:
     """Add the survey and the model to point estimates, whose sites and years are the survey's."""
     survey, taken = bound.survey, {*estimates.variables, *estimates.dims}
-    coords = {
-        name: v.copy(deep=False) for name, v in survey.coords.variables.items() if name != "z"
-    }
-    clashes = {
-        str(name): f"covariate_{name}"
-        for name in coords
-        if name in taken and name not in survey.dims
-    }
+    coords = {n: v.copy(deep=False) for n, v in survey.coords.variables.items() if n != "z"}
+    clashes = {str(n): f"covariate_{n}" for n in coords if n in taken and n not in survey.dims}
     fit = construct(
         {**estimates.variables, "detected": survey.variable.copy(deep=False)},
         {**estimates.coords.variables, **{clashes.get(str(n), n): v for n, v in coords.items()}},
@@ -63,12 +57,12 @@ def attach(bound: BoundModel, estimates: xr.Dataset) -> xr.Dataset:
 
 
 def default_model() -> Model:
-    """For a verb that needs a dispersal kernel and is given no model."""
+    """Return the model for a verb that needs a dispersal kernel and is given none."""
     return IFM()
 
 
 def is_bayesian(fit: Fit) -> bool:
-    """Whether `fit` came from `sample` and not from `estimate`; anything else is refused."""
+    """Return whether `fit` came from `sample` and not `estimate`; anything else is refused."""
     kind = getattr(fit, "attrs", {}).get("metapop_kind")
     if kind not in ("fit", "estimate"):
         got = f"a {kind}" if kind else f"a {type(fit).__name__}"
@@ -104,19 +98,19 @@ class Fitted:
 
     @property
     def origin(self) -> dict[str, str]:
-        """The attributes by which a result of this fit is told from one of any other."""
+        """Return the attributes by which a result of this fit is told from one of any other."""
         attrs = self.fit.attrs
         origin = {name: attrs[name] for name in ("model", "data_fingerprint")}
         if self.bayesian:
-            own = [str(attrs.get(name)) for name in _DECIDE_THE_DRAWS]
+            details = [str(attrs.get(name)) for name in _DECIDE_THE_DRAWS]
         else:
-            own = [f"{value:.6g}" for value in self.fit["estimate"].values]
-        text = " ".join([*origin.values(), *own])
+            details = [f"{value:.6g}" for value in self.fit["estimate"].values]
+        text = " ".join([*origin.values(), *details])
         return origin | {"fit_id": hashlib.sha256(text.encode()).hexdigest()[:16]}
 
     @property
     def weights(self) -> dict[str, float]:
-        """Of an ensemble's members, by name; any other fit has none."""
+        """Return the weights of an ensemble's members by name; any other fit has none."""
         return dict(json.loads(self.fit.attrs.get("weights", "{}")))
 
     def member(self, name: str) -> xr.DataTree:
@@ -125,7 +119,7 @@ class Fitted:
     def draws(
         self, count: int | None, rng: np.random.Generator, states: bool = False
     ) -> xr.Dataset:
-        """Parameters along `sample`; with `states`, also `z`, drawn jointly and left lazy.
+        """Return parameters along `sample`; with `states`, also `z`, drawn jointly and left lazy.
 
         `count=None` gives each available draw once. A random draw repeats only when all are used.
         """

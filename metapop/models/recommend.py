@@ -51,7 +51,9 @@ def recommend(survey: xr.DataArray, *, group: str | None = None) -> Model:
     survey = Metapopulation().select(check_survey(survey))
     network = Network.of(survey, "centroids")
     facts = {"areas": network.area, "locations": network.located, "repeat visits": network.repeated}
-    has, lacks = ([name for name in facts if bool(facts[name]) == own] for own in (True, False))
+    has, lacks = (
+        [name for name in facts if bool(facts[name]) == wanted] for wanted in (True, False)
+    )
     surveyed = survey.notnull().any("visit")
     is_static = surveyed.sum("year").max() < 2
     has_field = network.located and survey.sizes["site"] >= FEWEST_SITES_FOR_A_FIELD
@@ -79,9 +81,8 @@ def recommend(survey: xr.DataArray, *, group: str | None = None) -> Model:
     plain = IFM("robust" if network.repeated else "missing", **changes)
     may_fit = network.located and not uneven and group is None
     fits, verdict = _judge(plain, survey) if may_fit else (False, "")
-    model: Model = Metapopulation(
-        p="~ . + log(effort)" if uneven else "~ .", group=group, **changes
-    )
+    detection = "~ . + log(effort)" if uneven else "~ ."
+    model: Model = Metapopulation(p=detection, group=group, **changes)
     if fits:
         members = {"ifm": plain, "metapopulation": model}
         model = Ensemble(members, dict.fromkeys(members, 0.5))
@@ -89,7 +90,7 @@ def recommend(survey: xr.DataArray, *, group: str | None = None) -> Model:
 
 
 def _for_yearly_areas(survey: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
-    """The arguments that they need, and why."""
+    """Return the arguments that areas which vary by year call for, and the reasons."""
     if "area_ha" not in survey.coords or "year" not in survey["area_ha"].dims:
         return {}, []
     changes, reasons = {}, []
@@ -144,7 +145,7 @@ def _judge(plain: IFM, survey: xr.DataArray) -> tuple[bool, str]:
 
 
 def _excess(outcomes: np.ndarray, probabilities: np.ndarray) -> float:
-    """The score statistic for a random effect of the first axis, in standard errors."""
+    """Return the score statistic for a random effect of the first axis, in standard errors."""
     outcomes, probabilities = (x.reshape(len(x), -1) for x in (outcomes, probabilities))
     known = ~np.isnan(outcomes + probabilities)
     residuals = np.where(known, outcomes - probabilities, 0)
@@ -155,9 +156,9 @@ def _excess(outcomes: np.ndarray, probabilities: np.ndarray) -> float:
 
 
 def _memory(z: np.ndarray, probabilities: np.ndarray) -> float:
-    """The same for an effect of a site's share of occupied years before the last.
+    """Return the score statistic for a site's share of occupied years before the last.
 
-    Sites that are simply good or poor hardly turn over, and so show far more in this.
+    Sites that are simply good or poor hardly turn over, and show more here than in `_excess`.
     """
     shares = z[:, :-2].cumsum(axis=1) / np.arange(1, z.shape[1] - 1)
     expected, score, variance = probabilities[:, 2:], 0.0, 1.0
@@ -170,7 +171,7 @@ def _memory(z: np.ndarray, probabilities: np.ndarray) -> float:
 
 
 def _excesses(bound: BoundModel) -> Iterator[list[float]]:
-    """For some draws of a short chain: of sites' states, years' states, and sites' detections."""
+    """Yield, along a short chain, the excess variation in each of `_SOURCES`."""
     sampler, rng = bound.sampler(), np.random.default_rng(0)
     state = sampler.warm(sampler.start(rng), rng, 0, WARMUP, WARMUP)
     keep = np.arange(DRAWS) % EVERY == 0

@@ -17,9 +17,8 @@ from metapop.models.base.description import FormulaModel
 from metapop.models.base.gaps.ground import Ground
 from metapop.models.base.parameters.future import Future
 from metapop.models.base.parameters.predictors import Names, Predictors
-from metapop.models.base.parameters.prior_draws import prior_thetas
 from metapop.models.base.parameters.table import Parameters
-from metapop.models.base.parameters.values import theta_from
+from metapop.models.base.parameters.values import prior_thetas, theta_from
 from metapop.models.base.places import with_positions
 from metapop.models.interface.labeled import assemble
 from metapop.models.interface.protocol import Arrays, BoundModel, Landscape, Variable

@@ -74,11 +74,11 @@ class FormulaModel(Model):
         raise NotImplementedError
 
     def uses_areas(self, survey: xr.DataArray) -> bool:
-        """Outside its formulas."""
+        """Return whether the model needs the sites' areas, apart from any use in its formulas."""
         return False
 
     def declared_rates(self) -> Mapping[str, Rate]:
-        """In the order in which fits list them."""
+        """Return the model's rates with their default links, in the order that fits list them."""
         raise NotImplementedError
 
     def __post_init__(self) -> None:
@@ -97,17 +97,17 @@ class FormulaModel(Model):
                     f"lacks. Its parameters are {listing(self.roots, 20)}."
                 )
         for name, link in (self.link or {}).items():
-            if link != (own := self.rates[name].link):
+            if link != (actual := self.rates[name].link):
                 raise InputError(
                     f"link gives {name} {link!r}, but it is tied to {self.roots[name]}, which has "
-                    f"{own!r}. Name that one, or remove the tie."
+                    f"{actual!r}. Name that one, or remove the tie."
                     if self.roots[name] != name
-                    else f"The link of {name} in this model is {own!r}, and cannot be changed."
+                    else f"The link of {name} in this model is {actual!r}, and cannot be changed."
                 )
 
     @cached_property
     def rates(self) -> dict[str, Rate]:
-        """With the links that the user chose."""
+        """Return the model's rates, with the links that the user chose."""
         chosen = self.link or {}
         return {
             name: replace(rate, link=chosen[self.roots[name]])
@@ -118,7 +118,7 @@ class FormulaModel(Model):
 
     @cached_property
     def roots(self) -> dict[str, str]:
-        """For each rate, the one whose formula it follows."""
+        """Return for each rate the one whose formula it follows: itself, unless it is tied."""
         rates, roots = self.declared_rates(), {}
         for name, rate in rates.items():
             path = [name]
@@ -141,7 +141,7 @@ class FormulaModel(Model):
         return roots
 
     def refuse_effects(self) -> None:
-        """For a point estimator."""
+        """Refuse random effects, which a point estimator cannot fit."""
         for root in dict.fromkeys(self.roots.values()):
             for effect in parse(self.formula(root)).effects:
                 raise InputError(

@@ -10,7 +10,7 @@ from metapop.space.positions import positions_km, to_survey_km
 
 
 def with_positions(table: pd.DataFrame, survey: xr.DataArray) -> pd.DataFrame:
-    """New rows with `x_km` and `y_km`, if they have a geometry, lon and lat, or x and y."""
+    """Add `x_km` and `y_km` to new rows that have a geometry, lon and lat, or x and y."""
     import geopandas as gpd
     import shapely
 
@@ -38,11 +38,11 @@ def with_positions(table: pd.DataFrame, survey: xr.DataArray) -> pd.DataFrame:
 
 def _pair(table: pd.DataFrame, east: str, north: str) -> list[str] | None:
     headings = {plain(name): name for name in table if isinstance(name, str)}
-    found = [[headings[name] for name in NAMES[role] if name in headings] for role in (east, north)]
-    return [names[0] for names in found] if all(found) else None
+    axes = [[headings[name] for name in NAMES[role] if name in headings] for role in (east, north)]
+    return [names[0] for names in axes] if all(axes) else None
 
 
-def _look_like_km(places: np.ndarray, survey: xr.DataArray) -> bool:
+def _look_like_km(points: np.ndarray, survey: xr.DataArray) -> bool:
     sites = positions_km(survey)
     center, reach = sites.mean(axis=0), np.ptp(sites, axis=0).max()
-    return bool(places.any() and (np.abs(places - center) <= reach).all())
+    return bool(points.any() and (np.abs(points - center) <= reach).all())

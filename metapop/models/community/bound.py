@@ -1,4 +1,4 @@
-"""A community model with its survey. To the formulas, a draw's species are so many draws."""
+"""A community model with its survey. The formulas take each species as one more draw."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -50,37 +50,36 @@ class BoundCommunity(Bound):
                 "gaps='drop'."
             )
         priors, predictors = self.description.priors or {}, self.predictors
-        own = {key: value for key, value in priors.items() if not of_the_pool(key, predictors)}
-        one, count = self._quantities_with(own), len(self.labels["species"])
+        single = {key: value for key, value in priors.items() if not of_the_pool(key, predictors)}
+        one, count = self._quantities_with(single), len(self.labels["species"])
         pooled = Pooled(one.parameters, Shared(self.description.shared), priors, self.cells, count)
         return SpeciesQuantities(one, pooled, self.labels)
 
     def _never_detected(self) -> list[str]:
-        """The others tell much about a species that was never detected."""
+        """Object only if no species was detected, since the others inform one that was not."""
         return ["Every species"] * bool(self.codes.max() < 1)
 
     def terms(self) -> Mapping[str, list[object]]:
         return {k: list(v) for k, v in super().terms().items() if k in self.parameters.vectors}
 
     def as_draw(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> xr.Dataset:
-        """Species' coefficients that are not given are drawn, and means and spreads follow them."""
-        given, own = dict(parameters.items()), {}
+        """Draw the species' coefficients if not given; if given, they set the means and spreads."""
+        given, coefficients = dict(parameters.items()), {}
         if isinstance(parameters, xr.Dataset):  # its rates are each species', not the means
             given = {name: given[name] for name in self.parameters.indices if name in given}
         for root, design in self.predictors.designs.items():
             if (name := root + COEF) in given and design.terms:
-                own[name] = values = self._by_species(name, given.pop(name), design.terms)
-                fixed = self.parameters.fixed[self.parameters.indices[root + MEAN]]
-                given.setdefault(root + MEAN, dict(pd.Series(values.mean(0), design.terms)[~fixed]))
-                fixed = self.parameters.fixed[self.parameters.indices[root + SD]]
-                given.setdefault(root + SD, dict(pd.Series(values.std(0), design.terms)[~fixed]))
+                coefficients[name] = values = self._by_species(name, given.pop(name), design.terms)
+                for key, moment in (root + MEAN, values.mean(0)), (root + SD, values.std(0)):
+                    fixed = self.parameters.fixed[self.parameters.indices[key]]
+                    given.setdefault(key, dict(pd.Series(moment, design.terms)[~fixed]))
             elif isinstance(given.get(root + SD), int | float):
                 given[root + SD] = [given[root + SD]] * len(design.terms)
         draw = super().as_draw(given, rng)
-        return draw.assign({name: draw[name].copy(data=values) for name, values in own.items()})
+        return draw.assign({name: draw[name].copy(data=x) for name, x in coefficients.items()})
 
     def _by_species(self, name: str, given: Any, terms: tuple[str, ...]) -> np.ndarray:
-        """(species, term), from an array, a table with a row for each species, or a dict."""
+        """Return (species, term), from an array, a table with a row for each species, or a dict."""
         species = self.labels["species"]
         if isinstance(given, xr.DataArray) and "species" in given.dims:
             given = dict(zip(given["species"].values, given.transpose("species", ...), strict=True))
@@ -108,43 +107,38 @@ class BoundCommunity(Bound):
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         each = map(self._conditionals, self._each_species(draw), z, results[:, None])
-        states, found = zip(*each, strict=True)
-        return np.concatenate(states), np.concatenate(found)
+        states, detections = zip(*each, strict=True)
+        return np.concatenate(states), np.concatenate(detections)
 
     def predicted(self, arrays: Arrays, newdata: pd.DataFrame | None) -> xr.Dataset:
-        found = super().predicted(self.quantities.apart(arrays), newdata)
+        apart = super().predicted(self.quantities.apart(arrays), newdata)
+        together = self.quantities.together
         variables = {
-            name: (
-                ("sample", "species", *own.dims[1:]),
-                self.quantities.together(own.values),
-                own.attrs,
-            )
-            for name, own in found.items()
+            name: (("sample", "species", *item.dims[1:]), together(item.values), item.attrs)
+            for name, item in apart.items()
         }
-        found = xr.Dataset(
-            variables, {**found.coords, "species": self.labels["species"]}, found.attrs
-        )
-        if newdata is None or "psi" not in found:
-            return found
-        return _with_richness(found, "psi", "expected number of the listed species")
+        coords = {**apart.coords, "species": self.labels["species"]}
+        predicted = xr.Dataset(variables, coords, apart.attrs)
+        if newdata is None or "psi" not in predicted:
+            return predicted
+        return _with_richness(predicted, "psi", "expected number of the listed species")
 
     def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
-        found = super().predict(draws, newdata)
+        predicted = super().predict(draws, newdata)
         meaning = "expected number of the listed species, given the detections"
-        return _with_richness(found, "z", meaning) if newdata is None else found
+        return _with_richness(predicted, "z", meaning) if newdata is None else predicted
 
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
-        return self.quantities.together(
-            super().detection(self.quantities.apart(draws), visits, rng)[:, 0]
-        )
+        apart = super().detection(self.quantities.apart(draws), visits, rng)
+        return self.quantities.together(apart[:, 0])
 
     def dynamics(self, landscape: Landscape) -> Dynamics:
         return CommunityDynamics(super().dynamics(landscape), self.quantities)
 
 
-def _with_richness(found: xr.Dataset, name: str, meaning: str) -> xr.Dataset:
-    total = found[name].sum("species", skipna=False)
-    return found.assign({RICHNESS: total.assign_attrs(long_name=meaning, units="species")})
+def _with_richness(predicted: xr.Dataset, name: str, meaning: str) -> xr.Dataset:
+    total = predicted[name].sum("species", skipna=False)
+    return predicted.assign({RICHNESS: total.assign_attrs(long_name=meaning, units="species")})
 
 
 class CommunityDynamics:

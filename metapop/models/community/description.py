@@ -43,14 +43,14 @@ class CommunityModel(IndependentModel):
 
     @staticmethod
     def member(fit: xr.DataTree, name: str) -> xr.DataTree:
-        """One species' own fit, which every verb takes.
+        """Return one species' own fit, which every verb takes.
 
         Parameters
         ----------
         fit
             What `sample` returned for a community.
         name
-            The species'.
+            The species' name.
 
         Returns
         -------
@@ -60,7 +60,7 @@ class CommunityModel(IndependentModel):
         """
         classes = CommunityModel.__subclasses__()
         text = getattr(fit, "attrs", {}).get("model", "{}")
-        if json.loads(text).get("class") not in [own.__name__ for own in classes]:
+        if json.loads(text).get("class") not in [model_class.__name__ for model_class in classes]:
             raise InputError("Expected what mp.sample returned for a community model.")
         groups = {str(key): group.to_dataset() for key, group in fit.children.items()}
         if name not in (species := groups["posterior"]["species"].values.tolist()):

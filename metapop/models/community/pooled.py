@@ -31,7 +31,7 @@ _OF_A_RATE = re.compile(rf"\s*(\w+?)({MEAN}|{SD}|{COEF}|)\s*(\[.*)?", re.DOTALL)
 
 
 def of_the_pool(key: str, predictors: Predictors) -> bool:
-    """Whether a key of `priors` names the species' mean or spread."""
+    """Return whether a key of `priors` names the species' mean or spread."""
     match = _OF_A_RATE.fullmatch(key)
     return bool(match and match[1] in predictors.roots and match[2] in (MEAN, SD))
 
@@ -47,7 +47,7 @@ class Pooled(Parameters):
         cells: Mapping[Level, Cells],
         species: int,
     ) -> None:
-        """`one` is a single species' table, with the priors that are not `of_the_pool`."""
+        """Extend `one` species' table, which has the priors that are not `of_the_pool`."""
         self.species, self.cells, self.common = species, cells, one.fixed[: one.one]
         gaps = list(one.slots.gaps.values())
         super().__init__(one.predictors, shared, priors, gaps=gaps, needs_one=True)
@@ -57,7 +57,7 @@ class Pooled(Parameters):
         return numbers[..., None] * self.species + np.arange(self.species)
 
     def _add_effect_parameters(self) -> list[tuple[Names, Levels]]:
-        sources, own = super()._add_effect_parameters(), []
+        sources, deviations = super()._add_effect_parameters(), []
         self.spreads = len(self.entries) + np.arange(self.one)
         for j, mean in enumerate(self.entries[: self.one]):
             root, size = mean.name.partition(COEF)[0], mean.kind.size
@@ -67,19 +67,17 @@ class Pooled(Parameters):
             self.scalars[names.sd] = len(self.entries)
             self.entries.append(Entry(names.sd, kind, 0.0 if self.common[j] else None))
             effect = Grouped(names.levels, "species")
-            own.append((names, Levels(effect, ("",), _ONLY, ("",), _ONLY, size=size)))
-        return own + sources
+            deviations.append((names, Levels(effect, ("",), _ONLY, ("",), _ONLY, size=size)))
+        return deviations + sources
 
     def _with_priors(self, priors: Mapping[str, Setting]) -> list[Entry]:
-        """As for one species, once for the means and once for the spreads."""
+        """Apply the priors as for one species, once for the means and once for the spreads."""
         given: dict[str, dict[str, Setting]] = {MEAN: {}, SD: {}}
         for key, setting in priors.items():
             match = _OF_A_RATE.fullmatch(key)
-            if not (match and match[1] in self.predictors.roots):
-                given[MEAN][key] = setting
-            elif match[2] in given:
+            if match and of_the_pool(key, self.predictors):
                 given[match[2]][key.replace(match[2], COEF, 1)] = setting
-            elif isinstance(setting, Prior):
+            elif match and match[1] in self.predictors.roots and isinstance(setting, Prior):
                 raise InputError(
                     f"priors names {key!r}, which each species draws from the community. Give the "
                     f"prior to {listing(match[1] + end for end in given)}, or fix it for all "
@@ -97,13 +95,13 @@ class Pooled(Parameters):
 
     @cached_property
     def deviations(self) -> np.ndarray:
-        """Their indices, (species, coefficient)."""
-        own = [effect.reported for name, effect in self.effects.items() if "[" in name]
-        return np.array(own, int).reshape(-1, self.species).T
+        """Return the indices in theta of the species' deviations, (species, coefficient)."""
+        indices = [effect.reported for name, effect in self.effects.items() if "[" in name]
+        return np.array(indices, int).reshape(-1, self.species).T
 
     @cached_property
     def shifts(self) -> np.ndarray:
-        """Deviations times this are those of the coefficients.
+        """Return the matrix that turns deviations in theta into those of the coefficients.
 
         Species differ in their intercepts at the covariates' means, where its prior applies too.
         """
@@ -117,19 +115,19 @@ class Pooled(Parameters):
     def vectors(self) -> dict[str, str]:
         return {root + end: root for root in self.coefficients for end in (MEAN, SD)}
 
-    def _indices(self) -> dict[str, np.ndarray]:
+    @cached_property
+    def indices(self) -> dict[str, np.ndarray]:
         indices: Arrays = {}
-        for root, own in ((r, own) for r, own in self.coefficients.items() if len(own)):
-            indices |= {root + MEAN: own, root + SD: self.spreads[own]}
-            indices[root + COEF] = self.deviations[:, own]
-        return indices | {
-            k: v for k, v in super()._indices().items() if k not in indices and "[" not in k
-        }
+        for root, j in ((root, j) for root, j in self.coefficients.items() if len(j)):
+            indices |= {root + MEAN: j, root + SD: self.spreads[j]}
+            indices[root + COEF] = self.deviations[:, j]
+        others = super().indices.items()
+        return indices | {name: j for name, j in others if name not in indices and "[" not in name}
 
     def split(self, thetas: np.ndarray) -> Arrays:
         whole = thetas[:, None, : self.one] + thetas[:, self.deviations] @ self.shifts
-        own = {root + COEF: whole[..., j] for root, j in self.coefficients.items() if len(j)}
-        return super().split(thetas) | own
+        totals = {root + COEF: whole[..., j] for root, j in self.coefficients.items() if len(j)}
+        return super().split(thetas) | totals
 
     def join(self, draws: Mapping[str, np.ndarray], count: int | None = None) -> np.ndarray:
         thetas = super().join(draws, count)
@@ -137,29 +135,25 @@ class Pooled(Parameters):
         thetas[:, self.deviations] = apart @ np.linalg.inv(self.shifts)
         return thetas
 
-    def centers(self, cells: Mapping[Level, Cells]) -> np.ndarray:
-        return self._centers(cells, super().terms)
-
     def terms(self, root: str) -> list[Term]:
-        """Levels run over (species and site, year, visit); values are the same for each species."""
-        own, count = super().terms(root), len(self.coefficients[root])
+        """Add the deviations' terms. Levels run over (species and site, year, visit)."""
+        terms, count = super().terms(root), len(self.coefficients[root])
         sites, columns = self.cells["visit"].shape[0], dict[int, np.ndarray]()
-        for term in own[:count]:
+        for term in terms[:count]:
             for j in np.flatnonzero(self.shifts[:, term.index] * ~self.common).tolist():
                 columns[j] = columns.get(j, 0) + self.shifts[j, term.index] * term.values
-        own += [
-            Term(self.one, x, self.deviations[None, None, None, :, j]) for j, x in columns.items()
-        ]
+        deviations = self.deviations[None, None, None]
+        terms += [Term(self.one, values, deviations[..., j]) for j, values in columns.items()]
 
         def stacked(levels: np.ndarray) -> np.ndarray:
             each = np.moveaxis(levels, -1, 0)
             shape = self.species, sites, *each.shape[2:]
             return np.broadcast_to(each, shape).reshape(-1, *shape[2:])
 
-        return [t if t.levels is None else replace(t, levels=stacked(t.levels)) for t in own]
+        return [t if t.levels is None else replace(t, levels=stacked(t.levels)) for t in terms]
 
     def ridges(self) -> layout.Ridges:
-        """A mean can make up for a change in all of its deviations."""
+        """Return the ridges along which a mean makes up for a change in all of its deviations."""
         numbers = {effect.indices.min(): k for k, effect in enumerate(self.effects.values())}
         movable = [
             j
@@ -171,10 +165,9 @@ class Pooled(Parameters):
             for ridge, j in enumerate(movable)
             for index in np.flatnonzero(self.shifts[j])
         ]
+        table = [(numbers[self.deviations[0, j]], 0) for j in movable]
         return layout.Ridges(
-            np.array([(numbers[self.deviations[0, j]], 0) for j in movable], np.int64).reshape(
-                -1, 2
-            ),
+            np.array(table, np.int64).reshape(-1, 2),
             np.ones(self.species),
             np.array(offsetting, float).reshape(-1, 4),
             np.zeros(len(self.entries)),

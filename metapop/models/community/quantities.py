@@ -13,7 +13,7 @@ _WORDS = {MEAN: "mean", SD: "standard deviation"}
 
 
 class SpeciesQuantities(Quantities):
-    """To one species' `Quantities`, the species of a draw are so many draws."""
+    """A community's variables, from one species' `Quantities` with each species as a draw."""
 
     parameters: Pooled
 
@@ -26,12 +26,10 @@ class SpeciesQuantities(Quantities):
         for name, root in parameters.vectors.items():
             if name in parameters.indices:
                 fixed = parameters.fixed[parameters.indices[name]].all()
-                meaning = (
-                    f"{_WORDS[name.removeprefix(root)]} of the species' coefficients of {root}"
-                )
+                moment = _WORDS[name.removeprefix(root)]
                 self.variables[name] = replace(
                     one.variables[f"{root}_coef"],
-                    long_name=meaning,
+                    long_name=f"{moment} of the species' coefficients of {root}",
                     role="fixed" if fixed else "parameter",
                 )
         self.variables |= self._by_species(one.variables)
@@ -41,12 +39,12 @@ class SpeciesQuantities(Quantities):
 
     def _by_species(self, variables: dict[str, Variable]) -> dict[str, Variable]:
         return {
-            name: own if name in self.common else replace(own, dims=("species", *own.dims))
-            for name, own in variables.items()
+            name: item if name in self.common else replace(item, dims=("species", *item.dims))
+            for name, item in variables.items()
         }
 
     def apart(self, draws: Arrays) -> Arrays:
-        """As one species' draws, with each draw's species in turn."""
+        """Return a community's draws as one species' draws, with each draw's species in turn."""
         return {
             name: draws[name].repeat(self.parameters.species, axis=0)
             if name in self.common
@@ -55,7 +53,7 @@ class SpeciesQuantities(Quantities):
         }
 
     def together(self, values: np.ndarray) -> np.ndarray:
-        """From such draws to (draw, species, ...)."""
+        """Reshape values along the draws of `apart` to (draw, species, ...)."""
         return values.reshape(-1, self.parameters.species, *values.shape[1:])
 
     def at(self, thetas: np.ndarray) -> Arrays:

@@ -1,7 +1,7 @@
 """An ensemble on a survey: each verb's request goes to the member that a draw stands for."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -10,7 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.models.ensemble.names import DRAWN, by_member, own, own_data, prefix, prefixed
+from metapop.models.ensemble.names import (
+    DRAWN,
+    T,
+    by_member,
+    member_data,
+    prefix,
+    prefixed,
+    unprefixed,
+)
 from metapop.models.ensemble.predictions import mixed_predictions
 from metapop.models.ensemble.sampler import EnsembleSampler
 from metapop.models.interface.protocol import (
@@ -49,7 +57,7 @@ class BoundEnsemble(BoundModel):
         self.model, self.weights, bound = model, weights, {}
         for name, member in members.items():
             with _naming(name):
-                bound[name] = member.bind(survey, encodings and own(name, encodings))
+                bound[name] = member.bind(survey, encodings and unprefixed(name, encodings))
         self.members = bound
         self.survey = next(iter(bound.values())).survey
         species = {name: np.ravel(b.survey.coords.get("species", ())) for name, b in bound.items()}
@@ -62,11 +70,12 @@ class BoundEnsemble(BoundModel):
         self.detection_rates = sum((member.detection_rates for member in bound.values()), ())
         self.ratios = sum((member.ratios for member in bound.values()), ())
         self._agree_on_the_ground()
-        self.encodings = {
-            key: item
-            for name, b in bound.items()
-            for key, item in prefixed(name, b.encodings).items()
-        }
+        self.encodings = self._merged(lambda member: member.encodings)
+
+    def _merged(self, ask: Callable[[BoundModel], Mapping[str, T]]) -> dict[str, T]:
+        """Return what each member answers, under names with the member's prefix."""
+        each = (prefixed(name, ask(bound)) for name, bound in self.members.items())
+        return {key: item for items in each for key, item in items.items()}
 
     def _agree_on_the_ground(self) -> None:
         first, *others = self.members.values()
@@ -74,19 +83,15 @@ class BoundEnsemble(BoundModel):
         self.allows_gaps = any(bound.allows_gaps for bound in self.members.values())
         self.states, self.mark, self.presences = first.states, first.mark, first.presences
         self.is_community = first.is_community
+        kinds = first.states, first.mark, first.presences
         for bound in others:
-            if (bound.states, bound.mark, bound.presences) != (
-                self.states,
-                self.mark,
-                self.presences,
-            ):
+            if (bound.states, bound.mark, bound.presences) != kinds:
                 raise InputError(
                     f"The members {listing(self.members)} must have the same states, and the same "
                     "certain=, or their futures and surveys would not mix."
                 )
-            if (bound.dropped or first.dropped) and fingerprint(bound.survey) != fingerprint(
-                first.survey
-            ):
+            has_dropped = bound.dropped or first.dropped
+            if has_dropped and fingerprint(bound.survey) != fingerprint(first.survey):
                 raise InputError(
                     f"With gaps='drop', the members {listing(self.members)} would keep different "
                     "records. Use gaps='impute', or take those records out of the survey first."
@@ -101,18 +106,17 @@ class BoundEnsemble(BoundModel):
     def available(self, draws: Arrays) -> np.ndarray | None:
         if self.availability is None:
             return None
-        found = np.empty((len(draws[DRAWN]), *self.availability.values.shape), bool)
+        available = np.empty((len(draws[DRAWN]), *self.availability.values.shape), bool)
         for bound, rows, values in by_member(self.members, draws):
-            found[rows] = bound.available(values)
-        return found
+            available[rows] = bound.available(values)
+        return available
 
     def _weights(self) -> Mapping[str, float]:
-        """Equal until they are stacked."""
+        """Return the members' weights, which are equal until they are stacked."""
         return self.weights or dict.fromkeys(self.members, 1 / len(self.members))
 
     def priors(self) -> Mapping[str, Setting]:
-        each = (prefixed(name, bound.priors()) for name, bound in self.members.items())
-        return {key: setting for priors in each for key, setting in priors.items()}
+        return self._merged(lambda bound: bound.priors())
 
     def prior_centers(self) -> Mapping[str, Mapping[str, float]]:
         return {
@@ -122,9 +126,8 @@ class BoundEnsemble(BoundModel):
         }
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Arrays:
-        draws, weights = Arrays(), [self._weights()[name] for name in self.members]
-        for name, bound in self.members.items():
-            draws |= prefixed(name, bound.prior_draws(count, rng))
+        draws = self._merged(lambda bound: bound.prior_draws(count, rng))
+        weights = [self._weights()[name] for name in self.members]
         drawn = rng.choice(len(weights), count, p=weights).astype(np.int16)
         return draws | {"weight": np.tile(weights, (count, 1)), DRAWN: drawn}
 
@@ -138,16 +141,15 @@ class BoundEnsemble(BoundModel):
     def review(self, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
         attrs, warnings, weak = dict[str, str | float](), list[str](), list[str]()
         for name, bound in self.members.items():
-            review = bound.review(own_data(name, posterior), own_data(name, latent))
+            review = bound.review(member_data(name, posterior), member_data(name, latent))
             attrs |= prefixed(name, review.attrs)
             warnings += [of_member(name, message) for message in review.warnings]
-            weak += [
-                prefix(name) + key for key in str(review.attrs.get("mostly_prior", "")).split()
-            ]
+            mostly_prior = str(review.attrs.get("mostly_prior", "")).split()
+            weak += [prefix(name) + key for key in mostly_prior]
         return Review(attrs | {"mostly_prior": " ".join(weak)}, tuple(warnings))
 
     def as_draw(self, parameters: Mapping[str, object], rng: np.random.Generator) -> xr.Dataset:
-        """A fit's draw says whose it is. Otherwise, one of those with values is drawn by weight."""
+        """Complete the values of the member that a fit's draw names, or of one drawn by weight."""
         names = list(self.members)
         if DRAWN in parameters:
             shares = np.arange(len(names)) == np.asarray(parameters[DRAWN])
@@ -159,7 +161,7 @@ class BoundEnsemble(BoundModel):
                     f"parameters names {listing(foreign)}, but an ensemble's start with their "
                     f"member: {listing(starts)}."
                 )
-            shares = np.array([self._weights()[name] * bool(own(name, given)) for name in names])
+            shares = np.array([self._weights()[n] * bool(unprefixed(n, given)) for n in names])
         if not shares.any():
             raise InputError(
                 "parameters has no values for a member with any weight. Give a draw of a fit, or "
@@ -167,19 +169,15 @@ class BoundEnsemble(BoundModel):
             )
         index = int(rng.choice(len(names), p=shares / shares.sum()))
         name = names[index]
+        take: Callable = _member_draw if isinstance(parameters, xr.Dataset) else unprefixed
         with _naming(name):
-            draw = self.members[name].as_draw(
-                _own_draw(name, parameters)
-                if isinstance(parameters, xr.Dataset)
-                else own(name, parameters),
-                rng,
-            )
+            draw = self.members[name].as_draw(take(name, parameters), rng)
         labels = {key: prefix(name) + str(key) for key in draw if key != "z"}
         return draw.rename_vars(labels).assign({DRAWN: index})
 
     def _drawn(self, draw: xr.Dataset) -> tuple[BoundModel, xr.Dataset]:
         name = list(self.members)[int(draw[DRAWN])]
-        return self.members[name], _own_draw(name, draw)
+        return self.members[name], _member_draw(name, draw)
 
     def simulate(self, draw: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         bound, draw = self._drawn(draw)
@@ -198,33 +196,31 @@ class BoundEnsemble(BoundModel):
         return bound.either_state(draw, z, results)
 
     def predicted_states(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray:
-        each = (
-            b.predicted_states(_own_draw(name, draw), results) for name, b in self.members.items()
-        )
-        return np.logical_and.reduce(list(each))
+        each = [b.predicted_states(_member_draw(n, draw), results) for n, b in self.members.items()]
+        return np.logical_and.reduce(each)
 
     def log_likelihood(self, draws: xr.Dataset) -> xr.DataArray:
-        each = [b.log_likelihood(own_data(name, draws)) for name, b in self.members.items()]
+        each = [b.log_likelihood(member_data(name, draws)) for name, b in self.members.items()]
         return each[0].copy(data=np.stack(each)[draws[DRAWN].values, range(len(each[0]))])
 
     def presence(self, z: np.ndarray) -> np.ndarray:
         return next(iter(self.members.values())).presence(z)
 
     def predict(self, draws: xr.Dataset, newdata: pd.DataFrame | None) -> xr.Dataset:
-        found = mixed_predictions(self.members, draws, newdata)
-        if not found and not json.loads(found.attrs.get("skipped", "{}")):
+        mixed = mixed_predictions(self.members, draws, newdata)
+        if not mixed and not json.loads(mixed.attrs.get("skipped", "{}")):
             raise self._lacks("prediction that all its members make")
-        return found
+        return mixed
 
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
         parts = [
             (rows, bound.detection(values, visits, rng))
             for bound, rows, values in by_member(self.members, draws)
         ]
-        found = np.empty((len(draws[DRAWN]), *parts[0][1].shape[1:]))
+        probabilities = np.empty((len(draws[DRAWN]), *parts[0][1].shape[1:]))
         for rows, values in parts:
-            found[rows] = values
-        return found
+            probabilities[rows] = values
+        return probabilities
 
     def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         redrawn = np.empty_like(z)
@@ -235,17 +231,16 @@ class BoundEnsemble(BoundModel):
     def dynamics(self, landscape: Landscape) -> Dynamics:
         dynamics = {}
         for name, bound in self.members.items():
+            barriers = landscape.member_barriers.get(name)
+            distances = landscape.distances if bound.has_dispersal else None
+            its_landscape = replace(landscape, barriers=barriers, distances=distances)
             with _naming(name):
-                barriers = landscape.member_barriers.get(name)
-                distances = landscape.distances if bound.has_dispersal else None
-                dynamics[name] = bound.dynamics(
-                    replace(landscape, barriers=barriers, distances=distances)
-                )
+                dynamics[name] = bound.dynamics(its_landscape)
         return EnsembleDynamics(dynamics)
 
 
-def _own_draw(member: str, draw: xr.Dataset) -> xr.Dataset:
-    parameters = own_data(member, draw)
+def _member_draw(member: str, draw: xr.Dataset) -> xr.Dataset:
+    parameters = member_data(member, draw)
     return parameters.assign(z=draw["z"].variable) if "z" in draw else parameters
 
 

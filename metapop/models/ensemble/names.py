@@ -15,7 +15,7 @@ COMMON_DIMS = ("species", "site", "year", "transition")  # the survey's, so alik
 
 
 def prefix(member: str) -> str:
-    """Without what Zarr, NetCDF or a list of names would trip on."""
+    """Return the start of a member's names, without what Zarr, NetCDF or a list would trip on."""
     return re.sub(r"\W+", "_", member).strip("_") + "."
 
 
@@ -24,17 +24,14 @@ def prefixed(member: str, items: Mapping[str, T]) -> dict[str, T]:
     return {start + name: item for name, item in items.items()}
 
 
-def prefixed_dim(member: str, dim: str) -> str:
-    return dim if dim in COMMON_DIMS else prefix(member) + dim
-
-
-def own(member: str, items: Mapping[str, T]) -> dict[str, T]:
+def unprefixed(member: str, items: Mapping[str, T]) -> dict[str, T]:
+    """Return the items that belong to a member, without its prefix."""
     start = prefix(member)
     return {name[len(start) :]: item for name, item in items.items() if name.startswith(start)}
 
 
-def own_data(member: str, data: xr.Dataset) -> xr.Dataset:
-    """The member's variables and dimensions, under the names that it gives them."""
+def member_data(member: str, data: xr.Dataset) -> xr.Dataset:
+    """Return a member's variables and dimensions, under the names that it gives them."""
     start = prefix(member)
     data = data[[name for name in data if str(name).startswith(start)]]
     names: dict[Hashable, str] = {
@@ -46,7 +43,7 @@ def own_data(member: str, data: xr.Dataset) -> xr.Dataset:
 
 
 def by_member(members: Mapping[str, T], draws: Arrays) -> Iterator[tuple[T, np.ndarray, Arrays]]:
-    """For each member that some draws stand for: its item, those rows, and its own parameters."""
+    """Yield, for each member that some draws stand for, its item, those rows and their values."""
     for index, (name, item) in enumerate(members.items()):
         if len(rows := np.flatnonzero(draws[DRAWN] == index)):
-            yield item, rows, {key: values[rows] for key, values in own(name, draws).items()}
+            yield item, rows, {key: x[rows] for key, x in unprefixed(name, draws).items()}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from metapop.models.ensemble.names import DRAWN, own_data
+from metapop.models.ensemble.names import DRAWN, member_data
 from metapop.models.interface.protocol import BoundModel
 
 _NUMBERS_A_BLOCK = 5_000_000
@@ -19,16 +19,16 @@ Part = tuple[np.ndarray, xr.Dataset]  # some draws' rows, and their predictions
 def mixed_predictions(
     members: Mapping[str, BoundModel], draws: xr.Dataset, newdata: pd.DataFrame | None
 ) -> xr.Dataset:
-    own = {name: own_data(name, draws) for name in members}
+    by_name = {name: member_data(name, draws) for name in members}
     # One draw shows what each member predicts, whether or not a draw stands for it.
-    examples = [members[name].predict(own[name].isel(sample=[0]), newdata) for name in members]
+    examples = [members[name].predict(by_name[name].isel(sample=[0]), newdata) for name in members]
     reasons = [json.loads(example.attrs.get("skipped", "{}")) for example in examples]
     common = [name for name in examples[0] if all(name in example for example in examples)]
     skipped = {
         name: reason
         for lacking in reasons
         for name, reason in lacking.items()
-        if all(name in found or name in more for found, more in zip(examples, reasons, strict=True))
+        if all(name in made or name in more for made, more in zip(examples, reasons, strict=True))
     }
     parts: list[Part] = []
     for index, (name, example) in enumerate(zip(members, examples, strict=True)):
@@ -37,18 +37,16 @@ def mixed_predictions(
         # In blocks, since what the others lack is worked out too, and then dropped.
         step = max(_NUMBERS_A_BLOCK * 8 // max(example.nbytes, 1), 1)
         for some in (rows[first : first + step] for first in range(0, len(rows), step)):
-            parts.append(
-                (some, members[name].predict(own[name].isel(sample=some), newdata)[common])
-            )
+            predicted = members[name].predict(by_name[name].isel(sample=some), newdata)
+            parts.append((some, predicted[common]))
     variables = {name: _mixed(str(name), parts, draws.sizes["sample"]) for name in common}
     coords = {dim: part[dim].variable for _, part in parts for dim in part.xindexes}
-    return xr.Dataset(
-        variables, coords, {} if newdata is None else {"skipped": json.dumps(skipped)}
-    )
+    attrs = {} if newdata is None else {"skipped": json.dumps(skipped)}
+    return xr.Dataset(variables, coords, attrs)
 
 
 def _mixed(name: str, parts: Sequence[Part], count: int) -> xr.Variable:
-    """Over every dimension that any member's has. What only comes broadcast takes no memory."""
+    """Join the parts of a prediction over all their dimensions, broadcast to save memory."""
     sizes = {dim: size for _, part in parts for dim, size in part[name].sizes.items()}
     sizes = {dim: sizes[dim] for dim in _ORDER if dim in sizes} | {"sample": count}
     pieces = []

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from metapop.models.ensemble.names import COMMON_DIMS, DRAWN, own, prefix, prefixed, prefixed_dim
+from metapop.models.ensemble.names import COMMON_DIMS, DRAWN, prefix, prefixed, unprefixed
 from metapop.models.interface.protocol import Arrays, Block, Sampler, Variable
 
 # Steps of this length round a circle spread evenly, and so does every k-th of them.
@@ -23,9 +23,9 @@ class EnsembleSampler(Sampler):
         }
         coords = {"member": np.array(list(members), object)}
         for name, sampler in members.items():
-            coords |= {prefixed_dim(name, dim): labels for dim, labels in sampler.coords.items()}
+            coords |= {_prefixed_dim(name, dim): labels for dim, labels in sampler.coords.items()}
             for key, variable in prefixed(name, sampler.variables).items():
-                dims = tuple(prefixed_dim(name, dim) for dim in variable.dims)
+                dims = tuple(_prefixed_dim(name, dim) for dim in variable.dims)
                 variables[key] = replace(variable, dims=dims, member=name)
         self.variables, self.coords = variables, coords
         self.warmup = max(sampler.warmup for sampler in members.values())
@@ -33,7 +33,7 @@ class EnsembleSampler(Sampler):
         self.memory = sum(sampler.memory for sampler in members.values())
 
     def _each(self, rng: np.random.Generator) -> list[tuple[str, Sampler, np.random.Generator]]:
-        """A stream each, so that one member's draws do not depend on how many another made."""
+        """Give each member a stream, so that its draws do not depend on how many another made."""
         streams = rng.spawn(len(self.members))
         return list(zip(self.members, self.members.values(), streams, strict=True))
 
@@ -48,7 +48,8 @@ class EnsembleSampler(Sampler):
     ) -> Arrays:
         after = {"turn": state["turn"]}
         for name, sampler, stream in self._each(rng):
-            after |= prefixed(name, sampler.warm(own(name, state), stream, done, count, total))
+            warmed = sampler.warm(unprefixed(name, state), stream, done, count, total)
+            after |= prefixed(name, warmed)
         return after
 
     def draw(
@@ -59,7 +60,7 @@ class EnsembleSampler(Sampler):
         after, blocks, stats = {"turn": turns[-1:]}, {}, Arrays()
         posterior = {"weight": np.tile(self.weights, (len(keep), 1)), DRAWN: drawn.astype(np.int16)}
         for name, sampler, stream in self._each(rng):
-            advanced, blocks[name] = sampler.draw(own(name, state), stream, keep)
+            advanced, blocks[name] = sampler.draw(unprefixed(name, state), stream, keep)
             after |= prefixed(name, advanced)
             posterior |= prefixed(name, blocks[name].posterior)
             stats |= prefixed(name, blocks[name].stats)
@@ -70,8 +71,12 @@ class EnsembleSampler(Sampler):
         return after, Block(posterior, stats, z, states)
 
 
+def _prefixed_dim(member: str, dim: str) -> str:
+    return dim if dim in COMMON_DIMS else prefix(member) + dim
+
+
 def _in_common(samplers: Sequence[Sampler]) -> dict[str, Variable]:
-    """The derived quantities that every member has. A parameter means what its model makes it."""
+    """Return the derived quantities that all members have; parameters differ in meaning."""
     derived = {
         name: variable
         for sampler in reversed(samplers)

@@ -22,7 +22,7 @@ from metapop.models.parts.formula import parse
 
 
 class WithHistory(FormulaBound):
-    """A fit takes the terms as covariates. Whatever makes up detections works them out anew."""
+    """A fit takes the terms as covariates, and simulations work them out from their results."""
 
     history_names: list[str]  # in use; a covariate of the survey goes before one of the same name
 
@@ -45,15 +45,15 @@ class WithHistory(FormulaBound):
             self.cells = {**self.cells, "transition": ground.cells["transition"].having(columns)}
 
     def _yearly(self, results: np.ndarray) -> np.ndarray:
-        """Whether a (site, year) had a detection. One without a patch needs no visit to tell."""
-        found = np.fmax.reduce(results, axis=2).astype(float)
-        return np.where(self.availability.possible, found, 0) if self.availability else found
+        """Return whether each (site, year) had a detection: NaN if unvisited, 0 without a patch."""
+        detected = np.fmax.reduce(results, axis=2).astype(float)
+        return np.where(self.availability.possible, detected, 0) if self.availability else detected
 
     def _covariates(self, tallies: np.ndarray) -> Arrays:
         return {k: v for k, v in terms.covariates(tallies).items() if k in self.history_names}
 
     def _with_covariates(self, columns: Arrays) -> Self:
-        """The same but for the terms' values (site, transition)."""
+        """Return a copy in which the history's terms have other values (site, transition)."""
         other, designs = copy(self), dict(self.predictors.designs)
         for root in {self.predictors.roots[side] for side in SIDES}:
             parts = [
@@ -92,21 +92,20 @@ class WithHistory(FormulaBound):
         z, available = np.zeros((sites, years), np.int8), self.available(draws)
         empty, occupied = (self.simulated_results(rates, z + state, rng) for state in (0, 1))
         made = self.survey.notnull().values
-        found = [self._yearly(np.where(made, own[0], np.nan)) for own in (empty, occupied)]
+        seen = [self._yearly(np.where(made, results[0], np.nan)) for results in (empty, occupied)]
         probability, tallies = np.ravel(rates["psi1"]), np.tile(terms.UNSURVEYED, (sites, 1))
         for year in range(years):
             if year:
                 shifts = weights @ np.array([*terms.covariates(tallies).values()])
-                probability = self.next_year(
-                    draws, z[:, year - 1], year - 1, etas[..., year - 1] + shifts
-                )
+                eta = etas[..., year - 1] + shifts
+                probability = self.next_year(draws, z[:, year - 1], year - 1, eta)
             z[:, year] = rng.random(sites) < probability
             z[:, year] *= True if available is None else available[0, :, year]
-            tallies = terms.with_year(tallies, np.choose(z[:, year], [x[:, year] for x in found]))
+            tallies = terms.with_year(tallies, np.choose(z[:, year], [x[:, year] for x in seen]))
         return z, np.where(z[..., None], occupied, empty)
 
     def predicted(self, arrays: Arrays, newdata: pd.DataFrame | None) -> xr.Dataset:
-        """New rows that give no history have the survey's mean one."""
+        """Predict as usual, with the survey's mean history for new rows that give none."""
         for name in self.history_names:
             if newdata is not None and name not in newdata:
                 cells = self.cells["transition"]

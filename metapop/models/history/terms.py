@@ -10,18 +10,18 @@ NAMES = RECENT, NEVER_DETECTED = "recent_detections", "never_detected"
 UNSURVEYED = np.array([0.0, 0.0, 1.0])  # tallies
 
 
-def with_year(tallies: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Tallies (site, tally) after a year's results, which are NaN where there was no survey."""
-    after = tallies * np.column_stack([np.full((len(found), 2), FADING), 1 - found])
-    after[:, FOUND] += found
-    after[:, MISSED] += 1 - found
+def with_year(tallies: np.ndarray, detected: np.ndarray) -> np.ndarray:
+    """Update tallies (site, tally) with a year's results, which are NaN without a survey."""
+    after = tallies * np.column_stack([np.full((len(detected), 2), FADING), 1 - detected])
+    after[:, FOUND] += detected
+    after[:, MISSED] += 1 - detected
     return np.where(np.isnan(after), tallies, after)
 
 
-def tallies_by_year(found: np.ndarray) -> np.ndarray:
-    """From results (site, year) to tallies (site, year, tally)."""
-    tallies = [np.tile(UNSURVEYED, (len(found), 1))]
-    for year in found.T:
+def tallies_by_year(detected: np.ndarray) -> np.ndarray:
+    """Return the tallies (site, year, tally) after each year of results (site, year)."""
+    tallies = [np.tile(UNSURVEYED, (len(detected), 1))]
+    for year in detected.T:
         tallies.append(with_year(tallies[-1], year))
     return np.stack(tallies[1:], axis=1)
 
@@ -32,7 +32,7 @@ def covariates(tallies: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def require_plain(name: str, formula: Formula, rate: str) -> None:
-    """A forecast keeps up the covariate itself, and nothing that is made of it."""
+    """Refuse a history's covariate inside another term, which a forecast could not keep up."""
     others = [*formula.offsets, *(effect.covariate for effect in formula.effects)]
     for label, term in zip(formula.labels, formula.terms, strict=True):
         others += term if label != name else ()

@@ -46,13 +46,13 @@ def outcome(leaf: Leaf, row: np.ndarray | int) -> np.ndarray | int:
 
 
 def outcomes(tables: Tables, leaf: Leaf) -> np.ndarray:
-    """Number it in the part that is being laid out, (time, visit)."""
+    """Number a leaf's success in the part that is being laid out, as (time, visit)."""
     rows = tables.rows(rate_of(leaf)) + 1 if isinstance(leaf, str) else 0
     return np.atleast_2d(outcome(leaf, rows))
 
 
 def probability(tree: Tree, j: int, rates: Rates, before: np.ndarray | None = None) -> np.ndarray:
-    """That component j is 1, given the component `before` it, which is NaN where it is unknown."""
+    """Return P(component j is 1), given the component `before` it, or NaN where unknown."""
 
     def of(leaf: Leaf) -> np.ndarray:
         if not isinstance(leaf, str):
@@ -70,5 +70,5 @@ def probability(tree: Tree, j: int, rates: Rates, before: np.ndarray | None = No
 def by_state(
     trees: Sequence[Tree], states: np.ndarray, j: int, rates: Rates, before: np.ndarray
 ) -> np.ndarray:
-    """The same where each of the numbered `states` has its own tree."""
+    """Return `probability` where each of the numbered `states` has its own tree."""
     return np.choose(states, [probability(tree, j, rates, before) for tree in trees])

@@ -29,9 +29,9 @@ class Delta:
         self.points = np.vstack([estimate, nearby, np.where(is_held, 0, retreat)])
 
     def spread(self, values: np.ndarray, units: str) -> np.ndarray:
-        """The standard error of a quantity, given its values (point, ...).
+        """Return the standard error of a quantity, given its values (point, ...).
 
-        It is NaN for a probability on its boundary, where nothing slopes however few the data.
+        It is NaN for a probability on its boundary, whose gradient is 0 however few the data.
         """
         differences = (values[1:-1] - values[0]).reshape(len(self._steps), values[0].size)
         se = np.sqrt(self._steps**-2 @ differences**2).reshape(values.shape[1:])
@@ -42,7 +42,7 @@ class Delta:
 
 
 def interval(value: np.ndarray, se: np.ndarray, units: str) -> tuple[np.ndarray, np.ndarray]:
-    """A 95% interval: symmetric for a logit, in the logit of a probability, else in the log."""
+    """Return 95% limits, symmetric in a coefficient, a probability's logit or else the log."""
     margin = Z_95 * se
     if units in ("logit", "cloglog", "log"):
         return value - margin, value + margin
@@ -58,13 +58,11 @@ def interval(value: np.ndarray, se: np.ndarray, units: str) -> tuple[np.ndarray,
 def with_errors(
     name: str, dims: tuple[Hashable, ...], attrs: Mapping, values: Sequence[np.ndarray]
 ) -> dict[str, xr.Variable]:
-    """A quantity, its standard error and its limits as variables; `values` has those four."""
+    """Label `values`, which are a quantity, its standard error and its two limits."""
     value, *others = values
     variables = {name: xr.Variable(dims, value, attrs, fastpath=True)}
     for (suffix, meaning), data in zip(SUFFIXES.items(), others, strict=True):
-        described = {
-            "long_name": meaning + attrs.get("long_name", name),
-            "units": attrs.get("units", ""),
-        }
+        long_name = meaning + attrs.get("long_name", name)
+        described = {"long_name": long_name, "units": attrs.get("units", "")}
         variables[name + suffix] = xr.Variable(dims, data, described, fastpath=True)
     return variables

@@ -11,7 +11,7 @@ from metapop.errors import listing
 from metapop.kernels.layout import FAR, JOINED, STAGE, VALUE, BfgsState
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
-_End = tuple[np.ndarray, float, np.ndarray]  # a point, its value and its whitened derivative
+_End = tuple[np.ndarray, float, np.ndarray]  # a point, its value and its whitened gradient
 
 FEWEST_STARTS, FEWEST_ON_RUGGED_GROUND, MOST_STARTS = 3, 12, 25
 # Simulated surveys with several peaks had less curvature than this, relative and absolute.
@@ -36,13 +36,13 @@ class Optimum:
 class Hints:
     """What a model knows of its likelihood's peaks."""
 
-    rivalry: np.ndarray  # a move from the start, on either side of which one may lie
-    has_slopes: bool  # with which weak data can have many
-    rugged: bool = False  # whether even strong data leave false ones
-    side: tuple[np.ndarray, float] | None = None  # of a plane, on which the one that is meant lies
+    rivalry: np.ndarray  # a move from the start, with perhaps a peak on either side
+    has_slopes: bool  # whether there are covariates, with which weak data can give many peaks
+    rugged: bool = False  # whether even strong data leave false peaks
+    side: tuple[np.ndarray, float] | None = None  # (a, b), where the peak must have a @ x + b >= 0
 
     def within(self, count: int) -> "Hints":
-        """The same for the first parameters alone."""
+        """Return the hints for the first `count` parameters alone."""
         side = self.side and (self.side[0][:count], self.side[1])
         return replace(self, rivalry=self.rivalry[:count], side=side)
 
@@ -146,11 +146,11 @@ class _Search:
         self._scatter = self.unwhiten * np.sqrt(weights)[:, None]
 
     def scatter(self, rng: np.random.Generator, width: float) -> np.ndarray:
-        """A move of about `width` for each coefficient of a centered and scaled covariate."""
+        """Draw a move of about `width` for each coefficient of a centered and scaled covariate."""
         return self._scatter @ rng.normal(0, width, len(self.sizes))
 
     def invites_rivals(self, peak: _Peak, hints: Hints) -> bool:
-        """One flat direction is common and harmless, such as a year without a colonization."""
+        """Return whether a peak is weak enough for rivals. One flat direction alone is harmless."""
         flat = peak.curvatures < _FLAT
         weak = ~flat & (peak.curvatures < min(_WEAK, _WEAK_DATA / self.weight))
         return bool(flat.sum() > 1 or (hints.has_slopes and weak.any()))
@@ -174,8 +174,8 @@ class _Search:
         hessian = (hessian + hessian.T) / 2
         curvatures, directions = np.linalg.eigh(hessian)
         inverse = directions / np.maximum(curvatures, 0.05) @ directions.T
-        own = self.whiten.T @ hessian @ self.whiten
-        return _Peak(point, value, whitened, curvatures, directions, own, inverse)
+        unwhitened = self.whiten.T @ hessian @ self.whiten
+        return _Peak(point, value, whitened, curvatures, directions, unwhitened, inverse)
 
     def conclude(self, peak: _Peak, names: Sequence[str]) -> Optimum:
         curvatures = np.maximum(abs(peak.curvatures), _FLATTEST)

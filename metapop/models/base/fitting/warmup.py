@@ -19,7 +19,7 @@ FEWEST = 10  # iterations from which anything is learned
 
 
 def stretches(done: int, count: int, total: int) -> Iterator[tuple[int, int, int | None]]:
-    """Iterations `done` to `done + count`, as first, end, and the stage that ends there if any."""
+    """Split the iterations at the stages' ends; yield first, end, and any stage that ends."""
     stages = {round(share * total): stage for stage, share in enumerate(STAGE_ENDS)}
     stops = [end for end in stages if done < end < done + count]
     for first, end in pairwise([done, *stops, done + count] if count else []):
@@ -27,7 +27,7 @@ def stretches(done: int, count: int, total: int) -> Iterator[tuple[int, int, int
 
 
 def begin(root: np.ndarray, spread: np.ndarray, step: float = 0.3) -> Arrays:
-    """A tuning with a lower triangular `root` for the first indices, and nothing observed yet."""
+    """Return a fresh tuning, with a lower triangular `root` for the first indices."""
     return {
         "root": np.array([root, root.T], order="C"),
         "spread": spread,
@@ -37,21 +37,14 @@ def begin(root: np.ndarray, spread: np.ndarray, step: float = 0.3) -> Arrays:
     }
 
 
-def opened(state: Arrays, length: float) -> tuple[layout.Tuning, layout.Path]:
-    """What the kernel takes. It writes to the state's own arrays."""
-    arrays = {name: state[name] for name in layout.Tuning._fields if name != "length"}
-    path = layout.Path(*np.zeros((4, state["moments"].shape[-1])))
-    return layout.Tuning(length=length, **arrays), path
-
-
 def variances(state: Arrays) -> np.ndarray:
-    """Of the positions and of the gradients in this stage, (2, index)."""
+    """Return this stage's variances of the positions and of the gradients, (2, index)."""
     _, mean, squares = state["moments"].transpose(1, 0, 2) / state["step"][layout.TRIES]
     return np.maximum(squares - mean**2, 0)
 
 
 def metric(state: Arrays, marginal: float) -> tuple[np.ndarray, np.ndarray]:
-    """The root and the spread that this stage shows. The positions have the weight `marginal`."""
+    """Return the root and spread learned in this stage; positions have the weight `marginal`."""
     count, old, dense = state["step"][layout.TRIES], state["root"][0], state["root"].shape[1]
     seen = variances(state)[:, dense:] * state["spread"] ** [[-2], [2]]
     wide, steep = (count * seen + 3) / (count + 3)
@@ -72,7 +65,7 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
 
 
 def _without_noise(covariance: np.ndarray, count: float) -> np.ndarray:
-    """A sample covariance that should be near the identity, less what chance alone explains."""
+    """Shrink a sample covariance toward the identity, by as much as sampling noise explains."""
     size = len(covariance)
     covariance = (count * covariance + 3 * np.eye(size)) / (count + 3)
     scales = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))

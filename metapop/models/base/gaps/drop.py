@@ -7,12 +7,13 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.models.parts.formula import Level
+from metapop.models.parts.formula.cells import AXES
 
 
 def without_gaps(
     survey: xr.DataArray, lacking: Iterable[tuple[str, Level, np.ndarray]]
 ) -> tuple[xr.DataArray, str]:
-    """The survey, and what it lost in words. Each covariate has its cells (site, year, visit).
+    """Drop the cells (site, year, visit) that lack a covariate, and say in words what went.
 
     A visit or a single season can go alone. States that run through the years cannot, so a gap in
     a first year or a transition takes the whole site.
@@ -35,19 +36,20 @@ def without_gaps(
             f"gaps='drop' would leave nothing, as {listing(names[True] or names[False])} has a gap "
             f"at every {'site' if names[True] else 'visit'}. Use gaps='impute', or fill them in."
         )
-    parts, found = [], np.asarray((survey.values == 1).reshape(-1, *made.shape).any(axis=0))
+    parts, detected = [], np.asarray((survey.values == 1).reshape(-1, *made.shape).any(axis=0))
     if sites.any():
         parts.append(
             f"{sites.sum():,} of {len(sites):,} sites, with all their years and "
-            f"{found[sites].sum():,} detections, for gaps in {listing(names[True])} "
+            f"{detected[sites].sum():,} detections, for gaps in {listing(names[True])} "
             f"(site {listing(ids[sites])})"
         )
     if visits.any():
-        site, year, visit = np.argwhere(visits)[0]
+        first = zip(AXES, np.argwhere(visits)[0], strict=True)
+        site, year, visit = (survey[axis].values[index] for axis, index in first)
         parts.append(
-            f"{visits.sum():,} of {made.sum():,} visits, with {found[visits].sum():,} detections, "
-            f"for gaps in {listing(names[False])} (the first is site {str(ids[site])!r} in year "
-            f"{survey['year'].values[year]}, visit {survey['visit'].values[visit]})"
+            f"{visits.sum():,} of {made.sum():,} visits, with {detected[visits].sum():,} "
+            f"detections, for gaps in {listing(names[False])} (the first is site "
+            f"{str(site)!r} in year {year}, visit {visit})"
         )
     kept = survey.copy(data=np.where(visits, np.nan, survey.values)).isel(site=~sites)
     advice = " With mp.sample, gaps='impute' would keep them." * bool(sites.mean() > 0.1)

@@ -1,6 +1,6 @@
-"""What a model's formulas stand on: the patches that exist, and covariates without gaps."""
+"""The cells of a model's formulas, once absent patches and gaps in covariates are dealt with."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -11,10 +11,11 @@ from metapop.errors import InputError
 from metapop.models.base.description import FormulaModel
 from metapop.models.base.gaps import impute
 from metapop.models.base.gaps.drop import without_gaps
-from metapop.models.base.gaps.needs import gaps_of, needs_of
 from metapop.models.interface.protocol import Encodings
-from metapop.models.parts.formula import Gaps, Level, SurveyCells
+from metapop.models.parts.formula import Gaps, Level, SurveyCells, parse
+from metapop.models.parts.formula.cells import AXES
 from metapop.models.parts.patches.availability import Availability
+from metapop.survey import is_gap
 
 CellsOf: TypeAlias = Callable[[xr.DataArray, Availability | None], Mapping[Level, SurveyCells]]
 REMEDY = " Or give the model gaps='drop' or gaps='impute'."
@@ -23,39 +24,40 @@ _IMPUTED, _AVAILABLE = "imputed covariates", "imputed availability"
 
 @dataclass(frozen=True)
 class Ground:
+    """The survey that a model keeps, with each level's cells and all that is imputed."""
+
     survey: xr.DataArray
     cells: Mapping[Level, SurveyCells]
     availability: Availability | None = None
     imputed: Mapping[str, Gaps] = field(default_factory=dict)  # the covariates, by name
-    dropped: str = ""  # in words
+    dropped: str = ""  # what gaps="drop" left out, in words
 
     @property
     def gaps(self) -> list[Gaps]:
-        """All that is imputed, availability first."""
+        """Return all that is imputed, availability first."""
         first = self.availability and self.availability.gaps
         return [*([first] if first else []), *self.imputed.values()]
 
     @property
     def encodings(self) -> Encodings:
-        found: dict[str, Any] = {}
+        encodings: dict[str, Any] = {}
         if self.imputed:
-            found[_IMPUTED] = {name: own.encoding for name, own in self.imputed.items()}
+            encodings[_IMPUTED] = {name: gaps.encoding for name, gaps in self.imputed.items()}
         if self.availability and self.availability.gaps:
-            found[_AVAILABLE] = self.availability.gaps.encoding
-        return found
+            encodings[_AVAILABLE] = self.availability.gaps.encoding
+        return encodings
 
 
 def lay_out(
     model: FormulaModel, survey: xr.DataArray, cells_of: CellsOf, encodings: Encodings | None
 ) -> Ground:
-    """`cells_of` gives each level's cells, as they would be with every patch always there."""
+    """Apply `available=` and `gaps=`. `cells_of` gives the cells with every patch there."""
     ground = _on_patches(model, survey, cells_of)
     if model.gaps == "impute":
         return _imputing(model, ground, encodings)
     availability, unknown = ground.availability, _unknown(ground)
     if model.gaps == "drop":
-        gaps = gaps_of(needs_of(model, survey), ground.cells, survey)
-        lacking = [(need.name, need.level, cells) for need, _, cells in gaps]
+        lacking = [(name, level, cells) for name, level, _, cells in _gaps(model, ground)]
         if availability and unknown.any():
             level: Level = "season" if "season" in ground.cells else "transition"
             lacking.insert(0, (availability.factor.label, level, unknown))
@@ -80,14 +82,14 @@ def _on_patches(model: FormulaModel, survey: xr.DataArray, cells_of: CellsOf) ->
     masks = {"first_year": there[:, :1], "transition": there[:, :-1] | there[:, 1:]}
     standing_in = {"transition": availability.standing_in(len(there))}
     cells = {
-        level: own.within(masks.get(own.level, there), standing_in.get(own.level))
-        for level, own in cells_of(survey, availability).items()
+        level: every.within(masks.get(every.level, there), standing_in.get(every.level))
+        for level, every in cells_of(survey, availability).items()
     }
     return Ground(survey, cells, availability)
 
 
 def _unknown(ground: Ground) -> np.ndarray:
-    """(site, year, 1): where unknown availability matters."""
+    """Flag the (site, year, 1) whose availability is unknown and matters."""
     if ground.availability is None:
         return np.zeros((1, 1, 1), bool)
     unknown, seasons = ground.availability.unknown[..., None], ground.cells.get("season")
@@ -99,25 +101,48 @@ def _imputing(model: FormulaModel, ground: Ground, encodings: Encodings | None) 
     if availability and _unknown(ground).any():
         availability = availability.imputing(survey)
     if availability and encodings is not None:
-        fitted, own = encodings.get(_AVAILABLE), availability.gaps
-        if not (own and own.encoding == fitted):  # a part of the fitted survey
+        fitted = encodings.get(_AVAILABLE)
+        if not (availability.gaps and availability.gaps.encoding == fitted):  # a part of the survey
             gaps = impute.rebuilt("availability", fitted) if fitted else None
             availability = availability.with_gaps(gaps, survey)
     known = _learned(model, ground) if encodings is None else encodings.get(_IMPUTED, {})
-    imputed = {
-        name: impute.with_priors(name, own, survey, availability) for name, own in known.items()
-    }
-    cells = {level: own.imputing(imputed) for level, own in ground.cells.items()}
+    imputed = {name: impute.with_priors(name, known[name], survey, availability) for name in known}
+    cells = {level: plain.imputing(imputed) for level, plain in ground.cells.items()}
     return Ground(survey, cells, availability, imputed)
 
 
 def _learned(model: FormulaModel, ground: Ground) -> dict[str, Mapping[str, Any]]:
+    """Return the encoding of each covariate's gaps, from the values that the model takes."""
     survey, taken = ground.survey, dict[str, np.ndarray]()
-    for need, own, _ in gaps_of(needs_of(model, survey), ground.cells, survey):
-        if need.effect:
+    for name, level, effect, _ in _gaps(model, ground):
+        if effect:
             raise InputError(
-                f"gaps='impute' cannot impute {need.name!r} within {need.effect}. Use it in fixed "
-                f"terms alone, such as poly({need.name}, 2) for a curve, or use gaps='drop'."
+                f"gaps='impute' cannot impute {name!r} within {effect}. Use it in fixed "
+                f"terms alone, such as poly({name}, 2) for a curve, or use gaps='drop'."
             )
-        taken[need.name] = own | taken.get(need.name, False)
-    return {name: impute.learned(name, own, survey) for name, own in taken.items()}
+        cells = ground.cells[level]
+        flags = taken.setdefault(name, np.zeros(survey[name].shape, bool))
+        numbers = cells.arranged(name, np.arange(flags.size).reshape(flags.shape))
+        flags.put(numbers[cells.used(numbers.shape)], True)
+    return {name: impute.learned(name, flags, survey) for name, flags in taken.items()}
+
+
+def _gaps(model: FormulaModel, ground: Ground) -> Iterator[tuple[str, Level, str, np.ndarray]]:
+    """Yield each use of a covariate with gaps: its name, level, effect if any, and those cells."""
+    survey, uses = ground.survey, list[tuple[str, Level, str]]()
+    if model.uses_areas(survey):
+        uses.append(("area_ha", "transition", ""))
+    for root in dict.fromkeys(model.roots.values()):
+        formula, level = parse(model.formula(root)), model.rates[root].level
+        uses += [(name, level, "") for name in formula.fixed_covariates]
+        for effect in formula.effects:
+            names = *effect.groups, *(effect.covariate.covariates if effect.covariate else ())
+            uses += [(name, level, effect.label) for name in names]
+    for name, level, label in uses:
+        allowed = AXES if level == "visit" else AXES[:2]
+        if name not in survey.coords or not set(survey[name].dims) <= set(allowed):
+            continue  # the formula refuses it in its own words
+        cells, gaps = ground.cells[level], is_gap(np.asarray(survey[name].values))
+        lacking = cells.arranged(name, gaps) & (True if cells.mask is None else cells.mask)
+        if lacking.any():
+            yield name, level, label, np.broadcast_to(lacking, cells.shape)

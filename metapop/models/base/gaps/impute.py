@@ -10,6 +10,7 @@ import xarray as xr
 from metapop.errors import InputError
 from metapop.models.base.gaps import probabilities
 from metapop.models.parts.formula import Gaps
+from metapop.models.parts.formula.cells import as_column
 from metapop.models.parts.patches.availability import Availability
 from metapop.survey import is_gap
 
@@ -17,9 +18,9 @@ _GROUPINGS = ("visit",), ("year",), ("site",), ("site", "year")
 
 
 def learned(name: str, taken: np.ndarray, survey: xr.DataArray) -> dict[str, Any]:
-    """A covariate's `Gaps.encoding`, given which of its values the model takes."""
+    """Return a covariate's `Gaps.encoding`, given which of its values the model takes."""
     variable = survey[name].variable
-    values = _values(variable)
+    values = as_column(np.asarray(variable.values))
     gaps = is_gap(values)
     if values.dtype.kind in "mM" or not (taken & ~gaps).any():
         reason = "holds dates" if values.dtype.kind in "mM" else "has no value at all"
@@ -32,37 +33,32 @@ def learned(name: str, taken: np.ndarray, survey: xr.DataArray) -> dict[str, Any
     return {"values": probabilities.possible_values(values[taken & ~gaps]), "labels": labels}
 
 
-def rebuilt(name: str, encoding: Mapping[str, Any], probability: np.ndarray | None = None) -> Gaps:
-    """The gaps of a fit, by default with even probabilities."""
+def rebuilt(name: str, encoding: Mapping[str, Any]) -> Gaps:
+    """Return the gaps that an encoding describes, with all values equally probable."""
     numeric = all(isinstance(value, float) for value in encoding["values"])
     values = np.array(encoding["values"], float if numeric else object)
-    labels = {
-        dim: np.array(own, object if dim == "site" else None)
-        for dim, own in encoding["labels"].items()
-    }
+    dtypes = {"site": object}
+    labels = {dim: np.array(at, dtypes.get(dim)) for dim, at in encoding["labels"].items()}
     count = len(next(iter(labels.values())))
-    probability = (
-        np.full((count, len(values)), 1 / len(values)) if probability is None else probability
-    )
-    return Gaps(name, values, labels, probability[:, None], np.zeros(count, bool))
+    even = np.full((count, 1, len(values)), 1 / len(values))
+    return Gaps(name, values, labels, even, np.zeros(count, bool))
 
 
 def with_priors(
     name: str, encoding: Mapping[str, Any], survey: xr.DataArray, availability: Availability | None
 ) -> Gaps:
-    """Values from the years without a patch say nothing of the rest."""
+    """Return the gaps with priors from the known values, of years with a patch alone."""
     gaps, variable = rebuilt(name, encoding), survey[name].variable
-    values, numbers = _values(variable), gaps.locate(variable, survey.coords.variables).ravel()
+    values, numbers = (
+        as_column(np.asarray(variable.values)),
+        gaps.locate(variable, survey.coords.variables).ravel(),
+    )
     known = ~is_gap(values)
     if availability:
         known &= availability.possible_at(variable)
-    indices, is_numeric = np.full(values.shape, -1), gaps.is_numeric
-    known_values = values[known]
-    indices[known] = (
-        gaps.choices(known_values)
-        if is_numeric
-        else pd.Index(gaps.values).get_indexer(known_values)
-    )
+    indices = np.full(values.shape, -1)
+    index_of = gaps.choices if gaps.is_numeric else pd.Index(gaps.values).get_indexer
+    indices[known] = index_of(values[known])
     along = dict(zip(variable.dims, np.indices(values.shape).reshape(values.ndim, -1), strict=True))
     groupings = [
         np.ravel_multi_index([along[dim] for dim in dims], [variable.sizes[dim] for dim in dims])
@@ -70,13 +66,7 @@ def with_priors(
         if set(dims) < set(variable.dims)
     ]
     count, cells = len(gaps.values), np.flatnonzero(numbers >= 0)
-    smooth = is_numeric and count > probabilities.MOST_CATEGORIES
+    smooth = gaps.is_numeric and count > probabilities.MOST_CATEGORIES
     prior = probabilities.of_numbers if smooth else probabilities.of_categories
-    probability = gaps.probabilities[:, 0].copy()
-    probability[numbers[cells]] = prior(indices.ravel(), count, groupings, cells)
-    return rebuilt(name, encoding, probability)
-
-
-def _values(variable: xr.Variable) -> np.ndarray:
-    values = np.asarray(variable.values)
-    return values.astype(object) if values.dtype.kind in "UT" else values
+    gaps.probabilities[numbers[cells], 0] = prior(indices.ravel(), count, groupings, cells)
+    return gaps

@@ -19,7 +19,7 @@ def is_scale(name: str) -> bool:
 
 
 def is_of_variance(name: str, setting: Setting) -> bool:
-    """An inverse gamma prior of a standard deviation is for its square."""
+    """Return whether a prior is for a square: an inverse gamma on a standard deviation is."""
     return is_scale(name) and isinstance(setting, InverseGamma)
 
 
@@ -45,7 +45,7 @@ class Entry:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Where its prior lets it lie."""
+        """Return the range in which the parameter's prior lets it lie."""
         low, high = self.kind.support(self.prior)
         if not self.link:
             return low, high
@@ -53,13 +53,13 @@ class Entry:
         return ends[0] if low > 0 else -math.inf, ends[1] if high < 1 else math.inf
 
     def linear(self, value: float) -> float:
-        """A value on the scale on which samplers move."""
+        """Convert a value to the scale on which samplers move."""
         if not self.kind.logged:
             return value
         return min(math.log(value), LARGEST_LOG) if value > 0 else -LARGEST_LOG
 
     def in_prior(self, values: np.ndarray) -> np.ndarray:
-        """Values as the prior takes them."""
+        """Convert values to the scale of the prior: a probability, a variance, or as they are."""
         if self.link:
             return LINKS[self.link].inverse(np.array(values, float, ndmin=1))
         return values**2 if self.of_variance else values
@@ -68,7 +68,7 @@ class Entry:
         return float(self.quantiles(np.array([share]))[0])
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
-        """Of the prior, cut off at the bounds."""
+        """Return quantiles of the prior, truncated to the parameter's bounds."""
         distribution = self.prior.distribution
         first, last = distribution.cdf(self.in_prior(np.array(self.bounds)))
         values = distribution.ppf(first + (last - first) * shares)
@@ -77,7 +77,7 @@ class Entry:
         return np.sqrt(values) if self.of_variance else values
 
     def near(self, wanted: float, rng: np.random.Generator) -> float:
-        """A starting value: the one wanted, unless a user's prior rules it out or nearly so."""
+        """Return a starting value: the one wanted, unless a user's prior all but rules it out."""
         if not isinstance(self.setting, Prior):
             return self.setting
         low, high = self.bounds
@@ -90,7 +90,7 @@ class Entry:
         return value if low < value < high else max(low, min(high, 0) - 1e-3) + 1e-3 * rng.random()
 
     def packed(self) -> tuple[float, ...]:
-        """A row of `layout.Priors.table`."""
+        """Return the parameter's row of `layout.Priors.table`."""
         if not isinstance(prior := self.setting, Prior):
             return layout.FIXED, 0, 0, layout.OF_VALUE, self.kind.logged, -math.inf, math.inf, 1
         density, of = packed(prior), _OF_LINK.get(self.link, layout.OF_VALUE)

@@ -16,7 +16,7 @@ _CELLS_A_BATCH = 1_000_000
 
 @dataclass(frozen=True)
 class Batch:
-    """For some replicates. A step's predictor is its row of `lasting` plus its own `yearly`."""
+    """Some replicates' predictors. A step's is its row of `lasting` plus its `yearly`."""
 
     replicates: slice
     rows: np.ndarray  # (replicate, step)
@@ -37,23 +37,23 @@ class Histories(Protocol):
 
 
 def as_flags(available: np.ndarray | None, replicates: int) -> np.ndarray:
-    """Availability (replicate, year, site) as the kernels take it; without sites for none."""
+    """Return availability (replicate, year, site) for the kernels; None gives it no sites."""
     if available is None:
         return np.empty((replicates, 0, 0), np.int8)
-    return np.array(
-        np.broadcast_to(available, (replicates, *available.shape[1:])), np.int8, order="C"
-    )
+    flags = np.broadcast_to(available, (replicates, *available.shape[1:]))
+    return np.array(flags, np.int8, order="C")
 
 
 def stacked(predictors: Sequence[np.ndarray]) -> np.ndarray:
-    """From each rate's (replicate, site, row) to (replicate, rate, row, site)."""
+    """Stack each rate's (replicate, site, row) to (replicate, rate, row, site)."""
     return np.stack(np.broadcast_arrays(*(values.swapaxes(1, 2) for values in predictors)), axis=1)
 
 
 @dataclass(frozen=True)
 class Future:
-    """Each year borrows the covariates and fixed year terms of one of the `borrowed` transitions.
+    """The linear predictors of years to come.
 
+    Each year borrows the covariates and fixed year terms of one of the `borrowed` transitions.
     Lasting effects stay, and new sites draw theirs given the others. Yearly ones go on from the
     `last_year` surveyed. `purposes` has each effect's random stream, by the name of its levels.
     """
@@ -69,10 +69,9 @@ class Future:
     history: Histories | None = None
 
     def cells(self, steps: int) -> int:
-        """How many numbers a replicate takes, roughly."""
-        designs = [
-            d for own in (self.predictors, *self.later.values()) for d in own.designs.values()
-        ]
+        """Return roughly how many numbers a replicate takes over so many steps."""
+        periods = self.predictors, *self.later.values()
+        designs = [design for period in periods for design in period.designs.values()]
         sites, rows = np.max([design.shape[:2] for design in designs], axis=0)
         yearly = [e.cell_shape[0] for d in designs for e in d.effects if e.effect.yearly]
         widest = sites if self.later else max(yearly, default=1)
@@ -91,27 +90,27 @@ class Future:
         count: int,
         earlier: np.ndarray | None = None,
     ) -> Iterator[Batch]:
-        """For `count` steps after `first_step`, up to which the states were `earlier`."""
+        """Yield the predictors of `count` steps after `first_step`, given the `earlier` states."""
         from metapop.kernels.basics.streams import BORROWED_YEAR, stream, uniform
 
         size, steps = max(1, _CELLS_A_BATCH // self.cells(count)), first_step + 1 + np.arange(count)
         by_year = any(design.shape[1] > 1 for design in self.predictors.designs.values())
         for these in (slice(first, first + size) for first in range(0, len(keys), size)):
-            own, some = {name: values[these] for name, values in draws.items()}, keys[these]
+            drawn, some = {name: values[these] for name, values in draws.items()}, keys[these]
             rows = np.zeros((len(some), count), np.int64)
             if by_year:
                 turn = uniform(stream(some[:, None], steps, BORROWED_YEAR), 0)  # type: ignore[arg-type]
                 rows[:] = turn * len(self.borrowed)
-            new = {name: self._new_levels(name, own, some, steps) for name in self.rates}
+            new = {name: self._new_levels(name, drawn, some, steps) for name in self.rates}
             history = layout.no_history()
             if self.history:
                 past = None if earlier is None else earlier[these]
-                history = self.history.start(self.rates, own, some, past)
+                history = self.history.start(self.rates, drawn, some, past)
             if self.later:
-                yearly = stacked([self._in_turn(n, own, some, steps, rows, new[n]) for n in new])
+                yearly = stacked([self._in_turn(n, drawn, some, steps, rows, new[n]) for n in new])
                 yield Batch(these, rows * 0, np.zeros((len(some), len(new), 1, 1)), yearly, history)
                 continue
-            lasting = stacked([self._lasting(name, own, some) for name in self.rates])
+            lasting = stacked([self._lasting(name, drawn, some) for name in self.rates])
             yearly = stacked([self._yearly(name, rows, new[name]) for name in self.rates])
             yield Batch(these, rows * (lasting.shape[2] > 1), lasting, yearly, history)
 
@@ -124,7 +123,7 @@ class Future:
         rows: np.ndarray,
         new: Sequence[np.ndarray],
     ) -> np.ndarray:
-        """A whole predictor (replicate, site, step), with the covariates of each step."""
+        """Return a whole predictor (replicate, site, step), with the covariates of each step."""
         each, pieces = [self.predictors, *self.later.values()], []
         turns = np.searchsorted(list(self.later), steps, side="right")
         for turn in np.unique(turns):
@@ -140,22 +139,16 @@ class Future:
     ) -> np.ndarray:
         from metapop.kernels.basics.streams import EFFECTS, fill_normals
 
-        fill_normals(
-            keys, first_step, EFFECTS + self.purposes[names.levels], out := np.empty(shape)
-        )
-        return out
+        normals = np.empty(shape)
+        fill_normals(keys, first_step, EFFECTS + self.purposes[names.levels], normals)
+        return normals
 
     def _lasting(self, name: str, draws: Arrays, keys: np.ndarray) -> np.ndarray:
         def normals(names: Names, shape: tuple[int, ...]) -> np.ndarray:
             longer = len(keys), self.first_unit + shape[1], 1
             return self._normals(keys, 0, names, longer)[:, self.first_unit :]
 
-        total = self.predictors.linear(
-            name,
-            draws,
-            lambda effect: not effect.yearly,
-            normals,
-        )[..., 0]
+        total = self.predictors.linear(name, draws, lambda e: not e.yearly, normals)[..., 0]
         return total[:, :, self.borrowed] if total.shape[2] > 1 else total
 
     def _yearly_effects(self, name: str) -> list[Levels]:
@@ -177,15 +170,15 @@ class Future:
         return total
 
     def _borrow(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """From (site, transition) to (replicate, site, step)."""
-        return (
-            values[:, self.borrowed[rows]].swapaxes(0, 1) if values.shape[1] > 1 else values[None]
-        )
+        """Pick each step's transition: from (site, transition) to (replicate, site, step)."""
+        if values.shape[1] == 1:
+            return values[None]
+        return values[:, self.borrowed[rows]].swapaxes(0, 1)
 
     def _new_years(
         self, root: str, levels: Levels, draws: Arrays, keys: np.ndarray, steps: np.ndarray
     ) -> np.ndarray:
-        """An effect's levels (replicate, unit, step)."""
+        """Draw a yearly effect's levels (replicate, unit, step), continuing the fitted ones."""
         predictors, fitted = self.predictors, self.predictors.levels(root, levels, draws)
         # Step 1 starts in the last year, whose level is known if detection shares the effect.
         last = int(levels.years[-1]) - self.last_year + 1

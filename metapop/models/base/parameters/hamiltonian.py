@@ -25,7 +25,7 @@ WIDEST_SHAPES = 8.0  # either side of the prior's median, on the linear scale
 
 @dataclass
 class Hamiltonian:
-    """See `kernels.sampling.posterior`. `length` and `marginal` are as in `warmup`."""
+    """The move of `kernels.sampling.posterior`. `length` and `marginal` are as in `warmup`."""
 
     parameters: Parameters
     priors: layout.Priors
@@ -42,11 +42,7 @@ class Hamiltonian:
         self.dense = max([len(self.moving), *(end for end in ends if end <= MOST_DENSE)])
 
     def _packing(self, effect: Placed) -> Packing:
-        parameters, levels, (units, years) = (
-            self.parameters,
-            effect.levels,
-            effect.indices.shape[:2],
-        )
+        parameters, levels = self.parameters, effect.levels
         sd, shape = parameters.scalars[effect.names.sd], parameters.scalars.get(effect.names.shape)
         span = effect.indices.min(), effect.indices.max() + 1
         if shape is None:
@@ -60,12 +56,13 @@ class Hamiltonian:
             low, high = (entry.linear(entry.quantile(share)) for share in (TAIL, 1 - TAIL))
         middle = (low + high) / 2
         low, high = max(low, middle - WIDEST_SHAPES), min(high, middle + WIDEST_SHAPES)
+        units, years = effect.indices.shape[:2]
         count, copies = (years, units) if levels.effect.links_years else (units, years)
         recursion = levels.recursion(0, count, low, high)
         return sd, shape, *span, copies * parameters.species, levels.effect.skewed, recursion
 
     def prior_precision(self) -> np.ndarray:
-        """About that of the default priors, for all parameters but the levels."""
+        """Return roughly the default priors' precision, for all parameters but the levels."""
         weights = np.diag([entry.kind.size for entry in self.parameters.entries])
         for intercept, index, mean in self.priors.centers:
             weights[int(intercept), int(index)] += mean
@@ -74,21 +71,18 @@ class Hamiltonian:
     def start(
         self, theta: np.ndarray, precision: np.ndarray, cells: int, rng: np.random.Generator
     ) -> Arrays:
-        """Scatter the effects in theta. `precision` is a guess at that of all other parameters."""
+        """Draw starting effects into theta, and return a tuning from the others' `precision`."""
         parameters, entries = self.parameters, self.parameters.entries
         information, precision = np.zeros(self.end), precision.copy()
         for j in (j for j in parameters.scalars.values() if j > parameters.one):
             wanted, kind = rng.uniform(0.3, 1) / entries[j].kind.size, entries[j].kind
             if kind.logged and isinstance(kind.default, Prior):
                 wanted = math.exp(np.log(kind.default.support) @ rng.dirichlet([4, 4]))
-            elif kind.limits[0] < 0:
+            elif kind.limits[0] < 0 and isinstance(entries[j].given, Prior):
                 # A loading's sign can be a mode of its own, so it starts where a prior puts it.
-                informed = isinstance(entries[j].given, Prior)
-                wanted = (
-                    entries[j].quantile(rng.uniform(0.3, 0.7))
-                    if informed
-                    else rng.uniform(-0.3, 0.3)
-                )
+                wanted = entries[j].quantile(rng.uniform(0.3, 0.7))
+            elif kind.limits[0] < 0:
+                wanted = rng.uniform(-0.3, 0.3)
             theta[j], precision[j, j] = entries[j].near(wanted, rng), 50 * kind.size**2
         for name, effect in parameters.effects.items():
             theta[effect.indices] = drawn(parameters, name, theta, effect.hidden, rng) / 2
@@ -124,13 +118,16 @@ class Hamiltonian:
         }
 
     def opened(self, state: Arrays) -> tuple[layout.Posterior, layout.Tuning, layout.Path]:
+        """Return the move as the kernel takes it, which then writes to the state's arrays."""
         ridges = self.ridges._replace(absorbed=np.zeros(self.head))
         room = np.zeros((4, self.parameters.size))
         arrays = self.priors, self.effects, ridges, self.moving, state["information"]
-        return layout.Posterior(*arrays, *room), *warmup.opened(state, self.length)
+        tuning = {name: state[name] for name in layout.Tuning._fields if name != "length"}
+        path = layout.Path(*np.zeros((4, state["moments"].shape[-1])))
+        return layout.Posterior(*arrays, *room), layout.Tuning(length=self.length, **tuning), path
 
     def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:
-        """From a stretch of warm-up, at whose end a stage may end."""
+        """Take in a stretch of warm-up, and tune the move anew if a `stage` ends with it."""
         scales = thetas[:, self.effects.table[:-1, layout.SD]]
         state["variances"] += [*(scales**2).sum(axis=0), len(scales)]
         if stage is None:
@@ -142,25 +139,24 @@ class Hamiltonian:
             root, spread = root * stretch[: self.dense, None], spread * stretch[self.dense :]
         step = math.exp(state["step"][layout.MEAN_LOG_STEP])
         if stage == len(warmup.STAGE_ENDS) - 1 and count >= warmup.FEWEST:
-            # This stage is short, and one visit to a narrow place could set the step for good.
+            # This stage is short, and one visit to a narrow region could set the step for good.
             step = max(step, state["step"][layout.FIRST_STEP] / MOST_SHRINKING)
         state |= warmup.begin(root, spread, step)
         state["variances"][:] = 0
 
     def _inform(self, state: Arrays, count: float) -> np.ndarray:
-        """Learn what the data say of each level. Returns how that stretches its position."""
+        """Update the data's information on each level; return how that stretches its position."""
         variance, unit = np.empty((2, self.end))
-        for effect, total in zip(
-            self.parameters.effects.values(), state["variances"], strict=False
-        ):
+        effects = self.parameters.effects.values()
+        for effect, total in zip(effects, state["variances"], strict=False):
             variance[effect.indices] = max(total / state["variances"][-1], 1e-12)
             unit[effect.indices] = effect.levels.size**2
         old = 1 + state["information"] * variance[self.head :]
         spread, precision = warmup.variances(state)[:, len(self.moving) :]
         new = np.maximum(old * (count * precision + 10) / (count + 10 + math.sqrt(count)), 1)
-        for effect in self.parameters.effects.values():
-            if (own := effect.indices.ravel() - self.head).size >= MANY_LEVELS:
-                new[own] = _marginal(new[own], float((spread / old)[own].mean()))
+        for effect in effects:
+            if (levels := effect.indices.ravel() - self.head).size >= MANY_LEVELS:
+                new[levels] = _marginal(new[levels], float((spread / old)[levels].mean()))
         # Beside a scale near zero, all of the excess is noise, and would hold the scale there.
         most = MOST_LEARNED * np.maximum(state["information"], unit[self.head :])
         state["information"] = np.minimum((new - 1) / variance[self.head :], most)
@@ -169,7 +165,7 @@ class Hamiltonian:
 
 
 def _marginal(precisions: np.ndarray, variance: float) -> np.ndarray:
-    """Levels' conditional precisions, scaled to fit their mean variance; the prior's is 1.
+    """Scale levels' conditional precisions to fit their mean variance; the prior's is 1.
 
     Where another effect can stand in for them, the data say less of them than it seems. Their scale
     mixes best with just that much.
@@ -180,7 +176,7 @@ def _marginal(precisions: np.ndarray, variance: float) -> np.ndarray:
 
 
 def named_statistics(stats: np.ndarray) -> Arrays:
-    """From rows of `layout.STATISTICS`."""
+    """Return rows of `layout.STATISTICS` as arrays by name."""
     named = dict(zip(layout.STATISTICS, stats.T, strict=True))
     return named | {
         "n_steps": named["n_steps"].astype(np.int32),

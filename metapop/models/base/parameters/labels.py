@@ -10,12 +10,12 @@ from metapop.errors import InputError, listing
 
 
 def squeezed(term: str) -> str:
-    """A term's name, however it was spaced or its powers were written."""
+    """Return a term's name in one spelling, however it was spaced or its powers written."""
     return re.sub(r"\s", "", term).replace("^", "**")
 
 
 def along(name: str, value: Any, labels: Any, partial: bool = False) -> np.ndarray:
-    """One number for each label, from numbers in order or by label; NaN if `partial` lacks it."""
+    """Return a number for each label, given in order or by label; if `partial`, NaN for none."""
     if isinstance(value, xr.DataArray) and value.ndim == 1 and value.dims[0] in value.coords:
         value = value.to_series()
     try:

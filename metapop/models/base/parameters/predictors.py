@@ -27,9 +27,9 @@ class Names:
 
     @classmethod
     def of(cls, root: str, effect: Effect, loading: str = "") -> "Names":
-        own = f"{root}_{effect.name}"
-        shape = f"{effect.shape_name}_{own}" if effect.shape_name else ""
-        return cls(root, f"{root}_effect_{effect.name}", f"sd_{own}", shape, loading)
+        suffix = f"{root}_{effect.name}"
+        shape = f"{effect.shape_name}_{suffix}" if effect.shape_name else ""
+        return cls(root, f"{root}_effect_{effect.name}", f"sd_{suffix}", shape, loading)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Predictors:
         encodings: Encodings | None,
         learn: Callable[..., Design] = build_design,
     ) -> "Predictors":
-        """Without `encodings`, scalings and levels are learned from the cells."""
+        """Build a model's designs. Without `encodings`, scalings and levels come from the cells."""
 
         def design(root: str, known: Encodings) -> Design:
             rate, build = model.rates[root], build_design if root in known else learn
@@ -61,8 +61,8 @@ class Predictors:
                 encoding=known.get(root),
             )
 
-        own = [root for name, root in model.roots.items() if name == root]
-        designs = {root: design(root, encodings or {}) for root in own}
+        roots = [root for name, root in model.roots.items() if name == root]
+        designs = {root: design(root, encodings or {}) for root in roots}
         names = _names(model, designs)
         if not encodings and (merged := _with_common_levels(designs, names)):
             designs |= {root: design(root, merged) for root in merged}
@@ -72,8 +72,13 @@ class Predictors:
     def encodings(self) -> Encodings:
         return {root: design.encoding for root, design in self.designs.items()}
 
+    @property
+    def whole(self) -> list[str]:
+        """Return the roots whose formula alone decides their rate."""
+        return [root for root in self.designs if self.rates[root].whole]
+
     def on(self, cells: Cells, rates: Iterable[str], new_levels: bool = False) -> "Predictors":
-        """Some of the same formulas elsewhere."""
+        """Evaluate some rates' formulas on other cells, with the fitted scalings and levels."""
         designs = {
             root: build_design(
                 self.designs[root].formula.text,
@@ -95,7 +100,7 @@ class Predictors:
         return root if self.rates[root].link == "identity" else f"{root}_coef"
 
     def levels(self, root: str, levels: Levels, draws: Arrays) -> np.ndarray:
-        """An effect's fitted levels (draw, unit, year), before any loading."""
+        """Return an effect's fitted levels (draw, unit, year), before any loading."""
         values = draws[self.names[root, levels.effect.label].levels]
         years = len(self.designs[root].encoding["groups"]["year"]) if levels.effect.yearly else 1
         return values.reshape(len(values), -1, years)
@@ -109,14 +114,14 @@ class Predictors:
         normals: np.ndarray,
         jointly: bool = True,
     ) -> np.ndarray:
-        """As many levels as there are standard `normals`, given the `known` first ones."""
+        """Turn standard `normals` into as many levels of an effect, given the `known` ones."""
         names = self.names[root, levels.effect.label]
         sd = draws[names.sd]
         innovations = levels.effect.innovations(normals) * sd[:, None, None]
         return levels.draw(innovations, known, draws.get(names.shape, sd), jointly)
 
     def loaded(self, root: str, levels: Levels, draws: Arrays, values: np.ndarray) -> np.ndarray:
-        """Values (draw, ...) of an effect, as this formula has them."""
+        """Multiply an effect's values (draw, ...) by its loading in this formula, if it has one."""
         loading = self.names[root, levels.effect.label].loading
         return (values.T * draws[loading]).T if loading else values
 
@@ -128,7 +133,7 @@ class Predictors:
         normals: Callable[[Names, tuple[int, ...]], np.ndarray] | None = None,
         jointly: bool = True,
     ) -> np.ndarray:
-        """(draw, site, year, visit). Levels that the fit lacks are drawn with the `normals`."""
+        """Return a predictor (draw, site, year, visit), drawing new levels with `normals`."""
         root, count = self.roots[name], len(next(iter(draws.values())))
         design = self.designs[root]
         coefficients = draws[self.coefficient_name(root)] if design.terms else np.empty(0)
@@ -143,18 +148,17 @@ class Predictors:
         return total
 
     def inverse(self, name: str, predictor: np.ndarray) -> np.ndarray:
-        """A rate from its linear predictor, which is used up."""
+        """Return a rate from its linear predictor, which may be overwritten."""
         return LINKS[self.rates[name].link].inverse(predictor)
 
     def probabilities(self, draws: Arrays) -> Arrays:
-        """Every rate that its formula alone decides."""
-        whole = [root for root in self.designs if self.rates[root].whole]
-        own = {root: self.inverse(root, self.linear(root, draws)) for root in whole}
-        return {name: own[root] for name, root in self.roots.items() if root in own}
+        """Return every rate that its formula alone decides."""
+        by_root = {root: self.inverse(root, self.linear(root, draws)) for root in self.whole}
+        return {name: by_root[root] for name, root in self.roots.items() if root in by_root}
 
 
 def shared_effects(key: str) -> tuple[Effect, ...]:
-    """The effects that a key of `shared` names; none if it names a fixed term or a column."""
+    """Return the effects that a key of `shared` names; none for a fixed term or a column."""
     try:
         return parse(f"~ {key}").effects
     except InputError:
@@ -162,6 +166,7 @@ def shared_effects(key: str) -> tuple[Effect, ...]:
 
 
 def _names(model: FormulaModel, designs: Mapping[str, Design]) -> dict[tuple[str, str], Names]:
+    """Name each formula's effects. A shared one takes its first user's names, and a loading."""
     names = {
         (root, effect.label): Names.of(root, effect)
         for root, design in designs.items()
@@ -193,19 +198,17 @@ def _names(model: FormulaModel, designs: Mapping[str, Design]) -> dict[tuple[str
 def _with_common_levels(
     designs: Mapping[str, Design], names: Mapping[tuple[str, str], Names]
 ) -> Encodings:
-    """Encodings in which the users of a shared effect have the same levels, years above all."""
-    users = {root for (root, _), own in names.items() if own.loading}
-    users |= {own.source for own in names.values() if own.loading}
+    """Return encodings in which the users of a shared effect have the same levels."""
+    loaded = [(name.source, root, label) for (root, label), name in names.items() if name.loading]
+    users = {user for source, root, _ in loaded for user in (source, root)}
     encodings = {root: deepcopy(designs[root].encoding) for root in designs if root in users}
-    for _ in users:  # a formula may pass levels on, from one of its effects to another
-        for (root, label), own in (item for item in names.items() if item[1].loading):
-            pair = encodings[own.source], encodings[root]
-            effect = next(e for e in designs[root].formula.effects if e.label == label)
-            if label in pair[0]["state"]:
-                pair[1]["state"][label] = pair[0]["state"][label]
-            for axis in filter(None, [":".join(effect.groups), "year" * effect.yearly]):
-                longest = sorted((e["groups"][axis] for e in pair), key=len, reverse=True)
-                pair[0]["groups"][axis] = pair[1]["groups"][axis] = [
-                    *dict.fromkeys(chain(*longest))
-                ]
+    # A formula may pass levels on from one of its effects to another, which takes more rounds.
+    for source, root, label in loaded * len(users):
+        first, second = encodings[source], encodings[root]
+        effect = next(e for e in designs[root].formula.effects if e.label == label)
+        if label in first["state"]:
+            second["state"][label] = first["state"][label]
+        for axis in filter(None, [":".join(effect.groups), "year" * effect.yearly]):
+            both = sorted([first["groups"][axis], second["groups"][axis]], key=len, reverse=True)
+            first["groups"][axis] = second["groups"][axis] = [*dict.fromkeys(chain(*both))]
     return encodings

@@ -21,7 +21,7 @@ def with_priors(
     scalars: Mapping[str, int],
     coefficients: Mapping[str, np.ndarray],
 ) -> list[Entry]:
-    """The entries, each with what is given for it. A single term's overrides its parameter's."""
+    """Return the entries with their given priors. One for a term overrides one for all terms."""
     entries, setters = list(entries), dict[int, str]()
     for key in sorted(given, key=lambda key: "[" in str(key)):
         name = str(key).partition("[")[0].strip()
@@ -30,12 +30,8 @@ def with_priors(
         elif name.removesuffix("_coef") in predictors.roots:
             indices, link = _coefficients(key, predictors, coefficients)
         else:
-            whole = [root for root in predictors.designs if predictors.rates[root].whole]
-            known = [
-                *scalars,
-                *whole,
-                *(f"{root}_coef" for root, j in coefficients.items() if len(j)),
-            ]
+            vectors = (f"{root}_coef" for root, j in coefficients.items() if len(j))
+            known = [*scalars, *predictors.whole, *vectors]
             raise InputError(
                 f"priors names {key!r}, which this model lacks. It has {listing(known, 40)}."
             )
@@ -65,7 +61,7 @@ def with_priors(
 def _coefficients(
     key: str, predictors: Predictors, coefficients: Mapping[str, np.ndarray]
 ) -> tuple[list[int], str]:
-    """The indices that a key names, and the link if it names their probabilities."""
+    """Return the indices that a key names, and the link if it names their probabilities."""
     name, _, term = squeezed(key).removesuffix("]").partition("[")
     if (root := predictors.roots[parameter := name.removesuffix("_coef")]) != parameter:
         raise InputError(

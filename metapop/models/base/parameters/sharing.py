@@ -1,5 +1,7 @@
 """Which columns of the formulas have one coefficient."""
 
+from itertools import chain, product
+
 from metapop.errors import InputError, listing
 from metapop.models.base.description import Shared
 from metapop.models.base.parameters.labels import squeezed
@@ -9,7 +11,7 @@ from metapop.models.parts.formula.grammar import split_terms
 
 
 def _columns(design: Design, term: str) -> dict[str, int]:
-    """The columns of a term, or the one column so named, by name."""
+    """Return by name the columns of a term, or else the one column of that name."""
     key = squeezed("Intercept" if term == "1" else term)
     factors = sorted(key.split(":"))
     columns = [
@@ -22,23 +24,19 @@ def _columns(design: Design, term: str) -> dict[str, int]:
 
 
 def _fixed_terms(key: str) -> list[str]:
-    """Those that a key names. A spline's slope is not among them, as its bends have a loading."""
+    """Return the fixed terms that a key of `shared` names, which a spline's slope is not."""
     if not shared_effects(key):
         return [key]
     return [piece for _, piece in split_terms(key) if not shared_effects(piece)]
 
 
 def owners(predictors: Predictors, shared: Shared) -> dict[tuple[str, int], tuple[str, int]]:
-    """For each parameter's each column, the first that has the same coefficient."""
+    """Map each rate's each column to the first (rate, column) with the same coefficient."""
     designs = predictors.designs
     cells = [(root, k) for root, design in designs.items() for k in range(len(design.terms))]
-    found = dict(zip(cells, cells, strict=True))
-    for term, names in (
-        (term, names)
-        for key, sets in shared.items()
-        for term in _fixed_terms(key)
-        for names in sets
-    ):
+    owner_of = dict(zip(cells, cells, strict=True))
+    named = (product(_fixed_terms(key), sets) for key, sets in shared.items())
+    for term, names in chain.from_iterable(named):
         columns = {}
         for name in names:
             root = predictors.roots[name]
@@ -55,7 +53,7 @@ def owners(predictors: Predictors, shared: Shared) -> dict[tuple[str, int], tupl
                 "Give all of these formulas an intercept, or none of them."
             )
         for column in first:
-            merged = {found[root, own[column]] for root, own in columns.items()}
+            merged = {owner_of[root, by_name[column]] for root, by_name in columns.items()}
             owner = min(merged, key=cells.index)
-            found.update({cell: owner for cell, old in found.items() if old in merged})
-    return found
+            owner_of.update({cell: owner for cell, old in owner_of.items() if old in merged})
+    return owner_of

@@ -12,16 +12,17 @@ from metapop.models.parts.formula import Filling, Gaps
 
 
 class Slots:
-    """First the choices, then a slot for each gap's value, then those of each filling."""
+    """Indices in theta for each gap's choice, then each gap's value, then each filling's cells."""
 
     def __init__(self, gaps: Sequence[Gaps], fillings: Sequence[Filling], first: int) -> None:
-        self.gaps, self.first = {own.variable: own for own in gaps}, first
+        self.gaps, self.first = {each.variable: each for each in gaps}, first
         if len(self.gaps) < len(gaps):
-            raise InputError(f"Two of {listing(own.name for own in gaps)} read alike. Rename one.")
-        self.count, self.numbers, start = sum(map(len, gaps)), dict[str, np.ndarray](), 0
-        for own in gaps:
-            self.numbers[own.variable], start = start + np.arange(len(own)), start + len(own)
-        self.indices = {name: first + self.count + own for name, own in self.numbers.items()}
+            raise InputError(f"Two of {listing(g.name for g in gaps)} read alike. Rename one.")
+        self.count, self.numbers = 0, dict[str, np.ndarray]()
+        for name, each in self.gaps.items():
+            self.numbers[name] = self.count + np.arange(len(each))
+            self.count += len(each)
+        self.indices = {name: first + self.count + at for name, at in self.numbers.items()}
         self.end, self.of_filling = first + 2 * self.count, dict[Filling, np.ndarray]()
         for filling in fillings:
             shape = len(filling.starts), filling.options.shape[1]
@@ -29,12 +30,12 @@ class Slots:
             self.end += self.of_filling[filling].size
 
     def fill(self, thetas: np.ndarray, draws: Mapping[str, np.ndarray]) -> None:
-        """Rows of theta from the imputed values; those that `draws` lacks are at stand-ins."""
+        """Write imputed values into rows of theta; those that `draws` lacks are at stand-ins."""
         values = {}
-        for name, own in self.gaps.items():
-            choices = own.choices(draws[name]) if name in draws else own.stand_ins
+        for name, gaps in self.gaps.items():
+            choices = gaps.choices(draws[name]) if name in draws else gaps.stand_ins
             thetas[:, self.first + self.numbers[name]] = choices
-            thetas[:, self.indices[name]] = own.numbers[choices]
+            thetas[:, self.indices[name]] = gaps.numbers[choices]
             values[name] = thetas[:, self.indices[name]]
         for filling, indices in self.of_filling.items():
             thetas[:, indices] = filling.at(values)
@@ -43,24 +44,24 @@ class Slots:
         return {name: g.numbers[g.drawn(rng.random(len(g)))] for name, g in self.gaps.items()}
 
     def start(self, theta: np.ndarray, rng: np.random.Generator) -> None:
-        """Covariates from their priors. Every patch is there, as any detection needs."""
+        """Draw starting covariates into theta. Every patch starts as there, as detections need."""
         draws = self.from_prior(rng)
         draws.get("imputed_availability", np.empty(0))[:] = 1
         self.fill(theta[None], draws)
 
     def describe(self) -> tuple[dict[str, Variable], Arrays]:
         variables, coords = {}, {}
-        for name, own in self.gaps.items():
-            dim, key = f"{name}_gap", ", ".join(f"{k} = {v}" for k, v in enumerate(own.values, 1))
-            meaning = f"imputed {own.name}" + ("" if own.is_numeric else f" ({key})")
+        for name, gaps in self.gaps.items():
+            dim, key = f"{name}_gap", ", ".join(f"{k} = {v}" for k, v in enumerate(gaps.values, 1))
+            meaning = f"imputed {gaps.name}" + ("" if gaps.is_numeric else f" ({key})")
             variables[name] = Variable(meaning, (dim,), role="effect")
-            cells = zip(*own.labels.values(), strict=True)
+            cells = zip(*gaps.labels.values(), strict=True)
             coords[dim] = np.array([", ".join(map(str, cell)) for cell in cells], object)
         return variables, coords
 
     def gaps_at(self, filling: Filling) -> np.ndarray:
-        """(cell, covariate): its gaps as theta numbers them, or -1."""
-        firsts = [self.numbers[own.variable][0] for own in filling.covariates]
+        """Return a filling's gaps (cell, covariate) as theta numbers them, or -1 for none."""
+        firsts = [self.numbers[gaps.variable][0] for gaps in filling.covariates]
         return np.where(filling.strides > 0, filling.gaps + firsts, -1)
 
     @cached_property
@@ -69,26 +70,22 @@ class Slots:
         depends = np.zeros((self.end - self.first - self.count, widest, 2), np.int64)
         starts, options = np.zeros(len(depends), np.int64), [np.empty(0)]
         table, probabilities = np.zeros((self.count + 1, 4), np.int64), [np.empty(0)]
-        for name, own in self.gaps.items():
-            numbers, size = self.numbers[name], own.probabilities[0].size
-            table[numbers, layout.PROBABILITIES_AT] = sum(
-                map(len, probabilities)
-            ) + size * np.arange(len(own))
-            table[numbers, layout.CHOICES], table[numbers, layout.FOLLOWS] = (
-                len(own.values),
-                own.follows,
-            )
+        for name, gaps in self.gaps.items():
+            numbers, size = self.numbers[name], gaps.probabilities[0].size
+            taken = sum(map(len, probabilities))
+            table[numbers, layout.PROBABILITIES_AT] = taken + size * np.arange(len(gaps))
+            table[numbers, layout.CHOICES] = len(gaps.values)
+            table[numbers, layout.FOLLOWS] = gaps.follows
             depends[numbers, 0, 0], depends[numbers, 0, 1] = numbers, 1
             starts[numbers] = sum(map(len, options))
-            probabilities.append(own.probabilities.ravel())
-            options.append(own.numbers)
+            probabilities.append(gaps.probabilities.ravel())
+            options.append(gaps.numbers)
         for filling, indices in self.of_filling.items():
             slots, width = indices - self.first - self.count, indices.shape[1]
             pairs = np.stack([self.gaps_at(filling).clip(0), filling.strides * width], axis=-1)
             depends[slots, : len(filling.covariates)] = pairs[:, None]
-            starts[slots] = (
-                sum(map(len, options)) + filling.starts[:, None] * width + np.arange(width)
-            )
+            taken = sum(map(len, options))
+            starts[slots] = taken + filling.starts[:, None] * width + np.arange(width)
             options.append(filling.options.ravel())
         slot, which = np.nonzero(depends[..., 1])
         order, table[:, layout.SLOTS_AT] = by_gap(depends[slot, which, 0], self.count)
@@ -97,6 +94,6 @@ class Slots:
 
 
 def by_gap(gaps: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The order that sorts some items by their gap, and where each gap's then start and end."""
+    """Return the order that sorts items by their gap, and where each gap's items then start."""
     order = np.argsort(gaps, kind="stable")
     return order, np.searchsorted(gaps[order], np.arange(count + 1))

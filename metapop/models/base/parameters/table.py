@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -34,16 +33,16 @@ class Placed:
 
     @property
     def reported(self) -> np.ndarray:
-        """([species], *axes)."""
-        own = np.moveaxis(self.indices[:, self.hidden :], (0, 1), (-2, -1))
-        return own.reshape((*own.shape[:-2], *map(len, self.levels.axes.values())))
+        """Return the indices of the levels that a fit reports, as ([species], *axes)."""
+        shown = np.moveaxis(self.indices[:, self.hidden :], (0, 1), (-2, -1))
+        return shown.reshape((*shown.shape[:-2], *map(len, self.levels.axes.values())))
 
 
 class Parameters:
-    """Theta: the model's own, coefficients, the effects' parameters, their levels, and `Slots`.
+    """The layout of theta: `leading` parameters, coefficients, scales, levels and `Slots`.
 
     Those before the levels have an `Entry`. A shared coefficient has one index, and is named after
-    the first rate that has it. `own` entries without a name hold a place for what the model lacks.
+    the first rate that has it. A `leading` entry without a name is one that the model lacks.
     """
 
     species = 1  # that each have their own coefficients and levels
@@ -53,18 +52,18 @@ class Parameters:
         predictors: Predictors,
         shared: Shared,
         priors: Mapping[str, Setting],
-        own: Sequence[Entry] = (),
+        leading: Sequence[Entry] = (),
         earlier_years: int = 0,
         gaps: Sequence[Gaps] = (),
         fillings: Sequence[Filling] = (),
         needs_one: bool = False,
     ) -> None:
-        """Transitions' yearly effects get levels for `earlier_years`, which are not reported.
+        """Lay theta out. `fillings` are those outside the formulas.
 
-        `fillings` are those outside the formulas.
+        The yearly effects of transitions get levels for `earlier_years`, which are not reported.
         """
-        self.predictors, self.entries = predictors, list(own)
-        self.scalars = {entry.name: index for index, entry in enumerate(own) if entry.name}
+        self.predictors, self.entries = predictors, list(leading)
+        self.scalars = {entry.name: index for index, entry in enumerate(leading) if entry.name}
         self.coefficients = self._add_coefficients(shared)
         if not self.entries and not predictors.names:
             raise InputError("The formulas have no term at all. Write '~ 1' for a constant.")
@@ -83,16 +82,15 @@ class Parameters:
         # The smallest come first, where a sampler may give them a full covariance.
         for names, levels in sorted(sources, key=lambda s: len(s[1].units) * len(s[1].years)):
             hidden = earlier_years * (levels.effect.yearly and names.levels in early)
-            order: Literal["C", "F"] = "F" if levels.effect.links_years else "C"
-            count = len(levels.units) * (hidden + len(levels.years))
-            numbers = np.arange(count).reshape(len(levels.units), -1, order=order)
+            units, years = len(levels.units), hidden + len(levels.years)
+            numbers = np.arange(units * years).reshape(units, years)
+            if levels.effect.links_years:  # a year's levels then lie together
+                numbers = numbers.reshape(years, units).T
             indices = self.size + self._of_each_species(numbers)
-            placed[names], self.size = (
-                Placed(names, levels, hidden, indices),
-                self.size + indices.size,
-            )
+            placed[names] = Placed(names, levels, hidden, indices)
+            self.size += indices.size
         self.effects = {names.levels: placed[names] for names, _ in sources}
-        in_formulas = [own for design in predictors.designs.values() for own in design.fillings]
+        in_formulas = [f for design in predictors.designs.values() for f in design.fillings]
         self.slots = Slots(gaps, [*in_formulas, *fillings], self.size)
         self.size, self.latent = self.slots.end, {*self.effects, *self.slots.gaps}
 
@@ -111,9 +109,8 @@ class Parameters:
             if rate.link == "identity":
                 kind = Scalar(rate.meaning, Uniform(0, 1), "probability", PROBABILITY)
             indices[root, k] = len(self.entries)
-            self.entries.append(
-                Entry(f"{predictors.coefficient_name(root)}[{design.terms[k]}]", kind)
-            )
+            name = f"{predictors.coefficient_name(root)}[{design.terms[k]}]"
+            self.entries.append(Entry(name, kind))
         return {
             root: np.array([indices[owner[root, k]] for k in range(len(design.terms))], int)
             for root, design in predictors.designs.items()
@@ -142,45 +139,40 @@ class Parameters:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """A theta with the fixed values, and NaN elsewhere."""
+        """Return a theta with the fixed values, and NaN elsewhere."""
         known = [np.nan if isinstance(e.setting, Prior) else e.setting for e in self.entries]
         return np.append(known, np.full(self.size - len(known), np.nan))
 
     @cached_property
-    def indices(self) -> dict[str, np.ndarray]:
-        """Of each variable of the posterior, in its shape."""
-        return self._indices()
-
-    @cached_property
     def vectors(self) -> dict[str, str]:
-        """The rate of each variable that has a number for each of that rate's terms."""
+        """Return the rate of each variable that has a number for each of that rate's terms."""
         return {self.predictors.coefficient_name(root): root for root in self.coefficients}
 
-    def _indices(self) -> dict[str, np.ndarray]:
-        indices = {name: np.array(j) for name, j in self.scalars.items() if j < self.one}
-        for root, own in self.coefficients.items():
+    @cached_property
+    def indices(self) -> dict[str, np.ndarray]:
+        """Return each posterior variable's indices in theta, in its shape and in a fit's order."""
+        scalars = {name: np.array(j) for name, j in self.scalars.items()}
+        indices = {name: j for name, j in scalars.items() if j < self.one}
+        for root, j in self.coefficients.items():
             name = self.predictors.coefficient_name(root)
             single = name == root and self.predictors.designs[root].terms == ("Intercept",)
-            indices |= {name: own.reshape(()) if single else own} if len(own) else {}
+            indices |= {name: j.reshape(()) if single else j} if len(j) else {}
         for name, effect in self.effects.items():
-            own_names = filter(None, (effect.names.sd, effect.names.shape))
-            indices |= {scalar: np.array(self.scalars[scalar]) for scalar in own_names}
+            indices |= {key: scalars[key] for key in (effect.names.sd, effect.names.shape) if key}
             indices[name] = effect.reported
-        return (
-            indices | {name: np.array(j) for name, j in self.scalars.items()} | self.slots.indices
-        )
+        return indices | scalars | self.slots.indices
 
     def split(self, thetas: np.ndarray) -> Arrays:
-        """Rows of theta, under the posterior's names."""
+        """Split rows of theta into arrays under the posterior's names."""
         return {name: thetas[:, indices] for name, indices in self.indices.items()}
 
     def compact(self, draws: Arrays) -> Arrays:
-        """As they are stored: gaps, and levels for each unit and year, in single precision."""
+        """Return draws as stored, with imputed values and large effects in single precision."""
         large = [name for name in self.effects if np.ndim(self.indices.get(name, 0)) > 1]
         return draws | {name: draws[name].astype(np.float32) for name in (*large, *self.slots.gaps)}
 
     def join(self, draws: Mapping[str, np.ndarray], count: int | None = None) -> np.ndarray:
-        """The reverse. What `draws` lacks is at its fixed value, or else NaN; a level is 0."""
+        """Join draws into rows of theta. What they lack is its fixed value or NaN; a level is 0."""
         count = len(next(iter(draws.values()))) if count is None else count
         thetas = np.tile(self.values, (count, 1))
         thetas[:, len(self.entries) :] = 0
@@ -190,17 +182,16 @@ class Parameters:
         self.slots.fill(thetas, draws)
         return thetas
 
+    def fixed_terms(self, root: str) -> list[Term]:
+        """Return a term for each of a formula's columns, and one for its offset."""
+        design = self.predictors.designs[root]
+        columns = (x for part in design.parts for x in part.values.transpose(3, 0, 1, 2))
+        terms = list(map(Term, self.coefficients[root], columns))
+        return terms if design.offset is None else [*terms, Term(self.one, design.offset)]
+
     def terms(self, root: str) -> list[Term]:
-        """What adds up to a formula's linear predictor."""
-        design, indices = self.predictors.designs[root], self.coefficients[root]
-        terms = [
-            Term(index, column)
-            for part in design.parts
-            for index, column in zip(
-                indices[part.columns], part.values.transpose(3, 0, 1, 2), strict=True
-            )
-        ]
-        terms += [] if design.offset is None else [Term(self.one, design.offset)]
+        """Return all terms that add up to a formula's linear predictor."""
+        design, terms = self.predictors.designs[root], self.fixed_terms(root)
         for levels in design.effects:
             names = self.predictors.names[root, levels.effect.label]
             effect, loading = self.effects[names.levels], self.scalars.get(names.loading, self.one)
@@ -210,36 +201,34 @@ class Parameters:
                 for unit, year, by in levels.columns
             ]
         for filling in design.fillings:
-            own = indices[filling.columns] if filling.columns else [self.one]
-            for index, slots in zip(own, self.slots.of_filling[filling].T, strict=True):
+            indices = self.coefficients[root][filling.columns] if filling.columns else [self.one]
+            for index, slots in zip(indices, self.slots.of_filling[filling].T, strict=True):
                 there, at = np.zeros(filling.shape), np.full(filling.shape, slots[0])
                 there[filling.cells], at[filling.cells] = 1, slots
                 terms.append(Term(index, there, at, imputed=True))
         return terms
 
     def formulas(self, more: Mapping[str, list[Term]] | None = None) -> dict[str, Formula]:
-        """Return what each rate follows, with `more` terms for some of the roots."""
+        """Return each rate's link and terms, with `more` terms for some of the roots."""
         roots, rates = self.predictors.roots, self.predictors.rates
-        own = {
+        by_root = {
             root: Formula(root, rates[root].link, self.terms(root) + (more or {}).get(root, []))
             for root in self.predictors.designs
         }
-        return {name: own[root] for name, root in roots.items()}
+        return {name: by_root[root] for name, root in roots.items()}
 
     def describe(
         self, dim_of: Callable[[str, str, tuple[str, ...]], str]
     ) -> tuple[dict[str, Variable], Arrays]:
-        """The variables and their labels. `dim_of(root, axis, labels)` names an effect's axis."""
+        """Return the variables and their labels. `dim_of(root, axis, labels)` names an axis."""
         dims: dict[str, tuple[str, ...]] = {}
         coords: Arrays = {}
         for root, design in self.predictors.designs.items():
             if (name := self.predictors.coefficient_name(root)) == root:
                 dims[name] = ("year",) * self.indices[name].ndim
             elif design.terms:
-                dims[name], coords[f"{root}_term"] = (
-                    (f"{root}_term",),
-                    np.array(design.terms, object),
-                )
+                dims[name] = (f"{root}_term",)
+                coords[f"{root}_term"] = np.array(design.terms, object)
         variables = {}
         for name, indices in self.indices.items():
             if name in self.slots.gaps:
@@ -248,55 +237,43 @@ class Parameters:
                 root, levels = effect.names.source, effect.levels
                 axes = {dim_of(root, axis, labels): labels for axis, labels in levels.axes.items()}
                 coords |= {dim: np.array(labels, object) for dim, labels in axes.items()}
-                meaning, link = (
-                    f"effects of {levels.effect.name} on {root}",
-                    self.predictors.rates[root].link,
-                )
+                meaning = f"effects of {levels.effect.name} on {root}"
+                link = self.predictors.rates[root].link
                 variables[name] = Variable(meaning, tuple(axes), link, "effect")
                 continue
             kind, root = self.entries[indices.flat[0]].kind, name.removesuffix("_coef")
-            variable = Variable(kind.long_name, dims.get(name, ()), kind.units)
-            variable = (
-                variable if root == name else replace(variable, long_name=f"coefficients of {root}")
-            )
-            variables[name] = (
-                replace(variable, role="fixed") if self.fixed[indices].all() else variable
-            )
+            meaning = kind.long_name if root == name else f"coefficients of {root}"
+            variables[name] = Variable(meaning, dims.get(name, ()), kind.units)
+            if self.fixed[indices].all():
+                variables[name] = replace(variables[name], role="fixed")
         imputed, labels = self.slots.describe()
         return variables | imputed, coords | labels
 
     def in_force(self) -> dict[str, Setting]:
-        """The priors and fixed values, under names that `priors` accepts."""
+        """Return the priors and fixed values, under names that `priors=` accepts."""
         named: dict[str, Setting] = {}
         for name, indices in self.indices.items():
             if name in self.latent:
                 continue
             root, entries = self.vectors.get(name, name), [self.entries[j] for j in indices.flat]
-            found = [(root if entry.link else name, entry.setting) for entry in entries]
-            if len(set(found)) == 1:
-                named.update(found)
+            settings = [(root if entry.link else name, entry.setting) for entry in entries]
+            if len(set(settings)) == 1:
+                named.update(settings)
                 continue
-            for term, (key, setting) in zip(
-                self.predictors.designs[root].terms, found, strict=True
-            ):
+            terms = self.predictors.designs[root].terms
+            for term, (key, setting) in zip(terms, settings, strict=True):
                 label = term[5:-1] if key == root and term.startswith("year[") else term
                 named[f"{key}[{label}]"] = setting
         return named
 
     def centers(self, cells: Mapping[Level, Cells]) -> np.ndarray:
-        """As `layout.Priors.centers`: default priors of intercepts apply at the means."""
-        return self._centers(cells, self.terms)
-
-    def _centers(
-        self, cells: Mapping[Level, Cells], terms: Callable[[str], list[Term]]
-    ) -> np.ndarray:
+        """Return `layout.Priors.centers`: the means at which intercepts' default priors apply."""
         rows: dict[int, list[tuple[int, int, float]]] = {}
         for root, design in self.predictors.designs.items():
             mean = cells[self.predictors.rates[root].level].mean
             means = [
                 (term.index, float(mean(term.values)))
-                for term in terms(root)
-                if term.levels is None
+                for term in self.fixed_terms(root)
                 if term.index == self.one
                 or (term.values * (1 - term.values) != 0)[term.values == term.values].any()
             ]

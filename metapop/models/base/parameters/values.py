@@ -1,4 +1,4 @@
-"""A user's parameter values, as a row of theta."""
+"""Whole rows of theta: from a user's parameter values, or from the joint prior."""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
+from metapop.kernels import layout
 from metapop.models.base.fitting.delta import SUFFIXES
 from metapop.models.base.parameters.labels import along
 from metapop.models.base.parameters.table import Parameters
 from metapop.models.parts.links import LINKS
+
+_BATCH, _MOST_BATCHES = 1000, 200
 
 
 def theta_from(
@@ -19,17 +22,16 @@ def theta_from(
     years: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Coefficients come from `<rate>_coef` if given, or else from the probabilities.
+    """Return a row of theta from a user's values, drawing the effects and gaps not given.
 
-    Other `known` names are passed over. Effects and gaps that are not given are drawn.
+    Coefficients come from `<rate>_coef` or else probabilities. Other `known` names are skipped.
     """
     predictors, entries, theta = parameters.predictors, parameters.entries, parameters.values.copy()
     allowed = {name + suffix for name in known for suffix in ("", *SUFFIXES)}
     if not isinstance(given, xr.Dataset) and (unknown := [n for n in given if n not in allowed]):
-        whole = [root for root in predictors.designs if predictors.rates[root].whole]
         raise InputError(
             f"parameters names {listing(unknown)}, which this model lacks. "
-            f"It takes {listing(dict.fromkeys([*parameters.indices, *whole]), 40)}."
+            f"It takes {listing(dict.fromkeys([*parameters.indices, *predictors.whole]), 40)}."
         )
     for name, root in predictors.roots.items():
         if name != root and name in given and not _same(given[name], given.get(root)):
@@ -42,12 +44,7 @@ def theta_from(
             values = along(name, given[name], [name])
         elif name in given and name != root:
             values = along(name, given[name], predictors.designs[root].terms, partial=True)
-        elif (
-            root in given
-            and root in predictors.designs
-            and predictors.rates[root].whole
-            and indices[0] < parameters.one
-        ):
+        elif root in given and root in predictors.whole and indices[0] < parameters.one:
             values = _from_probabilities(root, given[root], parameters, years)
         else:
             continue
@@ -104,7 +101,7 @@ def _switch_off(
 def drawn(
     parameters: Parameters, name: str, theta: np.ndarray, hidden: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """An effect's levels from their prior, (unit, year, [species])."""
+    """Draw an effect's levels (unit, year, [species]) from their prior, at theta's scale."""
     effect = parameters.effects[name]
     levels, names = effect.levels, effect.names
     sd, shape = (theta[parameters.scalars[key or names.sd]] for key in (names.sd, names.shape))
@@ -122,13 +119,10 @@ def _same(left: object, right: object) -> bool:
 def _from_probabilities(
     root: str, value: object, parameters: Parameters, years: np.ndarray
 ) -> np.ndarray:
-    """The coefficients that give these probabilities, one for all years or one a year."""
+    """Return the coefficients that give these probabilities: one for all years, or one a year."""
     design, rate = parameters.predictors.designs[root], parameters.predictors.rates[root]
-    labels = (
-        [root]
-        if rate.level == "first_year"
-        else list(years[: -1 if rate.level == "transition" else None])
-    )
+    yearly = years[:-1] if rate.level == "transition" else years
+    labels = [root] if rate.level == "first_year" else list(yearly)
     if not isinstance(value, Mapping) and np.ndim(np.asarray(value)) == 0:
         value = [value] * len(labels)
     probabilities = along(root, value, labels, partial=design.is_partition)
@@ -146,4 +140,38 @@ def _from_probabilities(
     raise InputError(
         f"{root}={design.formula.text!r} does not follow from these probabilities. Give "
         f"'{root}_coef', with a number for each of {listing(design.terms, 10)}."
+    )
+
+
+def prior_thetas(
+    parameters: Parameters, priors: layout.Priors, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw rows of theta from the joint prior, with random effects and imputed values."""
+    thetas, head = np.tile(parameters.values, (count, 1)), len(parameters.entries)
+    thetas[:, :head] = _in_order(parameters, priors, count, rng)
+    for theta in thetas:
+        for name, effect in parameters.effects.items():
+            theta[effect.indices] = drawn(parameters, name, theta, effect.hidden, rng)
+        parameters.slots.fill(theta[None], parameters.slots.from_prior(rng))
+    return thetas
+
+
+def _in_order(
+    parameters: Parameters, priors: layout.Priors, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw the parameters that have an entry, rejecting the draws that put fp above p."""
+    indices, weights = priors.order[:, 0].astype(int), priors.order[:, 1]
+    kept = np.empty((0, len(parameters.entries)))
+    for _ in range(_MOST_BATCHES):
+        batch = np.tile(parameters.values[: kept.shape[1]], (_BATCH, 1))
+        for j in np.flatnonzero(~parameters.fixed):
+            batch[:, j] = parameters.entries[j].quantiles(rng.random(_BATCH))
+        for intercept, index, mean in priors.centers:  # its prior applies at the means
+            batch[:, int(intercept)] -= mean * batch[:, int(index)]
+        kept = np.concatenate([kept, batch[batch[:, indices] @ weights >= 0]])
+        if len(kept) >= count:
+            return kept[:count]
+    raise InputError(
+        "The priors put fp above p nearly always, so the prior cannot be drawn. Give fp a lower "
+        "prior, or p a higher one."
     )

@@ -31,6 +31,7 @@ class Cells(ABC):
     mask: np.ndarray | None = None
     imputed: Mapping[str, Gaps] = {}  # covariates whose gaps `column` fills with stand-ins
     remedy = ""  # further advice for the message about a gap
+    hold_trend = False  # whether every year has the `trend` of the last, as in forecasts
 
     @abstractmethod
     def has(self, name: str) -> bool: ...
@@ -46,10 +47,6 @@ class Cells(ABC):
     def gaps(self, name: str) -> np.ndarray:
         """Return the number of each cell's gap, or -1, in the shape of the covariate's column."""
         raise NotImplementedError
-
-    def trend_years(self, years: np.ndarray) -> np.ndarray:
-        """Return the years from which `trend` is counted."""
-        return years
 
     def order(self, name: str) -> list[object] | None:
         """Return a category's own order of levels, if it has one."""
@@ -95,8 +92,7 @@ class SurveyCells(Cells):
 
     A transition has the covariates of the year in which it starts. `mask` is a boolean array,
     that broadcasts to the level's (site, year) or (site, year, visit). Outside it a
-    covariate may have gaps, and its values count toward no scaling. For forecasts, `hold_trend`
-    gives every year the `trend` of the last.
+    covariate may have gaps, and its values count toward no scaling.
     """
 
     standing_in: np.ndarray | None = None  # (site, year): the year whose covariates a cell takes
@@ -110,7 +106,7 @@ class SurveyCells(Cells):
         *,
         hold_trend: bool = False,
     ) -> None:
-        self.level, self._coords, self._hold_trend = level, survey.coords.variables, hold_trend
+        self.level, self._coords, self.hold_trend = level, survey.coords.variables, hold_trend
         self._years = _YEARS.get(level, slice(None))
         sites, years, visits = (survey.sizes[axis] for axis in AXES)
         self.shape = (sites, len(range(years)[self._years]), visits if level == "visit" else 1)
@@ -139,9 +135,6 @@ class SurveyCells(Cells):
 
     def has(self, name: str) -> bool:
         return name in self._coords
-
-    def trend_years(self, years: np.ndarray) -> np.ndarray:
-        return years[:, -1:] if self._hold_trend else years
 
     def column(self, name: str, context: str) -> np.ndarray:
         if name not in self._coords:

@@ -12,8 +12,6 @@ from metapop.models.parts.formula.cells import AXES, Cells
 from metapop.models.parts.formula.factors import (
     CONSTANTS,
     ELEMENTWISE,
-    LOGICAL,
-    OPERATORS,
     OUTERMOST,
     Factor,
     called,
@@ -21,6 +19,7 @@ from metapop.models.parts.formula.factors import (
     operands,
     options,
 )
+from metapop.models.parts.formula.grammar import LOGICAL, OPERATORS
 
 
 def level_name(value: object) -> str:
@@ -53,7 +52,7 @@ def _holds(operator: type, *sides: np.ndarray) -> np.ndarray:
     if any(side.dtype.kind not in "fiub" for side in sides):
         sides = tuple(side if side.dtype == object else _as_text(side) for side in sides)
     unknown = pd.isna(sides[0]) | pd.isna(sides[-1])
-    return np.where(unknown, np.nan, LOGICAL[operator](*sides))
+    return np.where(unknown, np.nan, OPERATORS[operator](*sides))
 
 
 class Evaluator:
@@ -68,7 +67,7 @@ class Evaluator:
         if name == "trend" and not self.cells.has("trend"):
             years = self.number(ast.Name("year"))
             first = self.state.setdefault("first_year", float(np.nanmin(years)))
-            return self.cells.trend_years(years) - first
+            return (years[:, -1:] if self.cells.hold_trend else years) - first
         values = self.cells.column(name, self.context)
         self.cells.refuse(
             pd.isna(values),

@@ -10,28 +10,6 @@ import numpy as np
 
 from metapop.models.parts.formula import grammar
 
-OPERATORS: dict[type, np.ufunc] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Pow: np.power,
-    ast.Mod: np.mod,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-}
-LOGICAL: dict[type, np.ufunc] = {
-    ast.BitAnd: np.logical_and,
-    ast.BitOr: np.logical_or,
-    ast.Not: np.logical_not,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-}
 _AS_IN_NUMPY = ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
 ELEMENTWISE: dict[str, Callable[..., np.ndarray]] = {
     "log": np.log,
@@ -90,7 +68,7 @@ class Factor:
     def is_condition(self) -> bool:
         """Return whether R would take the factor for TRUE or FALSE, and so for a category."""
         tree = self.within
-        return isinstance(tree, ast.Compare) or type(getattr(tree, "op", None)) in LOGICAL
+        return isinstance(tree, ast.Compare) or type(getattr(tree, "op", None)) in grammar.LOGICAL
 
     @property
     def within(self) -> ast.expr:

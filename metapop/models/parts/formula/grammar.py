@@ -2,7 +2,9 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+
+import numpy as np
 
 QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
 NAME = r"[^\W\d][\w.]*"
@@ -12,32 +14,35 @@ _DEEPEST = 60
 
 # From the loosest to the tightest. Python's % is accepted too, and binds as it does there.
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SPECIAL, _COLON, _SIGN, _POWER = range(1, 11)
-_BINARY: dict[str, tuple[int, type[ast.operator] | type[ast.cmpop]]] = {
-    "|": (_OR, ast.BitOr),
-    "&": (_AND, ast.BitAnd),
-    "<": (_COMPARISON, ast.Lt),
-    "<=": (_COMPARISON, ast.LtE),
-    ">": (_COMPARISON, ast.Gt),
-    ">=": (_COMPARISON, ast.GtE),
-    "==": (_COMPARISON, ast.Eq),
-    "!=": (_COMPARISON, ast.NotEq),
-    "+": (_SUM, ast.Add),
-    "-": (_SUM, ast.Sub),
-    "*": (_PRODUCT, ast.Mult),
-    "/": (_PRODUCT, ast.Div),
-    "%": (_PRODUCT, ast.Mod),
-    "%%": (_SPECIAL, ast.Mod),
-    "%/%": (_SPECIAL, ast.FloorDiv),
-    "%in%": (_SPECIAL, ast.In),
-    ":": (_COLON, ast.MatMult),
-    "^": (_POWER, ast.Pow),
-    "**": (_POWER, ast.Pow),
+_BINARY: dict[str, tuple[int, type[ast.operator] | type[ast.cmpop], Callable]] = {
+    "|": (_OR, ast.BitOr, np.logical_or),
+    "&": (_AND, ast.BitAnd, np.logical_and),
+    "<": (_COMPARISON, ast.Lt, np.less),
+    "<=": (_COMPARISON, ast.LtE, np.less_equal),
+    ">": (_COMPARISON, ast.Gt, np.greater),
+    ">=": (_COMPARISON, ast.GtE, np.greater_equal),
+    "==": (_COMPARISON, ast.Eq, np.equal),
+    "!=": (_COMPARISON, ast.NotEq, np.not_equal),
+    "+": (_SUM, ast.Add, np.add),
+    "-": (_SUM, ast.Sub, np.subtract),
+    "*": (_PRODUCT, ast.Mult, np.multiply),
+    "/": (_PRODUCT, ast.Div, np.divide),
+    "%": (_PRODUCT, ast.Mod, np.mod),
+    "%%": (_SPECIAL, ast.Mod, np.mod),
+    "%/%": (_SPECIAL, ast.FloorDiv, np.floor_divide),
+    "%in%": (_SPECIAL, ast.In, np.isin),
+    ":": (_COLON, ast.MatMult, np.multiply),
+    "^": (_POWER, ast.Pow, np.power),
+    "**": (_POWER, ast.Pow, np.power),
 }
-_UNARY: dict[str, tuple[int, type[ast.unaryop]]] = {
-    "!": (_NOT, ast.Not),
-    "-": (_SIGN, ast.USub),
-    "+": (_SIGN, ast.UAdd),
+_UNARY: dict[str, tuple[int, type[ast.unaryop], Callable]] = {
+    "!": (_NOT, ast.Not, np.logical_not),
+    "-": (_SIGN, ast.USub, np.negative),
+    "+": (_SIGN, ast.UAdd, np.positive),
 }
+_ALL = *_BINARY.values(), *_UNARY.values()
+OPERATORS: dict[type, Callable] = {node: function for _, node, function in _ALL}
+LOGICAL: set[type] = {node for level, node, _ in _ALL if level <= _COMPARISON}
 
 
 def read(code: str) -> ast.expr:
@@ -85,7 +90,7 @@ class _Reader:
     def _operand(self, depth: int) -> ast.expr:
         token = self.tokens.pop()
         if token in _UNARY:
-            level, operator = _UNARY[token]
+            level, operator, _ = _UNARY[token]
             return ast.UnaryOp(operator(), self.expression(level, depth))
         if token == "(":
             inner = self.expression(0, depth)

@@ -27,7 +27,7 @@ class Availability:
 
     @classmethod
     def at_condition(cls, factor: Factor, survey: xr.DataArray) -> "Availability":
-        """What varies by visit makes a patch available in a year if any visit found it so."""
+        """Evaluate a condition. If it varies by visit, one visit with a patch makes the year's."""
         text = factor.label
         cells = SurveyCells(survey, "visit")
         values = values_of("available", factor, cells)
@@ -61,7 +61,7 @@ class Availability:
         return np.asarray(np.isnan(self.values))
 
     def possible_at(self, variable: xr.Variable) -> np.ndarray:
-        """Shaped like a covariate: which of its values may be of a patch."""
+        """Flag, in a covariate's shape, its values from the site-years that may have a patch."""
         if not {"site", "year"} <= set(variable.dims):
             return np.ones(variable.shape, bool)
         return xr.Variable(("site", "year"), self.possible).set_dims(dict(variable.sizes)).values
@@ -71,7 +71,7 @@ class Availability:
         return Drying.of(self.values)
 
     def standing_in(self, sites: int) -> np.ndarray:
-        """(site, year): the year itself, or without a patch the next with one, or else the last.
+        """Return (site, year): the year itself, or else the next with a patch, or else the last.
 
         Sites past the survey's are always there.
         """
@@ -82,7 +82,7 @@ class Availability:
         return np.where(later < len(years), later, earlier)
 
     def imputing(self, survey: xr.DataArray) -> "Availability":
-        """With a gap for each unknown year, which depends on one just before it."""
+        """Return a copy with a gap for each unknown year, which depends on the year before."""
         site, year = np.nonzero(self.unknown)
         follows = (year > 0) & self.unknown[site, year - 1]
         probabilities = self.drying.of_unknown(self.values)[site, year]
@@ -100,7 +100,7 @@ class Availability:
         return replace(self, numbers=numbers, gaps=gaps)
 
     def at(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Whether there is a patch, (draw or 1, site, year)."""
+        """Flag the (draw or 1, site, year) that have a patch."""
         if self.gaps is None:
             return self.possible[None]
         imputed = draws[self.gaps.variable][:, self.numbers] > 0.5

@@ -21,7 +21,7 @@ class Drying:
 
     @classmethod
     def of(cls, available: np.ndarray) -> "Drying":
-        """From 0, 1 and NaN by (site, year), by penalized likelihood with estimated variances."""
+        """Fit 0, 1 and NaN by (site, year), by penalized likelihood with estimated variances."""
         known = ~np.isnan(available[:, :-1] + available[:, 1:])
         before = np.nan_to_num(available[:, :-1]).astype(int)
         after, share = np.nan_to_num(available[:, 1:]), _share(available)
@@ -36,29 +36,26 @@ class Drying:
             return (after - probability) * free, probability * (1 - probability) * free
 
         for _ in range(ROUNDS if free.any() else 0):
-            slope, weight = (np.bincount(before.ravel(), x.ravel(), 2) for x in pull())
-            base += (slope / (weight + 1e-9)).clip(-1, 1)
-            for axis, own in enumerate(effects):
-                slope, weight = (x.sum(axis=1 - axis) for x in pull())
+            gradient, weight = (np.bincount(before.ravel(), x.ravel(), 2) for x in pull())
+            base += (gradient / (weight + 1e-9)).clip(-1, 1)
+            for axis, effect in enumerate(effects):
+                gradient, weight = (x.sum(axis=1 - axis) for x in pull())
                 spread = 1 / (weight + 1 / variances[axis])
-                own += ((slope - own / variances[axis]) * spread).clip(-1, 1)
-                variances[axis] = min((own**2 + spread)[free.any(axis=1 - axis)].mean(), WIDEST)
+                effect += ((gradient - effect / variances[axis]) * spread).clip(-1, 1)
+                variances[axis] = min((effect**2 + spread)[free.any(axis=1 - axis)].mean(), WIDEST)
         return cls(base, effects[0], effects[1], np.flatnonzero(known.any(axis=0)))
 
     def of_unknown(self, available: np.ndarray) -> np.ndarray:
         """Return P(patch | later records) by site, year and state in the year before."""
         logits = self.base + (self.sites[:, None] + self.transitions)[..., None]
         first = np.broadcast_to(_share(available[:, :1], _share(available)), (len(available), 1, 2))
-        probabilities = np.concatenate([first, expit(logits)], 1).clip(
-            LEAST_PROBABILITY, 1 - LEAST_PROBABILITY
-        )
+        probabilities = np.concatenate([first, expit(logits)], 1)
+        probabilities = probabilities.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
         later = np.ones((len(available), 2))
         for year in reversed(range(available.shape[1])):
             later *= available[:, year, None] != [1, 0]
-            wet, dry = (
-                probabilities[:, year] * later[:, 1:],
-                (1 - probabilities[:, year]) * later[:, :1],
-            )
+            wet = probabilities[:, year] * later[:, 1:]
+            dry = (1 - probabilities[:, year]) * later[:, :1]
             probabilities[:, year] = wet / (wet + dry)
             later = (wet + dry) / (wet + dry).sum(axis=1, keepdims=True)
         return probabilities
