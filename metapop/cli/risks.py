@@ -8,8 +8,8 @@ import xarray as xr
 
 import metapop as mp
 from metapop.analysis.estimates.fit_view import FitView
-from metapop.analysis.futures.scenarios import closed_like
 from metapop.analysis.futures.persistence import group_table, milestones, threshold_of
+from metapop.analysis.futures.scenarios import closed_like
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.cli import tables
 from metapop.models.fitted import Fitted

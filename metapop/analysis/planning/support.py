@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from metapop.analysis.noise import shrinkage
 from metapop.analysis.planning.ranking import resampled
 from metapop.analysis.planning.subsets import Search
 
@@ -45,10 +46,7 @@ def _by_draw(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each set's mean, and each draw's deviation less the spread that simulation added."""
     means = values.mean(axis=1)
     deviations = means - means.mean(axis=1, keepdims=True)
-    spread = (deviations**2).sum(axis=1) / max(means.shape[1] - 1, 1)
-    noise = values.var(axis=1, ddof=1).mean(axis=1) / values.shape[1]
-    real = np.clip(1 - noise / np.maximum(spread, 1e-300), 0, 1)
-    return means.mean(axis=1), deviations * np.sqrt(real)[:, None]
+    return means.mean(axis=1), deviations * shrinkage(np.moveaxis(values, 0, -1))[:, None]
 
 
 def _credit(
