@@ -47,7 +47,7 @@ def open_source(
     sheet_titles: Collection[str] = (),
     expected: Collection[str] = (),
 ) -> tuple[Table | pd.DataFrame, str]:
-    """A table of text or a typed frame, as the source has it, and its name for messages."""
+    """Return a table of text or a typed frame, as the source has it, and a name for messages."""
     if isinstance(source, pd.DataFrame):
         if layer is not None:
             notes.warn("layer= has no effect on a DataFrame. Leave it out.")
@@ -75,7 +75,7 @@ def open_source(
 def as_table(
     opened: Table | pd.DataFrame, source: str, notes: Notes, decimal: str | None
 ) -> tuple[Table, "gpd.GeoSeries | None"]:
-    """The attributes as text, and each remaining row's shape if there are any."""
+    """Return the columns as text, and each row's shape if there are any."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal= is '.' or ',', not {decimal!r}.")
     shapes = None

@@ -42,7 +42,7 @@ KNOWN = {name for names in NAMES.values() for name in names} | {*VAGUE_IDS, "are
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
-    """A heading without its case, spaces and punctuation."""
+    """Return a heading without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
@@ -62,7 +62,7 @@ def check_roles(columns: ColumnMap | None, allowed: Collection[str]) -> dict[str
 
 
 def headings_in(columns: ColumnMap, *more: str | None) -> set[str]:
-    """The user's own headings, which help to find the header's row."""
+    """Return the user's own headings, which help to find the header's row."""
     names = [name for given in (*columns.values(), *more) for name in as_list(given)]
     return {plain(str(name)) for name in names}
 
@@ -74,15 +74,16 @@ def as_list(given: Headings) -> list[str]:
 
 
 def lookup(table: Table, name: str) -> Column | None:
+    """Return the column of this name: exactly, or else but for case, or else for punctuation."""
     for key in (str, str.casefold, plain):
-        found = [column for column in table.columns if key(column.name) == key(name.strip())]
-        if len(found) > 1:
+        alike = [column for column in table.columns if key(column.name) == key(name.strip())]
+        if len(alike) > 1:
             raise InputError(
-                f"{table.source} has the columns {listing(column.name for column in found)}, and "
+                f"{table.source} has the columns {listing(column.name for column in alike)}, and "
                 f"each could be {name!r}. Rename all but one."
             )
-        if found:
-            return found[0]
+        if alike:
+            return alike[0]
     return None
 
 
@@ -97,7 +98,7 @@ def require(table: Table, name: str, option: str) -> Column:
 
 
 def find(table: Table, role: str, columns: ColumnMap) -> Column | None:
-    """The column in a role. `columns={role: None}` says that there is none."""
+    """Return the column in a role. `columns={role: None}` says that there is none."""
     if role in columns:
         names = as_list(columns[role])
         parts = [require(table, name, "columns=") for name in names]
@@ -116,8 +117,7 @@ def find(table: Table, role: str, columns: ColumnMap) -> Column | None:
 def _joined(table: Table, parts: list[Column]) -> Column:
     for part in parts:
         table.refuse(part, part.blank, "leaves the site's id incomplete. Fill it in.")
-    cells = zip(*([part.strings[code] for code in part.codes] for part in parts), strict=True)
-    rows = list(cells)
+    rows = list(zip(*(part.by_row() for part in parts), strict=True))
     ids = ["-".join(row) for row in rows]
     name = "-".join(part.name for part in parts)
     if len(set(ids)) != len(set(rows)):

@@ -27,7 +27,7 @@ def keep_as_text(series: pd.Series) -> pd.Series:
 
 
 def plain_label(name: str) -> str:
-    """The name that a formula uses for a column's heading, unless that is marked as `verbatim`."""
+    """Return the name by which a formula knows a heading, unless that is marked `verbatim`."""
     if name.startswith("'") and plain_label(name[1:]) != name[1:]:
         return name[1:]
     label = re.sub(r"[/\\]|^\.+$|(?<=^zarr)\.(?=json$)", "_", name)
@@ -35,5 +35,5 @@ def plain_label(name: str) -> str:
 
 
 def verbatim(name: str) -> str:
-    """The heading from which this very name is read."""
+    """Return the heading from which this very name is read."""
     return name if plain_label(name) == name else f"'{name}"

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Literal
 
 import numpy as np
@@ -60,7 +61,7 @@ class Column:
 
     @classmethod
     def of_blocks(cls, name: str, cells: pa.ChunkedArray) -> "Column":
-        """From blocks with a dictionary each, so that the cells' text is never all in memory."""
+        """Join blocks that have a dictionary each, without holding every cell's text."""
         blocks = cells.chunks
         texts = pa.chunked_array([block.dictionary for block in blocks], pa.string())
         distinct = cls.of(name, texts.combine_chunks())
@@ -87,9 +88,7 @@ class Column:
         else:
             texts = [cell_text(value) for value in values.array]
         distinct = cls.of(name, texts, kind)
-        levels = (
-            series.cat.remove_unused_categories().cat.categories if kind == "categories" else []
-        )
+        levels = values.dropna().sort_values() if kind == "categories" else []
         first = cell_text(levels[0]) if len(levels) else None
         return replace(distinct, codes=distinct.codes[codes], first_level=first)
 
@@ -107,7 +106,7 @@ class Column:
         return replace(self, headings=tuple(dict.fromkeys(headings)))
 
     def recoded(self, texts: Sequence[str] | pa.Array, kind: Kind = "cells") -> "Column":
-        """The column with one of these `texts` in place of each of its own."""
+        """Return the column with one of these `texts` in place of each of its own."""
         distinct = Column.of(self.name, texts, kind)
         return replace(distinct, codes=distinct.codes[self.codes], headings=self.headings)
 
@@ -117,12 +116,12 @@ class Column:
 
     @property
     def blank(self) -> np.ndarray:
-        """Which of the texts are empty."""
+        """Flag the texts that are empty."""
         return self.matches("")
 
     def matches(self, pattern: str) -> np.ndarray:
-        found = pc.match_substring_regex(self.texts, f"^(?:{pattern})$", ignore_case=True)
-        return found.to_numpy(zero_copy_only=False)
+        fits = pc.match_substring_regex(self.texts, f"^(?:{pattern})$", ignore_case=True)
+        return fits.to_numpy(zero_copy_only=False)
 
     def rows_like(self, pattern: str) -> np.ndarray:
         return self.matches(pattern)[self.codes]
@@ -144,14 +143,14 @@ class Column:
         return replace(self, codes=renumbered[codes], texts=self.texts.filter(used))
 
     def rewritten(self, rows: np.ndarray, text: str) -> "Column":
-        """With one text in all of these rows."""
+        """Return the column with one text in all of these rows."""
         codes = self.codes.copy()
         codes[rows] = len(self.texts)
         texts = pa.concat_arrays([self.texts, pa.array([text], self.texts.type)])
         return replace(self, codes=codes, texts=texts).take(np.arange(len(codes)))
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct texts in natural order, and each row's position among them."""
+        """Return the distinct texts in natural order, and each row's index among them."""
         distinct = self.texts.dictionary_encode()
         order = natural_order(distinct.dictionary)
         rank = np.empty(len(order), np.int32)
@@ -160,7 +159,7 @@ class Column:
         return ordered, rank[distinct.indices.to_numpy()][self.codes]
 
     def case_twins(self) -> list[str]:
-        """The texts that differ from another only in case."""
+        """Return the texts that differ from another only in case."""
         if self.texts.equals(pc.utf8_upper(self.texts)):
             return []
         distinct = self.texts.unique()
@@ -194,7 +193,7 @@ class Table:
 
     @property
     def highest(self) -> int:
-        """The highest detection that is no count."""
+        """Return the highest detection that is no count."""
         return 2 if self.states else 1
 
     def remove(self, *columns: Column | None) -> None:
@@ -218,7 +217,7 @@ class Table:
         self.remove(*columns)
 
     def leave_out(self, rows: np.ndarray, reason: str) -> np.ndarray:
-        """Enter the flagged rows in the ledger, and return the positions of the others."""
+        """Enter the flagged rows in the ledger, and return the indices of the others."""
         self.ledger.rows_left_out[reason] += len(pd.unique(self.rows[rows]))
         return np.flatnonzero(~rows)
 
@@ -231,7 +230,7 @@ class Table:
         )
 
     def quiet(self) -> "Table":
-        """For a look at the values that is no part of reading them."""
+        """Return a copy that records and warns of nothing, for a trial reading."""
         return replace(self, notes=Notes("", quiet=True), ledger=Ledger(0))
 
     def where(self, row: int) -> str:
@@ -251,33 +250,53 @@ class Table:
 
 
 def with_r_gaps(series: pd.Series) -> pd.Series:
-    """reticulate hands over R's integer NA as the lowest 32-bit integer."""
+    """Restore R's integer NA, which reticulate hands over as the lowest 32-bit integer."""
     if series.dtype == np.int32 and (gaps := series == -(2**31)).any():
         return series.astype("Int32").mask(gaps)
     return series
 
 
 def from_frame(frame: pd.DataFrame, source: str, notes: Notes, *, keep_rows: bool = False) -> Table:
-    """A DataFrame as text. `keep_rows` keeps the blank ones, which may still have a shape."""
+    """Return a DataFrame as text. `keep_rows` keeps blank rows, which may still have a shape."""
     numbered = frame.index.dtype.kind in "iu" and frame.index.is_unique
     rows = frame.index.to_numpy() if numbered else np.arange(len(frame))
     named = keep_rows or not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     columns = []
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        if (name is not None and name not in frame.columns) or (
-            name is None and values.dtype.kind == "O"
-        ):
+        is_data = values.dtype.kind == "O" if name is None else name not in frame.columns
+        if is_data:
             column = Column.of_series(_heading(name), values.to_series())
             columns.append(replace(column, is_index=frame.index.nlevels == 1))
     for name, series in frame.items():
         columns.append(Column.of_series(_heading(name) if named else "", series))
-    return tidy(
-        Table(source, columns, rows, notes, has_header=named), keep_rows=keep_rows or not named
-    )
+    table = Table(source, columns, rows, notes, has_header=named)
+    return _tidy(table, keep_rows=keep_rows or not named)
 
 
-def tidy(table: Table, *, keep_rows: bool = False) -> Table:
+def columns_of_rows(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
+    """Turn rows into columns. Missing names and the ends of short rows are blank."""
+    pairs = zip_longest(names, zip_longest(*rows, fillvalue=""))
+    return [Column.of(name or "", cells or [""] * len(rows)) for name, cells in pairs]
+
+
+def from_file(table: Table) -> Table:
+    """Tidy a file's table, and leave out the remarks that stand apart below it."""
+    table = _tidy(table)
+    if table.has_header and len(table.columns) > 2:
+        end = len(table)
+        while end > 1 and not any(column.text(end - 1) for column in table.columns[1:]):
+            end -= 1
+        for start in range(end, len(table)):
+            remark = table.columns[0].text(start)
+            apart = table.rows[start] > table.rows[start - 1] + 1
+            if remark.startswith("#") or (apart and " " in remark):
+                table.notes.warn(f"the text below the table, from {remark[:40]!r}, was skipped.")
+                return table.take(table.leave_out(np.arange(len(table)) >= start, "remarks"))
+    return table
+
+
+def _tidy(table: Table, *, keep_rows: bool = False) -> Table:
     """Drop what is empty and any repeat of the header, and give each column a name of its own."""
     filled = np.full(len(table), keep_rows)
     for column in table.columns:
@@ -316,7 +335,7 @@ def tidy(table: Table, *, keep_rows: bool = False) -> Table:
 
 
 def drop_row_numbers(table: Table) -> None:
-    """R and pandas write row numbers under no heading. They are no covariate."""
+    """Leave out the row numbers that R and pandas write under no heading."""
     for first in table.columns[:1]:
         if is_unnamed(first) and first.matches(r"\d+").all() and len(first.texts) == len(table):
             table.notes.add("the unnamed first column holds row numbers, and was left out.")
@@ -328,16 +347,12 @@ def is_unnamed(column: Column) -> bool:
 
 
 def cell_text(value: object) -> str:
-    """A typed value as the text that means the same."""
+    """Return a typed value as the text that means the same."""
     if isinstance(value, str):
         return value
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return ""
-    if (
-        isinstance(value, float | np.floating)
-        and float(value).is_integer()
-        and abs(float(value)) < 1e18
-    ):
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 1e18:
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
@@ -352,12 +367,12 @@ _DIGITS = re.compile(r"[0-9]+")
 
 
 def natural_key(label: str) -> tuple[str, str]:
-    """Sorts W2 before W10: each number is led by its length."""
+    """Return a key that sorts W2 before W10, by leading each number with its length."""
     return _DIGITS.sub(_led_by_length, label).casefold(), label
 
 
 def natural_order(labels: pa.Array | pd.Index) -> np.ndarray:
-    """The positions that sort labels by `natural_key`; quick for a word and a number, like W17."""
+    """Return the indices that sort labels by `natural_key`, quickly for those like W17."""
     texts = pa.array(labels.tolist(), pa.string()) if isinstance(labels, pd.Index) else labels
     parts = pc.extract_regex(texts, r"^(?P<word>[ -/:-~]*)(?:0*(?P<digits>[1-9][0-9]*)|0+)$")
     if parts.null_count:
@@ -376,7 +391,7 @@ def _led_by_length(number: re.Match[str]) -> str:
 
 
 def _normalized(text: str) -> str:
-    """One spelling for what looks the same on the screen."""
+    """Return one spelling for what looks the same on the screen."""
     return unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
 
 

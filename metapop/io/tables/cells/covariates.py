@@ -21,7 +21,7 @@ _KEEP = "as a pandas Categorical, or with an apostrophe before each cell"
 
 
 def covariate(table: Table, column: Column) -> np.ndarray:
-    """Each text as a float or a date if the whole column is one, or else as text."""
+    """Return each text as a float or a date if the whole column is one, or else as text."""
     table.use(COVARIATE, column)
     if column.kind == "categories":
         if column.first_level not in (None, usual := min(filter(None, column.strings), default="")):
@@ -83,7 +83,7 @@ def _doubt_numbers(table: Table, column: Column, values: np.ndarray) -> None:
 
 
 def _with_unit(table: Table, column: Column) -> np.ndarray | None:
-    """The numbers of cells like 12 m, where all have one unit. A zero needs none."""
+    """Return the numbers of cells like 12 m, where all have one unit. A zero needs none."""
     if (parted := units.split(table, column)) is None:
         return None
     values, named = parted
@@ -108,7 +108,7 @@ def _is_meant_as_numbers(column: Column, values: np.ndarray, wrong: np.ndarray) 
 
 
 def _categories(table: Table, column: Column, gaps: np.ndarray) -> np.ndarray:
-    """Words that differ only in case or spacing take their commonest spelling."""
+    """Return the texts, in their commonest spelling where only case or spacing differs."""
     texts = np.where(gaps, "", np.array(column.strings, dtype=object))
     if len(texts) > _MOST_CATEGORIES:
         return texts

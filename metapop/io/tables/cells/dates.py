@@ -1,4 +1,7 @@
-"""Dates, whose order of day and month is proved by the column or given by the user."""
+"""Dates, whose order of day and month is proved by the column or given by the user.
+
+pandas parses each candidate format. Left to guess, it would take the order from the first date.
+"""
 
 import datetime
 import re
@@ -20,10 +23,7 @@ _FORMATS = [
 def read_dates(
     table: Table, column: Column, date_format: str | None, witnesses: Sequence[str] = ()
 ) -> np.ndarray:
-    """Each text's date, or NaT for a gap.
-
-    `witnesses` are the table's other dates, which may prove the order of day and month.
-    """
+    """Return each text's date, or NaT for a gap. The `witnesses` must fit the same format."""
     gaps = column.matches(GAP)
     if date_format is not None:
         table.notes.heeded.add("date_format")
@@ -64,7 +64,7 @@ def read_dates(
 
 
 def by_format(texts: list[str], date_format: str) -> np.ndarray:
-    """Dates under one format, and NaT where it does not fit."""
+    """Parse dates in one format, with NaT where it does not fit."""
     if not re.search("%[Yy]", date_format):
         raise InputError(f"date_format={date_format!r} has no year. Write it like '%d/%m/%Y'.")
     if date_format.endswith(("%m%d%y", "%d%m%y")):  # stored as a number, 070199 loses its zero
@@ -81,13 +81,13 @@ def by_format(texts: list[str], date_format: str) -> np.ndarray:
 
 
 def full_year(digits: str) -> int:
-    """2019 for 19, and 1998 for 98."""
+    """Return a year with its century: 2019 for 19, and 1998 for 98."""
     year = int(digits) + 2000 * (len(digits) == 2)
     return year - 100 * (len(digits) == 2 and year > datetime.date.today().year + 1)
 
 
 def _spaced(text: str) -> str:
-    """The day with plain spaces between its parts."""
+    """Return a date with plain spaces between its parts, and without a weekday."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
     text = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
     return " ".join(

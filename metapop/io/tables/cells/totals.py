@@ -57,15 +57,16 @@ def without_totals(table: Table, ids: Column | None) -> Table:
 
 
 def _rows(labels: list[Column], pattern: str) -> np.ndarray:
+    """Flag the rows whose id fits the pattern, or another label where the id is blank."""
     ids, *others = labels
-    found = ids.matches(pattern)[ids.codes]
+    fits = ids.rows_like(pattern)
     for column in others:
-        found |= column.matches(pattern)[column.codes] & ids.blank[ids.codes]
-    return found
+        fits |= column.rows_like(pattern) & ids.rows_like("")
+    return fits
 
 
 def _numbers(table: Table, ids: Column) -> np.ndarray:
-    """By row and column, with NaN for whatever is no number."""
+    """Return the cells by row and column, with NaN for whatever is no number."""
     quiet, columns = table.quiet(), [np.full(len(table), np.nan)]
     for column in table.columns:
         if column is not ids:
@@ -78,26 +79,28 @@ def _numbers(table: Table, ids: Column) -> np.ndarray:
 def _sums_up(
     numbers: np.ndarray, row: int, named: np.ndarray, is_evident: bool, highest: int
 ) -> bool:
-    """Whether its numbers are sums, counts or means of all plain rows, or of the last few."""
-    own = numbers[row]
+    """Return whether a row holds sums, counts or means of all plain rows, or of the last few."""
+    cells = numbers[row]
     start = np.flatnonzero(named[:row]).max(initial=-1) + 1
-    filled = ~np.isnan(own) & (own != 0)
-    # A site's own 1, or its state 2, is often its column's sum too.
-    if not (filled & (~np.isin(own, (1, highest)) | is_evident)).any():
+    filled = ~np.isnan(cells) & (cells != 0)
+    # A site's 1, or its state 2, is often its column's sum too.
+    if not (filled & (~np.isin(cells, (1, highest)) | is_evident)).any():
         return False
     for others in (numbers[~named], numbers[start:row]):
         total, count = np.nansum(others, axis=0), np.count_nonzero(~np.isnan(others), axis=0)
         mean = total / np.maximum(count, 1)
-        sums = [np.isclose(own, guess, 1e-3) for guess in (total, count, (others > 0).sum(axis=0))]
-        means = [np.abs(own - mean) < 0.051, np.abs(own - 100 * mean) < 0.51]
+        sums = [
+            np.isclose(cells, guess, 1e-3) for guess in (total, count, (others > 0).sum(axis=0))
+        ]
+        means = [np.abs(cells - mean) < 0.051, np.abs(cells - 100 * mean) < 0.51]
         share = max(fits[filled].mean() for fits in sums + means)
         if len(others) > 1 and (share >= 0.5 if is_evident else share == 1 and filled.sum() > 1):
             return True
     return False
 
 
-def _is_exact_sum(own: np.ndarray, others: np.ndarray) -> bool:
-    filled = ~np.isnan(own)
+def _is_exact_sum(cells: np.ndarray, others: np.ndarray) -> bool:
+    filled = ~np.isnan(cells)
     is_telling = np.count_nonzero(np.nan_to_num(others[:, filled]), axis=0) > 1
     totals = np.nansum(others[:, filled], axis=0)
-    return bool(is_telling.sum() > 1 and np.allclose(own[filled], totals, 1e-4))
+    return bool(is_telling.sum() > 1 and np.allclose(cells[filled], totals, 1e-4))

@@ -28,7 +28,7 @@ def is_known(unit: str) -> bool:
 
 
 def mostly_measures(column: Column) -> bool:
-    """Whether most cells are a number with a known unit, or all have one word after a space."""
+    """Return whether most cells are a number and a known unit, or all share some other unit."""
     filled = ~column.matches(GAP)
     starts = column.matches(rf"[$€£]? ?{_NUMBER}(?: ?\D.{{0,12}})?")
     if 2 * starts.sum() <= filled.sum():
@@ -39,7 +39,7 @@ def mostly_measures(column: Column) -> bool:
 
 
 def split(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each text's number and its unit or "". None unless all are so, some with a unit."""
+    """Return each text's number and its unit or "", or None if the column is not of that form."""
     gaps = column.matches(GAP)
     if not (gaps | column.matches(rf"{_NUMBER}(?: ?[^\d.,].{{0,15}})?")).all():
         return None
@@ -55,23 +55,22 @@ def split(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def unit_column(table: Table, *names: str) -> Column | None:
-    """The column that is named for giving the unit of any of these."""
+    """Return the column whose heading says that it gives the unit of any of these."""
     forms = ("{}unit", "{}units", "unit{}", "units{}", "unitof{}", "{}uom")
     wanted = {form.format(plain(name)) for form in forms for name in names}
     return next((column for column in table.columns if plain(column.name) in wanted), None)
 
 
 def doubt_mixed_units(table: Table) -> None:
-    """Numbers in several units would pass for one covariate."""
+    """Warn of numbers in several units, which would pass for one covariate."""
     if not any("unit" in name or "uom" in name for name in map(plain, table.names)):
         return
     for column in table.columns:
-        if (own := unit_column(table, column.name)) and column.matches(_NUMBER).any():
-            used = sorted(
-                {text.casefold() for text in own.texts.filter(~own.matches(GAP)).to_pylist()}
-            )
+        if (units := unit_column(table, column.name)) and column.matches(_NUMBER).any():
+            named = units.texts.filter(~units.matches(GAP)).to_pylist()
+            used = sorted({text.casefold() for text in named})
             if len(used) > 1:
                 table.notes.warn(
-                    f"by {own.name!r}, {column.name!r} is in {listing(used)}, but its numbers were "
-                    "read as they stand. Convert them to one unit."
+                    f"by {units.name!r}, {column.name!r} is in {listing(used)}, but its numbers "
+                    "were read as they stand. Convert them to one unit."
                 )

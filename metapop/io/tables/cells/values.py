@@ -12,6 +12,11 @@ from metapop.io.tables.table import Column, Table
 _SPACING = r" '\x{a0}\x{2009}\x{202f}\x{2019}"  # what else may part the thousands
 _OTHER_MARK = {".": ",", ",": "."}
 NEEDS_VISITS = "Give each visit a row or a column with its 0, 1 or 2, or leave out states=."
+_NO_DETECTION = "is not a detection. Use 1 or 0, yes or no, true or false, or a count."
+_NO_STATE = (
+    "is not a state. Write 0 for nothing, 1 for present, or 2 for breeding or a pair; for counts, "
+    "leave out states=."
+)
 
 
 def number_pattern(mark: str) -> str:
@@ -20,14 +25,14 @@ def number_pattern(mark: str) -> str:
 
 
 def try_numbers(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray]:
-    """Each text's number, NaN where it has none, and which texts are neither number nor gap."""
-    if table.decimal != "," or column.kind == "numbers":
-        plain = _plain_numbers(column)
-        if plain is not None and (table.delimiter in (",", None) or _dots_are_sure(column)):
-            return plain, np.isinf(plain)
+    """Return each text's number or NaN, and which texts are neither a number nor a gap."""
+    if (plain := _plain_numbers(table, column)) is not None:
+        return plain, np.isinf(plain)
     gaps = column.matches(GAP)
     valid = {mark: column.matches(number_pattern(mark)) for mark in ".,"}
     mark = table.decimal or _decimal_mark(table, column, valid)
+    if mark == "," and not table.decimal:
+        table.notes.add("the comma is the decimal mark.")
     texts = column.texts.filter(valid[mark])
     texts = pc.replace_substring_regex(texts, f"[+{_OTHER_MARK[mark]}{_SPACING}]", "")
     texts = pc.replace_substring(pc.replace_substring(texts, mark, "."), "\u2212", "-")
@@ -37,7 +42,7 @@ def try_numbers(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray]:
 
 
 def numbers(table: Table, column: Column) -> np.ndarray:
-    """Each text's number, or NaN for a gap."""
+    """Return each text's number, or NaN for a gap. Refuse any other text."""
     values, wrong = try_numbers(table, column)
     table.refuse(column, wrong, "is not a number. Write the number alone, or leave a gap blank.")
     return values
@@ -51,40 +56,37 @@ def whole_numbers(table: Table, column: Column, what: str, *, gaps: bool = False
 
 
 def own_no_visit(table: Table, column: Column) -> np.ndarray:
-    """Which texts the user has named with no_visit=."""
+    """Flag the texts that the user has named with no_visit=."""
     words = pa.array([word.lower() for word in table.no_visit], column.texts.type)
-    found = pc.is_in(pc.utf8_lower(column.texts), words).to_numpy(zero_copy_only=False)
-    table.notes.heeded.update(["no_visit"] * bool(found.any()))
-    return found
+    named = pc.is_in(pc.utf8_lower(column.texts), words).to_numpy(zero_copy_only=False)
+    table.notes.heeded.update(["no_visit"] * bool(named.any()))
+    return named
 
 
 def try_detections(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray]:
-    """Each text's count, NaN for no visit, and which texts are no detection at all."""
+    """Return each text's count, or NaN for no visit, and which texts are no detection at all."""
     values, wrong = try_numbers(table, column)
     if wrong.any():
         yes, no = column.matches(YES), column.matches(NO)
         values = np.where(yes, 1, np.where(no, 0, values))
         wrong = wrong & ~(yes | no | column.matches(f"{NO_VISIT}|{SHORT_NO_VISIT}"))
     if table.no_visit:
-        own = own_no_visit(table, column)
-        values, wrong = np.where(own, np.nan, values), wrong & ~own
+        unvisited = own_no_visit(table, column)
+        values, wrong = np.where(unvisited, np.nan, values), wrong & ~unvisited
     return values, wrong | (values < 0) | (values > np.floor(values))
 
 
 def detection_counts(table: Table, column: Column, *, fractions: bool = False) -> np.ndarray:
-    """With `fractions`, a cell like 2/3 passes, for `out_of` to read."""
+    """Return each text's count or NaN. With `fractions`, a cell like 2/3 passes, for `out_of`."""
     values, wrong = try_detections(table, column)
-    if table.states:
-        _refuse_other_than_states(table, column, wrong | (values > 2))
-    elif wrong.any():
-        wrong &= ~column.matches(OUT_OF) | (not fractions)
+    if (wrong := wrong | (table.states & (values > 2))).any():
+        sums_up = wrong & column.matches(OUT_OF)
+        if table.states:
+            table.refuse(column, sums_up, f"sums up visits. {NEEDS_VISITS}")
+        wrong &= ~sums_up | (not fractions)
         word = column.text(column.first_row(wrong))[:20]
-        table.refuse(
-            column,
-            wrong,
-            "is not a detection. Use 1 or 0, yes or no, true or false, or a count. If it stands "
-            f"for a visit that was not made, give no_visit={word!r}.",
-        )
+        remedy = f"If it stands for a visit that was not made, give no_visit={word!r}."
+        table.refuse(column, wrong, f"{_NO_STATE if table.states else _NO_DETECTION} {remedy}")
     if (short := column.matches(SHORT_NO_VISIT) & ~own_no_visit(table, column)).any():
         word = min(column.texts.filter(short).to_pylist())
         table.notes.warn(
@@ -96,21 +98,8 @@ def detection_counts(table: Table, column: Column, *, fractions: bool = False) -
     return values
 
 
-def _refuse_other_than_states(table: Table, column: Column, wrong: np.ndarray) -> None:
-    if wrong.any():
-        table.refuse(column, wrong & column.matches(OUT_OF), f"sums up visits. {NEEDS_VISITS}")
-        word = column.text(column.first_row(wrong))[:20]
-        table.refuse(
-            column,
-            wrong,
-            "is not a state. Write 0 for nothing, 1 for present, or 2 for breeding or a pair; for "
-            "counts, leave out states=. If it stands for a visit that was not made, give "
-            f"no_visit={word!r}.",
-        )
-
-
 def detections(table: Table, column: Column) -> np.ndarray:
-    """Each row's 1, 0 or NaN, or 2 among states."""
+    """Return each row's 1, 0 or NaN, or 2 among states."""
     counts = detection_counts(table, column)
     if (counts > table.highest).any():
         most = f"{np.nanmax(counts):g}"
@@ -123,7 +112,7 @@ def detections(table: Table, column: Column) -> np.ndarray:
 
 
 def out_of(table: Table, column: Column) -> tuple[Column, Column] | None:
-    """The detections and the visits in cells like 2/3, if the column has any."""
+    """Return the detections and the visits in cells like 2/3, if the column has any."""
     is_fraction = column.matches(OUT_OF) & ~own_no_visit(table, column)
     if not is_fraction.any():
         return None
@@ -136,12 +125,16 @@ def out_of(table: Table, column: Column) -> tuple[Column, Column] | None:
         re.findall(r"\d+", text) if fits else ["", ""]
         for text, fits in zip(column.strings, is_fraction, strict=True)
     ]
-    found, made = map(column.recoded, zip(*pairs, strict=True))
-    return found, made
+    hits, visits = map(column.recoded, zip(*pairs, strict=True))
+    return hits, visits
 
 
-def _plain_numbers(column: Column) -> np.ndarray | None:
-    """The quick way, for a column with nothing but numbers as programs write them."""
+def _plain_numbers(table: Table, column: Column) -> np.ndarray | None:
+    """Parse numbers quickly if all are as programs write them, and a dot cannot part thousands."""
+    if column.kind != "numbers":
+        has_dots = pc.any(pc.match_substring(column.texts, ".")).as_py()
+        if table.decimal == "," or (has_dots and table.delimiter not in (",", None)):
+            return None
     gaps = pc.is_in(column.texts, pa.array(["", "NA"]))
     try:
         values = pc.if_else(gaps, "nan", column.texts).cast(pa.float64())
@@ -150,23 +143,17 @@ def _plain_numbers(column: Column) -> np.ndarray | None:
     return values.to_numpy() + 0.0  # a copy, and without negative zeros
 
 
-def _dots_are_sure(column: Column) -> bool:
-    return column.kind == "numbers" or not pc.any(pc.match_substring(column.texts, ".")).as_py()
-
-
 def _decimal_mark(table: Table, column: Column, valid: dict[str, np.ndarray]) -> str:
+    """Return the decimal mark, given which texts are `valid` numbers under each."""
     only = {mark: valid[mark] & ~valid[_OTHER_MARK[mark]] for mark in ".,"}
-    if only["."].any() and only[","].any():
-        if (valid["."] | valid[","] | column.matches(GAP)).all():
+    if only["."].any():
+        if only[","].any() and (valid["."] | valid[","] | column.matches(GAP)).all():
             rare = min(".,", key=lambda mark: only[mark][column.codes].sum())
             table.refuse(
                 column, only[rare], "has another decimal mark than other rows. Use one throughout."
             )
         return "."
-    if only["."].any():
-        return "."
     if only[","].any():
-        table.notes.add("the comma is the decimal mark.")
         return ","
     # What is left, such as 1.234 or 1,234, is a number under either mark.
     doubtful = valid["."] & column.matches(".*[.,].*")
@@ -181,13 +168,11 @@ def _decimal_mark(table: Table, column: Column, valid: dict[str, np.ndarray]) ->
             doubtful,
             "may have decimals or thousands. Give the decimal mark: decimal='.' or decimal=','.",
         )
-    if mark == ",":
-        table.notes.add("the comma is the decimal mark.")
     return mark
 
 
 def _marks_in_use(table: Table) -> set[str]:
-    """The decimal marks that the table's columns of numbers leave in no doubt."""
+    """Return the decimal marks that the table's columns of numbers leave in no doubt."""
     marks = set()
     for column in table.columns:
         valid = {mark: column.matches(number_pattern(mark)) | column.matches(GAP) for mark in ".,"}

@@ -83,13 +83,13 @@ def _remarks_noted(notes: Notes) -> Iterator[None]:
 
 
 def is_plain_path(path: Path) -> bool:
-    """Whether GDAL's wrappers would not take the path for a URL, or for a file in an archive."""
+    """Return False if GDAL's wrappers would take the path for a URL or a file in an archive."""
     return not re.search("[!?#;]", str(path))
 
 
 @contextmanager
 def plainly_named(path: Path) -> Iterator[Path]:
-    """The file, or a stand-in with a plain path, beside those that share its stem."""
+    """Yield the file, or a stand-in with a plain path, beside those that share its stem."""
     if is_plain_path(path):
         yield path
         return
@@ -105,18 +105,18 @@ def plainly_named(path: Path) -> Iterator[Path]:
 
 
 def _text_without_encoding(path: Path, dataset: str) -> bytes | None:
-    """The words of a Shapefile that names no code page, which GDAL would take for Latin-1."""
+    """Return the words of a Shapefile that names no code page, which GDAL takes for Latin-1."""
     import pyogrio
 
-    own = PurePosixPath(dataset.replace("\\", "/"))
-    if own.suffix.lower() != ".shp":
+    file = PurePosixPath(dataset.replace("\\", "/"))
+    if file.suffix.lower() != ".shp":
         return None
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             beside = [PurePosixPath(name).name for name in archive.namelist()]
     else:
         beside = [part.name for part in path.parent.iterdir()]
-    if f"{own.stem}.cpg".lower() in map(str.lower, beside):
+    if f"{file.stem}.cpg".lower() in map(str.lower, beside):
         return None
 
     def words(encoding: str | None) -> str:
@@ -131,7 +131,7 @@ def _text_without_encoding(path: Path, dataset: str) -> bytes | None:
 
 
 def _layers(path: Path) -> dict[str, tuple[str, str, bool]]:
-    """Each layer's dataset, its name in there, and whether it has shapes."""
+    """Return each layer's dataset, its name in there, and whether it has shapes."""
     import pyogrio
 
     datasets = [str(path)]
@@ -161,7 +161,7 @@ def _choose(
     layers: dict[str, tuple[str, str, bool]], source: str, layer: str | None, notes: Notes
 ) -> tuple[str, str]:
     if layer is None:
-        candidates = [name for name, found in layers.items() if found[2]] or list(layers)
+        candidates = [name for name, (*_, shapes) in layers.items() if shapes] or list(layers)
         if not candidates:
             raise InputError(f"{source} has no layers. Is it the right file?")
         if len(candidates) > 1:

@@ -29,6 +29,7 @@ class Header:
 
 
 def find_header(sample: Sequence[Sequence[str]], expected: Collection[str], notes: Notes) -> Header:
+    """Return the row with the most known headings, or else the first full row if it is no data."""
     rows = [[cell.strip(SPACES) for cell in row] for row in sample[:SAMPLE_ROWS]]
     detection = _STATE if STATE_CELLS in expected else _BINARY
     filled = [sum(map(bool, row)) for row in rows]
@@ -87,7 +88,7 @@ def _is_remark(row: list[str]) -> bool:
 
 
 def _is_history(row: list[str], detection: re.Pattern[str]) -> bool:
-    """Whether a row is detections, after an id or not."""
+    """Return whether a row is detections, after an id or not."""
     cells = [cell for cell in row[1:] if cell] or row[:1]
     return bool(cells) and all(map(detection.fullmatch, cells))
 
@@ -98,7 +99,7 @@ def _may_number_visits(row: list[str]) -> bool:
 
 
 def _heads(row: list[str], below: list[list[str]], detection: re.Pattern[str]) -> bool:
-    """Whether a row is unlike those below it in the way of a header."""
+    """Return whether a row is unlike those below it in the way of a header."""
     columns = list(zip_longest(*[cells for cells in below if any(cells)], fillvalue=""))
     pairs = [(cell, column) for cell, column in zip(row, columns, strict=False) if cell]
     if not pairs:
@@ -135,7 +136,7 @@ def _is_value(cell: str) -> bool:
 def _two_rows(
     rows: list[list[str]], at: int, is_header: bool, expected: Collection[str]
 ) -> tuple[list[str], int] | None:
-    """The names in a header of two rows about row `at`, and the upper row's number."""
+    """Return the names in a header of two rows about row `at`, and the upper row's index."""
     for top in (at - 1, at, at - 2):
         if not 0 <= top < len(rows) - 1:
             continue

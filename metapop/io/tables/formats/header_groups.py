@@ -33,10 +33,8 @@ def joined_names(upper: list[str], lower: list[str], *, surely: bool) -> list[st
     by_year = len(groups) > 1 and all(map(_YEAR_LABEL.fullmatch, groups))
     has_stems = len({stem.casefold() for _, stem, _ in parts.values()}) > 1
     restarts = len({(stem, number) for _, stem, number in parts.values()}) < len(parts)
-    joined, counts = (
-        [name or label for label, name in zip(labels, names, strict=True)],
-        Counter[object](),
-    )
+    joined = [name or label for label, name in zip(labels, names, strict=True)]
+    counts = Counter[object]()
     for at, (group, stem, number) in parts.items():
         counts[group, stem] += 1
         if number == "" or (number and by_year and not restarts):
@@ -49,7 +47,7 @@ def joined_names(upper: list[str], lower: list[str], *, surely: bool) -> list[st
 
 
 def _parts(labels: list[str], names: list[str]) -> dict[int, tuple[str, str, str | None]]:
-    """For each column in a group: the group, its own word, and its number as a visit.
+    """Return the group, the word and the visit number of each column that is in a group.
 
     The number is "" for a visit that has only its place, and None for a column that is no visit.
     """
@@ -58,19 +56,15 @@ def _parts(labels: list[str], names: list[str]) -> dict[int, tuple[str, str, str
     for at, (label, name) in enumerate(zip(labels, names, strict=True)):
         group = label or group
         numbered = _NUMBERED.fullmatch(name)
+        # A covariate such as pH2 after the last group is no part of it.
+        stems = (stem.casefold() for _, stem, _ in parts.values())
+        goes_on = numbered and numbered[1].strip().casefold() in stems
         if group and _YEAR_LABEL.fullmatch(group) and _OCCASION.fullmatch(name):
             parts[at] = group, "", ""
-        elif (
-            group and numbered and (label or names.count(name) > 1 or _goes_on(parts, numbered[1]))
-        ):
+        elif group and numbered and (label or names.count(name) > 1 or goes_on):
             parts[at] = group, numbered[1].strip(), numbered[2]
         elif group and name and names.count(name) > 1:
             parts[at] = group, name, None
         else:
             group = ""
     return parts
-
-
-def _goes_on(parts: dict[int, tuple[str, str, str | None]], stem: str) -> bool:
-    """A covariate such as pH2 after the last group is no part of it."""
-    return any(own.casefold() == stem.strip().casefold() for _, own, _ in parts.values())

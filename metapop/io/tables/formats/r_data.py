@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ _LATIN_1, _UTF_8 = 4, 8  # R's flags for a string
 
 @dataclass(frozen=True)
 class RValue:
-    """A vector, a list, or with neither an object of slots or something that holds no data."""
+    """An R vector or list. Without `values`, it is an S4 object or something that is no data."""
 
     values: np.ndarray | list["RValue"] | None = None
     attrs: dict[str, "RValue"] = field(default_factory=dict)
@@ -52,18 +53,18 @@ class RValue:
 
     @property
     def is_survey(self) -> bool:
-        """An array, an unmarked frame, or a list with detections `y`."""
+        """Return whether it is an array, an unmarked frame, or a list with detections `y`."""
         is_list = not self.is_table and "y" in dict(self.items)
         return len(self.shape) > 2 or "y" in self.attrs or is_list
 
     def labels(self) -> list[list[str] | None]:
-        """An array's names along each dimension."""
-        found = [part.values for _, part in self.attrs.get("dimnames", RValue()).items]
-        labels = [None if own is None else [str(text or "") for text in own] for own in found]
+        """Return an array's names along each dimension."""
+        dims = [part.values for _, part in self.attrs.get("dimnames", RValue()).items]
+        labels = [None if dim is None else [str(text or "") for text in dim] for dim in dims]
         return labels or [None] * len(self.shape)
 
     def series(self, name: str, notes: Notes) -> pd.Series:
-        """A vector's values, with factors and times as pandas has them."""
+        """Return a vector's values, with factors and times as pandas has them."""
         values, classes = np.asarray(self.values), self.classes
         if "factor" in classes:
             levels = np.array([*self.texts("levels"), None], dtype=object)
@@ -99,21 +100,23 @@ def is_r_file(path: Path) -> bool:
 
 
 def read_object(path: Path, layer: str | None, notes: Notes) -> RValue:
-    """The object that `layer` names, or the only one with data. `a$b` is a list's element."""
-    found = dict(_with_data(_objects(path)))
-    ends = [name for name in found if layer in (name, name.rpartition("$")[2])]
-    chosen = list(found) if layer is None else [layer] if layer in found else ends
-    if not found:
+    """Read the object that `layer` names, or the only one with data. `a$b` is in a list."""
+    objects = dict(_with_data(_objects(path)))
+    ends = [name for name in objects if layer in (name, name.rpartition("$")[2])]
+    chosen = list(objects) if layer is None else [layer] if layer in objects else ends
+    if not objects:
         raise InputError(
             f"{path.name} holds no data frame, matrix, array, unmarked frame or spOccupancy list. "
             "Save one of those in R."
         )
     if len(chosen) != 1:
         lacks = "" if layer is None or chosen else f"no {layer!r}, only "
-        raise InputError(f"{path.name} holds {lacks}{listing(found, 20)}. Choose one with layer=.")
+        raise InputError(
+            f"{path.name} holds {lacks}{listing(objects, 20)}. Choose one with layer=."
+        )
     if chosen[0]:
         notes.add(f"the R object is {chosen[0]!r}.")
-    return found[chosen[0]]
+    return objects[chosen[0]]
 
 
 def as_frame(value: RValue, source: str, notes: Notes) -> pd.DataFrame:
@@ -150,21 +153,22 @@ def as_frame(value: RValue, source: str, notes: Notes) -> pd.DataFrame:
 
 
 def _unit(value: RValue) -> str:
-    """The unit of one of the units package's vectors, such as m2 for m times m."""
+    """Return the unit of a vector of R's units package, such as m2 for m times m."""
     sides = [Counter(side.values) for _, side in value.attrs.get("units", RValue()).items]  # type: ignore[arg-type]
     powers = ("".join(f"{k}{n if n > 1 else ''}" for k, n in side.items()) for side in sides)
     return "/".join(filter(None, powers))
 
 
 def _from_fields(value: RValue) -> pd.Series:
-    own = {name: np.asarray(part.values) for name, part in value.items}
-    fields = {"year": own["year"] + 1900, "month": own["mon"] + 1, "day": own["mday"]}
-    fields |= {"hour": own["hour"], "minute": own["min"], "second": np.floor(own["sec"])}
+    """Return the times of a POSIXlt, which is a list of years, months and so on."""
+    parts = {name: np.asarray(part.values) for name, part in value.items}
+    fields = {"year": parts["year"] + 1900, "month": parts["mon"] + 1, "day": parts["mday"]}
+    fields |= {"hour": parts["hour"], "minute": parts["min"], "second": np.floor(parts["sec"])}
     return pd.to_datetime(pd.DataFrame(fields), errors="coerce")
 
 
 def _points(value: RValue) -> pd.DataFrame:
-    """The points of sf, as columns."""
+    """Return the points of an sf column as columns of x and y."""
     points = pd.DataFrame(
         [np.asarray(part.values)[:2] for _, part in value.items], None, ["x", "y"]
     )
@@ -173,15 +177,13 @@ def _points(value: RValue) -> pd.DataFrame:
     return points.assign(crs=texts[0]) if texts and texts[0] else points
 
 
-def _with_data(objects: list[tuple[str, RValue]]) -> list[tuple[str, RValue]]:
-    found = []
+def _with_data(objects: list[tuple[str, RValue]]) -> Iterator[tuple[str, RValue]]:
     for name, value in objects:
         if value.is_table or value.is_survey:
-            found.append((name, value))
+            yield name, value
         else:
             inner = [(key or str(at + 1), part) for at, (key, part) in enumerate(value.items)]
-            found += _with_data([(f"{name}${key}".lstrip("$"), part) for key, part in inner])
-    return found
+            yield from _with_data([(f"{name}${key}".lstrip("$"), part) for key, part in inner])
 
 
 def _objects(path: Path) -> list[tuple[str, RValue]]:
@@ -206,19 +208,19 @@ def _objects(path: Path) -> list[tuple[str, RValue]]:
 
 
 class _Converter:
-    """The library's own converter fails on a whole file for one function, and drops attributes."""
+    """Stands in for rdata's converter, which fails on any function and drops attributes."""
 
     def __init__(self, encoding: str | None) -> None:
         self.encoding = encoding or "utf-8"
 
     def pairs(self, node: Any) -> dict[str, RValue]:
-        found = {}
+        values = {}
         while node is not None and node.info.type.name in ("LIST", "ATTRLIST"):
             if node.tag is not None:
                 name = self.text((node.tag.referenced_object or node.tag).value)
-                found[str(name)] = self.value(node.value[0])
+                values[str(name)] = self.value(node.value[0])
             node = node.value[1]
-        return found
+        return values
 
     def value(self, node: Any) -> RValue:
         kind = node.info.type.name

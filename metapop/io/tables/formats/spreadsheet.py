@@ -1,21 +1,18 @@
 """A workbook's table: which sheet, and whether its formulas can be trusted."""
 
-import io
-import zipfile
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Collection
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from metapop.errors import InputError, listing
-from metapop.io.limits import MAX_UNPACKED_BYTES
 from metapop.io.notes import Notes
-from metapop.io.tables.formats.delimited import table_from_rows
 from metapop.io.tables.formats.header import SAMPLE_ROWS, find_header
-from metapop.io.tables.formats.sheets.sheet import Sheet
+from metapop.io.tables.formats.sheets import Sheet, read_sheets
 from metapop.io.tables.roles import plain
-from metapop.io.tables.table import Table, cell_text
+from metapop.io.tables.table import Table, cell_text, columns_of_rows, from_file
 
 _CALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
 
@@ -23,10 +20,11 @@ _CALCULATE = "Open the workbook in a spreadsheet program, recalculate it and sav
 def read_workbook(
     path: Path, layer: str | None, titles: Collection[str], expected: Collection[str], notes: Notes
 ) -> Table:
-    """One sheet: the one asked for, the one with a telling title, or the only table."""
+    """Read one sheet: the one asked for, the one with a telling title, or the only table."""
     try:
-        sheets = {name: sheet for name, sheet in _sheets(path.read_bytes()).items() if sheet.rows}
-        grids = {name: sheet.grid() for name, sheet in sheets.items()}
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
+            sheets = read_sheets(path.read_bytes())
+        grids = {name: sheet.grid() for name, sheet in sheets.items() if sheet.rows}
     except OverflowError as error:
         raise InputError(f"{path.name} is too large: {error}. Save the table as CSV.") from error
     except Exception as error:  # a damaged workbook fails in as many ways as it has parts
@@ -34,7 +32,7 @@ def read_workbook(
             f"{path.name} cannot be opened as a workbook ({error}). If it has a password or is "
             "damaged, save it again as xlsx or CSV."
         ) from error
-    if not sheets:
+    if not grids:
         raise InputError(f"{path.name} has no rows of data. Is it the right file?")
     samples = {name: _as_text(grid[:SAMPLE_ROWS]) for name, (grid, _) in grids.items()}
     name = _choose(samples, path.name, layer, titles, expected, notes)
@@ -46,23 +44,17 @@ def read_workbook(
         sheet.fill_merged(numbers[header.first_row])
         grid, _ = sheet.grid()
     body, numbers = grid[header.first_row :], numbers[header.first_row :]
-    table = table_from_rows(_as_text(body), numbers, header, source, notes, ragged=True)
-    numeric = _numeric_columns(body, header.names or [])
-    table.columns = [
-        replace(column, kind="numbers") if column.name in numeric else column
-        for column in table.columns
-    ]
-    return table
-
-
-def _sheets(data: bytes) -> dict[str, Sheet]:
-    kind = "xls"
-    if data.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise OverflowError(f"it unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB")
-            kind = "ods" if "content.xml" in archive.namelist() else "xlsx"
-    return import_module(f"metapop.io.tables.formats.sheets.{kind}").read(data)
+    columns = columns_of_rows(header.names or [], _as_text(body))
+    worded = {
+        at
+        for row in body
+        for at, cell in enumerate(row)
+        if not isinstance(cell, int | float | None)
+    }
+    for at, name in enumerate(header.names or []):
+        if name and at not in worded:
+            columns[at] = replace(columns[at], kind="numbers")
+    return from_file(Table(source, columns, np.array(numbers), notes, bool(header.names)))
 
 
 def _as_text(grid: list[list[object]]) -> list[list[str]]:
@@ -70,7 +62,7 @@ def _as_text(grid: list[list[object]]) -> list[list[str]]:
 
 
 def _require_results(sheet: Sheet, first_row: int, source: str, notes: Notes) -> None:
-    """A program that cannot calculate leaves a formula's result out, or saves 0 in its place."""
+    """Refuse formulas without results. A program that cannot calculate saves none, or 0."""
     results = {place: result for place, result in sheet.formulas.items() if place[0] >= first_row}
     for (row, _), result in results.items():
         if result is None:
@@ -82,11 +74,9 @@ def _require_results(sheet: Sheet, first_row: int, source: str, notes: Notes) ->
             f"{source}, row {min(results)[0]}: the formulas were never calculated, and hold 0 in "
             f"place of their results. {_CALCULATE}"
         )
-    by_column = defaultdict(list)
-    for (_, column), result in results.items():
-        by_column[column].append(result)
-    for column, own in by_column.items():
-        if not any(own):
+    calculated = {column for (_, column), result in results.items() if result}
+    for _, column in results:
+        if column not in calculated:
             notes.warn(
                 f"the formulas in column {column} are all 0, and may never have been calculated. "
                 f"{_CALCULATE}"
@@ -122,13 +112,3 @@ def _choose(
     others = listing(name for name in sheets if name != chosen[0])
     notes.warn(f"sheet {chosen[0]!r} was read, and not {others}. Choose another with layer=.")
     return chosen[0]
-
-
-def _numeric_columns(rows: list[list[object]], names: Sequence[str]) -> set[str]:
-    worded = {
-        at
-        for row in rows
-        for at, cell in enumerate(row)
-        if not isinstance(cell, int | float | None)
-    }
-    return {name for at, name in enumerate(names) if at not in worded}

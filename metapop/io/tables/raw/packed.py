@@ -1,6 +1,6 @@
 """A file's bytes, unpacked as they are read and never past a limit.
 
-Libraries tell compression by a file's suffix, which R's files and renamed downloads lack.
+fsspec, pandas and Arrow tell compression by a suffix, which R's files and renamed downloads lack.
 """
 
 import bz2
@@ -31,6 +31,8 @@ _BLOCK = 2**24
 
 
 class _Counted(io.BufferedIOBase):
+    """A file that refuses to give more than `most` bytes."""
+
     def __init__(self, file: IO[bytes], name: str, most: int) -> None:
         self.file, self.name, self.most, self.count = file, name, most, 0
 
@@ -64,7 +66,7 @@ def unpacked(path: File, most: int | None = None) -> Iterator[Any]:
 
 
 def first_bytes(path: File, count: int) -> bytes:
-    """None of a file with a fault, which is left for a reader to name."""
+    """Return a file's first bytes, or none if it has a fault, which its reader will name."""
     try:
         with unpacked(path) as file:
             return bytes(file.read(count))

@@ -24,8 +24,6 @@ def as_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes
     encoding = encoding_of(data, encoding, notes)
     try:
         text = data.decode(encoding) if encoding != "utf-8" or not data.isascii() else None
-    except LookupError as error:
-        raise InputError(f"encoding={encoding!r} is not known. Try 'cp1252' or 'utf-8'.") from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -45,25 +43,27 @@ def as_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes
 
 
 def encoding_of(data: bytes, given: str | None, notes: Notes) -> str:
-    """The encoding that a byte-order mark shows, or the `given` one, or else the likeliest."""
+    """Return the encoding that a byte-order mark shows, or the `given` one, or the likeliest."""
+    try:
+        "a".encode(given or "utf-8")
+    except LookupError as error:
+        raise InputError(f"encoding={given!r} is not known. Try 'cp1252' or 'utf-8'.") from error
     is_wide = b"\0" in data[:400]  # as UTF-16 is
     if data.isascii() and not is_wide:
         return given or "utf-8"
     # The other lines' digits and English words would drown the few that tell.
     lines = (line for line in data.splitlines() if not line.isascii())
     sample = data[:4096] if is_wide else b"\n".join(lines)
-    found = chardet.detect_all(sample, True, include_encodings=_ENCODINGS, compat_names=False)
+    guesses = chardet.detect_all(sample, True, include_encodings=_ENCODINGS, compat_names=False)
     # Most such files come from Western Windows, which a word or two seldom rules out.
-    best = max(found, key=lambda own: own["confidence"] * (1 + (own["encoding"] == "cp1252")))
+    best = max(guesses, key=lambda one: one["confidence"] * (1 + (one["encoding"] == "cp1252")))
     encoding = best["encoding"] or "utf-8"
     if given and not encoding.startswith(("utf-8-", "utf-16", "utf-32")):
         return given
     if not (is_wide or encoding.startswith("utf")):
-        word = max(re.findall(r"\w*[^\x00-\x7f]\w*", sample.decode(encoding, "replace")), key=len)[
-            :40
-        ]
+        words = re.findall(r"\w*[^\x00-\x7f]\w*", sample.decode(encoding, "replace"))
         notes.warn(
-            f"the file is not UTF-8 and was read as {encoding}, which gives {word!r}. "
-            "If that is wrong, name the code page with encoding=."
+            f"the file is not UTF-8 and was read as {encoding}, which gives "
+            f"{max(words, key=len)[:40]!r}. If that is wrong, name the code page with encoding=."
         )
     return encoding

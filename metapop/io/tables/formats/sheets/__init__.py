@@ -1,1 +1,0 @@
-"""The cells of workbooks, a file for each format."""
