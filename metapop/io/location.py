@@ -1,7 +1,6 @@
 """Where a file or a store is: on this machine, or behind an fsspec URL."""
 
 import contextlib
-import hashlib
 import json
 import os
 import re
@@ -23,7 +22,7 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 def as_url(source: Source) -> str | None:
-    """None for a local path. A `Path` has lost one of a URL's slashes, which is put back."""
+    """Return a URL, with the slash that a `Path` drops put back, or None for a local path."""
     text = os.fspath(source)
     if re.match(r"[A-Za-z][\w+]+(::[\w+]+)*://", text):
         return text
@@ -52,7 +51,7 @@ class Location:
         self.url = self.path if self.local else str(url).rstrip("/")
 
     def __str__(self) -> str:
-        """As the user wrote it."""
+        """Return the path as the user wrote it."""
         return str(Path(self.given).expanduser()) if as_url(self.given) is None else self.url
 
     def __truediv__(self, name: str) -> "Location":
@@ -75,13 +74,11 @@ class Location:
 
     @contextlib.contextmanager
     def reaching(self) -> Iterator[None]:
-        """Each remote file system has errors of its own, for a wrong key or a dead server."""
+        """Name the URL in any failure within, since each file system has errors of its own."""
         try:
             yield
-        except InputError:
-            raise
         except Exception as error:
-            if self.local:
+            if self.local or isinstance(error, InputError):
                 raise
             raise InputError(
                 f"{self.url} cannot be reached ({type(error).__name__}: {error}). Check the URL, "
@@ -97,29 +94,29 @@ class Location:
             return bool(self.fs.isdir(self.path))
 
     def children(self) -> list[str]:
-        """The names within a folder."""
+        """Return the names within a folder."""
         with self.reaching():
             try:
-                found = self.fs.ls(self.path, detail=False)
+                paths = self.fs.ls(self.path, detail=False)
             except FileNotFoundError:
                 return []
-        return [name.rstrip("/").rpartition("/")[2] for name in found if name != f"{self.path}/"]
+        return [name.rstrip("/").rpartition("/")[2] for name in paths if name != f"{self.path}/"]
 
     def files(self) -> list[str]:
-        """Every file within a folder, by its relative path."""
+        """Return the relative path of every file within a folder."""
         if self.local:  # tools that sync or version data leave links, which fsspec would skip
             walk = os.walk(self.path, followlinks=True)
-            found = [Path(folder, name).as_posix() for folder, _, names in walk for name in names]
+            paths = [Path(folder, name).as_posix() for folder, _, names in walk for name in names]
         else:
             with self.reaching():
-                found = self.fs.find(self.path)
-        return [name[len(self.path) + 1 :] for name in found if not name.endswith("/")]
+                paths = self.fs.find(self.path)
+        return [name[len(self.path) + 1 :] for name in paths if not name.endswith("/")]
 
     def read(self, name: str = "") -> bytes:
         return bytes(self.fs.cat_file(f"{self.path}/{name}" if name else self.path))
 
     def attrs(self) -> dict[str, Any]:
-        """The root's attributes; none if this is no Zarr store."""
+        """Return the root's attributes, or none if this is no Zarr store."""
         try:
             return dict(json.loads(self.read("zarr.json"))["attributes"])
         except (OSError, ValueError, KeyError, TypeError):
@@ -135,10 +132,13 @@ class Location:
                 self.fs.rm(self.path, recursive=True)
 
     def fetch(self) -> Path:
-        """A local path with the same contents, which lasts as long as the process."""
+        """Return a local path with the same contents, which lasts as long as the process.
+
+        fsspec's simplecache would serve an overwritten file's old copy, and takes no folders.
+        """
         if self.local:
             return Path(str(self) if as_url(self.given) is None else self.path)
-        folder = Path(_downloads().name, hashlib.sha256(self.url.encode()).hexdigest()[:16])
+        folder = Path(_downloads().name, str(hash(self.url)))
         shutil.rmtree(folder, ignore_errors=True)
         copy = folder / (self.name.strip(".") or "download")
         # A web server lists the links in a page as a folder's files.

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import sys
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -76,8 +75,7 @@ def write(
 
 def _writer(obj: Writable, target: Location) -> Callable[[Path], None]:
     suffix = target.suffix
-    geopandas = sys.modules.get("geopandas")
-    has_shapes = geopandas is not None and isinstance(obj, geopandas.GeoDataFrame)
+    has_shapes = hasattr(type(obj), "active_geometry_name")  # without the slow import of GeoPandas
     if suffix == ".gpkg" and has_shapes:
         return partial(_write_geopackage, obj)
     if suffix in GEOTIFF:
@@ -122,7 +120,7 @@ def _writer(obj: Writable, target: Location) -> Callable[[Path], None]:
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
-    """The table with its index as columns, unless that only numbers the rows."""
+    """Return the table with its index as columns, unless that only numbers the rows."""
     if frame.columns.nlevels > 1:
         frame = frame.set_axis(["_".join(map(str, name)) for name in frame.columns], axis=1)
     levels = frame.index.names
@@ -136,16 +134,9 @@ def _write_table(frame: pd.DataFrame, path: Path) -> None:
     frame = _flat(frame)
     headings = [escaped(str(name)) for name in frame.columns]
     safe = pd.DataFrame({at: keep_as_text(frame.iloc[:, at]) for at in range(frame.shape[1])})
-    words = (safe[at].dropna().unique() for at in safe if safe[at].dtype.kind == "O")
-    is_ascii = all(str(word).isascii() for part in (headings, *words) for word in part)
+    text = safe.to_csv(header=headings, index=False, lineterminator="\n")
     # Without the byte-order mark, Excel reads accents in the local code page.
-    safe.to_csv(
-        path,
-        header=headings,
-        index=False,
-        encoding="utf-8" if is_ascii else "utf-8-sig",
-        lineterminator="\n",
-    )
+    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
 
 
 def _with_text_shapes(sites: "gpd.GeoDataFrame") -> pd.DataFrame:
@@ -158,12 +149,10 @@ def _as_dataset(frame: pd.DataFrame) -> xr.Dataset:
     for name, series in _flat(frame).items():
         if series.dtype.kind == "O":
             values = series.astype(object).where(series.notna(), "").map(str).to_numpy(object)
+        elif series.hasnans and series.dtype.kind in "biu":
+            values = series.to_numpy(float)
         else:
-            values = (
-                series.to_numpy(float)
-                if series.hasnans and series.dtype.kind in "biu"
-                else series.to_numpy()
-            )
+            values = series.to_numpy()
         columns[str(name)] = ("row", values)
     return xr.Dataset(columns)
 
@@ -197,7 +186,7 @@ def _write_geopackage(sites: "gpd.GeoDataFrame", path: Path) -> None:
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    """The name, lengthened until it differs by more than case from those taken, which it joins."""
+    """Lengthen a name until it differs by more than case from those `taken`, and add it."""
     while name.lower() in taken:
         name += "_"
     taken.add(name.lower())
@@ -206,9 +195,8 @@ def _unused(name: str, taken: set[str]) -> str:
 
 def _write_netcdf(groups: names.Groups, path: Path) -> None:
     stand_ins = names.stand_ins(names.names_in(groups), folders=False)
-    tree = xr.DataTree.from_dict(
-        {key: storable(names.renamed(group, stand_ins)) for key, group in groups.items()}
-    )
+    groups = {key: storable(names.renamed(group, stand_ins)) for key, group in groups.items()}
+    tree = xr.DataTree.from_dict(groups)
     tree.attrs |= {names.RENAMED: json.dumps(stand_ins)} if stand_ins else {}
     encoding = {
         node.path: {

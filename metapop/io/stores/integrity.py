@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,17 @@ def damaged(url: str, fault: str) -> InputError:
     )
 
 
+@contextmanager
+def reading(url: str, what: str) -> Iterator[None]:
+    """Report any failure within as damage to the store, since each codec fails in its own way."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(url, f"{what} cannot be read ({error})") from error
+
+
 def zarr_store(location: Location) -> Store:
     if location.local:
         return LocalStore(location.path)
@@ -38,7 +51,7 @@ def zarr_store(location: Location) -> Store:
 
 
 def is_never_filler(path: str, array: Metadata) -> bool:
-    """Whether no value of one of our arrays can be its fill value."""
+    """Return whether no value of one of our arrays can be its fill value."""
     role = array.get("attributes", {}).get("role", "derived")
     return array["fill_value"] == -1 or (path.startswith("posterior/") and role != "derived")
 
@@ -57,53 +70,43 @@ class Inventory:
             except (OSError, ValueError, TypeError) as error:
                 raise damaged(self.url, f"{key} cannot be read") from error
         self.root = nodes.get("", {})
+        self.attrs = self.root.get("attributes", {})
         self.arrays = {path: node for path, node in nodes.items() if "shape" in node}
-        chunks = (key for key in self.keys if key.endswith("/c") or key[-1:].isdigit())
-        self._counts = Counter(map(self.array_of, chunks))
-
-    def array_of(self, key: str) -> str:
-        """Which a chunk belongs to; empty for any other file."""
-        while "/" in key:
-            key, _, part = key.rpartition("/")
-            if part == "c" and key in self.arrays:
-                return key
-            if not part.isdigit():
-                break
-        return ""
+        self._counts = Counter(map(array_of, self.keys))
+        # Without a manifest, all to go by is which arrays must have every chunk.
+        has_manifest = MANIFEST in self.attrs and self.attrs.get("complete")
+        self.dense = set() if has_manifest else set(filter(self._is_dense, self.arrays))
 
     def manifest(self) -> dict[str, list]:
-        """Each array's layout, and how many of its chunks are stored: those not all filler."""
+        """Return each array's layout, and how many of its chunks are stored."""
         return {path: [_layout(array), self._counts[path]] for path, array in self.arrays.items()}
 
-    def dense(self) -> set[str]:
-        """The arrays that have every chunk, which is all to go by where there is no manifest."""
-
-        def is_dense(path: str, array: Metadata) -> bool:
-            name, (shape, chunks) = path.rpartition("/")[2], _layout(array)
-            labels = array.get("dimension_names") == [name] and shape[0] > 1
-            filled = _chunk_count(shape, chunks) == 1 and (labels or name in _ALWAYS_FILLED)
-            return filled or ("metapop_kind" in attrs and is_never_filler(path, array))
-
-        attrs = self.root.get("attributes", {})
-        if MANIFEST in attrs and attrs.get("complete"):
-            return set()
-        return {path for path, array in self.arrays.items() if is_dense(path, array)}
+    def _is_dense(self, path: str) -> bool:
+        array = self.arrays[path]
+        name, (shape, chunks) = path.rpartition("/")[2], _layout(array)
+        labels = array.get("dimension_names") == [name] and shape[0] > 1
+        filled = _chunk_count(shape, chunks) == 1 and (labels or name in _ALWAYS_FILLED)
+        return filled or ("metapop_kind" in self.attrs and is_never_filler(path, array))
 
     def require_whole(self) -> None:
-        """Of a finished store. A copy by another program may have other arrays or chunks."""
-        attrs = self.root.get("attributes", {})
-        manifest = json.loads(attrs.get(MANIFEST, "{}"))
+        """Refuse a finished store that lacks a part. Another program may have rechunked it."""
+        manifest = json.loads(self.attrs.get(MANIFEST, "{}"))
         listed = (self.root.get("consolidated_metadata") or {}).get("metadata", manifest)
         for path in listed:
             if f"{path}/zarr.json" not in self.keys and path.split("/")[0] != "checkpoint":
                 raise damaged(self.url, f"{path} is missing")
-        dense = self.dense()
         for path, array in self.arrays.items():
             layout, count = manifest.get(path, (None, 0))
             if layout != _layout(array):
-                count = _chunk_count(*_layout(array)) * (path in dense)
+                count = _chunk_count(*_layout(array)) * (path in self.dense)
             if self._counts[path] < count:
                 raise damaged(self.url, f"{path} lacks {count - self._counts[path]} of its chunks")
+
+
+def array_of(key: str) -> str | None:
+    """Return the path of the array that a chunk belongs to, or None for any other file."""
+    chunk = re.fullmatch(r"(.+)/c(?:/\d+)*", key)
+    return chunk[1] if chunk else None
 
 
 def _layout(array: Metadata) -> list[list[int]]:
@@ -115,25 +118,25 @@ def _chunk_count(shape: list[int], chunks: list[int]) -> int:
 
 
 class ReadingStore(WrapperStore[Store]):
-    """Refuses to make up a chunk that was there on opening, or that must be there."""
+    """A store that refuses to make up a chunk that was there on opening, or that must be there."""
 
-    def __init__(self, store: Store, inventory: Inventory, dense: Collection[str]) -> None:
+    def __init__(self, store: Store, inventory: Inventory) -> None:
         super().__init__(store)
-        self.inventory, self.dense = inventory, dense
+        self.inventory = inventory
 
     def with_read_only(self, read_only: bool = False) -> "ReadingStore":
-        return ReadingStore(self._store.with_read_only(read_only), self.inventory, self.dense)
+        return ReadingStore(self._store.with_read_only(read_only), self.inventory)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
         value, inventory = await self._store.get(key, prototype, byte_range), self.inventory
-        if value is None and (key in inventory.keys or inventory.array_of(key) in self.dense):
+        if value is None and (key in inventory.keys or array_of(key) in inventory.dense):
             raise damaged(inventory.url, f"{key} is missing, or out of this process's reach")
         return value
 
     async def list_dir(self, prefix: str) -> Any:
-        """Without a writer's lease or a file manager's leavings, of which Zarr would warn."""
+        """List a group without leases and file managers' leavings, of which Zarr would warn."""
         async for name in self._store.list_dir(prefix):
             path = f"{prefix.strip('/')}/{name}".lstrip("/")
             if path not in self.inventory.keys and path != "checkpoint":
@@ -141,7 +144,7 @@ class ReadingStore(WrapperStore[Store]):
 
 
 class _GuardedArray(BackendArray):
-    def __init__(self, variable: xr.Variable, name: str, url: str, check: Callable[[], None]):
+    def __init__(self, variable: xr.Variable, name: str, url: str, check: Callable | None) -> None:
         self.variable, self.name, self.url, self.check = variable, name, url, check
         self.shape, self.dtype = variable.shape, variable.dtype
 
@@ -151,36 +154,27 @@ class _GuardedArray(BackendArray):
 
     def _read(self, key: tuple) -> np.ndarray:
         try:
-            return np.asarray(self.variable[key].values)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # each codec fails in its own way
-            raise damaged(self.url, f"{self.name} cannot be read ({error})") from error
+            with reading(self.url, self.name):
+                return np.asarray(self.variable[key].values)
         finally:
-            self.check()
+            if self.check:
+                self.check()
 
 
-class _Guard(BackendEntrypoint):
-    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        return filename_or_obj()
+class Guard(BackendEntrypoint):
+    """An engine that reopens a lazy group so that faults name its `url`, and `check` each read."""
 
-
-def guarded(groups: Mapping[str, xr.Dataset], url: str, check: Callable[[], None]) -> dict:
-    """The same lazy groups, whose faults name the store. `check` runs after each read."""
-
-    def guard(group: xr.Dataset) -> xr.Dataset:
-        def lazy(name: Any) -> xr.Variable:
-            old = group.variables[name]
-            if name in group.indexes:
-                return old
-            data = indexing.LazilyIndexedArray(_GuardedArray(old, name, url, check))
-            return xr.Variable(old.dims, data, old.attrs, old.encoding)
-
-        data, coords = ({n: lazy(n) for n in part} for part in (group.data_vars, group.coords))
-        return xr.Dataset(data, coords, group.attrs)
-
-    # Through xarray's own door, which adds its caching.
-    return {
-        path: xr.open_dataset(lambda group=group: guard(group), engine=_Guard)  # type: ignore
-        for path, group in groups.items()
-    }
+    def open_dataset(
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: Any = None,
+        url: str = "",
+        check: Callable[[], None] | None = None,
+    ) -> xr.Dataset:
+        group = filename_or_obj.copy()
+        for name, variable in filename_or_obj.variables.items():
+            if name not in group.indexes:
+                guarded = _GuardedArray(variable, name, url, check)
+                group.variables[name].data = indexing.LazilyIndexedArray(guarded)
+        return group

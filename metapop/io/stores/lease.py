@@ -1,8 +1,8 @@
 """One writer for each store, on any file system.
 
 A writer puts a file of its own in the store, and only then looks for those of others. So of two
-that start together, at least one sees the other. Neither file locks nor hard links are needed,
-which object stores and many cluster disks lack.
+that start together, at least one sees the other. The locks of filelock need a local path, and
+so cannot guard a store at a URL.
 """
 
 import contextlib
@@ -26,7 +26,7 @@ RENEWAL_SECONDS, EXPIRY_SECONDS = 10, 120
 _ATTEMPTS = 3
 
 
-class Lease:
+class Lease(contextlib.AbstractContextManager["Lease"]):
     """The right to write a store. It ends with its process, or when it is no longer renewed."""
 
     def __init__(self, location: Location) -> None:
@@ -51,13 +51,7 @@ class Lease:
         self._renewer = threading.Thread(target=self._renew, daemon=True)
         self._renewer.start()
 
-    def __enter__(self) -> "Lease":
-        return self
-
     def __exit__(self, *_: object) -> None:
-        self.release()
-
-    def release(self) -> None:
         self._ended.set()
         self._renewer.join()
         with contextlib.suppress(Exception):  # it expires anyway, and would hide the first error
@@ -75,9 +69,9 @@ class Lease:
                     self._sign()
 
 
-def require_unheld(location: Location, own: str = "") -> list[str]:
-    """Refuse a store that is being written. Returns the leases that have ended."""
-    keys = [key for key in location.children() if key.endswith(SUFFIX) and key != own]
+def require_unheld(location: Location, mine: str = "") -> list[str]:
+    """Refuse a store that is being written, and return the leases that have ended."""
+    keys = [key for key in location.children() if key.endswith(SUFFIX) and key != mine]
     for key in keys:
         if (holder := _holder(location, key)) and _is_alive(holder):
             raise InputError(
@@ -115,7 +109,7 @@ def _is_alive(holder: dict[str, Any]) -> bool:
 
 
 def _machine() -> str:
-    """Within which process numbers mean the same. Containers may share a host's name."""
+    """Name the scope of this process's number. Containers may share a host's name."""
     parts = [socket.gethostname()]
     with contextlib.suppress(OSError):
         parts.append(str(Path("/proc/self/ns/pid").readlink()))

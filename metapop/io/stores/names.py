@@ -13,7 +13,7 @@ from urllib.parse import quote, unquote
 import xarray as xr
 
 RENAMED = "renamed_for_case"  # the root's attribute, as format 1 names it
-# ArviZ's, which a fit has on request. Their places number their random streams, so add at the end.
+# ArviZ's, which a fit has on request. Their indices number their random streams, so add at the end.
 OPTIONAL_GROUPS = ("log_likelihood", "prior", "posterior_predictive", "prior_predictive")
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|zarr\.json|checkpoint|__.*")
 _MOST_BYTES = 100
@@ -22,7 +22,7 @@ Groups = Mapping[str, xr.Dataset]
 
 
 def stand_ins(names: Iterable[str], *, folders: bool) -> dict[str, str]:
-    """New names for those that need one. As `folders`, psiBa and psiBA would be one on macOS."""
+    """Map the names that need it to new ones. As `folders`, psiBa and psiBA are one on macOS."""
     wishes = {name: _portable(name, folders) for name in sorted(set(names))}
     fold = str.casefold if folders else str
     taken, renamed = set(), {}
@@ -47,26 +47,26 @@ def _portable(name: str, folder: bool) -> str:
 
 
 def names_in(groups: Groups) -> list[str]:
-    """Of variables and dimensions, in order."""
-    found = (name for group in groups.values() for name in (*group.variables, *group.dims))
-    return [*dict.fromkeys(map(str, found))]
+    """Return the names of all variables and dimensions, in order."""
+    names = (name for group in groups.values() for name in (*group.variables, *group.dims))
+    return [*dict.fromkeys(map(str, names))]
 
 
 def renamed(group: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
-    own = {old: new for old, new in names.items() if old in group.variables or old in group.dims}
-    return group.rename(own) if own else group
+    held = {old: new for old, new in names.items() if old in group.variables or old in group.dims}
+    return group.rename(held) if held else group
 
 
 def restored(groups: Groups) -> dict[str, xr.Dataset]:
-    """Stored groups under their own names again."""
+    """Return stored groups under their users' names again."""
     names = {new: old for old, new in json.loads(groups["/"].attrs.pop(RENAMED, "{}")).items()}
     return {path: renamed(group, names) for path, group in groups.items()}
 
 
-def groups_of(result: xr.Dataset | xr.DataTree) -> dict[str, xr.Dataset]:
+def groups_of(result: xr.Dataset | xr.DataTree, inherit: bool = False) -> dict[str, xr.Dataset]:
     if isinstance(result, xr.Dataset):
         return {"/": result}
-    return {node.path: node.to_dataset(inherit=False) for node in result.subtree}
+    return {node.path: node.to_dataset(inherit=inherit) for node in result.subtree}
 
 
 class _Whole(str):
@@ -77,7 +77,7 @@ class _Whole(str):
 
 
 def tree_of(groups: Groups) -> xr.DataTree:
-    """A tree of any names. One with a slash is found through `.coords` or `.to_dataset()`."""
+    """Build a tree of any names. One with a slash is found through `.coords` or `.to_dataset()`."""
 
     def key(name: Hashable) -> Hashable:
         return _Whole(name) if isinstance(name, str) and name.count("/") else name
@@ -95,8 +95,8 @@ def tree_of(groups: Groups) -> xr.DataTree:
 
 
 def name_list(names: Iterable[str]) -> str:
-    """For the attribute `variables`, which gives a fit's order of them."""
-    return " ".join(re.sub(r"[\s%]", lambda found: quote(found[0]), name) for name in names)
+    """Join names for the attribute `variables`, which gives their order in a fit."""
+    return " ".join(re.sub(r"[\s%]", lambda match: quote(match[0]), name) for name in names)
 
 
 def listed_names(data: xr.Dataset) -> list[str]:

@@ -1,7 +1,6 @@
 """Putting a finished file or store in its place, so that it appears whole or not at all."""
 
 import json
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from metapop.io.stores.writer import clear
 
 
 def require_free(target: Location, overwrite: bool) -> None:
-    """Refuse before the work, and again before the result takes its place."""
+    """Refuse a target that may not be replaced."""
     if not target.exists():
         return
     if not overwrite:
@@ -32,7 +31,7 @@ def require_free(target: Location, overwrite: bool) -> None:
 
 @contextmanager
 def whole_or_nothing(target: Location, overwrite: bool) -> Iterator[Path]:
-    """A local path to write, which then takes the target's place."""
+    """Yield a local path to write, which then takes the target's place."""
     require_free(target, overwrite)
     beside = Path(target.path).parent if target.local else None
     try:
@@ -58,7 +57,7 @@ def _move(draft: Path, location: Location) -> None:
     except OSError:
         old.rename(target)
         raise
-    shutil.rmtree(old) if old.is_dir() and not old.is_symlink() else old.unlink()
+    Location(old).remove()
 
 
 def _upload(draft: Path, target: Location) -> None:

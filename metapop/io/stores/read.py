@@ -1,8 +1,8 @@
 """Opening stored fits and forecasts."""
 
+import functools
 import json
 import uuid
-from functools import partial as bind
 from typing import Any
 
 import xarray as xr
@@ -13,6 +13,7 @@ from metapop.io.stores import integrity, names
 from metapop.io.stores.version import require_known_format
 
 LARGE_BYTES = 50_000_000
+_OPENING: dict[str, Any] = {"decode_timedelta": False, "cache": False}
 
 
 def open(store: Source, *, partial: bool = False) -> xr.DataTree | xr.Dataset:
@@ -55,26 +56,31 @@ def open(store: Source, *, partial: bool = False) -> xr.DataTree | xr.Dataset:
         return groups["/"]
     if attrs["complete"]:
         return names.tree_of(groups)
-    sound = {path: own for path, own in groups.items() if path[1:] not in names.OPTIONAL_GROUPS}
+    sound = {path: groups[path] for path in groups if path[1:] not in names.OPTIONAL_GROUPS}
     return names.tree_of(sound).sel(draw=slice(None, attrs["draws_done"] - 1))
 
 
 def root_attrs(location: Location) -> dict[str, Any]:
-    """None for a folder that is no Zarr store; an error for a store that has lost them."""
+    """Return a store's attributes, or none of any other folder. Refuse one that has lost them."""
     attrs = location.attrs()
     if not attrs and location.is_folder():
-        found = set(location.children())
-        if found & {"observed_data", "detected", "occupied"} and ".zgroup" not in found:
-            try:
+        children = set(location.children())
+        if children & {"observed_data", "detected", "occupied"} and ".zgroup" not in children:
+            with integrity.reading(location.url, "its zarr.json"):
                 json.loads(location.read("zarr.json"))
-            except (OSError, ValueError) as error:
-                raise integrity.damaged(location.url, "its zarr.json cannot be read") from error
     return attrs
 
 
 def open_groups(location: Location) -> dict[str, xr.Dataset]:
-    """The groups of a Zarr store, finished or not, or of a NetCDF file, by path."""
-    groups = _open_zarr(location) if location.is_folder() else _open_netcdf(location)
+    """Open the groups of a Zarr store, finished or not, or of a NetCDF file, by path."""
+    if location.is_folder():
+        groups = _open_zarr(location)
+        identity = groups["/"].attrs.pop(integrity.STORE_ID, None)
+        check = functools.partial(_require_same, location.url, identity)
+    else:  # an open file keeps its contents, even when another takes its name
+        groups, check = _open_netcdf(location), None
+    for path, group in groups.items():
+        groups[path] = xr.open_dataset(group, engine=integrity.Guard, url=location.url, check=check)
     plain = {f"/{name}" for name in names.OPTIONAL_GROUPS}  # ArviZ refuses Dask's arrays
     if any(path.endswith("_predictive") for path in groups):
         plain.add("/observed_data")
@@ -86,26 +92,19 @@ def open_groups(location: Location) -> dict[str, xr.Dataset]:
 
 def _open_zarr(location: Location) -> dict[str, xr.Dataset]:
     inventory = integrity.Inventory(location)
-    if inventory.root.get("attributes", {}).get("complete", 1):
+    if inventory.attrs.get("complete", 1):
         inventory.require_whole()
-    plain = integrity.zarr_store(location).with_read_only(True)
-    store: Any = integrity.ReadingStore(plain, inventory, inventory.dense())
-    try:
-        groups = xr.open_groups(
-            store, engine="zarr", consolidated=False, decode_timedelta=False, cache=False
-        )
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # labels are read at once, and each codec fails in its own way
-        raise integrity.damaged(location.url, f"it cannot be read as Zarr ({error})") from error
-    attrs = groups["/"].attrs
-    order = {path: at for at, path in enumerate(json.loads(attrs.pop(integrity.MANIFEST, "{}")))}
+    store: Any = integrity.ReadingStore(
+        integrity.zarr_store(location).with_read_only(True), inventory
+    )
+    with integrity.reading(location.url, "a label or a group"):
+        groups = xr.open_groups(store, engine="zarr", consolidated=False, **_OPENING)
+    manifest = json.loads(groups["/"].attrs.pop(integrity.MANIFEST, "{}"))
+    order = {path: at for at, path in enumerate(manifest)}
     for path, group in groups.items():  # Zarr keeps no order
-        places = {name: order.get(f"{path}/{name}".lstrip("/"), 0) for name in group.variables}
-        groups[path] = group[sorted(places, key=places.__getitem__)]
-    unchanged = bind(_require_same, location.url, attrs.pop(integrity.STORE_ID, None))
-    groups["/"].attrs = attrs
-    return integrity.guarded(groups, location.url, unchanged)
+        ranks = {name: order.get(f"{path}/{name}".lstrip("/"), 0) for name in group.variables}
+        groups[path] = group[sorted(ranks, key=ranks.__getitem__)]
+    return groups
 
 
 def _require_same(url: str, identity: str | None) -> None:
@@ -118,25 +117,18 @@ def _require_same(url: str, identity: str | None) -> None:
 
 def _open_netcdf(location: Location) -> dict[str, xr.Dataset]:
     try:
-        groups = xr.open_groups(
-            location.fetch(), engine="h5netcdf", decode_timedelta=False, cache=False
-        )
+        return xr.open_groups(location.fetch(), engine="h5netcdf", **_OPENING)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # as above
+    except Exception as error:  # HDF5 fails in many ways
         raise InputError(
             f"{location.url} is neither a Zarr store nor a NetCDF file, or is damaged ({error}). "
             "Read a survey with mp.read_survey, and sites with mp.read_sites."
         ) from error
-    return integrity.guarded(groups, location.url, _nothing)
-
-
-def _nothing() -> None:
-    """An open file keeps its contents, even when another takes its name."""
 
 
 def _with_dask(path: str, group: xr.Dataset) -> xr.Dataset:
-    """States, detections and whatever is large become Dask arrays.
+    """Make Dask arrays of states, detections and whatever is large.
 
     The rest is read when it is first used, as NumPy arrays, which unlike Dask's have a median.
     """

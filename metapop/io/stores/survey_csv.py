@@ -13,7 +13,7 @@ from metapop.survey import EFFORT_UNIT, TRUE_STATE, YEARLY_AREA, covariate_names
 
 
 def survey_table(survey: xr.DataArray) -> pd.DataFrame:
-    """A row for each visit, and a blank one wherever a label or a value would otherwise be lost.
+    """Return a row for each visit, and a blank one wherever a label or a value would be lost.
 
     A site's shape stands on its first row alone, and the CRS on the table's first row.
     """
@@ -34,18 +34,12 @@ def survey_table(survey: xr.DataArray) -> pd.DataFrame:
         lost = needed & ~xr.Variable(survey.dims, keep).any(others)
         corner = tuple(slice(1) if dim in others else slice(None) for dim in survey.dims)
         keep[corner] |= lost.set_dims(survey.dims).values
-    places = dict(zip(survey.dims, np.nonzero(keep), strict=True))
-    rows = len(places["site"])
 
     def column(name: str) -> object:
         variable = survey[name].variable
-        values = variable.values
-        at = (
-            np.ravel_multi_index([places[dim] for dim in variable.dims], values.shape)
-            if variable.dims
-            else np.zeros(rows, int)
-        )
-        values = values.ravel()
+        values = variable.values.ravel()
+        cells = variable.copy(data=np.arange(variable.size).reshape(variable.shape))
+        at = cells.set_dims(survey.sizes).values[keep]
         if values.dtype.kind in "OUT":
             codes, words = pd.factorize(np.where(is_gap(values), "", values.astype(object)))
             words = [str(word) for word in words]
@@ -69,7 +63,7 @@ def survey_table(survey: xr.DataArray) -> pd.DataFrame:
         table[headings.get(name) or verbatim(name)] = column(name)
     once = {}
     if "geometry" in survey.coords:
-        sites, firsts = np.unique(places["site"], return_index=True)
+        sites, firsts = np.unique(np.nonzero(keep)[survey.dims.index("site")], return_index=True)
         table["geometry"] = pd.Series(survey["geometry"].values[sites].astype(object), firsts)
         once["crs"] = survey["geometry"].attrs.get("crs", "")
     if "x_km" in survey.coords:

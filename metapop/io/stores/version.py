@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 
 
 def stamp(kind: str) -> dict[str, str | int]:
-    """The attributes by which `open` knows a result."""
+    """Return the attributes by which `open` knows a result."""
     return {
         "metapop_kind": kind,
         "format_version": FORMAT_VERSION,

@@ -43,7 +43,7 @@ class OtherRunError(InputError):
 
 
 class _LeasedStore(WrapperStore[Store]):
-    """Writes only while it sees its writer's lease, in whichever process it is."""
+    """A store that writes only while it sees its writer's lease, in whichever process it is."""
 
     def __init__(self, store: Store, key: str, url: str) -> None:
         super().__init__(store)
@@ -68,7 +68,7 @@ class _LeasedStore(WrapperStore[Store]):
         await self._store.delete(key)
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        """Zarr's own makes a hard link, which exFAT and many network drives lack."""
+        """Avoid Zarr's hard link, which exFAT and many network drives lack."""
         if not await self.exists(key):
             await self.set(key, value)
 
@@ -78,11 +78,17 @@ class _LeasedStore(WrapperStore[Store]):
                 yield name
 
 
+@contextlib.contextmanager
+def _leased(location: Location) -> Iterator[Store]:
+    with lease.Lease(location) as held:
+        yield _LeasedStore(integrity.zarr_store(location), held.key, location.url)
+
+
 def _is_leftover(name: str) -> bool:
     return name.endswith((".partial", lease.SUFFIX)) or name in (".DS_Store", "Thumbs.db")
 
 
-class StoreWriter:
+class StoreWriter(contextlib.AbstractContextManager["StoreWriter"]):
     """The client's handle on a store in the making. Leaving it as a context frees the store."""
 
     def __init__(self, store: Source, kind: str, *, resume: bool, overwrite: bool) -> None:
@@ -90,9 +96,9 @@ class StoreWriter:
         self.location = location = Location(store)
         self.previous: dict[str, Any] = {}
         self.renamed: dict[str, str] = {}
-        self._found: dict[str, Any] = {}
+        self._earlier: dict[str, Any] = {}
         self._written: list[str] = []
-        self._lease: lease.Lease | None = None
+        self._held = contextlib.ExitStack()
         if resume and overwrite:
             raise InputError("Choose one of resume and overwrite: they contradict each other.")
         self.replaces = False
@@ -102,7 +108,7 @@ class StoreWriter:
             lease.require_unheld(location)
             if all(map(_is_leftover, location.children())):
                 return
-        self._found = attrs = location.attrs()
+        self._earlier = attrs = location.attrs()
         kinds = {kind, attrs.get("metapop_kind")}
         if len(kinds) > 1 and not (overwrite and kinds == _FITS):
             raise InputError(
@@ -127,18 +133,13 @@ class StoreWriter:
     def at(
         cls, store: Source | None, kind: str, *, resume: bool, overwrite: bool
     ) -> "StoreWriter | None":
-        """The writer for a verb's `store` argument, which may be None."""
+        """Return the writer for a verb's `store` argument, which may be None."""
         if store is None and resume:
             raise InputError("resume=True needs the store to continue. Give store= too.")
         return None if store is None else cls(store, kind, resume=resume, overwrite=overwrite)
 
-    def __enter__(self) -> "StoreWriter":
-        return self
-
     def __exit__(self, *_: object) -> None:
-        if self._lease is not None:
-            self._lease.release()
-            self._lease = None
+        self._held.close()
 
     def require_same(self, attrs: Mapping[str, object], meanings: Mapping[str, str]) -> None:
         """Refuse to resume a run that differs in any of the named attributes."""
@@ -151,14 +152,13 @@ class StoreWriter:
 
     def _take(self) -> None:
         location = self.location
-        self._lease = lease.Lease(location)
+        self._store = self._held.enter_context(_leased(location))
         # As text, in which NaN equals NaN.
-        if json.dumps(location.attrs()) != json.dumps(self._found):
+        if json.dumps(location.attrs()) != json.dumps(self._earlier):
             raise InputError(
                 f"Another job has written {location.url} since this one started, so it is left "
                 "alone. Repeat the call, or choose another path."
             )
-        self._store = _LeasedStore(integrity.zarr_store(location), self._lease.key, location.url)
 
     def create(
         self, attrs: Mapping[str, Attribute], names: Iterable[str], *, repeatable: bool = True
@@ -169,13 +169,13 @@ class StoreWriter:
         """
         self._take()
         self.renamed = stand_ins(names, folders=True)
-        own = (integrity.MANIFEST, RENAMED)
-        record: dict[str, Any] = {name: attrs[name] for name in attrs if name not in own}
+        stale = (integrity.MANIFEST, RENAMED)
+        record: dict[str, Any] = {name: attrs[name] for name in attrs if name not in stale}
         seed = json.dumps(record, default=str).encode() if repeatable else secrets.token_bytes()
         record |= {integrity.STORE_ID: hashlib.sha256(seed).hexdigest()[:16], "complete": 0}
         record |= {RENAMED: json.dumps(self.renamed)} if self.renamed else {}
         # The record comes first, so that a store is never taken for whole while it is cleared.
-        if self._found:
+        if self._earlier:
             self._root().attrs.put(record)
         else:
             zarr.create_group(self._store, attributes=record)
@@ -224,8 +224,7 @@ class StoreWriter:
 
     def discard(self, group: str) -> None:
         """Remove a group, or what a killed run left of it."""
-        if (self.location / group).exists():
-            (self.location / group).remove()
+        (self.location / group).remove()
 
     def array(
         self,
@@ -235,7 +234,7 @@ class StoreWriter:
         dtype: DTypeLike,
         attrs: Mapping[str, str] | None = None,
     ) -> zarr.Array:
-        """The array at `path`, a name or `group/name`, created or resized to `sizes`."""
+        """Return the array at `path`, a name or `group/name`, created or resized to `sizes`."""
         *group, name = path.split("/", 1)
         self._written.append(path := "/".join([*group, self.renamed.get(name, name)]))
         if path in self.root:
@@ -270,25 +269,15 @@ class StoreWriter:
 
     def load_checkpoint(self) -> dict[str, np.ndarray]:
         store = integrity.zarr_store(self.location)
-        with self._naming("its checkpoint"):
+        with integrity.reading(self.location.url, "its checkpoint"):
             path = f"checkpoint/{self.previous['checkpoint']}"
             data = np.asarray(zarr.open_array(store, path=path, mode="r"))
             with np.load(io.BytesIO(data.tobytes()), allow_pickle=False) as arrays:
                 return dict(arrays)
 
-    @contextlib.contextmanager
-    def _naming(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # each codec fails in its own way
-            fault = f"{what} cannot be read ({error})"
-            raise integrity.damaged(self.location.url, fault) from error
-
     def _chunks(self, path: str) -> Iterator[np.ndarray]:
-        """An array's values, a few chunks at a time."""
-        with self._naming(path):
+        """Yield an array's values, a few chunks at a time."""
+        with integrity.reading(self.location.url, path):
             array = self.root[path]
             assert isinstance(array, zarr.Array)
             whole = array.nbytes < 32 * CHUNK_BYTES
@@ -308,8 +297,8 @@ class StoreWriter:
                     )
 
     def finish(self, **attrs: Attribute) -> None:
-        found = integrity.Inventory(self.location).manifest()
-        manifest = {path: found[path] for path in (*self._written, *found) if path in found}
+        stored = integrity.Inventory(self.location).manifest()
+        manifest = {path: stored[path] for path in (*self._written, *stored) if path in stored}
         with warnings.catch_warnings():
             # Consolidation is outside Zarr 3's specification, but xarray warns without it.
             warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -326,14 +315,13 @@ def clear(location: Location) -> None:
 
 def annotate(location: Location, **attrs: Attribute) -> None:
     """Add attributes to a finished store."""
-    with lease.Lease(location) as held, warnings.catch_warnings():
+    with _leased(location) as store, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        store = _LeasedStore(integrity.zarr_store(location), held.key, location.url)
         zarr.open_group(store, mode="r+").update_attributes(attrs)
 
 
 def storable(group: xr.Dataset) -> xr.Dataset:
-    """Without the encodings of an earlier store, with plain text and with even chunks."""
+    """Return a group without an earlier store's encodings, with plain text and even chunks."""
     group = group.drop_encoding().copy()
     for name, variable in list(group.variables.items()):
         if variable.dtype.kind in "OUT":  # Zarr 3 specifies variable-length text only
