@@ -404,6 +404,13 @@ def test_an_archive_says_how_its_dates_are_written(folder):
     assert mp.read_survey(root)["day"].values.ravel().tolist() == [2, 3]
 
 
+def test_an_open_quotation_mark_does_not_swallow_an_archives_events(folder):
+    events = ["eventID|eventDate|locationID", 'a|2022-06-01|"A', "b|2022-06-02|A"]
+    root = archive(folder, events, ["a"], ('fieldsEnclosedBy=""', ""))
+    with pytest.raises(mp.InputError, match=r"Event\.txt"):
+        mp.read_survey(root)
+
+
 def extension(space, kind, term):
     own = (
         f'<extension fieldsTerminatedBy="|" rowType="http://rs.tdwg.org/{space}/terms/{kind}">'
