@@ -10,10 +10,11 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells, check_sites
 from metapop.io.surveys.columns import occasions
-from metapop.io.surveys.columns.seasons import settle_seasons
+from metapop.io.surveys.columns.seasons import days_of_season, settle_seasons
 from metapop.io.surveys.columns.species import choose_species
 from metapop.io.surveys.columns.states import split_states
 from metapop.io.surveys.columns.unvisited import without_unmade_visits
+from metapop.io.surveys.keys import combined
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.places import join
@@ -38,7 +39,7 @@ Rows = slice | np.ndarray
 
 @dataclass
 class _Grid:
-    """The array's labels, and each row's position along the dimensions that rows have."""
+    """The array's labels, and each row's index along the dimensions that rows have."""
 
     labels: dict[str, np.ndarray]
     codes: dict[str, np.ndarray]
@@ -73,40 +74,30 @@ def assemble(layout: Layout, options: Options) -> xr.DataArray:
 
 
 def lay_out(layout: Layout, options: Options) -> tuple[xr.DataArray, dict[str, np.ndarray]]:
-    """The survey, and each row's position along its dimensions."""
+    """Return the survey, and each row's index along its dimensions."""
     named_sites = layout.roles["site"]
     layout = _drop_placeholders(layout)
-    table, parts = layout.table, layout.roles
-    grid = _Grid({}, {})
+    table, parts, grid = layout.table, layout.roles, _Grid({}, {})
     if "species" in parts:
         names, codes = parts["species"].labels()
-        grid.labels["species"] = (
-            np.array(options.species, dtype=object) if options.species else names
-        )
-        grid.codes["species"] = (
-            pd.Index(grid.labels["species"]).get_indexer(names).astype(np.int32)[codes]
-        )
-    grid.labels["site"], grid.codes["site"], site_coords = join.place_sites(
-        table, parts["site"], named_sites, options
-    )
-    check_sites(len(grid.labels["site"]), table.source)
+        labels = grid.labels["species"] = np.array(options.species or names, dtype=object)
+        grid.codes["species"] = pd.Index(labels).get_indexer(names).astype(np.int32)[codes]
+    ids, codes, site_coords = join.place_sites(table, parts["site"], named_sites, options)
+    grid.labels["site"], grid.codes["site"] = ids, codes
+    check_sites(len(ids), table.source)
 
     dates, dated = occasions.settle_dates(layout, options)
-    described = (
-        next(iter(dated.values()), None) if options.season_start or "year" in parts else None
-    )
+    described = [*dated.values(), None][0] if options.season_start or "year" in parts else None
     settle_seasons(layout, described if dates is None else dates, options)
     years = occasions.row_years(layout, dates, options)
-    dated |= occasions.day_covariate(table, dates, years)
+    if dates is not None and "day" not in map(str.casefold, table.names):
+        table.notes.add("the covariate 'day' is the date's day of the year.")
+        dated["day"] = days_of_season(dates, years)
     grid.add_range("year", years, int(years.min()))
     if "visits" in parts:
         values, visited = _from_counts(layout, grid)
     else:
-        by_order = "visit" not in parts
-        units = grid.cells(tuple(grid.codes)) if by_order else years
-        visits = occasions.row_visits(
-            layout, grid.cells(("site", "year")) if by_order else years, units, dates
-        )
+        visits = occasions.row_visits(layout, grid.codes, dates)
         if options.visits_per_year is not None and "year" not in parts:
             if dates is not None:
                 raise InputError(
@@ -118,9 +109,9 @@ def lay_out(layout: Layout, options: Options) -> tuple[xr.DataArray, dict[str, n
         values, visited = _from_visits(layout, grid)
 
     doubt_mixed_units(table)
-    wanted = None if layout.covariates_named else options.covariates
-    wanted = wanted and [name for name in wanted if name not in site_coords]
-    coords = _covariates(table, grid, visited, dated, wanted, values.size)
+    if options.covariates is not None and not layout.covariates_named:
+        _keep_covariates(table, [n for n in options.covariates if n not in {*site_coords, *dated}])
+    coords = _covariates(table, grid, visited, dated)
     survey = xr.DataArray(values, grid.labels, tuple(grid.labels), name="detected")
     survey = survey.assign_coords(join.combine(survey, site_coords, coords, table.notes))
     if survey.sizes.get("species") == 1:
@@ -138,7 +129,7 @@ def lay_out(layout: Layout, options: Options) -> tuple[xr.DataArray, dict[str, n
 
 
 def _with_counts(layout: Layout) -> Layout:
-    """Cells like 2/3 are two columns of counts."""
+    """Split cells like 2/3 into two columns of counts."""
     table, parts = layout.table, layout.roles
     if "detected" not in parts or not (pair := out_of(table, parts["detected"])):
         return layout
@@ -155,45 +146,33 @@ def _with_counts(layout: Layout) -> Layout:
 
 def _drop_placeholders(layout: Layout) -> Layout:
     """Leave out rows that only list a site: no detection, and no year or visit to put it in."""
-    parts = layout.roles
-    keys = [parts[role] for role in ("year", "visit") if role in parts]
-    keys += [parts["date"]] if "date" in parts and len(keys) < 2 else []
-    gaps = [(gap, column) for column in keys if (gap := column.matches(GAP)).any()]
-    if not gaps or "detected" not in parts:
+    table, parts = layout.table, layout.roles
+    keys = [parts[role] for role in ("year", "visit", "date") if role in parts][:2]
+    gaps = [column.rows_like(GAP) for column in keys if column.matches(GAP).any()]
+    if not gaps or not (detected := parts.get("detected")):
         return layout
-    unplaced = np.any([gap[column.codes] for gap, column in gaps], axis=0)
-    idle = (
-        unplaced
-        & np.isnan(detection_counts(layout.table, parts["detected"]))[parts["detected"].codes]
-    )
+    idle = np.any(gaps, axis=0) & np.isnan(detection_counts(table, detected))[detected.codes]
     if not idle.any() or idle.all():
         return layout
-    layout.table.notes.add(
-        f"{idle.sum():,} row(s) with neither a detection nor a time are no visits."
-    )
-    return layout.take(layout.table.leave_out(idle, "neither a detection nor a time"))
+    table.notes.add(f"{idle.sum():,} row(s) with neither a detection nor a time are no visits.")
+    return layout.take(table.leave_out(idle, "neither a detection nor a time"))
 
 
 def _from_visits(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
-    dims = tuple(grid.labels)
+    """Return the array of detections, and which rows are visits that were made."""
     _check_size(layout.table, grid, grid.codes["visit"])
     detected = detections(layout.table, layout.roles["detected"])
-    cells = grid.cells(dims)
-    _refuse_repeats(layout, grid, cells)
-    values = np.full(grid.shape(dims), np.nan, np.float32)
-    values.ravel()[cells] = detected
-    used = np.zeros(len(grid.labels["visit"]), bool)
+    values = _filled(layout, grid, detected, np.nan)
+    used, last = np.zeros(len(grid.labels["visit"]), bool), grid.labels["visit"][-1]
     used[grid.codes["visit"]] = True
-    unused = np.count_nonzero(~used)
-    if unused > 5 and not layout.visits_counted:
-        layout.table.notes.warn(
-            f"visits run to {grid.labels['visit'][-1]}, but {unused} numbers are unused. Is one "
-            "mistyped?"
-        )
+    if (unused := np.count_nonzero(~used)) > 5 and not layout.visits_counted:
+        fault = f"visits run to {last}, but {unused} numbers are unused"
+        layout.table.notes.warn(f"{fault}. Is one mistyped?")
     return values, ~np.isnan(detected)
 
 
 def _from_counts(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same from numbers of detections and of visits. Detections come first."""
     table, parts = layout.table, layout.roles
     n_detections, n_visits = (
         whole_numbers(table, parts[role], f"a number of {role}", gaps=True)[parts[role].codes]
@@ -208,15 +187,10 @@ def _from_counts(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
             "cannot be. Give both, with no more detections than visits.",
         )
     occasions.check_visits(table, n_visits)
-    dims = tuple(grid.labels)
-    grid.labels["visit"] = np.arange(1, max(int(n_visits.max()), 1) + 1, dtype=np.int64)
+    visits = grid.labels["visit"] = np.arange(1, max(int(n_visits.max()), 1) + 1, dtype=np.int64)
     _check_size(table, grid, n_visits)
-    _refuse_repeats(layout, grid, grid.cells(dims))
-    totals = np.zeros((2, prod(grid.shape(dims))), np.int16)
-    totals[:, grid.cells(dims)] = np.nan_to_num(n_detections), n_visits
-    found, made = totals.reshape(2, *grid.shape(dims), 1)
-    values = (grid.labels["visit"] <= found).astype(np.float32)
-    values[grid.labels["visit"] > made] = np.nan
+    values = (visits <= _filled(layout, grid, n_detections, 0)[..., None]).astype(np.float32)
+    values[visits > _filled(layout, grid, n_visits, 0)[..., None]] = np.nan
     if len(grid.labels.get("species", [])) > 1:
         table.notes.warn(
             "counts do not say which species were detected on the same visit, so a two-species "
@@ -228,100 +202,88 @@ def _from_counts(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _check_size(table: Table, grid: _Grid, visits: np.ndarray) -> None:
-    sizes = " by ".join(
-        f"{len(labels):,} {dim.removesuffix('s')}s" for dim, labels in grid.labels.items()
-    )
+    sizes = {dim.removesuffix("s"): len(labels) for dim, labels in grid.labels.items()}
     check_cells(
-        prod(grid.shape(tuple(grid.labels))),
+        prod(sizes.values()),
         table.where(int(visits.argmax())),
-        sizes,
+        " by ".join(f"{size:,} {dim}s" for dim, size in sizes.items()),
         "This row has the highest visit. Correct any mistyped visit or year, or read a part of "
         "the study.",
     )
 
 
-def _refuse_repeats(layout: Layout, grid: _Grid, cells: np.ndarray) -> None:
-    taken = np.zeros(prod(grid.shape(tuple(grid.codes))), bool)
-    taken[cells] = True
-    if np.count_nonzero(taken) == len(cells):
-        return
-    table = layout.table
-    row = int(pd.Index(cells).duplicated().argmax())
+def _filled(layout: Layout, grid: _Grid, values: np.ndarray, gap: float) -> np.ndarray:
+    """Return an array with each row's value in its own cell, and refuse rows that share one."""
+    dims = tuple(grid.codes)
+    cells, taken = grid.cells(dims), np.zeros(grid.shape(dims), bool)
+    taken.ravel()[cells] = True
+    if np.count_nonzero(taken) < len(cells):
+        raise _repeat_error(layout, grid, cells)
+    filled = np.full(taken.shape, gap, np.float32)
+    filled.ravel()[cells] = values
+    return filled
+
+
+def _repeat_error(layout: Layout, grid: _Grid, cells: np.ndarray) -> InputError:
+    table, row = layout.table, int(pd.Index(cells).duplicated().argmax())
     earlier = int((cells == cells[row]).argmax())
-    place = ", ".join(
-        f"{dim} {grid.labels[dim][codes[row]]}"
-        for dim, codes in grid.codes.items()
-        if dim != "site"
-    )
+    dims = [dim for dim in grid.codes if dim != "site"]
+    place = ", ".join(f"{dim} {grid.labels[dim][grid.codes[dim][row]]}" for dim in dims)
     remedy = "Keep one of the rows, or give each its own visit or site."
     if "date" in layout.roles and "visit" not in layout.roles:
         place = repr(layout.roles["date"].text(row))
         remedy = "Keep one of the rows, or add a time of day or a visit column."
     for column in table.columns:
-        if (
-            len(column.texts) < 50
-            and column.text(row) != column.text(earlier)
-            and not pd.Index(cells.astype(np.int64) * 50 + column.codes).has_duplicates
-        ):
+        differs = len(column.texts) < 50 and column.text(row) != column.text(earlier)
+        if differs and pd.Index(combined(cells, column.codes)).is_unique:
             remedy += (
                 f" They differ in {column.name!r}; if that is the year, the visit or part of "
                 "the site's id, say so, as in "
                 f"columns={{'site': [{column.name!r}, {layout.roles['site'].name!r}]}}."
             )
             break
-    raise table.error(row, f"{place} is repeated from row {table.rows[earlier]}. {remedy}")
+    return table.error(row, f"{place} is repeated from row {table.rows[earlier]}. {remedy}")
+
+
+def _keep_covariates(table: Table, wanted: list[str]) -> None:
+    kept = [require(table, name, "covariates=") for name in wanted]
+    table.remove(*kept)
+    if left_out := sorted(set(table.names)):
+        table.use("left out: not in covariates=", *table.columns)
+        table.notes.add(f"the columns {listing(left_out, 20)} were left out, as covariates= says.")
+    table.columns = kept
 
 
 def _covariates(
-    table: Table,
-    grid: _Grid,
-    visited: np.ndarray,
-    dated: dict[str, np.ndarray],
-    wanted: list[str] | None,
-    cells_used: int,
+    table: Table, grid: _Grid, visited: np.ndarray, dated: dict[str, np.ndarray]
 ) -> dict[str, xr.Variable]:
-    columns = table.columns
-    if wanted is not None:
-        columns = [require(table, name, "covariates=") for name in wanted if name not in dated]
-        if left_out := sorted(set(table.names) - {column.name for column in columns}):
-            unwanted = (column for column in table.columns if column.name in left_out)
-            table.use("left out: not in covariates=", *unwanted)
-            table.notes.add(
-                f"the columns {listing(left_out, 20)} were left out, as covariates= says."
-            )
-    coords = {}
-    sources: list[tuple[str, np.ndarray | Column]] = [*dated.items()]
-    sources += [(column.name, column) for column in columns]
-    for name, source in sources:
+    coords, cells = {}, prod(grid.shape(tuple(grid.labels)))
+    sources: dict[str, np.ndarray | Column] = {**dated, **{c.name: c for c in table.columns}}
+    for name, source in sources.items():
+        words = None
         if isinstance(source, np.ndarray):
-            values, words = source, None
+            values = source
         else:
-            values, words = covariate(table, source), None
+            values = covariate(table, source)
             if values.dtype == object:  # text is laid out as codes, with 0 for a gap
                 codes, words = pd.factorize(np.append(np.array([""], dtype=object), values))
                 values = codes[1:].astype(np.int64)
             values = values[source.codes]
-        gap = np.array({"f": np.nan, "M": "NaT", "i": 0}[values.dtype.kind], values.dtype)
-        gaps = values == 0 if words is not None else np.isnan(values)
-        rows: Rows = slice(None)
-        if gaps.any():  # a gap says nothing where no visit took place
-            values, rows = np.where(gaps, gap, values), np.flatnonzero(visited | ~gaps)
-        dims, spread = _spread(values[rows], rows, gap, grid)
-        cells_used += spread.size
-        check_cells(
-            cells_used,
-            table.source,
-            f"with {name!r}, the survey",
-            "Keep fewer columns with covariates=.",
-        )
+        dims, spread = _spread(values, visited, grid)
+        cells += spread.size
+        remedy = "Keep fewer columns with covariates=."
+        check_cells(cells, table.source, f"with {name!r}, the survey", remedy)
         coords[name] = xr.Variable(dims, spread if words is None else words[spread])
     return coords
 
 
-def _spread(
-    values: np.ndarray, rows: Rows, gap: np.ndarray, grid: _Grid
-) -> tuple[tuple[str, ...], np.ndarray]:
-    """The first place in which the values do not collide, and the values laid out there."""
+def _spread(values: np.ndarray, visited: np.ndarray, grid: _Grid) -> tuple[tuple, np.ndarray]:
+    """Return the fewest dimensions on which the values do not collide, and the values on those."""
+    gap = np.array({"f": np.nan, "M": "NaT", "i": 0}[values.dtype.kind], values.dtype)
+    rows: Rows = slice(None)
+    if (gaps := values == 0 if values.dtype.kind == "i" else np.isnan(values)).any():
+        rows = np.flatnonzero(visited | ~gaps)  # a gap says nothing where no visit took place
+        values = np.where(gaps, gap, values)[rows]
     bits = values.view(np.int64)  # so that a gap equals a gap
     trial = slice(_TRIAL_ROWS) if isinstance(rows, slice) else rows[:_TRIAL_ROWS]
     for dims in _PLACES:

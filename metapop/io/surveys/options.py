@@ -2,9 +2,10 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -12,30 +13,37 @@ import pandas as pd
 
 from metapop.common.projections import CRSLike
 from metapop.errors import InputError
-from metapop.io.tables.roles import NAMES, ColumnMap
+from metapop.io.tables.roles import NAMES, ColumnMap, as_list
 from metapop.io.tables.table import cell_text
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    sites: gpd.GeoDataFrame | None
+    sites: gpd.GeoDataFrame | None = None
     columns: ColumnMap
     species: list[str]
-    visits_per_year: int | list[int] | None
-    covariates: list[str] | None
-    date_format: str | None
-    crs: "CRSLike | None"
-    snap_km: float | None
+    visits_per_year: int | list[int] | None = None
+    covariates: list[str] | None = None
+    date_format: str | None = None
+    crs: "CRSLike | None" = None
+    snap_km: float | None = None
     season_start: tuple[int, int] | None = None  # month and day
-    no_visit: Sequence[str] = ()
-    effort_columns: ColumnMap = field(default_factory=dict)
+    no_visit: list[str]
+    effort_columns: ColumnMap
     occasion: int | None = None  # days
     min_confidence: float | None = None
     path_pattern: str | None = None
-    dims: Sequence[str] | None = None
+    dims: list[str] | None = None
     states: bool = False
     day_start: int | None = None  # seconds after midnight
     time_zone: str | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Pick the options from the arguments of `read_survey`, and convert those given."""
+        given = [field.name for field in fields(cls) if arguments[field.name] is not field.default]
+        parsed = {name: _PARSERS[name](arguments[name]) for name in given if name in _PARSERS}
+        return cls(**{name: parsed.get(name, arguments[name]) for name in given})
 
     def __post_init__(self) -> None:
         for name, names in (("species", self.species), ("covariates", self.covariates or [])):
@@ -46,6 +54,11 @@ class Options:
         least = self.min_confidence
         if least is not None and not (isinstance(least, Real) and 0 <= float(least) <= 100):
             raise InputError(f"min_confidence= is a score such as 0.8, not {least!r}.")
+        if not isinstance(self.states, bool | np.bool_):
+            raise InputError(
+                f"states= is True or False, not {self.states!r}. Name the column of states with "
+                "columns={'detected': ...}."
+            )
 
     def refuse_record_options(self, source: str) -> None:
         names = ["occasion", "min_confidence", "path_pattern", "effort_columns"]
@@ -63,11 +76,9 @@ class Options:
             raise InputError(f"{source} has no headings. Leave out columns=.")
 
 
-def check_season_start(given: object) -> tuple[int, int] | None:
-    if given is None:
-        return None
+def _season_start(given: Any) -> tuple[int, int]:
     try:
-        month, day = map(int, re.findall(r"^(\d\d?)-(\d\d?)$", given)[0])  # type: ignore[call-overload]
+        month, day = map(int, re.findall(r"^(\d\d?)-(\d\d?)$", given)[0])
         datetime.date(2001, month, day)
     except (IndexError, TypeError, ValueError):
         raise InputError(
@@ -77,59 +88,39 @@ def check_season_start(given: object) -> tuple[int, int] | None:
     return month, day
 
 
-def check_occasion(given: object) -> int | None:
-    """The days in a visit."""
-    if given is None:
-        return None
-    if isinstance(given, datetime.timedelta):
-        days = given / datetime.timedelta(days=1)
-    else:
-        found = re.fullmatch(r"(?i)(\d{0,9}) ?(d|days?|w|weeks?)?", str(given).strip())
-        days = (
-            int(found[1] or 1) * (7 if "w" in found[0].lower() else 1) if found and found[0] else 0
-        )
+def _occasion(given: object) -> int:
+    """Return the number of days in a visit."""
+    days = given / datetime.timedelta(days=1) if isinstance(given, datetime.timedelta) else 0
+    if match := re.fullmatch(r"(?i)(?=.)(\d{0,9}) ?(?:d|days?|(w|weeks?))?", str(given).strip()):
+        days = int(match[1] or 1) * (7 if match[2] else 1)
     if days != int(days) or not 1 <= days <= 366:
         raise InputError(f"occasion={given!r} is not 1 to 366 whole days. Write a week as '7D'.")
     return int(days)
 
 
-def check_day_start(given: object) -> int | None:
-    """The seconds from midnight to an hour like 12, or to a time like "17:30"."""
-    if given is None:
-        return None
-    if not (found := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d))?", cell_text(given))):
+def _day_start(given: object) -> int:
+    """Return the seconds from midnight to an hour like 12, or to a time like "17:30"."""
+    if not (match := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d))?", cell_text(given))):
         raise InputError(f"day_start={given!r} is no time of day. Write noon as 12 or '12:00'.")
-    return 3600 * int(found[1]) + 60 * int(found[2] or 0)
+    return 3600 * int(match[1]) + 60 * int(match[2] or 0)
 
 
-def check_time_zone(given: object) -> str | None:
+def _time_zone(given: object) -> str:
     try:
-        pd.Timestamp(0, tz=None if given is None else str(given))
+        pd.Timestamp(0, tz=str(given))
     except (KeyError, ValueError, OSError):
         raise InputError(
             f"time_zone={given!r} is not known. Write it like 'Europe/Helsinki' or '+02:00'."
         ) from None
-    return None if given is None else str(given)
+    return str(given)
 
 
-def check_states(given: object) -> bool:
-    if not isinstance(given, bool | np.bool_):
-        raise InputError(
-            f"states= is True or False, not {given!r}. Name the column of states with "
-            "columns={'detected': ...}."
-        )
-    return bool(given)
-
-
-def check_no_visit(given: object) -> list[str]:
-    is_list = isinstance(given, Iterable) and not isinstance(given, str)
-    words = list(given) if is_list else [] if given is None else [given]  # type: ignore[call-overload]
+def _no_visit(given: Any) -> list[str]:
+    words = given if pd.api.types.is_list_like(given) else [] if given is None else [given]
     return [cell_text(word).strip() for word in words]
 
 
-def check_visits_per_year(given: object) -> int | list[int] | None:
-    if given is None:
-        return None
+def _visits_per_year(given: object) -> int | list[int]:
     if isinstance(given, Integral) and int(given) > 0:
         return int(given)
     sizes = list(given) if isinstance(given, Iterable) else []
@@ -139,3 +130,14 @@ def check_visits_per_year(given: object) -> int | list[int] | None:
         "visits_per_year= is a positive whole number, or a list with one for each year, not "
         f"{given!r}."
     )
+
+
+_PARSERS: dict[str, Callable] = {
+    **dict.fromkeys(("species", "covariates", "dims"), as_list),
+    "visits_per_year": _visits_per_year,
+    "season_start": _season_start,
+    "no_visit": _no_visit,
+    "occasion": _occasion,
+    "day_start": _day_start,
+    "time_zone": _time_zone,
+}

@@ -15,29 +15,16 @@ from metapop.io.location import as_url
 from metapop.io.notes import Notes
 from metapop.io.sites.read import read_sites
 from metapop.io.surveys.assemble import assemble
-from metapop.io.surveys.formats import format_of
-from metapop.io.surveys.layout import Layout
-from metapop.io.surveys.options import (
-    Options,
-    check_day_start,
-    check_no_visit,
-    check_occasion,
-    check_season_start,
-    check_states,
-    check_time_zone,
-    check_visits_per_year,
-)
+from metapop.io.surveys.formats import read_contents
+from metapop.io.surveys.options import Options
 from metapop.io.surveys.records.model import Observed
-from metapop.io.surveys.records.roles import EFFORT_ROLES, RECORD_ROLES
+from metapop.io.surveys.records.roles import EFFORT_ROLES, EXPECTED, RECORD_ROLES
 from metapop.io.surveys.records.survey import survey_of
 from metapop.io.surveys.source import SurveySource
 from metapop.io.surveys.yearly import YEARLY_ROLES, Yearly
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
 from metapop.survey import LEDGER
-
-_EFFORT_SHEETS = ("effort", "deployments", "stations", "visits", "surveys", "events")
-_RECORD_SHEETS = ("records", "detections", "observations", "sightings", "occurrences")
 
 
 def read_survey(
@@ -148,55 +135,32 @@ def read_survey(
     array([[ 1.,  0.],
            [ 0., nan]], dtype=float32)
     """
-    changes, placed = None, None if sites is None else read_sites(sites)
+    arguments, changes = dict(locals()), None
+    arguments["sites"] = None if sites is None else read_sites(sites)
     if yearly is not None or yearly_layer is not None:
         named = roles.check_roles(yearly_columns, YEARLY_ROLES)
-        own_file = source if yearly is None else yearly
-        changes = Yearly.read(own_file, Notes("Yearly"), named, yearly_layer, encoding, decimal)
+        given = _given(source if yearly is None else yearly)
+        opened = SurveySource(
+            given, Notes("Yearly"), yearly_layer, encoding, decimal, kind="yearly"
+        )
+        changes = Yearly.read(opened, named)
+        if sites is None:
+            arguments["sites"] = changes.outlines()
     elif yearly_columns is not None:
         raise InputError("yearly_columns= describes a table of years. Give that with yearly=.")
-    options = Options(
-        sites=changes.outlines() if placed is None and changes else placed,
-        columns=roles.check_roles(columns, [*{**roles.NAMES, **RECORD_ROLES}]),
-        species=roles.as_list(species),
-        visits_per_year=check_visits_per_year(visits_per_year),
-        covariates=None if covariates is None else roles.as_list(covariates),
-        date_format=date_format,
-        crs=crs,
-        snap_km=snap_km,
-        season_start=check_season_start(season_start),
-        no_visit=check_no_visit(no_visit),
-        effort_columns=roles.check_roles(effort_columns, EFFORT_ROLES),
-        occasion=check_occasion(occasion),
-        min_confidence=min_confidence,
-        path_pattern=path_pattern,
-        dims=None if dims is None else roles.as_list(dims),
-        states=check_states(states),
-        day_start=check_day_start(day_start),
-        time_zone=check_time_zone(time_zone),
-    )
-    notes = Notes("Survey")
+    arguments["columns"] = roles.check_roles(columns, [*{**roles.NAMES, **RECORD_ROLES}])
+    arguments["effort_columns"] = roles.check_roles(effort_columns, EFFORT_ROLES)
+    options = Options.among(arguments)
     if isinstance(source, np.ndarray) and source.ndim == 2:
         source = pd.DataFrame(source)
-    given, watched = _given(source), None
+    expected = EXPECTED.union(*map(roles.headings_in, (options.columns, options.effort_columns)))
+    opened = SurveySource(_given(source), Notes("Survey"), layer, encoding, decimal, expected)
     if effort is not None or effort_layer is not None:
-        own = given if effort is None else _given(effort)
-        watched = SurveySource(
-            own, notes, effort_layer, encoding, decimal, None, _EFFORT_SHEETS, "The table of effort"
-        )
+        given = opened.given if effort is None else _given(effort)
+        watched = replace(opened, given=given, layer=effort_layer, kind="effort")
+        opened = replace(opened, effort=watched, kind="records")
     url = None if isinstance(source, pd.DataFrame) else as_url(source)
-    opened = SurveySource(
-        given, notes, layer, encoding, decimal, watched, states=options.states, url=url
-    )
-    if watched is not None:
-        opened = replace(opened, sheet_titles=_RECORD_SHEETS)
-    try:
-        contents = format_of(opened, options).read(opened, options)
-    except InputError as error:
-        if url is None:
-            raise
-        raise InputError(str(error).replace(str(given), url)) from error  # not its download
-    survey = contents if isinstance(contents, xr.DataArray) else _built(contents, options, notes)
+    survey = _read(replace(opened, states=options.states, url=url), options)
     if changes is None:
         return survey
     survey, table = changes.added_to(survey), changes.table
@@ -204,8 +168,16 @@ def read_survey(
     return survey.assign_attrs(_added(survey.attrs, table.notes, table.ledger.lines("Yearly")))
 
 
-def _built(contents: Layout | Observed, options: Options, notes: Notes) -> xr.DataArray:
-    """The survey, with the account of how it was read."""
+def _read(source: SurveySource, options: Options) -> xr.DataArray:
+    """Make one source's survey, with the account of how it was read."""
+    try:
+        contents, notes = read_contents(source, options), source.notes
+    except InputError as error:
+        if source.url is None:
+            raise
+        raise InputError(str(error).replace(str(source.given), source.url)) from error
+    if isinstance(contents, xr.DataArray):
+        return contents
     if isinstance(contents, Observed):
         survey = survey_of(contents, options)
         records, effort = ledgers = [contents.records.table.ledger, contents.effort.table.ledger]
@@ -222,11 +194,11 @@ def _built(contents: Layout | Observed, options: Options, notes: Notes) -> xr.Da
     return survey.assign_attrs(_added(earlier, notes, lines))
 
 
-def _added(earlier: Mapping, notes: Notes, ledger: list[str]) -> dict[str, str]:
-    """The attributes that tell of the reading, with one more table's lines."""
-    lines = {"notes": notes.lines, LEDGER: ledger}
-    return {key: "\n".join([*earlier.get(key, "").splitlines(), *lines[key]]) for key in lines}
-
-
 def _given(source: TableLike) -> Path | pd.DataFrame:
     return source if isinstance(source, pd.DataFrame) else existing_path(source)
+
+
+def _added(earlier: Mapping, notes: Notes, ledger: list[str]) -> dict[str, str]:
+    """Return the attributes that tell of the reading, with one more table's lines."""
+    lines = {"notes": notes.lines, LEDGER: ledger}
+    return {key: "\n".join([*earlier.get(key, "").splitlines(), *lines[key]]) for key in lines}

@@ -2,18 +2,19 @@
 
 import re
 import zipfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 
-from metapop.errors import InputError
+from metapop.errors import InputError, listing
 from metapop.io import limits
 from metapop.io.notes import Notes
-from metapop.io.tables.files import as_table, open_source
+from metapop.io.tables.files import as_table, existing_path, open_source
 from metapop.io.tables.formats import r_data, streaming
 from metapop.io.tables.formats.delimited import read_delimited
 from metapop.io.tables.formats.gis import GIS_SUFFIXES
@@ -25,8 +26,23 @@ from metapop.io.tables.table import Table
 from metapop.survey import STATE
 
 _START_BYTES = 16_384
-_SHEET_TITLES = ("survey", "surveys", "visits", "detections")
+_SHEET_TITLES = {
+    "survey": ("survey", "surveys", "visits", "detections"),
+    "records": ("records", "detections", "observations", "sightings", "occurrences"),
+    "effort": ("effort", "deployments", "stations", "visits", "surveys", "events"),
+    "yearly": ("yearly", "years", "annual"),
+}
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
+_TEXT = (".csv", ".tsv", ".txt", ".gz")
+_MOST_FILES = 100  # more are no package of tables
+
+
+class Signature(NamedTuple):
+    """One of an export's tables, and the headings by which `SurveySource.has` knows it."""
+
+    what: str
+    headings: str
+    without: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,15 +52,18 @@ class SurveySource:
     layer: str | None
     encoding: str | None
     decimal: str | None
+    expected: Collection[str] = ()  # the headings that help to find the header of a `stream`
     effort: "SurveySource | None" = None
-    sheet_titles: Collection[str] = _SHEET_TITLES
-    title: str = "The table"  # how messages name a DataFrame
+    kind: str = "survey"  # what the table holds, by which its sheet is found and messages name it
     states: bool = False  # whether a 2 is as usual among its detections as a 1
     url: str | None = None  # from which it was downloaded
 
     @property
     def name(self) -> str:
-        return self.title if isinstance(self.given, pd.DataFrame) else self.given.name
+        if not isinstance(self.given, pd.DataFrame):
+            return self.given.name
+        titles = {"survey": "The table", "records": "The table", "yearly": "The yearly table"}
+        return titles.get(self.kind, f"The table of {self.kind}")
 
     @property
     def suffix(self) -> str:
@@ -52,7 +71,7 @@ class SurveySource:
 
     @cached_property
     def start(self) -> bytes:
-        """A file's first bytes, and none of anything else."""
+        """A file's first bytes; a folder or a DataFrame has none."""
         if isinstance(self.given, pd.DataFrame) or not self.given.is_file():
             return b""
         return first_bytes(self.given, _START_BYTES)
@@ -73,12 +92,12 @@ class SurveySource:
 
     @cached_property
     def frame(self) -> pd.DataFrame | None:
-        """A DataFrame, or R's."""
+        """The source as a DataFrame, if it is one or is R's data frame or matrix."""
         if self.r_object is not None and self.r_object.is_table:
             frame = r_data.as_frame(self.r_object, self.name, self.notes)
             # In R, a row of NA is a site without a visit. Its number keeps it from being skipped.
             is_named = not isinstance(frame.columns, pd.RangeIndex)
-            if is_named and frame.isna().all(axis=1).any():
+            if is_named and self.kind != "yearly" and frame.isna().all(axis=1).any():
                 frame.index = pd.Index(frame.index.map(str), dtype=object)
             return frame
         return self.given if isinstance(self.given, pd.DataFrame) else None
@@ -96,12 +115,14 @@ class SurveySource:
             lines = self.first_lines[:10]
             return [set(map(plain, re.split(r"[\t;,|]", line)[:200])) for line in lines]
         if self.start and self.effort and not self.is_bundle and self.r_object is None:
-            return [set(map(plain, self.stream().sample.names))]  # too slow to try on every survey
+            sample = replace(self, expected=()).stream().sample  # too slow to try on every survey
+            return [set(map(plain, sample.names))]
         return []
 
-    def has(self, *headings: str) -> bool:
-        """Whether it is a table with all these headings, in the form that `plain` gives."""
-        return any(header.issuperset(headings) for header in self._possible_headers)
+    def has(self, headings: str) -> bool:
+        """Tell whether the header has these `plain` headings. "site x|lon" needs x or lon."""
+        needs = [set(choices.split("|")) for choices in headings.split()]
+        return any(all(need & header for need in needs) for header in self._possible_headers)
 
     @cached_property
     def members(self) -> dict[str, File]:
@@ -116,9 +137,9 @@ class SurveySource:
                 root = self.given
             else:
                 return {}
-            found = entries(root)
-            lone = len(found) == 1 and found[0].is_dir()
-            return {entry.name: entry for entry in (entries(found[0]) if lone else found)}
+            top = entries(root)
+            is_lone = len(top) == 1 and top[0].is_dir()
+            return {entry.name: entry for entry in (entries(top[0]) if is_lone else top)}
         except InputError:
             raise
         except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
@@ -126,11 +147,77 @@ class SurveySource:
 
     @property
     def is_bundle(self) -> bool:
-        """A folder or an archive, and not a workbook, which is a zip file too."""
+        """Whether it is a folder or an archive, and not a workbook, which is a zip file too."""
         return bool(self.members) and not {"[Content_Types].xml", "content.xml"} & set(self.members)
 
-    def part(self, file: File) -> "SurveySource":
-        return SurveySource(file, self.notes, None, self.encoding, self.decimal)
+    def part(self, file: File | pd.DataFrame) -> "SurveySource":
+        return SurveySource(file, self.notes, None, self.encoding, self.decimal, self.expected)
+
+    def tables(self, kind: Signature) -> list["SurveySource"]:
+        """Return the tables of a kind: the source itself, or some of its members."""
+        if not self.is_bundle:
+            return [self] * self._is(kind)
+        files = list(self.members.values())
+        if (data := self.members.get("data")) and data.is_dir():
+            files += entries(data)
+        return self._among(files, kind)
+
+    def only(self, kind: Signature, prefer: Callable[[str], bool] = bool) -> "SurveySource":
+        """Return the one table of a kind. Among several, `prefer` may pick one by its name."""
+        tables = self.tables(kind)
+        tables = [table for table in tables if prefer(table.name)] or tables
+        if len(tables) != 1:
+            several = f"several tables of {kind.what}, {listing(table.name for table in tables)}"
+            raise InputError(
+                f"{self.name} has {several if tables else f'no table of {kind.what}'}. Give the "
+                "records' file as the source, and the effort's with effort=."
+            )
+        return tables[0]
+
+    def effort_of(self, kind: Signature) -> "SurveySource":
+        """Return the table of effort that the user gave, or the one that comes with the records."""
+        if self.effort is not None:
+            return self.effort.only(kind) if self.effort.is_bundle else self.effort
+        if self.is_bundle:
+            return self.only(kind)
+        tables, stem = self._among(self._beside(), kind), self.name.split(".")[0]
+        tables = [table for table in tables if table.name.startswith(stem)] or tables
+        if len(tables) != 1:
+            raise InputError(
+                f"{self.name} lists only what was detected. For the zeros, give the {kind.what} "
+                "with effort=."
+            )
+        self.notes.add(f"the {kind.what} are those of {tables[0].name}, beside the records.")
+        return tables[0]
+
+    def member(self, path: str, listed_in: str) -> "SurveySource":
+        """Return a file that a package's description names. It must lie within the package."""
+        parts = path.replace("\\", "/").removeprefix("./").split("/")
+        if ":" in path or not all(parts) or ".." in parts:
+            raise InputError(
+                f"{listed_in} points to {path!r}, outside its own folder, which is never read. Put "
+                "the file beside it, and give that name there."
+            )
+        if self.url and not self.is_bundle:
+            return self.part(existing_path("/".join([self.url.rpartition("/")[0], *parts])))
+        file = (self.members or {file.name: file for file in self._beside()}).get(parts[0])
+        file = file.joinpath(*parts[1:]) if file and parts[1:] else file
+        if file is None or not file.is_file():
+            raise InputError(
+                f"{listed_in} names {path!r}, which is missing. Is the package complete?"
+            )
+        return self.part(file)
+
+    def _is(self, kind: Signature) -> bool:
+        return self.has(kind.headings) and not (kind.without and self.has(kind.without))
+
+    def _among(self, files: list[File], kind: Signature) -> list["SurveySource"]:
+        texts = [self.part(file) for file in files if file.name.lower().endswith(_TEXT)]
+        return [text for text in texts[:_MOST_FILES] if text._is(kind)]
+
+    def _beside(self) -> list[File]:
+        files = entries(self.given.parent) if isinstance(self.given, Path) else []
+        return [file for file in files if file != self.given]
 
     def text(self) -> str:
         return read_text(self.given, self.encoding, self.notes).decode()
@@ -144,38 +231,42 @@ class SurveySource:
             self.notes,
             layer=self.layer,
             encoding=self.encoding,
-            sheet_titles=self.sheet_titles,
+            sheet_titles=_SHEET_TITLES[self.kind],
             expected=expected,
         )
 
     def table(self, expected: Collection[str] = ()) -> tuple[Table, gpd.GeoSeries | None]:
-        """The source's cells and shapes. The `expected` headings help to find the header."""
+        """Read the cells and shapes. The `expected` headings help to find the header."""
         expected = {*expected, STATE, STATE_CELLS} if self.states else expected
         table, shapes = as_table(*self._opened(expected), self.notes, self.decimal)
         table.states = self.states
         return table, shapes
 
-    def stream(
-        self, expected: Collection[str] = (), dialect: streaming.Dialect | None = None
-    ) -> streaming.Stream:
-        """The same for a table that may be large. Shapes become columns of coordinates."""
-        found = None
-        if (self.is_text and self.layer is None) or isinstance(self.given, zipfile.Path):
-            found = streaming.of_text(
-                self.given, self.name, self.notes, self.encoding, expected, dialect
+    def stream(self, dialect: streaming.Dialect | None = None) -> streaming.Stream:
+        """Open a table that may be large. Its shapes become columns of coordinates."""
+        stream, file = None, self.given
+        if (self.is_text and self.layer is None) or isinstance(file, zipfile.Path):
+            stream = streaming.of_text(
+                file, self.name, self.notes, self.encoding, self.expected, dialect
             )
-        elif self.start.startswith(b"PAR1") and isinstance(self.given, Path):
-            found = streaming.of_parquet(self.given, self.notes)
-        if found is None:
-            opened, name = self._opened(expected)
+        elif self.start.startswith(b"PAR1") and isinstance(file, Path):
+            stream = streaming.of_parquet(file, self.notes)
+        if stream is None:
+            opened, name = self._opened(self.expected)
             if isinstance(opened, Table):
-                found = streaming.Stream(opened)
+                stream = streaming.Stream(opened)
             else:
-                found = streaming.of_frame(_with_coordinates(opened), name, self.notes)
-        return replace(found, sample=as_table(found.sample, "", self.notes, self.decimal)[0])
+                stream = streaming.of_frame(_with_coordinates(opened), name, self.notes)
+        return replace(stream, sample=as_table(stream.sample, "", self.notes, self.decimal)[0])
+
+    def unquoted_stream(self, heading: str) -> streaming.Stream:
+        """Open a table that quotes nothing, if its header has tabs, this heading and no quotes."""
+        header = self.first_lines[0] if self.is_text else ""
+        is_bare = "\t" in header and '"' not in header and heading in plain(header)
+        return self.stream(streaming.Dialect("\t", "") if is_bare else None)
 
     def member_table(self, member: str, expected: Collection[str] = ()) -> Table:
-        """The cells of a text table among the `members`."""
+        """Read a text table among the `members`."""
         if member not in self.members:
             raise InputError(f"{self.name} holds no {member}. Is it complete?")
         data = read_text(self.members[member], self.encoding, self.notes)
@@ -184,9 +275,9 @@ class SurveySource:
 
 
 def entries(folder: File) -> list[File]:
-    """In order, and without what file managers leave behind."""
-    found = [e for e in folder.iterdir() if e.name != "__MACOSX" and not e.name.startswith(".")]
-    return sorted(found, key=lambda entry: entry.name)
+    """List a folder in order, without what file managers leave behind."""
+    files = [e for e in folder.iterdir() if e.name != "__MACOSX" and not e.name.startswith(".")]
+    return sorted(files, key=lambda entry: entry.name)
 
 
 def _with_coordinates(frame: pd.DataFrame) -> pd.DataFrame:

@@ -9,21 +9,20 @@ import shapely
 import xarray as xr
 
 from metapop.errors import InputError, listing
-from metapop.io.notes import Notes
 from metapop.io.sites import areas
 from metapop.io.sites.read import read_sites
 from metapop.io.surveys.columns.seasons import named_years
 from metapop.io.surveys.places.join import free_name, reconcile
+from metapop.io.surveys.source import SurveySource
 from metapop.io.tables import roles
 from metapop.io.tables.cells.covariates import covariate
 from metapop.io.tables.cells.totals import without_totals
 from metapop.io.tables.cells.units import doubt_mixed_units
-from metapop.io.tables.files import TableLike, as_table, open_source, read_table
+from metapop.io.tables.files import TableLike, read_table
 from metapop.io.tables.table import Column, Table, is_unnamed
 from metapop.survey import has_valid_states, is_gap, latest_areas
 
 YEARLY_ROLES = ("site", "year", "area")
-_SHEET_TITLES = ("yearly", "years", "annual")
 _ODD_RATIO = 50  # between a site's yearly areas and its own
 
 
@@ -38,26 +37,8 @@ class Yearly:
     area: Column | None  # one that the user named
 
     @classmethod
-    def read(
-        cls,
-        source: TableLike,
-        notes: Notes,
-        columns: roles.ColumnMap,
-        layer: str | None = None,
-        encoding: str | None = None,
-        decimal: str | None = None,
-    ) -> "Yearly":
-        expected = roles.headings_in(columns)
-        opened, name = open_source(
-            source,
-            notes,
-            layer=layer,
-            encoding=encoding,
-            sheet_titles=_SHEET_TITLES,
-            expected=expected,
-        )
-        name = "The yearly table" if isinstance(source, pd.DataFrame) else name
-        table, shapes = as_table(opened, name, notes, decimal)
+    def read(cls, source: SurveySource, columns: roles.ColumnMap) -> "Yearly":
+        table, shapes = source.table(roles.headings_in(columns))
         if shapes is None and table.has_header:
             table = without_totals(table, roles.find(table, "site", columns))
         year = roles.find(table, "year", columns) if table.has_header else None
@@ -85,7 +66,7 @@ class Yearly:
         return cls(table, site, years, None, area)
 
     def outlines(self) -> gpd.GeoDataFrame | None:
-        """Each site as it was last mapped."""
+        """Return each site as it was last mapped."""
         if self.shapes is None or self.sites is None:
             return None
         ids = self.sites.by_row()
@@ -115,17 +96,16 @@ class Yearly:
         cells = np.where(inside, self._rows(survey) * shape[-1] + self.years - first, -1)
         self._refuse_repeats(cells)
         coords = {}
-        if self.sites is not None and (found := self._areas(survey, cells)) is not None:
-            coords["area_ha"] = xr.Variable(dims, found, {"units": "ha"} | _attrs(survey))
+        if self.sites is not None and (hectares := self._areas(survey, cells)) is not None:
+            coords["area_ha"] = xr.Variable(dims, hectares, {"units": "ha"} | _attrs(survey))
         doubt_mixed_units(table)
         has_states = has_valid_states(survey)
         for column in table.columns:
             name = free_name(column.name, coords, table.notes, has_states=has_states)
             coords[name] = xr.Variable(dims, self._spread(column, cells, shape))
             if name in survey.coords:
-                older = free_name(
-                    f"{name}_given", [*map(str, survey.coords), *table.names], table.notes
-                )
+                taken = [*map(str, survey.coords), *table.names]
+                older = free_name(f"{name}_given", taken, table.notes)
                 table.notes.warn(f"its {name!r} takes that name, and the survey's is {older!r}.")
                 survey = survey.rename({name: older})
         if not coords:
@@ -145,7 +125,7 @@ class Yearly:
         return index.get_indexer(names)[self.sites.codes]
 
     def _refuse_repeats(self, cells: np.ndarray) -> None:
-        """Only polygons can be parts of one site."""
+        """Refuse two rows for one site and year, unless they are polygons, and so its parts."""
         repeated = pd.Index(cells).duplicated() & (cells >= 0)
         if self.shapes is not None and self.area is None:
             repeated &= shapely.get_dimensions(self.shapes.to_numpy()) != 2
@@ -167,63 +147,56 @@ class Yearly:
         values[cells[rows]] = given[rows]
         if len(differing := rows[values[cells[rows]] != given[rows]]):
             values[cells[differing]] = gap
-            self.table.notes.warn(
-                f"{column.name!r} differs between a site's polygons in a year, and is a gap."
-            )
+            fault = "differs between a site's polygons in a year, and is a gap."
+            self.table.notes.warn(f"{column.name!r} {fault}")
         return values.reshape(shape)
 
     def _areas(self, survey: xr.DataArray, cells: np.ndarray) -> np.ndarray | None:
-        found = np.full((survey.sizes["site"], survey.sizes["year"]), np.nan)
-        own = latest_areas(survey) if "area_ha" in survey.coords else found[:, 0].copy()
+        table, hectares = self.table, np.full((survey.sizes["site"], survey.sizes["year"]), np.nan)
+        fixed = latest_areas(survey) if "area_ha" in survey.coords else hectares[:, 0].copy()
         drawn = self.shapes is not None and (shapely.get_dimensions(self.shapes) == 2).any()
-        if self.shapes is not None and drawn and self.area is None:
-            self._measure(self.shapes, cells, found, survey)
-        elif column := self.area or areas.find_area_column(self.table):
-            found.flat[cells[cells >= 0]] = self._given(column, survey)[cells >= 0]
+        if drawn and self.area is None:
+            self._measure(self.shapes, cells, hectares, survey)
+        elif column := self.area or areas.find_area_column(table):
+            values, has_unit = areas.given_areas(table, column, "ha")
+            table.remove(column)
+            if not has_unit and (unit := _attrs(survey).get("given_in")):
+                table.notes.warn(
+                    f"its areas were taken to be in {unit}, like the sites'. For hectares, name "
+                    "their column area_ha."
+                )
+                values = values * areas.HECTARES[unit]
+            hectares.flat[cells[cells >= 0]] = values[cells >= 0]
         else:
             return None
         with np.errstate(all="ignore"):
-            ratios = np.log(found / own[:, None])
-        if np.isfinite(ratios).any() and abs(
-            usual := np.median(ratios[np.isfinite(ratios)])
-        ) > np.log(_ODD_RATIO):
-            self.table.notes.warn(
+            ratios = np.log(hectares / fixed[:, None])
+        ratios = ratios[np.isfinite(ratios)]
+        if len(ratios) and abs(usual := np.median(ratios)) > np.log(_ODD_RATIO):
+            table.notes.warn(
                 f"its areas are {np.exp(usual):,.3g} times those of the sites. If they are not in "
                 "ha, put their unit in the heading, as in area_m2."
             )
-        if (steady := np.isnan(found).all(axis=1) & (own > 0)).any():
-            ids, found[steady] = survey["site"].values[steady], own[steady, None]
-            self.table.notes.warn(f"it has no area for site {listing(ids)}, which keeps its own.")
-        return found
-
-    def _given(self, column: Column, survey: xr.DataArray) -> np.ndarray:
-        values, named = areas.given_areas(self.table, column, "ha")
-        self.table.remove(column)
-        if not named and (unit := _attrs(survey).get("given_in")):
-            self.table.notes.warn(
-                f"its areas were taken to be in {unit}, like the sites'. For hectares, name their "
-                "column area_ha."
-            )
-            return np.asarray(values * areas.HECTARES[unit])
-        return values
+        if (steady := np.isnan(hectares).all(axis=1) & (fixed > 0)).any():
+            ids, hectares[steady] = survey["site"].values[steady], fixed[steady, None]
+            table.notes.warn(f"it has no area for site {listing(ids)}, which keeps its own.")
+        return hectares
 
     def _measure(
-        self, shapes: gpd.GeoSeries, cells: np.ndarray, found: np.ndarray, survey: xr.DataArray
+        self, shapes: gpd.GeoSeries, cells: np.ndarray, hectares: np.ndarray, survey: xr.DataArray
     ) -> None:
-        """In a year that was mapped, a site without a polygon has no area."""
+        """Fill in the polygons' areas. In a year that was mapped, a site without one has 0."""
         notes, parts = self.table.notes, gpd.GeoDataFrame({"cell": cells}, geometry=shapes)
         if shapes.crs is None and "x_km" in survey.coords and survey["x_km"].attrs.get("crs"):
             raise InputError(f"{self.table.source} has no CRS, but the sites do. Give it its own.")
         joined = parts[(cells >= 0) & (shapely.get_dimensions(shapes) == 2)].dissolve("cell")
-        found.flat[joined.index.to_numpy()] = areas.measured_areas(joined.geometry)
+        hectares.flat[joined.index.to_numpy()] = areas.measured_areas(joined.geometry)
         unused = areas.find_area_column(self.table)
-        other = (
-            f", not taken from {unused.name!r} (yearly_columns= would do that)" if unused else ""
-        )
-        notes.add(f"areas are measured on the polygons{other}.")
-        mapped = ~np.isnan(found)
+        other = unused and f", not taken from {unused.name!r} (yearly_columns= would do that)"
+        notes.add(f"areas are measured on the polygons{other or ''}.")
+        mapped = ~np.isnan(hectares)
         if (gone := ~mapped & mapped.any(axis=0) & mapped.any(axis=1)[:, None]).any():
-            (site, year), found[gone] = np.argwhere(gone)[0], 0
+            (site, year), hectares[gone] = np.argwhere(gone)[0], 0
             notes.warn(
                 f"{gone.sum():,} site-years have no polygon, and so an area of 0, such as site "
                 f"{str(survey['site'].values[site])!r} in {survey['year'].values[year]}. If there "
@@ -236,11 +209,9 @@ def _attrs(survey: xr.DataArray) -> dict:
 
 
 def read_projection(source: TableLike) -> pd.DataFrame:
-    """A scenario's covariates, with a column of sites, of years, or of both."""
+    """Read a scenario's covariates, with a column of sites, of years, or of both."""
     table, _ = read_table(source, "Covariates")
-    site, year = (
-        roles.find(table, role, {}) if table.has_header else None for role in YEARLY_ROLES[:2]
-    )
+    site, year = roles.find(table, "site", {}), roles.find(table, "year", {})
     if not (site or year):
         raise InputError(f"{table.source} needs a header with a column `site`, `year`, or both.")
     keys = {"site": site.by_row()} if site else {}

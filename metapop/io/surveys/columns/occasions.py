@@ -7,7 +7,8 @@ import pandas as pd
 
 from metapop.errors import InputError, listing
 from metapop.io.limits import MAX_VISITS, MAX_YEARS
-from metapop.io.surveys.columns.seasons import calendar_years, days_of_season, named_years
+from metapop.io.surveys.columns.seasons import calendar_years, named_years
+from metapop.io.surveys.keys import combined, ordinals
 from metapop.io.surveys.layout import Layout, seasons
 from metapop.io.surveys.options import Options
 from metapop.io.tables.cells.moments import clock_seconds, read_moments
@@ -23,7 +24,7 @@ _LONG_GAP = 15  # years without a survey, beyond which a year may be mistyped
 def settle_dates(
     layout: Layout, options: Options
 ) -> tuple[np.ndarray | None, dict[str, np.ndarray]]:
-    """Each row's date if that gives its year or its visit, and the covariates made from dates."""
+    """Return each row's date if that gives its year or visit, and the dates as a covariate."""
     table, parts = layout.table, layout.roles
     if "date" not in parts and "visit" in parts and parts["visit"].matches(_DATE_LIKE).all():
         parts["date"] = replace(parts.pop("visit"), name="date")
@@ -36,25 +37,16 @@ def settle_dates(
     if dates is None:
         table.columns.append(column)
         return None, {}
-    found = {column.name: dates}
+    covariates = {column.name: dates}
     if not needed:
         years = np.unique(calendar_years(dates[~np.isnat(dates)]))
         if "year" not in parts and len(years) > 1 and not options.season_start:
             table.notes.warn("the dates are of several years. Give visits_per_year= to part them.")
-        return None, found
+        return None, covariates
     if (time := lookup(table, "time")) and time.matches(r"\d\d?:\d\d(?::\d\d)?").all():
         table.use("time", time)
         dates = dates.astype("datetime64[D]") + clock_seconds(table, time).astype("timedelta64[s]")
-    return dates, found
-
-
-def day_covariate(
-    table: Table, dates: np.ndarray | None, years: np.ndarray
-) -> dict[str, np.ndarray]:
-    if dates is None or "day" in map(str.casefold, table.names):
-        return {}
-    table.notes.add("the covariate 'day' is the date's day of the year.")
-    return {"day": days_of_season(dates, years)}
+    return dates, covariates
 
 
 def _dates_of(
@@ -94,17 +86,16 @@ def row_years(layout: Layout, dates: np.ndarray | None, options: Options) -> np.
 
 
 def row_visits(
-    layout: Layout, site_years: np.ndarray, units: np.ndarray, dates: np.ndarray | None
+    layout: Layout, codes: dict[str, np.ndarray], dates: np.ndarray | None
 ) -> np.ndarray:
-    """Each row's visit. `units` tells the site-years apart, and the species within them."""
+    """Return each row's visit. `codes` has its site and year, and perhaps its species."""
     table = layout.table
     if column := layout.roles.get("visit"):
         table.refuse(column, column.matches(GAP), "leaves the row without a visit. Fill it in.")
-        wrong = try_numbers(table, column)[1]
-        if wrong.all():
-            labels, codes = column.labels()
+        if try_numbers(table, column)[1].all():
+            labels, ranks = column.labels()
             table.notes.warn(f"the visits {listing(labels)} are numbered in that order.")
-            visits = codes + 1.0
+            visits = ranks + 1
         else:
             numbers = whole_numbers(table, column, "a visit's number")
             if numbers.max() <= MAX_VISITS:  # spares a float for each row
@@ -113,10 +104,10 @@ def row_visits(
     elif dates is not None:
         column = layout.roles["date"]
         table.refuse(column, column.matches(GAP), "leaves the visit's order unknown. Fill it in.")
-        visits = _by_date(layout, site_years, units, dates)
+        visits = _by_date(layout, codes, dates)
         table.notes.add("a site's visits in a year are numbered by date.")
     else:
-        visits = in_order(units)
+        visits = ordinals(*codes.values())
         report = table.notes.warn if visits.max() > 1 else table.notes.add
         report("there is no visit column, so a site's rows in a year are its visits in order.")
     check_visits(table, visits)
@@ -136,7 +127,7 @@ def check_visits(table: Table, visits: np.ndarray) -> None:
 def divide_into_years(
     table: Table, visits: np.ndarray, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Years and visits from a long table whose visits are numbered straight through."""
+    """Return years and visits for a long table whose visits are numbered straight through."""
     if visits.min() < 1:
         raise table.error(int(visits.argmin()), "visits_per_year= needs visits numbered from 1.")
     count, each = int(visits.max()), options.visits_per_year
@@ -148,55 +139,31 @@ def divide_into_years(
     return np.array(labels["year"])[visits - 1], np.array(labels["visit"])[visits - 1]
 
 
-def _by_date(
-    layout: Layout, site_years: np.ndarray, units: np.ndarray, dates: np.ndarray
-) -> np.ndarray:
-    """Visits on one day follow the order of their rows."""
-    table, moments = layout.table, np.unique(dates, return_inverse=True)[1].astype(np.int64)
-    observer = observer_column(table) if "species" in layout.roles else None
-    if observer is not None:  # so that the species of one observer's visit stay together
+def _by_date(layout: Layout, codes: dict[str, np.ndarray], dates: np.ndarray) -> np.ndarray:
+    """Number the visits by date. Rows of one date are further visits, unless they are copies."""
+    table, moments = layout.table, pd.factorize(dates, sort=True)[0]
+    if "species" in codes and (observer := observer_column(table)):
+        # The species of one observer's visit stay together.
         moments = moments * len(observer.texts) + pd.factorize(observer.codes)[0]
-    rounds = in_order(pd.factorize(units.astype(np.int64) * (moments.max() + 1) + moments)[0])
-    if rounds.max() > 1 and _are_visits(layout, units, moments, rounds):
-        moments = moments * rounds.max() + rounds - 1
-    return pd.Series(moments).groupby(site_years).rank(method="dense").to_numpy()
-
-
-def _are_visits(layout: Layout, units: np.ndarray, moments: np.ndarray, rounds: np.ndarray) -> bool:
-    """Whether a site's rows of one date are several visits, and not just copies of one."""
-    table, later = layout.table, np.flatnonzero(rounds > 1)
-    rows = pd.Series(np.arange(len(units)))
-    firsts = rows.groupby([units, moments]).transform("first").to_numpy()[later]
-    differing = [
-        column.name
-        for column in (*table.columns, layout.roles["detected"])
-        if ((codes := column.labels()[1])[later] != codes[firsts]).any()
-    ]
-    if differing:
-        observer = observer_column(table)
-        report = table.notes.add if observer and observer.name in differing else table.notes.warn
-        report(
-            f"{len(later):,} row(s) share a site and a date with an earlier one, such as row "
-            f"{table.rows[later[0]]}, and were read as further visits. They differ in "
-            f"{listing(differing, 3)}; if that is the species or part of the site's id, say so "
-            "with columns=."
-        )
-    return bool(differing)
+    rounds = ordinals(*codes.values(), moments)
+    if len(later := np.flatnonzero(rounds > 1)):
+        firsts = np.flatnonzero(rounds == 1)[combined(*codes.values(), moments)[later]]
+        columns = {c.name: c.labels()[1] for c in (*table.columns, layout.roles["detected"])}
+        if differing := [name for name, at in columns.items() if (at[later] != at[firsts]).any()]:
+            by_observer = (observer := observer_column(table)) and observer.name in differing
+            (table.notes.add if by_observer else table.notes.warn)(
+                f"{len(later):,} row(s) share a site and a date with an earlier one, such as row "
+                f"{table.rows[later[0]]}, and were read as further visits. They differ in "
+                f"{listing(differing, 3)}; if that is the species or part of the site's id, say so "
+                "with columns=."
+            )
+            moments = moments * rounds.max() + rounds - 1
+    return pd.Series(moments).groupby([codes["site"], codes["year"]]).rank("dense").to_numpy()
 
 
 def observer_column(table: Table) -> Column | None:
     names = ("observer", "observers", "observer id", "surveyor", "recorded by", "recorder")
     return next(filter(None, (lookup(table, name) for name in names)), None)
-
-
-def in_order(units: np.ndarray) -> np.ndarray:
-    """Each row's number among those of its unit, from 1."""
-    order = np.argsort(units, kind="stable")
-    position = np.arange(len(units))
-    starts = np.diff(units[order], prepend=-1) != 0
-    visits = np.empty(len(units), np.int64)
-    visits[order] = position - np.maximum.accumulate(position * starts) + 1
-    return visits
 
 
 def _check_span(table: Table, column: Column, years: np.ndarray) -> None:
@@ -205,7 +172,7 @@ def _check_span(table: Table, column: Column, years: np.ndarray) -> None:
     rows = np.bincount(years)
     present = np.flatnonzero(rows)
     steps = np.diff(present)
-    if not len(steps) or (steps.max() <= _LONG_GAP and present[-1] - present[0] < MAX_YEARS):
+    if steps.max() <= _LONG_GAP and present[-1] - present[0] < MAX_YEARS:
         return
     before, after = present[steps.argmax() :][:2]
     odd = before if rows[: before + 1].sum() < rows[after:].sum() else after
@@ -217,7 +184,6 @@ def _check_span(table: Table, column: Column, years: np.ndarray) -> None:
             f"{present[0]} to {present[-1]}, past the limit of {MAX_YEARS} years. Is it mistyped?",
         )
     if present[-1] < 100 and steps.max() > 40:
-        raise table.error(
-            row, f"the years jump from {before} to {after}. Write them with four digits."
-        )
+        fault = f"the years jump from {before} to {after}. Write them with four digits."
+        raise table.error(row, fault)
     table.notes.warn(f"there is no survey between {before} and {after}. Is {odd} mistyped?")

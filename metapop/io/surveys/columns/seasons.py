@@ -26,52 +26,50 @@ _DAY = np.timedelta64(1, "D")
 
 
 def season_column(table: Table) -> Column | None:
-    found = (c for c in table.columns if _HEADINGS.fullmatch(plain(c.name)))
-    return next((column for column in found if len(set(column.strings) - {""}) > 0), None)
+    seasons = (column for column in table.columns if _HEADINGS.fullmatch(plain(column.name)))
+    return next((column for column in seasons if not column.blank.all()), None)
 
 
 def _year_in(text: str) -> tuple[float, str]:
-    """The year in which a season like "Winter 2019/20" starts, or NaN; and its words."""
+    """Return the year in which a season like "Winter 2019/20" starts, or NaN; and its words."""
     if numbered := _NUMBERED.fullmatch(text):
         return int(numbered[1]), ""
-    if not (match := _NAMED.fullmatch(text)) or (
-        match[3] and (int(match[3]) - int(match[2])) % 100 != 1
-    ):
+    match = _NAMED.fullmatch(text)
+    if not match or (match[3] and (int(match[3]) - int(match[2])) % 100 != 1):
         return np.nan, ""
     return full_year(match[2] or match[4] or match[5]), plain(match[1] + match[6])
 
 
+def _years_in(column: Column) -> np.ndarray:
+    return np.array([_year_in(text)[0] for text in column.strings], float)
+
+
 def _sharing_a_year(column: Column) -> list[str]:
-    """Seasons, such as spring and fall, that would become one year."""
+    """Return any seasons, such as spring and fall, that would become one year."""
     by_year: dict[float, dict[str, str]] = {}
     for text in column.strings:
         year, words = _year_in(text)
         if words:
             by_year.setdefault(year, {})[words] = text
-    return next((sorted(own.values()) for own in by_year.values() if len(own) > 1), [])
+    return next((sorted(texts.values()) for texts in by_year.values() if len(texts) > 1), [])
 
 
 def named_years(table: Table, column: Column) -> np.ndarray:
-    """Each text's year, whether it is a number or a season's name."""
+    """Return each text's year, whether it is a number or a season's name."""
     values, wrong = try_numbers(table, column)
-    if wrong.any():
-        years = np.array([_year_in(text)[0] for text in column.strings], float)
-        if not np.isnan(years[wrong]).any() and not np.isnan(values[~wrong]).any():
-            if shared := _sharing_a_year(column):
-                raise InputError(
-                    f"{table.source}: {listing(shared)} in {column.name!r} are seasons of one "
-                    "year, and a survey has one season a year. Number the seasons 1, 2, 3 in a "
-                    "column, or give them one year, and name that column with columns={'year': "
-                    "...}."
-                )
-            table.notes.add(f"the seasons in {column.name!r} are labeled by their first year.")
-            return np.where(wrong, years, values)
-        table.refuse(
-            column,
-            np.isnan(np.where(wrong, years, values)),
-            "is not a year. Write it like 2019, or a season like 2019/20.",
+    if not wrong.any():
+        return whole_numbers(table, column, "a year")
+    years = np.where(wrong, _years_in(column), values)
+    fault = "is not a year. Write it like 2019, or a season like 2019/20."
+    table.refuse(column, np.isnan(years), fault)
+    if shared := _sharing_a_year(column):
+        raise InputError(
+            f"{table.source}: {listing(shared)} in {column.name!r} are seasons of one year, and a "
+            "survey has one season a year. Number the seasons 1, 2, 3 in a column, or give them "
+            "one year, and name that column with columns={'year': ...}."
         )
-    return whole_numbers(table, column, "a year")
+    table.notes.add(f"the seasons in {column.name!r} are labeled by their first year.")
+    return years
 
 
 def calendar_years(dates: np.ndarray) -> np.ndarray:
@@ -80,10 +78,6 @@ def calendar_years(dates: np.ndarray) -> np.ndarray:
 
 def _day_of_year(dates: np.ndarray) -> np.ndarray:
     return (dates.astype("datetime64[D]") - dates.astype("datetime64[Y]")) / _DAY + 1
-
-
-def _as_column(name: str, years: np.ndarray) -> Column:
-    return Column.of_series(name, pd.Series(years))
 
 
 def settle_seasons(layout: Layout, dates: np.ndarray | None, options: Options) -> None:
@@ -95,13 +89,13 @@ def settle_seasons(layout: Layout, dates: np.ndarray | None, options: Options) -
     season = None if "year" in options.columns else season_column(table)
     if season and options.visits_per_year is None:
         if "year" not in parts and dates is None:
-            if not np.isnan([_year_in(text)[0] for text in season.strings]).all():
+            if not np.isnan(_years_in(season)).all():
                 parts["year"] = season
                 table.take_out("year", season)
             elif len(set(season.strings)) > 1:
                 _say_unused(table, season)
-        elif found := _from_season(layout, season, dates):
-            parts["year"] = found
+        elif years := _from_season(layout, season, dates):
+            parts["year"] = years
             table.use("year", season)
             return
     if dates is not None and "year" not in options.columns:
@@ -119,16 +113,13 @@ def _from_start(layout: Layout, dates: np.ndarray | None, start: tuple[int, int]
     table, parts = layout.table, layout.roles
     month, day = lookup(table, "month"), lookup(table, "day")
     if dates is not None:
-        if np.isnat(dates).any():
-            raise table.error(
-                int(np.isnat(dates).argmax()), "season_start= needs the visit's date. Fill it in."
-            )
+        if (gaps := np.isnat(dates)).any():
+            raise table.error(gaps.argmax(), "season_start= needs the visit's date. Fill it in.")
         days = pd.DatetimeIndex(dates)
         years, months, numbers = days.year, days.month, days.day
     elif month and "year" in parts and (day or start[1] == 1):
-        years, months = (
-            whole_numbers(table, c, "a number")[c.codes] for c in (parts["year"], month)
-        )
+        years = whole_numbers(table, parts["year"], "a number")[parts["year"].codes]
+        months = whole_numbers(table, month, "a number")[month.codes]
         numbers = whole_numbers(table, day, "a day")[day.codes] if day and start[1] > 1 else 1
     else:
         raise InputError(
@@ -137,27 +128,24 @@ def _from_start(layout: Layout, dates: np.ndarray | None, start: tuple[int, int]
         )
     seasons = np.asarray(years - (100 * months + numbers < 100 * start[0] + start[1]), int)
     table.notes.add("each year starts on {:02}-{:02}, and is labeled by its start.".format(*start))
-    return _as_column("season", seasons)
+    return Column.of_series("season", pd.Series(seasons))
 
 
 def _from_season(layout: Layout, season: Column, dates: np.ndarray | None) -> Column | None:
-    """The years by a column of seasons, where those differ from the calendar's."""
-    table, own = layout.table, layout.roles.get("year")
+    """Return the years by a column of seasons, where those differ from the calendar's."""
+    table, year = layout.table, layout.roles.get("year")
     if season.matches(GAP).any():
         return None
-    named, codes = (
-        np.array([_year_in(text)[0] for text in season.strings], float),
-        season.labels()[1],
-    )
-    if own is not None:
-        calendar = try_numbers(table.quiet(), own)[0][own.codes]
+    named, codes = _years_in(season), season.labels()[1]
+    if year is not None:
+        calendar = try_numbers(table.quiet(), year)[0][year.codes]
     elif dates is not None and not np.isnat(dates).any():
         calendar = calendar_years(dates)
     else:
         return None
     span = pd.Series(calendar).groupby(codes).agg(["min", "max"])
     if (span["max"] == span["min"]).all():
-        if own is None and _sharing_a_year(season):
+        if year is None and _sharing_a_year(season):
             _say_unused(table, season)
         return None
     if (named > 1700).all() and not _sharing_a_year(season):
@@ -173,16 +161,16 @@ def _from_season(layout: Layout, season: Column, dates: np.ndarray | None) -> Co
         years = starts.to_numpy()[codes]
     else:
         return None
-    report = table.notes.add if own is None else table.notes.warn
-    report(
-        f"the years are the seasons in {season.name!r}, which span the new year."
-        + (f" To follow {own.name!r}, give columns={{'year': {own.name!r}}}." if own else "")
-    )
-    return _as_column(season.name, years)
+    note = f"the years are the seasons in {season.name!r}, which span the new year."
+    if year:
+        table.notes.warn(f"{note} To follow {year.name!r}, give columns={{'year': {year.name!r}}}.")
+    else:
+        table.notes.add(note)
+    return Column.of_series(season.name, pd.Series(years))
 
 
 def _are_consecutive(dates: np.ndarray, seasons: np.ndarray) -> bool:
-    """Whether each season lasts under a year, and ends before the next begins."""
+    """Tell whether each season lasts under a year, and ends before the next begins."""
     span = pd.Series(dates).groupby(seasons).agg(["min", "max"]).sort_values("min")
     first, last = span["min"].to_numpy(), span["max"].to_numpy()
     return bool((last - first < 366 * _DAY).all() and (first[1:] > last[:-1]).all())
@@ -190,9 +178,9 @@ def _are_consecutive(dates: np.ndarray, seasons: np.ndarray) -> bool:
 
 def _doubt_calendar(layout: Layout, dates: np.ndarray, rows: np.ndarray) -> None:
     """Warn where calendar years cut through the months in which the visits fall."""
-    table, own = layout.table, layout.roles.get("year")
+    table, year = layout.table, layout.roles.get("year")
     days = np.unique(dates.astype("datetime64[D]"))
-    if len(days) < 2 or (own is None and "date" not in layout.roles):
+    if len(days) < 2 or (year is None and "date" not in layout.roles):
         return
     of_year = np.unique(_day_of_year(days))
     gaps = np.diff(of_year, append=of_year[0] + 365)
@@ -202,8 +190,8 @@ def _doubt_calendar(layout: Layout, dates: np.ndarray, rows: np.ndarray) -> None
     is_near = (crosses & (np.diff(days) < 62 * _DAY)).any()
     is_winter = gaps.argmax() < len(gaps) - 1 and crosses.any() and last < opening <= first
     is_winter |= bool(is_near and gaps.max() > 62)
-    if own is not None:  # a table that names its years may well be of whole calendar years
-        given = try_numbers(table.quiet(), own)[0][own.codes[rows]]
+    if year is not None:  # a table that names its years may well be of whole calendar years
+        given = try_numbers(table.quiet(), year)[0][year.codes[rows]]
         if not is_winter or (given != calendar_years(dates)).any():
             return
     if is_winter or is_near:
@@ -215,7 +203,7 @@ def _doubt_calendar(layout: Layout, dates: np.ndarray, rows: np.ndarray) -> None
 
 
 def _origins(dates: np.ndarray, seasons: np.ndarray) -> np.ndarray:
-    """For each date, the calendar year in which its season began."""
+    """Return for each date the calendar year in which its season began."""
     years, days = calendar_years(dates), _day_of_year(dates)
     grouped = pd.Series(dates).groupby(seasons)
     first, last = (grouped.transform(end).to_numpy() for end in ("min", "max"))
@@ -228,7 +216,7 @@ def _origins(dates: np.ndarray, seasons: np.ndarray) -> np.ndarray:
 
 
 def days_of_season(dates: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """The day of the year, which counts on where a season runs into the next one."""
+    """Return the day of the year, which counts on where a season runs into the next year."""
     calendar = calendar_years(dates)
     origins = np.where(calendar == years + 1, years, calendar)
     if (calendar != years).any() and not (calendar == years + 1).any():

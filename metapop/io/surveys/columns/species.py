@@ -7,10 +7,10 @@ import pandas as pd
 
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
-from metapop.io.surveys.columns.occasions import in_order, observer_column
+from metapop.io.surveys.columns.occasions import observer_column
 from metapop.io.surveys.columns.taxa import Taxa, name_columns
+from metapop.io.surveys.keys import combined, ordinals
 from metapop.io.surveys.layout import Layout
-from metapop.io.tables.cells.values import try_detections
 from metapop.io.tables.roles import lookup
 from metapop.io.tables.table import Column, Table
 
@@ -26,8 +26,7 @@ def choose_species(layout: Layout, wanted: list[str]) -> Layout:
                 "of species. Name that with columns={'species': ...}."
             )
         return layout
-    result = layout.roles.get("detected") or layout.roles["detections"]
-    counts = try_detections(table, result)[0][result.codes]
+    counts = layout.counts()
     # A row without a species records a visit that found nothing.
     nameless = column.matches(_NONE)
     if (counts[nameless[column.codes]] > 0).any() or nameless.all():
@@ -50,17 +49,14 @@ def choose_species(layout: Layout, wanted: list[str]) -> Layout:
 
 
 def _only_species(table: Table, present: list[str], wanted: list[str]) -> list[str]:
-    """The wanted names, or else those of species. Each name keeps its own rows of zeros."""
+    """Return the wanted names, or else those of species. Each keeps its own rows of zeros."""
     taxa = Taxa({"species": Column.of("species", present)})
-    groups = [[taxa.names[at][0] for at in own] for own in taxa.community(table).values()]
+    groups = [[taxa.names[at][0] for at in group] for group in taxa.community(table).values()]
     for names in groups:
         if names[1:] and (not wanted or set(names) & set(wanted)):
             table.notes.warn(f"{listing(names)} were kept apart. If one species, name them alike.")
-    others = [
-        name
-        for name, at in zip(present, taxa.codes, strict=True)
-        if at < 0 or not taxa.is_species[at]
-    ]
+    is_species = np.array([*taxa.is_species, False])[taxa.codes]
+    others = [name for name, is_one in zip(present, is_species, strict=True) if not is_one]
     if wanted or len(others) in (0, len(present)):
         return wanted
     table.notes.warn(f"left out as no species: {listing(others, 20)}. species= can keep them.")
@@ -68,45 +64,38 @@ def _only_species(table: Table, present: list[str], wanted: list[str]) -> list[s
 
 
 def _renamed(layout: Layout, names: list[str]) -> Layout:
-    """The species under the names that were asked for, in another case or from another column."""
+    """Give the species the names that were asked for, in another case or from another column."""
     table, column = layout.table, layout.roles["species"]
     taxa = Taxa(name_columns(table) | {"own": column})
     for name in names:
         rows = np.isin(taxa.codes, taxa.find(name, table))
         if (earlier := np.isin(column.strings, names)[column.codes] & rows).any():
-            raise InputError(
-                f"{name!r} is {column.text(earlier.argmax())!r}. Give species= it once."
-            )
+            other = column.text(earlier.argmax())
+            raise InputError(f"{name!r} is {other!r}. Give species= it once.")
         column = column.rewritten(np.flatnonzero(rows), name)
     return replace(layout, roles=layout.roles | {"species": column})
 
 
 def _visits(layout: Layout) -> np.ndarray:
-    """A number for each row's visit, which the species seen on it share."""
+    """Return a number for each row's visit, which the species seen on it share."""
     table, parts = layout.table, layout.roles
     keys: list[Column | None] = [parts.get(role) for role in ("site", "year", "visit")]
     if "visit" not in parts or "year" not in parts:
         keys += [parts.get("date")]
     if "visit" not in parts and "date" in parts:
         keys += [lookup(table, "time"), observer_column(table)]
-    visits = np.zeros(len(table), np.int64)
-    for column in filter(None, keys):
-        visits = pd.factorize(visits * len(column.texts) + column.labels()[1])[0]
-    species = parts["species"].labels()[1]
-    rounds = in_order(visits * (species.max() + 1) + species)
-    return pd.factorize(visits * rounds.max() + rounds - 1)[0]
+    visits = combined(*(column.labels()[1] for column in keys if column))
+    return combined(visits, ordinals(visits, parts["species"].labels()[1]))
 
 
 def _with_zeros(layout: Layout, kept: list[str], visits: np.ndarray, made: np.ndarray) -> Layout:
-    """The rows of the kept species, and a 0 for each on the `made` visits that lack its row."""
+    """Keep the rows of the `kept` species, and add a 0 on the `made` visits that lack one."""
     table, column = layout.table, layout.roles["species"]
     species = pd.Index(kept).get_indexer(column.strings)[column.codes]
     rows = table.leave_out(species < 0, "of other species, or of none")
-    check_cells(len(kept) * (visits.max() + 1), table.source, "its species", "Pick with species=.")
-    model, lacks = (
-        np.zeros(visits.max() + 1, np.int64),
-        np.zeros((len(kept), visits.max() + 1), bool),
-    )
+    count = visits.max() + 1
+    check_cells(len(kept) * count, table.source, "its species", "Pick with species=.")
+    model, lacks = np.zeros(count, np.int64), np.zeros((len(kept), count), bool)
     model[visits[made][::-1]], lacks[:, visits[made]] = np.flatnonzero(made)[::-1], True
     lacks[species[rows], visits[rows]] = False
     whose, where = np.nonzero(lacks)
@@ -121,9 +110,7 @@ def _with_zeros(layout: Layout, kept: list[str], visits: np.ndarray, made: np.nd
     order = np.argsort(sources, kind="stable")  # the order of rows may be that of the visits
     grown, added = layout.take(sources[order]), np.flatnonzero(order >= len(rows))
     names = Column.of(column.name, kept)
-    grown.roles["species"] = replace(
-        names, codes=names.codes[np.append(species[rows], whose)[order]]
-    )
+    grown.roles["species"] = names.take(np.append(species[rows], whose)[order])
     role = "detected" if "detected" in grown.roles else "detections"
     grown.roles[role] = grown.roles[role].rewritten(added, "0")
     for at, covariate in enumerate(table.columns):

@@ -18,7 +18,7 @@ _COUNTS = ("count", *roles.NAMES["detections"])
 
 
 def state_column(table: Table, options: Options) -> Column | None:
-    """The column `state`, unless it is plainly a covariate."""
+    """Return the column `state`, unless it is plainly a covariate."""
     column = roles.lookup(table, STATE)
     return column if column and _may_hold_states(table, column, options) else None
 
@@ -37,7 +37,7 @@ def with_states_as_detections(layout: Layout, column: Column | None, options: Op
     table, detected = layout.table, layout.roles["detected"]
     is_named = bool(options.columns.get("detected"))
     is_count = roles.plain(detected.name) in _COUNTS
-    is_empty = all(own.blank.all() for own in (detected, column) if own)
+    is_empty = all(c.blank.all() for c in (detected, column) if c)
     if column is None or not (is_empty or _may_hold_states(table, column, options)):
         if is_count and not is_named:
             table.notes.warn(
@@ -45,16 +45,16 @@ def with_states_as_detections(layout: Layout, column: Column | None, options: Op
                 f"columns={{'detected': {detected.name!r}}} confirms that."
             )
         return layout
-    found = detection_counts(replace(table, states=False), detected)[detected.codes]
-    highest = np.nanmax(found, initial=0)
+    counts = detection_counts(replace(table, states=False), detected)[detected.codes]
+    highest = np.nanmax(counts, initial=0)
     if is_named and highest == 2:
         return layout
     states = detection_counts(table, column)[column.codes]
-    unstated = np.isnan(states) & (found == 0)  # often only a detection is given a state
+    unstated = np.isnan(states) & (counts == 0)  # often only a detection is given a state
     states[unstated] = 0
     # Beside a 2 among the detections, only the very same values leave no doubt.
     is_rival = highest > 1 and not is_count
-    ours, theirs = (states, found) if is_rival else (np.sign(states), np.sign(found))
+    ours, theirs = (states, counts) if is_rival else (np.sign(states), np.sign(counts))
     if (differ := (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))).any():
         row = int(differ.argmax())
         pair = [repr(c.text(row)) if c.text(row) else "a blank" for c in (column, detected)]
@@ -79,7 +79,7 @@ def with_states_as_detections(layout: Layout, column: Column | None, options: Op
 
 
 def split_states(observed: xr.DataArray, notes: Notes) -> xr.DataArray:
-    """An array of states as the detections, with the states as their coordinate."""
+    """Turn an array of states into detections, with the states as their coordinate."""
     if STATE in observed.coords:
         label = free_name(STATE, set(map(str, observed.coords)), notes, has_states=True)
         observed = observed.rename({STATE: label})

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from metapop.errors import InputError, listing
+from metapop.io.surveys.keys import combined, last_rows
 from metapop.io.tables.cells.words import GAP
 from metapop.io.tables.roles import plain
 from metapop.io.tables.table import Column, Table
@@ -42,12 +42,10 @@ _NO_SPECIES = re.compile(
 
 
 def name_columns(table: Table) -> dict[str, Column]:
-    by_name = {plain(column.name): column for column in table.columns}
-    found = {
-        kind: next((by_name[name] for name in names.split() if name in by_name), None)
-        for kind, names in NAMES.items()
-    }
-    return {kind: column for kind, column in found.items() if column}
+    """Return a column for each kind of name that the table has."""
+    columns = {plain(column.name): column for column in table.columns}
+    headings = {kind: [n for n in names.split() if n in columns] for kind, names in NAMES.items()}
+    return {kind: columns[names[0]] for kind, names in headings.items() if names}
 
 
 class Taxa:
@@ -56,11 +54,8 @@ class Taxa:
     def __init__(
         self, columns: Mapping[str, Column], aliases: Mapping[str, Sequence[str]] | None = None
     ) -> None:
-        rows = np.zeros(1, np.int64)
-        for column in columns.values():
-            rows = pd.factorize(rows * len(column.texts) + column.codes)[0]
-        examples = np.zeros(rows.max() + 1, np.int64)
-        examples[rows] = np.arange(len(rows))
+        rows = combined(*(column.codes for column in columns.values()))
+        examples = last_rows(rows)
         written = [
             np.where(c.matches(NOTHING), "", np.array(c.strings, object))[c.codes[examples]]
             for c in columns.values()
@@ -75,22 +70,21 @@ class Taxa:
         taxa, forms = np.full(len(examples), -1, np.int32), list(zip(*written, strict=True))
         # A row that lacks its surest name joins the taxon that has its other one.
         for at in sorted(range(len(forms)), key=lambda at: [not text for text in forms[at]]):
-            if not (own := [text for text in forms[at] if text]):
+            if not (names := [text for text in forms[at] if text]):
                 continue
-            if authored := _AUTHORED.fullmatch(own[0]):
-                own.insert(0, authored[1])
-            known = set() if forms[at][0] else self._by_name.get(plain(own[0]), set())
-            taxon = (
-                min(known) if len(known) == 1 else firsts.setdefault(own[0].casefold(), len(firsts))
-            )
+            if authored := _AUTHORED.fullmatch(names[0]):
+                names.insert(0, authored[1])
+            known = set() if forms[at][0] else self._by_name.get(plain(names[0]), set())
+            key = names[0].casefold()
+            taxon = min(known) if len(known) == 1 else firsts.setdefault(key, len(firsts))
             if taxon == len(self.names):
                 is_latin = "scientific" in columns and bool(forms[at][0])
                 self.names.append([])
                 self._is_latin.append(is_latin)
-                is_coarse = _NO_BINOMIAL.fullmatch(own[0]) if is_latin else by_rank
-                self.is_species.append(not (is_coarse or _NO_SPECIES.fullmatch(own[0])))
+                is_coarse = _NO_BINOMIAL.fullmatch(names[0]) if is_latin else by_rank
+                self.is_species.append(not (is_coarse or _NO_SPECIES.fullmatch(names[0])))
             taxa[at] = taxon
-            for name in [*own, *(aliases or {}).get(own[0], ())]:
+            for name in [*names, *(aliases or {}).get(names[0], ())]:
                 self._by_name[plain(name)].add(taxon)
                 self.names[taxon] += [name] * (name not in self.names[taxon])
         self.codes = taxa[rows]
@@ -101,31 +95,31 @@ class Taxa:
         return first + f" ({', '.join(others)})" * bool(others)
 
     def find(self, name: str, table: Table) -> list[int]:
-        """The taxon of a name, then any other spelling of it and its subspecies."""
-        found = sorted(self._by_name.get(plain(name), ()))
-        own = [taxon for taxon in found if plain(self.names[taxon][0]) == plain(name)]
-        if len(found) > 1 and not own:
+        """Return the taxon of a name, then any other spelling of it and its subspecies."""
+        taxa = sorted(self._by_name.get(plain(name), ()))
+        exact = [taxon for taxon in taxa if plain(self.names[taxon][0]) == plain(name)]
+        if len(taxa) > 1 and not exact:
             raise InputError(
-                f"In {table.source}, {name!r} is {listing(map(self.title, found))}. Give species= "
+                f"In {table.source}, {name!r} is {listing(map(self.title, taxa))}. Give species= "
                 "one of the first names."
             )
-        found = own or found
-        start = (self.names[found[0]][0] if found else name).casefold()
+        taxa = exact or taxa
+        start = (self.names[taxa[0]][0] if taxa else name).casefold()
         below = [taxon for taxon in range(len(self.names)) if self._parent(taxon) == start]
-        if not found + below:
+        if not taxa + below:
             raise InputError(f"{table.source} has no species {name!r}. {self.nearest(name)}")
-        if further := (found + below)[bool(found) :]:
+        if further := (taxa + below)[bool(taxa) :]:
             table.notes.warn(
                 f"records of {listing(self.names[taxon][0] for taxon in further)} count as "
                 f"{name!r}. If they should not, rename them."
             )
-        self._doubt_lists(table, {plain(own) for taxon in found for own in self.names[taxon]})
-        if found and self.title(found[0]).casefold() != name.casefold():
-            table.notes.add(f"the species {name!r} is {self.title(found[0])}.")
-        return found + below
+        self._doubt_lists(table, {plain(text) for taxon in taxa for text in self.names[taxon]})
+        if taxa and self.title(taxa[0]).casefold() != name.casefold():
+            table.notes.add(f"the species {name!r} is {self.title(taxa[0])}.")
+        return taxa + below
 
     def _parent(self, taxon: int) -> str | None:
-        """The species of what may be a wild subspecies, in lower case."""
+        """Return the species of what may be a wild subspecies, in lower case."""
         first, *others = self.names[taxon]
         parts = re.fullmatch(r"(\w+ ([\w-]+))( .+)", first)
         if not parts or self._are_common or not self.is_species[taxon]:
@@ -136,42 +130,37 @@ class Taxa:
         return None if is_domestic or re.search(_KEPT, parts[3], re.I) else parts[1].casefold()
 
     def community(self, table: Table) -> dict[str, list[int]]:
-        """Each species, with the taxa that `find` gives for it. Noises and unknowns are none."""
+        """Return each species with the taxa that `find` gives. Noises and unknowns are none."""
         groups = defaultdict(list)
         named = [taxon for taxon, is_species in enumerate(self.is_species) if is_species]
         for taxon in sorted(named or range(len(self.names)), key=lambda at: len(self.names[at][0])):
             groups[plain(self._parent(taxon) or self.names[taxon][0])].append(taxon)
         self._doubt_lists(table, set(self._by_name))
-        found = {}
+        species = {}
         for first, *others in groups.values():
             parent = self._parent(first) if others else None
-            found[parent.capitalize() if parent else self.names[first][0]] = [first, *others]
-        return dict(sorted(found.items()))
+            species[parent.capitalize() if parent else self.names[first][0]] = [first, *others]
+        return dict(sorted(species.items()))
 
     def _doubt_lists(self, table: Table, wanted: set[str]) -> None:
         """Warn of a cell like "badger, fox", in which one of the `wanted` names would be lost."""
         cells = {names[0]: _SEVERAL.split(names[0]) for names in self.names}
-        lists = [
-            cell for cell, parts in cells.items() if parts[1:] and wanted & {*map(plain, parts)}
-        ]
-        if lists:
+        if lists := [
+            c for c, parts in cells.items() if parts[1:] and wanted & {*map(plain, parts)}
+        ]:
             table.notes.warn(
                 f"{listing(lists)} was read as one name, and counts for none of its parts. If it "
                 "lists several species, give each its own row."
             )
 
     def nearest(self, name: str) -> str:
-        def likeness(taxon: int) -> float:
-            wanted = plain(name)
-            return max(
-                difflib.SequenceMatcher(None, wanted, plain(own)).ratio()
-                + 0.5 * (len(wanted) > 2 and wanted in plain(own))
-                for own in self.names[taxon]
-            )
+        def likeness(other: str) -> float:
+            ours, theirs = plain(name), plain(other)
+            is_part = len(ours) > 2 and ours in theirs
+            return difflib.SequenceMatcher(None, ours, theirs).ratio() + 0.5 * is_part
 
-        best = sorted(range(len(self.names)), key=likeness, reverse=True)[:5]
-        if not best:
+        scores = np.array([max(map(likeness, names)) for names in self.names])
+        if not len(scores):
             return "It names none at all."
-        return (
-            f"The nearest names are {listing(map(self.title, best))}; `metapop inspect` lists all."
-        )
+        best = listing(map(self.title, np.argsort(-scores, kind="stable")[:5]))
+        return f"The nearest names are {best}; `metapop inspect` lists all."

@@ -5,7 +5,7 @@ import numpy as np
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
-from metapop.io.tables.cells.values import own_no_visit, try_detections
+from metapop.io.tables.cells.values import own_no_visit
 from metapop.io.tables.cells.words import NO, NO_VISIT, SHORT_NO_VISIT, YES
 from metapop.io.tables.table import Column, Table
 
@@ -17,7 +17,7 @@ _NEGATIVE = (
 )
 _STATUS = ("status", "surveystatus", "visitstatus", "outcome", "result")
 # These may as well be about something else, such as a check of the data.
-_DOUBTFUL = (*("checked", "done", "completed", "complete", "accessible", "access", "valid"),)
+_DOUBTFUL = ("checked", "done", "completed", "complete", "accessible", "access", "valid")
 # In a table of effort with a row for each day, a 0 or a no under these is a dead device.
 RUNNING = (
     *("active", "operational", "operating", "working", "functioning", "running"),
@@ -31,12 +31,10 @@ _EFFORT = (
 
 def without_unmade_visits(layout: Layout, options: Options) -> Layout:
     table, parts = layout.table, layout.roles
-    result = parts.get("detected") or parts["detections"]
-    found = unvisited_marks(table, options)
-    if not found:
+    if not (marks := unvisited_marks(table, options)):
         return layout
-    counts = try_detections(table, result)[0][result.codes]
-    for column, flagged, is_sure in found:
+    counts = layout.counts()
+    for column, flagged, is_sure in marks:
         unmade = flagged[column.codes]
         zeros, seen = np.flatnonzero(unmade & (counts == 0)), unmade & (counts > 0)
         if not len(zeros):
@@ -68,26 +66,26 @@ def without_unmade_visits(layout: Layout, options: Options) -> Layout:
 def unvisited_marks(
     table: Table, options: Options, *, of_days: bool = False
 ) -> list[tuple[Column, np.ndarray, bool]]:
-    """Each column that may tell, which of its texts say no visit, and whether that is sure."""
+    """List each column that may tell, which of its texts say no visit, and if that is sure."""
     if "surveyed" in options.columns:
         named = roles.find(table, "surveyed", options.columns)
         table.use("surveyed", named)
         return [(named, _says_no(table, named), True)] if named else []
-    found = []
+    marks = []
     for column in table.columns:
         name = roles.plain(column.name)
         if name in (*roles.NAMES["surveyed"], *_NEGATIVE, *RUNNING * of_days):
             table.use("surveyed", column)
-            found.append((column, _says_no(table, column), True))
+            marks.append((column, _says_no(table, column), True))
         elif name in _DOUBTFUL + RUNNING or (name.startswith(_EFFORT) and "dist" not in name):
-            found.append((column, _says_no(table, column), False))
+            marks.append((column, _says_no(table, column), False))
         elif name in _STATUS:
             table.use("surveyed", column)
             words = column.matches(rf"(?:{NO_VISIT})(?:\W.*)?") | own_no_visit(table, column)
-            found.append((column, words, True))
+            marks.append((column, words, True))
         elif column.kind != "numbers" and len(column.texts) < 10_000:
-            found.append((column, column.matches(_IN_A_REMARK), False))
-    return [mark for mark in found if mark[1].any()]
+            marks.append((column, column.matches(_IN_A_REMARK), False))
+    return [mark for mark in marks if mark[1].any()]
 
 
 def _says_no(table: Table, column: Column) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow as pa
 
 from metapop.errors import InputError
 from metapop.io.surveys.columns import taxa
+from metapop.io.surveys.keys import last_rows
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import paths, roles
 from metapop.io.surveys.records.effort import effort_columns, read_effort
@@ -34,10 +36,10 @@ _SILENT, _DEEPEST, _TRIED, _BLOCK_ROWS = "nocall", 8, 200, 100_000
 
 
 def _is_results(source: SurveySource) -> bool:
-    return any(source.has("confidence", "commonname", *form.split()) for form in _FORMS)
+    return any(source.has(f"confidence commonname {form}") for form in _FORMS)
 
 
-def _files(folder: list[File], above: str = "") -> Iterator[tuple[str, File]]:
+def _files(folder: Iterable[File], above: str = "") -> Iterator[tuple[str, File]]:
     for entry in folder:
         if entry.is_dir() and above.count("/") < _DEEPEST:
             yield from _files(entries(entry), f"{above}{entry.name}/")
@@ -48,13 +50,13 @@ def _files(folder: list[File], above: str = "") -> Iterator[tuple[str, File]]:
 def claims(source: SurveySource) -> bool:
     if not source.is_bundle:
         return _is_results(source)
-    files = zip(range(_TRIED), _files(list(source.members.values())), strict=False)
-    return any(_is_results(source.part(file)) for _, (_, file) in files)
+    files = islice(_files(source.members.values()), _TRIED)
+    return any(_is_results(source.part(file)) for _, file in files)
 
 
 def read(source: SurveySource, options: Options) -> Observed:
     source.notes.add("the records are BirdNET's.")
-    watched = source.effort.stream(roles.expected(options)).read() if source.effort else None
+    watched = source.effort.stream().read() if source.effort else None
     table, lists_silence = _results(source, options)
     path = table_roles.require(table, _OWN_PATH, "BirdNET")
     if folder := roles.first(table, "infile") and roles.first(table, "folder"):  # for Kaleidoscope
@@ -64,34 +66,31 @@ def read(source: SurveySource, options: Options) -> Observed:
     effort = None if watched is None else _own_effort(watched, options)
     sites = () if options.sites is None else options.sites.index
     known = set(effort.links["site"].strings if effort else sites)
-    found = paths.read_paths(table, path, options.path_pattern, known)
+    parsed = paths.read_paths(table, path, options.path_pattern, known)
     named = table_roles.find(table, "site", {"site": None, **options.columns})
-    site = named or _by_path(path, "the site in the path", found.sites)
+    site = named or _by_path(path, "the site in the path", parsed.sites)
     table.use("site", named)
-    links = {"site": site, "event": _by_path(path, "the file", found.names)}
-    starts = Moments(found.starts, found.timed).take(path.codes)
+    links = {"site": site, "event": _by_path(path, "the file", parsed.names)}
+    starts = Moments(parsed.starts, parsed.timed).take(path.codes)
     if effort and "event" in effort.links and _has_own_names(effort):
         del links["site"]
     else:
-        paths.require_parts(
-            table, path, np.bincount(path.codes, site.blank[site.codes]) > 0, "site"
-        )
-        paths.require_parts(table, path, np.isnat(found.starts), "date")
+        paths.require_parts(table, path, np.bincount(path.codes, site.rows_like("")) > 0, "site")
+        paths.require_parts(table, path, np.isnat(parsed.starts), "date")
         links["event"] = roles.joined([site, links["event"]], "the recording", "/")
     if effort is None:
         effort = _recordings(table, links, starts, lists_silence)
     elif "site" in links and "event" in effort.links:
-        effort.links["event"] = roles.joined(
-            [effort.links[r] for r in ("site", "event")], "the recording", "/"
-        )
+        both = [effort.links["site"], effort.links["event"]]
+        effort.links["event"] = roles.joined(both, "the recording", "/")
     if "site" in links and not (named or options.path_pattern):
-        paths.doubt_folders(table, path, found)
+        paths.doubt_folders(table, path, parsed)
     if effort.end is not None and (offset := roles.first(table, *_OFFSETS)):
         table.use("time", offset)
         seconds = np.nan_to_num(numbers(table, offset)).clip(0, 1e9).astype("timedelta64[s]")
         starts = replace(starts, local=starts.local + seconds[offset.codes])
     links = {role: column for role, column in links.items() if role in effort.links}
-    return Observed(replace(findings(table, links, options.columns, options), when=starts), effort)
+    return Observed(replace(findings(table, links, options), when=starts), effort)
 
 
 def _by_path(path: Column, name: str, texts: list[str]) -> Column:
@@ -99,15 +98,13 @@ def _by_path(path: Column, name: str, texts: list[str]) -> Column:
 
 
 def _results(source: SurveySource, options: Options) -> tuple[Table, bool]:
-    """The results with a column of paths, and whether silent recordings are among them."""
-    found = (
-        _files(list(source.members.values())) if source.is_bundle else [(source.name, source.given)]
-    )
+    """Return the results with a column of paths, and whether they list silent recordings."""
+    listed = _files(source.members.values()) if source.is_bundle else [(source.name, source.given)]
     files, headings = {}, set()
-    for name, file in found:
-        if _is_results(own := source.part(file)) and own.is_text:
+    for name, file in listed:
+        if _is_results(part := source.part(file)) and part.is_text:
             files[name] = file
-            headings.update(re.split(r"[\t;,]", own.first_lines[0].replace('"', "")))
+            headings.update(re.split(r"[\t;,]", part.first_lines[0].replace('"', "")))
     each = {name: file for name, file in files.items() if ".birdnet." in name.lower()}
     # One recording's results may come in several forms, and again in a combined table.
     files = {"/".join(paths.steps(name)): file for name, file in reversed(each.items())} or files
@@ -123,7 +120,7 @@ def _results(source: SurveySource, options: Options) -> tuple[Table, bool]:
         table.columns = [replace(column, headings=(column.name,)) for column in columns]
         table.columns[-1] = table.columns[-1].made_from(roles.first(table, *_PATHS))
     else:
-        stream = source.stream(roles.expected(options))
+        stream = source.stream()
         table = stream.read(_needed(stream.sample, options))
         path = constant("", str(source.given) if source.start else "", len(table))
         table.columns.append(replace(roles.first(table, *_PATHS) or path, name=_OWN_PATH))
@@ -137,19 +134,19 @@ def _results(source: SurveySource, options: Options) -> tuple[Table, bool]:
 
 
 def _needed(sample: Table, options: Options) -> list[str]:
-    own = table_roles.headings_in(options.columns, *_PATHS, *_OFFSETS, "folder")
-    names = [name for name in sample.names if plain(name) in own]
-    return list(dict.fromkeys(names + finding_headings(sample, options.columns, options)))
+    wanted = table_roles.headings_in(options.columns, *_PATHS, *_OFFSETS, "folder")
+    names = [name for name in sample.names if plain(name) in wanted]
+    return list(dict.fromkeys(names + finding_headings(sample, options)))
 
 
 def _has_bare_commas(source: SurveySource) -> bool:
-    """BirdNET does not quote the path in its last column."""
+    """Tell whether a path has commas, which BirdNET does not quote in its last column."""
     header, *rows = list(csv.reader(source.first_lines if source.is_text else ())) or [[""]]
     return header[-1] == "File" and any(len(row) > len(header) for row in rows)
 
 
 def _blocks(files: Mapping[str, Any], source: SurveySource, needed: list[str]) -> Iterator[Block]:
-    """The rows of many small files, each with its line. An empty one gets a row of silence."""
+    """Yield the rows of many small files, each with its line. An empty one gets a silent row."""
     names = {plain(name): name for name in needed}
     cells: dict[str, list[str]] = {name: [] for name in (*names.values(), _OWN_PATH, _LINE)}
     folders: dict[str, str] = {}
@@ -158,19 +155,16 @@ def _blocks(files: Mapping[str, Any], source: SurveySource, needed: list[str]) -
         header, *lines = source.part(file).text().strip("\n").split("\n")
         delimiter = max("\t;,", key=header.count)
         headings = [plain(text) for text in header.split(delimiter)]
-        rows, last = (
-            [row for row in csv.reader(lines, delimiter=delimiter) if row],
-            len(headings) - 1,
-        )
-        if headings[-1] == "file":
+        rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
+        if headings[last := len(headings) - 1] == "file":
             rows = [[*row[:last], ",".join(row[last:])] if row[last:] else row for row in rows]
         if wrong := [at for at, row in enumerate(rows, 2) if len(row) != len(headings)]:
             raise InputError(
                 f"{file.name}, row {wrong[0]}: the cells do not fit the header. Correct it."
             )
         columns = dict(zip(headings, zip(*rows, strict=True), strict=False))
-        for heading, own in names.items():
-            cells[own] += columns.get(heading, [""] * len(rows))
+        for heading, key in names.items():
+            cells[key] += columns.get(heading, [""] * len(rows))
         cells[_OWN_PATH] += next((columns[n] for n in _PATHS if n in columns), [name] * len(rows))
         cells[_LINE] += map(str, range(2, len(rows) + 2))
         if rows:
@@ -178,38 +172,37 @@ def _blocks(files: Mapping[str, Any], source: SurveySource, needed: list[str]) -
         else:
             empty.append(name)
         if len(cells[_LINE]) > _BLOCK_ROWS:
-            yield {own: pa.array(texts, pa.string()) for own, texts in cells.items()}
-            cells = {own: [] for own in cells}
+            yield {key: pa.array(texts, pa.string()) for key, texts in cells.items()}
+            cells = {key: [] for key in cells}
     # An empty file does not give its recording's path, which lay beside those of its neighbors.
     for name in empty:
-        folder, _, own = name.rpartition("/")
-        filled = {_OWN_PATH: f"{folders.get(folder, folder)}/{own}", _LINE: "1"}
+        folder, _, stem = name.rpartition("/")
+        filled = {_OWN_PATH: f"{folders.get(folder, folder)}/{stem}", _LINE: "1"}
         for heading, texts in cells.items():
             texts.append(_SILENT if heading == names["commonname"] else filled.get(heading, ""))
-    yield {own: pa.array(texts, pa.string()) for own, texts in cells.items()}
+    yield {key: pa.array(texts, pa.string()) for key, texts in cells.items()}
 
 
 def _own_effort(table: Table, options: Options) -> Effort:
-    """The user's table. In a list of recordings, the paths may give the sites and times too."""
+    """Read the user's table. In a list of recordings, paths may give the sites and times too."""
     names = ("file", "filename", "filepath", "path", "recording", "beginpath", "audiofile")
-    given = roles.preset(table, effort_columns(table, options), event=names)
+    given = effort_columns(table, options, event=names)
     if path := "event" in given and roles.find(table, "event", given):
-        found = paths.read_paths(
-            table, path, None if roles.find(table, "site", given) else options.path_pattern, ()
-        )
+        has_sites = roles.find(table, "site", given) is not None
+        parsed = paths.read_paths(table, path, None if has_sites else options.path_pattern, ())
         table.remove(path)
-        table.columns.append(_by_path(path, path.name, found.names))
-        if not roles.find(table, "site", given):
-            paths.require_parts(table, path, np.array(found.sites) == "", "site")
-            table.columns.append(_by_path(path, "site", found.sites))
+        table.columns.append(_by_path(path, path.name, parsed.names))
+        if not has_sites:
+            paths.require_parts(table, path, np.array(parsed.sites) == "", "site")
+            table.columns.append(_by_path(path, "site", parsed.sites))
         if not any(roles.find(table, role, given) for role in ("date", "start")):
-            paths.require_parts(table, path, np.isnat(found.starts), "date")
-            table.columns.append(_by_path(path, "date", found.starts.astype(str).tolist()))
+            paths.require_parts(table, path, np.isnat(parsed.starts), "date")
+            table.columns.append(_by_path(path, "date", parsed.starts.astype(str).tolist()))
     return read_effort(table, given, options)
 
 
 def _has_own_names(effort: Effort) -> bool:
-    """Whether a file's name alone tells its visit. Some recorders name files by the time only."""
+    """Tell whether a file's name alone gives its visit. Some recorders name only the time."""
     return effort.end is None and len(effort.links["event"].texts.unique()) == len(effort.table)
 
 
@@ -223,9 +216,6 @@ def _recordings(
             "folder that has a file of results for each recording."
         )
     table.notes.add("each recording with a file or a row of results is a visit.")
-    rows = np.zeros(len(links["event"].texts), np.int64)
-    rows[links["event"].codes] = np.arange(len(table))
-    own = replace(table, columns=[], rows=table.rows[rows])
-    return Effort(
-        own, {role: column.take(rows) for role, column in links.items()}, starts.take(rows)
-    )
+    rows = last_rows(links["event"].codes)
+    links = {role: column.take(rows) for role, column in links.items()}
+    return Effort(replace(table, columns=[], rows=table.rows[rows]), links, starts.take(rows))

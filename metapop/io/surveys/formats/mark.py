@@ -5,15 +5,21 @@ covariates. Comments stand between /* and */, and `glabel(1)=name;` names a grou
 """
 
 import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from metapop.errors import InputError, listing
-from metapop.io.surveys.histories.frequencies import frequencies, melt_repeated
 from metapop.io.surveys.histories.wide import in_order
-from metapop.io.surveys.layout import Histories, Layout, seasons, split_histories
+from metapop.io.surveys.layout import (
+    Histories,
+    Layout,
+    frequencies,
+    melt_repeated,
+    seasons,
+    split_histories,
+)
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.cells.values import numbers
@@ -23,13 +29,6 @@ _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.S)
 _RECORD = re.compile(r"([012.]{2,})\s+\d+(?:\s[^;,]*)?;")
 _TOKEN = re.compile(rf"{_COMMENT.pattern}|;|\n|(?:(?!/\*)[^\s;])+", re.S)
 _GROUP_LABEL = re.compile(r"glabel ?\( ?([0-9]{1,4}) ?\) ?= ?(.+)", re.I)
-
-
-@dataclass
-class _Record:
-    line: int
-    words: list[str]
-    comment: str = ""  # on the record's own line, where users keep the site's id
 
 
 def claims(source: SurveySource) -> bool:
@@ -47,13 +46,10 @@ def read(source: SurveySource, options: Options) -> Layout:
     options.refuse_columns(source.name)
     notes = source.notes
     records, group_names = _records(source.text(), source.name)
-    cells = list(zip(*(record.words for record in records), strict=True))
-    table = Table(
-        source.name, [], np.array([record.line for record in records]), notes, decimal="."
-    )
-    table.states = options.states
-    visits = split_histories(table, Column.of("history", cells[0]))
-    rest = [Column.of(f"field {at + 2}", column) for at, column in enumerate(cells[1:])]
+    lines, ids, packed, *cells = zip(*records, strict=True)  # users keep the ids in comments
+    table = Table(source.name, [], np.array(lines), notes, decimal=".", states=options.states)
+    visits = split_histories(table, Column.of("history", packed))
+    rest = [Column.of(f"field {at}", column) for at, column in enumerate(cells, 2)]
     groups = _count_groups(table, rest, options.covariates, group_names)
     repeats = frequencies(table, [replace(column, name="frequency") for column in rest[:groups]])
     notes.add("the file is in MARK's format.")
@@ -63,81 +59,29 @@ def read(source: SurveySource, options: Options) -> Layout:
             f"the covariates have no names, and are called {listing(names)}. Name them with "
             "covariates=."
         )
-    for column in rest[groups:]:
+    for column, name in zip(rest[groups:], names, strict=True):
         numbers(table, column)
-    table.columns = [
-        replace(column, name=name) for column, name in zip(rest[groups:], names, strict=True)
-    ]
-    found = _histories(table, visits, options)
-    comments = [record.comment for record in records]
-    named = (
-        all(comments) and len(set(comments)) == len(comments) and (repeats.sum(axis=1) == 1).all()
-    )
-    if named:
+        table.columns.append(replace(column, name=name))
+    histories = _histories(table, visits, options)
+    if has_ids := all(ids) and len(set(ids)) == len(ids) and (repeats.sum(axis=1) == 1).all():
         notes.add("site ids are from the comments.")
     if groups > 1:
         rows, group = np.nonzero(repeats)
-        table, found = table.take(rows), found.take(rows)
+        table, histories, repeats = table.take(rows), histories.take(rows), repeats[rows, group]
         labels = [group_names.get(at + 1, f"group_{at + 1}") for at in group.tolist()]
-        table.columns.append(
-            Column.of("mark_group" if "group" in names else "group", labels, "categories")
-        )
+        name = "mark_group" if "group" in names else "group"
+        table.columns.append(Column.of(name, labels, "categories"))
         notes.warn(
             f"{groups} columns were read as the frequencies of groups, now the covariate 'group'."
         )
-        repeats = repeats[rows, group]
-    layout = melt_repeated(table, found, repeats.ravel(), comments if named else None)
+    layout = melt_repeated(table, histories, repeats.ravel(), ids if has_ids else None)
     return replace(layout, covariates_named=True)
-
-
-def _records(text: str, source: str) -> tuple[list[_Record], dict[int, str]]:
-    statements: list[_Record] = []
-    comments: dict[int, str] = {}
-    words: list[str] = []
-    line = start = 1
-    for match in _TOKEN.finditer(text):
-        token = match[0]
-        if token.startswith("/*"):
-            if len(token) < 4 or not token.endswith("*/"):
-                raise InputError(
-                    f"{source}, row {line}: the comment is never closed. End it with */."
-                )
-            comments.setdefault(line, " ".join(token[2:-2].split()))
-        elif token == ";":
-            statements += [_Record(start, words)] if words else []
-            words = []
-        elif token != "\n":
-            start = start if words else line
-            words.append(token)
-        line += token.count("\n")
-    if words:
-        raise InputError(
-            f"{source}, row {start}: {' '.join(words)[:40]!r} does not end in ';'. Add it."
-        )
-    records, group_names = [], {}
-    for record in statements:
-        if label := _GROUP_LABEL.fullmatch(" ".join(record.words)):
-            group_names[int(label[1])] = label[2]
-        else:
-            records.append(replace(record, comment=comments.get(record.line, "")))
-    if not records:
-        raise InputError(f"{source} has no histories, such as '0110 1;'. Is it the right file?")
-    widths = Counter(len(record.words) for record in records)
-    width = max(2, max(widths, key=lambda width: (widths[width], -width)))
-    for record in records:
-        if len(record.words) != width:
-            raise InputError(
-                f"{source}, row {record.line}: {' '.join(record.words)[:40]!r} has "
-                f"{len(record.words)} value(s) where {width} belong: a history, a frequency and "
-                "any covariates. Is a ';' missing?"
-            )
-    return records, group_names
 
 
 def _count_groups(
     table: Table, rest: list[Column], names: list[str] | None, group_names: dict[int, str]
 ) -> int:
-    """How many columns are frequencies. MARK is told so by its user, not by the file."""
+    """Return how many columns are frequencies. MARK is told so by its user, not by the file."""
     first = frequencies(table, [replace(rest[0], name="frequency")])[:, 0]
     if names is not None:
         groups = len(rest) - len(names)
@@ -149,16 +93,12 @@ def _count_groups(
         return groups
     if group_names and max(group_names) <= len(rest):
         return max(*group_names, 1)
-    countable = next(
-        (at for at, column in enumerate(rest) if not column.matches(r"\d+").all()), len(rest)
-    )
-    if (first == 1).all() or countable <= 1:
+    countable = list(takewhile(lambda column: column.matches(r"\d+").all(), rest))
+    if (first == 1).all() or len(countable) <= 1:
         return 1
     # With a row for each site, each row counts once, in one group.
-    totals = np.column_stack(
-        [numbers(table, column)[column.codes] for column in rest[:countable]]
-    ).cumsum(axis=1)
-    if (complete := (totals == 1).all(axis=0)).any():
+    totals = np.cumsum([numbers(table, column)[column.codes] for column in countable], axis=0)
+    if (complete := (totals == 1).all(axis=1)).any():
         return int(complete.argmax()) + 1
     raise InputError(
         f"{table.source}: the values after the first frequency may be other groups' frequencies or "
@@ -167,7 +107,7 @@ def _count_groups(
 
 
 def _histories(table: Table, visits: list[Column], options: Options) -> Histories:
-    """With two species, each visit is a pair of digits."""
+    """Label the visits. With two species, each is a pair of digits."""
     species = options.species if len(options.species) > 1 else []
     if len(species) > 2 or (species and len(visits) % 2):
         raise InputError(
@@ -181,7 +121,44 @@ def _histories(table: Table, visits: list[Column], options: Options) -> Historie
         report("each digit was read as a visit. If pairs stand for two species, give species=.")
     first = visits[::2] if species else visits
     if options.covariates:
-        found = in_order(table, first, options.visits_per_year)
+        histories = in_order(table, first, options.visits_per_year)
     else:  # covariate_1, covariate_2 and so on are no visits' values
-        found = Histories(first, seasons(len(first), options.visits_per_year, table))
-    return found.for_species(species, first + visits[1::2]) if species else found
+        histories = Histories(first, seasons(len(first), options.visits_per_year, table))
+    return histories.for_species(species, first + visits[1::2]) if species else histories
+
+
+def _records(text: str, source: str) -> tuple[list[tuple], dict[int, str]]:
+    """Return each history's line, that line's comment and its words; and the groups' names."""
+    records, group_names = [], {}
+    comments: dict[int, str] = {}
+    words: list[str] = []
+    line = start = 1
+    for token in _TOKEN.findall(text):
+        if token.startswith("/*"):
+            if not token[2:].endswith("*/"):
+                fault = "the comment is never closed. End it with */."
+                raise InputError(f"{source}, row {line}: {fault}")
+            comments.setdefault(line, " ".join(token[2:-2].split()))
+        elif token == ";":
+            if label := _GROUP_LABEL.fullmatch(" ".join(words)):
+                group_names[int(label[1])] = label[2]
+            elif words:
+                records.append((start, words))
+            words = []
+        elif token != "\n":
+            start = start if words else line
+            words.append(token)
+        line += token.count("\n")
+    if words:
+        shown = " ".join(words)[:40]
+        raise InputError(f"{source}, row {start}: {shown!r} does not end in ';'. Add it.")
+    if not records:
+        raise InputError(f"{source} has no histories, such as '0110 1;'. Is it the right file?")
+    width = max(2, int(np.bincount([len(words) for _, words in records]).argmax()))
+    for line, words in records:
+        if len(words) != width:
+            raise InputError(
+                f"{source}, row {line}: {' '.join(words)[:40]!r} has {len(words)} value(s) where "
+                f"{width} belong: a history, a frequency and any covariates. Is a ';' missing?"
+            )
+    return [(line, comments.get(line, ""), *words) for line, words in records], group_names

@@ -13,12 +13,20 @@ import numpy as np
 from metapop.errors import InputError
 from metapop.io.limits import MAX_VISITS, MAX_YEARS, check_cells, check_sites
 from metapop.io.notes import Notes
-from metapop.io.surveys.histories.frequencies import frequencies, melt_repeated
-from metapop.io.surveys.layout import Histories, Layout, seasons
+from metapop.io.surveys.layout import (
+    Histories,
+    Layout,
+    VisitsPerYear,
+    frequencies,
+    melt_repeated,
+    seasons,
+)
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.source import SurveySource
 from metapop.io.tables.cells.values import detection_counts, own_no_visit
 from metapop.io.tables.table import Column, Table, clean_heading
+
+_SIZES = r"0*[1-9]\d*[\s,]+0*[1-9]\d*,*"
 
 
 class _Lines:
@@ -35,7 +43,7 @@ class _Lines:
 
     @property
     def where(self) -> str:
-        """The line taken last."""
+        """The file and the row of the line taken last."""
         return f"{self.source}, row {self._lines[self._next - 1][0] if self._next else 1}"
 
     @property
@@ -65,9 +73,7 @@ class _Lines:
             )
         return [int(number) for number in re.findall(r"\d+", line)]
 
-    def matrix(
-        self, count: int, widths: tuple[int, ...], what: str
-    ) -> tuple[np.ndarray, list[Column]]:
+    def matrix(self, count: int, widths: list[int], what: str) -> tuple[np.ndarray, list[Column]]:
         lines = self.take(count, what)
         rows = [_cells(line, widths[0]) for _, line in lines]
         width = len(rows[0]) if len(rows[0]) in widths else widths[0]
@@ -78,9 +84,7 @@ class _Lines:
                     f"where {what} has {width}. Write '-' for a gap, and check the counts in the "
                     "first row."
                 )
-        columns = [
-            Column.of(f"{what} {at + 1}", cells) for at, cells in enumerate(zip(*rows, strict=True))
-        ]
+        columns = [Column.of(f"{what} {at + 1}", [row[at] for row in rows]) for at in range(width)]
         return np.array([number for number, _ in lines]), columns
 
 
@@ -101,50 +105,42 @@ def read(source: SurveySource, options: Options) -> Layout:
     lines, notes = _Lines(source.text(), source.name), source.notes
     if not lines.left:
         raise InputError(f"{source.name} is empty. Is it the right file?")
-    count, visits = lines.numbers(
-        r"0*[1-9]\d*[\s,]+0*[1-9]\d*,*", "the numbers of sites and visits"
-    )
+    count, visits = lines.numbers(_SIZES, "the numbers of sites and visits")
     check_sites(count, lines.where)
-    check_cells(
-        count * visits, lines.where, f"{count:,} sites by {visits:,} visits", "Correct the numbers."
-    )
-    numbers, histories = lines.matrix(count, (visits, visits + 1), "visit")
+    size = f"{count:,} sites by {visits:,} visits"
+    check_cells(count * visits, lines.where, size, "Correct the numbers.")
+    numbers, columns = lines.matrix(count, [visits, visits + 1], "visit")
     table = Table(source.name, [], numbers, notes, delimiter="\t", no_visit=options.no_visit)
     table.states = options.states
     by_visit = {}
     for kind in ("site", "visit"):
-        for _ in range(
-            lines.numbers(r"\d+", f"the number of {kind} covariates")[0] if lines.left else 0
-        ):
+        listed = lines.numbers(r"\d+", f"the number of {kind} covariates")[0] if lines.left else 0
+        for _ in range(listed):
             name = clean_heading(lines.take(1, f"{kind} covariates")[0][1])
             if not name or name in table.names or name in by_visit:
                 raise InputError(f"{lines.where}: the covariate {name!r} needs a name of its own.")
             if kind == "site":
-                table.columns.append(
-                    Column.of(name, [line for _, line in lines.take(count, repr(name))])
-                )
+                cells = [line for _, line in lines.take(count, repr(name))]
+                table.columns.append(Column.of(name, cells))
             else:
-                by_visit[name] = lines.matrix(count, (visits,), repr(name))[1]
+                by_visit[name] = lines.matrix(count, [visits], repr(name))[1]
     labels = seasons(visits, _visits_per_year(lines, visits, options, notes), table)
     names = _site_names(lines, count, visits, notes)
-    repeats = (
-        frequencies(table, histories[visits:])[:, 0]
-        if len(histories) > visits
-        else np.ones(count, int)
-    )
-    found = Histories(histories[:visits], labels, by_visit)
+    counted = columns[visits:]
+    repeats = frequencies(table, counted)[:, 0] if counted else np.ones(count, int)
+    histories = Histories(columns[:visits], labels, by_visit)
     notes.add("the file is in PRESENCE's format.")
     if len(options.species) > 2:
         raise InputError(f"{source.name} can hold two species, not species={options.species!r}.")
     if len(options.species) == 2:
-        table, found = _two_species(table, found, repeats, options.species)
+        table, histories = _two_species(table, histories, repeats, options.species)
     elif not options.species and _looks_stacked(table):
         raise InputError(
             f"{source.name}: the second half of the rows repeats the covariates of the first, as "
             "when two species are stacked. Name them with species=['A', 'B'], or the only one "
             "with species='A'."
         )
-    return melt_repeated(table, found, repeats[: len(table)], names and names[: len(table)])
+    return melt_repeated(table, histories, repeats[: len(table)], names and names[: len(table)])
 
 
 def _cells(line: str, width: int) -> list[str]:
@@ -154,9 +150,7 @@ def _cells(line: str, width: int) -> list[str]:
     return cells
 
 
-def _visits_per_year(
-    lines: _Lines, visits: int, options: Options, notes: Notes
-) -> int | list[int] | None:
+def _visits_per_year(lines: _Lines, visits: int, options: Options, notes: Notes) -> VisitsPerYear:
     if not lines.left:
         return options.visits_per_year
     line = lines.take(1, "seasons")[0][1].strip()
@@ -170,9 +164,8 @@ def _visits_per_year(
             f"{visits} in all. Check it, and the numbers of covariates above."
         )
     if len(sizes) > MAX_YEARS or max(sizes) > MAX_VISITS:
-        raise InputError(
-            f"{lines.where}: the limits are {MAX_YEARS} seasons of {MAX_VISITS:,} visits."
-        )
+        limits = f"{MAX_YEARS} seasons of {MAX_VISITS:,} visits"
+        raise InputError(f"{lines.where}: the limits are {limits}.")
     if int(match[2] or 1) > 1:
         notes.warn(f"each of the file's {match[2]} methods was read as a visit of its own.")
     given = options.visits_per_year
@@ -202,15 +195,13 @@ def _site_names(lines: _Lines, count: int, visits: int, notes: Notes) -> list[st
 
 def _looks_stacked(table: Table) -> bool:
     half, odd = divmod(len(table), 2)
-    halves_agree = all(
-        (column.codes[:half] == column.codes[half : 2 * half]).all() for column in table.columns
-    )
-    return not odd and halves_agree and any(len(column.texts) >= 5 for column in table.columns)
+    halves_agree = not odd and all((c.codes[:half] == c.codes[half:]).all() for c in table.columns)
+    return halves_agree and any(len(column.texts) >= 5 for column in table.columns)
 
 
-def _doubt_codes(table: Table, found: Histories) -> None:
-    """Among states a 2 is never the second species, so only stacked rows can hold two."""
-    for column in found.columns:
+def _doubt_codes(table: Table, histories: Histories) -> None:
+    """Question codes for two species. Among states, only stacked rows can hold two."""
+    for column in histories.columns:
         table.refuse(
             column,
             column.matches("3") & ~own_no_visit(table, column),
@@ -225,23 +216,21 @@ def _doubt_codes(table: Table, found: Histories) -> None:
 
 
 def _two_species(
-    table: Table, found: Histories, repeats: np.ndarray, species: list[str]
+    table: Table, histories: Histories, repeats: np.ndarray, species: list[str]
 ) -> tuple[Table, Histories]:
     """Read PRESENCE's two forms: codes 0 to 3, or the first species' rows above the second's."""
     if table.states:
-        _doubt_codes(table, found)
-    counts = [detection_counts(table, column) for column in found.columns]
+        _doubt_codes(table, histories)
+    counts = [detection_counts(table, column) for column in histories.columns]
     if any((values > table.highest).any() for values in counts):
         columns = []
         for bit in (1, 2):
-            for column, values in zip(found.columns, counts, strict=True):
+            for column, values in zip(histories.columns, counts, strict=True):
                 table.refuse(column, values > 3, "is no code for two species. Use 0, 1, 2 or 3.")
                 seen = ["" if np.isnan(code) else str(int(code) // bit % 2) for code in values]
                 columns.append(column.recoded(seen))
-        table.notes.warn(
-            f"code 1 is {species[0]!r} alone, 2 is {species[1]!r} alone, and 3 is both."
-        )
-        return table, found.for_species(species, columns)
+        table.notes.warn("code 1 is {!r} alone, 2 is {!r} alone, and 3 is both.".format(*species))
+        return table, histories.for_species(species, columns)
     half, odd = divmod(len(table), 2)
     if odd or (repeats[:half] != repeats[half:]).any():
         raise InputError(
@@ -253,11 +242,9 @@ def _two_species(
     def side_by_side(columns: list[Column]) -> list[Column]:
         return [column.take(rows) for rows in halves for column in columns]
 
-    covariates = {name: side_by_side(parts) for name, parts in found.covariates.items()}
-    covariates |= {
-        column.name: side_by_side([column] * len(found.columns)) for column in table.columns
-    }
+    by_visit = histories.covariates | {c.name: [c] * len(histories.columns) for c in table.columns}
+    covariates = {name: side_by_side(parts) for name, parts in by_visit.items()}
     table.notes.add(f"the first {half} rows are {species[0]!r}, and the rest {species[1]!r}.")
     upper = replace(table, columns=[]).take(halves[0])
-    both = found.for_species(species, side_by_side(found.columns))
+    both = histories.for_species(species, side_by_side(histories.columns))
     return upper, replace(both, covariates=covariates)

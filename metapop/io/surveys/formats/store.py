@@ -16,26 +16,16 @@ from metapop.survey import STATE, check_survey, has_valid_states
 
 
 def claims(source: SurveySource) -> bool:
-    return (
-        source.suffix in (".nc", ".zarr")
-        or source.start.startswith(b"\x89HDF")
-        or (
-            isinstance(source.given, Path)
-            and (source.given / "zarr.json") in source.members.values()
-        )
-    )
+    if source.suffix in (".nc", ".zarr") or source.start.startswith(b"\x89HDF"):
+        return True
+    return isinstance(source.given, Path) and source.given / "zarr.json" in source.members.values()
 
 
 def read(source: SurveySource, options: Options) -> xr.DataArray:
-    given = [
-        name
-        for name, value in vars(options).items()
-        if value is not None
-        and name not in ("species", "states")
-        and (name not in ("columns", "no_visit", "effort_columns") or value)
-    ]
-    if given:
-        raise InputError(f"{source.name} holds a whole survey. Leave out {given[0]}=.")
+    for name, value in vars(options).items():
+        is_given = value if name in ("columns", "no_visit", "effort_columns") else value is not None
+        if is_given and name not in ("species", "states"):
+            raise InputError(f"{source.name} holds a whole survey. Leave out {name}=.")
     location = Location(str(source.given))
     attrs = root_attrs(location)
     require_known_format(location.url, attrs)
@@ -45,11 +35,7 @@ def read(source: SurveySource, options: Options) -> xr.DataArray:
     if not held:
         raise InputError(f"{source.name} holds no survey, which is a variable named 'detected'.")
     survey = held[0].compute(scheduler="synchronous").drop_encoding()
-    texts = {
-        name: values.variable.astype(object)
-        for name, values in survey.coords.items()
-        if values.dtype.kind in "UT"
-    }
+    texts = {n: c.variable.astype(object) for n, c in survey.coords.items() if c.dtype.kind in "UT"}
     survey = check_survey(survey.assign_coords(texts))
     if options.states:
         if not has_valid_states(survey):

@@ -9,10 +9,17 @@ from metapop.errors import InputError, listing
 from metapop.io.sites.ids import BY_ORDER, take_ids, use_as_ids
 from metapop.io.surveys.columns.seasons import season_column
 from metapop.io.surveys.columns.states import state_column, with_states_as_detections
-from metapop.io.surveys.histories.frequencies import frequencies, melt_repeated
 from metapop.io.surveys.histories.headings import Group, find_groups
 from metapop.io.surveys.histories.wide import bare_histories, find_histories, in_order
-from metapop.io.surveys.layout import Histories, Layout, melt, split_histories
+from metapop.io.surveys.keys import last_rows
+from metapop.io.surveys.layout import (
+    Histories,
+    Layout,
+    frequencies,
+    melt,
+    melt_repeated,
+    split_histories,
+)
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.places.points import match_points
 from metapop.io.surveys.source import SurveySource
@@ -22,6 +29,8 @@ from metapop.io.tables.cells.values import NEEDS_VISITS, try_detections, try_num
 from metapop.io.tables.cells.words import YEAR
 from metapop.io.tables.table import Column, Table
 from metapop.survey import STATE
+
+_Parts = dict[str, Column | None]  # by role
 
 
 def claims(source: SurveySource) -> bool:
@@ -38,53 +47,49 @@ def read(source: SurveySource, options: Options) -> Layout:
         if source.r_object is not None and options.covariates is None:  # a matrix is of one kind
             options = replace(options, covariates=[])
         return _bare(table, options)
-    found = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
-    table.sites = found["site"]
-    table.remove(found["year"], found["species"])
+    parts = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
+    table.sites = parts["site"]
+    table.remove(parts["year"], parts["species"])
     long = _long_detections(table, options)
     histories, freq = None, None
     if not long:
         table.remove(table.sites)
         freq = _frequency_column(table, options)
-        histories = _wide_detections(table, options, has_species=found["species"] is not None)
+        histories = _wide_detections(table, options, has_species=parts["species"] is not None)
         table.columns += [table.sites] if table.sites else []
         for role in {"year", "species"} & set(histories.labels):
-            if column := found[role]:
+            if column := parts[role]:
                 raise InputError(
                     f"{table.source} gives the {role} both in its headings and in the column "
                     f"{column.name!r}. If that is a covariate, give columns={{{role!r}: None}}."
                 )
     if histories is None or not {"visit", "date"} & set(histories.labels):
         for role in ("visit", "date"):
-            found[role] = roles.find(table, role, options.columns)
-            table.remove(found[role])
+            parts[role] = roles.find(table, role, options.columns)
+            table.remove(parts[role])
     is_long = histories is None or set(histories.labels) == {"species"}
     if is_long:
-        _take_loose_names(table, found, options)
-    if is_long and options.visits_per_year is not None and found["year"]:
+        _take_loose_names(table, parts, options)
+    if is_long and options.visits_per_year is not None and parts["year"]:
         raise InputError(f"{table.source} has a column of years. Leave out visits_per_year=.")
     if freq and histories and not is_long:
         has_places = shapes is not None or options.sites is not None
-        return _repeated(table, histories, freq, options, has_places or any(found.values()))
-    found["site"] = table.sites = _site_column(table, found, shapes, options, is_long)
-    if (
-        not found["year"]
-        and "year" not in options.columns
-        and not season_column(table)
-        and not (options.season_start and found.get("date"))
-        and not (histories and "year" in histories.labels)
-    ):
-        _refuse_unnamed_years(table)
-    parts = {role: column for role, column in found.items() if column} | long
+        return _repeated(table, histories, freq, options, has_places or any(parts.values()))
+    parts["site"] = table.sites = _site_column(table, parts, shapes, options, is_long)
+    is_named = "year" in options.columns or (histories and "year" in histories.labels)
+    is_dated = options.season_start and parts.get("date")
+    if not (parts["year"] or is_named or is_dated or season_column(table)):
+        _refuse_unnamed_years(table, table.sites)
+    filled = {role: column for role, column in parts.items() if column} | long
     if histories is None:
-        layout = Layout(table, parts)
+        layout = Layout(table, filled)
         if options.states:
             return with_states_as_detections(layout, roles.lookup(table, STATE), options)
         return layout
-    if set(histories.labels) == {"year"} and not (found["visit"] or found["date"]):
+    if set(histories.labels) == {"year"} and not (parts["visit"] or parts["date"]):
         only_visit = {"visit": [1] * len(histories.columns)}
         histories = replace(histories, labels={**histories.labels, **only_visit})
-    layout = melt(table, parts, histories)
+    layout = melt(table, filled, histories)
     if "date" not in layout.roles and (dates := roles.find(layout.table, "date", options.columns)):
         layout.table.remove(dates)
         layout.roles["visit_date"] = dates
@@ -109,7 +114,7 @@ def _bare(table: Table, options: Options) -> Layout:
 
 
 def _frequency_column(table: Table, options: Options) -> Column | None:
-    """RMark's `freq` beside histories, if it makes any row other than one site."""
+    """Return RMark's `freq` beside histories, if it makes any row other than one site."""
     if options.columns.get("detected") or not roles.find(table, "history", options.columns):
         return None
     freq = roles.lookup(table, "freq")
@@ -121,14 +126,11 @@ def _frequency_column(table: Table, options: Options) -> Column | None:
 def _repeated(
     table: Table, histories: Histories, freq: Column, options: Options, is_labeled: bool
 ) -> Layout:
-    """Each history for as many sites as its frequency, unless the rows are particular sites."""
+    """Repeat each history by its frequency, unless the rows are particular sites."""
     otherwise = f"If it is a covariate, rename it or list it in covariates=[{freq.name!r}]."
     counts = try_numbers(table, freq)[0]
-    table.refuse(
-        freq,
-        ~((counts >= 0) & (counts == np.floor(counts))),
-        f"is not a number of sites. Write a whole number there. {otherwise}",
-    )
+    fault = f"is not a number of sites. Write a whole number there. {otherwise}"
+    table.refuse(freq, ~((counts >= 0) & (counts == np.floor(counts))), fault)
     if is_labeled or any(roles.find(table, r, options.columns) for r in ("x", "lon", "geometry")):
         table.refuse(
             freq,
@@ -141,7 +143,7 @@ def _repeated(
     table.notes.warn(f"{freq.name!r} counts the sites with each history, as in RMark. {otherwise}")
     ids = take_ids(table.quiet(), options.columns, "columns={'site': ...}")
     table.use("site", ids)
-    names = None if ids.name == BY_ORDER else [ids.text(row) for row in range(len(table))]
+    names = None if ids.name == BY_ORDER else ids.by_row().tolist()
     return melt_repeated(table, histories, repeats, names)
 
 
@@ -155,17 +157,11 @@ def _long_detections(table: Table, options: Options) -> dict[str, Column]:
         roles.find(table, role, mapping) for role in ("detected", "detections", "visits")
     )
     by_visit = roles.find(table, "visit", mapping)
-    if (
-        n_detections
-        and n_visits
-        and not named
-        and not (detected and by_visit and "detections" not in mapping)
-    ):
+    is_by_visit = named or (detected and by_visit and "detections" not in mapping)
+    if n_detections and n_visits and not is_by_visit:
         if options.states:
-            raise table.error(
-                0,
-                f"{n_detections.name!r} out of {n_visits.name!r} sums up visits. {NEEDS_VISITS}",
-            )
+            summary = f"{n_detections.name!r} out of {n_visits.name!r}"
+            raise table.error(0, f"{summary} sums up visits. {NEEDS_VISITS}")
         table.remove(n_detections, n_visits)
         table.notes.add(
             f"{n_detections.name!r} counts detections out of {n_visits.name!r}. Their order is "
@@ -193,15 +189,13 @@ def _long_detections(table: Table, options: Options) -> dict[str, Column]:
 
 
 def _states_alone(table: Table, options: Options) -> Column | None:
-    """The column `state`, unless it may only describe a row of several visits."""
+    """Return the column `state`, unless it may only describe a row of several visits."""
     column = state_column(table, options)
     if column is None or roles.find(table, "history", options.columns):
         return None
     if roles.find(table, "visit", options.columns):
         return column
-    wide = find_histories(
-        table.quiet(), [], options.species, options.visits_per_year, options.date_format
-    )
+    wide = find_histories(table.quiet(), [], options)
     if wide and {"species", "date"} & set(wide.labels):
         return None
     if wide:
@@ -214,7 +208,7 @@ def _states_alone(table: Table, options: Options) -> Column | None:
 
 
 def _has_visit_columns(table: Table, detected: Column | None) -> bool:
-    """Whether y.1, y.2 and so on outrank a column that may only sum them up."""
+    """Tell whether y.1, y.2 and so on outrank a column that may only sum them up."""
     if detected and roles.plain(detected.name) == "detected":
         return False
     stems = ("y", "visit", "survey", "det", "detected")
@@ -223,14 +217,14 @@ def _has_visit_columns(table: Table, detected: Column | None) -> bool:
 
 
 def _is_years(table: Table, group: Group) -> bool:
-    """Whether each column is a year's detections, in a table with a row for each site."""
+    """Tell whether each column is a year's detections, in a table with a row for each site."""
     sites = table.sites
     if not group.has_years or group.stem.lower() not in ("", "x", "year"):
         return False
     if sites is not None and len(set(sites.strings)) < len(table):
         return False
-    found = [try_detections(table.quiet(), column) for column in group.columns.values()]
-    return not any(wrong.any() or (counts > table.highest).any() for counts, wrong in found)
+    readings = [try_detections(table.quiet(), column) for column in group.columns.values()]
+    return not any(wrong.any() or (counts > table.highest).any() for counts, wrong in readings)
 
 
 def _species_columns(table: Table, options: Options) -> list[Column]:
@@ -249,61 +243,45 @@ def _wide_detections(table: Table, options: Options, *, has_species: bool) -> Hi
         columns = split_histories(table, packed)
         table.notes.add(f"each character of {packed.name!r} is a visit.")
         return in_order(table, columns, options.visits_per_year)
-    histories = find_histories(
-        table, named, options.species, options.visits_per_year, options.date_format
-    )
-    if histories is None:
-        if not options.states and state_column(table, options):
-            raise InputError(
-                f"{table.source} has no column of detections. If {STATE!r} holds each visit's 0, 1 "
-                "or 2, give states=True; or name another, as in columns={'detected': 'found'}."
-            )
+    if histories := find_histories(table, named, options):
+        return histories
+    if not options.states and state_column(table, options):
         raise InputError(
-            f"{table.source} has no column of detections among {listing(table.names, 30)}. Name "
-            "it, as in columns={'detected': 'found'}, or list a column for each visit there. If it "
-            "lists only what was detected, give the visits or deployments with effort=."
+            f"{table.source} has no column of detections. If {STATE!r} holds each visit's 0, 1 or "
+            "2, give states=True; or name another, as in columns={'detected': 'found'}."
         )
-    return histories
-
-
-def _take_loose_names(table: Table, found: dict[str, Column | None], options: Options) -> None:
-    """Headings that play a part in a long table only if their values fit it."""
-
-    def counts_up(column: Column) -> bool:
-        return bool(column.matches(r"\d\d?|(?:19|20)\d\d").all())
-
-    def repeats(column: Column) -> bool:  # a row's own id does not
-        return len(set(column.strings)) < len(table)
-
-    loose = [("site", "id", repeats)]
-    loose += (
-        [] if found["date"] else [("year", "season", counts_up), ("visit", "survey", counts_up)]
+    raise InputError(
+        f"{table.source} has no column of detections among {listing(table.names, 30)}. Name it, "
+        "as in columns={'detected': 'found'}, or list a column for each visit there. If it lists "
+        "only what was detected, give the visits or deployments with effort=."
     )
-    for role, name, fits in loose:
-        column = roles.lookup(table, name)
-        is_free = not found[role] and role not in options.columns
-        if is_free and column and name not in roles.headings_in(options.columns) and fits(column):
-            found[role] = column
-            if role != "site":
-                table.remove(column)
-                table.notes.add(f"{column.name!r} is the {role}.")
+
+
+def _take_loose_names(table: Table, parts: _Parts, options: Options) -> None:
+    """Give a role to the vague headings of a long table, if their values fit it."""
+    loose = {"site": "id"} | ({} if parts["date"] else {"year": "season", "visit": "survey"})
+    for role, name in loose.items():
+        column, is_free = roles.lookup(table, name), not parts[role] and role not in options.columns
+        if not (column and is_free) or name in roles.headings_in(options.columns):
+            continue
+        if role == "site" and len(set(column.strings)) < len(table):  # a row's id never repeats
+            parts[role] = column
+        elif role != "site" and column.matches(r"\d\d?|(?:19|20)\d\d").all():
+            parts[role] = column
+            table.remove(column)
+            table.notes.add(f"{column.name!r} is the {role}.")
 
 
 def _site_column(
-    table: Table,
-    found: dict[str, Column | None],
-    shapes: gpd.GeoSeries | None,
-    options: Options,
-    is_long: bool,
+    table: Table, parts: _Parts, shapes: gpd.GeoSeries | None, options: Options, is_long: bool
 ) -> Column:
-    if column := found["site"]:
+    if column := parts["site"]:
         return use_as_ids(table, column)
     vague = any(roles.lookup(table, name) for name in roles.VAGUE_IDS)
-    if (is_long or not vague or "site" in options.columns) and (
-        matched := match_points(table, shapes, options)
-    ):
+    by_place = is_long or not vague or "site" in options.columns
+    if by_place and (matched := match_points(table, shapes, options)):
         return matched
-    if is_long or any(found.values()):
+    if is_long or any(parts.values()):
         raise InputError(
             f"{table.source} has no column of site ids among {listing(table.names, 30)}. Name it, "
             "as in columns={'site': 'wetland'}, or give coordinates and sites= to match by place."
@@ -311,15 +289,12 @@ def _site_column(
     return take_ids(table, options.columns, "columns={'site': ...}")
 
 
-def _refuse_unnamed_years(table: Table) -> None:
-    """Years under another heading would otherwise be pooled as visits of one season."""
-    assert table.sites is not None
+def _refuse_unnamed_years(table: Table, sites: Column) -> None:
+    """Refuse years under another heading, which would be pooled as visits of one season."""
     for column in table.columns:
         if 1 < len(column.texts) < 200 and column.matches(rf"{YEAR}(?:[/-]\d{{2,4}})?").all():
             years = column.labels()[1]
-            of_site = np.zeros(len(table.sites.texts))
-            of_site[table.sites.codes] = years
-            if (of_site[table.sites.codes] != years).any():
+            if (years[last_rows(sites.codes)][sites.codes] != years).any():
                 raise InputError(
                     f"{table.source} has no column named year, but {column.name!r} looks like one. "
                     f"Give columns={{'year': {column.name!r}}}, or columns={{'year': None}} for "

@@ -41,7 +41,7 @@ class Group:
 
 
 def without_remark(heading: str) -> str:
-    """2020 for 2020* or 2020 (drought)."""
+    """Return 2020 for 2020* or 2020 (drought)."""
     return _REMARK.sub("", heading) if len(heading) < _LONGEST else heading
 
 
@@ -57,7 +57,7 @@ def _parse(heading: str) -> tuple[str, Index] | None:
 
 
 def _by_starting_year(headings: list[str]) -> list[str]:
-    """2019 for 2019/20, if that is how all headings of this shape run."""
+    """Write 2019 for 2019/20, if that is how all headings of this shape run."""
     spans = [span for heading in headings if (span := _SPAN.search(heading))]
     is_clear = len({span[1] for span in spans}) > 1 or any("/" in span[0] for span in spans)
     if not is_clear or any((int(span[2]) - int(span[1])) % 100 != 1 for span in spans):
@@ -84,11 +84,11 @@ def find_groups(table: Table) -> list[Group]:
 
 
 def with_near_fits(table: Table, group: Group) -> Group:
-    """The group with the columns that a remark, or a year's second round, kept out of it."""
-    columns, own = dict(group.columns), set(map(id, group.columns.values()))
+    """Add to a group the columns that a remark, or a year's second round, kept out of it."""
+    columns, members = dict(group.columns), set(map(id, group.columns.values()))
     for column, heading in zip(table.columns, _by_starting_year(table.names), strict=True):
         parsed = _parse(bare := without_remark(heading))
-        if id(column) in own or not parsed or roles.plain(parsed[0]) != roles.plain(group.stem):
+        if id(column) in members or not parsed or roles.plain(parsed[0]) != roles.plain(group.stem):
             continue
         index, places = parsed[1], len(next(iter(columns)))
         is_near = 1700 < index[0] < 2250 if group.has_years else index[0] <= max(columns)[0] + 3
@@ -111,10 +111,7 @@ def say_remark_ignored(table: Table, column: Column) -> None:
 
 
 def looks_like(table: Table, column: Column, detections: Sequence[Column]) -> bool:
-    """Whether a column holds what the columns of detections do."""
-
-    def most(counts: np.ndarray) -> float:
-        return float(np.nanmax(counts, initial=table.highest))
+    """Tell whether a column holds what the columns of detections do."""
 
     quiet, usual = table.quiet(), table.highest
     try:
@@ -126,30 +123,24 @@ def looks_like(table: Table, column: Column, detections: Sequence[Column]) -> bo
         return False
     # One count among ones and zeros is no reason to doubt it.
     is_binary = (counts <= usual)[column.codes].sum() > (counts > usual)[column.codes].sum()
-    return (
-        most(counts) == usual
-        or is_binary
-        or any(most(try_detections(quiet, other)[0]) > usual for other in detections)
-    )
+    others_count = ((try_detections(quiet, other)[0] > usual).any() for other in detections)
+    return is_binary or not (counts > usual).any() or any(others_count)
 
 
 def doubt_leftovers(table: Table, order: list[Column], detections: list[Column]) -> None:
     """Name the columns that stand among the detections, or are headed nearly like them."""
     places = {id(column): at for at, column in enumerate(order)}
-    used = sorted(places[id(column)] for column in detections if id(column) in places)
+    used = sorted(places[id(column)] for column in detections)
     headings = [column.name for column in detections]
-    doubtful = [
-        column.name
-        for column in table.columns
-        if id(column) in places
-        and not column.blank.all()
-        and roles.plain(column.name) not in roles.KNOWN
-        and (
-            used[0] < places[id(column)] < used[-1]
-            or _is_alike(column.name, headings, places[id(column)] in (used[0] - 1, used[-1] + 1))
-        )
-        and looks_like(table, column, detections)
-    ]
+    doubtful = []
+    for column in table.columns:
+        if column.blank.all() or roles.plain(column.name) in roles.KNOWN:
+            continue
+        at = places[id(column)]
+        is_adjacent = at in (used[0] - 1, used[-1] + 1)
+        is_near = used[0] < at < used[-1] or _is_alike(column.name, headings, is_adjacent)
+        if is_near and looks_like(table, column, detections):
+            doubtful.append(column.name)
     if doubtful:
         table.notes.warn(
             f"{listing(doubtful, 8)} looks like the columns of detections, but was read as a "

@@ -10,7 +10,8 @@ import numpy as np
 from metapop.errors import InputError, listing
 from metapop.io.surveys.histories import headings
 from metapop.io.surveys.histories.headings import Group, Index, find_groups, without_remark
-from metapop.io.surveys.layout import Histories, seasons, split_histories
+from metapop.io.surveys.layout import Histories, VisitsPerYear, seasons, split_histories
+from metapop.io.surveys.options import Options
 from metapop.io.tables import roles
 from metapop.io.tables.cells.dates import by_format
 from metapop.io.tables.cells.moments import read_moments
@@ -34,27 +35,19 @@ _DATED = re.compile(
     r"(?:[+.]\d\d?h)?(?:(?:_| - | to |/)\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[+.]\d\d?h)?)?"
 )
 
-VisitsPerYear = int | Sequence[int] | None
 
-
-def find_histories(
-    table: Table,
-    named: list[str],
-    species: list[str],
-    visits_per_year: VisitsPerYear,
-    date_format: str | None,
-) -> Histories | None:
+def find_histories(table: Table, named: list[str], options: Options) -> Histories | None:
     """Take the detections out of a table with a header. `named` is their stem or their headings."""
-    order = list(table.columns)
+    order, species, visits_per_year = list(table.columns), options.species, options.visits_per_year
     if len(named) > 1:
         listed = [roles.require(table, name, "columns=") for name in named]
         table.remove(*listed)
-        own = replace(table.quiet(), columns=listed)
-        chosen = [headings.with_near_fits(own, group) for group in find_groups(own)]
+        alone = replace(table.quiet(), columns=listed)
+        chosen = [headings.with_near_fits(alone, group) for group in find_groups(alone)]
         chosen = [group for group in chosen if len(group.columns) == len(listed)][:1]
         if not chosen:
             return Histories(listed, seasons(len(listed), visits_per_year, table))
-    elif not named and (dated := _dated(table, date_format)):
+    elif not named and (dated := _dated(table, options.date_format)):
         headings.doubt_leftovers(table, order, dated.columns)
         return dated
     else:
@@ -67,9 +60,8 @@ def find_histories(
     columns = [group.columns[index] for group in chosen for index in indices]
     table.remove(*columns)
     table.notes.add(f"detections are in the columns {columns[0].name!r} to {columns[-1].name!r}.")
-    first = Histories(
-        columns[: len(indices)], labels, _take_visit_covariates(table, indices, labels)
-    )
+    covariates = _take_visit_covariates(table, indices, labels)
+    first = Histories(columns[: len(indices)], labels, covariates)
     if len(named) < 2:
         headings.doubt_leftovers(table, order, columns)
     return first if len(chosen) == 1 else first.for_species(species, columns)
@@ -80,14 +72,9 @@ def bare_histories(
 ) -> tuple[Column | None, Histories]:
     """Take the ids and the detections out of a table without a header; covariates come last."""
     first, ids = table.columns[0], None
-    digits = f"0-{table.highest}"
-    is_packed = [
-        bool(
-            column.matches(rf"[{digits}.\-]{{2,}}").all()
-            and column.matches(rf"0[{digits}]+|.*[.\-].*[.\-].*|[{digits}]{{3,}}").any()
-        )
-        for column in table.columns[:2]
-    ]
+    digit = f"[0-{table.highest}]"
+    possible, sure = rf"(?:{digit}|[.\-]){{2,}}", rf"0{digit}+|.*[.\-].*[.\-].*|{digit}{{3,}}"
+    is_packed = [c.matches(possible).all() and c.matches(sure).any() for c in table.columns[:2]]
     counts, wrong = try_detections(table, first)
     if len(table.columns) > 1 and not first.blank.any() and (is_packed[1] or not is_packed[0]):
         distinct = len(set(first.strings)) == len(table)
@@ -95,8 +82,14 @@ def bare_histories(
             ids = first
             table.remove(first)
     if is_packed[ids is not None]:
-        if table.states and ids is None and names is None:
-            _refuse_ids_like_histories(table)
+        # Ids such as 101, 102 and 110 are histories of states as well.
+        may_be_id = table.states and ids is None and names is None and len(table.columns) > 1
+        if may_be_id and not _mostly_other(table, table.columns[1]):
+            raise table.error(
+                0,
+                f"{first.text(0)[:40]!r} may be an id or a history of states, as the table has no "
+                "header. Add one, with 'site' or 'history' above it.",
+            )
         table.columns[:1] = split_histories(table, table.columns[0])
     count = len(table.columns) - len(names or [])
     if names is None:
@@ -114,9 +107,8 @@ def bare_histories(
             )
         names = [f"covariate_{number + 1}" for number in range(len(table.columns) - count)]
         if names:
-            table.notes.warn(
-                f"the last columns hold no detections, and are named {listing(names)}."
-            )
+            shown = listing(names)
+            table.notes.warn(f"the last columns hold no detections, and are named {shown}.")
     if count < 1:
         raise InputError(f"{table.source} has too few columns for covariates={names!r}.")
     columns, rest = table.columns[:count], table.columns[count:]
@@ -128,19 +120,8 @@ def bare_histories(
     return ids, in_order(table, columns, visits_per_year)
 
 
-def _refuse_ids_like_histories(table: Table) -> None:
-    """Ids such as 101, 102 and 110 are histories of states as well."""
-    first, *rest = table.columns
-    if rest and not _mostly_other(table, rest[0]):
-        raise table.error(
-            0,
-            f"{first.text(0)[:40]!r} may be an id or a history of states, as the table has no "
-            "header. Add one, with 'site' or 'history' above it.",
-        )
-
-
 def in_order(table: Table, visits: list[Column], visits_per_year: VisitsPerYear) -> Histories:
-    """Consecutive visits, with the table's covariates that are numbered like them."""
+    """Label consecutive visits, and take out the covariates that are numbered like them."""
     labels = seasons(len(visits), visits_per_year, table)
     indices = [(number + 1,) for number in range(len(visits))]
     return Histories(visits, labels, _take_visit_covariates(table, indices, labels))
@@ -170,7 +151,7 @@ def _take_visit_covariates(
 
 
 def _split(group: Group, keys: list[list[Index]]) -> list[Group]:
-    """In obs1.1, obs1.2, obs2.1, the first number belongs to the name, unless it is a year."""
+    """Split a group like obs1.1, obs1.2, obs2.1, whose first number is part of a name."""
     if len(next(iter(group.columns))) == 1 or any(set(key) == set(group.columns) for key in keys):
         return [group]
     parts: dict[int, dict[Index, Column]] = defaultdict(dict)
@@ -180,11 +161,8 @@ def _split(group: Group, keys: list[list[Index]]) -> list[Group]:
 
 
 def _detection_groups(table: Table, named: list[str], species: list[str]) -> list[Group]:
-    groups = find_groups(table)
-    by_stem = {
-        roles.plain(group.stem): group
-        for group in sorted(groups, key=lambda group: len(group.columns))
-    }
+    groups = sorted(find_groups(table), key=lambda group: len(group.columns))
+    by_stem = {roles.plain(group.stem): group for group in groups}
     if named:
         if roles.plain(named[0]) not in by_stem:
             roles.require(table, named[0], "columns=")
@@ -196,44 +174,39 @@ def _detection_groups(table: Table, named: list[str], species: list[str]) -> lis
                 f"{table.source}: the species {listing(species)} need the same visits' columns."
             )
         return chosen
-    usable = {
-        stem: group
-        for stem, group in by_stem.items()
-        if (len(group.columns) > 1 or stem in ("y", ""))
-        and 2
-        * sum(_mostly_other(table, c, stem in ("", "x", *_STEMS)) for c in group.columns.values())
-        <= len(group.columns)
-    }
+    usable = {}
+    for stem, group in by_stem.items():
+        columns = group.columns.values()
+        others = (_mostly_other(table, column, stem in ("", "x", *_STEMS)) for column in columns)
+        if (len(columns) > 1 or stem in ("y", "")) and 2 * sum(others) <= len(columns):
+            usable[stem] = group
     binary = {stem: group for stem, group in usable.items() if _has_no_counts(table, group)}
     for stem in ("y", *(stem for stem in ("", *_STEMS) if stem in binary)):
         if stem in usable:
             return [usable[stem]]
     if table.states and STATE in binary:  # it may be the sea's, if others look like states too
-        binary = {
-            stem: group
-            for stem, group in binary.items()
-            if stem == STATE or np.isin([0, 2], _values(table, group)).all()
-        }
+        rivals = {stem for stem in binary if np.isin([0, 2], _values(table, binary[stem])).all()}
+        binary = {stem: group for stem, group in binary.items() if stem in (STATE, *rivals)}
     headed = {stem: group for stem, group in usable.items() if stem in ("", *_STEMS)}
     counts = {stem: group for stem, group in headed.items() if 0 in _values(table, group)}
     if len(counts) == len(binary) == 1 and not table.states:
-        (own,), (rival,) = counts.values(), binary.values()
+        (usual,), (rival,) = counts.values(), binary.values()
         # Flags that are numbered otherwise than the visits, such as kinds of cover, are no visits.
-        taken = rival if own.columns.keys() == rival.columns.keys() else own
+        taken = rival if usual.columns.keys() == rival.columns.keys() else usual
         table.notes.warn(
-            f"the detections may be under {own.stem!r} or {rival.stem!r}, and {taken.stem!r} was "
+            f"the detections may be under {usual.stem!r} or {rival.stem!r}, and {taken.stem!r} was "
             f"read. Choose, as in columns={{'detected': {taken.stem!r}}}."
         )
         return [taken]
-    found = binary or headed
-    if len(found) > 1:
-        stems = [group.stem for group in found.values()]
+    candidates = binary or headed
+    if len(candidates) > 1:
+        stems = [group.stem for group in candidates.values()]
         raise InputError(
             f"{table.source}: the columns of {listing(stems)} could each be the detections. If "
             f"they are species, give species={stems!r}; or choose, as in "
             f"columns={{'detected': {stems[0]!r}}}."
         )
-    return list(found.values())
+    return list(candidates.values())
 
 
 def _values(table: Table, group: Group) -> np.ndarray:
@@ -241,14 +214,14 @@ def _values(table: Table, group: Group) -> np.ndarray:
 
 
 def _has_no_counts(table: Table, group: Group) -> bool:
-    if not table.states:
-        return not any((try_detections(table, c)[0] > 1).any() for c in group.columns.values())
-    values = _values(table, group)  # a stray 3 must not make a covariate pass for the states
-    return bool((values <= 2).sum() >= 4 * (values > 2).sum())
+    values = _values(table, group)
+    if table.states:  # a stray 3 must not make a covariate pass for the states
+        return bool((values <= 2).sum() >= 4 * (values > 2).sum())
+    return not (values > 1).any()
 
 
 def _remarked_group(table: Table) -> list[Group]:
-    """The detections of a table in which most of their headings have a remark."""
+    """Find the detections of a table in which most of their headings have a remark."""
     bare = {without_remark(column.name): column for column in table.columns}
     stripped = [replace(column, name=name) for name, column in bare.items()]
     if len(bare) < len(table.columns):
@@ -260,7 +233,7 @@ def _remarked_group(table: Table) -> list[Group]:
 
 
 def _mostly_other(table: Table, column: Column, fractions: bool = False) -> bool:
-    """Whether a column holds something else than detections, and not just a slip among them."""
+    """Tell whether a column holds something other than detections, and not just a slip."""
     counts, wrong = try_detections(table, column)
     if fractions:
         wrong &= ~column.matches(OUT_OF)
@@ -271,26 +244,20 @@ def _mostly_other(table: Table, column: Column, fractions: bool = False) -> bool
 def _occasions(
     table: Table, group: Group, visits_per_year: VisitsPerYear
 ) -> tuple[list[Index], dict[str, list[int]]]:
-    """A group's columns in order, and the year and the visit for which each stands."""
+    """Return a group's columns in order, and the year and the visit for which each stands."""
     indices = sorted(group.columns)
     numbers = [index[0] for index in indices]
     first, last = (group.columns[index].name for index in (indices[0], indices[-1]))
     counted = numbers[0] <= 1 and numbers[-1] <= 2 * len(numbers) + 1
     labels = None
     if len(indices[0]) == 2:
-        if numbers[-1] < 1700 < min(index[1] for index in indices):
-            indices.sort(key=lambda index: index[::-1])
-            pairs = [index[::-1] for index in indices]
-        else:
-            pairs = indices
-        labels = {"year": [pair[0] for pair in pairs], "visit": [pair[1] for pair in pairs]}
-    elif 1700 < numbers[0] <= numbers[-1] < 2250:
+        year, visit = (1, 0) if numbers[-1] < 1700 < min(index[1] for index in indices) else (0, 1)
+        indices.sort(key=lambda index: index[year])
+        labels = {"year": [at[year] for at in indices], "visit": [at[visit] for at in indices]}
+    elif group.has_years:
         labels = {"year": numbers}
     elif not counted and _run_together(numbers):
-        labels = {
-            "year": [number // 10 for number in numbers],
-            "visit": [number % 10 for number in numbers],
-        }
+        labels = {"year": [n // 10 for n in numbers], "visit": [n % 10 for n in numbers]}
         if visits_per_year is None:
             table.notes.warn(
                 f"in {first!r} to {last!r}, the last digit was read as the visit and the rest as "
@@ -327,19 +294,18 @@ def _occasions(
 
 
 def _run_together(numbers: list[int]) -> bool:
-    """Whether the numbers are like 11, 12, 21, 22 or 20011, 20012: a year, then a visit."""
+    """Tell whether the numbers are like 11, 12, 21, 22 or 20011, 20012: a year, then a visit."""
     visits = defaultdict(list)
     for number in numbers:
         visits[number // 10].append(number % 10)
     years = list(visits)
-    return (
-        (years == list(range(1, len(years) + 1)) and len(years) > 1)
-        or 1700 < years[0] <= years[-1] < 2250
-    ) and all(found == list(range(1, len(found) + 1)) for found in visits.values())
+    is_counted = len(years) > 1 and years == list(range(1, len(years) + 1))
+    are_years = is_counted or 1700 < years[0] <= years[-1] < 2250
+    return are_years and all(run == list(range(1, len(run) + 1)) for run in visits.values())
 
 
 def _dated(table: Table, date_format: str | None) -> Histories | None:
-    """Columns that are headed by their dates."""
+    """Take out the columns that are headed by their dates."""
     bare = [without_remark(name) for name in table.names]
     texts: dict[int, str] = {}
     if date_format is not None:
@@ -348,21 +314,18 @@ def _dated(table: Table, date_format: str | None) -> Histories | None:
     if not texts:
         texts = {at: match[1] for at, text in enumerate(bare) if (match := _DATED.fullmatch(text))}
     plain = [table.columns[at] for at in texts if bare[at] == table.columns[at].name]
-    for at, column in [(at, table.columns[at]) for at in texts]:
-        if bare[at] != column.name and not headings.looks_like(table, column, plain):
+    for at in [at for at in texts if bare[at] != table.columns[at].name]:
+        if headings.looks_like(table, table.columns[at], plain):
+            headings.say_remark_ignored(table, table.columns[at])
+        else:
             del texts[at]
-        elif bare[at] != column.name:
-            headings.say_remark_ignored(table, column)
     if not texts:
         return None
-    columns, written = (
-        [table.columns[at] for at in texts],
-        Column.of("the header", [*texts.values()]),
-    )
+    columns = [table.columns[at] for at in texts]
+    written = Column.of("the header", [*texts.values()])
     header = replace(table, rows=np.full(len(texts), max(table.rows[0] - 1, 0)), sites=None)
     dates = read_moments(header, written, date_format).local
     table.remove(*columns)
-    table.notes.add(
-        f"detections are in the dated columns {columns[0].name!r} to {columns[-1].name!r}."
-    )
+    first, last = columns[0].name, columns[-1].name
+    table.notes.add(f"detections are in the dated columns {first!r} to {last!r}.")
     return Histories(columns, {"date": np.datetime_as_string(dates, unit="s").tolist()})

@@ -1,8 +1,9 @@
 """Join a survey to its sites by id, and turn the sites into coordinates."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
 import geopandas as gpd
 import numpy as np
@@ -23,11 +24,13 @@ from metapop.io.tables.spreadsheet_text import plain_label
 from metapop.io.tables.table import Column, Table, natural_key, natural_order
 from metapop.survey import RESERVED, STATE, TRUE_STATE, YEARLY_AREA, is_gap
 
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,9})?")
+
 
 def place_sites(
     table: Table, column: Column, all_named: Column, options: Options
 ) -> tuple[np.ndarray, np.ndarray, Coords]:
-    """The survey's site ids, each row's position among them, and the sites' coordinates."""
+    """Return the survey's site ids, each row's index among them, and the sites' coordinates."""
     sites = options.sites
     if sites is None:
         if alike := all_named.case_twins():
@@ -61,15 +64,15 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
         coords["area_ha"].attrs |= _given_in(sites, AREAS_IN, "ha")
     shapes = sites.geometry.to_numpy()
     if sites.geometry.notna().any():
-        plane, own = {}, {}
+        plane, crs = {}, {}
         if sites.crs is not None:
-            plane, own = {"crs": plane_around(shapes, sites.crs)}, {"crs": sites.crs.to_string()}
+            plane, crs = {"crs": plane_around(shapes, sites.crs)}, {"crs": sites.crs.to_string()}
         centers = shapely.centroid(to_km(shapes, sites.crs, plane.get("crs")))
         coords["x_km"] = xr.Variable("site", shapely.get_x(centers), {"units": "km", **plane})
         coords["y_km"] = xr.Variable("site", shapely.get_y(centers), {"units": "km", **plane})
         coords["x_km"].attrs |= _given_in(sites, COORDINATES_IN, "")
         encoded = planes.encode(shapes, sites.crs)
-        coords["geometry"] = xr.Variable("site", np.where(is_gap(encoded), "", encoded), own)
+        coords["geometry"] = xr.Variable("site", np.where(is_gap(encoded), "", encoded), crs)
     for name, series in sites.drop(columns=["area_ha", "geometry"]).items():
         if series.dtype.kind in "biuf":
             values = series.to_numpy(float)
@@ -77,20 +80,19 @@ def site_coords(sites: gpd.GeoDataFrame, notes: Notes) -> Coords:
             values = series.to_numpy("datetime64[ns]")
         else:
             values = np.where(series.isna(), "", series.to_numpy(object))
-        coords[free_name(name, [*coords, *sites.columns.drop(name)], notes)] = xr.Variable(
-            "site", values
-        )
+        label = free_name(name, [*coords, *sites.columns.drop(name)], notes)
+        coords[label] = xr.Variable("site", values)
     return coords
 
 
 def _given_in(sites: gpd.GeoDataFrame, key: str, usual: str) -> dict[str, str]:
-    """An unusual unit is kept, for the sites that a scenario adds."""
+    """Return an unusual unit as an attribute, for the sites that a scenario adds."""
     unit = sites.attrs.get(key) or usual
     return {} if unit == usual else {"given_in": unit}
 
 
 def free_name(name: str, taken: Collection[str], notes: Notes, *, has_states: bool = False) -> str:
-    """A covariate's name that is its own, and that xarray does not take for a path."""
+    """Return a name for a covariate that is not taken, and that xarray reads as no path."""
     label, ours = plain_label(name), (*RESERVED, STATE) if has_states else RESERVED
     while label in ours or label in taken:
         label += "_value" if label in ours else "_survey"
@@ -100,7 +102,7 @@ def free_name(name: str, taken: Collection[str], notes: Notes, *, has_states: bo
 
 
 def combine(survey: xr.DataArray, of_sites: Coords, of_rows: Coords, notes: Notes) -> Coords:
-    """Both sets of coordinates, under names that clash neither with each other nor with ours."""
+    """Merge both sets of coordinates, under names that clash with no other and none of ours."""
     coords = dict(of_sites)
     for name, variable in of_rows.items():
         if name in of_sites and _agree(of_sites[name], variable):
@@ -108,9 +110,8 @@ def combine(survey: xr.DataArray, of_sites: Coords, of_rows: Coords, notes: Note
         coords[free_name(name, {*coords, *(of_rows.keys() - {name})}, notes)] = variable
     if YEARLY_AREA in coords and "visit" not in coords[YEARLY_AREA].dims:
         sizes = {dim: survey.sizes[dim] for dim in ("site", "year")}
-        coords["area_ha"] = xr.Variable(
-            sizes, coords.pop(YEARLY_AREA).set_dims(sizes).values.copy(), {"units": "ha"}
-        )
+        areas = coords.pop(YEARLY_AREA).set_dims(sizes).values.copy()
+        coords["area_ha"] = xr.Variable(sizes, areas, {"units": "ha"})
     if TRUE_STATE in coords:
         states = coords.pop(TRUE_STATE).set_dims(dict(survey.isel(visit=0).sizes))
         coords["z"] = states.copy() if states.isnull().any() else states.astype(np.int8)
@@ -133,15 +134,12 @@ def reconcile(
     pairs: dict[str, str] = {}
     if unknown and (column.kind == "numbers" or sites.attrs.get("numeric_ids")):
         theirs, ours = _by_number(known), _by_number(written)
-        pairs = {
-            ours[number]: theirs[number]
-            for number in ours.keys() & theirs.keys()
-            if ours[number] not in known
-        }
+        pairs = {name: theirs[n] for n, name in ours.items() if n in theirs and name not in known}
         unknown = [name for name in unknown if name not in pairs]
     if unknown:
         name = unknown[0]
-        similar = sorted(site for site in known if _looks_like(site, name))
+        key = natural_key(roles.plain(name))[0]
+        similar = sorted(site for site in known if natural_key(roles.plain(site))[0] == key)
         advice = f"Correct it or add the site; the sites' ids are like {listing(sites.index[:3])}"
         if similar:
             advice = f"Is it {similar[0]!r}? Ids must be written alike"
@@ -149,15 +147,12 @@ def reconcile(
         others = f" (nor is {listing(unknown[1:])})" if len(unknown) > 1 else ""
         row = column.first_row(np.array(column.strings, dtype=object) == name)
         where = table.where(row) if len(column.codes) == len(table) else table.source
-        raise InputError(
-            f"{where}: site {name!r} is not among the sites{others}. {advice}{accents}."
-        )
+        fault = f"site {name!r} is not among the sites{others}"
+        raise InputError(f"{where}: {fault}. {advice}{accents}.")
     if not pairs:
         return sites, {}
-    example = min(pairs)
-    table.notes.add(
-        f"ids stored as numbers were joined to their text, as {example!r} to {pairs[example]!r}."
-    )
+    example = "{!r} to {!r}".format(*min(pairs.items()))
+    table.notes.add(f"ids stored as numbers were joined to their text, as {example}.")
     if column.kind == "numbers":
         return sites, pairs
     sites = sites.rename(index={theirs: ours for ours, theirs in pairs.items()})
@@ -165,17 +160,7 @@ def reconcile(
 
 
 def _by_number(ids: Iterable[str]) -> dict[Decimal, str]:
-    """The ids that are numbers, less any that share their number, as 1.1 and 1.10 do."""
-    found = []
-    for name in ids:
-        try:
-            number = Decimal(name.replace(",", "."))
-        except InvalidOperation:
-            continue
-        found += [(number, name)] if number.is_finite() else []
-    uses = Counter(number for number, _ in found)
-    return {number: name for number, name in found if uses[number] == 1}
-
-
-def _looks_like(site: str, name: str) -> bool:
-    return natural_key(roles.plain(site))[0] == natural_key(roles.plain(name))[0]
+    """Return the ids that are numbers, less any that share their number, as 1.1 and 1.10 do."""
+    numbers = {name: Decimal(name.replace(",", ".")) for name in ids if _NUMBER.fullmatch(name)}
+    uses = Counter(numbers.values())
+    return {number: name for name, number in numbers.items() if uses[number] == 1}

@@ -23,7 +23,7 @@ Coords = dict[str, xr.Variable]
 
 
 def _site_rows(column: Column, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each site a row that has a value, if any does; and which rows hold another value."""
+    """Return for each site a row with a value, if any has one; and the rows that differ."""
     rows = np.zeros(count, np.int64)
     rows[codes] = np.arange(len(codes))
     filled = np.flatnonzero(~column.blank[column.codes])
@@ -53,17 +53,13 @@ def restore(table: Table, codes: np.ndarray, count: int) -> Coords:
         column = columns[name]
         rows, conflicts = _site_rows(column, codes, count)
         if len(conflicts):
-            raise table.error(
-                conflicts[0], f"{name!r} differs from the site's other rows. Give it one value."
-            )
+            fault = f"{name!r} differs from the site's other rows. Give it one value."
+            raise table.error(conflicts[0], fault)
         if name == "geometry":
             values = np.array(column.strings, dtype=object)
-            broken = (
-                shapely.is_missing(shapely.from_wkb(values, on_invalid="ignore")) & ~column.blank
-            )
-            table.refuse(
-                column, broken, "is not a whole shape. Did a spreadsheet cut the cell short?"
-            )
+            shapes = shapely.from_wkb(values, on_invalid="ignore")
+            fault = "is not a whole shape. Did a spreadsheet cut the cell short?"
+            table.refuse(column, shapely.is_missing(shapes) & ~column.blank, fault)
         else:
             values = numbers(table, column)
         coords[name] = xr.Variable("site", values[column.codes[rows]], attrs[name])
@@ -74,30 +70,25 @@ def restore(table: Table, codes: np.ndarray, count: int) -> Coords:
 def sites_within(
     table: Table, ids: np.ndarray, codes: np.ndarray, options: Options
 ) -> gpd.GeoDataFrame | None:
-    """Areas and locations from the survey's own table, where each site has but one."""
+    """Read areas and locations from the survey's own table, where each site has but one."""
     area = find_area_column(table)
     if area and not area.matches(r"[\d.,]+(?:e[-+]?\d+| ?(?:ha|ac|hect|sq|k?m[2²]).*)?").any():
         area = None  # the name of a region
-    found = [roles.find(table, role, options.columns) for role in LOCATION_ROLES]
-    if not (area or all(found[:2]) or all(found[2:4])) or len(np.unique(codes)) < len(ids):
+    place = [roles.find(table, role, options.columns) for role in LOCATION_ROLES]
+    if not (area or all(place[:2]) or all(place[2:4])) or len(np.unique(codes)) < len(ids):
         return None
     for pair, in_degrees in ((slice(2), False), (slice(2, 4), True)):
-        x, y = found[pair]
+        x, y = place[pair]
         if x and y:
-            found[pair] = _steadied(table, (x, y), ids, codes, in_degrees)
-    columns = []
-    for column in filter(None, [area, area and unit_column(table, area), *found]):
+            place[pair] = _steadied(table, (x, y), ids, codes, in_degrees)
+    columns = [Column.of("site", ids.tolist(), "strings")]
+    for column in filter(None, [area, area and unit_column(table, area), *place]):
         rows, conflicts = _site_rows(column, codes, len(ids))
         if len(conflicts):
             table.notes.add(f"{column.name!r} varies within a site, and is only a covariate.")
         else:
             columns.append(column.take(rows))
-    small = replace(
-        table,
-        columns=[Column.of("site", ids.tolist(), "strings"), *columns],
-        rows=table.rows[rows],
-        notes=Notes("Sites", quiet=True),
-    )
+    small = replace(table, columns=columns, rows=table.rows[rows], notes=Notes("Sites", quiet=True))
     mapping = {role: name for role, name in options.columns.items() if role in LOCATION_ROLES}
     try:
         sites = sites_from_table(small, None, mapping, None, "ha", options.crs, None)
@@ -109,12 +100,8 @@ def sites_within(
         return None
     table.notes.heeded |= small.notes.heeded
     for line in small.notes.lines[1:]:
-        report = (
-            table.notes.warn
-            if line in small.notes.doubts and line.endswith(("?", "=."))
-            else table.notes.add
-        )
-        report(line.removeprefix("Sites: "))
+        needs_answer = line in small.notes.doubts and line.endswith(("?", "=."))
+        (table.notes.warn if needs_answer else table.notes.add)(line.removeprefix("Sites: "))
     if area and area.name == "area_ha" and sites["area_ha"].notna().any():
         table.remove(area)
     return sites[["area_ha", "geometry"]]
@@ -123,18 +110,17 @@ def sites_within(
 def _steadied(
     table: Table, pair: tuple[Column, Column], ids: np.ndarray, codes: np.ndarray, in_degrees: bool
 ) -> list[Column]:
-    """Each site's median fix on all its rows, unless most sites' fixes lie too far apart."""
+    """Put each site's median fix on all its rows, unless most sites' fixes lie too far apart."""
     if not any(len(_site_rows(column, codes, len(ids))[1]) for column in pair):
         return list(pair)
     values = [try_numbers(table, column) for column in pair]
     if any(wrong.any() for _, wrong in values):
         return list(pair)
-    points = np.column_stack([own[c.codes] for (own, _), c in zip(values, pair, strict=True)])
+    points = np.column_stack([xs[c.codes] for (xs, _), c in zip(values, pair, strict=True)])
     in_km = roles.plain(pair[0].name) == "xkm"
     in_degrees |= not in_km and not (np.abs(points) > [180, 90]).any()
-    spread = fixes.drift(
-        fixes.in_meters(points, None if in_degrees else 1000 if in_km else 1), codes
-    )
+    meters = fixes.in_meters(points, None if in_degrees else 1000 if in_km else 1)
+    spread = fixes.drift(meters, codes)
     names = f"{pair[0].name!r} and {pair[1].name!r}"
     if not spread.median() <= 3 * fixes.DRIFT_M:
         table.notes.warn(

@@ -16,40 +16,31 @@ _TOLERANCE_KM = 0.001  # what rounding and a change of CRS may move a point
 
 
 def match_points(table: Table, shapes: gpd.GeoSeries | None, options: Options) -> Column | None:
-    """Each row's site, or None where there are no locations to go by."""
+    """Return each row's site, or None where there are no locations to go by."""
     sites = options.sites
     if sites is None or sites.geometry.isna().all():
         return None
-    crs, unit = options.crs, None
-    on_grid = roles.find(table, "x", options.columns) and not roles.find(
-        table, "lon", options.columns
-    )
-    if (
-        crs is None
-        and (on_grid if shapes is None else shapes.crs is None)
-        and not roles.find(table, "crs", options.columns)
-    ):
+    crs, unit, given = options.crs, None, options.columns
+    on_grid = roles.find(table, "x", given) and not roles.find(table, "lon", given)
+    lacks_crs = on_grid if shapes is None else shapes.crs is None
+    if crs is None and lacks_crs and not roles.find(table, "crs", given):
         crs, unit = sites.crs, "m" if sites.crs is None else None
         table.notes.add("the points were taken to be in the sites' CRS.")
-    points = locate(table, shapes, options.columns, crs, unit)
-    if points is None:
+    if (points := locate(table, shapes, given, crs, unit)) is None:
         return None
     if (points.crs is None) != (sites.crs is None):
         raise InputError(
             f"{table.source}: the points cannot be matched to the sites, as only one of the two "
             "has a CRS. Give the other's with crs=."
         )
-    if points.isna().any():
-        raise table.error(
-            int(points.isna().argmax()), "there is neither a site nor a location. Add one."
-        )
+    if (gaps := points.isna()).any():
+        raise table.error(gaps.argmax(), "there is neither a site nor a location. Add one.")
     patches = sites.geometry.to_numpy()
     plane = None if sites.crs is None else plane_around(patches, sites.crs)
     places = shapely.centroid(to_km(points.to_numpy(), points.crs, plane))
     rows, nearest, km = nearest_shapes(places, to_km(patches, sites.crs, plane))
     table.notes.heeded.add("snap_km")
-    far = km > max(options.snap_km or 0, _TOLERANCE_KM)
-    if far.any():
+    if (far := km > max(options.snap_km or 0, _TOLERANCE_KM)).any():
         at = far.argmax()
         raise table.error(
             rows[at],
@@ -59,14 +50,9 @@ def match_points(table: Table, shapes: gpd.GeoSeries | None, options: Options) -
         )
     if len(rows) > len(table):
         row = int(np.bincount(rows).argmax())
-        raise table.error(
-            row,
-            "the point is as close to each of the sites "
-            f"{listing(sites.index[nearest[rows == row]])}. Add a column of site ids.",
-        )
+        fault = f"is as close to each of the sites {listing(sites.index[nearest[rows == row]])}"
+        raise table.error(row, f"the point {fault}. Add a column of site ids.")
     table.notes.add("rows were matched to sites by location.")
-    if (moved := km > _TOLERANCE_KM).any():
-        table.notes.warn(
-            f"{moved.sum():,} row(s) were matched to a site up to {km.max():.3g} km away."
-        )
+    if moved := np.count_nonzero(km > _TOLERANCE_KM):
+        table.notes.warn(f"{moved:,} row(s) were matched to a site up to {km.max():.3g} km away.")
     return Column.of("site", sites.index[nearest].tolist(), "strings")

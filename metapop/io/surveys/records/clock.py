@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metapop.errors import InputError
+from metapop.errors import InputError, listing
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records.model import Effort, Records
 from metapop.io.tables.cells.moments import DAY, Moments
+
+_FACTORY_YEARS = (1900, 1970, 1980, 2000)
 
 
 def set_clock(records: Records, effort: Effort, options: Options) -> None:
@@ -38,34 +40,52 @@ def set_clock(records: Records, effort: Effort, options: Options) -> None:
 
 
 def _has_times(times: Moments) -> bool:
-    """A column of nothing but midnights holds dates."""
+    """Tell whether there are times of day. A column of nothing but midnights holds dates."""
     return bool((times.seconds[times.known] % DAY).any())
 
 
 def _in_zone(times: Moments, zone: str | None) -> Moments:
     if zone is None or times.offset is None:
         return times
-    universal = pd.DatetimeIndex(
-        times.local - np.nan_to_num(times.offset).astype(np.int64), tz="UTC"
-    )
-    local = universal.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]")
+    utc = pd.DatetimeIndex(times.local - np.nan_to_num(times.offset).astype(np.int64), tz="UTC")
+    local = utc.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]")
     return Moments(np.where(np.isnan(times.offset), times.local, local), times.timed)
 
 
 def _doubt_clock(records: Records, effort: Effort, options: Options) -> None:
-    notes, start, end = records.table.notes, effort.start, effort.end
-    columns = list(filter(None, (records.when, start, end)))
+    notes, when, start, end = records.table.notes, records.when, effort.start, effort.end
+    columns = list(filter(None, (when, start, end)))
     if options.time_zone and all(times.offset is None for times in columns):
         notes.warn("no time has an offset from UTC, such as Z, so time_zone= has no effect.")
     if effort.day_start and not any(map(_has_times, columns)):
         notes.warn("there are no times of day, so the start of a day moves no record.")
-    elif (
-        effort.day_start and (when := records.when) and (untimed := when.known & ~when.timed).any()
-    ):
-        notes.warn(
-            f"{untimed.sum():,} record(s) have no time, and count for the day of their date."
-        )
+    elif effort.day_start and when and (count := np.count_nonzero(when.known & ~when.timed)):
+        notes.warn(f"{count:,} record(s) have no time, and count for the day of their date.")
     if start and end and not effort.day_start and _has_times(start):
         is_night = (end.days > start.days) & (end.seconds - start.seconds < 0.75 * DAY)
         if 2 * is_night.sum() > len(is_night):
             notes.warn("midnight cuts each night's effort in two. Keep it whole with day_start=12.")
+
+
+def doubt_unset_clocks(effort: Effort) -> None:
+    """Warn of effort in the future, or from a 1 January long before the study."""
+    if effort.start is None:
+        return
+    rows = np.flatnonzero(effort.usable & effort.start.known)
+    starts = pd.DatetimeIndex(effort.start.local[rows])
+    early = np.asarray(starts.day_of_year <= 10)
+    unset = early & starts.year.isin(_FACTORY_YEARS) & (starts.day_of_year <= 2)
+    if len(rows) and not early.all():
+        unset = early & (starts < starts[~early].min() - pd.Timedelta(days=366))
+    ends = (effort.end or effort.start).local[rows]
+    for wrong, fault in [
+        (unset, "begins on {}, as on a clock that was never set"),
+        (ends > np.datetime64("today") + 2, "from {} runs into the future"),
+    ]:
+        if wrong.any():
+            sites = [effort.links["site"].text(row) for row in rows[wrong][:100]]
+            effort.table.notes.warn(
+                f"effort at site {listing(dict.fromkeys(sites))} "
+                f"{fault.format(starts[wrong][0].date())} (row {effort.table.rows[rows[wrong][0]]})"
+                ". It counts as written, so correct or remove it."
+            )

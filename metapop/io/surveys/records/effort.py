@@ -16,7 +16,7 @@ from metapop.io.surveys.records.model import Effort
 from metapop.io.tables.cells.moments import DAY, Moments, clock_seconds, is_clock, read_moments
 from metapop.io.tables.cells.values import numbers
 from metapop.io.tables.cells.words import GAP
-from metapop.io.tables.roles import ColumnMap, as_list, lookup, plain
+from metapop.io.tables.roles import ColumnMap, Headings, as_list, lookup, plain
 from metapop.io.tables.table import Column, Table, is_unnamed
 
 _OUTAGE = re.compile(r"((?:problem|outage|malfunction|inactive)\d*)(from|start)")
@@ -24,14 +24,17 @@ _DATE_HEADING = r"X?(\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4})(?:[+.]
 NO_TIME = "without a date"
 
 
-def effort_columns(table: Table, options: Options) -> dict:
-    """The user's headings. One that was named for the records holds here too, if it is here."""
+def effort_columns(table: Table, options: Options, **usual: Headings) -> dict[str, Headings]:
+    """Return the effort's headings by role: the user's, or else a format's `usual` ones.
+
+    One that was named for the records holds here too, if the table has it.
+    """
     shared = {
         role: names
         for role, names in options.columns.items()
         if role in roles.EFFORT_ROLES and names and all(lookup(table, n) for n in as_list(names))
     }
-    return shared | dict(options.effort_columns)
+    return roles.preset(table, {**shared, **options.effort_columns}, **usual)
 
 
 def read_effort(
@@ -41,37 +44,32 @@ def read_effort(
     records: Table | None = None,
     ids: Sequence[str] = (),
 ) -> Effort:
-    """`records` shows which headings both tables have, and `ids` are a format's for the site."""
-    table = replace(table, columns=list(table.columns))
+    """Read the effort. `records` shows the shared headings, and `ids` are a format's for sites."""
+    table, options = replace(table), replace(options, columns=given)
     try:
-        site = site_ids(table, given, options, records, ids)
-        links = {"site": site} | {
-            role: column
-            for role in ("event", "device", "year", "visit", "observer")
-            if (column := roles.find(table, role, given, records))
-        }
-        table.sites = site
-        for role, column in links.items():
-            table.use(role, column)
-        table.remove(site, *(links.get(role) for role in ("event", "year", "visit")))
-        effort = _by_day(table, site, options) or _with_times(table, links, given, options)
-        own = replace(options, columns=given)
-        marks = unvisited_marks(effort.table, own, of_days=effort.end is None)
+        site = table.sites = _site_ids(table, options, records, ids)
+        others = {role: roles.find(table, role, given, records) for role in roles.LINKS}
+        links = {"site": site} | {role: column for role, column in others.items() if column}
+        roles.use_all(table, links)
+        table.remove(site, others["event"], others["year"], others["visit"])
+        effort = _by_day(table, site, options) or _with_times(table, links, options)
+        marks = unvisited_marks(effort.table, options, of_days=effort.end is None)
     except InputError as error:  # the shared readers know only of columns=
         raise InputError(re.sub(r"\bcolumns=", "effort_columns=", str(error))) from error
     for column, flagged, is_sure in marks:
+        rows = flagged[column.codes]
+        says = f"{column.text(rows.argmax())[:40]!r} in {column.name!r}"
         if is_sure:
-            effort.unusable[f"not made, by {column.name!r}"] = flagged[column.codes]
+            effort.unusable[f"not made, by {column.name!r}"] = rows
             if "surveyed" not in given and plain(column.name) in RUNNING:
                 table.notes.warn(
-                    f"rows with {column.text(column.first_row(flagged))[:40]!r} in {column.name!r} "
-                    "are no effort. If they are, give effort_columns={'surveyed': None}."
+                    f"rows with {says} are no effort. If they are, give "
+                    "effort_columns={'surveyed': None}."
                 )
-        elif (rows := np.flatnonzero(flagged[column.codes])).size:
+        elif rows.any():
             table.notes.warn(
-                f"{len(rows):,} row(s) with {column.text(rows[0])[:40]!r} in {column.name!r} count "
-                "as effort. If nothing could be detected then, give "
-                f"effort_columns={{'surveyed': {column.name!r}}}."
+                f"{rows.sum():,} row(s) with {says} count as effort. If nothing could be detected "
+                f"then, give effort_columns={{'surveyed': {column.name!r}}}."
             )
     heed_flags(effort)
     return effort
@@ -90,63 +88,54 @@ def heed_flags(effort: Effort) -> None:
             )
 
 
-def site_ids(
-    table: Table, given: ColumnMap, options: Options, records: Table | None, ids: Sequence[str]
-) -> Column:
-    """Each row's site: its id, or else its place."""
-    found = [c for name in ids if "site" not in given and (c := roles.first(table, name))]
-    if not found and (
-        own := roles.find(table, "site", given, records) or _id(table, given, records)
-    ):
-        is_device = plain(own.name) in roles.RECORD_ROLES["device"] and "site" not in given
-        found = [] if ids and is_device else [own]  # a standard's cameras move between sites
-    found = [column for column in found if not column.matches(GAP).all()]
+def _site_ids(table: Table, options: Options, records: Table | None, ids: Sequence[str]) -> Column:
+    """Return each row's site: its id, or else its place."""
+    given = options.columns
+    columns = [c for name in ids if "site" not in given and (c := roles.first(table, name))]
+    if not columns and (site := _id_column(table, given, records)):
+        is_device = plain(site.name) in roles.RECORD_ROLES["device"] and "site" not in given
+        columns = [] if ids and is_device else [site]  # a standard's cameras move between sites
+    columns = [column for column in columns if not column.matches(GAP).all()]
     if options.sites is not None:
-        known = [column for column in found if options.sites.index.isin(column.strings).any()]
-        if not known and (ids or not found):
-            matched = match_points(table, None, replace(options, columns=given))
-            known = [matched] if matched else []
-        found = known or found
-    if found and not found[0].matches(GAP if ids else "").any():
-        table.notes.add(f"site ids are from {found[0].name!r}.")
-        return found[0]
-    if (not found or ids) and (places := roles.place_ids(table, given)):
+        known = [column for column in columns if options.sites.index.isin(column.strings).any()]
+        if not known and (ids or not columns) and (matched := match_points(table, None, options)):
+            known = [matched]
+        columns = known or columns
+    if columns and not columns[0].matches(GAP if ids else "").any():
+        table.notes.add(f"site ids are from {columns[0].name!r}.")
+        return columns[0]
+    if (not columns or ids) and (places := roles.place_ids(table, given)):
         table.notes.add("a site without an id is a distinct pair of coordinates.")
-        found.append(places)
-    if not found:
+        columns.append(places)
+    if not columns:
         raise InputError(
             f"{table.source} has no column of sites among {listing(table.names, 30)}. Name it, as "
             "in columns={'site': 'camera'}."
         )
-    labels = pd.Series(roles.texts(found[0])).replace("", None)
-    for column in found[1:]:  # a row without an id takes that of another row at its place
-        theirs = pd.Series(roles.texts(column)).replace("", None)
-        labels = labels.fillna(labels.groupby(theirs).transform("first")).fillna(theirs)
-    site = Column.of(found[0].name, labels.fillna("").tolist(), "strings").made_from(*found)
+    labels, *others = (pd.Series(roles.texts(column)).replace("", None) for column in columns)
+    for other in others:  # a row without an id takes that of another row at its place
+        labels = labels.fillna(labels.groupby(other).transform("first")).fillna(other)
+    site = Column.of(columns[0].name, labels.fillna("").tolist(), "strings").made_from(*columns)
     table.refuse(site, site.blank, "leaves the row without a site. Fill it in.")
     return site
 
 
-def _id(table: Table, given: ColumnMap, records: Table | None) -> Column | None:
-    """Row names, or the one column under an unknown heading that the records have too."""
-    if "site" in given:
-        return None
+def _id_column(table: Table, given: ColumnMap, records: Table | None) -> Column | None:
+    """Find the sites' column by its heading, as the one that the records share, or as row names."""
+    if (site := roles.find(table, "site", given, records)) or "site" in given:
+        return site
     theirs = set(map(plain, records.names if records else ())) - roles.EXPECTED
     shared = [c for c in table.columns if plain(c.name) in theirs and not is_unnamed(c)]
     shared = [c for c in shared if not c.matches(rf"{GAP}|-?\d*[.,]\d+").any()]
     if len(shared) == 1:
         return shared[0]
-    leading = table.columns[0]
+    first = table.columns[0]
     is_matrix = re.fullmatch(_DATE_HEADING, table.names[-1])  # whose digits are no row numbers
-    return (
-        leading
-        if is_unnamed(leading) and (is_matrix or not leading.matches(r"\d+").all())
-        else None
-    )
+    return first if is_unnamed(first) and (is_matrix or not first.matches(r"\d+").all()) else None
 
 
 def _by_day(table: Table, site: Column, options: Options) -> Effort | None:
-    """A column for each day, with a number above 0 where the site was watched."""
+    """Read a matrix with a column for each day, and a number above 0 where a site was watched."""
     days = [column for column in table.columns if re.fullmatch(_DATE_HEADING, column.name)]
     if len(days) < 2:
         return None
@@ -164,16 +153,13 @@ def _by_day(table: Table, site: Column, options: Options) -> Effort | None:
     return Effort(table.take(rows), {"site": site.take(rows)}, start, start, day_start=day_start)
 
 
-def _with_times(
-    table: Table, links: dict[str, Column], given: ColumnMap, options: Options
-) -> Effort:
-    start, end, date, clock = (
-        roles.find(table, r, given) for r in ("start", "end", "date", "time")
-    )
+def _with_times(table: Table, links: dict[str, Column], options: Options) -> Effort:
+    given = options.columns
+    start, end = roles.find(table, "start", given), roles.find(table, "end", given)
+    date, clock = roles.find(table, "date", given), roles.find(table, "time", given)
     if "date" in given and "start" not in given:
         start = None
-    for role, column in {"start": start, "end": end, "time": clock}.items():
-        table.use(role, column if role != "start" or start is not clock else None)
+    roles.use_all(table, {"start": None if start is clock else start, "end": end, "time": clock})
     if start and is_clock(start):
         start, clock = None, start
     closing = None
@@ -196,23 +182,29 @@ def _with_times(
         return Effort(table, links, None)
     pairs = _outage_columns(table) if end else []
     dated = [start, *filter(None, [end]), *(column for pair in pairs for column in pair)]
-    clock = None if clock is start else clock
 
     def read(column: Column, time: Column | None = None) -> Moments:
         others = [other for other in dated if other is not column]
+        time = None if time is column else time
         return read_moments(table, column, options.date_format, time, others)
 
-    closing = roles.first(table, "end time", "time end") if end else closing
-    closing = None if closing is end else closing
     opened = read(start, clock)
-    effort = Effort(table, links, opened, read(end, closing) if end else None)
-    if closing and not end:
-        effort.lasts = (clock_seconds(table, closing) - opened.seconds % DAY) % DAY
+    effort = Effort(table, links, opened)
+    if end:
+        closing = roles.first(table, "end time", "time end")
+        effort.end = read(end, closing)
+        effort.outages = [(read(since), read(until)) for since, until in pairs]
+        if "year" not in given:
+            links.pop("year", None)  # a deployment may outlast the year in which it began
+        _check_spans(table, [(opened, effort.end), *effort.outages])
+        effort.unusable[NO_TIME] = ~(opened.known & effort.end.known)
+    else:
+        if closing:
+            effort.lasts = (clock_seconds(table, closing) - opened.seconds % DAY) % DAY
+        effort.unusable[NO_TIME] = ~opened.known & ("year" not in {*given, *links})
     table.use("end", closing)
     table.use("problem", *dated[2:])
-    effort.outages = [(read(since), read(until)) for since, until in pairs]
     table.remove(*dated, clock, closing if end else None)
-    _check_times(effort, "year" in given or ("year" in links and not end))
     return effort
 
 
@@ -227,27 +219,20 @@ def date_from_parts(table: Table, year: Column | None) -> Column | None:
 def _outage_columns(table: Table) -> list[tuple[Column, Column]]:
     pairs = []
     for column in table.columns:
-        if found := _OUTAGE.fullmatch(plain(column.name)):
-            if not (until := roles.first(table, f"{found[1]}to", f"{found[1]}end")):
+        if match := _OUTAGE.fullmatch(plain(column.name)):
+            if not (until := roles.first(table, f"{match[1]}to", f"{match[1]}end")):
                 raise InputError(f"{table.source} has {column.name!r}, but not its end. Add it.")
             pairs.append((column, until))
     return pairs
 
 
-def _check_times(effort: Effort, has_years: bool) -> None:
-    table, start, end = effort.table, effort.start, effort.end
-    assert start is not None
-    if end is None:
-        effort.unusable[NO_TIME] = ~start.known & (not has_years)
-        return
-    if not has_years:
-        effort.links.pop("year", None)  # a deployment may outlast the year in which it began
-    effort.unusable[NO_TIME] = ~(start.known & end.known)
-    for since, until in [(start, end), *effort.outages]:
-        what = "deployment" if since is start else "problem"
+def _check_spans(table: Table, spans: list[tuple[Moments, Moments]]) -> None:
+    """Check the start and the end of each deployment, and then those of each kind of problem."""
+    for is_problem, (since, until) in enumerate(spans):
         if (wrong := since.known & until.known & (until.days < since.days)).any():
+            what = "problem" if is_problem else "deployment"
             raise table.error(
-                int(wrong.argmax()), f"the {what} ends before it starts. Correct either date."
+                wrong.argmax(), f"the {what} ends before it starts. Correct either date."
             )
-        if since is not start and (wrong := since.known != until.known).any():
-            raise table.error(int(wrong.argmax()), "a problem needs both of its dates. Fill it in.")
+        if is_problem and (wrong := since.known != until.known).any():
+            raise table.error(wrong.argmax(), "a problem needs both of its dates. Fill it in.")

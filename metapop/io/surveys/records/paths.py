@@ -22,7 +22,7 @@ _EXAMPLE = "path_pattern='{site}/*_%Y%m%d_%H%M%S'"
 
 @dataclass(frozen=True)
 class Recordings:
-    """For each text of a column of paths."""
+    """What each text in a column of paths says of its recording."""
 
     names: list[str]  # of the files, without folder or suffix
     sites: list[str]
@@ -31,7 +31,7 @@ class Recordings:
 
 
 def steps(path: str) -> list[str]:
-    """Its folders, and last its name without a suffix."""
+    """Split a path into its folders, and last its name without a suffix."""
     *folders, name = re.split(r"[/\\]+", path)
     return [*folders, _ENDINGS.sub("", name, count=1)]
 
@@ -39,35 +39,31 @@ def steps(path: str) -> list[str]:
 def read_paths(
     table: Table, column: Column, pattern: str | None, known: Collection[str]
 ) -> Recordings:
-    """Without a pattern, a site is a `known` part of the path, the name's start, or the folder."""
+    """Parse paths. By default a site is a `known` part of one, the name's start, or the folder."""
     compiled = None if pattern is None else _compiled(pattern)
     table.notes.heeded.add("path_pattern")
     names, sites, stamps, misfits = [], [], [], []
     for path in column.strings:
         *folders, name = steps(path)
-        found = compiled.search("/".join([*folders, name])) if compiled else None
-        misfits.append(compiled is not None and found is None)
-        own, stamp = found.groupdict() if found else {}, _STAMP.search(name)
+        match = compiled.search("/".join([*folders, name])) if compiled else None
+        misfits.append(compiled is not None and match is None)
+        parts, stamp = match.groupdict() if match else {}, _STAMP.search(name)
         start = (name[: stamp.start()] if stamp else name).rstrip("-_ $")
         # Some recorders put their channel or a second id after the site's.
         starts = [start[: cut.start()] for cut in re.finditer(r"[-_ ]|$", start)][::-1]
-        places = [*starts, *folders[::-1]]
-        usual = (
-            start.partition("_0+1")[0]
-            if stamp and start
-            else next((f for f in folders[::-1] if not _is_filler(f)), "")
-        )
-        sites.append(own.get("site") or next((p for p in places if p in known), usual))
-        stamps.append(own if "d" in own else stamp.groupdict() if stamp else {})
+        listed = [place for place in (*starts, *folders[::-1]) if place in known]
+        folder = next(filterfalse(_is_filler, folders[::-1]), "")
+        usual = start.partition("_0+1")[0] if stamp and start else folder
+        sites.append(parts.get("site") or [*listed, usual][0])
+        stamps.append(parts if "d" in parts else stamp.groupdict() if stamp else {})
         names.append(name)
     table.refuse(column, np.array(misfits), f"does not fit path_pattern={pattern!r}. Correct that.")
     texts = [
-        f"{own.get('Y') or '20' + own.get('y', '')}{own.get('m')}{own.get('d')}"
-        + "".join(own.get(code) or "00" for code in "HMS")
-        for own in stamps
+        (time.get("Y") or f"20{time.get('y')}") + "".join(time.get(c) or "00" for c in "mdHMS")
+        for time in stamps
     ]
     moments = pd.to_datetime(pd.Series(texts), format="%Y%m%d%H%M%S", errors="coerce")
-    timed = np.array([bool(own.get("H")) for own in stamps])
+    timed = np.array([bool(time.get("H")) for time in stamps])
     return Recordings(names, sites, moments.to_numpy("datetime64[s]"), timed)
 
 
@@ -75,10 +71,10 @@ def require_parts(table: Table, column: Column, lacking: np.ndarray, what: str) 
     table.refuse(column, lacking, f"shows no {what}. Say where it is, as in {_EXAMPLE}.")
 
 
-def doubt_folders(table: Table, column: Column, found: Recordings) -> None:
+def doubt_folders(table: Table, column: Column, parsed: Recordings) -> None:
     """Warn where one site's folders cover the same time, as those of two recorders would."""
     folders = ["/".join(filterfalse(_is_filler, steps(path)[:-1])) for path in column.strings]
-    spans = pd.Series(found.starts).groupby([found.sites, folders]).agg(["min", "max"])
+    spans = pd.Series(parsed.starts).groupby([parsed.sites, folders]).agg(["min", "max"])
     spans = spans.sort_values("min")
     overlaps = spans.index[spans["min"] <= spans.groupby(level=0)["max"].shift()]
     if len(overlaps):
@@ -90,7 +86,7 @@ def doubt_folders(table: Table, column: Column, found: Recordings) -> None:
 
 
 def _is_filler(folder: str) -> bool:
-    """A folder that a recorder makes itself."""
+    """Tell whether a folder is one that a recorder makes itself."""
     return re.fullmatch(r"(?i)data\d?|\d{4}-?\d\d-?\d\d|\.*|[a-z]:", folder) is not None
 
 
@@ -99,21 +95,14 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     fields = [part for part in parts if part[0] == "%" or part == "{site}"]
     codes = {field[1:] for field in fields if field[0] == "%"}
     is_dated = {"m", "d"} <= codes and bool({"Y", "y"} & codes)
-    wild = sum(part[0] == "*" for part in parts)
-    if (
-        not fields
-        or len(set(fields)) < len(fields)
-        or codes - set(_CODES)
-        or (codes and not is_dated)
-        or wild > 4
-    ):
+    is_sound = 0 < len(set(fields)) == len(fields) and codes <= set(_CODES)
+    if not is_sound or (codes and not is_dated) or sum(part[0] == "*" for part in parts) > 4:
         raise InputError(
             f"path_pattern={pattern!r} needs {{site}}, or a date of %Y, %m and %d with any of %H, "
             f"%M and %S, or both; each once, with up to four * for other text. Write it "
             f"like {_EXAMPLE}."
         )
-    forms = {"{site}": "(?P<site>[^/]+?)"} | {
-        f"%{c}": f"(?P<{c}>{form})" for c, form in _CODES.items()
-    }
+    forms = {f"%{code}": f"(?P<{code}>{form})" for code, form in _CODES.items()}
+    forms["{site}"] = "(?P<site>[^/]+?)"
     body = "".join(forms.get(p) or ("[^/]*" if p[0] == "*" else re.escape(p)) for p in parts)
     return re.compile(f"(?:^|/){body}$", re.IGNORECASE)

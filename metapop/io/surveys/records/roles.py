@@ -1,13 +1,12 @@
 """Which column plays which part in a table of records or of effort."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from metapop.io.surveys.columns import taxa
-from metapop.io.surveys.options import Options
+from metapop.io.surveys.keys import combined, last_rows
 from metapop.io.tables import roles
 from metapop.io.tables.cells.values import numbers
 from metapop.io.tables.cells.words import GAP
@@ -49,33 +48,32 @@ RECORD_ROLES = {
         "detected": [*roles.NAMES["detected"], "individualcount", "abundance", "observationcount"],
     }.items()
 }
-EFFORT_ROLES = [
-    *("site", "start", "end", "date", "time", "event", "device", "year", "visit", "observer"),
-    *("surveyed", "x", "y", "lon", "lat"),
-]
+PLACE = ("x", "y", "lon", "lat")
+LINKS = ("event", "device", "year", "visit", "observer")  # beside the site
+EFFORT_ROLES = ["site", "start", "end", "date", "time", *LINKS, "surveyed", *PLACE]
 # These help to find a header below its titles.
 EXPECTED = {name for names in RECORD_ROLES.values() for name in names}
 EXPECTED |= {name for names in taxa.NAMES.values() for name in names.split()}
 
 
-def expected(options: Options) -> set[str]:
-    return EXPECTED | roles.headings_in(options.columns) | roles.headings_in(options.effort_columns)
-
-
 def first(table: Table, *names: str) -> Column | None:
-    """The column under the first of these headings that the table has."""
+    """Return the column under the first of these headings that the table has."""
     by_name = {plain(column.name): column for column in reversed(table.columns)}
     return next((by_name[plain(name)] for name in names if plain(name) in by_name), None)
 
 
-def preset(table: Table, given: ColumnMap, **own: str | Sequence[str]) -> dict[str, roles.Headings]:
-    """A format's own headings, where the table has them and the user names no others."""
-    found = {role: first(table, *roles.as_list(names)) for role, names in own.items()}
-    return {role: column.name for role, column in found.items() if column} | dict(given)
+def preset(table: Table, given: ColumnMap, **usual: roles.Headings) -> dict[str, roles.Headings]:
+    """Add a format's `usual` headings, where the table has them, to those that the user gave.
+
+    As in `columns=`, None says that no column has the role.
+    """
+    absent = {role: None for role, names in usual.items() if names is None}
+    columns = {role: first(table, *roles.as_list(names)) for role, names in usual.items()}
+    return {**absent, **{role: column.name for role, column in columns.items() if column}, **given}
 
 
 def find(table: Table, role: str, given: ColumnMap, other: Table | None = None) -> Column | None:
-    """The column in a role. A heading that the `other` table has too comes first."""
+    """Return the column in a role. A heading that the `other` table has too comes first."""
     if role in given:
         return roles.find(table, role, given)
     taken = roles.headings_in(given)
@@ -89,40 +87,38 @@ def find(table: Table, role: str, given: ColumnMap, other: Table | None = None) 
 
 def keep_only(table: Table, names: Iterable[str], wanted: Sequence[str] | None) -> None:
     """Of a standard's many columns, keep the useful ones that have values, and the user's."""
-    own, asked = set(map(plain, names)), set(map(plain, wanted or ()))
-    own |= {name for role in ("x", "y", "lon", "lat") for name in roles.NAMES[role]}
-    table.columns = [
-        column
-        for column in table.columns
-        if plain(column.name) in asked
-        or (plain(column.name) in own and not column.matches(GAP).all())
-    ]
+    places = [name for role in PLACE for name in roles.NAMES[role]]
+    filled = {plain(column.name) for column in table.columns if not column.matches(GAP).all()}
+    kept = filled.intersection(map(plain, [*names, *places])).union(map(plain, wanted or ()))
+    table.columns = [column for column in table.columns if plain(column.name) in kept]
 
 
 def texts(column: Column) -> np.ndarray:
-    """Each row's text, with "" for any gap."""
+    """Return each row's text, with "" for any gap."""
     return np.where(column.matches(GAP), "", np.array(column.strings, dtype=object))[column.codes]
 
 
 def joined(parts: Sequence[Column], name: str, separator: str = " ") -> Column:
-    """Each row's texts in one, without their gaps."""
-    codes = np.zeros(1, np.int64)
-    for part in parts:
-        codes = pd.factorize(codes * len(part.texts) + part.codes)[0]
-    rows = np.zeros(codes.max() + 1, np.int64)
-    rows[codes] = np.arange(len(codes))
+    """Join each row's texts into one, without their gaps."""
+    codes = combined(*(part.codes for part in parts))
+    rows = last_rows(codes)
     cells = zip(*(texts(replace(part, codes=part.codes[rows])) for part in parts), strict=True)
     distinct = Column.of(name, [separator.join(filter(None, row)) for row in cells], "strings")
     return replace(distinct, codes=distinct.codes[codes]).made_from(*parts)
 
 
 def place_ids(table: Table, given: ColumnMap) -> Column | None:
-    """An id for each distinct pair of coordinates."""
+    """Make an id of each distinct pair of coordinates."""
     for pair in (("lat", "lon"), ("x", "y")):
-        columns = [column for role in pair if (column := roles.find(table, role, given))]
+        columns = {role: column for role in pair if (column := roles.find(table, role, given))}
         if len(columns) == 2:
-            parts = [c.recoded([f"{value:.10g}" for value in numbers(table, c)]) for c in columns]
-            for role, column in zip(pair, columns, strict=True):
-                table.use(role, column)
+            use_all(table, columns)
+            parts = [c.recoded([f"{x:.10g}" for x in numbers(table, c)]) for c in columns.values()]
             return joined(parts, "coordinates", "_")
     return None
+
+
+def use_all(table: Table, columns: Mapping[str, Column | None]) -> None:
+    """Enter each column in the ledger under its role."""
+    for role, column in columns.items():
+        table.use(role, column)

@@ -1,22 +1,19 @@
 """The survey of records and effort, with an account of all that was left out."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
-from metapop.io.surveys.assemble import lay_out
 from metapop.io.surveys.columns.taxa import Taxa
 from metapop.io.surveys.options import Options
-from metapop.io.surveys.records import doubts, placing
-from metapop.io.surveys.records.clock import set_clock
-from metapop.io.surveys.records.effort import NO_TIME, effort_columns
+from metapop.io.surveys.records import placing
+from metapop.io.surveys.records.clock import doubt_unset_clocks, set_clock
+from metapop.io.surveys.records.effort import NO_TIME
 from metapop.io.surveys.records.flags import UNEXAMINED
 from metapop.io.surveys.records.model import Effort, Observed, Records
-from metapop.io.surveys.records.visits import Visits, visits_of
-from metapop.io.surveys.records.watches import Watches, watches_of
+from metapop.io.surveys.records.visits import visits_of
+from metapop.io.surveys.records.watches import Watches, doubt_silence, watches_of
 from metapop.io.tables.cells.values import numbers
 from metapop.io.tables.formats.streaming import constant
 from metapop.survey import ACCOUNT, DIMS, SPECIES_COUNTS
@@ -67,25 +64,24 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
 
     _settle_effort(records, effort, options)
     watches = watches_of(effort)
-    doubts.doubt_clocks(effort)
-    found = placing.place(records, effort, watches, by_day=options.occasion is not None)
-    _leave_out_unplaced(records, effort, found, account)
+    doubt_unset_clocks(effort)
+    placed = placing.place(records, effort, watches, by_day=options.occasion is not None)
+    _leave_out_unplaced(records, effort, placed, account)
     rows = np.flatnonzero(account.kept)
     if "event" in records.links:
-        doubts.doubt_keys(records, effort, rows, watches.firsts[found[rows]])
+        placing.doubt_keys(records, effort, rows, watches.firsts[placed[rows]])
     heard = np.zeros(len(watches), bool)
-    heard[found[found >= 0]] = True
-    doubts.doubt_silence(effort, watches, heard, len(taxa.names) > 1 or -1 in taxa.codes)
+    heard[placed[placed >= 0]] = True
+    doubt_silence(effort, watches, heard, len(taxa.names) > 1 or -1 in taxa.codes)
     account.lines.insert(0, f"{np.count_nonzero(account.kept)}\trecords used")
     _count_effort(effort, watches, account)
 
-    visits = visits_of(effort, watches, options)
-    empty, cells = _without_detections(effort, visits, options)
+    empty, cells = visits_of(effort, watches, options)
     if len(labels) > 1:
         remedy = f"Choose with species= among {listing(labels, 20)}, or give a longer occasion=."
         check_cells(len(labels) * empty.size, table.source, f"{len(labels)} species", remedy)
     values = np.repeat(empty.values.reshape(1, -1), len(labels), axis=0)
-    values[species[taxa.codes[rows]], cells[visits.of_watches[found[rows]]]] = 1
+    values[species[taxa.codes[rows]], cells[placed[rows]]] = 1
     if not (values == 0).any():
         table.notes.warn("every visit is a detection. Does the effort list those that found none?")
     coords = {"species": np.array(labels, dtype=object), **empty.coords}
@@ -118,22 +114,20 @@ def _settle_effort(records: Records, effort: Effort, options: Options) -> None:
 def _choose(
     taxa: Taxa, records: Records, account: _Account, options: Options
 ) -> tuple[list[str], np.ndarray]:
-    """The survey's species, and each taxon's position among them."""
+    """Return the survey's species, and each taxon's index among them."""
     table, species = records.table, np.full(len(taxa.names) + 1, -1, np.int32)
     if options.species and records.names:
         labels, reason = options.species, "of other species"
         for at, name in enumerate(labels):
-            if (species[own := taxa.find(name, table)] >= 0).any():
-                raise InputError(
-                    f"{name!r} is {labels[species[own].max()]!r}. Give species= it once."
-                )
-            species[own] = at
+            if (earlier := species[group := taxa.find(name, table)].max()) >= 0:
+                raise InputError(f"{name!r} is {labels[earlier]!r}. Give species= it once.")
+            species[group] = at
     else:
         community, reason = taxa.community(table), "not identified to a species"
         labels = options.species or list(community)
-        for at, own in enumerate(community.values()):
-            species[own] = at
-        if joined := [taxa.names[taxon][0] for own in community.values() for taxon in own[1:]]:
+        for at, group in enumerate(community.values()):
+            species[group] = at
+        if joined := [taxa.names[taxon][0] for group in community.values() for taxon in group[1:]]:
             table.notes.warn(
                 f"records of {listing(joined)} count for their species. If they should not, "
                 "rename them."
@@ -179,32 +173,29 @@ def _leave_out_unsure(records: Records, account: _Account, least: float | None) 
 
 
 def _leave_out_unplaced(
-    records: Records, effort: Effort, found: np.ndarray, account: _Account
+    records: Records, effort: Effort, placed: np.ndarray, account: _Account
 ) -> None:
     table = records.table
     for at, reason in enumerate(effort.unusable):
-        account.leave_out(found == placing.UNUSABLE - at, f"of a {effort.unit} {reason}")
+        account.leave_out(placed == placing.UNUSABLE - at, f"of a {effort.unit} {reason}")
     reasons = {
         placing.UNKNOWN: "at a site or a visit that the effort lacks",
         placing.UNDATED: "without a date",
         placing.OUTSIDE: "outside all effort",
     }
     for code, reason in reasons.items():
-        if (rows := np.flatnonzero(account.leave_out(found == code, reason))).size:
+        if (rows := np.flatnonzero(account.leave_out(placed == code, reason))).size:
             ids = records.links[placing.link(records, effort)[0]].take(rows).strings
             when = records.when.local[rows[0]] if records.when and code != placing.UNDATED else ""
-            is_far = code == placing.OUTSIDE and records.when and _is_far(when, effort)
+            starts = effort.start.local[effort.start.known] if effort.start else []
+            is_far = code == placing.OUTSIDE and str(when) and len(starts)
+            is_far = is_far and when < np.min(starts) - np.timedelta64(366, "D")
             moment = f", {when}".replace("T", " ") * bool(str(when))
             table.notes.warn(
                 f"{len(rows):,} record(s) {reason} were left out, of {listing(ids, 3)}. The first "
                 f"is in row {table.rows[rows[0]]}{moment}. "
                 + ("Was the clock never set?" if is_far else "To count them, correct either table.")
             )
-
-
-def _is_far(when: np.datetime64 | str, effort: Effort) -> bool:
-    starts = effort.start.local[effort.start.known] if effort.start else []
-    return bool(len(starts) and np.datetime64(when) < np.min(starts) - np.timedelta64(366, "D"))
 
 
 def _count_effort(effort: Effort, watches: Watches, account: _Account) -> None:
@@ -223,33 +214,3 @@ def _count_effort(effort: Effort, watches: Watches, account: _Account) -> None:
         is_left |= rows
     if effort.end is None:
         account.add(np.count_nonzero(~is_left) - len(watches), "visits merged with a copy")
-
-
-def _without_detections(
-    effort: Effort, visits: Visits, options: Options
-) -> tuple[xr.DataArray, np.ndarray]:
-    """Zeros for all visits, with the covariates; and each visit's cell."""
-    layout, table = visits.layout, visits.layout.table
-    for at, column in enumerate(table.columns):
-        if column.name in visits.own:
-            table.columns[at] = replace(column, name=f"{column.name}_given")
-            table.notes.add(f"the effort's column {column.name!r} is '{column.name}_given'.")
-    given = effort_columns(effort.table, options)
-    columns = {role: given[role] for role in ("x", "y", "lon", "lat") if role in given}
-    wanted = options.covariates and [name for name in options.covariates if name not in visits.own]
-    settled = replace(
-        options, columns=columns | {"year": None}, species=[], season_start=None, covariates=wanted
-    )
-    survey, codes = lay_out(layout, settled)
-    cells = np.ravel_multi_index([codes[dim] for dim in DIMS[1:]], survey.shape)
-    own = (
-        dict(visits.own)
-        if "effort" in survey.coords
-        else {"effort": np.ones(len(cells))} | visits.own
-    )
-    for name, values in own.items():
-        spread = np.full(survey.size, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
-        spread[cells] = values
-        attrs = {"units": "days"} if name == "effort" else {}
-        survey.coords[name] = (DIMS[1:], spread.reshape(survey.shape), attrs)
-    return survey, cells

@@ -1,34 +1,36 @@
 """Group watches into the survey's visits, each with its year, number and covariates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from metapop.errors import listing
 from metapop.io.limits import MAX_VISITS
-from metapop.io.surveys.columns.occasions import in_order, row_years
+from metapop.io.surveys.assemble import lay_out
+from metapop.io.surveys.columns.occasions import row_years
 from metapop.io.surveys.columns.seasons import days_of_season, settle_seasons
+from metapop.io.surveys.keys import combined, ordinals
 from metapop.io.surveys.layout import Layout
 from metapop.io.surveys.options import Options
+from metapop.io.surveys.records.effort import effort_columns
 from metapop.io.surveys.records.model import Effort
+from metapop.io.surveys.records.roles import PLACE
 from metapop.io.surveys.records.watches import Watches, day_keys
 from metapop.io.tables.cells.values import try_numbers
 from metapop.io.tables.formats.streaming import constant
 from metapop.io.tables.table import Column, Table
+from metapop.survey import DIMS
 
 
-@dataclass(frozen=True)
-class Visits:
-    layout: Layout  # with no detection yet
-    of_watches: np.ndarray  # each watch's row in it
-    own: dict[str, np.ndarray]  # the covariates that the reader makes
-
-
-def visits_of(effort: Effort, watches: Watches, options: Options) -> Visits:
+def visits_of(
+    effort: Effort, watches: Watches, options: Options
+) -> tuple[xr.DataArray, np.ndarray]:
+    """Return a survey with a 0 for each visit and with the covariates, and each watch's cell."""
     dates = watches.moments.astype("datetime64[ns]")
     years = _years(effort, watches, dates, options)
-    seasons = pd.factorize(day_keys(watches.sites, years))[0]
+    seasons = combined(watches.sites, years)
     length = options.occasion or (None if effort.end is None else 1)
     if length is None:
         numbers = _numbers(effort, watches, seasons)
@@ -47,56 +49,75 @@ def visits_of(effort: Effort, watches: Watches, options: Options) -> Visits:
             f"the site has {numbers.max():,} visits in a year, past the limit of {MAX_VISITS:,}. "
             "Group them by day with occasion='1D'.",
         )
-    order = np.lexsort((watches.days, numbers, seasons))
-    is_new = np.diff(day_keys(seasons, numbers)[order], prepend=-1) != 0
-    leading, visits = order[is_new], np.empty(len(order), np.int64)
-    visits[order] = is_new.cumsum() - 1
-    rows = watches.firsts[leading]
-    table = _covariates(effort.table, rows, watches.rows, visits[watches.parts])
+    by_visit = pd.Series(watches.days).groupby(day_keys(seasons, numbers))
+    visits, leading = by_visit.ngroup().to_numpy(), by_visit.idxmin().to_numpy()
+    rows, made = watches.firsts[leading], {}
+    if not np.isnat(dates).all():
+        made = {"date": dates[leading], "day": days_of_season(dates, years)[leading]}
+        if effort.start and effort.end is None:  # back on the user's clock
+            made["date"] += np.timedelta64(effort.day_start, "s") * effort.start.timed[rows]
+    if length is not None:
+        made["effort"] = by_visit.nunique().to_numpy(float)
+    elif effort.start and effort.start.timed.any():
+        starts = made.get("date", dates[leading])
+        hours = (starts - starts.astype("datetime64[D]")) / np.timedelta64(1, "h")
+        made["hour"] = np.where(effort.start.timed[rows], hours, np.nan)
     parts = {"site": effort.links["site"].take(rows), "detected": constant("", "0", len(rows))}
     for role, values in (("year", years), ("visit", numbers)):
         parts[role] = Column.of_series(role, pd.Series(values[leading]))
-    own, days = {}, days_of_season(dates, years)[leading] if not np.isnat(dates).all() else None
-    if effort.start is not None and effort.end is None:  # back on the user's clock
-        dates = dates + np.timedelta64(effort.day_start, "s") * effort.start.timed[watches.firsts]
-    if days is not None:
-        own = {"date": dates[leading], "day": days}
-    if length is not None:
-        is_new_day = is_new | (np.diff(watches.days[order], prepend=0) != 0)
-        own["effort"] = np.bincount(visits[order], is_new_day)
-    elif effort.start is not None and effort.start.timed.any():
-        hours = (dates - dates.astype("datetime64[D]"))[leading] / np.timedelta64(1, "h")
-        own["hour"] = np.where(effort.start.timed[rows], hours, np.nan)
-    return Visits(Layout(table, parts, visits_counted=True), visits, own)
+    table = _covariates(effort.table, rows, watches.rows, visits[watches.parts])
+    survey, cells = _laid_out(Layout(table, parts, visits_counted=True), made, options)
+    return survey, cells[visits]
+
+
+def _laid_out(
+    layout: Layout, made: dict[str, np.ndarray], options: Options
+) -> tuple[xr.DataArray, np.ndarray]:
+    """Lay out the visits with the covariates that the reader `made`; return each one's cell too."""
+    table, given = layout.table, effort_columns(layout.table, options)
+    for at, column in enumerate(table.columns):
+        if column.name in made:
+            table.columns[at] = replace(column, name=f"{column.name}_given")
+            table.notes.add(f"the effort's column {column.name!r} is '{column.name}_given'.")
+    columns = {role: given[role] for role in PLACE if role in given} | {"year": None}
+    wanted = options.covariates and [name for name in options.covariates if name not in made]
+    settled = replace(options, columns=columns, species=[], season_start=None, covariates=wanted)
+    survey, codes = lay_out(layout, settled)
+    cells = np.ravel_multi_index([codes[dim] for dim in DIMS[1:]], survey.shape)
+    if "effort" not in survey.coords:
+        made = {"effort": np.ones(len(cells))} | made
+    for name, values in made.items():
+        spread = np.full(survey.size, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
+        spread[cells] = values
+        attrs = {"units": "days"} if name == "effort" else {}
+        survey.coords[name] = (survey.dims, spread.reshape(survey.shape), attrs)
+    return survey, cells
 
 
 def _years(effort: Effort, watches: Watches, dates: np.ndarray, options: Options) -> np.ndarray:
-    """By the rules for any table of dated visits."""
-    table, known = effort.table.take(watches.firsts), ~np.isnat(dates)
-    parts = {"year": effort.links["year"].take(watches.firsts)} if "year" in effort.links else {}
-    if known.any():
-        codes, days = pd.factorize(watches.days)
-        texts = np.datetime_as_string(days.clip(-(2**20)).astype("datetime64[D]")).tolist()
-        written = Column.of("date", texts)
-        parts["date"] = replace(written, codes=written.codes[codes])
-    layout, own = Layout(table, parts), replace(options, columns=options.effort_columns)
-    settle_seasons(layout, dates if known.any() else None, own)
-    return row_years(layout, dates if known.any() else None, own)
+    """Return each watch's year, by the rules for any table of dated visits."""
+    parts = {"date": Column.of_series("date", pd.Series(watches.moments).dt.normalize())}
+    parts |= {"year": effort.links["year"].take(watches.firsts)} if "year" in effort.links else {}
+    layout = Layout(effort.table.take(watches.firsts), parts)
+    known = None if np.isnat(dates).all() else dates
+    options = replace(options, columns=options.effort_columns)
+    settle_seasons(layout, known, options)
+    return row_years(layout, known, options)
 
 
 def _numbers(effort: Effort, watches: Watches, seasons: np.ndarray) -> np.ndarray:
-    """The visits' own numbers, or else their order in time."""
+    """Return the visits' own numbers, or else their order in time."""
     ranks = np.zeros(len(watches))
     if column := effort.links.get("visit"):
         ranks = column.labels()[1][watches.firsts]
     order = np.lexsort((ranks, watches.moments))
     numbers = np.empty(len(order), np.int64)
-    numbers[order] = in_order(seasons[order])
+    numbers[order] = ordinals(seasons[order])
     if column:
-        own = try_numbers(effort.table.quiet(), column)[0][column.codes][watches.firsts]
-        counts_up = ((own >= 1) & (own <= 3 * numbers.max()) & (own == np.floor(own))).all()
-        if counts_up and pd.Index(day_keys(seasons, own.astype(np.int64))).is_unique:
-            return own.astype(np.int64)
+        given = try_numbers(effort.table.quiet(), column)[0][column.codes][watches.firsts]
+        counts_up = ((given >= 1) & (given <= 3 * numbers.max()) & (given == np.floor(given))).all()
+        if counts_up and pd.Index(day_keys(seasons, given.astype(np.int64))).is_unique:
+            return given.astype(np.int64)
     _doubt_copies(effort, watches)
     return numbers
 
@@ -112,21 +133,21 @@ def _doubt_copies(effort: Effort, watches: Watches) -> None:
 
 
 def _covariates(table: Table, firsts: np.ndarray, rows: np.ndarray, visits: np.ndarray) -> Table:
-    """Where a visit's rows of effort disagree, numbers are averaged and text is a gap."""
-    own, averaged, blanked = table.take(firsts), [], []
+    """Merge each visit's rows of effort. Where they differ, numbers are averaged; text is a gap."""
+    merged, averaged, blanked = table.take(firsts), [], []
     for at, column in enumerate(table.columns if len(rows) > len(firsts) else ()):
         codes = column.labels()[1]
         if not (differs := codes[rows] != codes[firsts][visits]).any():
             continue
         values, wrong = try_numbers(table.quiet(), column)
         if wrong.any() or column.kind == "categories" or column.name.lower().endswith("id"):
-            own.columns[at] = own.columns[at].rewritten(np.unique(visits[differs]), "")
+            merged.columns[at] = merged.columns[at].rewritten(np.unique(visits[differs]), "")
             blanked.append(column.name)
         else:
             means = pd.Series(values[column.codes[rows]]).groupby(visits).mean().round(10)
-            own.columns[at] = Column.of_series(column.name, means).made_from(column)
+            merged.columns[at] = Column.of_series(column.name, means).made_from(column)
             averaged.append(column.name)
     for names, fate in ((averaged, "their mean"), (blanked, "a gap")):
         if names:
             table.notes.add(f"where a visit's rows of effort differ, {listing(names)} is {fate}.")
-    return own
+    return merged

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from metapop.errors import InputError
+from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
 from metapop.io.surveys.records.model import Effort
 from metapop.io.tables.cells.moments import DAY
 
 _DAYS = 2**20  # more than lie between any two dates
+_LONG_DAYS, _FEWEST_WATCHES, _UNLIKELY = 14, 5, 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Watches:
 
 
 def day_keys(units: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """One number for a unit's day, which sorts by both."""
+    """Return one number for a unit's day, which sorts by both."""
     return units.astype(np.int64) * _DAYS + (days.clip(-_DAYS // 2, _DAYS // 2 - 1) + _DAYS // 2)
 
 
@@ -41,7 +42,9 @@ def watches_of(effort: Effort) -> Watches:
     table, sites = effort.table, effort.links["site"].labels()[1]
     rows = np.flatnonzero(effort.usable)
     if not len(rows):
-        reasons = " or ".join(reason for reason, own in effort.unusable.items() if own.any())
+        reasons = " or ".join(
+            reason for reason, flagged in effort.unusable.items() if flagged.any()
+        )
         raise InputError(f"{table.source}: every {effort.unit} is one {reasons}, so none is left.")
     if effort.end is not None:
         return _active_days(effort, sites, rows)
@@ -80,3 +83,35 @@ def _active_days(effort: Effort, sites: np.ndarray, usable: np.ndarray) -> Watch
     _, firsts, parts = np.unique(day_keys(sites[rows], days), True, True)
     moments = (days[firsts] * DAY).astype("datetime64[s]")
     return Watches(sites[rows[firsts]], moments, rows[firsts], rows, parts, int(is_out.sum()))
+
+
+def doubt_silence(effort: Effort, watches: Watches, heard: np.ndarray, of_any_kind: bool) -> None:
+    """Name a long end without any record, where the rate before it makes that unlikely.
+
+    A file that holds records `of_any_kind` should also have some from each deployment.
+    """
+    dated = ~np.isnat(watches.moments[watches.parts])
+    rows, parts = watches.rows[dated], watches.parts[dated]
+    years = watches.moments[parts].astype("datetime64[Y]").astype(np.int64)
+    runs = rows if effort.end is not None else watches.sites[parts] * np.int64(1000) + years
+    days = pd.Series(watches.days[parts])
+    last = days.where(heard[parts]).groupby(runs).transform("max")
+    is_silent = ~(days <= last)
+    totals = pd.DataFrame({"silent": is_silent, "before": ~is_silent, "heard": heard[parts]})
+    totals = totals.groupby(runs).sum()
+    rates = totals["heard"] / (totals["before"] + 2)
+    rates = rates.mask(rates == 0, rates[rates > 0].quantile(0.25) * of_any_kind)
+    span = days[is_silent].groupby(runs[is_silent]).agg(["min", "max"]).reindex(totals.index)
+    is_long = (span["max"] - span["min"] + 1 >= _LONG_DAYS) & (totals["silent"] >= _FEWEST_WATCHES)
+    doubtful = totals.index[is_long & ((1 - rates) ** totals["silent"] < _UNLIKELY)]
+    if not len(doubtful):
+        return
+    flagged = np.flatnonzero(is_silent & np.isin(runs, doubtful))
+    ids = effort.links["site"].labels()[0][watches.sites[parts[flagged]]]
+    since = watches.moments[parts[flagged][ids == ids[0]]].min().astype("datetime64[D]")
+    effort.table.notes.warn(
+        f"effort at site {listing(pd.unique(ids))} ends with a long silence: "
+        f"{len(np.unique(parts[flagged])):,} {'visit' if effort.end is None else 'day'}s with no "
+        f"record of any kind, at {ids[0]!r} from {since}. They count as zeros. If a device had "
+        "stopped, or its files were not examined, end its effort earlier."
+    )
