@@ -12,7 +12,7 @@ COVARIATE, LEFT_OUT = "covariate", "left out"
 
 @dataclass
 class Ledger:
-    """Every copy and part of a table shares its ledger."""
+    """The fate of a table's columns and rows. Every copy and part of the table shares it."""
 
     rows: int
     uses: dict[str, list[str]] = field(default_factory=dict)  # by heading

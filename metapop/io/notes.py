@@ -22,18 +22,13 @@ class Notes:
         self._subject, self._quiet = subject, quiet
 
     def add(self, text: str) -> None:
-        if not self.rereading:
-            self._record(text)
+        if not self.rereading and (line := f"{self._subject}: {text}") not in self.lines:
+            self.lines.append(line)
 
     def warn(self, text: str) -> None:
-        if self._record(text):
-            self.doubts.append(self.lines[-1])
-            if not self._quiet:
-                warn(self.lines[-1])
-
-    def _record(self, text: str) -> bool:
-        line = f"{self._subject}: {text}"
-        is_new = line not in self.lines
-        if is_new:
+        if (line := f"{self._subject}: {text}") not in self.lines:
             self.lines.append(line)
-        return is_new
+            self.doubts.append(line)
+            if not self._quiet:
+                warn(line)
+

@@ -87,8 +87,9 @@ def lay_out(layout: Layout, options: Options) -> tuple[xr.DataArray, dict[str, n
     check_sites(len(ids), table.source)
 
     dates, dated = occasions.settle_dates(layout, options)
-    described = [*dated.values(), None][0] if options.season_start or "year" in parts else None
-    settle_seasons(layout, described if dates is None else dates, options)
+    # Dates that place no visit may still show where the seasons begin.
+    described = dates is None and (options.season_start or "year" in parts)
+    settle_seasons(layout, next(iter(dated.values()), None) if described else dates, options)
     years = occasions.row_years(layout, dates, options)
     if dates is not None and "day" not in map(str.casefold, table.names):
         table.notes.add("the covariate 'day' is the date's day of the year.")
@@ -166,8 +167,9 @@ def _from_visits(layout: Layout, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
     used, last = np.zeros(len(grid.labels["visit"]), bool), grid.labels["visit"][-1]
     used[grid.codes["visit"]] = True
     if (unused := np.count_nonzero(~used)) > 5 and not layout.visits_counted:
-        fault = f"visits run to {last}, but {unused} numbers are unused"
-        layout.table.notes.warn(f"{fault}. Is one mistyped?")
+        layout.table.notes.warn(
+            f"visits run to {last}, but {unused} numbers are unused. Is one mistyped?"
+        )
     return values, ~np.isnan(detected)
 
 

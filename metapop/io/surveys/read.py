@@ -139,10 +139,8 @@ def read_survey(
     arguments["sites"] = None if sites is None else read_sites(sites)
     if yearly is not None or yearly_layer is not None:
         named = roles.check_roles(yearly_columns, YEARLY_ROLES)
-        given = _given(source if yearly is None else yearly)
-        opened = SurveySource(
-            given, Notes("Yearly"), yearly_layer, encoding, decimal, kind="yearly"
-        )
+        given, notes = _given(source if yearly is None else yearly), Notes("Yearly")
+        opened = SurveySource(given, notes, yearly_layer, encoding, decimal, kind="yearly")
         changes = Yearly.read(opened, named)
         if sites is None:
             arguments["sites"] = changes.outlines()
@@ -175,6 +173,7 @@ def _read(source: SurveySource, options: Options) -> xr.DataArray:
     except InputError as error:
         if source.url is None:
             raise
+        # Name the URL, and not its download.
         raise InputError(str(error).replace(str(source.given), source.url)) from error
     if isinstance(contents, xr.DataArray):
         return contents

@@ -153,41 +153,41 @@ class SurveySource:
     def part(self, file: File | pd.DataFrame) -> "SurveySource":
         return SurveySource(file, self.notes, None, self.encoding, self.decimal, self.expected)
 
-    def tables(self, kind: Signature) -> list["SurveySource"]:
+    def tables(self, sought: Signature) -> list["SurveySource"]:
         """Return the tables of a kind: the source itself, or some of its members."""
         if not self.is_bundle:
-            return [self] * self._is(kind)
+            return [self] * self._is(sought)
         files = list(self.members.values())
         if (data := self.members.get("data")) and data.is_dir():
             files += entries(data)
-        return self._among(files, kind)
+        return self._among(files, sought)
 
-    def only(self, kind: Signature, prefer: Callable[[str], bool] = bool) -> "SurveySource":
+    def only(self, sought: Signature, prefer: Callable[[str], bool] = bool) -> "SurveySource":
         """Return the one table of a kind. Among several, `prefer` may pick one by its name."""
-        tables = self.tables(kind)
+        tables = self.tables(sought)
         tables = [table for table in tables if prefer(table.name)] or tables
         if len(tables) != 1:
-            several = f"several tables of {kind.what}, {listing(table.name for table in tables)}"
+            several = f"several tables of {sought.what}, {listing(table.name for table in tables)}"
             raise InputError(
-                f"{self.name} has {several if tables else f'no table of {kind.what}'}. Give the "
+                f"{self.name} has {several if tables else f'no table of {sought.what}'}. Give the "
                 "records' file as the source, and the effort's with effort=."
             )
         return tables[0]
 
-    def effort_of(self, kind: Signature) -> "SurveySource":
+    def effort_of(self, sought: Signature) -> "SurveySource":
         """Return the table of effort that the user gave, or the one that comes with the records."""
         if self.effort is not None:
-            return self.effort.only(kind) if self.effort.is_bundle else self.effort
+            return self.effort.only(sought) if self.effort.is_bundle else self.effort
         if self.is_bundle:
-            return self.only(kind)
-        tables, stem = self._among(self._beside(), kind), self.name.split(".")[0]
+            return self.only(sought)
+        tables, stem = self._among(self._beside(), sought), self.name.split(".")[0]
         tables = [table for table in tables if table.name.startswith(stem)] or tables
         if len(tables) != 1:
             raise InputError(
-                f"{self.name} lists only what was detected. For the zeros, give the {kind.what} "
+                f"{self.name} lists only what was detected. For the zeros, give the {sought.what} "
                 "with effort=."
             )
-        self.notes.add(f"the {kind.what} are those of {tables[0].name}, beside the records.")
+        self.notes.add(f"the {sought.what} are those of {tables[0].name}, beside the records.")
         return tables[0]
 
     def member(self, path: str, listed_in: str) -> "SurveySource":
@@ -208,12 +208,12 @@ class SurveySource:
             )
         return self.part(file)
 
-    def _is(self, kind: Signature) -> bool:
-        return self.has(kind.headings) and not (kind.without and self.has(kind.without))
+    def _is(self, sought: Signature) -> bool:
+        return self.has(sought.headings) and not (sought.without and self.has(sought.without))
 
-    def _among(self, files: list[File], kind: Signature) -> list["SurveySource"]:
+    def _among(self, files: list[File], sought: Signature) -> list["SurveySource"]:
         texts = [self.part(file) for file in files if file.name.lower().endswith(_TEXT)]
-        return [text for text in texts[:_MOST_FILES] if text._is(kind)]
+        return [text for text in texts[:_MOST_FILES] if text._is(sought)]
 
     def _beside(self) -> list[File]:
         files = entries(self.given.parent) if isinstance(self.given, Path) else []

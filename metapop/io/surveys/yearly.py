@@ -119,7 +119,7 @@ class Yearly:
         if self.sites is None:
             return np.zeros(len(self.years), int)
         index = survey.get_index("site")
-        written = {self.sites.strings[code] for code in np.unique(self.sites.codes)}
+        written = set(self.sites.by_row())
         _, aliases = reconcile(self.table, self.sites, written, gpd.GeoDataFrame(index=index))
         names = [aliases.get(name, name) for name in self.sites.strings]
         return index.get_indexer(names)[self.sites.codes]
@@ -147,8 +147,9 @@ class Yearly:
         values[cells[rows]] = given[rows]
         if len(differing := rows[values[cells[rows]] != given[rows]]):
             values[cells[differing]] = gap
-            fault = "differs between a site's polygons in a year, and is a gap."
-            self.table.notes.warn(f"{column.name!r} {fault}")
+            self.table.notes.warn(
+                f"{column.name!r} differs between a site's polygons in a year, and is a gap."
+            )
         return values.reshape(shape)
 
     def _areas(self, survey: xr.DataArray, cells: np.ndarray) -> np.ndarray | None:

@@ -33,7 +33,17 @@ def settle_dates(
     if column is None:
         return None, {}
     needed = "date" in parts and not ("year" in parts and {"visit", "visits"} & set(parts))
-    dates = _dates_of(table, column, options.date_format, needed)
+    (values, wrong), dates = try_numbers(table, column), None
+    # Small numbers are days of the season, or standardized ones.
+    if wrong.any() or options.date_format is not None or (values > 999).any():
+        # Dates from the headings were parsed already, and so have no use for the user's format.
+        form = None if column.kind == "numbers" and wrong.any() else options.date_format
+        try:
+            dates = read_moments(table, column, form).local.astype("datetime64[ns]")
+        except InputError:
+            if needed or options.date_format:
+                raise
+            table.notes.warn(f"{column.name!r} was not read as dates; date_format= says how to.")
     if dates is None:
         table.columns.append(column)
         return None, {}
@@ -47,23 +57,6 @@ def settle_dates(
         table.use("time", time)
         dates = dates.astype("datetime64[D]") + clock_seconds(table, time).astype("timedelta64[s]")
     return dates, covariates
-
-
-def _dates_of(
-    table: Table, column: Column, date_format: str | None, needed: bool
-) -> np.ndarray | None:
-    values, wrong = try_numbers(table, column)
-    if not wrong.any() and date_format is None and not (values > 999).any():
-        return None  # a day of the season, or a standardized one
-    # Dates from the headings were parsed already, and so have no use for the user's format.
-    parsed = column.kind == "numbers" and wrong.any()
-    try:
-        return read_moments(table, column, None if parsed else date_format).local.astype("M8[ns]")
-    except InputError:
-        if needed or date_format:
-            raise
-    table.notes.warn(f"{column.name!r} was not read as dates; date_format= says how to.")
-    return None
 
 
 def row_years(layout: Layout, dates: np.ndarray | None, options: Options) -> np.ndarray:

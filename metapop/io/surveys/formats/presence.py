@@ -164,8 +164,9 @@ def _visits_per_year(lines: _Lines, visits: int, options: Options, notes: Notes)
             f"{visits} in all. Check it, and the numbers of covariates above."
         )
     if len(sizes) > MAX_YEARS or max(sizes) > MAX_VISITS:
-        limits = f"{MAX_YEARS} seasons of {MAX_VISITS:,} visits"
-        raise InputError(f"{lines.where}: the limits are {limits}.")
+        raise InputError(
+            f"{lines.where}: the limits are {MAX_YEARS} seasons of {MAX_VISITS:,} visits."
+        )
     if int(match[2] or 1) > 1:
         notes.warn(f"each of the file's {match[2]} methods was read as a visit of its own.")
     given = options.visits_per_year

@@ -157,8 +157,9 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> Layout:
         raise InputError(f"{source.name} gives its own years. Leave out visits_per_year=.")
     years = years if years > 1 else _years_of(count, options.visits_per_year, source.name)
     if count % years or count % sessions:
-        fault = f"numPrimary does not divide its {count} visits"
-        raise InputError(f"{source.name}: {fault}. Correct it.")
+        raise InputError(
+            f"{source.name}: numPrimary does not divide its {count} visits. Correct it."
+        )
     sizes = {"site": sites, "visit": count // years, "year": years, "species": len(lists)}
     grid = _Grid(sizes, source)
     grid.label("species", [name for name, _ in lists])

@@ -107,8 +107,9 @@ def bare_histories(
             )
         names = [f"covariate_{number + 1}" for number in range(len(table.columns) - count)]
         if names:
-            shown = listing(names)
-            table.notes.warn(f"the last columns hold no detections, and are named {shown}.")
+            table.notes.warn(
+                f"the last columns hold no detections, and are named {listing(names)}."
+            )
     if count < 1:
         raise InputError(f"{table.source} has too few columns for covariates={names!r}.")
     columns, rest = table.columns[:count], table.columns[count:]

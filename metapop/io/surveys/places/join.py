@@ -147,8 +147,9 @@ def reconcile(
         others = f" (nor is {listing(unknown[1:])})" if len(unknown) > 1 else ""
         row = column.first_row(np.array(column.strings, dtype=object) == name)
         where = table.where(row) if len(column.codes) == len(table) else table.source
-        fault = f"site {name!r} is not among the sites{others}"
-        raise InputError(f"{where}: {fault}. {advice}{accents}.")
+        raise InputError(
+            f"{where}: site {name!r} is not among the sites{others}. {advice}{accents}."
+        )
     if not pairs:
         return sites, {}
     example = "{!r} to {!r}".format(*min(pairs.items()))

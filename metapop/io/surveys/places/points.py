@@ -50,8 +50,10 @@ def match_points(table: Table, shapes: gpd.GeoSeries | None, options: Options) -
         )
     if len(rows) > len(table):
         row = int(np.bincount(rows).argmax())
-        fault = f"is as close to each of the sites {listing(sites.index[nearest[rows == row]])}"
-        raise table.error(row, f"the point {fault}. Add a column of site ids.")
+        tied = listing(sites.index[nearest[rows == row]])
+        raise table.error(
+            row, f"the point is as close to each of the sites {tied}. Add a column of site ids."
+        )
     table.notes.add("rows were matched to sites by location.")
     if moved := np.count_nonzero(km > _TOLERANCE_KM):
         table.notes.warn(f"{moved:,} row(s) were matched to a site up to {km.max():.3g} km away.")

@@ -65,7 +65,7 @@ def headings_of(flags: list[Flag]) -> list[str]:
 
 
 def raised(table: Table, flags: list[Flag]) -> Iterator[tuple[Flag, Column, np.ndarray]]:
-    """Each flag whose column the table has, with the rows that it marks, if there are any."""
+    """Yield each flag that marks any row of the table, with its column and those rows."""
     for flag in flags:
         for column in filter(None, (roles.first(table, name) for name in flag.headings.split())):
             texts = column.matches(flag.when) if flag.when else ~column.matches(flag.unless)

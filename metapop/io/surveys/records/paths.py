@@ -51,10 +51,10 @@ def read_paths(
         start = (name[: stamp.start()] if stamp else name).rstrip("-_ $")
         # Some recorders put their channel or a second id after the site's.
         starts = [start[: cut.start()] for cut in re.finditer(r"[-_ ]|$", start)][::-1]
-        listed = [place for place in (*starts, *folders[::-1]) if place in known]
+        listed = (place for place in (*starts, *folders[::-1]) if place in known)
         folder = next(filterfalse(_is_filler, folders[::-1]), "")
         usual = start.partition("_0+1")[0] if stamp and start else folder
-        sites.append(parts.get("site") or [*listed, usual][0])
+        sites.append(parts.get("site") or next(listed, usual))
         stamps.append(parts if "d" in parts else stamp.groupdict() if stamp else {})
         names.append(name)
     table.refuse(column, np.array(misfits), f"does not fit path_pattern={pattern!r}. Correct that.")

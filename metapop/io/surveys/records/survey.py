@@ -1,6 +1,7 @@
 """The survey of records and effort, with an account of all that was left out."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError, listing
@@ -186,15 +187,16 @@ def _leave_out_unplaced(
     for code, reason in reasons.items():
         if (rows := np.flatnonzero(account.leave_out(placed == code, reason))).size:
             ids = records.links[placing.link(records, effort)[0]].take(rows).strings
-            when = records.when.local[rows[0]] if records.when and code != placing.UNDATED else ""
-            starts = effort.start.local[effort.start.known] if effort.start else []
-            is_far = code == placing.OUTSIDE and str(when) and len(starts)
-            is_far = is_far and when < np.min(starts) - np.timedelta64(366, "D")
-            moment = f", {when}".replace("T", " ") * bool(str(when))
+            first, remedy = f"row {table.rows[rows[0]]}", "To count them, correct either table."
+            if records.when and code != placing.UNDATED:
+                when = records.when.local[rows[0]]
+                first += f", {when}".replace("T", " ")
+                began = pd.Series(effort.start.local if effort.start else [when]).min()
+                if code == placing.OUTSIDE and when < began - pd.Timedelta(days=366):
+                    remedy = "Was the clock never set?"
             table.notes.warn(
                 f"{len(rows):,} record(s) {reason} were left out, of {listing(ids, 3)}. The first "
-                f"is in row {table.rows[rows[0]]}{moment}. "
-                + ("Was the clock never set?" if is_far else "To count them, correct either table.")
+                f"is in {first}. {remedy}"
             )
 
 
