@@ -31,4 +31,3 @@ class Notes:
             self.doubts.append(line)
             if not self._quiet:
                 warn(line)
-

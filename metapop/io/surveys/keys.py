@@ -20,5 +20,10 @@ def last_rows(codes: np.ndarray) -> np.ndarray:
 
 
 def ordinals(*codes: np.ndarray) -> np.ndarray:
-    """Number the rows that share all of these codes, from 1."""
-    return pd.Series(codes[0]).groupby(list(codes), sort=False).cumcount().to_numpy() + 1
+    """Number the rows that share all of these codes, from 1. pandas' cumcount is slower."""
+    keys = np.ravel_multi_index(codes, [part.max() + 1 for part in codes])
+    order, index = np.argsort(keys, kind="stable"), np.arange(len(keys))
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    numbers = np.empty(len(keys), np.int64)
+    numbers[order] = index - np.maximum.accumulate(index * is_first) + 1
+    return numbers

@@ -482,3 +482,9 @@ def test_the_labels_of_camtraprs_matrix(read, row, hour, expected):
     effort = lines("," + ",".join(f"2021-05-{day}{hour}" for day in (13, 14, 15)), f"{row},1,1,1")
     records = lines("Station,Species,DateTimeOriginal", "7,fox,2021-05-15 03:00:00")
     assert histories(read(records, effort)) == {"7": expected}
+
+
+def test_a_visit_with_neither_a_date_nor_a_year_is_refused(read):
+    effort = lines("site,date", "A,2021-05-13", "B,")
+    with pytest.raises(mp.InputError, match=r"row 3 \(site 'B'\).*without a year"):
+        read(lines("site,date,species", "A,2021-05-13,fox"), effort, effort_columns={"year": None})

@@ -123,7 +123,8 @@ def _in_deployments(
     assert start is not None and end is not None
     active = pd.Index(day_keys(watches.sites, watches.days))
     moves, placed = sites != sites[last_rows(theirs)[theirs]], []
-    for block in np.array_split(np.arange(len(ours), dtype=np.int32), len(ours) // _BLOCK + 1):
+    for first in range(0, len(ours), _BLOCK):
+        block = np.arange(first, min(first + _BLOCK, len(ours)))
         units, times = ours[block], when.take(block)
         rows = _latest(theirs, start, units, times.seconds)
         if times.offset is not None:
