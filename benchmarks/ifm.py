@@ -93,12 +93,8 @@ def limit_rows() -> Iterator[Row]:
     survey = read(RAIL)
     bound: Any = mp.IFM().bind(survey)
     net, z = bound.geography, bound.geography.arrange(bound.observations.last_seen.T[:-1])
-    theta, work, out = (
-        bound.parameters.join(RAIL_TRUTH, 1)[0],
-        net.scratch(6),
-        aligned(8, net.padded),
-    )
-    seconds = fastest(lambda: connectivity(net.net, None, work, theta, z, out), 500)
+    theta, out = bound.parameters.join(RAIL_TRUTH, 1)[0], aligned(8, net.padded)
+    seconds = fastest(partial(connectivity, net.network(6), theta, z, len(z), out), 500)
     ours = FLOPS_A_PAIR * z.any(axis=0).sum() * net.padded / seconds / 1e9
     square = np.ones((768, 768), np.float32)
     peak = 2 * len(square) ** 3 / fastest(lambda: square @ square, 3) / 1e9

@@ -104,8 +104,8 @@ def ignore_neighbors() -> None:
     spread = states._spread_flip
 
     @inner
-    def unanswerable(net, tree, work, rates, states, theta, s, year, site, runs):
-        spread(net, tree, work, rates, states, theta, s, year, site, runs)
+    def unanswerable(markov_chain, s, year, site, runs):
+        spread(markov_chain, s, year, site, runs)
         return 1.0
 
     states._spread_flip = unanswerable

@@ -1,7 +1,7 @@
 """The bundles of arrays that the kernels take. Importing this does not import numba.
 
 Sites are padded to a multiple of `TILE`. A cell is a transition and a site, and arrays over cells
-are float32 (transition, site). `rates` has the equation of a transition.
+are float32 (transition, site). `transitions` has the equation of a transition.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop.kernels.basics.memory import SINGLES
-from metapop.kernels.layout import Gaps, History, Linear, Parts, Path, Posterior, Tuning
+from metapop.kernels.layout import Gaps, History, Linear, Parts, Path, Posterior, Priors, Tuning
 
 LANES = SINGLES
 TILE = 2 * LANES
@@ -37,20 +37,6 @@ STRONGEST = 35.0  # log strength; the square of connectivity must stay within si
 SCORES = np.linspace(-3.2, 3.2, 65)  # the normal scores at which a proposal has its knots
 
 
-class Network(NamedTuple):
-    """A source's strength is the exponential of a sum: each of its traits times a parameter."""
-
-    kernel: int
-    sites: int
-    traits: np.ndarray  # (trait, transition or 1, site); the first is log area
-    indices: np.ndarray  # in theta, of each trait's parameter; -1 for none
-    distance: np.ndarray  # (source, target); empty beside a tree
-    barrier: np.ndarray  # the same shape, or empty
-    not_self: np.ndarray  # ones, with a zero at LANES
-    routes: np.ndarray  # (node, source, target): distances on a grid of resistances, or empty
-    nodes: np.ndarray  # (resistance, node), each row padded with infinity
-
-
 class Tree(NamedTuple):
     """A k-d tree in preorder. Its leaves are the tiles, and a node covers consecutive sites."""
 
@@ -63,13 +49,25 @@ class Tree(NamedTuple):
     pass_cost: int  # a batch costs as much as single flips that each reach this many sites
 
 
-class Scratch(NamedTuple):
+class Network(NamedTuple):
+    """The sites as sources and targets, and room for one thread to sum their connectivity."""
+
+    kernel: int
+    sites: int
+    traits: np.ndarray  # (trait, transition or 1, site); the first is log area. See `connectivity`
+    indices: np.ndarray  # in theta, of each trait's parameter; -1 for none
+    distance: np.ndarray  # (source, target); empty beside a tree
+    barrier: np.ndarray  # the same shape, or empty
+    not_self: np.ndarray  # ones, with a zero at LANES
+    routes: np.ndarray  # (node, source, target): distances on a grid of resistances, or empty
+    nodes: np.ndarray  # (resistance, node), each row padded with infinity
+    tree: Tree | None  # numba drops the branch that is not taken only where this is an argument
     emigrants: np.ndarray  # (transition or 1, site): the strengths
     resistances: np.ndarray  # those for which the distances were last filled in
     weight: np.ndarray  # (year, source): emigrants of the occupied sites, and proxies' shares
     active: np.ndarray  # the sources that have any weight
     rank: np.ndarray  # how many active sources come before each site
-    tile: np.ndarray
+    tile: np.ndarray  # the kernel from some sources to a tile of targets
     runs: np.ndarray  # (2, run, [first, end])
     ready: np.ndarray  # nodes whose proxies have their weights
 
@@ -85,14 +83,14 @@ class Rates(NamedTuple):
 
 
 class States(NamedTuple):
+    """The occupancy states, and what follows from them."""
+
     z: np.ndarray  # (year, site)
     sources: np.ndarray  # the states that send emigrants: z itself, but for the naive variant
     counted: np.ndarray  # 1 for the cells in the likelihood
     available: np.ndarray  # (year, site): 1 where there is a patch
     latent: np.ndarray  # (unknown state, [year, site])
-    miss: (
-        np.ndarray
-    )  # (year, site): the probability of the visits' results if occupied, over that if empty
+    miss: np.ndarray  # (year, site): P(visits' results | occupied) / P(the same | empty)
     start: np.ndarray  # the probability of occupancy in the first year
     s: np.ndarray  # (2, transition, site): connectivity, current and proposed
     slot: np.ndarray  # which of the two is current
@@ -130,10 +128,21 @@ class Probabilities(NamedTuple):
     """Each year's p and then psi1, where they are plain probabilities with conjugate draws."""
 
     indices: np.ndarray  # in theta; -1 for one that has a formula, or that the model lacks
-    # Of those with a formula: sums over the visits, and psi1's mean. Further rates' sums follow.
+    # Where they have formulas: p's sums over the visits, psi1's mean, then further rates' sums.
     means: np.ndarray
     visits: np.ndarray  # (year, site)
     hits: np.ndarray  # by year
+
+
+class Chain(NamedTuple):
+    """One thread's view of a Markov chain, which every step of an iteration takes."""
+
+    net: Network
+    rates: Rates
+    states: States
+    theta: np.ndarray
+    priors: Priors
+    plain: Probabilities
 
 
 class Observed(NamedTuple):
@@ -175,10 +184,10 @@ class Surrogate(NamedTuple):
     tests: np.ndarray  # how many were made, and how many passed
 
 
-class Extras(NamedTuple):
-    """What effects, gaps, or formulas for p and psi1 need. A plain model never compiles it."""
+class Hmc(NamedTuple):
+    """The step for effects, gaps, or formulas of p and psi1. A plain model never compiles it."""
 
-    transitions: bool  # whether they have any of the parameters that it moves
+    transitions: bool  # whether it moves any parameter of the transitions
     holding: bool  # whether some iterations leave the surrogate's parameters as they are
     surrogate: Surrogate
     observed: Observed
@@ -196,8 +205,8 @@ class Record(NamedTuple):
     counts: np.ndarray  # (draw, year, [occupied, colonizations, extinctions, occupied after])
     loglik: np.ndarray
     stats: np.ndarray
-    w: np.ndarray
-    keep: np.ndarray
+    w: np.ndarray  # see `Proposal`
+    kept: np.ndarray  # each draw's row in `z`, or -1
     z: np.ndarray  # (kept draw, surveyed year, site)
 
 

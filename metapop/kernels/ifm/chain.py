@@ -1,4 +1,10 @@
-"""The sampler of coupled sites, which updates the states and the parameters in turn."""
+"""The sampler of coupled sites, which updates states and parameters in turn (Risk et al. 2011).
+
+    P(z, theta | data) is proportional to P(theta) * P(z | theta) * P(data | z, theta)
+
+`run` makes whole iterations. A large network's chain calls the kernels after it, on parts of the
+work that threads can take at the same time. No part's result depends on how the work was divided.
+"""
 
 import math
 
@@ -7,26 +13,23 @@ import numpy as np
 from metapop.kernels.basics.jit import inner, kernel
 from metapop.kernels.basics.simd import load, splat, total
 from metapop.kernels.ifm.arrays import (
+    FIRST_YEAR,
     HOLDING,
     LANES,
-    Extras,
-    Network,
-    Probabilities,
+    TILE,
+    Chain,
+    Hmc,
     Proposal,
-    Rates,
     Record,
-    Scratch,
-    States,
-    Tree,
 )
-from metapop.kernels.ifm.batches import batches_needed, sweep_in_batches
-from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.extras import update_extras
-from metapop.kernels.ifm.moves import update_parameters
-from metapop.kernels.ifm.probabilities import update_probabilities
-from metapop.kernels.ifm.sources import weigh_sources
-from metapop.kernels.ifm.states import flip_states, prepare
+from metapop.kernels.ifm.connectivity import connect, connect_tiles, gather_sources
+from metapop.kernels.ifm.hamiltonian import update_formulas
+from metapop.kernels.ifm.metropolis import update_parameters
+from metapop.kernels.ifm.observed import update_probabilities
+from metapop.kernels.ifm.states import flip_states, sweep_in_batches
+from metapop.kernels.ifm.transitions import cell_terms, fill_predictors, intercepts
 from metapop.kernels.layout import Priors
+from metapop.kernels.sampling.priors import log_prior
 
 REFRESH = 16  # iterations after which rounding in the running connectivity is cleared
 # Random first states look like long dispersal, so the kernel waits until they have adapted to it.
@@ -40,7 +43,11 @@ def _copy(values: np.ndarray, row: np.ndarray) -> None:
 
 
 @inner
-def write_states(record: Record, states: States, draw: int, kept: int) -> None:
+def _record(chain: Chain, record: Record, draw: int) -> None:
+    """Record a draw's parameters, its counts of states, and the states if it keeps them."""
+    states, kept = chain.states, record.kept[draw]
+    _copy(chain.theta, record.thetas[draw])
+    _copy(chain.plain.means, record.means[draw])
     years, sites = record.counts.shape[1], states.z.shape[1]
     before = len(states.z) - years
     for year in range(years):
@@ -55,7 +62,7 @@ def write_states(record: Record, states: States, draw: int, kept: int) -> None:
         record.counts[draw, year, 0], record.counts[draw, year, 3] = total(occupied), total(now)
         record.counts[draw, year, 1] = total(now - stayed)
         record.counts[draw, year, 2] = total(was - stayed)
-        if record.keep[draw]:
+        if kept >= 0:
             row, z_row = record.z[kept, year], states.z[before + year]
             for site in range(len(row)):
                 row[site] = z_row[site] > 0
@@ -63,65 +70,74 @@ def write_states(record: Record, states: States, draw: int, kept: int) -> None:
 
 @kernel
 def run(
-    net: Network,
-    tree: Tree | None,
-    work: Scratch,
-    rates: Rates,
-    states: States,
-    priors: Priors,
+    chain: Chain,
     proposal: Proposal,
-    plain: Probabilities,
-    extras: Extras | None,
-    theta: np.ndarray,
+    hmc: Hmc | None,
     record: Record,
     thin: int,
     stage: int,
     rng: np.random.Generator,
 ) -> None:
     """Run a block of iterations and fill `record`. In warm-up, `stage` counts the draws so far."""
-    kept, moving = 0, stage != HOLDING
-    for iteration in range(len(record.keep) * thin):
-        draw = iteration // thin
+    states, years, moving = chain.states, len(chain.states.counted), stage != HOLDING
+    for iteration in range(len(record.kept) * thin):
+        draw, held = iteration // thin, False
         if iteration % REFRESH == 0:
-            s = states.s[states.slot[0]]
-            connect(net, tree, work, theta, states.sources, len(states.counted), s)
-        update_probabilities(plain, priors, states, theta, moving, rng)
-        held = False
-        if extras is not None:
-            stats, held = record.stats[draw], extras.holding and iteration % thin > 0
-            update_extras(
-                net,
-                tree,
-                work,
-                extras,
-                rates,
-                states,
-                plain,
-                theta,
-                moving,
-                held,
-                stage >= 0,
-                rng,
-                stats,
-            )
-        batches = 0
-        if tree is not None:
-            batches = batches_needed(net, tree, theta) if len(states.latent) else 0
-            if batches:
-                sweep_in_batches(net, tree, work, rates, states, theta, batches, rng)
-        if not batches:
-            weigh_sources(net, work, theta)
-            prepare(rates, states, theta)
-            flip_states(net, tree, work, rates, states, theta, rng)
+            connect(chain.net, chain.theta, states.sources, years, states.s[states.slot[0]])
+        update_probabilities(chain, moving, rng)
+        if hmc is not None:
+            held = hmc.holding and iteration % thin > 0
+            update_formulas(chain, hmc, stage, held, rng, record.stats[draw])
+        if not sweep_in_batches(chain, chain.net.tree, rng):
+            flip_states(chain, np.int64(0), years, rng)
         if moving:
             rate = 0.0 if stage < 0 else 2 / math.sqrt(stage * thin + iteration + 10)
             settling = held or (stage >= 0 and stage + draw < SETTLING)
-            record.loglik[draw] = update_parameters(
-                net, tree, work, rates, states, priors, proposal, theta, rate, settling, rng
-            )
+            record.loglik[draw] = update_parameters(chain, proposal, rate, settling, rng)
         if (iteration + 1) % thin == 0:
-            _copy(theta, record.thetas[draw])
-            _copy(plain.means, record.means[draw])
             _copy(proposal.work[0], record.w[draw])
-            write_states(record, states, draw, kept)
-            kept += record.keep[draw]
+            _record(chain, record, draw)
+
+
+flip_some_states, record_draw = kernel(flip_states), kernel(_record)  # to be called from Python
+
+
+@kernel
+def begin_iteration(chain: Chain, rng: np.random.Generator) -> bool:
+    """Draw p and psi1, and the states if they go in batches. Return whether they did."""
+    update_probabilities(chain, np.bool_(True), rng)
+    return sweep_in_batches(chain, chain.net.tree, rng)
+
+
+@kernel
+def tile_log_likelihoods(
+    chain: Chain,
+    thetas: np.ndarray,
+    slots: np.ndarray,
+    anew: np.ndarray,
+    first: int,
+    end: int,
+    terms: np.ndarray,
+) -> None:
+    """Fill `terms` (theta, transition, tile) with log-likelihoods of sites `first` to `end`.
+
+    Each theta has its slot of connectivity, which is summed `anew` or taken as it is.
+    """
+    net, rates, states, years = chain.net, chain.rates, chain.states, len(chain.states.counted)
+    for k in range(len(thetas)):
+        theta, slot, base = thetas[k], slots[k], intercepts(thetas[k])
+        if anew[k]:
+            gather_sources(net, theta, states.sources, years)
+            connect_tiles(net, theta, years, states.s[slot], first, end)
+        fill_predictors(rates, theta, np.int64(FIRST_YEAR))
+        for year in range(years):
+            for site in range(first, end, TILE):
+                both = cell_terms(rates, states, theta, base, slot, year, site)
+                both += cell_terms(rates, states, theta, base, slot, year, site + LANES)
+                terms[k, year, site // TILE] = total(both)
+
+
+@kernel
+def log_priors(priors: Priors, thetas: np.ndarray, densities: np.ndarray) -> None:
+    for k in range(len(thetas)):
+        densities[k] = log_prior(priors, thetas[k], None)

@@ -1,7 +1,9 @@
-"""Which sites reach which: all pairs, or the runs of sites that a tree finds within range.
+"""The dispersal kernel between sites, over all pairs or over those that a tree finds in range.
+
+    kernel(x) = exp(-x), exp(-x^2) or 1 / (1 + x^shape), with x = alpha * distance (Moilanen 2004)
 
 A tree also stands in for a distant node's sites by 36 proxies on a Chebyshev grid, wherever the
-kernel is smooth across the node. So long dispersal does not cost all pairs.
+kernel is smooth across the node (Fong and Darve 2009). So long dispersal does not cost all pairs.
 """
 
 import math
@@ -22,23 +24,25 @@ from metapop.kernels.ifm.arrays import (
     TAIL,
     TILE,
     Network,
-    Scratch,
     Tree,
 )
 
+OUTWARD = -1
+
 
 @inline
-def dispersal(
-    net: Network, tree: Tree | None, alpha: float, shape: float, source: int, target: int
-) -> Vector:
-    """Return the kernel, times any barrier, from a source to the 16 sites from `target` on."""
-    row = source * net.sites + target
+def _distances(net: Network, tree: Tree | None, source: int, target: int) -> Vector:
     if tree is None:
-        x = load(net.distance, row) * -alpha
-    else:
-        at = np.uint64(source)
-        east, north = load(tree.x, target) - tree.x[at], load(tree.y, target) - tree.y[at]
-        x = sqrt(east * east + north * north) * -alpha
+        return load(net.distance, source * net.sites + target)
+    at = np.uint64(source)
+    east, north = load(tree.x, target) - tree.x[at], load(tree.y, target) - tree.y[at]
+    return sqrt(east * east + north * north)
+
+
+@inline
+def dispersal(net: Network, alpha: float, shape: float, source: int, target: int) -> Vector:
+    """Return the kernel, times any barrier, from a source to the 16 sites from `target` on."""
+    x = _distances(net, net.tree, source, target) * -alpha
     if net.kernel == GAUSSIAN:
         x = (0 - x) * x
     elif net.kernel == FAT_TAILED:
@@ -47,7 +51,7 @@ def dispersal(
     if net.kernel == FAT_TAILED:
         value = 1 / (1 + value)
     if net.barrier.size:
-        value *= load(net.barrier, row)
+        value *= load(net.barrier, source * net.sites + target)
     if np.uint64(source - target) < np.uint64(LANES):
         value *= load(net.not_self, LANES - (source - target))
     return value
@@ -73,13 +77,14 @@ def _is_smooth(kernel: int, alpha: float, shape: float, radius: float, gap: floa
 
 
 @inner
-def _weigh_proxies(tree: Tree, work: Scratch, node: int, years: int) -> None:
-    first, stride = tree.span[node, 3], work.weight.shape[1]
+def _weigh_proxies(net: Network, tree: Tree, node: int, years: int) -> None:
+    """Share out the weights of a node's sources among its proxies, by Lagrange interpolation."""
+    first, stride = tree.span[node, 3], net.weight.shape[1]
     for part in range(0, PROXIES, LANES):
         for year in range(years):
-            store(work.weight, year * stride + first + part, 0)
-        for k in range(work.rank[tree.span[node, 0]], work.rank[tree.span[node, 1]]):
-            site = work.active[k]
+            store(net.weight, year * stride + first + part, 0)
+        for k in range(net.rank[tree.span[node, 0]], net.rank[tree.span[node, 1]]):
+            site = net.active[k]
             x = (tree.x[site] - tree.box[node, 0]) / tree.box[node, 2]
             y = (tree.y[site] - tree.box[node, 1]) / tree.box[node, 3]
             along_x, along_y = splat(0), splat(0)
@@ -88,42 +93,41 @@ def _weigh_proxies(tree: Tree, work: Scratch, node: int, years: int) -> None:
                 along_y = along_y * y + load(tree.basis, (PROXY_ORDER + power) * PROXIES + part)
             for year in range(years):
                 at = year * stride + first + part
-                share = along_x * along_y * work.weight[year, site]
-                store(work.weight, at, load(work.weight, at) + share)
-    work.ready[node] = True
+                share = along_x * along_y * net.weight[year, site]
+                store(net.weight, at, load(net.weight, at) + share)
+    net.ready[node] = True
 
 
 @inner
 def _walk(
-    net: Network,
-    tree: Tree,
-    work: Scratch,
-    theta: np.ndarray,
-    tile: int,
-    which: int,
-    outward: bool,
-    proxy_years: int,
+    net: Network, tree: Tree | None, theta: np.ndarray, tile: int, which: int, years: int
 ) -> int:
-    alpha, shape, box, runs = theta[ALPHA], theta[SHAPE], tree.box, work.runs
+    if tree is None:
+        net.runs[which, 0, 0], net.runs[which, 0, 1] = 0, net.sites
+        return 1
+    alpha, shape, box, runs = theta[ALPHA], theta[SHAPE], tree.box, net.runs
     reach, home = cutoff(net.kernel, alpha, shape), tree.leaf[tile // TILE]
     node, count = 0, 0
     while node < len(box):
         east = max(abs(box[node, 0] - box[home, 0]) - box[node, 2] - box[home, 2], 0.0)
         north = max(abs(box[node, 1] - box[home, 1]) - box[node, 3] - box[home, 3], 0.0)
-        square, far = east * east + north * north, reach + box[node if outward else home, 4]
+        square, far = (
+            east * east + north * north,
+            reach + box[node if years == OUTWARD else home, 4],
+        )
         first, end, after = tree.span[node, 0], tree.span[node, 1], tree.span[node, 2]
         if square > far * far:
             node = after
             continue
         if (
-            proxy_years > 0
+            years > 0
             and tree.span[node, 3] >= 0
             and not first <= tile < end
-            and work.rank[end] - work.rank[first] > PROXIES
+            and net.rank[end] - net.rank[first] > PROXIES
             and _is_smooth(net.kernel, alpha, shape, max(box[node, 2], box[node, 3]), square**0.5)
         ):
-            if not work.ready[node]:
-                _weigh_proxies(tree, work, node, proxy_years)
+            if not net.ready[node]:
+                _weigh_proxies(net, tree, node, years)
             first = tree.span[node, 3]
             end = first + PROXY_ORDER * PROXY_ORDER
         elif end - first > TILE:
@@ -139,20 +143,9 @@ def _walk(
 
 
 @inline
-def find_runs(
-    net: Network,
-    tree: Tree | None,
-    work: Scratch,
-    theta: np.ndarray,
-    tile: int,
-    which: int,
-    outward: bool,
-    proxy_years: int,
-) -> int:
-    """List in `work.runs[which]` the sources that reach a tile, or the targets that it reaches."""
-    if tree is None:
-        work.runs[which, 0, 0], work.runs[which, 0, 1] = 0, net.sites
-        return 1
-    return _walk(
-        net, tree, work, theta, tile, np.int64(which), bool(outward), np.int64(proxy_years)
-    )
+def find_runs(net: Network, theta: np.ndarray, tile: int, which: int, years: int) -> int:
+    """List in `net.runs[which]` the sources that reach a tile, and return how many runs they make.
+
+    Proxies may stand in for them if there are `years` to weigh. OUTWARD lists the tile's targets.
+    """
+    return _walk(net, net.tree, theta, tile, np.int64(which), np.int64(years))

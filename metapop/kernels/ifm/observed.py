@@ -1,15 +1,19 @@
-"""The visits and the first year's states of coupled sites, given all states z.
+"""The visits and the first year's states of coupled sites, given all states z (Risk et al. 2011).
 
-log P(data | z) = sum over sites and years of log P(data | state = z)
-log P(first z) = sum over patches of z * log psi1 + (1 - z) * log(1 - psi1)
+    log P(data | z) = sum over sites and years of log P(data | state = z)
+    log P(first z) = sum over patches of z * log psi1 + (1 - z) * log(1 - psi1)
+
+Where each year's p, or psi1, is a plain probability, it is drawn straight from the counts.
 """
+
+import math
 
 import numpy as np
 
 from metapop.kernels.basics.jit import inline, inner
 from metapop.kernels.basics.simd import Vector, exp, get, load, minimum, put, splat, store, total
 from metapop.kernels.events import log_probabilities, probabilities
-from metapop.kernels.ifm.arrays import FIRST_YEAR, LANES, Observed, Probabilities, States
+from metapop.kernels.ifm.arrays import FIRST_YEAR, LANES, Chain, Observed, Probabilities, States
 from metapop.kernels.layout import ETA, GRADIENT, Linear
 from metapop.kernels.links import cloglog_as_logit
 from metapop.kernels.parts import (
@@ -20,6 +24,7 @@ from metapop.kernels.parts import (
     record_row_gradients,
 )
 from metapop.kernels.predictor import add_gradient, add_row_gradient, predictor
+from metapop.kernels.sampling.conjugate import redraw_probability
 
 _SURE = 60.0  # log odds that single precision can hold
 
@@ -43,10 +48,10 @@ def log_likelihood_of_observed(
     observed: Observed, linear: Linear, states: States, first: int, end: int, with_gradient: bool
 ) -> float:
     """Return the log-likelihood at the sites from `first` up to `end`, and record its gradient."""
-    parts, lines, loglik = observed.parts, observed.lines, 0.0
+    parts, lines, count, loglik = observed.parts, observed.lines, len(observed.parts.kernels), 0.0
     years, sites = len(lines) // 2, states.z.shape[1]
     start = (len(states.z) - years) * sites  # pre-years have no visits
-    for site in range(first, end if len(parts.kernels) else 0, LANES):
+    for site in range(first, end if count else 0, LANES):
         _fill_lines(observed, linear, site)
         sums = splat(0)
         for year in range(years):
@@ -56,9 +61,7 @@ def log_likelihood_of_observed(
             put(lines, 2 * year + 1, z)
         loglik += total(sums)
         if with_gradient:
-            fill_gradients(
-                parts, np.int64(0), len(parts.kernels), site // LANES, lines, np.bool_(False)
-            )
+            fill_gradients(parts, np.int64(0), count, site // LANES, lines, np.bool_(False))
             record_gradients(parts, linear, site, GRADIENT, splat(1))
     of_row = splat(0)
     for site in range(first, end if observed.has_first_year else 0, LANES):
@@ -91,9 +94,8 @@ def inform_states(observed: Observed, linear: Linear, states: States, plain: Pro
         for k in range(len(averaged)):
             eta = get(observed.parts.room[ETA], averaged[k, 0])
             rate = exp(eta) if averaged[k, 3] else probabilities(eta)[1]
-            plain.means[averaged[k, 1]] += total(
-                rate * get(observed.parts.data[site // LANES], averaged[k, 2])
-            )
+            made = get(observed.parts.data[site // LANES], averaged[k, 2])
+            plain.means[averaged[k, 1]] += total(rate * made)
     occupied, patches = 0.0, 1e-30
     for site in range(0, sites if observed.has_first_year else 0, LANES):
         psi1 = probabilities(_first_year(observed, linear, site)[0])[1]
@@ -101,3 +103,29 @@ def inform_states(observed: Observed, linear: Linear, states: States, plain: Pro
         occupied += total(psi1 * load(states.available, site))
         patches += total(load(states.available, site))
     plain.means[years] = occupied / patches
+
+
+@inner
+def update_probabilities(chain: Chain, moving: bool, rng: np.random.Generator) -> None:
+    """Redraw the plain probabilities if `moving`, and fill in what they say of the states."""
+    _, _, states, theta, priors, plain = chain
+    years, sites = plain.visits.shape
+    first = (len(states.z) - years) * sites  # pre-years have no visits
+    for year in range(years if plain.indices[0] >= 0 else 0):
+        trials = 0.0
+        for cell in range(year * sites, (year + 1) * sites, LANES):
+            trials += total(load(states.z, first + cell) * load(plain.visits, cell))
+        if moving:
+            redraw_probability(priors, theta, plain.indices[year], plain.hits[year], trials, rng)
+        log_miss = math.log(max(1 - theta[plain.indices[year]], 1e-300))
+        for cell in range(year * sites, (year + 1) * sites, LANES):
+            store(states.miss, first + cell, exp(load(plain.visits, cell) * log_miss))
+    if plain.indices[years] >= 0:
+        occupied = patches = 0.0
+        for site in range(0, sites, LANES):
+            occupied += total(load(states.z, site))
+            patches += total(load(states.available, site))
+        if moving:
+            redraw_probability(priors, theta, plain.indices[years], occupied, patches, rng)
+        for site in range(0, sites, LANES):
+            store(states.start, site, theta[plain.indices[years]])

@@ -1,17 +1,20 @@
-"""Updates of the latent states, one at a time, by delayed acceptance (Christen and Fox 2005).
+"""Updates of the latent states, singly by delayed acceptance (Christen and Fox 2005) or in batches.
 
     P(z | rest) is proportional to P(its own transitions and visits) * P(the others' next year)
 
 A flip must first pass on the first factor, which is cheap. Only then does it pay for the second, at
-every site that it reaches.
+every site that it reaches. In a large network with long dispersal, a flip reaches thousands of
+sites but hardly matters to any. There a share of a year's states is redrawn from the first factor,
+and one pass over the tree accepts or rejects them all.
 """
 
 import math
 
 import numpy as np
 
+from metapop.kernels.basics import streams
 from metapop.kernels.basics.jit import inline, inner
-from metapop.kernels.basics.simd import if_less, least, load, minimum, product, splat, store
+from metapop.kernels.basics.simd import if_less, least, load, minimum, product, splat, store, total
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     BACKGROUND,
@@ -22,66 +25,60 @@ from metapop.kernels.ifm.arrays import (
     LOGISTIC,
     SHAPE,
     TILE,
+    Chain,
     Network,
     Rates,
-    Scratch,
     States,
     Tree,
 )
-from metapop.kernels.ifm.connectivity import sum_afresh
-from metapop.kernels.ifm.neighbors import dispersal, find_runs
-from metapop.kernels.ifm.rates import (
+from metapop.kernels.ifm.connectivity import connect, sum_afresh, weigh_sources
+from metapop.kernels.ifm.neighbors import OUTWARD, cutoff, dispersal, find_runs
+from metapop.kernels.ifm.transitions import (
     LARGEST_ODDS,
     LEAST_S,
     exponents,
     fill_predictors,
     immigration_odds,
     intercepts,
+    log_likelihood,
     log_of_none,
     predictors,
     site_rates,
 )
+from metapop.kernels.sampling.priors import accepts
 
 # Rows of `states.odds`, after the gains of an empty and of an occupied site. With the states as
 # they are, a cell's probability is (z_next * u + REST) / (1 + u), and u has the gain GAIN.
 DIES, GAIN, REST = 2, 3, 4
 CANCELLATION = 1e-3  # a difference this much smaller than its terms is summed afresh
+PROBES = 8
+NEIGHBORHOOD = 2.8  # times 1 / alpha: the radius that holds the effective number of sources
+NEIGHBORHOODS_A_BATCH = 8  # a batch over this many is still accepted about half of the time
 
 
 @inner
-def prepare(rates: Rates, states: States, theta: np.ndarray) -> None:
-    prepare_years(rates, states, theta, np.int64(0), len(states.counted))
-
-
-@inner
-def prepare_years(rates: Rates, states: States, theta: np.ndarray, first: int, end: int) -> None:
+def prepare(rates: Rates, states: States, theta: np.ndarray, first: int, end: int) -> None:
+    """Fill `states.odds` for the transitions from `first` up to `end`."""
     transitions, sites = states.counted.shape
-    base, cells = intercepts(theta), transitions * sites
+    base, cells, no_gain = intercepts(theta), transitions * sites, 0 if rates.squared else -1e37
     fill_predictors(rates, theta, np.int64(FIRST_YEAR))
     for year in range(first, end):
         for site in range(0, sites, LANES):
             cell, etas = year * sites + site, predictors(rates, year, site)
             if_empty, if_occupied, dies = site_rates(rates, theta, base, etas, year, site)
-            z, counted = load(states.z, cell), load(states.counted, cell)
+            z, after = load(states.z, cell), load(states.z, cell + sites)
             a = if_less(z, 0.5, 1 - theta[BACKGROUND], dies)
             gain = if_less(z, 0.5, if_empty, if_occupied)
+            gain = if_less(load(states.counted, cell), 0.5, no_gain, gain)
             store(states.odds, cell, if_empty)
             store(states.odds, cells + cell, if_occupied)
             store(states.odds, DIES * cells + cell, dies)
-            store(
-                states.odds,
-                GAIN * cells + cell,
-                if_less(counted, 0.5, 0 if rates.squared else -1e37, gain),
-            )
-            store(
-                states.odds,
-                REST * cells + cell,
-                if_less(load(states.z, cell + sites), 0.5, a, 1 - a),
-            )
+            store(states.odds, GAIN * cells + cell, gain)
+            store(states.odds, REST * cells + cell, if_less(after, 0.5, a, 1 - a))
 
 
 @inline
-def ends(
+def outcome_weights(
     rates: Rates, states: States, theta: np.ndarray, s: float, cell: int, state: int
 ) -> tuple[float, float]:
     """Return the weights of ending empty and occupied, for one cell that starts in `state`."""
@@ -116,12 +113,14 @@ def own_odds(
     else:
         before = np.uint64(year - 1)
         state = np.int64(states.z[before, i])
-        zero, one = ends(rates, states, theta, np.float64(s[before, i]), cell - sites, state)
+        zero, one = outcome_weights(
+            rates, states, theta, np.float64(s[before, i]), cell - sites, state
+        )
     one *= states.miss[t, i]
     if year < transitions and states.counted[t, i] > 0:
         after, here = states.z[np.uint64(year + 1), i], np.float64(s[t, i])
-        stays_empty, arrives = ends(rates, states, theta, here, cell, np.int64(0))
-        dies, persists = ends(rates, states, theta, here, cell, np.int64(1))
+        stays_empty, arrives = outcome_weights(rates, states, theta, here, cell, np.int64(0))
+        dies, persists = outcome_weights(rates, states, theta, here, cell, np.int64(1))
         zero *= (after * arrives + (1 - after) * stays_empty) * (dies + persists)
         one *= (after * persists + (1 - after) * dies) * (stays_empty + arrives)
     return zero, one
@@ -138,38 +137,28 @@ def _refresh_cell(states: States, theta: np.ndarray, year: int, site: int) -> No
 
 
 @inline
-def _spread_flip(
-    net: Network,
-    tree: Tree | None,
-    work: Scratch,
-    rates: Rates,
-    states: States,
-    theta: np.ndarray,
-    s: np.ndarray,
-    year: int,
-    site: int,
-    runs: int,
-) -> float:
+def _spread_flip(chain: Chain, s: np.ndarray, year: int, site: int, runs: int) -> float:
     """Carry a flip, already made in z, into `s`. Return the others' likelihood ratio."""
+    net, rates, states, theta, _, _ = chain
     sites, cells = states.z.shape[1], states.counted.size
-    emigrants = work.emigrants[year if len(work.emigrants) > 1 else 0, site]
+    emigrants = net.emigrants[year if len(net.emigrants) > 1 else 0, site]
     step = splat((2 * states.z[year, site] - 1) * emigrants)
     alpha, shape, row = np.float32(theta[ALPHA]), np.float32(theta[SHAPE]), year * sites
     margin = splat(0)
     for run in range(runs):
-        for target in range(work.runs[0, run, 0], work.runs[0, run, 1], LANES):
+        for target in range(net.runs[0, run, 0], net.runs[0, run, 1], LANES):
             old = load(s, row + target)
-            new = old + step * dispersal(net, tree, alpha, shape, site, target)
+            new = old + step * dispersal(net, alpha, shape, site, target)
             store(states.saved, target, old)
             store(s, row + target, new)
             margin = minimum(margin, new - old * CANCELLATION)
     doubtful, ratio = least(margin) < 0, splat(1)
     for run in range(runs):
-        for target in range(work.runs[0, run, 0], work.runs[0, run, 1], LANES):
+        for target in range(net.runs[0, run, 0], net.runs[0, run, 1], LANES):
             cell = row + target
             old, new = load(states.saved, target), load(s, cell)
             if doubtful and least(new - old * CANCELLATION) < 0:
-                new = sum_afresh(net, tree, work, theta, states.z, year, target)
+                new = sum_afresh(net, theta, states.z, year, target)
                 store(s, cell, new)
             gain, z = load(states.odds, GAIN * cells + cell), load(states.z, cell)
             rest = load(states.odds, REST * cells + cell) + IMPOSSIBLE
@@ -181,19 +170,14 @@ def _spread_flip(
 
 
 @inner
-def flip_states(
-    net: Network,
-    tree: Tree | None,
-    work: Scratch,
-    rates: Rates,
-    states: States,
-    theta: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
+def flip_states(chain: Chain, first: int, end: int, rng: np.random.Generator) -> None:
     """Offer every latent state a flip, and keep the current connectivity in step.
 
-    The sources must be weighed, and the odds prepared.
+    Those states must bear only on the transitions from `first` up to `end`.
     """
+    net, rates, states, theta, _, _ = chain
+    weigh_sources(net, theta)
+    prepare(rates, states, theta, first, end)
     transitions, sites = states.counted.shape
     s, z, tile, runs = states.s[states.slot[0]], states.z, np.int64(-1), 0
     for k in range(len(states.latent)):
@@ -206,14 +190,109 @@ def flip_states(
         if year < transitions:
             if site - site % TILE != tile:
                 tile = site - site % TILE
-                runs = find_runs(net, tree, work, theta, tile, 0, True, 0)
-            ratio = _spread_flip(net, tree, work, rates, states, theta, s, year, site, runs)
+                runs = find_runs(net, theta, tile, 0, OUTWARD)
+            ratio = _spread_flip(chain, s, year, site, runs)
             if not rng.random() < ratio:
                 z[year, site] = old
                 for run in range(runs):
-                    for target in range(work.runs[0, run, 0], work.runs[0, run, 1], LANES):
+                    for target in range(net.runs[0, run, 0], net.runs[0, run, 1], LANES):
                         store(s, year * sites + target, load(states.saved, target))
                 continue
             _refresh_cell(states, theta, year, site)
         if year > 0:
             _refresh_cell(states, theta, year - 1, site)
+
+
+@inner
+def copy_connectivity(states: States, slot: int, first: int, end: int) -> None:
+    """Copy the connectivity of the years from `first` up to `end` from one slot to the other."""
+    transitions, sites = states.counted.shape
+    for cell in range(first * sites, min(end, transitions) * sites, LANES):
+        store(states.s[1 - slot], cell, load(states.s[slot], cell))
+
+
+@inner
+def _batches_needed(net: Network, tree: Tree, theta: np.ndarray) -> int:
+    """Return how many batches make a sweep, or 0 where single flips cost less.
+
+    The states play no part in this choice, which keeps the sampler exact.
+    """
+    sites = net.sites
+    if sites < tree.pass_cost:
+        return 0
+    far, near = cutoff(net.kernel, theta[ALPHA], theta[SHAPE]), NEIGHBORHOOD / theta[ALPHA]
+    reached, neighbors = 0, 0
+    for probe in range(sites // PROBES // 2, sites, sites // PROBES):
+        for site in range(sites):
+            east, north = tree.x[site] - tree.x[probe], tree.y[site] - tree.y[probe]
+            reached += east * east + north * north < far * far
+            neighbors += east * east + north * north < near * near
+    batches = 1 + sites * PROBES // (NEIGHBORHOODS_A_BATCH * max(neighbors, 1))
+    return batches if reached > PROBES * batches * tree.pass_cost else 0
+
+
+@inner
+def _visit_batch(chain: Chain, seed: np.uint64, share: float, parity: int, forward: bool) -> None:
+    """Propose a batch of states, or score the reverse proposal, for each year's Hastings ratio."""
+    _, rates, states, theta, _, _ = chain
+    slot = states.slot[0] if forward else 1 - states.slot[0]
+    s, z, flipped = states.s[slot], states.z, states.flipped
+    for k in range(len(states.latent)):
+        year, site = np.int64(states.latent[k, 0]), np.int64(states.latent[k, 1])
+        if year % 2 != parity or streams.uniform(seed, 2 * k) >= share:
+            flipped[k] = False
+            continue
+        zero, one = own_odds(rates, states, theta, s, year, site)
+        probability, now = (one + 1e-300) / (zero + one + 2e-300), z[year, site] > 0
+        if not forward:
+            was = now != flipped[k]
+            states.log_ratio[year] += math.log(probability if was else 1 - probability)
+            continue
+        new = streams.uniform(seed, 2 * k + 1) < probability
+        states.log_ratio[year] -= math.log(probability if new else 1 - probability)
+        flipped[k], z[year, site] = new != now, new
+        if flipped[k]:
+            odds = np.float64(states.miss[year, site])
+            if year == 0:
+                odds *= states.start[site] / (1 - states.start[site])
+            states.log_ratio[year] += math.log(odds) if new else -math.log(odds)
+
+
+@inner
+def sweep_in_batches(chain: Chain, tree: Tree | None, rng: np.random.Generator) -> bool:
+    """Update all latent states in batches, if that costs less than flips. Return whether it does.
+
+    Years of one parity share no transition, so they are proposed together and accepted apart.
+    """
+    if tree is None:
+        return False
+    net, rates, states, theta, _, _ = chain
+    batches = _batches_needed(net, tree, theta) if len(states.latent) else 0
+    if not batches:
+        return False
+    transitions, sites = states.counted.shape
+    cells, slot, ratios = transitions * sites, states.slot[0], states.log_ratio
+    prepare(rates, states, theta, np.int64(0), transitions)
+    for batch in range(2 * batches):
+        seed, parity = np.uint64(rng.random() * 2.0**63), batch % 2
+        for year in range(transitions + 1):
+            ratios[year] = 0
+        log_likelihood(rates, states, theta, slot, np.int64(GAIN))
+        _visit_batch(chain, seed, 1 / batches, parity, np.bool_(True))
+        connect(net, theta, states.z, transitions, states.s[1 - slot])
+        for year in range(1 - parity, transitions, 2):  # unchanged, so spared new rounding
+            copy_connectivity(states, slot, year, year + 1)
+        log_likelihood(rates, states, theta, 1 - slot, np.int64(REST))
+        _visit_batch(chain, seed, 1 / batches, parity, np.bool_(False))
+        for year in range(parity, transitions + 1, 2):
+            for cell in range(max(year - 1, 0) * sites, min(year + 1, transitions) * sites, LANES):
+                after = load(states.odds, REST * cells + cell)
+                ratios[year] += total(after - load(states.odds, GAIN * cells + cell))
+            ratios[year] = accepts(ratios[year], rng)
+            if ratios[year]:
+                copy_connectivity(states, 1 - slot, year, year + 1)
+        for k in range(len(states.latent)):
+            year, site = states.latent[k, 0], states.latent[k, 1]
+            if states.flipped[k] and not ratios[year]:
+                states.z[year, site] = 1 - states.z[year, site]
+    return True

@@ -1,9 +1,10 @@
 """A cheap stand-in for log connectivity along a trajectory, whose end is then judged exactly.
 
-Around an anchor, log S is taken to be linear in each parameter. For alpha it has a term in alpha
-and one in its logarithm, which are exact for an isolated site and for one in a crowd. Beta may
-have a square. A move that is reversible under the stand-in stays exact if a second test accepts by
-the change in its error (Christen and Fox 2005).
+    log S = its value at an anchor + sum over parameters of (derivative * d + bend * curve(d))
+
+Here d is the distance from the anchor. Log alpha has the curve exp(d) - 1 - d, which is exact for
+an isolated site and for one in a crowd, and beta may have d^2. A move that is reversible under the
+stand-in stays exact if a second test accepts by the change in its error (Christen and Fox 2005).
 """
 
 import math
@@ -26,18 +27,17 @@ from metapop.kernels.basics.simd import (
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     ANCHORED,
+    EXACT,
     HELD,
     INFLOW,
     LANES,
     STRONGEST,
     Network,
-    Scratch,
     States,
     Surrogate,
-    Tree,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.rates import LEAST_S
+from metapop.kernels.ifm.transitions import LEAST_S
 
 NUDGE = 0.003  # of a finite difference, well above single precision
 NEAREST = 3.0  # the most that an isolated site's log S comes to, as alpha goes to 0
@@ -89,20 +89,12 @@ def _bend(here: Vector, behind: Vector, ahead: Vector, step: float) -> tuple[Vec
 
 
 @inner
-def tabulate(
-    net: Network,
-    tree: Tree | None,
-    work: Scratch,
-    states: States,
-    surrogate: Surrogate,
-    theta: np.ndarray,
-    here: bool,
-    nudged: bool,
-) -> None:
+def tabulate(net: Network, states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
     """Tabulate log S and its derivatives at the anchor, for the current states.
 
-    `here` first moves the anchor to theta, and `nudged` takes short finite differences.
+    An anchor that is not ANCHORED first moves to theta. EXACT takes short finite differences.
     """
+    here, nudged = surrogate.mode != ANCHORED, surrogate.mode == EXACT
     indices, tables, trial = surrogate.indices, surrogate.tables, surrogate.trial
     s, cells = states.s[1 - states.slot[0]], states.counted.size
     for j in range(len(trial)):
@@ -119,7 +111,7 @@ def tabulate(
         for k in range(len(indices)):
             x = surrogate.anchor[k] + step * (k == moved)
             trial[indices[k]] = math.exp(x) if surrogate.logged[k] else x
-        connect(net, tree, work, trial, states.sources, len(states.counted), s)
+        connect(net, trial, states.sources, len(states.counted), s)
         for cell in range(0, cells, LANES):
             value = log(maximum(load(s, cell), LEAST_S))
             value = (value - load(tables, cell)) * (1 / step) if row else value
@@ -154,6 +146,7 @@ def _curve(surrogate: Surrogate, k: int) -> tuple[float, float]:
 
 @inner
 def fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
+    """Put the stand-in for log(S + inflow) at theta into `states.odds`."""
     tables, odds, cells = surrogate.tables, states.odds, states.counted.size
     count, weights, inflow = len(surrogate.indices), surrogate.weights, splat(theta[INFLOW])
     for k in range(count):

@@ -7,35 +7,24 @@ import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, INFLOW, SHAPE
+from metapop.kernels.ifm.arrays import ALPHA, BACKGROUND, SHAPE
 from metapop.models.base.bound import Prediction
 from metapop.models.base.parameters.labels import along
-from metapop.models.ifm.dynamics import Spom, before_the_survey, onward, run_forward
-from metapop.models.ifm.estimation import methods, results
+from metapop.models.ifm.dynamics import Spom, before_the_survey, years_to_come
+from metapop.models.ifm.estimation import methods
+from metapop.models.ifm.estimation.space import CONFOUNDED, Space
 from metapop.models.ifm.geography import Geography, dispersal
 from metapop.models.ifm.review import review
 from metapop.models.ifm.sampling.large import sampler_for
 from metapop.models.ifm.sampling.sampler import IFMSampler
-from metapop.models.ifm.settings import EMIGRATION, SIDES, Settings
+from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.ifm.sources import FormulaEmigration, with_last_year
-from metapop.models.interface.protocol import Arrays, Encodings, Landscape, Review
+from metapop.models.interface.protocol import Arrays, Landscape, Review
 from metapop.models.parts.formula import Rows, SurveyCells
 
 
 class BoundIFM(Setup):
-    has_dispersal = True
-
-    def __init__(
-        self, model: Settings, survey: xr.DataArray, encodings: Encodings | None = None
-    ) -> None:
-        super().__init__(model, survey, encodings)
-        self.has_capacity, self.barriers = model.transitions == "incidence", model.barriers
-        self.has_inflow = bool(self.parameters.values[[INFLOW, BACKGROUND]].any())
-        self.area_exponents = tuple(
-            name for name in ("beta", "chi", "zeta") if name in self.scalars
-        )
-
     def sampler(self) -> IFMSampler:
         if self.min_area:
             raise InputError("Only mp.estimate takes min_area in priors. Fix mu and chi instead.")
@@ -47,9 +36,8 @@ class BoundIFM(Setup):
             )
         rates = self.predictors.rates
         sides = [j for r, j in parameters.coefficients.items() if rates[r].level == "transition"]
-        all_fixed = parameters.fixed[
-            np.concatenate([np.arange(self.geography.width), *sides])
-        ].all()
+        of_turnover = np.concatenate([np.arange(self.geography.width), *sides])
+        all_fixed = parameters.fixed[of_turnover].all()
         self.check_detections(needs_turnover=not (all_fixed or self.pre_transitions))
         return sampler_for(self)
 
@@ -66,12 +54,19 @@ class BoundIFM(Setup):
         return methods.estimate(self, method, rng)
 
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
-        return results.draws_at(self, fit, values)
+        if (space := Space(self, fit.attrs["method"])).confounded:
+            raise InputError(CONFOUNDED)
+        draws = self.parameters.split(space.thetas(values))
+        return xr.Dataset({n: (("sample", *self.variables[n].dims), v) for n, v in draws.items()})
 
     def draws_from_estimate(
         self, fit: xr.Dataset, count: int, rng: np.random.Generator
     ) -> xr.Dataset:
-        return results.draws_from_estimate(self, fit, count, rng)
+        space, probability = Space(self, fit.attrs["method"]), fit["z"].reset_coords(drop=True)
+        points = space.draw(fit["estimate"].values, fit["covariance"].values, count, rng)
+        z = [rng.random(probability.shape) < probability.values for _ in range(count)]
+        states = ("sample", *probability.dims), np.array(z, np.int8)
+        return self.draws_at(fit, points).assign(z=states).assign_coords(probability.coords)
 
     def as_draw(self, parameters: Mapping[str, object], rng: np.random.Generator) -> xr.Dataset:
         if "psi1" in self.variables or "psi1" not in parameters:
@@ -90,19 +85,17 @@ class BoundIFM(Setup):
         if self.pre_transitions:
             pre_years = np.ones((1, self.pre_transitions + 1, sites), np.int8)
             at_first = self.observations.patches[None, :, :1]
-            z[:, 0] = run_forward(before_the_survey(self), draws, pre_years, rng, at_first)[:, -1]
+            z[:, 0] = before_the_survey(self).run(draws, pre_years, rng, at_first)[:, -1]
         elif "psi1" in rates or "psi1" in draw:
-            z[0, 0] = rng.random(sites) < np.ravel(
-                rates["psi1"] if "psi1" in rates else draw["psi1"]
-            )
+            psi1 = rates["psi1"] if "psi1" in rates else draw["psi1"]
+            z[0, 0] = rng.random(sites) < np.ravel(psi1)
         else:
             z[0, 0] = self._first_states(draw, rng)
-        spom = Spom(self, self.geography, None)
-        states = run_forward(spom, draws, z, rng, self.available(draws))[0].T
+        states = Spom(self, self.geography, None).run(draws, z, rng, self.available(draws))[0].T
         return states, self.simulated_results(rates, states, rng)
 
     def _first_states(self, draw: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
-        """For a model that conditions on the first year: as drawn, or else as observed."""
+        """Return first states for a model that takes them as given: as drawn, or as observed."""
         if "z" in draw and self.description.variant != "naive":
             return draw["z"].isel(year=0).values
         detected, surveyed = self.observations.detected[:, 0], self.observations.visits[:, 0] > 0
@@ -116,19 +109,19 @@ class BoundIFM(Setup):
     def conditionals(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        (occupancy,), (probabilities,) = self._given_own(draw, z, [z], results)
+        (occupancy,), (probabilities,) = self._given_states(draw, z, [z], results)
         return occupancy[None], probabilities
 
     def either_state(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        return self._given_own(draw, z, [np.zeros_like(z), np.ones_like(z)], results)
+        return self._given_states(draw, z, [np.zeros_like(z), np.ones_like(z)], results)
 
-    def _given_own(
-        self, draw: xr.Dataset, z: np.ndarray, own: list[np.ndarray], results: np.ndarray
+    def _given_states(
+        self, draw: xr.Dataset, z: np.ndarray, cases: list[np.ndarray], results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities at each of a site's `own` states, with its neighbors' as in `z`."""
-        draws, states = self.as_arrays(draw), np.array(own, np.int8)
+        """Return `conditionals` for each case of a site's states, with its neighbors' as in `z`."""
+        draws, states = self.as_arrays(draw), np.array(cases, np.int8)
         occupancy, rates = np.full(states.shape, np.nan), self.predictors.probabilities(draws)
         if "psi1" in rates:
             occupancy[..., 0] = rates["psi1"].ravel()
@@ -142,23 +135,22 @@ class BoundIFM(Setup):
         if (available := self.available(draws)) is not None:
             occupancy[:, ~available[0]] = 0
         if not self.observation.rates:
-            return occupancy, np.full((len(own), *results.shape), np.nan)
-        return occupancy, np.array(
-            [self.result_probabilities(rates, one, results) for one in states]
-        )
+            return occupancy, np.full((len(cases), *results.shape), np.nan)
+        probabilities = [self.result_probabilities(rates, case, results) for case in states]
+        return occupancy, np.array(probabilities)
 
     def predictions(
         self, draws: Arrays, predictors: Arrays, rows: Rows | None
     ) -> Mapping[str, Prediction]:
-        """At the sites, what does not depend on the states; new rows can give a connectivity."""
-        model, found = self.description, dict[str, Prediction]()
+        """Predict what does not depend on the states. New rows can give a connectivity, too."""
+        model, predicted = self.description, dict[str, Prediction]()
         thetas = self.parameters.join({name: draws[name] for name in self.scalars})
         etas = [predictors[self.predictors.roots[side]][..., 0] for side in SIDES]
         area = self.areas(draws) if rows is None else _numbers(rows, "area_ha")
         intrinsic = ["extinction", *["area_ha"] * ("chi" in self.scalars)]
 
         def add(name: str, values: np.ndarray, meaning: str, needs: list[str]) -> None:
-            found[name] = Prediction(values[..., None], meaning, "transition", needs)
+            predicted[name] = Prediction(values[..., None], meaning, "transition", needs)
 
         if rows is not None:
             decay = thetas.T[[ALPHA, SHAPE], :, None, None]
@@ -167,26 +159,19 @@ class BoundIFM(Setup):
             arrival = ["connectivity", "colonization", *["area_ha"] * model.target_area]
             rescue = (arrival if "mu" in self.scalars else ["connectivity"]) * model.rescue
             rates = self.turnover(thetas, _numbers(rows, "connectivity"), area, etas)
-            for side, values, needs in zip(
-                SIDES, rates, (arrival, intrinsic + rescue), strict=True
-            ):
+            needed = arrival, intrinsic + rescue
+            for side, values, needs in zip(SIDES, rates, needed, strict=True):
                 add(side, values, self.predictors.rates[side].meaning, needs)
         if "mu" in self.scalars:
             thetas[:, BACKGROUND] = 0
             alone = self.turnover(thetas, np.zeros(1), area, [np.zeros(1), etas[1]])[1]
-            add(
-                "intrinsic_extinction",
-                alone,
-                "extinction probability without immigration",
-                intrinsic,
-            )
+            meaning = "extinction probability without immigration"
+            add("intrinsic_extinction", alone, meaning, intrinsic)
         if EMIGRATION in predictors:
-            meaning, factor = (
-                self.predictors.rates[EMIGRATION].meaning,
-                np.exp(predictors[EMIGRATION]),
-            )
-            found[EMIGRATION] = Prediction(factor, meaning, "transition", [EMIGRATION], "ratio")
-        return found | self.rate_predictions(predictors)
+            meaning = self.predictors.rates[EMIGRATION].meaning
+            factor = np.exp(predictors[EMIGRATION])
+            predicted[EMIGRATION] = Prediction(factor, meaning, "transition", [EMIGRATION], "ratio")
+        return predicted | self.rate_predictions(predictors)
 
     def redraw_states(self, draws: Arrays, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if not self.observations.unknown.any():
@@ -197,7 +182,8 @@ class BoundIFM(Setup):
     def dynamics(self, landscape: Landscape) -> Spom:
         cells = self.on_patches(SurveyCells(landscape.survey, "first_year"), landscape)
         area = self.areas_on(landscape.survey, cells)[:, 0]
-        return onward(self, landscape, Geography(self.description, landscape, area))
+        geography = Geography(self.description, landscape, area)
+        return Spom(self, geography, years_to_come(self, landscape), landscape.closed)
 
     def emigration(self, landscape: Landscape, years: slice) -> FormulaEmigration | None:
         if EMIGRATION not in self.predictors.designs:
@@ -214,12 +200,11 @@ class BoundIFM(Setup):
 
 
 def _numbers(rows: Rows, name: str) -> np.ndarray:
-    """A column (row, 1), or ones where it is absent and so unused."""
+    """Return a column (row, 1), or ones where it is absent and so unused."""
     if not rows.has(name):
         return np.ones((1, 1))
-    values = pd.to_numeric(pd.Series(rows.column(name, "").ravel()), errors="coerce").to_numpy(
-        float
-    )
+    column = pd.Series(rows.column(name, "").ravel())
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float)
     fine = values > 0 if name == "area_ha" else values >= 0
     fine |= ~rows.complete([name])
     least = "above 0" if name == "area_ha" else "0 or more"

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from metapop.kernels.ifm.arrays import ALPHA, BETA, SCALARS, SHAPE
-from metapop.models.ifm.areas import yearly_areas
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations
 from metapop.models.ifm.settings import Settings, has_areas
+from metapop.models.ifm.sources import yearly_areas
 from metapop.models.interface.protocol import Arrays, Landscape
 from metapop.priors import Prior
 from metapop.space.barriers import resolve_barriers
@@ -20,25 +20,19 @@ class AreaDispersal:
     """Sources send in proportion to a power of their area; distant ones may be merged."""
 
     def __init__(self, model: Settings, landscape: Landscape) -> None:
-        names = [
-            "alpha",
-            *["beta"] * has_areas(landscape.survey),
-            *["shape"] * (model.kernel == "fat_tailed"),
-            *resistance_nodes(model.distances),
-        ]
+        beta, shape = has_areas(landscape.survey), model.kernel == "fat_tailed"
+        names = "alpha", *["beta"] * beta, *["shape"] * shape, *resistance_nodes(model.distances)
         given = {name: (model.priors or {}).get(name, np.nan) for name in names}
         self.parameters = {k: np.nan if isinstance(v, Prior) else v for k, v in given.items()}
         possible = Observations.of(landscape.survey, "robust").possible(False)
         areas = yearly_areas(model, landscape.survey)
-        self.geography, self.growth = (
-            Geography(model, landscape, areas[:, -1], possible),
-            areas / areas[:, -1:],
-        )
+        self.geography = Geography(model, landscape, areas[:, -1], possible)
+        self.growth = areas / areas[:, -1:]
 
     @property
     def symmetric(self) -> bool:
-        net = self.geography.net
-        return all(np.allclose(m, m.T, 1e-6, 0) for m in (net.distance, net.barrier))
+        matrices = self.geography.distance, self.geography.barrier
+        return all(np.allclose(m, m.T, 1e-6, 0) for m in matrices)
 
     def connectivity(self, draws: Arrays, z: np.ndarray) -> np.ndarray:
         if self.growth.shape[1] > 1:
@@ -61,6 +55,8 @@ class AreaDispersal:
 
 
 class PairKernel:
+    """The kernel between all pairs of sites, in double precision, for metapopulation capacity."""
+
     def __init__(self, model: Settings, landscape: Landscape) -> None:
         survey, self.kernel = landscape.survey, model.kernel
         distances, barriers = model.geometry(landscape)

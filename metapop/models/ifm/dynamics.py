@@ -23,15 +23,13 @@ class Spom:
     ) -> None:
         self.usual = _usually_occupied(bound) if closed else 0.0
         self.geography, self.future, self.parameters = geography, future, bound.parameters
-        self.rates = bound.kernel_rates(
-            geography, LinearBuilder(1).arranged(np.zeros((1, 1), int), np.float32)
-        )
+        no_formulas = LinearBuilder(1).arranged(np.zeros((1, 1), int), np.float32)
+        self.rates = bound.kernel_rates(geography, no_formulas)
         self.predictors, self.traits = bound.with_traits, bound.traits
         predictors = future.predictors if future else self.predictors
         yearly = any(predictors.designs[name].shape[1] > 1 for name in self.traits)
-        self.steady = steady = not (
-            yearly or (future and future.later and EMIGRATION in self.traits)
-        )
+        later = future and future.later and EMIGRATION in self.traits
+        self.steady = steady = not (yearly or later)
         self.table = geography.padded * geography.sites if geography.tree is None and steady else 0
         self.cost = 3e-7 + (3e-11 if steady else 3e-10) * geography.pairs
         self.cost += 1e-10 * future.cells(100) if future else 0
@@ -47,7 +45,7 @@ class Spom:
         available: np.ndarray | None = None,
         earlier: np.ndarray | None = None,
     ) -> None:
-        from metapop.kernels.ifm.spom import advance
+        from metapop.kernels.ifm.forecast import advance
 
         geography, steps = self.geography, z.shape[1] - 1
         thetas = np.tile(self.parameters.values[: geography.width], (len(keys), 1))
@@ -57,39 +55,32 @@ class Spom:
         direct = geography.tree is None and z.flags.c_contiguous
         out = z if direct else np.empty(z.shape, np.int8)
         out[:, 0] = z[:, 0, geography.order]
-        keys, until = (
-            np.array(keys, np.uint64),
-            np.array(until[:, geography.order], np.int32, order="C"),
-        )
-        flags = as_flags(available, len(keys))
-        if self.traits:  # the kernel fills them in
-            indices = np.array([BETA, -1], np.int64)[: len(self.traits)]
-            net = geography.opened(aligned(len(indices), 1, geography.padded), indices)
-        else:
-            net = geography.opened()
+        keys, flags = np.array(keys, np.uint64), as_flags(available, len(keys))
+        until = np.array(until[:, geography.order], np.int32, order="C")
         if flags.size and geography.tree is not None:
             flags = np.ascontiguousarray(flags[..., geography.order])
+        if count := len(self.traits):  # the kernel fills them in
+            net = geography.network(1, aligned(count, 1, geography.padded), [BETA, -1][:count])
+        else:
+            net = geography.network(1)
         rates = self.rates._replace(log_area=net.traits[0])
-        network = net, geography.tree, geography.scratch(1), rates
-        batches = (
-            self.future.batches(draws, keys, first_step, steps, earlier)
-            if self.future
-            else [self._fitted(draws, steps)]
-        )
-        for batch in batches:
-            these, future = batch.replicates, self._arrays(batch)
-            advance(
-                *network,
-                future,
-                thetas[these],
-                keys[these],
-                int(first_step),
-                until[these],
-                flags[these],
-                out[these],
-            )
+        batches = self.future and self.future.batches(draws, keys, first_step, steps, earlier)
+        for batch in batches or [self._fitted(draws, steps)]:
+            by_replicate = (x[batch.replicates] for x in (thetas, keys, until, flags, out))
+            advance(net, rates, self._arrays(batch), int(first_step), *by_replicate)
         if not direct:
             z[:, 1:] = geography.restore(out[:, 1:])
+
+    def run(
+        self, draws: Arrays, z: np.ndarray, rng: np.random.Generator, available: np.ndarray | None
+    ) -> np.ndarray:
+        """Fill `z` (replicate, year, site) from its first year; `available` is (1, site, year)."""
+        keys = rng.integers(2**64, size=len(z), dtype="u8")
+        if available is not None:
+            available = np.broadcast_to(available.swapaxes(1, 2), z.shape)
+            z[:, 0] *= available[:, 0]
+        self.advance(draws, keys, 0, np.full(z[:, 0].shape, z.shape[1]), z, available)
+        return z
 
     def _fitted(self, draws: Arrays, steps: int) -> Batch:
         rates = *SIDES, *self.traits
@@ -132,23 +123,8 @@ def _usually_occupied(bound: Setup) -> float:
     return max(float(bound.observations.detected[surveyed].mean()) * len(surveyed), 1.0)
 
 
-def run_forward(
-    spom: Spom,
-    draws: Arrays,
-    z: np.ndarray,
-    rng: np.random.Generator,
-    available: np.ndarray | None = None,
-) -> np.ndarray:
-    """Fill `z` (replicate, year, site) from its first year. `available` is (1, site, year or 1)."""
-    keys = rng.integers(2**64, size=len(z), dtype="u8")
-    if available is not None:
-        available = np.broadcast_to(available.swapaxes(1, 2), z.shape)
-        z[:, 0] *= available[:, 0]
-    spom.advance(draws, keys, 0, np.full(z[:, 0].shape, z.shape[1]), z, available)
-    return z
-
-
-def _future(bound: Setup, landscape: Landscape) -> Future:
+def years_to_come(bound: Setup, landscape: Landscape) -> Future:
+    """Return the predictors of the transitions and of the traits, after the survey's last year."""
     sides = [bound.predictors.roots[side] for side in SIDES]
     used = [names.levels for (root, _), names in bound.predictors.names.items() if root in sides]
     purposes = {name: used.index(name) for name in used}
@@ -156,12 +132,7 @@ def _future(bound: Setup, landscape: Landscape) -> Future:
     return replace(bound.future(landscape, rates, purposes, bound.with_traits), first_unit=1)
 
 
-def onward(bound: Setup, landscape: Landscape, geography: Geography) -> Spom:
-    """The years after the survey's last."""
-    return Spom(bound, geography, _future(bound, landscape), landscape.closed)
-
-
 def before_the_survey(bound: Setup) -> Spom:
-    """Pre-years have the first transition's covariates, and yearly effects of their own."""
-    future = replace(_future(bound, bound.landscape), predictors=bound.with_traits)
+    """Return the pre-years, which have the first transition's covariates and their own effects."""
+    future = replace(years_to_come(bound, bound.landscape), predictors=bound.with_traits)
     return Spom(bound, bound.geography, replace(future, borrowed=np.zeros(1, int)))

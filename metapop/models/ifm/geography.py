@@ -5,6 +5,7 @@ from typing import get_args
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
@@ -30,7 +31,7 @@ FLAT_ENOUGH_KM = 700
 def dispersal(
     kernel: str, distance: np.ndarray, alpha: np.ndarray, shape: np.ndarray
 ) -> np.ndarray:
-    """The dispersal kernel, in plain float64."""
+    """Return the dispersal kernel, in plain float64."""
     x = alpha * distance
     if kernel == "fat_tailed":
         return 1 / (1 + x**shape)
@@ -38,7 +39,7 @@ def dispersal(
 
 
 class Geography:
-    """Kernels have the sites in their own `order`, padded to `padded`."""
+    """The sites' distances and barriers. Kernels have the sites in `order`, padded to `padded`."""
 
     def __init__(
         self,
@@ -53,53 +54,64 @@ class Geography:
         self.padded = -(-self.sites // TILE) * TILE
         distances, barriers = model.geometry(landscape)
         self.tree, self.order = None, np.arange(self.sites)
-        distance = barrier = aligned(0, 0)
+        self.distance = self.barrier = aligned(0, 0)
         self.positions = self._plane(distances, survey) if barriers is None else None
         if self.positions is None:
-            distance = self._square(resolve_distances(survey, distances))
+            self.distance = self._square(resolve_distances(survey, distances))
             if barriers is not None:
-                barrier = self._square(resolve_barriers(survey, barriers))
-        not_self = aligned(TILE, fill=np.arange(TILE) != LANES)
-        self.net = arrays.Network(
-            get_args(Kernel).index(self.kernel),
-            self.padded,
-            aligned(1, 1, self.padded),
-            np.array([BETA], np.int64),
-            distance,
-            barrier,
-            not_self,
-            *self._routes(survey, distances),
-        )
-        self.resistances = arrays.SCALARS + np.arange(len(self.net.nodes))  # indices in theta
-        self.width = arrays.SCALARS + len(self.resistances)  # of the part of it that `net` needs
+                self.barrier = self._square(resolve_barriers(survey, barriers))
+        self.routes, self.nodes = self._routes(survey, distances)
+        self.resistances = arrays.SCALARS + np.arange(len(self.nodes))  # indices in theta
+        self.width = arrays.SCALARS + len(
+            self.resistances
+        )  # of the part of it that `network` needs
         self.gaps = self._gaps(*possible) if possible else np.zeros((self.sites, 0))
         if self.positions is not None:
             reach = np.where(np.isfinite(self.gaps), self.gaps, 0).max(axis=1, initial=0)
             self.tree, self.order = build_tree(self.positions, reach)
-        self.net.traits[:] = self.arrange(np.log(self.area))
+        self.log_area = self.arrange(np.log(area)[None])
 
     def _routes(self, survey: xr.DataArray, distances: object) -> tuple[np.ndarray, np.ndarray]:
         each = list(resistance_nodes(distances).values())
         nodes = np.full((len(each), max(map(len, each), default=0)), np.inf)
         if not (each and isinstance(distances, xr.DataArray)):
             return aligned(0, 0, 0), nodes
-        for row, own in zip(nodes, each, strict=True):
-            row[: len(own)] = own
+        for row, values in zip(nodes, each, strict=True):
+            row[: len(values)] = values
         routes = resolve_routes(survey, distances).reshape(-1, self.sites, self.sites)
         return self._square(routes), nodes
 
-    def opened(
-        self, traits: np.ndarray | None = None, indices: np.ndarray | None = None
+    def network(
+        self, years: int, traits: np.ndarray | None = None, indices: ArrayLike = (BETA,)
     ) -> arrays.Network:
-        """For one thread, whose kernels may write to its distances and to these `traits`."""
-        net = self.net
-        if traits is not None and indices is not None:
-            net = net._replace(traits=traits, indices=indices)
-        return net._replace(distance=aligned(*net.distance.shape)) if net.routes.size else net
+        """Return the arrays for one thread. Without `traits`, a source has only its fixed area."""
+        traits = self.log_area[None] if traits is None else traits
+        sources, nodes = (len(self.tree.x), len(self.tree.box)) if self.tree else (self.padded, 0)
+        return arrays.Network(
+            kernel=get_args(Kernel).index(self.kernel),
+            sites=self.padded,
+            traits=traits,
+            indices=np.array(indices, np.int64),
+            distance=aligned(*self.distance.shape) if self.routes.size else self.distance,
+            barrier=self.barrier,
+            not_self=aligned(TILE, fill=np.arange(TILE) != LANES),
+            routes=self.routes,
+            nodes=self.nodes,
+            tree=self.tree,
+            emigrants=aligned(*traits.shape[1:]),
+            resistances=np.zeros(len(self.resistances)),
+            weight=aligned(whole_rows(years), sources),
+            active=np.arange(sources + 1, dtype=np.int32),
+            rank=np.zeros(self.padded + 1, np.int32),
+            tile=aligned(arrays.SOURCES_AT_ONCE * TILE),
+            runs=np.zeros((2, nodes + 1, 2), np.int64),
+            ready=np.zeros(nodes, bool),
+        )
 
     def _plane(self, distances: object, survey: xr.DataArray) -> np.ndarray | None:
-        """The sites' positions, if a tree is to be used."""
-        if self.sites <= MOST_SITES_FOR_ALL_PAIRS or not _is(distances, "centroids"):
+        """Return the sites' positions, if a tree is to be used."""
+        by_centroids = isinstance(distances, str) and distances == "centroids"
+        if self.sites <= MOST_SITES_FOR_ALL_PAIRS or not by_centroids:
             return None
         positions = positions_km(survey)
         curved = survey["x_km"].attrs.get("crs") and np.hypot(*positions.T).max() > FLAT_ENOUGH_KM
@@ -111,7 +123,7 @@ class Geography:
         return square
 
     def _gaps(self, sources: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
-        """How far each sure arrival is from its nearest possible source; 0 where there is none."""
+        """Return each sure arrival's distance to its nearest possible source, and 0 elsewhere."""
         gaps = np.zeros(arrivals.shape)
         for year in range(arrivals.shape[1]):
             targets = np.flatnonzero(arrivals[:, year] & ~sources[:, year])
@@ -119,32 +131,30 @@ class Geography:
                 continue
             if self.positions is None:
                 open_ways = sources[:, year] & (self.passage(targets) > 0)
-                found = np.where(open_ways, self.distances(targets), np.inf).min(axis=1)
+                nearest = np.where(open_ways, self.distances(targets), np.inf).min(axis=1)
             else:
                 from scipy.spatial import KDTree
 
-                found = KDTree(self.positions[sources[:, year]]).query(self.positions[targets])[0]
-            gaps[targets, year] = np.where(found < FAR_KM / 2, found, np.inf)
+                nearest = KDTree(self.positions[sources[:, year]]).query(self.positions[targets])[0]
+            gaps[targets, year] = np.where(nearest < FAR_KM / 2, nearest, np.inf)
         return gaps
 
     def distances(self, targets: np.ndarray) -> np.ndarray:
-        """From every site to some, (target, source), in the survey's order."""
+        """Return the distances (target, source) from every site to some, in the survey's order."""
         if self.positions is None:
-            return self.net.distance[: self.sites, targets].T.astype(float)
+            return self.distance[: self.sites, targets].T.astype(float)
         x, y = self.positions.T
         return np.sqrt((x[targets, None] - x) ** 2 + (y[targets, None] - y) ** 2)  # hypot is slow
 
     def passage(self, targets: np.ndarray) -> np.ndarray:
-        """The same for barriers, with no way from a site to itself."""
+        """Return the share (target, source) that barriers let pass; 0 from a site to itself."""
         others = targets[:, None] != np.arange(self.sites)
-        return (
-            others * self.net.barrier[: self.sites, targets].T if self.net.barrier.size else others
-        )
+        return others * self.barrier[: self.sites, targets].T if self.barrier.size else others
 
     def exact_connectivity(
         self, theta: np.ndarray, z: np.ndarray, targets: np.ndarray
     ) -> np.ndarray:
-        """The plain sum over all sources, (target, year), for states (site, year)."""
+        """Return the plain sum over all sources, (target, year), for states (site, year)."""
         emigrants = z * self.area[:, None] ** theta[BETA]
         sums = [
             dispersal(self.kernel, self.distances(few), theta[ALPHA], theta[SHAPE])
@@ -155,11 +165,11 @@ class Geography:
         return np.concatenate(sums)
 
     def some_sites(self, count: int) -> np.ndarray:
-        """Sites spread over the network."""
+        """Return about `count` sites, spread over the network."""
         return self.order[np.unique(np.linspace(0, self.sites - 1, count).astype(int))]
 
     def arrange(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
-        """Values (..., site) as the kernels take them."""
+        """Return values (..., site) as the kernels take them."""
         arranged = aligned(*values.shape[:-1], self.padded, fill=fill)
         arranged[..., : self.sites] = values[..., self.order]
         return arranged
@@ -170,34 +180,19 @@ class Geography:
         return np.argsort(self.order)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
-        """The reverse of `arrange`."""
+        """Return arranged values (..., site) in the survey's order."""
         if self.tree is None:
             return values[..., : self.sites]
         return np.take(values, self.rank, axis=-1, mode="clip")
 
-    def scratch(self, years: int, trait_rows: int = 1) -> arrays.Scratch:
-        sources = self.padded if self.tree is None else len(self.tree.x)
-        nodes = 0 if self.tree is None else len(self.tree.box)
-        return arrays.Scratch(
-            emigrants=aligned(trait_rows, self.padded),
-            resistances=np.zeros(len(self.resistances)),
-            weight=aligned(whole_rows(years), sources),
-            active=np.arange(sources + 1, dtype=np.int32),
-            rank=np.zeros(self.padded + 1, np.int32),
-            tile=aligned(arrays.SOURCES_AT_ONCE * TILE),
-            runs=np.zeros((2, nodes + 1, 2), np.int64),
-            ready=np.zeros(nodes, bool),
-        )
-
     def connectivity(self, thetas: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """S (draw, site, year) of states (draw, site, year), each year's from that same year."""
+        """Return S of the states (draw, site, year), each year's from that same year."""
         from metapop.kernels.ifm.connectivity import connectivity
 
         years, result = z.shape[-1], np.empty(z.shape, np.float32)
-        work, out = self.scratch(years), aligned(whole_rows(years), self.padded)
-        net = self.opened()
+        net, out = self.network(years), aligned(whole_rows(years), self.padded)
         for k, theta in enumerate(np.array(thetas[:, : self.width], float, order="C")):
-            connectivity(net, self.tree, work, theta, self.arrange(z[k].T), out)
+            connectivity(net, theta, self.arrange(z[k].T), years, out)
             result[k] = self.restore(out[:years]).T
         return result
 
@@ -218,7 +213,3 @@ class Geography:
 
 def whole_rows(years: int) -> int:
     return max(-(-years // arrays.YEARS_AT_ONCE), 1) * arrays.YEARS_AT_ONCE
-
-
-def _is(value: object, text: str) -> bool:
-    return isinstance(value, str) and value == text

@@ -14,7 +14,7 @@ from metapop.survey import counts
 
 @dataclass(frozen=True)
 class Observations:
-    """Arrays are (site, year), or (site, transition) for `sending` and `counted`."""
+    """The visits and what they show. Arrays are (site, year), or (site, transition)."""
 
     visits: np.ndarray
     hits: np.ndarray
@@ -62,7 +62,7 @@ class Observations:
         return np.take_along_axis(self.detected, latest, axis=1)
 
     def possible(self, background: bool) -> tuple[np.ndarray, np.ndarray]:
-        """For each transition, the sites that may start it occupied and those that end it so."""
+        """Return the sites that may start each transition occupied, and those sure to end it so."""
         maybe = self.sure | self.unknown
         for year in range(1, maybe.shape[1]):
             if self.sending[:, year - 1].all() and not (background or maybe[:, year - 1].any()):
@@ -71,7 +71,7 @@ class Observations:
 
 
 def refuse_impossible_arrivals(survey: xr.DataArray, variant: str, gaps: np.ndarray) -> None:
-    """`gaps` (site, transition) is infinite where a colonization has no possible source."""
+    """Refuse a colonization that has no possible source, where `gaps` is infinite."""
     stranded = np.isinf(gaps)
     if not stranded.any():
         return

@@ -28,12 +28,10 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
     medians = {name: np.median(posterior[name].values) for name in bound.scalars}
     theta = bound.parameters.join(medians, 1)[0]
     weak, meant = list(_mostly_prior(bound, posterior)), bound.description.priors_are_meant
-    attrs: dict[str, str | float] = {
-        "mostly_prior": " ".join(weak),
-        "connectivity_method": "all pairs",
-    }
+    attrs: dict[str, str | float] = {"mostly_prior": " ".join(weak)}
+    attrs["connectivity_method"] = "all pairs" if bound.geography.tree is None else "tree"
     warnings = [NO_AREAS] * (not (bound.sized or meant)) + list(remote_colonization(bound, theta))
-    warnings += untold_resistances(bound, posterior, weak)
+    warnings += _vague_resistances(bound, posterior, weak)
     warnings += bound.doubts_of_posterior(posterior)
     if (others := [name for name in weak if not name.startswith(RESISTANCE)]) and not meant:
         warnings.append(
@@ -50,11 +48,7 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
         )
     if bound.geography.tree is not None:
         error = connectivity_error(bound, theta, latent["z"][0, -1].values)
-        attrs |= {
-            "connectivity_method": "tree",
-            "connectivity_tolerance": TOLERANCE,
-            "connectivity_error": error,
-        }
+        attrs |= {"connectivity_tolerance": TOLERANCE, "connectivity_error": error}
         if error > TOLERANCE:
             warnings.append(
                 f"Connectivity is off by up to {error:.2%} against the sum over all pairs, more "
@@ -63,7 +57,7 @@ def review(bound: Setup, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
     return Review(attrs, tuple(warnings))
 
 
-def untold_resistances(bound: Setup, posterior: xr.Dataset, weak: list[str]) -> Iterator[str]:
+def _vague_resistances(bound: Setup, posterior: xr.Dataset, weak: list[str]) -> Iterator[str]:
     for index in bound.geography.resistances:
         entry = bound.parameters.entries[index]
         if bound.parameters.fixed[index]:
@@ -84,7 +78,7 @@ def untold_resistances(bound: Setup, posterior: xr.Dataset, weak: list[str]) -> 
 
 
 def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
-    """The largest error against the plain sum, at sites spread over the network."""
+    """Return the largest error against the plain sum, at sites spread over the network."""
     targets = bound.geography.some_sites(CHECKED_SITES)
     exact = bound.geography.exact_connectivity(theta, z, targets)
     fast = bound.geography.connectivity(theta[None], z[None])[0, targets]
@@ -92,8 +86,9 @@ def connectivity_error(bound: Setup, theta: np.ndarray, z: np.ndarray) -> float:
 
 
 def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
+    """Name the parameters whose posterior overlaps their prior, or piles up at its bound."""
     parameters = bound.parameters
-    named = {name: own for name, own in parameters.indices.items() if name not in parameters.latent}
+    named = {name: js for name, js in parameters.indices.items() if name not in parameters.latent}
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     step = max(count // 4000, 1)
     draws = np.tile(parameters.values[: len(parameters.entries)], (len(range(0, count, step)), 1))
@@ -111,12 +106,9 @@ def _mostly_prior(bound: Setup, posterior: xr.Dataset) -> Iterator[str]:
             shares = np.histogram(ranks, BINS, span)[0] / len(ranks)
             # An upper bound of 1, as beta's, is meant; others stand in for infinity.
             ends = [0] if prior.support[1] == 1 else [0, -1]
-            drifts = (
-                isinstance(prior, LogUniform) and name in SCALARS and prior == entry.kind.default
-            )
-            if np.minimum(shares, 1 / BINS).sum() > MOSTLY or (
-                drifts and shares[ends].max() > AT_A_BOUND
-            ):
+            drifts = isinstance(prior, LogUniform) and name in SCALARS
+            piles_up = drifts and prior == entry.kind.default and shares[ends].max() > AT_A_BOUND
+            if np.minimum(shares, 1 / BINS).sum() > MOSTLY or piles_up:
                 yield f"{name}[{labels[0][k]}]" if labels else name
 
 

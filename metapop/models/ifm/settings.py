@@ -123,16 +123,16 @@ class Settings(SingleSpecies):
         return rates
 
     def _link(self, name: str) -> str:
+        """Return "identity" where p or psi1 is a plain probability, without coefficients."""
         formula, plain = parse(getattr(self, name), name), parse(PLAIN[name])
         named = [key.partition("[")[0].strip() for key in self.priors or ()]
         sharing = [member for sets in Shared(self.shared).values() for member in sum(sets, ())]
         as_coefficients = f"{name}_coef" in named or name in (*sharing, *(self.link or ()))
-        return (
-            "logit" if as_coefficients or replace(formula, text=plain.text) != plain else "identity"
-        )
+        is_plain = replace(formula, text=plain.text) == plain and not as_coefficients
+        return "identity" if is_plain else "logit"
 
     def scalars(self, sized: bool) -> dict[str, Scalar]:
-        """The parameters outside the formulas, on sites that have areas or not."""
+        """Return the parameters outside the formulas, on sites that have areas or not."""
         logistic = self.transitions == "logistic"
         optional = {
             "shape": self.kernel == "fat_tailed",
@@ -145,31 +145,31 @@ class Settings(SingleSpecies):
             "extinction_slope": logistic and self.rescue,
             "inflow": False,
         } | dict.fromkeys(("delta", "mu"), not logistic)
-        found = {name: kind for name, (_, kind) in SCALARS.items() if optional.get(name, True)}
-        if "exponent" in found and self.exponent is not None and self.exponent != "estimate":
-            found["exponent"] = replace(found["exponent"], default=float(self.exponent))
+        kinds = {name: kind for name, (_, kind) in SCALARS.items() if optional.get(name, True)}
+        if "exponent" in kinds and self.exponent is not None and self.exponent != "estimate":
+            kinds["exponent"] = replace(kinds["exponent"], default=float(self.exponent))
         for name, nodes in resistance_nodes(self.distances).items():
             limits, meaning = (float(nodes[0]), float(nodes[-1])), name.replace("_", " of ", 1)
-            found[name] = Scalar(meaning, LogUniform(*limits), "", limits, True, False)
-        return found
+            kinds[name] = Scalar(meaning, LogUniform(*limits), "", limits, True, False)
+        return kinds
 
     def uses_areas(self, survey: xr.DataArray) -> bool:
         return has_areas(survey)
 
     @property
     def unit_of_area(self) -> float:
-        """In ha, as connectivity takes it."""
+        """The area in ha that counts as 1 in connectivity."""
         return 1.0
 
     def geometry(self, landscape: Landscape) -> tuple[str | xr.DataArray, "Barriers | None"]:
-        """The distances and barriers, as they were read. The landscape's replace its own."""
+        """Return the distances and barriers as read, or the landscape's if it has any."""
         read: Any = self
-        own, new = (resistance_nodes(d) for d in (read.distances, landscape.distances))
+        old, new = (resistance_nodes(d) for d in (read.distances, landscape.distances))
         if landscape.distances is not None and not (
-            list(own) == list(new) and all(np.array_equal(own[k], new[k]) for k in own)
+            list(old) == list(new) and all(np.array_equal(old[k], new[k]) for k in old)
         ):
             raise InputError(
-                f"The fit estimated {listing(own) or 'no resistance'}, and the new distances have "
+                f"The fit estimated {listing(old) or 'no resistance'}, and the new distances have "
                 f"ranges for {listing(new) or 'none'}. Give mp.least_cost the same ranges for both."
             )
         return (

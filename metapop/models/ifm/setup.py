@@ -9,17 +9,7 @@ import xarray as xr
 
 from metapop.errors import InputError
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import (
-    BACKGROUND,
-    BETA,
-    CHI,
-    DELTA,
-    EXPONENT,
-    INFLOW,
-    MU,
-    STRONGEST,
-    ZETA,
-)
+from metapop.kernels.ifm.arrays import BACKGROUND, BETA, CHI, DELTA, EXPONENT, INFLOW, MU, ZETA
 from metapop.kernels.layout import Linear
 from metapop.models.base.bound import FormulaBound
 from metapop.models.base.description import Shared
@@ -27,18 +17,10 @@ from metapop.models.base.gaps.ground import lay_out
 from metapop.models.base.parameters.entries import Entry
 from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.base.parameters.table import Parameters
-from metapop.models.ifm.areas import checked_areas
 from metapop.models.ifm.geography import Geography
 from metapop.models.ifm.observations import Observations, refuse_impossible_arrivals
-from metapop.models.ifm.settings import (
-    EMIGRATION,
-    NEUTRAL,
-    SCALARS,
-    SIDES,
-    Settings,
-    has_areas,
-)
-from metapop.models.ifm.sources import LOG_AREA, Sources
+from metapop.models.ifm.settings import EMIGRATION, NEUTRAL, SCALARS, SIDES, Settings, has_areas
+from metapop.models.ifm.sources import LOG_AREA, by_site_and_year, checked_areas, with_log_area
 from metapop.models.interface.protocol import Arrays, Encodings, Landscape, Variable
 from metapop.models.parts.formula import Level, SurveyCells
 from metapop.models.parts.links import LINKS
@@ -68,20 +50,22 @@ FINITE_SAMPLE = {
 
 def derived(draws: Mapping[str, np.ndarray]) -> Arrays:
     with np.errstate(all="ignore"):
-        found = {"dispersal_index": 1 / draws["alpha"]}
+        quantities = {"dispersal_index": 1 / draws["alpha"]}
         if "mu" in draws and "chi" in draws:
-            found["min_area"] = draws["mu"] ** (1 / draws["chi"])
-    return found
+            quantities["min_area"] = draws["mu"] ** (1 / draws["chi"])
+    return quantities
 
 
 def in_transition(values: np.ndarray, year: int | None) -> np.ndarray:
-    """Values (draw, site, transition or 1) in one transition, or else in all."""
+    """Return values (draw, site, transition or 1) in one transition, or else in all."""
     return values if year is None else values[:, :, min(year, values.shape[2] - 1), None]
 
 
 class Setup(FormulaBound):
+    """All of a bound model that its sampler, its estimators and its dynamics build on."""
+
     description: Settings
-    predicts_every_site = False
+    predicts_every_site, has_dispersal = False, True
 
     def __init__(
         self, model: Settings, survey: xr.DataArray, encodings: Encodings | None = None
@@ -104,15 +88,21 @@ class Setup(FormulaBound):
         self.area = areas[:, 0] if areas.shape[1] == 1 else np.exp(np.log(areas).mean(axis=1))
         self.predictors = Predictors.of(model, self.cells, encodings)
         self.encodings = {**self.predictors.encodings, **self.ground.encodings}
-        self.scalars, self.sources = model.scalars(self.sized), None
+        self.scalars = model.scalars(self.sized)
+        # What a source's strength follows, if more than a fixed area; and the formulas with those.
+        self.traits, self.with_traits = list[str](), self.predictors
         changing = self.sized and (
             "year" in survey["area_ha"].dims or "area_ha" in transitions.imputed
         )
         if changing or EMIGRATION in model.rates:
             unit = model.unit_of_area if self.sized else None
-            self.sources = Sources.of(self.predictors, transitions, unit)
+            self.traits = [LOG_AREA, *[EMIGRATION] * (EMIGRATION in model.rates)]
+            self.with_traits = with_log_area(self.predictors, transitions, unit)
         self.parameters = self._parameters()
         self.variables, self.coords = self._describe(years)
+        self.has_capacity, self.barriers = model.transitions == "incidence", model.barriers
+        self.has_inflow = bool(self.parameters.values[[INFLOW, BACKGROUND]].any())
+        self.area_exponents = tuple(n for n in ("beta", "chi", "zeta") if n in self.scalars)
 
     def _cells_of(
         self, survey: xr.DataArray, availability: Availability | None
@@ -129,7 +119,7 @@ class Setup(FormulaBound):
         }
 
     def areas_on(self, survey: xr.DataArray, cells: SurveyCells) -> np.ndarray:
-        """(site, transition or 1), as connectivity takes them."""
+        """Return the areas (site, transition or 1), as connectivity takes them."""
         if not self.sized:
             return np.ones((cells.shape[0], 1))
         return checked_areas(survey, cells) / self.description.unit_of_area
@@ -141,34 +131,32 @@ class Setup(FormulaBound):
             raise InputError("priors['min_area'] must be a number of ha above 0, in place of mu.")
         if least is not None and not self.sized:
             raise InputError("priors['min_area'] needs the sites' areas, and they have none.")
-        self.min_area, own = least, [Entry("", Scalar("", value)) for value in NEUTRAL]
+        self.min_area, entries = least, [Entry("", Scalar("", value)) for value in NEUTRAL]
         for name, kind in self.scalars.items():
             if name in SCALARS:
-                own[SCALARS[name][0]] = Entry(name, kind)
+                entries[SCALARS[name][0]] = Entry(name, kind)
             else:  # a resistance
-                own.append(Entry(name, kind))
-        shared = Shared(self.description.shared)
-        return Parameters(
-            self.predictors,
-            shared,
-            priors,
-            own,
+                entries.append(Entry(name, kind))
+        shared, before, gaps = (
+            Shared(self.description.shared),
             self.pre_transitions,
             self.ground.gaps,
-            self.sources.area_fillings if self.sources else (),
-            needs_one=bool(self.ground.gaps),
+        )
+        areas = self.with_traits.designs[LOG_AREA].fillings if self.traits else ()
+        return Parameters(
+            self.predictors, shared, priors, entries, before, gaps, areas, needs_one=bool(gaps)
         )
 
     def _describe(self, years: np.ndarray) -> tuple[dict[str, Variable], Arrays]:
-        own, coords = self.parameters.describe(lambda root, axis, _: f"{root}_{axis}")
+        described, coords = self.parameters.describe(lambda root, axis, _: f"{root}_{axis}")
         coords |= {"year": years, "transition": years[:-1]}
-        variables = {name: own[name] for name in self.scalars}
+        variables = {name: described[name] for name in self.scalars}
         variables |= {name: DERIVED[name] for name in derived(dict.fromkeys(variables, np.ones(1)))}
         for name in self.modeled:
             rate, dims = self.predictors.rates[name], ("year",) * (name != "psi1")
             variables[name] = Variable(f"mean {rate.meaning}", dims, rate.units, "derived")
         counted = {k: v for k, v in FINITE_SAMPLE.items() if len(coords[v.dims[0]])}
-        return variables | own | counted, coords
+        return variables | described | counted, coords
 
     def variables_at(self, thetas: np.ndarray) -> Arrays:
         draws = self.parameters.split(thetas)
@@ -200,16 +188,6 @@ class Setup(FormulaBound):
         return Geography(model, Landscape(self.survey), self.area, possible)
 
     @property
-    def traits(self) -> tuple[str, ...]:
-        """What a source's strength follows, where that is more than a fixed area."""
-        return self.sources.traits if self.sources else ()
-
-    @property
-    def with_traits(self) -> Predictors:
-        """The formulas, and the traits as further ones."""
-        return self.sources.predictors if self.sources else self.predictors
-
-    @property
     def costly(self) -> list[int]:
         """The indices in theta that change connectivity."""
         emigration = self.parameters.coefficients.get(EMIGRATION, ())
@@ -238,24 +216,25 @@ class Setup(FormulaBound):
             refuse_impossible_arrivals(self.survey, model.variant, self.geography.gaps)
 
     def etas(self, draws: Arrays) -> list[np.ndarray]:
-        """The formulas' parts of colonization and extinction, (draw, site, transition)."""
-        return [np.nan_to_num(self.predictors.linear(side, draws)[..., 0]) for side in SIDES]
+        """Return the formulas' parts of colonization and extinction, (draw, site, transition)."""
+        return [by_site_and_year(self.predictors, side, draws) for side in SIDES]
 
     def areas(self, draws: Arrays) -> np.ndarray:
-        """(draw or 1, site or 1, transition or 1)."""
-        if self.sources is None:
+        """Return the areas (draw or 1, site or 1, transition or 1), imputed where need be."""
+        if not self.traits:
             return self.area[None, :, None]
-        return np.exp(self.sources.trait(LOG_AREA, draws))
+        return np.exp(by_site_and_year(self.with_traits, LOG_AREA, draws))
 
     def connectivity(
         self, thetas: np.ndarray, z: np.ndarray, year: int | None = None
     ) -> np.ndarray:
-        """Of states (draw, site, transition), or of any number of them in one transition."""
-        if self.sources is not None:
+        """Return S of states (draw, site, transition), or of several states in one transition."""
+        if self.traits:
             draws, beta = self.parameters.split(thetas), thetas[:, BETA, None, None]
             logs = beta * np.log(self.areas(draws) / self.area[:, None])
-            logs = logs + self.sources.trait(EMIGRATION, draws)
-            z = z * np.exp(in_transition(logs, year).clip(max=STRONGEST))
+            if EMIGRATION in self.traits:
+                logs = logs + by_site_and_year(self.with_traits, EMIGRATION, draws)
+            z = z * np.exp(in_transition(logs, year).clip(max=arrays.STRONGEST))
         return self.geography.connectivity(thetas, z)
 
     def turnover(
@@ -266,7 +245,7 @@ class Setup(FormulaBound):
         etas: Sequence[np.ndarray],
         fitting: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities of colonization and of extinction, (draw, site, transition).
+        """Return the probabilities of colonization and of extinction, (draw, site, transition).
 
         Without a source there is no colonist, unless `fitting`: a likelihood must stay finite.
         """
@@ -290,11 +269,8 @@ class Setup(FormulaBound):
         return colonization, intrinsic * unrescued
 
     def kernel_rates(self, geography: Geography, linear: Linear) -> arrays.Rates:
-        model, (first, second) = self.description, (self.predictors.rates[s].link for s in SIDES)
-        logistic, cloglog = (
-            model.transitions == "logistic",
-            (first == "cloglog", second == "cloglog"),
-        )
+        model, logistic = self.description, self.description.transitions == "logistic"
+        first, second = (self.predictors.rates[side].link == "cloglog" for side in SIDES)
         form = arrays.LOGISTIC if logistic else arrays.RESCUE if model.rescue else arrays.NO_RESCUE
-        squared = bool(not (logistic or any(cloglog)) and self.parameters.values[EXPONENT] == 2)
-        return arrays.Rates(form, squared, cloglog, geography.net.traits[0], linear)
+        squared = bool(not (logistic or first or second) and self.parameters.values[EXPONENT] == 2)
+        return arrays.Rates(form, squared, (first, second), geography.log_area, linear)

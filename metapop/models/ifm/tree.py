@@ -10,7 +10,7 @@ _GRID = np.indices((PROXY_ORDER, PROXY_ORDER)).reshape(2, -1)
 
 
 def build_tree(positions: np.ndarray, extra_reach: np.ndarray) -> tuple[Tree, np.ndarray]:
-    """A k-d tree with a tile in each leaf, and the order in which it has the sites.
+    """Return a k-d tree with a tile in each leaf, and the order in which it has the sites.
 
     A site's `extra_reach`, in km, is added to the cutoff within which its sources are summed.
     """
@@ -52,7 +52,7 @@ def build_tree(positions: np.ndarray, extra_reach: np.ndarray) -> tuple[Tree, np
 
 
 def _lagrange_basis() -> np.ndarray:
-    """Each proxy's polynomial along each axis, highest power first."""
+    """Return each proxy's polynomial along each axis, highest power first."""
     basis = np.zeros((2, PROXY_ORDER, PROXIES), np.float32)
     basis[..., : _GRID.shape[1]] = np.linalg.inv(np.vander(_NODES))[:, _GRID].transpose(1, 0, 2)
     return basis

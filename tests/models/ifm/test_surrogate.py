@@ -65,7 +65,7 @@ def test_it_follows_connectivity_that_bends_upward(monkeypatch):
     priors = FIXED | FREE | {"beta": 0.5}
     model = mp.IFM("missing", transitions="logistic", colonization="~ (1|year)", priors=priors)
     sampler, rng = model.bind(survey).sampler(), np.random.default_rng(0)
-    anchoring, seen = sampler.extras.anchoring, []
+    anchoring, seen = sampler.hmc.anchoring, []
     opened = anchoring.opened
     monkeypatch.setattr(anchoring, "opened", lambda *a: seen.append(opened(*a)) or seen[-1])
     state = sampler.start(rng) | {"mode": np.array(ANCHORED), "spacing": np.array([0.1])}

@@ -1,7 +1,7 @@
 """Maximizing within bounds, for likelihoods that have kinks or Monte Carlo noise.
 
 Both searches work in coordinates scaled by the axes' sizes. They use wide differences, since
-connectivity is summed in single precision.
+connectivity is summed in single precision. The base's `maximize` needs an exact gradient.
 """
 
 from collections.abc import Callable
@@ -33,13 +33,8 @@ def maximize_smooth(loglik: Loglik, space: Space, starts: list[np.ndarray]) -> O
 
     bounds = list(zip(space.low * sizes, space.high * sizes, strict=True))
     options = {"ftol": 1e-13, "gtol": 1e-7, "maxcor": 30, "maxiter": 400}
-    results = [
-        minimize(
-            downhill, start * sizes, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        for start in starts
-    ]
-    best = min(results, key=lambda result: result.fun)
+    settings = {"jac": True, "method": "L-BFGS-B", "bounds": bounds, "options": options}
+    best = min((minimize(downhill, x * sizes, **settings) for x in starts), key=lambda end: end.fun)
     steps = np.eye(count) * HESSIAN_STEP
     hessian = np.array([downhill(best.x + step)[1] - downhill(best.x - step)[1] for step in steps])
     hessian = (hessian + hessian.T) / (4 * HESSIAN_STEP)
@@ -49,8 +44,10 @@ def maximize_smooth(loglik: Loglik, space: Space, starts: list[np.ndarray]) -> O
 def maximize_noisy(
     loglik: Loglik, space: Space, rough: Optimum, rng: np.random.Generator
 ) -> Optimum:
-    """Fit a quadratic to the log-likelihood at points scattered around a rough estimate, move to
-    its top, and repeat. The noise averages out, and the quadratic gives the errors too."""
+    """Fit a quadratic to the log-likelihood around a rough estimate, move to its top, and repeat.
+
+    The noise averages out, and the quadratic gives the errors too.
+    """
     from scipy.optimize import minimize
 
     sizes, count = space.sizes, len(space.axes)
@@ -101,7 +98,7 @@ def _conclude(
     hessian: np.ndarray,
     slack: float,
 ) -> Optimum:
-    """`slack` is how much log-likelihood may remain to be gained at a point called converged."""
+    """Judge the end of a search. It has converged if less than `slack` remains to be gained."""
     point, names = scaled / space.sizes, np.array([axis.name for axis in space.axes], object)
     inside = (point > space.low + 1e-6) & (point < space.high - 1e-6)
     curvatures, axes = np.linalg.eigh(hessian[np.ix_(inside, inside)])

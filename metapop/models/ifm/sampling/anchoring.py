@@ -39,7 +39,7 @@ class Anchoring:
         }
 
     def opened(self, state: Arrays, warming: bool) -> arrays.Surrogate:
-        """An anchor that follows the chain would not leave its posterior exact."""
+        """Return the kernels' arrays. Only in warm-up may the anchor follow the chain."""
         mode = int(state["mode"])
         return arrays.Surrogate(
             mode=EXACT if mode == FOLLOWING and not warming else mode,
@@ -56,7 +56,7 @@ class Anchoring:
         )
 
     def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:
-        """From a stretch of warm-up, at whose end a stage may end."""
+        """Learn the anchor from a stretch of warm-up, with which a `stage` may end."""
         values = thetas[:, self.indices]
         values[:, self.logged] = np.log(values[:, self.logged])
         state["visited"] = visited = np.concatenate([state["visited"], values])

@@ -15,11 +15,13 @@ from metapop.models.parts.tables.linear import imputed_uses
 
 
 class Changes:
+    """The arrays that differ with the imputed values: traits, patches, and each gap's uses."""
+
     def __init__(self, bound: Setup, linear: Linear) -> None:
         self.geography, self.slots = bound.geography, bound.parameters.slots
-        self.traits, self.indices = self.geography.net.traits, self.geography.net.indices
+        self.traits, self.indices = self.geography.log_area[None], np.array([BETA])
         self.trait_uses = np.empty((0, 3), np.int64)
-        if bound.sources:
+        if bound.traits:
             self._add_traits(bound)
         self.imputing = self._imputing(bound, linear)
 
@@ -37,17 +39,17 @@ class Changes:
         rows = bound.rows if yearly else np.zeros(1, int)
 
         def arranged(values: np.ndarray) -> np.ndarray:
-            own = np.broadcast_to(values[..., 0], (geography.sites, values.shape[1]))
-            return own[geography.order][:, rows % own.shape[1]].T
+            by_site = np.broadcast_to(values[..., 0], (geography.sites, values.shape[1]))
+            return by_site[geography.order][:, rows % values.shape[1]].T
 
         self.traits, uses = aligned(len(indices), len(rows), geography.padded), [self.trait_uses]
         for trait, values in zip(self.traits, columns, strict=True):
             if values is not None:
                 trait[:, : geography.sites] = arranged(np.nan_to_num(values))
         for first, filling in fillings:
-            for k, own in enumerate(self.slots.of_filling[filling].T, first):
+            for k, of_cells in enumerate(self.slots.of_filling[filling].T, first):
                 slots = np.zeros(filling.shape, np.int64)
-                slots[filling.cells] = own
+                slots[filling.cells] = of_cells
                 row, site = np.nonzero(slots := arranged(slots))
                 at = (k * len(rows) + row) * geography.padded + site
                 uses.append(np.column_stack([slots[row, site], np.full(len(at), -1), at]))
@@ -55,9 +57,8 @@ class Changes:
 
     def _imputing(self, bound: Setup, linear: Linear) -> arrays.Imputing:
         slots, gaps = self.slots, self.slots.packed
-        uses = np.concatenate(
-            [self.trait_uses, *(own[:, :3] for own in imputed_uses(linear, slots.first))]
-        ).astype(np.int64)
+        in_formulas = (uses[:, :3] for uses in imputed_uses(linear, slots.first))
+        uses = np.concatenate([self.trait_uses, *in_formulas]).astype(np.int64)
         depends = gaps.depends[uses[:, 0] - slots.first - slots.count]
         use, which = np.nonzero(depends[..., 1])
         order, starts = by_gap(depends[use, which, 0], slots.count)
@@ -66,25 +67,23 @@ class Changes:
         return arrays.Imputing(gaps, len(unknown) if unknown else 0, reach, uses[use[order]])
 
     def _reach(self, bound: Setup) -> np.ndarray:
+        """Return the block of sites and years that each gap bears on, and if it changes S."""
         geography, before = self.geography, bound.pre_transitions
         rank, years = geography.rank, before + bound.survey.sizes["year"]
         reach = np.tile([geography.sites, 0, years, 0, 0], (self.slots.count + 1, 1))
         designs = bound.with_traits.designs
         for root, filling in ((r, f) for r, design in designs.items() for f in design.fillings):
             (site, year, _), (sites, rows, _) = filling.cells, filling.shape
-            pre_years = (year == 0) & (
-                root not in bound.observation.rates
-            )  # which have the first transition's covariates
-            firsts = rank[site] * (sites > 1), np.where(pre_years, 0, before + year) * (rows > 1)
-            ends = (
-                rank[site] + 1 if sites > 1 else geography.sites,
-                before + year + 1 if rows > 1 else years,
-            )
+            # Pre-years have the first transition's covariates.
+            pre_years = (year == 0) & (root not in bound.observation.rates)
+            first_site, end_site = (rank[site], rank[site] + 1) if sites > 1 else (0, len(rank))
+            first_row = np.where(pre_years, 0, before + year) if rows > 1 else 0
+            end_row = before + year + 1 if rows > 1 else years
             for gaps in self.slots.gaps_at(filling).T:  # -1 is the spare last row
-                np.minimum.at(reach[:, FIRST_SITE], gaps, firsts[0])
-                np.minimum.at(reach[:, FIRST_ROW], gaps, firsts[1])
-                np.maximum.at(reach[:, END_SITE], gaps, ends[0])
-                np.maximum.at(reach[:, END_ROW], gaps, ends[1])
+                np.minimum.at(reach[:, FIRST_SITE], gaps, first_site)
+                np.minimum.at(reach[:, FIRST_ROW], gaps, first_row)
+                np.maximum.at(reach[:, END_SITE], gaps, end_site)
+                np.maximum.at(reach[:, END_ROW], gaps, end_row)
                 reach[gaps, SENDS] |= root in (LOG_AREA, EMIGRATION)
         if bound.availability and bound.availability.gaps:
             site, year = np.nonzero((numbers := bound.availability.numbers) >= 0)
@@ -92,18 +91,16 @@ class Changes:
             reach[numbers[site, year], FIRST_ROW] = before + year
         return reach
 
-    def network(self, theta: np.ndarray) -> arrays.Network:
-        """For one thread, at the imputed values in theta."""
-        traits = self.traits
-        if len(self.trait_uses):
+    def network(self, theta: np.ndarray, years: int) -> arrays.Network:
+        """Return the network for one thread, at the imputed values in theta."""
+        traits, uses = self.traits, self.trait_uses
+        if len(uses):
             traits = aligned(*traits.shape, fill=traits)
-            traits.ravel()[:] += np.bincount(
-                self.trait_uses[:, 2], theta[self.trait_uses[:, 0]], traits.size
-            )
-        return self.geography.opened(traits, self.indices)
+            traits.ravel()[:] += np.bincount(uses[:, 2], theta[uses[:, 0]], traits.size)
+        return self.geography.network(years, traits, self.indices)
 
     def patches(self, possible: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """(year, site), the same for availability."""
+        """Return where there is a patch (year, site), at the imputed values in theta."""
         if not (count := self.imputing.of_availability):
             return possible
         available, reach = aligned(*possible.shape, fill=possible), self.imputing.reach[:count]

@@ -10,10 +10,8 @@ FEWEST = 40  # iterations from which it is learned
 
 
 def learn(history: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Knots of each margin's quantile function, and the Cholesky factor of the normal scores."""
-    knots = np.array(
-        [_margin(values, *ends) for values, ends in zip(history.T, bounds, strict=True)]
-    )
+    """Return the knots of each margin's quantiles, and the Cholesky factor of the normal scores."""
+    knots = np.array([_margin(v, *ends) for v, ends in zip(history.T, bounds, strict=True)])
     scores = np.array([np.interp(v, k, SCORES) for v, k in zip(history.T, knots, strict=True)])
     covariance = scores @ scores.T / len(history) + 1e-3 * np.eye(len(scores))
     spread = np.sqrt(np.diag(covariance))
@@ -21,7 +19,7 @@ def learn(history: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _margin(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Quantiles of a smoothed sample, mixed with a Cauchy for the tails that it missed."""
+    """Return quantiles of a smoothed sample, mixed with a Cauchy for the tails that it missed."""
     points = np.quantile(values, (np.arange(100) + 0.5) / 100)
     center, spread = points[50], max(float(values.std()), 1e-6)
     # Each point is smoothed by its neighbors' spacing, so a peak beside a long tail stays sharp.

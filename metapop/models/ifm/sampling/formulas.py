@@ -38,10 +38,8 @@ class Formulas:
         for name, rows in (*((side, transitions) for side in SIDES), ("psi1", np.zeros(1, int))):
             terms = formulas[name].terms if name in (*SIDES, *modeled) else ()
             tables.linear.add((len(rows), 1), (_in_years(term, rows) for term in terms))
-        self.first_year = (
-            "psi1" in modeled,
-            "psi1" in modeled and formulas["psi1"].link == "cloglog",
-        )
+        is_cloglog = "psi1" in modeled and formulas["psi1"].link == "cloglog"
+        self.modeled, self.first_year = modeled, ("psi1" in modeled, is_cloglog)
         self.rates = [name for name in bound.observation.rates if name in modeled]
         self.averaged = np.empty((0, 4), np.int64)
         if self.rates:
@@ -51,7 +49,7 @@ class Formulas:
         order = np.append(geography.order, np.full(geography.padded - geography.sites, -1))
         self.linear = tables.linear.arranged(order[None], np.float32)
         self.parts = tables.arranged(order.reshape(-1, LANES), np.float32)
-        self.kernels, self.is_needed = tables.kernels, bool(modeled)
+        self.kernels = tables.kernels
 
     def _averaged(self, tables: Tables, made: np.ndarray) -> np.ndarray:
         """List what adds up to each rate's sum over a year's visits. See `Observed`."""

@@ -4,17 +4,15 @@ Warm-up runs to the mode and puts the moves on trial. If the posterior is too fa
 them, the chain goes on as a small network's does.
 """
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import numpy as np
 
 from metapop.common import cores
-from metapop.kernels.ifm import arrays
+from metapop.kernels.ifm.arrays import DRAWING, Chain, Record
 from metapop.models.ifm.sampling.sampler import IFMSampler
 from metapop.models.ifm.sampling.scoring import Scoring
-from metapop.models.ifm.sampling.team import Opened, Team
+from metapop.models.ifm.sampling.team import Team
 from metapop.models.ifm.setup import Setup
 from metapop.models.interface.protocol import Arrays
 
@@ -38,7 +36,7 @@ class LargeSampler(IFMSampler):
         free = self.proposals.free
         sizes = np.array([self.parameters.entries[j].kind.size for j in free], float)
         self.scoring = Scoring(self.priors, free, self.proposals.costly, sizes)
-        self.can_score = bool(len(free)) and self.extras is None and self.thin == 1
+        self.can_score = bool(len(free)) and self.hmc is None and self.thin == 1
         self.memory += 8 * cores.MOST * self.known.size
 
     def start(self, rng: np.random.Generator) -> Arrays:
@@ -50,23 +48,19 @@ class LargeSampler(IFMSampler):
             "tally": np.zeros(2),  # the phase's iterations, and its successes
         }
 
-    @contextmanager
-    def _team(self, opened: Opened, rng: np.random.Generator) -> Iterator[Team]:
-        with ThreadPoolExecutor(cores.MOST) as pool:
-            yield Team(opened, self.geography, self.priors, pool, rng)
-
     def warm(
         self, state: Arrays, rng: np.random.Generator, done: int, count: int, total: int
     ) -> Arrays:
         end = done + count
         if state["phase"] != AS_IF_SMALL:
-            state, opened = self._open(state, np.zeros(0, bool))
-            with self._team(opened, rng) as team:
+            state, chain = self._open(state)
+            with ThreadPoolExecutor(cores.MOST) as pool:
+                team = Team(chain, self.geography, pool, rng)
                 while done < end and state["phase"] != AS_IF_SMALL:
                     team.update_states()
                     self._tune(team, state, done, total)
                     done += 1
-            state["z"] = opened.states.z.astype(np.int8)
+            state["z"] = chain.states.z.astype(np.int8)
         return super().warm(state, rng, done, end - done, total)
 
     def _tune(self, team: Team, state: Arrays, done: int, total: int) -> None:
@@ -92,19 +86,19 @@ class LargeSampler(IFMSampler):
                 state["phase"] = np.array(AS_IF_SMALL)
         state["tally"] = np.array([made, good], float)
 
-    def _iterate(self, state: Arrays, opened: Opened, rng: np.random.Generator, stage: int) -> None:
-        from metapop.kernels.ifm.chain import REFRESH
-        from metapop.kernels.ifm.parts import record_states
+    def _iterate(
+        self, state: Arrays, chain: Chain, record: Record, rng: np.random.Generator, stage: int
+    ) -> None:
+        from metapop.kernels.ifm.chain import REFRESH, record_draw
 
-        if state["phase"] != SCORING or stage != arrays.DRAWING:
-            return super()._iterate(state, opened, rng, stage)
-        record, stale = opened.record, 0
-        with self._team(opened, rng) as team:
-            for draw in range(len(record.keep)):
+        if state["phase"] != SCORING or stage != DRAWING:
+            return super()._iterate(state, chain, record, rng, stage)
+        with ThreadPoolExecutor(cores.MOST) as pool:
+            team, stale = Team(chain, self.geography, pool, rng), 0
+            for draw in range(len(record.kept)):
                 team.update_states()
                 stale = 0 if self.scoring.draw(team, state)[0] else stale + 1
                 if stale % REFRESH == REFRESH - 1:
                     team.refresh()
-                record.thetas[draw], record.means[draw] = team.theta, opened.plain.means
                 record.loglik[draw] = team.loglik
-                record_states(record, team.states, draw, int(record.keep[:draw].sum()))
+                record_draw(chain, record, draw)

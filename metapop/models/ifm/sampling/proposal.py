@@ -18,30 +18,24 @@ FURTHER_MOVES = 3  # of connectivity in a round, for each resistance and coeffic
 
 
 def columns(bound: Setup, root: str) -> np.ndarray:
-    """A formula's fixed terms (term, cell), once for each cell in which they differ."""
+    """Return a formula's fixed terms (term, cell), once for each cell in which they differ."""
     design = bound.predictors.designs[root]
     return design.matrix().reshape(math.prod(design.fixed_shape), len(design.terms)).T
 
 
 class Proposals:
-    """What never changes of `arrays.Proposal`. A chain's state has the rest."""
+    """The fixed parts of `arrays.Proposal`. A chain's state has those that warm-up learns."""
 
     def __init__(self, bound: Setup) -> None:
         self.parameters, self.geography = parameters, geography = bound.parameters, bound.geography
         roots = [bound.predictors.roots[side] for side in SIDES]
         # A coefficient that p or psi1 shares is left to the move that sees their likelihoods too.
-        others = {
-            j for r, own in parameters.coefficients.items() if r in bound.modeled for j in own
-        }
-        self.emigration = parameters.coefficients.get(EMIGRATION, np.empty(0, int))
-        cheap = {
-            *range(BETA + 1, arrays.SCALARS),
-            *(j for root in roots for j in parameters.coefficients[root]),
-        }
-        self.free = np.array(
-            [j for j in (*bound.costly, *sorted(cheap - others)) if not parameters.fixed[j]],
-            np.int64,
-        )
+        coefficients = parameters.coefficients
+        others = {j for root in coefficients if root in bound.modeled for j in coefficients[root]}
+        self.emigration = coefficients.get(EMIGRATION, np.empty(0, int))
+        cheap = {*range(BETA + 1, arrays.SCALARS), *(j for r in roots for j in coefficients[r])}
+        moving = *bound.costly, *sorted(cheap - others)
+        self.free = np.array([j for j in moving if not parameters.fixed[j]], np.int64)
         self.position = {index: j for j, index in enumerate(self.free)}
         self.costly = int(np.isin(self.free, bound.costly).sum())
         self.bounds = bound.packed_priors.table[self.free][:, [LOW, HIGH]]
@@ -57,49 +51,40 @@ class Proposals:
             self.shears[target, source] = self.position[target], source, by_connectivity, constant
 
     def _untangle(self, bound: Setup, roots: list[str]) -> np.ndarray:
-        """Let each side's intercept follow what shifts its average. Returns the basis."""
+        """Let each side's intercept follow what shifts its average, and return the basis."""
         self._shear(DELTA, -1, True, 1)
         self._shear(DELTA, ZETA, False, self.mean_log_area)
         self._shear(MU, CHI, False, self.mean_log_area)
         precision, cells = np.eye(len(self.free)), len(bound.rows) * self.geography.sites
+        entries = self.parameters.entries
         for index in self.emigration:  # one with bounds must stay as it is, for the wide moves
             if (j := self.position.get(index)) is not None and np.isinf(self.bounds[j]).all():
-                precision[j, j] = self.parameters.entries[index].kind.size ** 2
+                precision[j, j] = entries[index].kind.size ** 2
         for side, root in enumerate(roots):
-            indices, (intercept, rate) = (
-                self.parameters.coefficients[root],
-                ((DELTA, -2), (MU, 1))[side],
-            )
+            indices = self.parameters.coefficients[root]
+            intercept, rate = ((DELTA, -2), (MU, 1))[side]
             if self.logistic and "Intercept" in bound.predictors.designs[root].terms:
                 intercept, rate = indices[0], 1
                 self._shear(intercept, (EXPONENT, arrays.EXTINCTION_SLOPE)[side], True, -1)
-            slopes = [
-                k
-                for k, index in enumerate(indices)
-                if index in self.position and index != intercept
-            ]
-            values, these = (
-                columns(bound, root)[slopes],
-                [self.position[j] for j in indices[slopes]],
-            )
+            slopes = [k for k, j in enumerate(indices) if j in self.position and j != intercept]
+            values, indices = columns(bound, root)[slopes], indices[slopes]
             means = values.mean(axis=1) * (intercept in self.position)
-            for index, mean in zip(indices[slopes], means, strict=True):
+            for index, mean in zip(indices, means, strict=True):
                 self._shear(intercept, index, False, -mean / rate)
             if root in roots[:side]:  # tied, and so counted already
                 continue
             values -= means[:, None]
-            precision[these, these] = [
-                self.parameters.entries[j].kind.size ** 2 / 3 for j in indices[slopes]
-            ]
+            these = [self.position[j] for j in indices]
+            precision[these, these] = [entries[j].kind.size ** 2 / 3 for j in indices]
             precision[np.ix_(these, these)] += WEIGHT * cells / values.shape[1] * values @ values.T
         return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(precision)).T)
 
     def start(self, theta: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> Arrays:
         """Scatter theta over plausible values, given the starting states (site, year)."""
-        geography, wanted = self.geography, theta.copy()
+        geography, entries, wanted = self.geography, self.parameters.entries, theta.copy()
 
         def settle(indices: np.ndarray) -> None:
-            theta[indices] = [self.parameters.entries[j].near(wanted[j], rng) for j in indices]
+            theta[indices] = [entries[j].near(wanted[j], rng) for j in indices]
 
         wanted[ALPHA] = math.exp(rng.uniform(-0.6, 0.6)) * self.rough_alpha
         wanted[arrays.SHAPE], wanted[BETA] = rng.uniform([1.5, 0.1], [4, 0.9])
@@ -108,14 +93,11 @@ class Proposals:
         wanted[arrays.BACKGROUND] = math.exp(rng.uniform(-5, -2))
         wanted[arrays.EXTINCTION_SLOPE] = rng.uniform(-1, 0)
         for j in geography.resistances:
-            wanted[j] = math.exp(
-                np.log(self.parameters.entries[j].kind.limits) @ rng.dirichlet([3, 3])
-            )
+            wanted[j] = math.exp(np.log(entries[j].kind.limits) @ rng.dirichlet([3, 3]))
         following = np.isin(self.free, [DELTA, MU, arrays.INFLOW])
         settle(self.free[~following])
-        typical = max(
-            float(geography.exact_connectivity(theta, z, geography.some_sites(32)).mean()), 1e-4
-        )
+        s = geography.exact_connectivity(theta, z, geography.some_sites(32))
+        typical = max(float(s.mean()), 1e-4)
         wanted[DELTA] = typical * math.exp(rng.uniform(-0.3, 1) + theta[ZETA] * self.mean_log_area)
         wanted[MU] = rng.uniform(0.1, 0.6) * math.exp(theta[CHI] * self.mean_log_area)
         wanted[arrays.INFLOW] = typical * rng.uniform(0.05, 0.5)
@@ -152,6 +134,5 @@ class Proposals:
     def learn(self, state: Arrays) -> None:
         """Fit the copula to the later part of warm-up so far."""
         if len(self.free) and len(history := state["history"]) >= copula.FEWEST:
-            state["knots"], state["factor"] = copula.learn(
-                history[len(history) // 3 :], self.bounds
-            )
+            recent = history[len(history) // 3 :]
+            state["knots"], state["factor"] = copula.learn(recent, self.bounds)

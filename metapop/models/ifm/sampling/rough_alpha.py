@@ -18,7 +18,7 @@ CLEARLY_BETTER = 3.0  # in log-likelihood
 
 
 def rough_alpha(geography: Geography, seen: Observations) -> float:
-    """The best of a coarse grid, for a simplified model of some sites' observed transitions."""
+    """Return the best alpha of a coarse grid, for a simple model of some observed transitions."""
     targets, usual = geography.some_sites(TARGETS), 1 / geography.neighborhood_km
     surveyed, z = seen.visits[targets] > 0, seen.detected[targets]
     pairs = surveyed[:, 1:] & surveyed[:, :-1]

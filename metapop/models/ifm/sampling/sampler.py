@@ -4,17 +4,18 @@ import numpy as np
 
 from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm import arrays
+from metapop.kernels.ifm.arrays import Chain, Record
 from metapop.kernels.layout import STATISTICS
 from metapop.models.base.fitting.warmup import STAGE_ENDS, stretches
 from metapop.models.base.parameters.hamiltonian import named_statistics
 from metapop.models.ifm.geography import whole_rows
 from metapop.models.ifm.sampling.changes import Changes
-from metapop.models.ifm.sampling.extras import Extras
 from metapop.models.ifm.sampling.formulas import Formulas
+from metapop.models.ifm.sampling.hamiltonian import HmcStep
 from metapop.models.ifm.sampling.proposal import Proposals
-from metapop.models.ifm.sampling.team import Opened
 from metapop.models.ifm.setup import Setup, derived
 from metapop.models.interface.protocol import Arrays, Block, Sampler
+from metapop.models.parts.tables.linear import with_room
 
 PAIRS_A_BLOCK = 6e9
 LEAST_BLOCK = 16  # iterations; setting up and saving a block costs about two
@@ -28,15 +29,11 @@ class IFMSampler(Sampler):
     def __init__(self, bound: Setup) -> None:
         model, seen = bound.description, bound.observations
         self.variables, self.coords = bound.variables, bound.coords
-        self.parameters, self.priors, self.origin = (
-            bound.parameters,
-            bound.packed_priors,
-            bound.origin,
-        )
+        self.parameters, self.priors = bound.parameters, bound.packed_priors
         self.geography = geography = bound.geography
         self.naive, self.years = model.variant == "naive", seen.visits.shape[1]
         self.before = before = bound.pre_transitions
-        self.first_patches = seen.patches[:, 0]
+        self.origin, self.first_patches = bound.origin, seen.patches[:, 0]
         self.known = geography.arrange(self._with_pre_years(seen.last_seen)) > 0
         self.patches = geography.arrange(self._with_pre_years(seen.patches))
         unknown = self._with_pre_years(seen.unknown)
@@ -51,29 +48,23 @@ class IFMSampler(Sampler):
         self.plain = np.append(plain.get("p", np.full(self.years, -1)), plain.get("psi1", -1))
         formulas = Formulas(bound)
         self.visit_rates = formulas.rates or ["p"]
-        self.rates, self.proposals = (
-            bound.kernel_rates(geography, formulas.linear),
-            Proposals(bound),
-        )
+        self.rates = bound.kernel_rates(geography, formulas.linear)
+        self.proposals = Proposals(bound)
         self.changes = Changes(bound, formulas.linear)
-        extended = self.parameters.latent or formulas.is_needed
-        self.extras = Extras(bound, formulas, self.changes.imputing) if extended else None
+        extended = self.parameters.latent or formulas.modeled
+        self.hmc = HmcStep(bound, formulas, self.changes.imputing) if extended else None
         self.thin = ITERATIONS_WITH_PRE_YEARS if before else model.iterations_a_draw
         work = geography.pairs * (2 + len(self.known) / 4) + 1000 * bool(extended) * self.known.size
         work += 500 * (self.parameters.size - self.parameters.slots.first)
-        self.block = int(
-            np.clip(PAIRS_A_BLOCK / (self.thin * work), -(-LEAST_BLOCK // self.thin), 1000)
-        )
-        quick = self.block >= 200 and not (self.extras and self.extras.anchoring.rows)
+        fewest = -(-LEAST_BLOCK // self.thin)
+        self.block = int(np.clip(PAIRS_A_BLOCK / (self.thin * work), fewest, 1000))
+        quick = self.block >= 200 and not (self.hmc and self.hmc.anchoring.rows)
         self.warmup = (1000 if quick else 500) if model.iterations_a_draw == 1 else 300
-        self.memory = (
-            110 * self.known.size
-            + 3 * formulas.linear.data.nbytes
-            + 16 * self.block * self.parameters.size
-        )
+        self.memory = 110 * self.known.size + 3 * formulas.linear.data.nbytes
+        self.memory += 16 * self.block * self.parameters.size
 
     def _with_pre_years(self, values: np.ndarray) -> np.ndarray:
-        """From (site, year) to (year, site). Pre-years are true at the first year's patches."""
+        """Turn (site, year) into (year, site). Pre-years are true at the first year's patches."""
         return np.concatenate([np.tile(self.first_patches, (self.before, 1)), values.T])
 
     def start(self, rng: np.random.Generator) -> Arrays:
@@ -87,7 +78,7 @@ class IFMSampler(Sampler):
         for j in self.plain[self.plain >= 0]:
             theta[j] = self.parameters.entries[j].near(rng.uniform(0.3, 0.8), rng)
         state = self.proposals.start(theta, self.geography.restore(z).T, rng)
-        state |= self.extras.start(theta, rng) if self.extras else {}
+        state |= self.hmc.start(theta, rng) if self.hmc else {}
         return state | {"theta": theta, "z": z}
 
     def warm(
@@ -98,8 +89,8 @@ class IFMSampler(Sampler):
             state["history"] = np.concatenate([state["history"], record.w])
             if stage and stage < len(STAGE_ENDS) - 1:
                 self.proposals.learn(state)
-            if self.extras:
-                self.extras.learn(state, record.thetas, stage)
+            if self.hmc:
+                self.hmc.learn(state, record.thetas, stage)
         if done + count == total:
             state["history"] = state["history"][:0]
         return state
@@ -111,22 +102,22 @@ class IFMSampler(Sampler):
         means = record.means.reshape(len(keep), len(self.visit_rates), -1)
         made = self.visits.sum(axis=1, dtype=float)
         made[made == 0] = np.nan
-        found = {name: means[:, k, :-1] / made for k, name in enumerate(self.visit_rates)}
-        found["psi1"] = means[:, 0, -1]
-        found |= self.parameters.compact(self.parameters.split(record.thetas))
+        draws = {name: means[:, k, :-1] / made for k, name in enumerate(self.visit_rates)}
+        draws["psi1"] = means[:, 0, -1]
+        draws |= self.parameters.compact(self.parameters.split(record.thetas))
         with np.errstate(all="ignore"):
-            found |= derived(found) | self._finite_sample(record.counts)
-        stats = named_statistics(record.stats) if self.extras else {}
+            draws |= derived(draws) | self._finite_sample(record.counts)
+        stats = named_statistics(record.stats) if self.hmc else {}
         stats.pop("lp", None)  # it is given the states, and so not the posterior's
-        posterior = {name: found[name] for name in self.variables}
+        posterior = {name: draws[name] for name in self.variables}
         z = self.geography.restore(record.z).transpose(0, 2, 1)
         return state, Block(posterior, {"transition_loglik": record.loglik} | stats, z)
 
     def redraw(self, theta: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Other states (site, year), with the parameters held."""
+        """Return other states (site, year), with the parameters held."""
         start = self.geography.arrange(self._with_pre_years(z))
         state = self.proposals.unlearned() | {"theta": theta, "z": start}
-        state |= self.extras.untuned() if self.extras else {}
+        state |= self.hmc.untuned() if self.hmc else {}
         keep = np.arange(SWEEPS_TO_REDRAW) == SWEEPS_TO_REDRAW - 1
         return self.geography.restore(self._run(state, rng, keep, arrays.HOLDING)[1].z[0]).T
 
@@ -144,47 +135,39 @@ class IFMSampler(Sampler):
 
     def _run(
         self, state: Arrays, rng: np.random.Generator, keep: np.ndarray, stage: int
-    ) -> tuple[Arrays, arrays.Record]:
-        state, opened = self._open(state, keep)
-        self._iterate(state, opened, rng, stage)
-        return state | {"z": opened.states.z.astype(np.int8)}, opened.record
-
-    def _open(self, state: Arrays, keep: np.ndarray) -> tuple[Arrays, Opened]:
-        """A copy of the state, and the arrays with which kernels change it."""
-        state, count = {name: np.array(x, order="C") for name, x in state.items()}, len(keep)
-        net, states = self.changes.network(state["theta"]), self._states(state["z"], state["theta"])
-        means = np.zeros(len(self.visit_rates) * len(self.plain))
-        record = arrays.Record(
+    ) -> tuple[Arrays, Record]:
+        count, means = len(keep), len(self.visit_rates) * len(self.plain)
+        record = Record(
             thetas=np.empty((count, self.parameters.size)),
-            means=np.empty((count, len(means))),
+            means=np.empty((count, means)),
             counts=np.empty((count, self.years, 4)),
             loglik=np.empty(count),
             stats=np.empty((count, len(STATISTICS))),
             w=np.empty((count, len(self.proposals.free))),
-            keep=np.array(keep, bool),
+            kept=np.where(keep, np.cumsum(keep) - 1, -1),
             z=np.empty((int(keep.sum()), self.years, self.geography.sites), np.int8),
         )
-        plain = arrays.Probabilities(self.plain, means, self.visits, self.hits)
-        rates = self.rates._replace(log_area=net.traits[0])
-        return state, Opened(net, rates, states, plain, state["theta"], record)
+        state, chain = self._open(state)
+        self._iterate(state, chain, record, rng, stage)
+        return state | {"z": chain.states.z.astype(np.int8)}, record
 
-    def _iterate(self, state: Arrays, opened: Opened, rng: np.random.Generator, stage: int) -> None:
+    def _open(self, state: Arrays) -> tuple[Arrays, Chain]:
+        """Return a copy of the state, and the arrays with which kernels change it."""
+        state = {name: np.array(values, order="C") for name, values in state.items()}
+        theta, means = state["theta"], np.zeros(len(self.visit_rates) * len(self.plain))
+        net = self.changes.network(theta, len(self.sending))
+        rates = self.rates._replace(log_area=net.traits[0], linear=with_room(self.rates.linear))
+        plain = arrays.Probabilities(self.plain, means, self.visits, self.hits)
+        return state, Chain(net, rates, self._states(state["z"], theta), theta, self.priors, plain)
+
+    def _iterate(
+        self, state: Arrays, chain: Chain, record: Record, rng: np.random.Generator, stage: int
+    ) -> None:
         from metapop.kernels.ifm.chain import run
 
-        extras = self.extras.opened(state, stage >= 0) if self.extras else None
-        absorbed = extras.posterior.ridges.absorbed if extras else np.zeros(self.parameters.size)
-        run(
-            *opened.for_a_thread(self.geography),
-            self.priors,
-            self.proposals.opened(state, absorbed),
-            opened.plain,
-            extras,
-            opened.theta,
-            opened.record,
-            self.thin,
-            stage,
-            rng,
-        )
+        hmc = self.hmc.opened(state, stage >= 0) if self.hmc else None
+        absorbed = hmc.posterior.ridges.absorbed if hmc else np.zeros(self.parameters.size)
+        run(chain, self.proposals.opened(state, absorbed), hmc, record, self.thin, stage, rng)
 
     def _states(self, start: np.ndarray, theta: np.ndarray) -> arrays.States:
         z, (transitions, sites) = aligned(*start.shape, fill=start), self.sending.shape

@@ -21,7 +21,7 @@ OVERSHOOT, CREEP, SHARE_CREEPING = -0.5, 0.8, 0.1
 class Local:
     """The log posterior given the states, on the parameters' linear scales."""
 
-    present: float
+    present: float  # at the chain's current theta
     gradient: np.ndarray  # at the anchor
     curvature: np.ndarray
 
@@ -39,17 +39,17 @@ class Scoring:
         return x
 
     def _thetas(self, theta: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """And their log priors."""
-        from metapop.kernels.ifm.parts import weigh_priors
+        """Return rows of theta at some positions, and their log priors."""
+        from metapop.kernels.ifm.chain import log_priors
 
         thetas, densities = np.tile(theta, (len(positions), 1)), np.empty(len(positions))
         thetas[:, self.free] = np.where(self.logged, np.exp(positions.clip(max=100)), positions)
-        weigh_priors(self.priors, thetas, densities)
+        log_priors(self.priors, thetas, densities)
         inside = ((self.low <= positions) & (positions <= self.high)).all(axis=1)
         return thetas, np.where(inside, densities + positions[:, self.logged].sum(axis=1), -np.inf)
 
     def measure(self, team: Team, anchor: np.ndarray, known: np.ndarray) -> Local:
-        """By finite differences, whose size and error follow from the `known` curvature."""
+        """Take finite differences at the anchor. The `known` curvature sets and corrects them."""
         count, bends = len(anchor), np.diag(known)
         steps = np.minimum(NUDGE / self.sizes, 0.3 / np.sqrt(bends))
         steps *= np.where(anchor + 2 * steps < self.high, 1, -1)
@@ -59,7 +59,7 @@ class Scoring:
         thetas, priors = self._thetas(team.theta, positions)
         anew = [False, True, *(j < self.costly for j in reversed(range(count)))]
         slots = [team.slot, *[1 - team.slot] * (count + 1)]
-        terms = team.weigh(thetas[: count + 2], slots, anew)
+        terms = team.logliks(thetas[: count + 2], slots, anew)
         scores = (terms[:1:-1] - terms[1]) / steps[:, None]
         ahead, beyond = priors[2 : count + 2][::-1], priors[count + 2 :]
         with np.errstate(invalid="ignore"):
@@ -74,15 +74,17 @@ class Scoring:
         return Local(team.loglik + priors[0], gradient, curvature)
 
     def _try(self, team: Team, position: np.ndarray, least: float) -> bool:
-        """Move there if the log posterior is above the `least`."""
+        """Move to a position if its log posterior exceeds the `least`. Return whether it does."""
         (theta,), (density,) = self._thetas(team.theta, position[None])
-        loglik = team.weigh(theta[None], [1 - team.slot], [True]).sum() if density > -np.inf else 0
+        if not density > -np.inf:
+            return False
+        loglik = team.logliks(theta[None], [1 - team.slot], [True]).sum()
         if moved := bool(density + loglik > least):
             team.adopt(theta, loglik)
         return moved
 
     def optimize(self, team: Team, state: Arrays, settling: bool) -> float:
-        """A damped Newton step. Returns how many squared standard deviations were still to go."""
+        """Take a damped Newton step. Return the squared standard deviations that were to go."""
         here = self.position(team.theta)
         local = self.measure(team, here, state["curvature"])
         state["curvature"], step = local.curvature, np.zeros(len(here))
@@ -97,7 +99,7 @@ class Scoring:
         return float(step @ local.gradient)
 
     def draw(self, team: Team, state: Arrays) -> tuple[bool, np.ndarray, Local]:
-        """A Metropolis move. Returns whether it was made, the conditional mode, and more."""
+        """Try a Metropolis move. Return whether it was made, the conditional mode, and `Local`."""
         rng, curvature = team.rng, state["curvature"]
         local, root = self.measure(team, state["center"], curvature), np.linalg.cholesky(curvature)
         mode = state["center"] + np.linalg.solve(curvature, local.gradient)

@@ -43,9 +43,15 @@ from metapop.kernels.ifm.arrays import (
     Rates,
     States,
 )
-from metapop.kernels.ifm.sources import row_of
+from metapop.kernels.ifm.connectivity import row_of
 from metapop.kernels.links import cloglog_as_logit
-from metapop.kernels.predictor import fill_block, fill_rows, predictor
+from metapop.kernels.predictor import (
+    add_gradient,
+    add_row_gradient,
+    fill_block,
+    fill_rows,
+    predictor,
+)
 
 Pair = tuple[Vector, Vector]
 LARGEST_ODDS = 1e15
@@ -57,6 +63,7 @@ IMPOSSIBLE_LOGLIK = -1e4
 
 @inline
 def intercepts(theta: np.ndarray) -> tuple[float, float]:
+    """Return the constant terms of log u and of the log risk."""
     return -theta[EXPONENT] * math.log(theta[DELTA]), math.log(theta[MU])
 
 
@@ -172,12 +179,10 @@ def cell_terms(
 
 
 @inner
-def log_likelihood(
-    rates: Rates, states: States, theta: np.ndarray, slot: int, terms: np.ndarray, at: int
-) -> float:
+def log_likelihood(rates: Rates, states: States, theta: np.ndarray, slot: int, row: int) -> float:
     """Return the log-likelihood of all transitions, under the connectivity in `slot`.
 
-    Each cell's goes to `terms`, from the index `at` on.
+    Each cell's goes to a `row` of `states.odds`.
     """
     transitions, sites = states.counted.shape
     base, loglik = intercepts(theta), 0.0
@@ -185,6 +190,64 @@ def log_likelihood(
     for year in range(transitions):
         for site in range(0, sites, LANES):
             term = cell_terms(rates, states, theta, base, slot, year, site)
-            store(terms, at + year * sites + site, term)
+            store(states.odds, (row * transitions + year) * sites + site, term)
             loglik += total(term)
     return loglik
+
+
+@inner
+def log_likelihood_with_gradient(
+    rates: Rates, states: States, theta: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Return the log-likelihood of the transitions, and record its gradient.
+
+    `states.odds` holds S^2 or log S, and its next row takes the gradient in log S.
+    """
+    (transitions, sites), linear = states.counted.shape, rates.linear
+    base, loglik = intercepts(theta), 0.0
+    certain = 0.999999 * (1 - theta[BACKGROUND] * (rates.form == RESCUE))
+    for year in range(transitions):
+        colonization = extinction = by_colonization = by_extinction = splat(0)
+        for site in range(0, sites, LANES):
+            cell = year * sites + site
+            z, after = load(states.z, cell), load(states.z, cell + sites)
+            s, etas = load(states.odds, cell), predictors(rates, year, site)
+            gain, a = gain_and_risk(rates, theta, base, etas, year, site, z)
+            u, derivative = s * gain, splat(1)
+            if not rates.squared:
+                u, derivative = log_odds(rates, theta, s, gain, z)
+                u = exp(u)
+            u, counted = minimum(u, LARGEST_ODDS), load(states.counted, cell)
+            loglik += total(log_probability(u, a, after) * counted)
+            if rates.form == LOGISTIC and theta[BACKGROUND] == 0:
+                arriving, dying = (after - u / (1 + u)) * counted * derivative, splat(0)
+            else:
+                share = after / (u + (1 - a) + IMPOSSIBLE)
+                arriving = (share * u - u / (1 + u)) * counted * derivative
+                dying = if_less(a, certain, (1 - after - share * a) * z * counted, 0)
+            if rates.form == LOGISTIC:
+                arriving, dying = arriving * (1 - z), 0 - arriving * z
+                along_s = arriving * theta[EXPONENT] + dying * theta[EXTINCTION_SLOPE]
+                store(states.odds, transitions * sites + cell, along_s)
+            add_gradient(linear, COLONIZATION, year, site, arriving)
+            add_gradient(linear, EXTINCTION, year, site, dying)
+            colonization, extinction = colonization + arriving, extinction + dying
+            by_colonization += arriving * s
+            by_extinction += dying * s
+        add_row_gradient(linear, COLONIZATION, year, total(colonization))
+        add_row_gradient(linear, EXTINCTION, year, total(extinction))
+        gradient[DELTA] -= total(colonization) * theta[EXPONENT] / theta[DELTA]
+        gradient[MU] += total(extinction) / theta[MU]
+        gradient[EXPONENT] += total(by_colonization)  # these two move only in the logistic form
+        gradient[EXTINCTION_SLOPE] += total(by_extinction)
+    return loglik
+
+
+@inner
+def fill_connectivity(rates: Rates, states: States, theta: np.ndarray) -> None:
+    """Put the current S^2 or log S where `log_likelihood_with_gradient` reads it."""
+    s = states.s[states.slot[0]]
+    for cell in range(0, states.counted.size, LANES):
+        here = load(s, cell)
+        value = here * here if rates.squared else log_connectivity(rates, theta, here)
+        store(states.odds, cell, value)

@@ -1,8 +1,10 @@
 """Metropolis updates of the parameters of colonization and extinction, given the states.
 
-Most proposals come from the learned copula: a Crank-Nicolson step on its whitened normal scores,
-which at full size is an independent draw. Random walks and draws from the prior, one parameter at
-a time, cover what the copula has not seen. Only a few parameters need connectivity anew.
+    new score = sqrt(1 - step^2) * old score + step * standard normal (Cotter et al. 2013)
+
+Most proposals take this Crank-Nicolson step on the whitened normal scores of a learned copula. At
+full size it is an independent draw. Random walks and draws from the prior, one parameter at a time,
+cover what the copula has not seen. Only a few parameters, the *costly* ones, change connectivity.
 """
 
 import math
@@ -17,15 +19,12 @@ from metapop.kernels.ifm.arrays import (
     INFLOW,
     LANES,
     SCORES,
-    Network,
+    Chain,
     Proposal,
-    Rates,
-    Scratch,
     States,
-    Tree,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.rates import log_likelihood
+from metapop.kernels.ifm.transitions import log_likelihood
 from metapop.kernels.layout import HIGH, LOGGED, LOW, Priors
 from metapop.kernels.sampling.priors import accepts, log_prior, set_linear, to_linear
 
@@ -54,6 +53,7 @@ def _level(states: States, slot: int, theta: np.ndarray) -> float:
 
 @inner
 def _fill_shear(proposal: Proposal, theta: np.ndarray, level: float) -> None:
+    """Work out how far each parameter follows the others and the `level` of connectivity."""
     for j in range(proposal.work.shape[1]):
         proposal.work[SHEAR, j] = -proposal.absorbed[proposal.free[j]]
     for k in range(len(proposal.shears)):
@@ -135,26 +135,17 @@ def _fill_trial(proposal: Proposal, priors: Priors, count: int) -> float:
 
 @inner
 def update_parameters(
-    net: Network,
-    tree: Tree | None,
-    work: Scratch,
-    rates: Rates,
-    states: States,
-    priors: Priors,
-    proposal: Proposal,
-    theta: np.ndarray,
-    rate: float,
-    settling: bool,
-    rng: np.random.Generator,
+    chain: Chain, proposal: Proposal, rate: float, settling: bool, rng: np.random.Generator
 ) -> float:
     """Make one round of moves, and return the log-likelihood.
 
     While `settling`, connectivity stays as it is. Steps are tuned at the `rate`, which is 0 after
     warm-up.
     """
+    net, rates, states, theta, priors, _ = chain
     free, costly, w, steps = len(proposal.free), proposal.costly, proposal.work, proposal.steps
-    years, start, trial = len(states.counted), np.int64(0), proposal.trial
-    loglik = log_likelihood(rates, states, theta, states.slot[0], states.odds, start)
+    years, row, trial = len(states.counted), np.int64(0), proposal.trial
+    loglik = log_likelihood(rates, states, theta, states.slot[0], row)
     level, prior = _level(states, states.slot[0], theta), log_prior(priors, theta, None)
     _fill_shear(proposal, theta, level)
     for j in range(len(theta)):
@@ -192,7 +183,7 @@ def update_parameters(
         if _fill_trial(proposal, priors, costly) > -math.inf:
             if (single if single >= 0 else first) < costly:
                 slot = 1 - slot
-                connect(net, tree, work, trial, states.sources, years, states.s[slot])
+                connect(net, trial, states.sources, years, states.s[slot])
             if slot != states.slot[0] or theta[INFLOW] > 0:
                 trial_level = _level(states, slot, trial)
             _fill_shear(proposal, trial, trial_level)
@@ -200,15 +191,11 @@ def update_parameters(
                 w[SPARE, j] += w[SHEAR, j]
             trial_prior = _fill_trial(proposal, priors, free) + log_prior(priors, trial, None)
             if trial_prior > -math.inf:
-                trial_loglik = log_likelihood(rates, states, trial, slot, states.odds, start)
+                trial_loglik = log_likelihood(rates, states, trial, slot, row)
                 accepted = accepts(log_ratio + trial_prior - prior + trial_loglik - loglik, rng)
                 if accepted:
-                    states.slot[0], level, prior, loglik = (
-                        slot,
-                        trial_level,
-                        trial_prior,
-                        trial_loglik,
-                    )
+                    states.slot[0], level = slot, trial_level
+                    prior, loglik = trial_prior, trial_loglik
                     for j, index in enumerate(proposal.free):
                         w[W, j], theta[index] = w[TRIAL_W, j], trial[index]
         if rate and not wide:

@@ -1,4 +1,4 @@
-"""The joint move of a chain's formulas and random effects, as `arrays.Extras`."""
+"""Which parameters Hamiltonian Monte Carlo moves, beside the effects, and how it is tuned."""
 
 import numpy as np
 
@@ -20,22 +20,19 @@ MOSTLY_HELD = 4.0  # the length where most paths hold dispersal, and so need no 
 BETA_STRETCH = 6.0
 
 
-class Extras:
-    """The joint move of the formulas' parameters, for a model that needs one."""
+class HmcStep:
+    """The step that moves the formulas' parameters, for a model that needs one."""
 
     def __init__(self, bound: Setup, formulas: Formulas, imputing: arrays.Imputing) -> None:
         self.imputing, self.width = imputing, bound.geography.width
         parameters, predictors, self.formulas = bound.parameters, bound.predictors, formulas
         self.cells = bound.observations.visits.size
         roots = [predictors.roots[side] for side in SIDES]
-        modeled = [
-            root
-            for root in predictors.designs
-            if root in bound.modeled and predictors.rates[root].link != "identity"
-        ]
-        own = {term.index for root in modeled for term in parameters.terms(root)} - {parameters.one}
+        modeled = [root for root in predictors.designs if root in formulas.modeled]
+        seen = {term.index for root in modeled for term in parameters.terms(root)}
+        seen.discard(parameters.one)
         self.transitions = any(
-            term.levels is not None or term.index in own
+            term.levels is not None or term.index in seen
             for root in roots
             for term in parameters.terms(root)
         )
@@ -43,12 +40,8 @@ class Extras:
         self.precision = np.zeros((len(parameters.entries),) * 2)
         for root in modeled + roots * self.transitions:
             indices, values = parameters.coefficients[root], columns(bound, root)
-            weight = (
-                WEIGHT
-                * self.cells
-                / values.shape[1]
-                / (bound.survey.sizes["year"] if root == "psi1" else 2)
-            )
+            share = bound.survey.sizes["year"] if root == "psi1" else 2
+            weight = WEIGHT * self.cells / values.shape[1] / share
             self.precision[np.ix_(indices, indices)] += weight * values @ values.T
             moving += indices.tolist()
         dispersal = list[int]()
@@ -82,9 +75,8 @@ class Extras:
     def start(self, theta: np.ndarray, rng: np.random.Generator) -> Arrays:
         entries = self.move.parameters.entries
         for j in (j for j in self.move.moving if j >= self.width):
-            theta[j] = entries[j].near(
-                theta[j] + 2 * rng.normal() / self.precision[j, j] ** 0.5, rng
-            )
+            wanted = theta[j] + 2 * rng.normal() / self.precision[j, j] ** 0.5
+            theta[j] = entries[j].near(wanted, rng)
         self.move.put_in_order(theta, rng)
         return self.move.start(theta, self.precision, self.cells, rng) | self.anchoring.start()
 
@@ -95,12 +87,7 @@ class Extras:
         self.move.learn(state, thetas, stage)
         self.anchoring.learn(state, thetas, stage)
 
-    def opened(self, state: Arrays, warming: bool) -> arrays.Extras:
-        return arrays.Extras(
-            self.transitions,
-            self.holding,
-            self.anchoring.opened(state, warming),
-            self.formulas.observed(),
-            *self.move.opened(state),
-            self.imputing,
-        )
+    def opened(self, state: Arrays, warming: bool) -> arrays.Hmc:
+        surrogate, observed = self.anchoring.opened(state, warming), self.formulas.observed()
+        move = self.move.opened(state)
+        return arrays.Hmc(self.transitions, self.holding, surrogate, observed, *move, self.imputing)
