@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metapop.errors import InputError
-from metapop.inference.convergence import MIN_ESS, Convergence, assess
+from metapop.inference.convergence import MIN_ESS, faults
 from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler, T
-from metapop.inference.traces import Checkpoint, Destination, Trace, put
+from metapop.inference.traces import Attrs, Checkpoint, Destination, Trace, put
 from metapop.models.interface.protocol import Arrays, Block, Sampler
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _draw(
 
 
 def automatic_targets(sampler: Sampler, chains: int) -> Iterator[int]:
-    """The lengths at which a run without a set number of draws is judged."""
+    """Yield the lengths at which a run without a set number of draws is judged."""
     target = max(min(1000, 5 * sampler.block), 2 * MIN_ESS / chains)
     while target < MAX_DRAWS:
         target = math.ceil(target / sampler.block) * sampler.block
@@ -67,18 +67,16 @@ def automatic_targets(sampler: Sampler, chains: int) -> Iterator[int]:
     yield MAX_DRAWS
 
 
-def started(layout: Layout, workers: Scheduler, seed: int) -> Checkpoint:
-    rows = [(seed, chain) for chain in range(layout.chains)]
-    return Checkpoint(workers.map(_start, layout.sampler, rows))
-
-
 class Chains:
     """A run: its chains, their scheduler, and the trace that takes their draws."""
 
     def __init__(
-        self, layout: Layout, trace: Trace, workers: Scheduler, seed: int, at: Checkpoint
+        self, layout: Layout, trace: Trace, workers: Scheduler, seed: int, attrs: Attrs
     ) -> None:
-        self.layout, self.trace, self.workers, self.seed, self.at = layout, trace, workers, seed, at
+        """Start the chains, or take them up at the trace's checkpoint."""
+        self.layout, self.trace, self.workers, self.seed = layout, trace, workers, seed
+        rows = [(seed, chain) for chain in range(layout.chains)]
+        self.at = trace.begin(attrs, lambda: Checkpoint(workers.map(_start, layout.sampler, rows)))
 
     def _each_chain(self, task: Callable[..., T], *arguments: object) -> list[T]:
         rows = [(self.seed, c, state, *arguments) for c, state in enumerate(self.at.states)]
@@ -95,8 +93,8 @@ class Chains:
             self._advance(replace(self.at, states=states, warmed=done + count))
             bar.update(count)
 
-    def draw_to(self, target: int, bar: "tqdm") -> dict[str, Convergence]:
-        """Extend every chain to `target` draws, and judge each set of `Layout.parameters`."""
+    def draw_to(self, target: int, bar: "tqdm") -> dict[str, str]:
+        """Extend every chain to `target` draws, and return each member's `faults`."""
         sampler, trace = self.layout.sampler, self.trace
         if target > max(self.at.targets, default=0):
             self._advance(replace(self.at, targets=[*self.at.targets, target]))
@@ -116,25 +114,25 @@ class Chains:
                 self._advance(replace(self.at, states=states, drawn=first + len(keep)))
             bar.update(len(keep))
         return {
-            member: assess({name: np.asarray(trace.arrays[f"posterior/{name}"]) for name in names})
+            member: faults({name: np.asarray(trace.arrays[f"posterior/{name}"]) for name in names})
             for member, names in self.layout.parameters.items()
         }
 
     @cached_property
     def _example_block(self) -> Block:
-        """One draw, thrown away, which shows the arrays' names and types."""
+        """One draw, thrown away, that shows the arrays' names and types."""
         row = (self.seed, 0, self.at.states[0], (0, 0), np.zeros(1, bool), None)
         ((_, block),) = self.workers.map(_draw, self.layout.sampler, [row])
         assert block is not None
         return block
 
     def targets(self, draws: int | None) -> list[int]:
-        """The lengths still to be tried, from the one that the run had last aimed at."""
+        """Return the lengths still to be tried, from the one that the run had last aimed at."""
+        if draws is not None:
+            return [draws]
         reached = max(self.at.targets, default=0)
-        if draws is None:
-            later = automatic_targets(self.layout.sampler, self.layout.chains)
-            return [reached] * (reached > 0) + [target for target in later if target > reached]
-        return [draws]
+        later = automatic_targets(self.layout.sampler, self.layout.chains)
+        return [reached] * (reached > 0) + [target for target in later if target > reached]
 
 
 def check_length(draws: int | None, targets: list[int], url: str) -> None:

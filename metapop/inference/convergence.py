@@ -1,7 +1,6 @@
 """R-hat and effective sample size, from ArviZ, and the rule for stopping."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +12,7 @@ THINNED_DRAWS = 1000  # draws a chain
 
 
 def diagnose(draws: np.ndarray) -> Arrays:
-    """Rank-normalized R-hat, bulk and tail ESS of (chain, draw, ...); NaN for a constant."""
+    """Return rank-normalized R-hat, bulk and tail ESS of (chain, draw, ...); NaN if constant."""
     from arviz_stats.base import array_stats
 
     series = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0).astype(float)
@@ -30,30 +29,11 @@ def diagnose(draws: np.ndarray) -> Arrays:
     return {name: values.reshape(draws.shape[2:]) for name, values in result.items()}
 
 
-@dataclass(frozen=True)
-class Convergence:
-    """The worst R-hat and the least ESS, with the parameters that have them."""
+def faults(parameters: Mapping[str, np.ndarray]) -> str:
+    """Say why the free parameters' draws have not converged, or return "" if they have.
 
-    r_hat: tuple[float, str]
-    ess: tuple[float, str]
-
-    @property
-    def converged(self) -> bool:
-        return self.r_hat[0] < MAX_R_HAT and self.ess[0] >= MIN_ESS
-
-    def __str__(self) -> str:
-        (r_hat, r_hat_name), (ess, ess_name) = self.r_hat, self.ess
-        faults = {
-            f"R-hat is {r_hat:.3f} for {r_hat_name} (it should be below {MAX_R_HAT})": (
-                r_hat >= MAX_R_HAT
-            ),
-            f"ESS is {ess:.0f} for {ess_name} (it should reach {MIN_ESS})": ess < MIN_ESS,
-        }
-        return " and ".join(text for text, holds in faults.items() if holds)
-
-
-def assess(parameters: Mapping[str, np.ndarray]) -> Convergence:
-    """Judge the free parameters' draws. Chains start apart, so a constant element is fixed."""
+    Chains start apart, so an element that is constant is taken to be fixed.
+    """
     r_hats, sizes = [(1.0, "")], [(np.inf, "")]
     for name, draws in parameters.items():
         draws = draws.reshape(*draws.shape[:2], -1)
@@ -61,11 +41,16 @@ def assess(parameters: Mapping[str, np.ndarray]) -> Convergence:
         draws = draws[..., moves] if moves.any() else draws
         # Thinning can only lower the ESS, so passing on a thinned chain settles it cheaply.
         for stride in dict.fromkeys((max(draws.shape[1] // THINNED_DRAWS, 1), 1)):
-            found = diagnose(draws[:, ::stride])
-            r_hat = np.nan_to_num(found["r_hat"], nan=np.inf, posinf=np.inf).max(initial=1.0)
-            ess = np.nan_to_num(np.minimum(found["ess_bulk"], found["ess_tail"])).min(initial=1e18)
+            stats = diagnose(draws[:, ::stride])
+            r_hat = np.nan_to_num(stats["r_hat"], nan=np.inf, posinf=np.inf).max(initial=1.0)
+            ess = np.nan_to_num(np.minimum(stats["ess_bulk"], stats["ess_tail"])).min(initial=1e18)
             if r_hat < 1 + (MAX_R_HAT - 1) / 2 and ess >= 2 * MIN_ESS:
                 break
         r_hats.append((float(r_hat), name))
         sizes.append((float(ess), name))
-    return Convergence(max(r_hats), min(sizes))
+    (worst, slowest), (least, scarcest), said = max(r_hats), min(sizes), []
+    if worst >= MAX_R_HAT:
+        said.append(f"R-hat is {worst:.3f} for {slowest} (it should be below {MAX_R_HAT})")
+    if least < MIN_ESS:
+        said.append(f"ESS is {least:.0f} for {scarcest} (it should reach {MIN_ESS})")
+    return " and ".join(said)

@@ -7,7 +7,7 @@ import xarray as xr
 
 
 def digest(*datasets: xr.Dataset) -> str:
-    """The same for data in memory and for the same data read back from a store."""
+    """Return a hash that is the same in memory and after a round trip through a store."""
     state = hashlib.sha256()
     for data in datasets:
         for name in sorted(data.variables, key=str):

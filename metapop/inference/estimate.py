@@ -50,7 +50,7 @@ def estimate(
 def estimate_quietly(
     model: Model, survey: xr.DataArray, method: str | None, seed: int, memo: Memo
 ) -> xr.Dataset:
-    """The fit, with its warnings only in its attrs. Fits of one survey can share a `memo`."""
+    """Return the fit, with warnings only in its attrs. Fits of one survey can share a `memo`."""
     with remembering(memo):
         bound = bind(model, survey).for_estimate(method)
         estimates = bound.estimate(method, np.random.default_rng(seed))

@@ -29,12 +29,12 @@ class Layout:
 
     @property
     def state_bytes(self) -> int:
-        """Of one draw. An ensemble keeps each member's states too."""
+        """The size of one draw's states. An ensemble keeps each member's states too."""
         return math.prod(self.state_sizes.values()) * (1 + len(self.bound.members))
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        """The free ones of each member of an ensemble; of any other model, under no name."""
+        """The free parameters of each member of an ensemble; any other model's are under ''."""
         free = {k: v.member for k, v in self.sampler.variables.items() if v.role == "parameter"}
         return {
             member: [name for name in free if free[name] == member]
@@ -51,7 +51,7 @@ class Layout:
         return max(by_size, math.ceil(LATENT_DRAWS / self.chains))
 
     def kept(self, targets: Sequence[int]) -> np.ndarray:
-        """Which draws keep their states, in a run that was extended to each target in turn.
+        """Return which draws keep their states, in a run extended to each target in turn.
 
         Each stretch is thinned as evenly as a run planned to its end would have been.
         """
@@ -62,14 +62,14 @@ class Layout:
         return np.concatenate(stretches)
 
     def kept_count(self, targets: Sequence[int]) -> float:
-        """About `kept(targets).sum()`, without an array as long as the run."""
+        """Approximate `kept(targets).sum()`, without an array as long as the run."""
         return sum(
             (target - start) * min(self._allowance / target, 1)
             for start, target in pairwise([0, *targets])
         )
 
     def fixed_groups(self) -> dict[str, xr.Dataset]:
-        """All that is known before the first draw."""
+        """Return the parts of a fit that are known before the first draw."""
         survey, chain = self.bound.survey, {"chain": np.arange(self.chains)}
         used = {dim for variable in self.sampler.variables.values() for dim in variable.dims}
         labels = {dim: values for dim, values in self.sampler.coords.items() if dim in used}

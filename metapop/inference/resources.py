@@ -18,7 +18,7 @@ STATE_COMPRESSION = 0.3
 
 
 def memory_limit() -> float:
-    """What this process may hold: the machine's memory, or a container's or a job's limit."""
+    """Return the bytes that this process may hold, by the machine, a container or a job."""
     limits = [float(psutil.virtual_memory().total)]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
@@ -42,7 +42,7 @@ def size(count: float) -> str:
 
 
 def require_memory(further: float, remedy: str) -> float:
-    """Refuse work that needs so many further bytes, if they are not there. Returns the total."""
+    """Refuse work that needs so many further bytes, if they are not there. Return the total."""
     memory = further + psutil.Process().memory_info().rss + KERNELS
     if memory > memory_limit():
         raise InputError(

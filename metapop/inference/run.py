@@ -4,20 +4,17 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import xarray as xr
 
 from metapop.errors import ConvergenceWarning, MetapopWarning
 from metapop.inference import resources
-from metapop.inference.chains import Chains, automatic_targets, started
-from metapop.inference.convergence import Convergence
+from metapop.inference.chains import Chains, automatic_targets
 from metapop.inference.digest import digest
 from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler, progress_bar
-from metapop.inference.traces import Group, Trace
+from metapop.inference.traces import Attrs, Group, Trace
 from metapop.io.location import Location
-from metapop.io.stores.writer import Attribute
 from metapop.models.fitted import describe
 from metapop.models.interface.protocol import of_member
 from metapop.models.interface.serialize import model_to_json
@@ -32,7 +29,7 @@ class Run:
     warmup: int
     draws: int | None  # None goes on until convergence
 
-    def attrs(self) -> dict[str, Attribute]:
+    def attrs(self) -> Attrs:
         bound = self.layout.bound
         return describe(bound) | {
             "input_digest": digest(bound.survey.coords.to_dataset(), model_to_json(bound.model)[1]),
@@ -46,7 +43,7 @@ class Run:
     def require_room(
         self, workers: Scheduler, location: Location | None, further: Callable[[int], int]
     ) -> None:
-        """`further` gives the bytes of the optional groups, for so many draws a chain."""
+        """Refuse a run that cannot fit. `further(draws)` is the size of the optional groups."""
         layout, sampler, chains = self.layout, self.layout.sampler, self.layout.chains
         # A run until convergence is budgeted at its third check.
         targets = [self.draws] if self.draws else list(automatic_targets(sampler, chains))[:3]
@@ -67,44 +64,40 @@ class Run:
     def complete(
         self,
         trace: Trace,
-        attrs: dict[str, Attribute],
+        attrs: Attrs,
         workers: Scheduler,
         progress: bool | None,
         remarks: Sequence[str] = (),
         groups: Callable[[xr.DataTree], Iterator[Group]] = lambda _: iter(()),
     ) -> tuple[xr.DataTree, list[Doubt]]:
-        """The fit, and the warnings that it records, among them the caller's `remarks`."""
-        at = trace.begin(attrs, partial(started, self.layout, workers, self.seed))
-        chains = Chains(self.layout, trace, workers, self.seed, at)
+        """Run to the end. Return the fit and its warnings, among them the caller's `remarks`."""
+        chains = Chains(self.layout, trace, workers, self.seed, attrs)
         with progress_bar("Warming up", self.warmup, chains.at.warmed, progress) as bar:
             chains.warm_up(self.warmup, bar)
         for target in chains.targets(self.draws):
             with progress_bar("Sampling", target, chains.at.drawn, progress) as bar:
-                verdicts = chains.draw_to(target, bar)
-            if not (unconverged := [name for name, one in verdicts.items() if not one.converged]):
+                faults = chains.draw_to(target, bar)
+            if not (unconverged := [name for name in faults if faults[name]]):
                 break
         fit, bound = trace.view(), self.layout.bound
         review = bound.review(fit["posterior"].to_dataset(), fit["latent"].to_dataset())
         doubts: list[Doubt] = [
-            (of_member(name, self._unconverged(verdicts[name], target)), ConvergenceWarning)
+            (of_member(name, self._unconverged(faults[name], target)), ConvergenceWarning)
             for name in unconverged
         ]
         doubts += [(message, MetapopWarning) for message in (*review.warnings, *remarks)]
-        outcome: dict[str, Attribute] = {
-            **review.attrs,
-            "converged": int(not unconverged),
-            "warnings": "\n".join(message for message, _ in doubts),
-        }
+        outcome: Attrs = {**review.attrs, "converged": int(not unconverged)}
+        outcome["warnings"] = "\n".join(message for message, _ in doubts)
         if bound.members:
             outcome["unconverged_members"] = json.dumps(unconverged)
         trace.add(groups(fit))
         return trace.finish(outcome), doubts
 
-    def _unconverged(self, convergence: Convergence, draws: int) -> str:
+    def _unconverged(self, faults: str, draws: int) -> str:
         remedy = (
             "Leave out draws= to run until convergence, or ask for more."
             if self.draws
             else "That is the cap of a run without draws=; fix or constrain weakly identified "
             "parameters with priors=, or set draws= higher."
         )
-        return f"The chains have not converged after {draws:,} draws each: {convergence}. {remedy}"
+        return f"The chains have not converged after {draws:,} draws each: {faults}. {remedy}"

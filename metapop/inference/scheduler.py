@@ -39,12 +39,12 @@ class Scheduler(Protocol):
     memory_per_thread: float | None  # a cluster's limit; None on local threads
 
     def map(self, task: Callable[..., T], common: object, rows: Sequence[tuple]) -> list[T]:
-        """`task(common, *row)` for each row, in order. `common` is sent to a worker only once."""
+        """Return `task(common, *row)` for each row. `common` is sent to a worker only once."""
 
     def reduce(
         self, task: Callable[..., T], common: object, rows: Sequence[tuple], join: Join[T]
     ) -> T:
-        """The same results, joined in order where they were made."""
+        """Join the results of `map` in order, on the workers that made them."""
 
 
 class _Threads:
@@ -115,7 +115,7 @@ class _Cluster:
         return dict(workers)
 
     def _copy_for_each_thread(self, common: object) -> list["Future"]:
-        """Each worker's copy has its own key: Dask would drop a broadcast's between two maps."""
+        """Give each worker a copy with its own key, as Dask would drop a broadcast between maps."""
         workers = self._workers()
         if self._sent is None or self._sent[0] is not common:
             self._sent = common, self.client.scatter(_Opaque(common), hash=False)
@@ -124,8 +124,8 @@ class _Cluster:
             self.client.submit, _keep, self._sent[1], allow_other_workers=True, pure=False
         )
         self._copies = {name: self._copies.get(name) or keep(workers=[name]) for name in workers}
-        places = [(k, name) for name, worker in workers.items() for k in range(worker["nthreads"])]
-        return [self._copies[name] for _, name in sorted(places)]
+        slots = [(k, name) for name, worker in workers.items() for k in range(worker["nthreads"])]
+        return [self._copies[name] for _, name in sorted(slots)]
 
     def reduce(
         self, task: Callable[..., T], common: object, rows: Sequence[tuple], join: Join[T]
@@ -164,7 +164,7 @@ class _Cluster:
 
 @contextlib.contextmanager
 def scheduler(client: ClientLike = None, threads: int | None = None) -> Iterator[Scheduler]:
-    """Local threads for None; otherwise a client, or the address of a scheduler."""
+    """Yield local threads for None, and else the workers of a client or a scheduler's address."""
     import dask
     from dask.system import CPU_COUNT
     from threadpoolctl import threadpool_limits
@@ -202,7 +202,7 @@ def _connect(address: str) -> "Client":
 
 
 def progress_bar(label: str, total: int, done: int, show: bool | None) -> "tqdm":
-    """A bar; by default only in a terminal or a notebook."""
+    """Return a bar, which by default shows only in a terminal or a notebook."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")  # a text bar then serves
         from tqdm.auto import tqdm

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,7 @@ from metapop.models.interface.protocol import Arrays, Block
 DRAWS_A_CHUNK = 1000
 STATE_BYTES_A_WRITE = 16 * CHUNK_BYTES
 
+Attrs = dict[str, Attribute]
 Destination = dict[str, np.ndarray | zarr.Array]  # (chain, draw, ...) by path in the fit
 
 
@@ -33,7 +34,7 @@ class Checkpoint:
 
 
 class Group(NamedTuple):
-    """An optional one. Each block has its chain and first draw, and variables along `sample`."""
+    """An optional group. Each block has its chain and first draw, and variables along `sample`."""
 
     name: str
     labels: Arrays  # of `chain` and `draw`
@@ -42,12 +43,12 @@ class Group(NamedTuple):
     def filled(
         self, allot: Callable[[str, dict[str, int], xr.DataArray], np.ndarray | zarr.Array]
     ) -> xr.Dataset:
-        """Copy the blocks into the arrays that `allot` makes. Returns the group's coordinates."""
+        """Copy the blocks into the arrays that `allot` makes. Return the group's coordinates."""
         arrays: Destination = {}
         for (chain, first), block in self.blocks:
             for name, values in ((str(name), values) for name, values in block.items()):
                 if name not in arrays:
-                    sizes = {dim: len(own) for dim, own in self.labels.items()}
+                    sizes = {dim: len(labels) for dim, labels in self.labels.items()}
                     sizes |= {str(dim): values.sizes[dim] for dim in values.dims[1:]}
                     arrays[name] = allot(name, sizes, values)
                 arrays[name][chain, first : first + len(values)] = values.values
@@ -55,7 +56,7 @@ class Group(NamedTuple):
 
 
 def columns(block: Block) -> Arrays:
-    """A block's arrays by their paths in a fit."""
+    """Return a block's arrays by their paths in a fit."""
     return (
         {f"posterior/{name}": values for name, values in block.posterior.items()}
         | {f"sample_stats/{name}": values for name, values in block.stats.items()}
@@ -70,29 +71,8 @@ def put(arrays: Destination, chain: int, first: int, first_kept: int, block: Blo
             arrays[path][chain, start : start + len(values)] = values
 
 
-class Trace(Protocol):
-    arrays: Destination
-    written_by_workers: bool
-
-    def begin(self, attrs: dict[str, Attribute], start: Callable[[], Checkpoint]) -> Checkpoint:
-        """A new run's chains `start` before anything is replaced, since that can be refused."""
-
-    def reserve(self, kept: np.ndarray, like: Block) -> None:
-        """Make room for `len(kept)` draws a chain, of the types in `like`."""
-
-    def save(self, checkpoint: Checkpoint) -> None: ...
-
-    def view(self) -> xr.DataTree:
-        """The fit as it stands."""
-
-    def add(self, groups: Iterator[Group]) -> None:
-        """Once the draws are done."""
-
-    def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree: ...
-
-
 def _describe(layout: Layout, path: str, kept: np.ndarray) -> tuple[dict[str, int], dict[str, str]]:
-    """The sizes and attributes of the array at `path`."""
+    """Return the sizes and attributes of the array at `path`."""
     group, name = path.split("/", 1)
     sizes = {"chain": layout.chains, "draw": len(kept)}
     if group == "latent":
@@ -103,6 +83,8 @@ def _describe(layout: Layout, path: str, kept: np.ndarray) -> tuple[dict[str, in
 
 
 class MemoryTrace:
+    """Draws that the client holds."""
+
     written_by_workers = False
 
     def __init__(self, layout: Layout) -> None:
@@ -110,11 +92,12 @@ class MemoryTrace:
         self.arrays: Destination = {}
         self.added: dict[str, xr.Dataset] = {}
 
-    def begin(self, attrs: dict[str, Attribute], start: Callable[[], Checkpoint]) -> Checkpoint:
+    def begin(self, attrs: Attrs, start: Callable[[], Checkpoint]) -> Checkpoint:
         self.attrs = attrs
         return start()
 
     def reserve(self, kept: np.ndarray, like: Block) -> None:
+        """Make room for `len(kept)` draws a chain, of the types in `like`."""
         self.kept = kept
         for path, values in columns(like).items():
             grown = np.empty(tuple(_describe(self.layout, path, kept)[0].values()), values.dtype)
@@ -126,6 +109,7 @@ class MemoryTrace:
         """Nothing outlives the process."""
 
     def view(self) -> xr.DataTree:
+        """Return the fit as it stands."""
         groups = self.layout.fixed_groups()
         for path, values in self.arrays.items():
             group, name = path.split("/", 1)
@@ -136,6 +120,7 @@ class MemoryTrace:
         return tree_of({"/": xr.Dataset(attrs=self.attrs), **groups, **self.added})
 
     def add(self, groups: Iterator[Group]) -> None:
+        """Add the optional groups, once the draws are done."""
         variables: dict[str, xr.Variable] = {}
 
         def allot(name: str, sizes: dict[str, int], like: xr.DataArray) -> np.ndarray:
@@ -147,7 +132,7 @@ class MemoryTrace:
             self.added[group.name] = group.filled(allot).assign(variables)
             variables.clear()
 
-    def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree:
+    def finish(self, attrs: Attrs) -> xr.DataTree:
         self.attrs |= attrs
         return self.view()
 
@@ -158,13 +143,16 @@ def _draw_labels(kept: np.ndarray) -> Arrays:
 
 
 class StoreTrace:
+    """Draws that the workers write to a store. Its methods do what those of `MemoryTrace` do."""
+
     written_by_workers = True
 
     def __init__(self, layout: Layout, writer: StoreWriter) -> None:
         self.layout, self.writer = layout, writer
         self.arrays: Destination = {}
 
-    def begin(self, attrs: dict[str, Attribute], start: Callable[[], Checkpoint]) -> Checkpoint:
+    def begin(self, attrs: Attrs, start: Callable[[], Checkpoint]) -> Checkpoint:
+        """A new run's chains `start` before anything is replaced, since that can be refused."""
         previous, sampler = self.writer.previous, self.layout.sampler
         if "checkpoint" not in previous:
             first, groups = start(), self.layout.fixed_groups()
@@ -235,7 +223,10 @@ class StoreTrace:
         if added:
             self.view()
 
-    def finish(self, attrs: dict[str, Attribute]) -> xr.DataTree:
+    def finish(self, attrs: Attrs) -> xr.DataTree:
         self.writer.finish(**attrs)
         self._fit.attrs |= {**attrs, "complete": 1}
         return self._fit
+
+
+Trace = MemoryTrace | StoreTrace

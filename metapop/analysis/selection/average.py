@@ -64,9 +64,9 @@ def average(
     predictions = [predict(by_name[name], newdata, variables=variables) for name in weights.index]
     first = predictions[0]
     if newdata is None and "site" in first.dims:
-        predictions = [found.reindex(site=first["site"]) for found in predictions]
+        predictions = [one.reindex(site=first["site"]) for one in predictions]
     offered = dict.fromkeys(str(key) for one in predictions for key in one if f"{key}_se" in one)
-    common = [name for name in offered if all(name in found for found in predictions)]
+    common = [name for name in offered if all(name in one for one in predictions)]
     if not common:
         raise InputError("These models predict no quantity in common. Average models of one kind.")
     if partial := [name for name in offered if name not in common]:
@@ -74,8 +74,8 @@ def average(
     inflation = ranking.attrs.get("c_hat", 1.0)
     averaged: dict[str, xr.Variable] = {}
     for name in common:
-        values = [found.variables[name] for found in predictions]
-        errors = [found.variables[f"{name}_se"] for found in predictions]
+        values = [one.variables[name] for one in predictions]
+        errors = [one.variables[f"{name}_se"] for one in predictions]
         mean = _weighted(values, weights)
         spreads = [e**2 * inflation + (v - mean) ** 2 for v, e in zip(values, errors, strict=True)]
         variance = _weighted(spreads, weights)
@@ -86,8 +86,8 @@ def average(
     dims = {dim for variable in averaged.values() for dim in variable.dims}
     coords = {
         key: coord.variable
-        for found in predictions
-        for key, coord in found.coords.items()
+        for one in predictions
+        for key, coord in one.coords.items()
         if set(coord.dims) <= dims
     }
     return xr.Dataset(averaged, coords, ranking.attrs | {"weights": json.dumps(weights.to_dict())})

@@ -104,7 +104,7 @@ def candidates(
 
 
 def _same(first: Model, second: Model) -> bool:
-    """Matrices print abridged and compare by element, so they count only as the same object."""
+    """Return whether two models that print alike are one. A matrix must be the same object."""
     return all(
         a is b or (not hasattr(a, "shape") and not hasattr(b, "shape") and a == b)
         for a, b in zip(first.arguments.values(), second.arguments.values(), strict=True)
@@ -112,7 +112,7 @@ def _same(first: Model, second: Model) -> bool:
 
 
 def _options(factor: str, given: object, arguments: list[str]) -> dict[str, Mapping[str, object]]:
-    """A factor's options, as the arguments that each label sets."""
+    """Return a factor's options, as the arguments that each label sets."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         given = [given]
     if factor in arguments:
@@ -157,10 +157,10 @@ def _combined(model: Model, options: list[Mapping[str, object]]) -> dict[str, An
 
 
 def _merged(earlier: object, later: object) -> object:
-    """Sets of parameters that share a term add up; for anything else the later entry holds."""
-    if not (
-        isinstance(earlier, list | tuple) and isinstance(later, list | tuple) and earlier and later
-    ):
+    """Join the sets of parameters that share a term; for anything else, keep the later entry."""
+    if not (isinstance(earlier, list | tuple) and isinstance(later, list | tuple)):
+        return later
+    if not (earlier and later):
         return later
     return [s for entry in (earlier, later) for s in ([entry] if _is_tie(entry[0]) else entry)]
 
@@ -174,7 +174,7 @@ def _is_tie(value: object) -> bool:
 
 
 def named(items: Mapping[str, T] | Sequence[T], what: str) -> dict[str, T]:
-    """A dict by name, from a dict or from a list, whose items are numbered from 1."""
+    """Return a dict by name, from a dict or from a list, whose items are numbered from 1."""
     if isinstance(items, list | tuple):
         items = {str(number): item for number, item in enumerate(items, 1)}
     if not isinstance(items, Mapping) or isinstance(items, xr.Dataset | xr.DataTree) or not items:
@@ -252,7 +252,7 @@ def estimate_all(
 
 
 def _estimate(common: tuple[xr.DataArray, str | None, int, Memo], model: Model) -> xr.Dataset | str:
-    """A fit, or why there is none. Its warnings stay in its attrs: a worker's would be lost."""
+    """Return a fit or why there is none. Warnings stay in its attrs, as a worker's are lost."""
     try:
         return estimate_quietly(model, *common)
     except InputError as error:

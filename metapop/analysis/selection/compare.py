@@ -69,7 +69,7 @@ def compare(
     criterion = "kfold" if criterion is None and folds is not None else criterion
     if folds is not None and criterion not in BY_FOLDS:
         raise InputError(f"folds= has no part in criterion={criterion!r}. Use 'kfold' or 'blocks'.")
-    bayesian = criterion not in BY_FOLDS and _one_kind(by_name)
+    bayesian = criterion not in BY_FOLDS and _all_bayesian(by_name)
     _require_same_data(by_name)
     criterion = _criterion(criterion, bayesian, c_hat)
     if criterion not in BY_FOLDS:
@@ -84,8 +84,7 @@ def compare(
         table = loo_table(by_name)
         score = -2 * table["elpd_loo"]
     else:
-        inflation = _inflation(c_hat, by_name)
-        table, attrs = _information_table(by_name, inflation, n)
+        table, attrs = _information_table(by_name, _inflation(c_hat, by_name), n)
         score = table[criterion]
     if not np.isfinite(score).any():
         raise InputError(
@@ -94,17 +93,16 @@ def compare(
     table["delta"] = score - score.min()
     support = np.exp(-table["delta"] / 2)
     table["weight"] = support / support.sum()
-    choices = {name: _choices(name, fit) for name, fit in by_name.items()}
     if by is not None:
-        table = _summed(table["weight"], [by] if isinstance(by, str) else [*by], by_name, choices)
+        table = _summed(table["weight"], [by] if isinstance(by, str) else [*by], by_name)
     else:
-        table = _ranked(table, by_name, choices, getattr(fits, "failures", {}))
+        table = _ranked(table, by_name, getattr(fits, "failures", {}))
         table = table.assign(c_hat=attrs["c_hat"]) if "c_hat" in attrs else table
     table.attrs = attrs | {"criterion": criterion}
     return table
 
 
-def _one_kind(fits: Mapping[str, Fit]) -> bool:
+def _all_bayesian(fits: Mapping[str, Fit]) -> bool:
     sampled = [name for name, fit in fits.items() if is_bayesian(fit)]
     if 0 < len(sampled) < len(fits):
         raise InputError(
@@ -130,13 +128,9 @@ def _require_same_data(fits: Mapping[str, Fit]) -> None:
         surveys = [Fitted(one).survey for one in (reference, fit)]
         ordered = [s.sortby([d for d in ("species", "site") if d in s.dims]) for s in surveys]
         if fingerprint(ordered[0]) != fingerprint(ordered[1]):
-            lost = {
-                str(k): one.attrs.get("dropped") for k, one in ((first, reference), (name, fit))
-            }
+            lost = {str(key): fits[key].attrs.get("dropped") for key in (first, name)}
             if any(lost.values()):
-                each = (
-                    f"In {key!r}, {words or 'nothing was dropped.'}" for key, words in lost.items()
-                )
+                each = (f"In {k!r}, {words or 'nothing was dropped.'}" for k, words in lost.items())
                 raise InputError(
                     f"{listing(lost)} dropped different data, so their likelihoods do not compare. "
                     f"{' '.join(each)} Use gaps='impute', or fit every model to the survey that "
@@ -182,9 +176,8 @@ def _inflation(c_hat: object, fits: Mapping[str, Fit]) -> float | None:
                 "This has no c-hat. Give what mp.check returned for a likelihood fit of "
                 "independent sites, or a number."
             )
-        if c_hat.attrs["data_fingerprint"] not in (
-            fit.attrs["data_fingerprint"] for fit in fits.values()
-        ):
+        fitted = [fit.attrs["data_fingerprint"] for fit in fits.values()]
+        if c_hat.attrs["data_fingerprint"] not in fitted:
             raise InputError("c_hat= is a check of other data. Check the largest of these fits.")
         c_hat = c_hat.attrs["c_hat"]
     if not isinstance(c_hat, Real) or not 0 < float(c_hat) < np.inf:
@@ -213,11 +206,8 @@ def _information_table(
         )
     # Every model needs the same n, also where one counts sites and another site-years.
     n = min(fit.attrs.get("n", 0) for fit in fits.values()) if n is None else whole_number("n", n)
-    table = pd.DataFrame(
-        [[fit.attrs["k"], fit.attrs["loglik"]] for fit in fits.values()],
-        list(fits),
-        ["k", "loglik"],
-    )
+    rows = [[fit.attrs["k"], fit.attrs["loglik"]] for fit in fits.values()]
+    table = pd.DataFrame(rows, list(fits), ["k", "loglik"])
     attrs: dict[str, object] = {"n": int(n)}
     scales = {"aic": 1.0}
     if c_hat is not None:
@@ -233,16 +223,13 @@ def _choices(name: str, fit: Fit) -> dict[str, str]:
     return getattr(name, "choices", None) or json.loads(fit.attrs.get("candidate", "{}"))
 
 
-def _ranked(
-    table: pd.DataFrame,
-    fits: Mapping[str, Fit],
-    choices: Mapping[str, Mapping[str, str]],
-    failures: Mapping[str, str],
-) -> pd.DataFrame:
+def _ranked(table: pd.DataFrame, fits: Mapping[str, Fit], failures: dict[str, str]) -> pd.DataFrame:
+    """Sort the table, and add the failed models, the warnings, and the candidates' factors."""
     table = table.sort_values("delta", kind="stable")
     table["cumulative_weight"] = table["weight"].cumsum()
     table = table.reindex([*table.index, *failures])
-    choices = {**choices, **{name: getattr(name, "choices", {}) for name in failures}}
+    choices = {name: _choices(name, fit) for name, fit in fits.items()}
+    choices |= {name: getattr(name, "choices", {}) for name in failures}
     factors = pd.DataFrame([choices[name] for name in table.index], table.index)
     notes = {name: fit.attrs.get("warnings", "") for name, fit in fits.items()}
     notes |= {name: f"Not fitted: {reason}" for name, reason in failures.items()}
@@ -252,19 +239,15 @@ def _ranked(
     return table.set_axis(pd.Index(list(map(str, table.index)), name="model"))
 
 
-def _summed(
-    weights: pd.Series,
-    by: list[str],
-    fits: Mapping[str, Fit],
-    choices: Mapping[str, Mapping[str, str]],
-) -> pd.DataFrame:
+def _summed(weights: pd.Series, by: list[str], fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Sum the weights over the models that have each term, or each choice of some factors."""
     arguments = {name: json.loads(fit.attrs["model"])["arguments"] for name, fit in fits.items()}
     rows: list[tuple]
     if by == ["term"]:
         by = ["parameter", "term"]
         rows = [(*term, weights[name]) for name in fits for term in _terms(arguments[name])]
     else:
-        labels = {name: {**arguments[name], **choices[name]} for name in fits}
+        labels = {name: arguments[name] | _choices(name, fit) for name, fit in fits.items()}
         known = dict.fromkeys(key for label in labels.values() for key in label)
         if not by or not set(by) <= set(known):
             raise InputError(
@@ -278,7 +261,7 @@ def _summed(
 
 
 def _terms(arguments: Mapping[str, object]) -> Iterator[tuple[str, str]]:
-    """Each parameter's terms. A tied one has the tie, and the terms of the formula it follows."""
+    """Yield each parameter's terms. A tied one has the tie, and the terms of what it follows."""
     for parameter, value in arguments.items():
         if parameter in ("dominant", "subordinate") or not isinstance(value, str):
             continue

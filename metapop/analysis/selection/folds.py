@@ -31,14 +31,14 @@ def folds_table(fits: Mapping[str, Fit], folds: int | str, blocks: bool, seed: i
     jobs = [partial(_score, name, one, out, seed) for name, one in fitted.items() for out in held]
     done = iter(side_by_side(jobs, None, None, "Cross-validating"))
     parts = {name: [next(done) for _ in held] for name in fitted}
-    if len({part.attrs["first_year"] for own in parts.values() for part in own}) > 1:
+    if len({part.attrs["first_year"] for each in parts.values() for part in each}) > 1:
         raise InputError(
             f"Some of {listing(fits)} take the first year as given and others predict it, so their "
             "scores cover different records. Compare them with mp.hindcast."
         )
-    scores = pd.DataFrame({name: pd.concat(own) for name, own in parts.items()})
+    scores = pd.DataFrame({name: pd.concat(each) for name, each in parts.items()})
     gaps, root = scores.sub(scores[scores.sum().idxmax()], axis=0), math.sqrt(len(scores))
-    failed = {name: sum(not part.attrs["converged"] for part in own) for name, own in parts.items()}
+    failed = {name: sum(not part.attrs["converged"] for part in parts[name]) for name in parts}
     if doubtful := [name for name in failed if failed[name]]:
         warn(f"Some refits of {listing(doubtful)} did not converge; `unconverged` counts them.")
     columns = {"elpd": scores.sum(), "se": root * scores.std(ddof=0), "unconverged": failed}
@@ -74,7 +74,7 @@ def _blocks(positions: np.ndarray, count: int) -> np.ndarray:
 
 
 def _score(name: str, fitted: Fitted, held: pd.Index, seed: int, workers: Scheduler) -> pd.Series:
-    """Held-out sites stay in the model, unsurveyed, so their effects follow their neighbors'."""
+    """Score held-out sites. They stay in the refit, unsurveyed, so neighbors inform them."""
     survey, settings = fitted.survey.compute(), Settings(seed, 0, 1, None)
     if fitted.bayesian:
         sizes, warmup = fitted.fit["posterior"].sizes, int(fitted.fit.attrs["warmup"])

@@ -17,7 +17,7 @@ _NUMBERS_A_BLOCK = 10_000_000
 
 
 def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Each fit's expected log predictive density, and the error of its gap to the best."""
+    """Return each fit's expected log predictive density, and the error of its gap to the best."""
     fitted = {name: Fitted(fit) for name, fit in fits.items()}
     units = {name: _pointwise(name, one, whole_sites=False) for name, one in fitted.items()}
     if len({table.index.nlevels for table in units.values()}) > 1:
@@ -70,9 +70,8 @@ def _pointwise(name: str, fitted: Fitted, whole_sites: bool) -> pd.DataFrame:
             # Units with the same history and covariates need working out only once.
             values = table.to_numpy()
             kinds, _ = pd.factorize(np.array([row.tobytes() for row in values], object))
-            values = values[np.unique(kinds, return_index=True)[1]].reshape(
-                -1, chains, count // chains
-            )
+            distinct = np.unique(kinds, return_index=True)[1]
+            values = values[distinct].reshape(-1, chains, count // chains)
             elpd, k, p = values[:, 0, 0].copy(), np.zeros(len(values)), np.zeros(len(values))
             if (varies := np.ptp(values, axis=(1, 2)) > 1e-12).any():
                 efficiency = array_stats.ess(values[varies][:50], method="mean").mean() / count
@@ -88,7 +87,7 @@ def _pointwise(name: str, fitted: Fitted, whole_sites: bool) -> pd.DataFrame:
 
 
 def _log_likelihoods(fitted: Fitted, draws: xr.Dataset) -> Iterator[xr.DataArray]:
-    """The log-likelihood (sample, unit), a block of sites at a time."""
+    """Yield the log-likelihood (sample, unit), a block of sites at a time."""
     bound, sizes = fitted.bound, fitted.survey.sizes
     step = max(2, _NUMBERS_A_BLOCK // (draws.sizes["sample"] * sizes["year"]))
     if step >= sizes["site"] or not bound.independent_sites:

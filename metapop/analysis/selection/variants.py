@@ -62,14 +62,14 @@ class FirstYear:
 def variant_table(
     model: Model, survey: xr.DataArray, options: Options
 ) -> tuple[pd.DataFrame, dict[str, xr.Dataset]]:
-    """The variants' estimates and forecasts, and each one's tests of fit."""
+    """Return the variants' estimates and forecasts, and each one's tests of fit."""
     variants = _model(model).variants()
     cases = {name: (_changed(model, survey, these), survey) for name, these in variants.items()}
     fits, seed = _sample_each(cases, options)
     tables, checks = {}, {}
     for name, fit in fits.items():
-        found = goodness_of_fit(fit, _CHECKS, False, seed, options.client, options.progress)
-        checks[name] = found.dataset()
+        tests = goodness_of_fit(fit, _CHECKS, False, seed, options.client, options.progress)
+        checks[name] = tests.dataset()
         figures = {
             "deviance_p": float(checks[name]["p_value"].sel(test="deviance")),
             "tests_flagged": float(checks[name]["flagged"].sum()),
@@ -82,7 +82,7 @@ def variant_table(
 def first_year_table(
     model: Model, survey: xr.DataArray, options: Options
 ) -> tuple[pd.DataFrame, FirstYear]:
-    """Estimates and forecasts under each treatment of the first year, and the test of that year."""
+    """Return estimates and forecasts under each treatment of the first year, and its test."""
     versions, survey = _model(model).first_years(), bind(model, survey).survey
     if len(surveyed := surveyed_years(survey)) < 2:
         raise InputError("Quasi-stationarity is judged by turnover, which needs two or more years.")
@@ -106,7 +106,7 @@ def _model(model: object) -> Model:
 
 
 def _changed(model: Model, survey: xr.DataArray, changes: Mapping[str, object]) -> Model:
-    """Another version of the model, without the priors of parameters that only the first has."""
+    """Return another version of the model, without the priors of the parameters that it lacks."""
     arguments = {**model.arguments, **changes}
     other = type(model)(**arguments | {"priors": None})
     before, after = (
@@ -120,7 +120,7 @@ def _changed(model: Model, survey: xr.DataArray, changes: Mapping[str, object]) 
 def _sample_each(
     cases: Mapping[str, tuple[Model, xr.DataArray]], options: Options
 ) -> tuple[dict[str, xr.DataTree], int]:
-    """The fits, and the seed that they share. A resumed store has its own."""
+    """Return the fits, and the seed that they share. A resumed store has its own."""
     given, fits = dict(vars(options)), {}
     folder, _ = given.pop("folder"), given.pop("years")
     for name, (model, survey) in cases.items():
@@ -141,14 +141,8 @@ def _table(fit: xr.DataTree, years: int, options: Options) -> pd.DataFrame:
         if values.attrs["role"] == "parameter"
         or (values.ndim == 2 and values.attrs["role"] == "derived")
     ]
-    future = forecast(
-        fit,
-        years=years,
-        replicates=REPLICATES,
-        seed=fit.attrs["seed"],
-        client=options.client,
-        progress=options.progress,
-    )
+    how = {"seed": fit.attrs["seed"], "client": options.client, "progress": options.progress}
+    future = forecast(fit, years=years, replicates=REPLICATES, **how)
     occupied = future["occupied"].isel(year=-1).values
     spread = [occupied.mean(), occupied.std(), *np.quantile(occupied, [0.5, 0.025, 0.975])]
     ahead = {
