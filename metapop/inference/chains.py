@@ -16,7 +16,7 @@ from metapop.errors import InputError
 from metapop.inference.convergence import MIN_ESS, faults
 from metapop.inference.layout import Layout
 from metapop.inference.scheduler import Scheduler, T
-from metapop.inference.traces import Attrs, Checkpoint, Destination, Trace, put
+from metapop.inference.traces import Attrs, Checkpoint, Destination, StoreTrace, Trace, put
 from metapop.models.interface.protocol import Arrays, Block, Sampler
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class Chains:
         for first in range(self.at.drawn, target, sampler.block):
             keep = kept[first : first + sampler.block]
             position = first, int(kept[:first].sum())
-            destination = trace.arrays if trace.written_by_workers else None
+            destination = trace.arrays if isinstance(trace, StoreTrace) else None
             results = self._each_chain(_draw, position, keep, destination)
             for chain, (_, block) in enumerate(results):
                 if block is not None:

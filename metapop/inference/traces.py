@@ -85,12 +85,9 @@ def _describe(layout: Layout, path: str, kept: np.ndarray) -> tuple[dict[str, in
 class MemoryTrace:
     """Draws that the client holds."""
 
-    written_by_workers = False
-
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.arrays: Destination = {}
-        self.added: dict[str, xr.Dataset] = {}
 
     def begin(self, attrs: Attrs, start: Callable[[], Checkpoint]) -> Checkpoint:
         self.attrs = attrs
@@ -98,26 +95,22 @@ class MemoryTrace:
 
     def reserve(self, kept: np.ndarray, like: Block) -> None:
         """Make room for `len(kept)` draws a chain, of the types in `like`."""
-        self.kept = kept
+        self.groups = self.layout.fixed_groups()
         for path, values in columns(like).items():
-            grown = np.empty(tuple(_describe(self.layout, path, kept)[0].values()), values.dtype)
+            (group, name), (sizes, attrs) = path.split("/", 1), _describe(self.layout, path, kept)
+            grown = np.empty(tuple(sizes.values()), values.dtype)
             if path in self.arrays:
                 grown[:, : self.arrays[path].shape[1]] = self.arrays[path]
-            self.arrays[path] = grown
+            self.arrays[path], self.groups[group][name] = grown, (tuple(sizes), grown, attrs)
+        for group, labels in _draw_labels(kept).items():
+            self.groups[group].coords["draw"] = labels
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Nothing outlives the process."""
 
     def view(self) -> xr.DataTree:
         """Return the fit as it stands."""
-        groups = self.layout.fixed_groups()
-        for path, values in self.arrays.items():
-            group, name = path.split("/", 1)
-            sizes, attrs = _describe(self.layout, path, self.kept)
-            groups[group][name] = tuple(sizes), values, attrs
-        for group, labels in _draw_labels(self.kept).items():
-            groups[group].coords["draw"] = labels
-        return tree_of({"/": xr.Dataset(attrs=self.attrs), **groups, **self.added})
+        return tree_of({"/": xr.Dataset(attrs=self.attrs), **self.groups})
 
     def add(self, groups: Iterator[Group]) -> None:
         """Add the optional groups, once the draws are done."""
@@ -129,7 +122,7 @@ class MemoryTrace:
             return values
 
         for group in groups:
-            self.added[group.name] = group.filled(allot).assign(variables)
+            self.groups[group.name] = group.filled(allot).assign(variables)
             variables.clear()
 
     def finish(self, attrs: Attrs) -> xr.DataTree:
@@ -144,8 +137,6 @@ def _draw_labels(kept: np.ndarray) -> Arrays:
 
 class StoreTrace:
     """Draws that the workers write to a store. Its methods do what those of `MemoryTrace` do."""
-
-    written_by_workers = True
 
     def __init__(self, layout: Layout, writer: StoreWriter) -> None:
         self.layout, self.writer = layout, writer

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from metapop.analysis.estimates.curves import Curves
 from metapop.analysis.estimates.fit_view import SUFFIXES, FitView
-from metapop.analysis.selection.averaged_curves import AveragedCurves
+from metapop.analysis.selection.average import AveragedCurves
 from metapop.models.fitted import Fit
 from metapop.plot import style
 

@@ -1,4 +1,4 @@
-"""Predictions averaged over models."""
+"""Predictions averaged over models, at given rows or along one covariate."""
 
 import json
 import operator
@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from metapop.analysis.estimates.curves import Curves
+from metapop.analysis.estimates.fit_view import FitView
 from metapop.analysis.estimates.predict import NewData, predict
 from metapop.analysis.selection.candidates import named
 from metapop.analysis.selection.compare import compare
@@ -95,3 +97,27 @@ def average(
 
 def _weighted(values: list[xr.Variable], weights: pd.Series) -> xr.Variable:
     return reduce(operator.add, (value * w for value, w in zip(values, weights, strict=True)))
+
+
+class AveragedCurves(Curves):
+    """A quantity that every model has depends on each column that any of them needs for it."""
+
+    def __init__(self, fits: Mapping[str, Fit] | Sequence[Fit]) -> None:
+        self.fits = named(fits, "fit")
+        first, *others = (FitView(fit) for fit in self.fits.values())
+        super().__init__(first)
+        for curves in map(Curves, others):
+            self.categories |= curves.categories
+            self.observed |= curves.observed
+            self.typical |= curves.typical
+            self.needs = {
+                name: list(dict.fromkeys(columns + curves.needs[name]))
+                for name, columns in self.needs.items()
+                if name in curves.needs
+            }
+
+    def by_year(self, name: str) -> bool:
+        return False
+
+    def _predict(self, table: pd.DataFrame, names: Sequence[str]) -> xr.Dataset:
+        return average(self.fits, table, variables=names)

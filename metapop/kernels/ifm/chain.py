@@ -12,16 +12,7 @@ import numpy as np
 
 from metapop.kernels.basics.jit import inner, kernel
 from metapop.kernels.basics.simd import load, splat, total
-from metapop.kernels.ifm.arrays import (
-    FIRST_YEAR,
-    HOLDING,
-    LANES,
-    TILE,
-    Chain,
-    Hmc,
-    Proposal,
-    Record,
-)
+from metapop.kernels.ifm.arrays import HOLDING, LANES, TILE, Chain, Hmc, Proposal, Record
 from metapop.kernels.ifm.connectivity import connect, connect_tiles, gather_sources
 from metapop.kernels.ifm.hamiltonian import update_formulas
 from metapop.kernels.ifm.metropolis import update_parameters
@@ -129,7 +120,7 @@ def tile_log_likelihoods(
         if anew[k]:
             gather_sources(net, theta, states.sources, years)
             connect_tiles(net, theta, years, states.s[slot], first, end)
-        fill_predictors(rates, theta, np.int64(FIRST_YEAR))
+        fill_predictors(rates, theta, False)
         for year in range(years):
             for site in range(first, end, TILE):
                 both = cell_terms(rates, states, theta, base, slot, year, site)

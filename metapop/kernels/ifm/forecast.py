@@ -238,11 +238,9 @@ def advance(
                 fill_shifts(history, replicate)
             for site in range(0, sites, LANES):
                 old = load(z, site)
-                etas = (
-                    _predictor(future, replicate, 0, k - 1, site) + load(shifts, site),
-                    _predictor(future, replicate, 1, k - 1, site) + load(shifts, sites + site),
-                )
-                gain, a = gain_and_risk(rates, theta, base, etas, 0, site, old)
+                gained = _predictor(future, replicate, 0, k - 1, site) + load(shifts, site)
+                lost = _predictor(future, replicate, 1, k - 1, site) + load(shifts, sites + site)
+                gain, a = gain_and_risk(rates, theta, base, (gained, lost), 0, site, old)
                 s = load(future.s, site)
                 u = immigration_odds(rates, theta, s, gain, old)
                 # No source, no colonist: the odds' floor is there only to keep a likelihood finite.

@@ -90,9 +90,8 @@ def _log_likelihood(
     for year in range(reach[FIRST_ROW], min(reach[END_ROW], transitions)):
         for site in range(0 if everywhere else first, sites if everywhere else end, LANES):
             loglik += total(cell_terms(rates, states, theta, base, slot, year, site))
-    return loglik + log_likelihood_of_observed(
-        observed, linear, states, first, end, np.bool_(False)
-    )
+    loglik += log_likelihood_of_observed(observed, linear, states, first, end, np.bool_(False))
+    return loglik
 
 
 @inner

@@ -61,9 +61,8 @@ def _fill_shear(proposal: Proposal, theta: np.ndarray, level: float) -> None:
         amount = theta[source] if source >= 0 else 1.0
         # A huge chi makes area a threshold, which no longer trades against mu.
         amount = proposal.shears[k, 3] * (min(amount, 3.0) if source == CHI else amount)
-        proposal.work[SHEAR, int(proposal.shears[k, 0])] += amount * (
-            level if proposal.shears[k, 2] else 1.0
-        )
+        amount *= level if proposal.shears[k, 2] else 1.0
+        proposal.work[SHEAR, int(proposal.shears[k, 0])] += amount
 
 
 @inner

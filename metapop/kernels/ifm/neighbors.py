@@ -111,10 +111,8 @@ def _walk(
     while node < len(box):
         east = max(abs(box[node, 0] - box[home, 0]) - box[node, 2] - box[home, 2], 0.0)
         north = max(abs(box[node, 1] - box[home, 1]) - box[node, 3] - box[home, 3], 0.0)
-        square, far = (
-            east * east + north * north,
-            reach + box[node if years == OUTWARD else home, 4],
-        )
+        square = east * east + north * north
+        far = reach + box[node if years == OUTWARD else home, 4]
         first, end, after = tree.span[node, 0], tree.span[node, 1], tree.span[node, 2]
         if square > far * far:
             node = after

@@ -18,7 +18,6 @@ from metapop.kernels.basics.simd import if_less, least, load, minimum, product, 
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     BACKGROUND,
-    FIRST_YEAR,
     IMPOSSIBLE,
     INFLOW,
     LANES,
@@ -61,7 +60,7 @@ def prepare(rates: Rates, states: States, theta: np.ndarray, first: int, end: in
     """Fill `states.odds` for the transitions from `first` up to `end`."""
     transitions, sites = states.counted.shape
     base, cells, no_gain = intercepts(theta), transitions * sites, 0 if rates.squared else -1e37
-    fill_predictors(rates, theta, np.int64(FIRST_YEAR))
+    fill_predictors(rates, theta, False)
     for year in range(first, end):
         for site in range(0, sites, LANES):
             cell, etas = year * sites + site, predictors(rates, year, site)
@@ -112,10 +111,8 @@ def own_odds(
         zero = 1 - one
     else:
         before = np.uint64(year - 1)
-        state = np.int64(states.z[before, i])
-        zero, one = outcome_weights(
-            rates, states, theta, np.float64(s[before, i]), cell - sites, state
-        )
+        state, here = np.int64(states.z[before, i]), np.float64(s[before, i])
+        zero, one = outcome_weights(rates, states, theta, here, cell - sites, state)
     one *= states.miss[t, i]
     if year < transitions and states.counted[t, i] > 0:
         after, here = states.z[np.uint64(year + 1), i], np.float64(s[t, i])

@@ -33,18 +33,23 @@ from metapop.kernels.ifm.arrays import (
     LANES,
     STRONGEST,
     Network,
+    Observed,
+    Rates,
     States,
     Surrogate,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.transitions import LEAST_S
+from metapop.kernels.ifm.transitions import LEAST_S, log_likelihood, log_likelihood_with_gradient
+from metapop.kernels.sampling.priors import accepts
 
+# What a trajectory's likelihood takes. The flag is `Hmc.transitions`.
+Context = tuple[Network, Rates, States, bool, Surrogate, Observed]
 NUDGE = 0.003  # of a finite difference, well above single precision
 NEAREST = 3.0  # the most that an isolated site's log S comes to, as alpha goes to 0
 STRIDE, BLUR = 3.0, 1.2  # of log alpha: between anchors, and where either of two may be chosen
 FALLING = 4.0  # spacings above the anchor, up to which log S must not turn up again
 FURTHER = 0.6  # of beta, from the point that gives its derivative to the one that gives its bend
-LOG_S, ALONG_S, OF_SOURCES = range(3)  # rows of `states.odds`; the last is their share of S
+ALONG_S, OF_SOURCES = 1, 2  # rows of `states.odds` after log S: its gradient, the sources' share
 
 
 @inline
@@ -54,7 +59,7 @@ def _linear(surrogate: Surrogate, k: int, theta: np.ndarray) -> float:
 
 
 @inner
-def choose_anchor(surrogate: Surrogate, theta: np.ndarray, rng: np.random.Generator) -> None:
+def _choose_anchor(surrogate: Surrogate, theta: np.ndarray, rng: np.random.Generator) -> None:
     """Move alpha's anchor by whole strides to about where alpha is, which may be a far tail."""
     if surrogate.mode == ANCHORED and len(surrogate.indices) and surrogate.indices[0] == ALPHA:
         away = _linear(surrogate, 0, theta) - surrogate.anchor[0] + BLUR * (rng.random() - 0.5)
@@ -62,8 +67,8 @@ def choose_anchor(surrogate: Surrogate, theta: np.ndarray, rng: np.random.Genera
 
 
 @inner
-def probability_of_anchor(surrogate: Surrogate, theta: np.ndarray) -> float:
-    """Return the probability that `choose_anchor` picks the current anchor.
+def _anchor_probability(surrogate: Surrogate, theta: np.ndarray) -> float:
+    """Return the probability that `_choose_anchor` picks the current anchor.
 
     The second stage of delayed acceptance must count it.
     """
@@ -89,7 +94,7 @@ def _bend(here: Vector, behind: Vector, ahead: Vector, step: float) -> tuple[Vec
 
 
 @inner
-def tabulate(net: Network, states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
+def _tabulate(net: Network, states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
     """Tabulate log S and its derivatives at the anchor, for the current states.
 
     An anchor that is not ANCHORED first moves to theta. EXACT takes short finite differences.
@@ -127,14 +132,6 @@ def tabulate(net: Network, states: States, surrogate: Surrogate, theta: np.ndarr
 
 
 @inner
-def hold(states: States, surrogate: Surrogate) -> None:
-    """Tabulate the current log S alone. The last derivatives stay, and only tune the metric."""
-    s = states.s[states.slot[0]]
-    for cell in range(0, states.counted.size, LANES):
-        store(surrogate.tables, cell, log(maximum(load(s, cell), LEAST_S)))
-
-
-@inner
 def _curve(surrogate: Surrogate, k: int) -> tuple[float, float]:
     """Return what multiplies a parameter's curvature, and the derivative of that."""
     away = np.float64(surrogate.weights[k])
@@ -145,7 +142,7 @@ def _curve(surrogate: Surrogate, k: int) -> tuple[float, float]:
 
 
 @inner
-def fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
+def _fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
     """Put the stand-in for log(S + inflow) at theta into `states.odds`."""
     tables, odds, cells = surrogate.tables, states.odds, states.counted.size
     count, weights, inflow = len(surrogate.indices), surrogate.weights, splat(theta[INFLOW])
@@ -165,7 +162,7 @@ def fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarra
 
 
 @inner
-def add_dispersal_gradient(
+def _add_dispersal_gradient(
     states: States, surrogate: Surrogate, theta: np.ndarray, gradient: np.ndarray
 ) -> None:
     """Add the gradient in the dispersal parameters, from that in log S."""
@@ -185,3 +182,50 @@ def add_dispersal_gradient(
         derivative = total(rise) * (1 if row < count else _curve(surrogate, k)[1])
         index = surrogate.indices[k]
         gradient[index] += derivative / theta[index] if surrogate.logged[k] else derivative
+
+
+@inner
+def begin_trajectory(
+    net: Network, states: States, surrogate: Surrogate, theta: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Choose an anchor, and tabulate log S for the current states."""
+    _choose_anchor(surrogate, theta, rng)
+    if surrogate.mode == HELD:  # the last derivatives stay, and only tune the metric
+        s = states.s[states.slot[0]]
+        for cell in range(0, states.counted.size, LANES):
+            store(surrogate.tables, cell, log(maximum(load(s, cell), LEAST_S)))
+    elif len(surrogate.tables) and surrogate.mode != EXACT:
+        _tabulate(net, states, surrogate, theta)
+    surrogate.logliks[0] = math.nan
+
+
+@inner
+def approximate_loglik(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
+    """Return the transitions' log-likelihood under the stand-in, and add its gradient."""
+    net, rates, states, _, surrogate, _ = context
+    if surrogate.mode == EXACT:
+        _tabulate(net, states, surrogate, theta)
+    _fill_log_connectivity(states, surrogate, theta)
+    surrogate.logliks[1] = loglik = log_likelihood_with_gradient(rates, states, theta, gradient)
+    _add_dispersal_gradient(states, surrogate, theta, gradient)
+    if math.isnan(surrogate.logliks[0]):
+        surrogate.logliks[0] = loglik
+    return loglik
+
+
+@inner
+def confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
+    """Accept a move by the surrogate's error at its two ends, and update connectivity."""
+    net, rates, states, _, surrogate, _ = context
+    if not len(surrogate.tables) or surrogate.mode == HELD:
+        return True
+    slot, row = states.slot[0], np.int64(0)
+    connect(net, new, states.sources, len(states.counted), states.s[1 - slot])
+    gain = log_likelihood(rates, states, new, 1 - slot, row) - surrogate.logliks[1]
+    gain -= log_likelihood(rates, states, old, slot, row) - surrogate.logliks[0]
+    gain += math.log(_anchor_probability(surrogate, new) / _anchor_probability(surrogate, old))
+    passed = accepts(gain, rng)
+    surrogate.tests[0] += 1
+    surrogate.tests[1] += passed
+    states.slot[0] = 1 - slot if passed else slot
+    return passed

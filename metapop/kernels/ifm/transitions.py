@@ -79,11 +79,12 @@ def log_of_none(rates: Rates) -> float:
 
 
 @inner
-def fill_predictors(rates: Rates, theta: np.ndarray, count: int) -> None:
-    """Work out the first `count` predictors. All sites are one block."""
-    if len(rates.linear.terms):
-        fill_rows(rates.linear, theta)
-        fill_block(rates.linear, np.int64(0), theta, count)
+def fill_predictors(rates: Rates, theta: np.ndarray, with_observed: bool) -> None:
+    """Work out the predictors of the transitions, and if asked, of the first year and visits."""
+    linear, count = rates.linear, len(rates.linear.spans) - 1 if with_observed else FIRST_YEAR
+    if len(linear.terms):
+        fill_rows(linear, theta)
+        fill_block(linear, np.int64(0), theta, count)
 
 
 @inline
@@ -186,7 +187,7 @@ def log_likelihood(rates: Rates, states: States, theta: np.ndarray, slot: int, r
     """
     transitions, sites = states.counted.shape
     base, loglik = intercepts(theta), 0.0
-    fill_predictors(rates, theta, np.int64(FIRST_YEAR))
+    fill_predictors(rates, theta, False)
     for year in range(transitions):
         for site in range(0, sites, LANES):
             term = cell_terms(rates, states, theta, base, slot, year, site)

@@ -62,9 +62,7 @@ class Geography:
                 self.barrier = self._square(resolve_barriers(survey, barriers))
         self.routes, self.nodes = self._routes(survey, distances)
         self.resistances = arrays.SCALARS + np.arange(len(self.nodes))  # indices in theta
-        self.width = arrays.SCALARS + len(
-            self.resistances
-        )  # of the part of it that `network` needs
+        self.width = arrays.SCALARS + len(self.resistances)  # how much of theta the network needs
         self.gaps = self._gaps(*possible) if possible else np.zeros((self.sites, 0))
         if self.positions is not None:
             reach = np.where(np.isfinite(self.gaps), self.gaps, 0).max(axis=1, initial=0)
@@ -201,9 +199,8 @@ class Geography:
         """The usual distance to the tenth neighbor, or half the longest that a colonist came."""
         nearest = np.sort(self.distances(self.some_sites(32)))[:, min(10, self.sites - 1)]
         longest = self.gaps[np.isfinite(self.gaps)].max(initial=0)
-        return max(
-            float(np.median(nearest[nearest < FAR_KM / 2].tolist() or [1])), longest / 2, 1e-4
-        )
+        usual = float(np.median(nearest[nearest < FAR_KM / 2].tolist() or [1]))
+        return max(usual, longest / 2, 1e-4)
 
     @property
     def pairs(self) -> int:

@@ -32,6 +32,10 @@ SIDES, EMIGRATION = ("colonization", "extinction"), "emigration"
 PLAIN = {"psi1": "~ 1", "p": "~ 0 + year"}  # with these formulas, a fit has the probabilities alone
 
 
+def _slope(side: str) -> Scalar:
+    return Scalar(f"effect of log connectivity on {side}", Logistic(), "logit")
+
+
 def _logged(meaning: str, low: float, high: float, units: str = "", zero: bool = True) -> Scalar:
     prior = LogUniform(math.exp(low), math.exp(high))
     return Scalar(meaning, prior, units, POSITIVE, logged=True, may_be_zero=zero)
@@ -57,14 +61,8 @@ SCALARS = {
         arrays.BACKGROUND,
         replace(_logged("colonization from outside", -10, 0, "probability"), limits=PROBABILITY),
     ),
-    "colonization_slope": (
-        arrays.EXPONENT,
-        Scalar("effect of log connectivity on colonization", Logistic(), "logit"),
-    ),
-    "extinction_slope": (
-        arrays.EXTINCTION_SLOPE,
-        Scalar("effect of log connectivity on extinction", Logistic(), "logit"),
-    ),
+    "colonization_slope": (arrays.EXPONENT, _slope("colonization")),
+    "extinction_slope": (arrays.EXTINCTION_SLOPE, _slope("extinction")),
     "inflow": (arrays.INFLOW, _logged("connectivity to sources outside the network", -5, 2)),
 }
 # Values at which the parameters that a model lacks drop out.

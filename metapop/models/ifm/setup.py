@@ -91,10 +91,8 @@ class Setup(FormulaBound):
         self.scalars = model.scalars(self.sized)
         # What a source's strength follows, if more than a fixed area; and the formulas with those.
         self.traits, self.with_traits = list[str](), self.predictors
-        changing = self.sized and (
-            "year" in survey["area_ha"].dims or "area_ha" in transitions.imputed
-        )
-        if changing or EMIGRATION in model.rates:
+        yearly = self.sized and "year" in survey["area_ha"].dims
+        if yearly or (self.sized and "area_ha" in transitions.imputed) or EMIGRATION in model.rates:
             unit = model.unit_of_area if self.sized else None
             self.traits = [LOG_AREA, *[EMIGRATION] * (EMIGRATION in model.rates)]
             self.with_traits = with_log_area(self.predictors, transitions, unit)
@@ -137,14 +135,10 @@ class Setup(FormulaBound):
                 entries[SCALARS[name][0]] = Entry(name, kind)
             else:  # a resistance
                 entries.append(Entry(name, kind))
-        shared, before, gaps = (
-            Shared(self.description.shared),
-            self.pre_transitions,
-            self.ground.gaps,
-        )
+        shared, gaps = Shared(self.description.shared), self.ground.gaps
         areas = self.with_traits.designs[LOG_AREA].fillings if self.traits else ()
         return Parameters(
-            self.predictors, shared, priors, entries, before, gaps, areas, needs_one=bool(gaps)
+            self.predictors, shared, priors, entries, self.pre_transitions, gaps, areas, bool(gaps)
         )
 
     def _describe(self, years: np.ndarray) -> tuple[dict[str, Variable], Arrays]:

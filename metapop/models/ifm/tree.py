@@ -38,16 +38,9 @@ def build_tree(positions: np.ndarray, extra_reach: np.ndarray) -> tuple[Tree, np
     # A gap after the sites keeps a run of them from joining a run of proxies.
     span[inner, 3] = padded + TILE + PROXIES * np.arange(inner.sum())
     grid = np.pad(_NODES[_GRID], ((0, 0), (0, PROXIES - _GRID.shape[1])))
-    x, y = (
-        np.concatenate(
-            [
-                np.pad(points[order, axis], (0, padded + TILE - len(points)), "edge"),
-                (box[inner, axis, None] + box[inner, 2 + axis, None] * grid[axis]).ravel(),
-            ],
-            dtype=np.float32,
-        )
-        for axis in range(2)
-    )
+    sites = np.pad(points[order].T, ((0, 0), (0, padded + TILE - len(points))), "edge")
+    proxies = box[inner, :2].T[..., None] + box[inner, 2:4].T[..., None] * grid[:, None]
+    x, y = np.ascontiguousarray(np.hstack([sites, proxies.reshape(2, -1)]), np.float32)
     return Tree(x, y, box, span, np.flatnonzero(~inner), _lagrange_basis(), PASS_COST), order
 
 

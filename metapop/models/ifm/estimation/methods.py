@@ -8,17 +8,8 @@ import xarray as xr
 
 from metapop.common.arguments import one_of
 from metapop.errors import InputError
-from metapop.kernels.ifm.arrays import (
-    ALPHA,
-    BACKGROUND,
-    BETA,
-    CHI,
-    DELTA,
-    EXPONENT,
-    MU,
-    SHAPE,
-    ZETA,
-)
+from metapop.kernels.ifm import arrays
+from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU
 from metapop.models.base.fitting.delta import Delta, interval, with_errors
 from metapop.models.base.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.likelihoods import Likelihoods
@@ -32,7 +23,6 @@ from metapop.models.interface.protocol import Variable
 METHODS = ("turnover", "logistic", "snapshot", "combined", "monte_carlo")
 PSEUDO = ("snapshot", "combined")
 NOISE_CHECKS = 10
-START = {SHAPE: 2, BETA: 0.5, CHI: 0.3, EXPONENT: 2, ZETA: 0.2, BACKGROUND: 0.01}
 SYMMETRIC = ("beta", "chi", "zeta", "colonization_slope", "extinction_slope")  # in their intervals
 
 
@@ -127,8 +117,8 @@ def _starts(bound: Setup, space: Space) -> list[np.ndarray]:
     """Return starts from short to long dispersal, each with a delta that suits it."""
     geography, starts = bound.geography, []
     usual = bound.origin.copy()
-    usual[[*START]] = [*START.values()]
-    usual[EXPONENT] /= 1 + (bound.description.transitions == "logistic")
+    usual[[arrays.SHAPE, BETA, CHI, arrays.ZETA, arrays.BACKGROUND]] = 2, 0.5, 0.3, 0.2, 0.01
+    usual[EXPONENT] = 1 if bound.description.transitions == "logistic" else 2
     for index in geography.resistances:
         usual[index] = np.prod(bound.parameters.entries[index].kind.limits) ** 0.5
     for factor in (4, 1, 0.2) if np.isnan(space.theta[ALPHA]) else (1,):

@@ -41,11 +41,8 @@ class Space:
     def __init__(self, bound: Setup, method: str) -> None:
         parameters, model = bound.parameters, bound.description
         self.theta, self.min_area = parameters.values.copy(), bound.min_area
-        self.axes = [
-            _axis(parameters.entries[parameters.scalars[name]], parameters.scalars[name])
-            for name in bound.scalars
-            if not (parameters.fixed[parameters.scalars[name]] or (name == "mu" and self.min_area))
-        ]
+        indices = [parameters.scalars[n] for n in bound.scalars if n != "mu" or not self.min_area]
+        self.axes = [_axis(parameters.entries[j], j) for j in indices if not parameters.fixed[j]]
         names = [axis.name for axis in self.axes]
         # With the rescue effect, a snapshot sees mu and delta only through their product.
         as_product = method == "snapshot" and model.rescue and not model.background

@@ -1,13 +1,13 @@
-"""The joint proposals for the parameters of colonization and extinction, and their start."""
+"""Joint proposals for the transitions' parameters: their start, basis and learned copula."""
 
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from metapop.kernels.ifm import arrays
-from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU, ZETA
+from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU, SCORES, ZETA
 from metapop.kernels.layout import HIGH, LOW
-from metapop.models.ifm.sampling import copula
 from metapop.models.ifm.sampling.rough_alpha import rough_alpha
 from metapop.models.ifm.settings import EMIGRATION, SIDES
 from metapop.models.ifm.setup import Setup
@@ -15,6 +15,8 @@ from metapop.models.interface.protocol import Arrays
 
 WEIGHT = 0.15  # about the information of one transition or visit
 FURTHER_MOVES = 3  # of connectivity in a round, for each resistance and coefficient of emigration
+HEAVY_SHARE, SHELF_SHARE = 0.08, 0.08  # of a margin; see `_margin`
+FEWEST = 40  # iterations from which the copula is learned
 
 
 def columns(bound: Setup, root: str) -> np.ndarray:
@@ -107,7 +109,7 @@ class Proposals:
     def unlearned(self) -> Arrays:
         count = len(self.free)
         return {
-            "knots": np.zeros((count, len(arrays.SCORES))),
+            "knots": np.zeros((count, len(SCORES))),
             "factor": np.eye(count),
             "history": np.empty((0, count)),
             "steps": np.full(count + 2, 0.5),
@@ -132,7 +134,32 @@ class Proposals:
         )
 
     def learn(self, state: Arrays) -> None:
-        """Fit the copula to the later part of warm-up so far."""
-        if len(self.free) and len(history := state["history"]) >= copula.FEWEST:
-            recent = history[len(history) // 3 :]
-            state["knots"], state["factor"] = copula.learn(recent, self.bounds)
+        """Fit the margins and the scores' correlations to the later part of warm-up so far."""
+        if not len(self.free) or len(history := state["history"]) < FEWEST:
+            return
+        recent = history[len(history) // 3 :].T
+        knots = [_margin(v, *ends) for v, ends in zip(recent, self.bounds, strict=True)]
+        scores = np.array([np.interp(v, k, SCORES) for v, k in zip(recent, knots, strict=True)])
+        covariance = scores @ scores.T / recent.shape[1] + 1e-3 * np.eye(len(scores))
+        spread = np.sqrt(np.diag(covariance))
+        state["knots"] = np.array(knots)
+        state["factor"] = np.linalg.cholesky(covariance / np.outer(spread, spread))
+
+
+def _margin(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Return quantiles of a smoothed sample, mixed with a Cauchy for the tails that it missed."""
+    points = np.quantile(values, (np.arange(100) + 0.5) / 100)
+    center, spread = points[50], max(float(values.std()), 1e-6)
+    # Each point is smoothed by its neighbors' spacing, so a peak beside a long tail stays sharp.
+    reach = np.arange(100)
+    above, below = np.minimum(reach + 10, 99), np.maximum(reach - 10, 0)
+    widths = np.maximum((points[above] - points[below]) * 7 / (above - below), 0.02 * spread)
+    grid = center + spread * np.sinh(np.linspace(-6, 6, 281)) / 8
+    grid = np.unique(np.clip(np.append(grid, low if np.isfinite(low) else center), low, high))
+    body = ndtr((grid[:, None] - points) / widths).mean(axis=1)
+    mass = (1 - HEAVY_SHARE) * body + HEAVY_SHARE * np.arctan((grid - center) / spread) / np.pi
+    if np.isfinite(low):
+        # As alpha or beta goes to 0 the likelihood levels off, leaving a long shelf of the prior.
+        shelf = (np.minimum(grid, center) - low) / (center - low + 1e-12)
+        mass += SHELF_SHARE * min(spread / 0.3, 1) * shelf
+    return np.interp(ndtr(SCORES), (mass - mass[0]) / (mass[-1] - mass[0]), grid)
