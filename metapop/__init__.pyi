@@ -42,6 +42,8 @@ from .io.sites.read import read_sites as read_sites
 from .io.stores.export import write as write
 from .io.stores.read import open as open
 from .io.surveys.read import read_survey as read_survey
+from .models.catalog.abundance import Abundance as Abundance
+from .models.catalog.abundance import DynamicAbundance as DynamicAbundance
 from .models.catalog.community import Community as Community
 from .models.catalog.dynamic import DynamicOccupancy as DynamicOccupancy
 from .models.catalog.dynamic_community import DynamicCommunity as DynamicCommunity
@@ -49,6 +51,7 @@ from .models.catalog.dynamic_multi_state import DynamicMultiState as DynamicMult
 from .models.catalog.dynamic_two_species import DynamicTwoSpecies as DynamicTwoSpecies
 from .models.catalog.ensemble import Ensemble as Ensemble
 from .models.catalog.ifm import IFM as IFM
+from .models.catalog.interacting import Interacting as Interacting
 from .models.catalog.metapopulation import Metapopulation as Metapopulation
 from .models.catalog.multi_state import MultiState as MultiState
 from .models.catalog.occupancy import Occupancy as Occupancy

@@ -86,8 +86,7 @@ def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.n
     )
     visits = Visits(job.visits.assign(year=rounds[year, index]))
     p = job.bound.detection(inputs[0], visits, rng)
-    presence = job.bound.presence(z)[:, :, None, site, year]
-    p = np.take_along_axis(p, presence, axis=2)[:, :, 0] * job.made
+    p = job.bound.detection_in(p, z[:, :, site, year]) * job.made
     firsts = np.flatnonzero(np.diff(site * z.shape[-1] + year, prepend=-1))
     detected = np.zeros(z.shape)
     detected[..., site[firsts], year[firsts]] = 1 - np.multiply.reduceat(1 - p, firsts, axis=-1)

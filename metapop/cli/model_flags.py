@@ -1,5 +1,6 @@
 """A flag for each argument of the models, from its annotation, its default and its docstring."""
 
+import argparse
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from docstring_parser import numpydoc
 
 import metapop as mp
+from metapop.cli.flags import StoreOnce
 from metapop.errors import InputError
 
 
@@ -23,6 +25,19 @@ class Argument:
     types: tuple[object, ...]  # the members of its annotation's union
     default: object
     meaning: str
+
+
+class _OneOrByName(StoreOnce):
+    """Store one text, or gather several of the form NAME=TEXT in a dict."""
+
+    def __call__(self, parser: object, args: argparse.Namespace, *given: object) -> None:  # type: ignore[override]
+        earlier, named = getattr(args, self.dest), re.fullmatch("([^~=]+)=(.+)", str(given[0]))
+        if earlier is not None and isinstance(earlier, dict) != bool(named):
+            raise InputError(f"Give {given[1]} once, or each time in the form NAME=TEXT.")
+        if named:
+            setattr(args, self.dest, (earlier or {}) | {named[1].strip(): named[2].strip()})
+        else:
+            super().__call__(parser, args, *given)
 
 
 def arguments(models: Mapping[str, type]) -> dict[str, list[Argument]]:
@@ -56,7 +71,7 @@ def flags(uses: Sequence[Argument]) -> dict[str, dict[str, Any]]:
         meaning = f"{meaning} (default: {default})".lstrip()
     settings = _typed(types) | {"help": meaning}
     if meaning.startswith("The formula") or any(str(value).startswith("~") for value in defaults):
-        settings["metavar"] = "FORMULA"
+        settings["metavar"] = "[NAME=]" * ("action" in settings) + "FORMULA"
     return {flag: settings}
 
 
@@ -82,6 +97,8 @@ def value_of(uses: Sequence[Argument], given: object) -> object:
 def _typed(types: Sequence[object]) -> dict[str, Any]:
     """Return the settings by which argparse reads a value of any of these types."""
     if any(_is(kind, Mapping) for kind in types):
+        if str in types:
+            return {"action": _OneOrByName, "metavar": "[NAME=]TEXT"}
         return {"action": "append", "metavar": "NAME=VALUE"}
     if lists := [kind for kind in types if _is(kind, Sequence)]:
         items = [item for of in get_args(lists[0])[:1] for item in _members(of)]

@@ -18,7 +18,7 @@ AUTO, DEFAULT = "auto", "ifm"
 _SYNTAX = (
     "Quote formulas, as in --p '~ year + day', or tie a parameter to another: --rBa rBA. Repeat a "
     "flag that takes NAME=VALUE, as in --prior beta=0.5 --prior 'alpha=LogNormal(0,1)' or "
-    "--shared day=pB,rBA."
+    "--shared day=pB,rBA, and for a formula by source or species: --p 'camera=~ day'."
 )
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from metapop.common.arguments import seed_or_random, warn_of_idle, whole_number
 from metapop.errors import InputError, warn
 from metapop.forecasting.periods import Periods
-from metapop.forecasting.replicates import COUNTS, Replicates, Tally, run_blocks
+from metapop.forecasting.replicates import COUNTS, OF_ANIMALS, Replicates, Tally, run_blocks
 from metapop.forecasting.results import frame_of, names_of, variables_of
 from metapop.forecasting.scenario import Scenario, as_json
 from metapop.forecasting.timeline import Timeline
@@ -100,7 +100,8 @@ def forecast(
         `occupied`, `colonizations` and `extinctions` by replicate and year, `occupancy` by site and
         year, and by year the risk of having been empty, `extinct_by`, and of being empty then,
         `extinction_probability`. With several states, also `sites_by_state` and
-        `state_probability`; for a community, `richness`; with a `group`, `group_occupied`.
+        `state_probability`; for a community, `richness`; with a `group`, `group_occupied`; for a
+        model of abundance, the total `abundance` and the mean `site_abundance`.
 
     Examples
     --------
@@ -247,11 +248,11 @@ class Run:
         self, pool: Replicates, workers: Scheduler, progress: bool | None, attrs: Attrs
     ) -> xr.Dataset:
         self.require_room(workers)
-        layers = len(self.timeline.states) - 1
-        kinds = layers * len(COUNTS) + len(self.timeline.group_names)
+        layers, animals = len(self.timeline.states) - 1, self.timeline.counts_animals
+        kinds = layers * len(COUNTS) + animals * len(OF_ANIMALS) + len(self.timeline.group_names)
         shape = kinds, self.replicates, *self.count_sizes.values()
-        counts = np.zeros(shape, np.int32)
-        occupancy = np.zeros([layers, *self.sizes.values()], np.int32)
+        counts = np.zeros(shape, np.int64 if animals else np.int32)
+        occupancy = np.zeros([layers + animals, *self.sizes.values()], counts.dtype)
         done = self._begin(attrs, counts, occupancy)
         z = self._states()
         destination = None if isinstance(z, np.ndarray) else z
@@ -305,9 +306,9 @@ class Run:
             return None
         sizes = {"replicate": self.replicates} | self.sizes
         if self.writer is None:
-            return np.empty([*sizes.values()], np.int8)
+            return np.empty([*sizes.values()], self.timeline.state_type)
         chunks = {"replicate": self.block} | state_chunks(self.block, sizes["site"], sizes["year"])
-        return self.writer.array("z", sizes, chunks, np.int8, STATE_ATTRS)
+        return self.writer.array("z", sizes, chunks, self.timeline.state_type, STATE_ATTRS)
 
     def _finish(
         self, attrs: Attrs, counts: np.ndarray, occupancy: np.ndarray, z: States

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.forecasting.timeline import Timeline
+from metapop.kernels.process.abundance.layout import MOST_ANIMALS
 from metapop.models.fitted import Fitted
 from metapop.models.interface.protocol import Arrays
 
@@ -21,6 +22,7 @@ COUNTS = {
     "colonizations": "sites colonized since the year before",
     "extinctions": "sites gone extinct since the year before",
 }
+OF_ANIMALS = ("the total", "the sites that have the most that a state can hold")
 
 
 def parameter_names(pool: xr.Dataset) -> list[str]:
@@ -70,7 +72,8 @@ class Replicates:
 class Tally:
     """Counts over some replicates, with `COUNTS` and a layer of sites for each nonempty state.
 
-    The last counts are each group's occupied sites, if there are groups.
+    A model of abundance adds `OF_ANIMALS`, and a layer with the sum of each site's animals. The
+    last counts are each group's occupied sites, if there are groups.
     """
 
     counts: np.ndarray  # (count, replicate, [species], year)
@@ -79,7 +82,8 @@ class Tally:
 
     def joined(self, later: "Tally") -> "Tally":
         counts = np.concatenate([self.counts, later.counts], axis=1)
-        both = np.add(self.occupancy, later.occupancy, dtype=np.min_scalar_type(counts.shape[1]))
+        wide_enough = np.result_type(self.occupancy, np.min_scalar_type(counts.shape[1]))
+        both = np.add(self.occupancy, later.occupancy, dtype=wide_enough)
         z = None if self.z is None or later.z is None else np.concatenate([self.z, later.z])
         return Tally(counts, both, z)
 
@@ -111,15 +115,21 @@ def run_block(
     for layer in range(len(counts)):
         tally(by_species, np.int8(layer + 1), counts[layer], occupancy[layer])
     counts = counts.reshape(-1, *z.shape[:-1])
+    narrow = np.min_scalar_type(len(z))  # on a cluster all workers wait while tallies travel
+    if timeline.counts_animals:
+        counts = np.concatenate([counts, [z.sum(axis=-1), (z == MOST_ANIMALS).sum(axis=-1)]])
+        occupancy, narrow = (
+            np.concatenate([occupancy, [by_species.sum(axis=0)]]),
+            np.dtype(np.int64),
+        )
     if timeline.groups is not None:
         members = (timeline.groups == name for name in timeline.group_names)
         by_group = [np.count_nonzero(z[..., sites], axis=-1) for sites in members]
-        counts = np.concatenate([counts, by_group], dtype=np.int32)
+        counts = np.concatenate([counts, by_group], dtype=counts.dtype)
     counts = np.moveaxis(counts, 2, -1)
     states = np.moveaxis(z, 1, -1) if keep_states else None
     if stored is not None and states is not None:
         stored[first : first + len(z)] = states
         states = None
     occupancy = np.moveaxis(occupancy.reshape(-1, *z.shape[1:]), 1, -1)
-    # Narrow, since on a cluster all workers wait while a wave's tallies travel.
-    return Tally(counts, occupancy.astype(np.min_scalar_type(len(z)), order="C"), states)
+    return Tally(counts, occupancy.astype(narrow, order="C"), states)

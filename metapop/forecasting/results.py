@@ -3,11 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from metapop.errors import warn
 from metapop.forecasting.replicates import COUNTS
 from metapop.forecasting.timeline import Timeline
+from metapop.kernels.process.abundance.layout import MOST_ANIMALS
 
 RESULTS = (*COUNTS, "extinct_by", "extinction_probability", "occupancy", "replicate", "z")
 BY_STATE, BY_GROUP, RICHNESS = "sites_by_state", "group_occupied", "richness"
+ABUNDANCE, SITE_ABUNDANCE = "abundance", "site_abundance"
 EXTINCT_BY = "probability of having gone extinct"
 
 
@@ -27,7 +30,8 @@ def frame_of(survey: xr.DataArray, timeline: Timeline) -> xr.Dataset:
 def names_of(timeline: Timeline) -> list[str]:
     by_state = ["state", BY_STATE, "state_probability"] * (len(timeline.states) > 2)
     by_group = ["group", BY_GROUP] * bool(timeline.group_names)
-    return [*RESULTS, *by_state, *by_group, *[RICHNESS] * timeline.is_community]
+    of_animals = [ABUNDANCE, SITE_ABUNDANCE] * timeline.counts_animals
+    return [*RESULTS, *by_state, *by_group, *of_animals, *[RICHNESS] * timeline.is_community]
 
 
 def variables_of(timeline: Timeline, counts: np.ndarray, occupancy: np.ndarray) -> dict[str, tuple]:
@@ -50,7 +54,16 @@ def variables_of(timeline: Timeline, counts: np.ndarray, occupancy: np.ndarray) 
         meaning = "occupied sites in each group"
         variables[BY_GROUP] = ("replicate", "group", *dims), by_group.swapaxes(0, 1), meaning
     variables["occupancy"] = cells, shares[0], "probability that the site is occupied"
-    if len(shares) > 1:
+    if timeline.counts_animals:
+        animals, at_the_limit = counts[len(COUNTS) :]
+        variables[ABUNDANCE] = ("replicate", *dims), animals, "animals at all sites"
+        variables[SITE_ABUNDANCE] = cells, shares[1], "mean number of animals at the site"
+        if (share := at_the_limit.any(axis=-1).mean()) > 0.01:
+            warn(
+                f"In {share:.0%} of the futures, a site grows to the limit of {MOST_ANIMALS:,} "
+                "animals, and is held there. Ask for fewer years, or fit dynamics='ricker'."
+            )
+    elif len(shares) > 1:
         sites = _apart(counts[:: len(COUNTS)], timeline.sites).swapaxes(0, 1)
         variables[BY_STATE] = ("replicate", "state", *dims), sites, "sites in each state"
         variables["state_probability"] = (

@@ -69,4 +69,4 @@ def simulated_survey(bound: BoundModel, draw: xr.Dataset, rng: np.random.Generat
     recorded = np.where(survey.notnull().values, results, np.nan).astype(survey.dtype)
     simulated = with_results(survey, recorded, bound.mark)
     simulated.attrs = {"notes": f"Simulated from the model {type(bound.model).__name__}."}
-    return simulated.assign_coords(z=(survey.dims[:-1], z.astype(np.int8)))
+    return simulated.assign_coords(z=(survey.dims[:-1], z.astype(bound.state_type)))

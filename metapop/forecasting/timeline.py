@@ -36,6 +36,7 @@ class Timeline:
     patches: Patches | None = None
     states: tuple[str, ...] = BoundModel.states
     is_community: bool = False
+    counts_animals: bool = False
     groups: pd.Categorical | None = None  # of the sites, if each group is to be tallied
     doubts: Sequence[str] = ()  # about the scenario
 
@@ -58,11 +59,23 @@ class Timeline:
             stages.append(Stage(period.first, last, dynamics, sites, *habitat))
         patches = periods.patches if bound.availability else None
         groups = None if group is None else site_groups(periods.whole, group)
-        return cls(stages, patches, bound.states, bound.is_community, groups, periods.doubts)
+        return cls(
+            stages,
+            patches,
+            bound.states,
+            bound.is_community,
+            bound.counts_animals,
+            groups,
+            periods.doubts,
+        )
 
     @property
     def group_names(self) -> list[str]:
         return [] if self.groups is None else self.groups.categories.tolist()
+
+    @property
+    def state_type(self) -> type:
+        return np.int16 if self.counts_animals else np.int8
 
     @property
     def years(self) -> int:
@@ -88,7 +101,7 @@ class Timeline:
 
     def run(self, draws: Arrays, keys: np.ndarray, start: np.ndarray) -> np.ndarray:
         """Simulate states (replicate, year, [species], site) on from those of the first year."""
-        z = np.empty((len(keys), self.years + 1, *start.shape[1:-1], self.sites), np.int8)
+        z = np.empty((len(keys), self.years + 1, *start.shape[1:-1], self.sites), self.state_type)
         z[:, 0, ..., : start.shape[-1]], z[:, 0, ..., start.shape[-1] :] = start, 0
         lifetimes = _lifetimes(keys, self.sites) if any(s.loss.any() for s in self.stages) else None
         available = self.patches.run(draws, keys, self.years) if self.patches else None
@@ -134,7 +147,7 @@ def _advance(
     """Fill the steps `first` to `last` of `z`."""
     sites, before = stage.sites, z[:, first - 1].copy()
     window = z[:, first - 1 : last + 1, ..., :sites]
-    part = window if window.shape == z.shape else np.empty(window.shape, np.int8)
+    part = window if window.shape == z.shape else np.empty(window.shape, z.dtype)
     # A removed site sends no emigrants, though it stays on record for the year before.
     part[:, 0] = before[..., :sites] * stage.exists[:sites]
     patches = None if available is None else available[:, first - 1 : last + 1, :sites]

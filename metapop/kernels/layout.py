@@ -11,8 +11,8 @@ import numpy as np
 
 FIXED, UNIFORM, LOG_UNIFORM, NORMAL, LOG_NORMAL, HALF_NORMAL = range(-1, 5)
 LOGISTIC, BETA, GAMMA, INVERSE_GAMMA = range(5, 9)
-# What a prior is for: the parameter, its square, or the probability that a link makes of it.
-OF_VALUE, OF_VARIANCE, OF_LOGIT, OF_CLOGLOG = range(4)
+# What a prior is for: the parameter, its square, or the rate that a link makes of it.
+OF_VALUE, OF_VARIANCE, OF_LOGIT, OF_CLOGLOG, OF_LOG = range(5)
 CODE, A, B, OF, LOGGED, LOW, HIGH, SHARPNESS = range(8)
 SD, SHAPE, FIRST, END, COPIES, SKEWED, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(10)
 TAIL_DEGREES = 2.0  # of freedom, of the Student's t that a SKEWED innovation follows below zero

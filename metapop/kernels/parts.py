@@ -15,6 +15,7 @@ from llvmlite import ir
 
 from metapop.kernels.basics.jit import callback, inline, inner
 from metapop.kernels.basics.simd import Vector, get, intrinsic, put, total
+from metapop.kernels.events import add
 from metapop.kernels.layout import (
     DERIVATIVE,
     ETA,
@@ -101,9 +102,9 @@ def fill_etas(parts: Parts, linear: Linear, site: int) -> None:
 
 
 @inline
-def fill_transitions(parts: Parts, block: int, transitions: np.ndarray) -> None:
+def run_process(parts: Parts, block: int, values: np.ndarray) -> None:
     """Run the first part, which for independent sites is the process."""
-    _run(parts, 0, 0, block, transitions, False)
+    _run(parts, 0, 0, block, values, False)
 
 
 @inline
@@ -139,7 +140,7 @@ def record_gradients(parts: Parts, linear: Linear, site: int, which: int, weight
             gradient *= get(parts.room[DERIVATIVE], row)
         if varies_by_site(linear, rows[row, PREDICTOR]):
             add_gradient(linear, rows[row, PREDICTOR], rows[row, ROW], site, gradient)
-        put(sums, row, get(sums, row) + gradient)
+        add(sums, row, gradient)
 
 
 @inner

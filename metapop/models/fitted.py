@@ -36,7 +36,9 @@ def describe(bound: BoundModel) -> dict[str, Any]:
 
 def _marks(bound: BoundModel) -> str:
     """Hash the visits that have the mark, in a way that ignores the order of the sites."""
-    marked = bound.results()[-1][np.argsort(bound.survey.coords.variables["site"].values)] == 1
+    marks = bound.results()[-1][np.argsort(bound.survey.coords.variables["site"].values)]
+    is_measured = bound.mark and bound.mark.is_measured
+    marked = np.nan_to_num(marks).astype(np.float32) if is_measured else marks == 1
     return hashlib.sha256(marked.tobytes()).hexdigest()[:16]
 
 

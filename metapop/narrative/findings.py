@@ -20,7 +20,7 @@ from metapop.survey import STATE
 
 MOST_ROWS_A_VARIABLE = 12
 _MOST_EFFECTS, _MOST_SPECIES = 8, 40
-_TOPICS = ("Dispersal", "Area", "Turnover", "Breeding", "Together", "Detection")  # in this order
+_TOPICS = ("Abundance", "Dispersal", "Area", "Turnover", "Breeding", "Together", "Detection")
 _RATES = {"psi1": "occupancy in the first year", "p": "detection"}  # known only by their symbols
 _MEDIAN_AND_LIMITS = ("_median", *SUFFIXES[1:])
 
@@ -202,6 +202,13 @@ def _occupancy(view: FitView, species: str | None) -> Iterator[str]:
     among = f"all {total:,} sites" if group == "all" else "the surveyed sites"
     before = f", against {share(years[0])} in {year(years[0])}" if len(years) > 1 else ""
     yield f"It occupied an estimated {share(years[-1])} of {among}{before}."
+    if view.bound.counts_animals:
+        totals = view.state_draws.sel(year=years[-1]).values[:, 0]
+        totals = totals.sum(
+            axis=1, where=group == "all" or view.visits.sel(year=years[-1]).values > 0
+        )
+        lower, middle, upper = np.quantile(totals, [0.025, 0.5, 0.975], method="nearest")
+        yield f"Those held an estimated {middle:,} animals ({lower:,} to {upper:,})."
     for state, probabilities in view.further_states.items():
         shown = (view.survey[STATE].sel(year=years[-1]) == 2).any("visit")
         among_them = view.visits.sel(year=years[-1]) > 0
@@ -230,7 +237,7 @@ def _value(view: FitView, name: str) -> str:
 
 def _visits_to_be_sure(view: FitView) -> list[str]:
     """State the number that `metapop design` gives."""
-    if len(view.species) > 1 or view.further_states or not measures_detection(view.bound):
+    if len(view.species) > 1 or view.bound.presences != ({},) or not measures_detection(view.bound):
         return []
     try:
         visits = visits_needed(view.fit).loc["any", "visits"]
@@ -262,7 +269,9 @@ def _effects(view: FitView) -> Iterator[str]:
                 names[_MOST_EFFECTS - 1 :] = [f"{len(names) - _MOST_EFFECTS + 1} more"]
             rate = plainly(view, str(variable).removesuffix(end))
             rate = "local extinction" if rate == "extinction" else rate
-            yield f"The chance of {rate} {verb} with {series(names)}."
+            is_logged = view.parameters[str(variable)].attrs["units"] == "log"
+            is_amount = is_logged and str(variable).removesuffix(end) in view.parameters
+            yield f"The {'' if is_amount else 'chance of '}{rate} {verb} with {series(names)}."
     if unclear := len(rows) - sum(map(len, clear.values())):
         yield f"For {unclear} of {len(rows)} effects, the survey cannot tell the direction."
     if terms[rows.index].str.contains(r"\*\*|:|poly").any():

@@ -74,7 +74,7 @@ def paragraph(
         )
     if view.survey.sizes["year"] >= FEWEST_YEARS:
         sentences.append(
-            "For the trend, we regressed each draw's number of occupied sites on the year, "
+            f"For the trend, we regressed each draw's number of {view.units} on the year, "
             "log-linearly, and allowed for autocorrelated scatter about that line."
         )
     sentences += track_record.methods(record)

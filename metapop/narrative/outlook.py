@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from metapop.analysis.futures.persistence import group_table, milestones, risk_by_year, threshold_of
-from metapop.forecasting.results import BY_STATE, RICHNESS
+from metapop.forecasting.results import ABUNDANCE, BY_STATE, RICHNESS
 from metapop.narrative import community
 from metapop.narrative.wording import duration, percent, series, year
 
@@ -74,6 +74,13 @@ def _risk_sentences(forecast: xr.Dataset) -> list[str]:
         f"The median number of occupied sites in {year(years[-1])} is {middle:,} (95% of futures: "
         f"{low:,} to {high:,}), against {np.median(occupied[:, 0]):,.0f} in {year(years[0])}."
     )
+    if ABUNDANCE in forecast.data_vars:
+        animals = forecast[ABUNDANCE].transpose("replicate", "year").values
+        low, middle, high = np.quantile(animals[:, -1], [0.025, 0.5, 0.975], method="nearest")
+        sentences.append(
+            f"They hold {middle:,} animals ({low:,} to {high:,}), against "
+            f"{np.median(animals[:, 0]):,.0f}."
+        )
     if BY_STATE in forecast:
         sites = forecast[BY_STATE].isel(state=-1).transpose("replicate", "year")
         low, middle, high = np.quantile(sites[:, -1], [0.025, 0.5, 0.975], method="nearest")

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from metapop.analysis.status.trend import DECLINE, RISE, UNCLEAR
+from metapop.analysis.status.trend import DECLINE, OCCUPIED, RISE, UNCLEAR
 from metapop.narrative.wording import percent, series, year
 
 CATEGORY_NAMES = {"CR": "Critically Endangered", "EN": "Endangered", "VU": "Vulnerable"}
@@ -40,10 +40,14 @@ def _trend(row: pd.Series) -> str:
     verdicts = {DECLINE: "That is a clear decline", RISE: "That is a clear rise"}
     verdict = verdicts.get(row["verdict"], "The ups and downs of the years leave it unclear")
     likely = percent(min(max(row["probability_decline"], 1e-4), 1 - 1e-4))
+    units, beside = "occupied sites", ""
+    if OCCUPIED + "change" in row:
+        figures = (change(row[f"{OCCUPIED}change{end}"]) for end in ("", "_lower", "_upper"))
+        units, beside = "animals", " That in occupied sites is {} ({} to {}).".format(*figures)
     return (
-        f"the trend in occupied sites is {change(row['change'])} ({change(row['change_lower'])} to "
+        f"the trend in {units} is {change(row['change'])} ({change(row['change_lower'])} to "
         f"{change(row['change_upper'])}), or {row['annual']:+.1%} a year. {verdict}: the "
-        f"probability of a decline is {likely}."
+        f"probability of a decline is {likely}.{beside}"
     )
 
 

@@ -62,7 +62,7 @@ def trend(
         named = {str(name): (points, line)}
         entries |= {"Estimate": points, "Trend": line} if group is None else named
     ax.set_ylim(bottom=0)
-    return style.by_year(ax, entries, "Occupied sites", species)
+    return style.by_year(ax, entries, view.units.capitalize(), species)
 
 
 def indicator(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

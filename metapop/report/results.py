@@ -23,8 +23,9 @@ KINDS = {
     "trend": Kind(
         "Trends",
         ("change", "verdict"),
-        "group species change change_lower change_upper annual probability_decline verdict",
-        "A change is a share of the occupied sites: -0.3 is a fall by 30%.",
+        "group species change change_lower change_upper annual probability_decline verdict "
+        "occupied_change",
+        "A change is a share of the occupied sites, or of the animals if counted: -0.3 is a fall by 30%.",
     ),
     "red list": Kind(
         "Red List figures",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from metapop.analysis.checks import patterns
@@ -150,10 +151,13 @@ def goodness_of_fit(
         blocks = in_waves(workers, Predictive.replicate, job, rows, tasks, "Simulating", progress)
         observed, replicated, tallies = zip(*(row for b in blocks for row in b), strict=True)
         _test_deviance(goodness, observed, replicated)
+        _test_discrepancies(goodness, observed, replicated)
         _test_latent(goodness, observed, replicated)
-        _test_patterns(goodness, bound.survey, [groups.tally(plan.observed), *tallies])
+        _test_patterns(goodness, bound.survey, [groups.tally(plan.events(plan.observed)), *tallies])
         if not fitted.bayesian and not bound.independent_sites:
             goodness.skipped.append(f"{_BOOTSTRAP}: they need independent sites.")
+        elif not fitted.bayesian and not bound.has_simple_histories:
+            goodness.skipped.append(f"{_BOOTSTRAP}: this model has too many possible histories.")
         elif not fitted.bayesian and not bootstrap:
             goodness.skipped.append(f"{_BOOTSTRAP}: the bootstrap was turned off.")
         elif not fitted.bayesian:
@@ -193,11 +197,20 @@ def _test_deviance(goodness: Goodness, *misfits: Sequence[Misfit]) -> None:
     goodness.variables["deviance_replicated"] = xr.Variable("replicate", replicated)
 
 
+def _test_discrepancies(goodness: Goodness, *misfits: Sequence[Misfit]) -> None:
+    """Compare the model's own measures of misfit, draw by draw. Too little spread counts too."""
+    observed, replicated = (pd.DataFrame([one.discrepancies for one in each]) for each in misfits)
+    for name, real in observed.items():
+        above, below = tail_share(replicated[name] >= real), tail_share(replicated[name] <= real)
+        among = 2 * min(above, below) * observed.shape[1]
+        goodness.tests[str(name)] = _Test("own", real.mean(), replicated[name].mean(), above, among)
+
+
 def _whose(plan: Plan) -> list[str]:
     """Return the prefix of the tests' names for each layer: its species or its mark."""
     if "species" in plan.survey.dims:
         return [f"{name}: " for name in plan.survey["species"].values]
-    return ["", f"{plan.mark.name}: "] if plan.mark else [""]
+    return ["", f"{plan.mark.name}: "] if plan.mark and not plan.mark.is_measured else [""]
 
 
 def _test_latent(

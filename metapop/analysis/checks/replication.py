@@ -21,10 +21,12 @@ class Misfit(NamedTuple):
 
     deviance: float  # minus twice the log-likelihood of both together
     yearly: np.ndarray  # (layer, event): chi-squares of the yearly numbers of `EVENTS`
+    discrepancies: dict[str, float]  # the model's own
 
 
 def misfit(bound: BoundModel, draw: xr.Dataset, z: np.ndarray, results: np.ndarray) -> Misfit:
     """Return the misfit of states and results under one draw."""
+    discrepancies = bound.discrepancies(draw, z, results)
     conditionals, deviance, z = bound.conditionals(draw, z, results), 0.0, bound.layers(z)
     for probabilities, outcomes in zip(conditionals, (z, results), strict=True):
         counted = ~np.isnan(probabilities + outcomes)
@@ -41,7 +43,7 @@ def misfit(bound: BoundModel, draw: xr.Dataset, z: np.ndarray, results: np.ndarr
         for visits in (slice(1), slice(1, None))
     )
     turnover = np.pad(np.transpose(chi_squares), ((0, len(results) - len(z)), (0, 0)))
-    return Misfit(deviance, np.column_stack([turnover, first + later]))
+    return Misfit(deviance, np.column_stack([turnover, first + later]), discrepancies)
 
 
 def _chi_square(
@@ -73,7 +75,7 @@ class Predictive:
             recorded = self.plan.carry_out(detected)
             observed = misfit(self.bound, draw, draw["z"].values, real)
             replicated = misfit(bound, draw, z, recorded)
-            results.append((observed, replicated, self.groups.tally(recorded)))
+            results.append((observed, replicated, self.groups.tally(self.plan.events(recorded))))
         return results
 
 

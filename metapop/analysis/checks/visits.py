@@ -41,9 +41,13 @@ class Plan:
             made &= ~(_fired((detected == 1) & made)[list(self.triggers)] & self.stops[..., None])
         return np.where(made, detected, np.nan).astype(np.float32)
 
+    def events(self, results: np.ndarray) -> np.ndarray:
+        """Return the layers that are 0 or 1, without that of a measured mark."""
+        return results[:1] if self.mark and self.mark.is_measured else results
+
     def extended(self) -> xr.DataArray:
         """Return the real survey, with a miss at each planned visit that was never made."""
-        return self.as_survey(np.where(self.planned, self.observed == 1, np.nan))
+        return self.as_survey(np.where(self.planned, np.nan_to_num(self.observed), np.nan))
 
     def as_survey(self, recorded: np.ndarray) -> xr.DataArray:
         return with_results(self.survey, recorded.astype(np.float32, copy=False), self.mark)
@@ -56,7 +60,9 @@ def plan_of(survey: xr.DataArray, rng: np.random.Generator, mark: Mark | None = 
     if reordered := mark is None and _from_counts(observed):
         observed = _reordered(observed, rng)
         notes.append("The survey holds counts, so the order of its visits was drawn afresh.")
-    made, fired = ~np.isnan(observed), _fired(observed == 1)
+    # Only a detection can end the visits, and no count or time.
+    hits = observed[[0, 0]] if mark and mark.is_measured else observed
+    made, fired = ~np.isnan(observed), _fired(hits == 1)
     planned, stops, triggers = made.copy(), np.zeros(made.shape[:3], bool), []
     donors, uniforms = rng.random((2, *made.shape[1:3]))  # alike for species surveyed together
     for species, visited in enumerate(made):

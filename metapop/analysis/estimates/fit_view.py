@@ -129,7 +129,7 @@ class FitView(Fitted):
 
     @cached_property
     def state_draws(self) -> xr.DataArray:
-        """Return up to 1,000 draws of whether sites were occupied, (draw, species, site, year).
+        """Return up to 1,000 draws of each site's animals, or 1 for occupied, (draw, species, site, year).
 
         Where the model does not estimate unsurveyed sites, they keep their nearest surveyed state.
         """
@@ -137,7 +137,8 @@ class FitView(Fitted):
         count = int(np.clip(_STATE_BYTES / means.size, _FEWEST_STATE_DRAWS, 1000))
         if self.bayesian or "z" in self.fit:
             z = self.draws(count, np.random.default_rng(0), states=True)["z"]
-            states = z.transpose("sample", ..., "site", "year").values > 0
+            states = z.transpose("sample", ..., "site", "year").values
+            states = states if self.bound.counts_animals else states > 0
         else:
             states = means.values[None] > 0
         states = states.reshape(len(states), -1, *means.shape[-2:])
@@ -146,6 +147,11 @@ class FitView(Fitted):
             nearest = seen.ffill(axis=1).bfill(axis=1).fillna(0).to_numpy(int)
             states = np.take_along_axis(states, nearest[None, None], axis=3)
         return xr.DataArray(states, {"year": years}, ("draw", "species", "site", "year"))
+
+    @property
+    def units(self) -> str:
+        """Return what `state_draws` counts."""
+        return "animals" if self.bound.counts_animals else "occupied sites"
 
     @property
     def featured(self) -> list[str | None]:

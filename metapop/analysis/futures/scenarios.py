@@ -15,7 +15,7 @@ from metapop.errors import InputError, MetapopWarning
 from metapop.forecasting.forecast import Run, forecast, horizon, laid_out
 from metapop.forecasting.periods import Periods, added_ids
 from metapop.forecasting.replicates import Replicates
-from metapop.forecasting.results import BY_STATE, RICHNESS
+from metapop.forecasting.results import ABUNDANCE, BY_STATE, RICHNESS
 from metapop.forecasting.scenario import Scenario, as_json, changes_of
 from metapop.forecasting.scenario_file import read_scenarios
 from metapop.forecasting.timeline import Timeline
@@ -27,7 +27,7 @@ from metapop.models.interface.protocol import BoundModel
 
 BASELINE = "baseline"
 FUTURES_A_DRAW = 200
-_KEPT = "occupied", "occupancy", BY_STATE, RICHNESS
+_KEPT = "occupied", "occupancy", BY_STATE, RICHNESS, ABUNDANCE
 
 
 def compare_scenarios(
@@ -96,6 +96,9 @@ def compare_scenarios(
     occupied = result["occupied"].drop_attrs(deep=False)
     change = occupied - occupied.isel(scenario=0, drop=True)
     result.update(_contrasts(occupied, threshold))
+    if ABUNDANCE in result:
+        animals = result[ABUNDANCE].drop_attrs(deep=False)
+        result.update(_contrast("mean_abundance", animals, "mean number of animals"))
     if BY_STATE in result:
         last = str(result["state"].values[-1])
         sites = result[BY_STATE].sel(state=last, drop=True).drop_attrs(deep=False)

@@ -17,7 +17,7 @@ from metapop.errors import InputError
 from metapop.forecasting.forecast import Run, horizon, laid_out
 from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Replicates
-from metapop.forecasting.results import extinct_by
+from metapop.forecasting.results import ABUNDANCE, extinct_by
 from metapop.inference.scheduler import ClientLike, Scheduler, scheduler
 from metapop.models.fitted import Fit
 from metapop.space.positions import positions_km
@@ -29,7 +29,10 @@ RISKS = (0.5, 0.2, 0.1)
 MOST_YEARS, FUTURES_A_DRAW, RANGE_DRAWS = 100, 40, 400
 _PROBABILITIES = [f"probability_{category}" for category in CATEGORIES]
 _COLUMNS = ["value", "lower", "upper", "unit", "years", "category", *_PROBABILITIES, "note"]
-_OF_SITES = "A decline in occupied sites is not one in individuals."
+_CAVEATS = {
+    "occupied sites": "A decline in occupied sites is not one in individuals.",
+    "animals": "The animals that were counted need not all be mature individuals.",
+}
 _OF_RANGES = (
     "Surveyed sites give only a lower bound of the range. Criterion B also needs two of: severe "
     "fragmentation or few locations, a continuing decline, and extreme fluctuations."
@@ -117,7 +120,7 @@ def _row(value: float, draws: np.ndarray, meets: np.ndarray, met: np.ndarray) ->
 def _decline(value: float, draws: np.ndarray, years: int, note: str) -> Row:
     limits = np.array(DECLINES) - 1e-12
     row = _row(value, draws, draws >= limits[:, None], value >= limits)
-    return row | {"unit": "share", "years": years, "note": f"{note} {_OF_SITES}"}
+    return row | {"unit": "share", "years": years, "note": note}
 
 
 def _past_decline(view: FitView, species: int, years: int) -> Row:
@@ -132,7 +135,8 @@ def _past_decline(view: FitView, species: int, years: int) -> Row:
     slope, draws = slope_draws(counts)
     note = f"From the trend of {first} to {last}"
     note += f", extended from {last - first} years to {years}" * (last - first < years)
-    note += ". If the causes are understood, reversible and have ceased, A1 applies instead."
+    note += ". If the causes are understood, reversible and have ceased, A1 applies instead. "
+    note += _CAVEATS[view.units]
     with np.errstate(over="ignore"):
         return _decline(-math.expm1(years * slope), -np.expm1(years * draws), years, note)
 
@@ -142,7 +146,7 @@ def _ranges(view: FitView, species: int) -> dict[str, Row]:
         positions = positions_km(view.survey)
     except InputError:
         return {name: {"note": "A range needs every site's coordinates."} for name in RANGES_KM2}
-    occupied = view.state_draws.values[:RANGE_DRAWS, species, :, -1]
+    occupied = view.state_draws.values[:RANGE_DRAWS, species, :, -1] > 0
     patterns, back = np.unique(occupied, axis=0, return_inverse=True)
     cells = area_of_occupancy(positions, patterns)
     sizes = {"B1": np.maximum(extent_of_occurrence(positions, patterns), cells), "B2": cells}
@@ -168,9 +172,11 @@ def _future_rows(
     pool, years = pool.cycling(draws), horizon(view, MOST_YEARS)
 
     def occupied(closed: bool) -> np.ndarray:
-        """Count the occupied sites (species, future, draw, year)."""
+        """Count the animals, or else the occupied sites, (species, future, draw, year)."""
         run = Run(*laid_out(Periods(bound, None, closed=closed), years), draws * FUTURES_A_DRAW)
-        counts = run.complete(pool, workers, progress, {})["occupied"].values
+        counts = run.complete(pool, workers, progress, {})[
+            ABUNDANCE if bound.counts_animals else "occupied"
+        ].values
         return np.moveaxis(counts.reshape(FUTURES_A_DRAW, draws, -1, years + 1), 2, 0)
 
     as_fitted, closes = occupied(False), bound.has_inflow and bound.can_close
@@ -184,16 +190,16 @@ def _future_rows(
         else:
             assumes = "The model has constant inflow, so it understates a closed network's risk."
         risk["note"] = f"{risk['note']} {assumes} Dormant stages are unknown to the model."
-        yield _projected_decline(opened, spans[0]), risk
+        yield _projected_decline(opened, spans[0], _CAVEATS[view.units]), risk
 
 
-def _projected_decline(occupied: np.ndarray, years: int) -> Row:
-    today, then = occupied[..., 0].ravel(), occupied[..., years].ravel()
+def _projected_decline(sizes: np.ndarray, years: int, caveat: str) -> Row:
+    today, then = sizes[..., 0].ravel(), sizes[..., years].ravel()
     if not today.any():
         return {"note": "No site is occupied today."}
     declines = 1 - then[today > 0] / today[today > 0]
     note = "From today to the period's end, if the habitat stays as it is; it knows no new threat."
-    return _decline(float(np.median(declines)), declines, years, note)
+    return _decline(float(np.median(declines)), declines, years, f"{note} {caveat}")
 
 
 def _extinction(occupied: np.ndarray, spans: list[int]) -> Row:

@@ -16,6 +16,7 @@ from metapop.models.fitted import Fit
 
 Grouping: TypeAlias = "str | Mapping[str, object] | pd.Series | xr.DataArray | None"
 DECLINE, RISE, UNCLEAR = "decline", "rise", "no clear trend"
+OCCUPIED = "occupied_"  # begins the columns that stand beside a trend in animals
 LIMITS, SLOPE_DRAWS = (0.025, 0.975), 20_000
 _COLUMNS = [f"{name}{end}" for name in ("change", "annual") for end in ("", "_lower", "_upper")]
 
@@ -38,7 +39,8 @@ def trend(fit: Fit, years: Sequence[int] | None = None, group: Grouping = None) 
         A row for each group and species. `change` is over the period, as a share: -0.3 is a fall by
         30%. `annual` is the same for one year. Their 95% limits allow for the scatter of the years
         about the line. The `verdict` is "decline" or "rise" where those exclude 0, and else "no
-        clear trend" or the reason for a row without figures.
+        clear trend" or the reason for a row without figures. For a model of abundance these are
+        of the animals, and `occupied_change` and so on are of the occupied sites.
 
     Examples
     --------
@@ -57,8 +59,12 @@ def trend(fit: Fit, years: Sequence[int] | None = None, group: Grouping = None) 
         for k, species in enumerate(view.species):
             reason = _why_not(surveyed[sites], counts[:, k])
             rows[name, species] = {"verdict": reason} if reason else _row(counts[:, k])
+            if view.bound.counts_animals and not reason:
+                beside = _row((z.values[:, k, sites] > 0).sum(axis=1))
+                rows[name, species] |= {OCCUPIED + key: value for key, value in beside.items()}
     index = pd.MultiIndex.from_tuples(rows, names=["group", "species"])
     columns = pd.Index([*_COLUMNS, "probability_decline", "verdict"])
+    columns = columns.append(OCCUPIED + columns) if view.bound.counts_animals else columns
     table = pd.DataFrame(list(rows.values()), index, columns)
     if view.species == [None] or group is None:
         table = table.droplevel("species" if view.species == [None] else "group")

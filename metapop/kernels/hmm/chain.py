@@ -50,7 +50,8 @@ def run(
     """Advance `theta` by an iteration for each of `keep`, recording each.
 
     `conjugate` lists coefficients. `moves` counts units by (draw, year, state before, state); a
-    first state comes from itself. `kept` has one more row than is kept.
+    first state comes from itself, and the last state before stands for all higher ones.
+    `kept` has one more row than is kept.
     """
     problem, stored = context[0], 0
     for draw in range(len(keep)):
@@ -64,7 +65,7 @@ def run(
         for unit in range(len(z)):
             period, before = units.periods[unit], z[unit, 0]
             for time in range(z.shape[1] if period >= 0 else 0):
-                moves[draw, period + time, before, z[unit, time]] += 1
+                moves[draw, period + time, min(before, moves.shape[2] - 1), z[unit, time]] += 1
                 before = z[unit, time]
         for j in conjugate:
             hits, trials = binomial_counts(theta[j], scores[0, j], scores[1, j])

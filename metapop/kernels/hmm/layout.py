@@ -23,7 +23,9 @@ class Problem(NamedTuple):
     linear: Linear
     parts: Parts  # the process, and then the observations
     # The rest is room for one block, and ends in the lanes.
-    transitions: np.ndarray  # by (time, state before, state); the first time comes from state 0
+    # By (time, state before, state); the first time comes from state 0. It is empty for a process
+    # that filters by itself, whose `state` has the further lines of `process.filtering`.
+    transitions: np.ndarray
     flows: np.ndarray  # likewise: the numbers of drawn transitions
     state: np.ndarray  # by (time, state): log P(data | state), and then probabilities given data
     ahead: np.ndarray  # likewise: probabilities given the earlier data

@@ -26,9 +26,9 @@ from metapop.kernels.parts import (
     fill_etas,
     fill_gradients,
     fill_log_likelihoods,
-    fill_transitions,
     record_gradients,
     record_row_gradients,
+    run_process,
 )
 from metapop.kernels.predictor import (
     covariate,
@@ -54,8 +54,11 @@ def forward(problem: Problem, block: int, theta: np.ndarray) -> None:
     transitions, ahead, state = problem.transitions, problem.ahead, problem.state
     fill_block(linear, block, theta, len(linear.spans) - 1)
     fill_etas(parts, linear, 0)
-    fill_transitions(parts, block, transitions)
     fill_log_likelihoods(parts, 1, block, state)
+    run_process(parts, block, transitions if len(transitions) else state)
+    if not len(transitions):
+        put(problem.loglik, 0, get(state, len(state) - 1))
+        return
     loglik = filled(0.0)
     for time in range(problem.times):
         now, peak, norm = time * states, get(state, time * states), filled(TINY)
@@ -144,14 +147,16 @@ def evaluate(
     `details` (block, line, lane), unless empty, takes each pattern's smoothed probability of each
     time and state, and then its log-likelihood.
     """
-    linear, loglik, lines = problem.linear, 0.0, len(problem.state)
+    linear, loglik, lines = problem.linear, 0.0, problem.times * problem.states
     for j in range(len(gradient)):
         gradient[j] = 0.0
     fill_rows(linear, theta)
     for block in range(len(problem.weights)):
         forward(problem, block, theta)
-        _backward(problem)
-        fill_row_gradients(problem, block, problem.transitions, len(information) > 0)
+        if len(problem.transitions):
+            _backward(problem)
+        flows = problem.transitions if len(problem.transitions) else problem.state
+        fill_row_gradients(problem, block, flows, len(information) > 0)
         record_gradients(problem.parts, linear, 0, GRADIENT, get(problem.weights, block))
         pull_back_block(linear, block, theta, gradient)
         loglik += total(get(problem.weights, block) * get(problem.loglik, 0))

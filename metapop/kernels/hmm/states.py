@@ -12,7 +12,7 @@ from metapop.kernels.basics.streams import uniform
 from metapop.kernels.hmm.layout import LANES, Problem, Units
 from metapop.kernels.hmm.likelihood import fill_row_gradients, forward
 from metapop.kernels.layout import GRADIENT
-from metapop.kernels.parts import record_gradients, record_row_gradients
+from metapop.kernels.parts import fill_gradients, record_gradients, record_row_gradients
 from metapop.kernels.predictor import fill_rows, pull_back_block, pull_back_rows
 
 
@@ -58,6 +58,27 @@ def _draw_block(problem: Problem, units: Units, block: int, seed: np.uint64, z: 
 
 
 @inner
+def _let_process_draw(
+    problem: Problem, units: Units, block: int, seed: np.uint64, z: np.ndarray
+) -> None:
+    """Draw the states by a process that filters by itself. Each lane holds at most one unit."""
+    times, states, lines = problem.times, problem.states, problem.state
+    for time in range(times):
+        for lane in range(LANES):
+            lines[times * states + time, lane] = uniform(
+                seed, (block * LANES + lane) * times + time
+            )
+    fill_gradients(problem.parts, np.int64(0), np.int64(1), block, lines, np.bool_(False))
+    for member in range(units.starts[block * LANES], units.starts[(block + 1) * LANES]):
+        unit, lane = units.members[member, 0], units.members[member, 1]
+        for time in range(times):
+            state = 0
+            while state < states - 1 and not lines[time * states + state, lane]:
+                state += 1
+            z[unit, time] = state
+
+
+@inner
 def _add_scores(problem: Problem, block: int, theta: np.ndarray, scores: np.ndarray) -> None:
     """Add theta's gradient given the drawn states to `scores[0]`, and the information to `[1]`."""
     linear, states = problem.linear, problem.states
@@ -92,6 +113,9 @@ def draw_states(
     fill_rows(problem.linear, theta)
     for block in range(len(problem.weights)):
         forward(problem, block, theta)
+        if not len(problem.transitions):
+            _let_process_draw(problem, units, block, seed, z)
+            continue
         _accumulate(problem)
         _draw_block(problem, units, block, seed, z)
         if len(scores):

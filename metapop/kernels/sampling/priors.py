@@ -41,6 +41,8 @@ def _density(table: np.ndarray, j: int, x: float) -> float:
         return log_density(code, a, b, x)
     if of == layout.OF_VARIANCE:
         return log_density(code, a, b, x * x) + math.log(x)
+    if of == layout.OF_LOG:
+        return log_density(code, a, b, math.exp(x)) + x
     if of == layout.OF_LOGIT:
         log_p = min(x, 0.0) - math.log1p(math.exp(-abs(x)))
         log_rest, log_jacobian = log_p - x, 2 * log_p - x

@@ -3,7 +3,6 @@
 import json
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,7 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.kernels import layout
 from metapop.models.base.description import FormulaModel
-from metapop.models.base.gaps.ground import Ground
+from metapop.models.base.gaps.ground import Ground, visits_by_root
 from metapop.models.base.parameters.future import Future
 from metapop.models.base.parameters.predictors import Names, Predictors
 from metapop.models.base.parameters.table import Parameters
@@ -24,9 +23,9 @@ from metapop.models.interface.labeled import assemble
 from metapop.models.interface.protocol import Arrays, BoundModel, Landscape, Variable
 from metapop.models.parts.formula import Cells, Level, Rows, SurveyCells
 from metapop.models.parts.observation.detection import doubts
-from metapop.models.parts.observation.marks import flags, results_of
-from metapop.models.parts.observation.structure import FALSE, Observation
-from metapop.models.parts.rates import Rates, probability
+from metapop.models.parts.observation.marks import results_of
+from metapop.models.parts.observation.structure import FALSE, Effort, Observation, effort_of
+from metapop.models.parts.rates import Rates
 from metapop.models.parts.scalars import Setting
 from metapop.survey import latest_areas
 
@@ -43,7 +42,7 @@ class Prediction:
 class FormulaBound(BoundModel):
     description: FormulaModel
     ground: Ground
-    cells: Mapping[Level, Cells]
+    cells: Mapping[str, Cells]
     predictors: Predictors
     parameters: Parameters
     variables: dict[str, Variable]  # of the posterior
@@ -72,7 +71,8 @@ class FormulaBound(BoundModel):
         self.allows_gaps = self.description.gaps != "refuse"
         self.has_false_detections = FALSE in self.observation.rates
         self.detection_rates = tuple(name for name in self.observation.rates if name != FALSE)
-        self.mark, self.exact = self.observation.mark, self.observation.exact_visits(self.survey)
+        self.mark, self.effort = self.observation.mark, effort_of(self.observation, self.survey)
+        self.has_simple_histories &= not self.observation.links_visits
 
     @property
     def observation(self) -> Observation:
@@ -121,9 +121,9 @@ class FormulaBound(BoundModel):
 
     def coded(self, codes: np.ndarray) -> np.ndarray:
         """Add the layer of marks to detections (layer, site, year, visit), with -1 for no visit."""
-        return (
-            np.concatenate([codes, np.where(codes < 1, codes, self.marked)]) if self.mark else codes
-        )
+        if self.mark is None or self.mark.is_measured:
+            return codes
+        return np.concatenate([codes, np.where(codes < 1, codes, self.marked)])
 
     def results(self) -> np.ndarray:
         detected = results_of(self.survey, None)
@@ -132,7 +132,10 @@ class FormulaBound(BoundModel):
     @cached_property
     def is_anchored(self) -> bool:
         """Return whether some results tell true detections from false ones by themselves."""
-        return bool(self.marked.any() or (self.exact & ~np.isnan(self.survey.values)).any())
+        return bool(
+            self.marked.any()
+            or (self.effort.get("exact", False) & ~np.isnan(self.survey.values)).any()
+        )
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -170,11 +173,16 @@ class FormulaBound(BoundModel):
             lambda name: np.quantile(posterior[name].values, [0.025, 0.975], axis=(0, 1))
         )
 
+    @property
+    def starts(self) -> Mapping[str, float]:
+        """Return the intercepts near which a search starts, where those are not 0."""
+        return self.observation.starts(self.survey)
+
     @cached_property
     def origin(self) -> np.ndarray:
         """Return a central theta: the fixed values, and intercepts that offset their effect."""
         theta, parameters = np.nan_to_num(self.parameters.values), self.parameters
-        for name, logit in self.observation.usual.items():
+        for name, logit in self.starts.items():
             root = self.predictors.roots[name]
             indices = parameters.coefficients[root][self.predictors.designs[root].intercepts]
             theta[indices[~parameters.fixed[indices]]] = logit
@@ -339,43 +347,42 @@ class FormulaBound(BoundModel):
         self, rates: Rates, states: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Draw every visit's result, given one draw's rates and the states (site, year)."""
-        acting = self.observation.acting(rates, self.exact)
+        acting = self.observation.acting(rates, self.effort)
         return self.observation.simulate(acting, states, self.survey.sizes["visit"], rng)
 
     def result_probabilities(
         self, rates: Rates, states: np.ndarray, results: np.ndarray
     ) -> np.ndarray:
-        acting = self.observation.acting(rates, self.exact)
+        acting = self.observation.acting(rates, self.effort)
         return self.observation.conditionals(acting, states, results)
 
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
-        observation, exact = self.observation, np.zeros(visits.shape, bool)
-        if observation.exact:
-            with suppress(InputError):  # new data need not say; only absence depends on it
-                exact = flags("exact", observation.exact, visits, exact)
-        rates = self.rates_at_visits(list(observation.rates), draws, visits, rng)
-        acting, trees = observation.acting(rates, exact.ravel()), [*observation.results.values()]
-        shape = len(next(iter(draws.values()))), visits.shape[0]
+        effort = self.observation.effort(visits, np.ones(visits.shape, bool))
+        acting = self.observation.acting(self.rates_at_visits(draws, visits, effort, rng), effort)
+        shape = len(next(iter(draws.values()))), *visits.shape
         probabilities = [
-            [np.broadcast_to(probability(trees[state], j, acting), shape) for state in states]
+            [np.broadcast_to(self.observation.first_detection(acting, k, j), shape) for k in states]
             for j, states in enumerate(self.seen_in)
         ]
-        return np.moveaxis(np.array(probabilities, float), 2, 0)
+        return np.moveaxis(np.array(probabilities, float)[..., 0, 0], 2, 0)
 
     def rates_at_visits(
-        self, names: Sequence[str], draws: Arrays, visits: Rows, rng: np.random.Generator
+        self, draws: Arrays, visits: Rows, effort: Effort, rng: np.random.Generator
     ) -> Arrays:
-        """Return rates (draw, visit), drawing each random effect whose level is new or unknown."""
-        predictors, by_root = self.predictors.on(visits, names, new_levels=True), {}
-        for root, design in predictors.designs.items():
+        """Return the observation's rates, drawing each effect whose level is new or unknown."""
+        roots, by_root = {name: self.predictors.roots[name] for name in self.observation.rates}, {}
+        masks = visits_by_root(roots, effort)
+        for root in dict.fromkeys(roots.values()):
+            rows = visits.only(masks[root]) if root in masks else visits
+            predictors = self.predictors.on(rows, [root], new_levels=True)
+            design = predictors.designs[root]
             total = predictors.linear(root, draws, normals=lambda _, shape: rng.normal(size=shape))
             for levels in (e for e in design.effects if min(e.unit.max(), e.year.max()) < 0):
                 new = rng.normal(0, draws[predictors.names[root, levels.effect.label].sd])
                 new = predictors.loaded(root, levels, draws, new)
                 total = total + new[:, None, None, None] * levels.multipliers[..., 0]
-            values = predictors.inverse(root, total)[:, :, 0, 0]
-            by_root[root] = np.broadcast_to(values, (len(values), visits.shape[0]))
-        return {name: by_root[predictors.roots[name]] for name in names}
+            by_root[root] = predictors.inverse(root, total)
+        return {name: by_root[root] for name, root in roots.items()}
 
     def future(
         self,

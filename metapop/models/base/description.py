@@ -9,10 +9,12 @@ import xarray as xr
 
 from metapop.common.arguments import one_of
 from metapop.errors import InputError, listing
+from metapop.models.interface.display import Formulas, formulas, rate_name
 from metapop.models.interface.protocol import Model
 from metapop.models.parts.formula import parse
 from metapop.models.parts.formula.conditions import condition
 from metapop.models.parts.observation import detection
+from metapop.models.parts.observation.methods import Methods, Waited
 from metapop.models.parts.observation.structure import FALSE, Observation, OtherData
 from metapop.models.parts.rates import Rate
 from metapop.models.parts.scalars import Setting
@@ -55,6 +57,17 @@ def _listed(value: object) -> Sequence[object]:
     return value if isinstance(value, Sequence) and not isinstance(value, str) else ()
 
 
+def freeze_options(model: Model) -> None:
+    """Check the arguments that most models have, and make their dicts immutable."""
+    arguments = model.arguments
+    one_of("gaps", arguments.get("gaps", "refuse"), get_args(GapsArgument))
+    for kind in Priors, Shared, Links:
+        object.__setattr__(model, kind.argument, kind(arguments[kind.argument]))
+    for name in arguments.keys() & {"p", "alone", "pairs", "waited"}:
+        if isinstance(arguments[name], Mapping):
+            object.__setattr__(model, name, Formulas(arguments[name]))
+
+
 class FormulaModel(Model):
     """A frozen dataclass with a formula or a tie for each of its rates."""
 
@@ -67,7 +80,8 @@ class FormulaModel(Model):
 
     def formula(self, rate: str) -> str:
         """Return a rate's formula, or the name of the rate that it is tied to."""
-        return getattr(next((data for data in self.other_data if rate in data.rates), self), rate)
+        owner = next((data for data in self.other_data if rate in data.rates), self)
+        return getattr(owner, rate) if hasattr(owner, rate) else formulas(self)[rate]
 
     @property
     def observation(self) -> Observation:
@@ -82,11 +96,9 @@ class FormulaModel(Model):
         raise NotImplementedError
 
     def __post_init__(self) -> None:
-        one_of("gaps", self.gaps, get_args(GapsArgument))
+        freeze_options(self)
         if self.available is not None:
             condition("available", self.available)
-        for kind in Priors, Shared, Links:
-            object.__setattr__(self, kind.argument, kind(getattr(self, kind.argument)))
         for root in dict.fromkeys(self.roots.values()):
             parse(self.formula(root), root)
         named = {f"shared[{term!r}]": sum(sets, ()) for term, sets in Shared(self.shared).items()}
@@ -153,10 +165,16 @@ class FormulaModel(Model):
 class SingleSpecies(FormulaModel):
     """A model whose fields say how its species is detected."""
 
+    p: str | Mapping[str, str]
     fp: str | None
     certain: str | None
     b: str
     exact: str | None
+    source: str | None
+    sample: str | None
+    theta: str
+    waited: str | Mapping[str, str] | None
+    duration: str | None
     sentences = detection.SENTENCES
 
     def __post_init__(self) -> None:
@@ -173,7 +191,12 @@ class SingleSpecies(FormulaModel):
                 f"b={self.b!r} is the chance that a detection is marked as certain. Name the "
                 "covariate that marks them with certain=."
             )
+        freeze_options(self)
+        self._check_methods()
         super().__post_init__()
+        if isinstance(seen := self.observation, Methods):
+            object.__setattr__(self, "citations", (*type(self).citations, *seen.citations))
+            object.__setattr__(self, "sentences", self.sentences | {"Detection": seen.sentences})
         if self.fp is not None:
             if self.roots[FALSE] == self.roots["p"]:
                 raise InputError(
@@ -182,8 +205,66 @@ class SingleSpecies(FormulaModel):
             papers = *type(self).citations, *detection.CITATIONS
             object.__setattr__(self, "citations", papers)
 
+    def _check_methods(self) -> None:
+        """Refuse sources, samples and waiting times that are given only in part."""
+        for name in ("source", "sample", "duration"):
+            if not isinstance(column := getattr(self, name), str | None):
+                raise InputError(f"{name}={column!r} must name a covariate of the visits.")
+        by_source, timed = isinstance(self.p, Mapping), self.waited
+        faults = {
+            "p has a formula for each source. Name the covariate that tells them apart with "
+            "source=.": by_source and not self.source,
+            f"source={self.source!r} needs a formula for each source, as in p={{'camera': '~ day', "
+            "'edna': '~ 1'}.": self.source and not (by_source and self.p),
+            f"theta={self.theta!r} is the chance that a sample holds the species. Name the "
+            "covariate that labels the samples with sample=.": self.theta != "~ 1"
+            and not self.sample,
+            "waited= and duration= go together: name the time to the first detection, and the "
+            "length of the visit. For effort alone, put log(duration) in p.": (timed is None)
+            != (self.duration is None),
+            "waited= must name a covariate, or the same one for some sources of p, as in "
+            "{'audio': 'minutes'}.": not isinstance(timed, str | None)
+            and not (
+                by_source
+                and isinstance(timed, Mapping)
+                and set(timed) <= set(self.p)
+                and len({*timed.values()}) == 1
+            ),
+            "A visit is either timed or a sample's replicate. Say which sources are timed, as in "
+            "waited={'audio': 'minutes'}.": self.sample and isinstance(timed, str),
+            "fp= cannot go with source=, sample= or waited=. For several methods with false "
+            "detections, put the method in the formulas of p and fp.": self.fp
+            and (self.source or self.sample or timed),
+        }
+        for message in (message for message, is_there in faults.items() if is_there):
+            raise InputError(message)
+
+    def _methods(self) -> Methods:
+        labels = tuple(sorted(self.p)) if self.source else ()  # as a store keeps them
+        names = {label: rate_name("p", label) for label in labels} or {"": "p"}
+        timed = (
+            dict.fromkeys(names, self.waited) if isinstance(self.waited, str) else self.waited or {}
+        )
+        meanings = {
+            name: f"detection {'rate' if label in timed else 'probability'}{f' by {label}' * bool(label)}"
+            for label, name in names.items()
+        }
+        return Methods(
+            meanings,
+            {},
+            Waited("wait", next(iter(timed.values()))) if timed else None,
+            others=self.other_data,
+            source=self.source,
+            labels=labels,
+            sample=self.sample,
+            duration=self.duration,
+            timed=tuple(names[label] for label in timed),
+        )
+
     @property
     def observation(self) -> Observation:
+        if self.source or self.sample or self.waited:
+            return self._methods()
         seen = detection.DETECTION
         if self.fp is not None:
             seen = detection.with_false_detections(self.certain, self.exact)

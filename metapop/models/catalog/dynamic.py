@@ -53,7 +53,7 @@ class DynamicOccupancy(SingleSpecies, IndependentModel):
     gamma
         The formula for colonization.
     p
-        The formula for detection on a visit.
+        The formula for detection on a visit, or with `source` a dict of them.
 
     Examples
     --------
@@ -66,11 +66,16 @@ class DynamicOccupancy(SingleSpecies, IndependentModel):
     psi1: str = "~ 1"
     phi: str = "~ 0 + year"
     gamma: str = "~ 0 + year"
-    p: str = "~ 0 + year"
+    p: str | Mapping[str, str] = "~ 0 + year"
     fp: str | None = None
     certain: str | None = None
     b: str = "~ 1"
     exact: str | None = None
+    source: str | None = None
+    sample: str | None = None
+    theta: str = "~ 1"
+    waited: str | Mapping[str, str] | None = None
+    duration: str | None = None
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None

@@ -62,7 +62,7 @@ class IFM(ByValue, Settings):
         What is allowed for: "robust" missed detections and unsurveyed site-years, "missing" the
         latter alone, and "naive" neither.
     p
-        The formula for detection on a visit.
+        The formula for detection on a visit, or with `source` a dict of them.
     psi1
         The formula for occupancy in the first year.
     colonization
@@ -103,7 +103,7 @@ class IFM(ByValue, Settings):
 
     variant: Variant = "robust"
     _: KW_ONLY
-    p: str = PLAIN["p"]
+    p: str | Mapping[str, str] = PLAIN["p"]
     psi1: str = PLAIN["psi1"]
     colonization: str = "~ 1"
     extinction: str = "~ 1"
@@ -122,6 +122,11 @@ class IFM(ByValue, Settings):
     certain: str | None = None
     b: str = "~ 1"
     exact: str | None = None
+    source: str | None = None
+    sample: str | None = None
+    theta: str = "~ 1"
+    waited: str | Mapping[str, str] | None = None
+    duration: str | None = None
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None

@@ -51,7 +51,8 @@ class Metapopulation(ByValue):
     psi1
         The formula for occupancy in the first year.
     p
-        The formula for detection on a visit. Without repeat visits, detection is taken as sure.
+        The formula for detection on a visit, or with `source` a dict of them. Without repeat
+        visits, detection is taken as sure.
     emigration
         The formula for a source's strength, which it multiplies by its exponential.
     distances
@@ -76,7 +77,7 @@ class Metapopulation(ByValue):
     colonization: str = READY_MADE
     extinction: str = READY_MADE
     psi1: str = READY_MADE
-    p: str = READY_MADE
+    p: str | Mapping[str, str] = READY_MADE
     emigration: str = "~ 1"
     distances: Literal["centroids", "edges"] | Matrix = "centroids"
     barriers: Matrix | pd.Series | None = None
@@ -85,6 +86,11 @@ class Metapopulation(ByValue):
     certain: str | None = None
     b: str = "~ 1"
     exact: str | None = None
+    source: str | None = None
+    sample: str | None = None
+    theta: str = "~ 1"
+    waited: str | Mapping[str, str] | None = None
+    duration: str | None = None
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None
@@ -219,11 +225,16 @@ class _Separate(SingleSpecies, IndependentModel):
     colonization: str = "~ 1"
     extinction: str = "~ 1"
     psi1: str = "~ 1"
-    p: str = "~ 1"
+    p: str | Mapping[str, str] = "~ 1"
     fp: str | None
     certain: str | None
     b: str
     exact: str | None
+    source: str | None
+    sample: str | None
+    theta: str = "~ 1"
+    waited: str | Mapping[str, str] | None
+    duration: str | None
     shared: SharedArgument | None
     link: Mapping[str, str] | None
     priors: Mapping[str, Setting] | None

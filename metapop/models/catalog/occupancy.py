@@ -26,7 +26,7 @@ class Occupancy(SingleSpecies, IndependentModel):
     psi
         The formula for occupancy.
     p
-        The formula for detection on a visit.
+        The formula for detection on a visit, or with `source` a dict of them.
 
     Examples
     --------
@@ -37,11 +37,16 @@ class Occupancy(SingleSpecies, IndependentModel):
     """
 
     psi: str = "~ 1"
-    p: str = "~ 1"
+    p: str | Mapping[str, str] = "~ 1"
     fp: str | None = None
     certain: str | None = None
     b: str = "~ 1"
     exact: str | None = None
+    source: str | None = None
+    sample: str | None = None
+    theta: str = "~ 1"
+    waited: str | Mapping[str, str] | None = None
+    duration: str | None = None
     shared: SharedArgument | None = None
     link: Mapping[str, str] | None = None
     priors: Mapping[str, Setting] | None = None

@@ -19,7 +19,7 @@ from metapop.models.base.parameters.predictors import Names, Predictors
 from metapop.models.base.parameters.settings import with_priors
 from metapop.models.base.parameters.table import Parameters
 from metapop.models.interface.protocol import Arrays
-from metapop.models.parts.formula import Cells, Level, Levels
+from metapop.models.parts.formula import Cells, Levels
 from metapop.models.parts.formula.effects.grouped import Grouped
 from metapop.models.parts.scalars import POSITIVE, Scalar, Setting
 from metapop.models.parts.tables.linear import Term
@@ -44,7 +44,7 @@ class Pooled(Parameters):
         one: Parameters,
         shared: Shared,
         priors: Mapping[str, Setting],
-        cells: Mapping[Level, Cells],
+        cells: Mapping[str, Cells],
         species: int,
     ) -> None:
         """Extend `one` species' table, which has the priors that are not `of_the_pool`."""

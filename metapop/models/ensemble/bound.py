@@ -82,7 +82,7 @@ class BoundEnsemble(BoundModel):
         self.availability, self.dropped = first.availability, first.dropped
         self.allows_gaps = any(bound.allows_gaps for bound in self.members.values())
         self.states, self.mark, self.presences = first.states, first.mark, first.presences
-        self.is_community = first.is_community
+        self.is_community, self.counts_animals = first.is_community, first.counts_animals
         kinds = first.states, first.mark, first.presences
         for bound in others:
             if (bound.states, bound.mark, bound.presences) != kinds:
@@ -202,6 +202,15 @@ class BoundEnsemble(BoundModel):
     def log_likelihood(self, draws: xr.Dataset) -> xr.DataArray:
         each = [b.log_likelihood(member_data(name, draws)) for name, b in self.members.items()]
         return each[0].copy(data=np.stack(each)[draws[DRAWN].values, range(len(each[0]))])
+
+    def discrepancies(
+        self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
+    ) -> dict[str, float]:
+        bound, draw = self._drawn(draw)
+        return bound.discrepancies(draw, z, results)
+
+    def detection_in(self, p: np.ndarray, z: np.ndarray) -> np.ndarray:
+        return next(iter(self.members.values())).detection_in(p, z)
 
     def presence(self, z: np.ndarray) -> np.ndarray:
         return next(iter(self.members.values())).presence(z)

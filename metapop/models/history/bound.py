@@ -69,7 +69,7 @@ class WithHistory(FormulaBound):
     def _onward(self, sites: int) -> Onward:
         made, last = self.survey.notnull().values, self.tallies[:, -1]
         return Onward(
-            self.predictors, self.history_names, self.observation, self.exact, made, last, sites
+            self.predictors, self.history_names, self.observation, self.effort, made, last, sites
         )
 
     def conditionals(

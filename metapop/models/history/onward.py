@@ -9,8 +9,7 @@ from metapop.kernels import layout
 from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.history.terms import NAMES
 from metapop.models.interface.protocol import Arrays
-from metapop.models.parts.observation.structure import Observation
-from metapop.models.parts.rates import probability
+from metapop.models.parts.observation.structure import Effort, Observation
 
 _ALWAYS_EMPTY = np.array([0, 1 / (1 - layout.FADING), 1])  # the tallies of a new site
 
@@ -22,7 +21,7 @@ class Onward:
     predictors: Predictors  # as fitted
     names: Sequence[str]  # those of `NAMES` that are not the survey's own covariates
     observation: Observation
-    exact: np.ndarray
+    effort: Effort
     made: np.ndarray  # (site, year, visit)
     tallies: np.ndarray  # (site, tally), in the last year
     sites: int  # with new ones
@@ -51,10 +50,10 @@ class Onward:
             name: predictors.inverse(name, predictors.linear(name, draws))
             for name in self.observation.rates
         }
-        acting, years = self.observation.acting(rates, self.exact), self.made.any(axis=2).sum(1)
+        acting, years = self.observation.acting(rates, self.effort), self.made.any(axis=2).sum(1)
         yearly, surveyed = np.zeros((count, self.sites, 2)), np.flatnonzero(years)
-        for state, tree in enumerate(self.observation.results.values()):
-            miss = np.array(1 - probability(tree, 0, acting), float, ndmin=4)
+        for state in range(2):
+            miss = np.array(1 - self.observation.first_detection(acting, state), float, ndmin=4)
             if miss.shape[3] > 1:
                 miss = np.where(self.made, miss, 1).prod(axis=3)
             else:

@@ -15,10 +15,11 @@ from metapop.io.stores.names import name_list
 from metapop.models.base.bound import FormulaBound, Prediction
 from metapop.models.base.description import FormulaModel, Shared
 from metapop.models.base.fitting.optimize import Hints
-from metapop.models.base.gaps.ground import lay_out
+from metapop.models.base.gaps.ground import lay_out, visits_by_root
+from metapop.models.base.parameters.future import Future
 from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.base.parameters.table import Parameters
-from metapop.models.hmm import estimation, simulation
+from metapop.models.hmm import estimation
 from metapop.models.hmm.absence import Absence
 from metapop.models.hmm.dynamics import IndependentDynamics
 from metapop.models.hmm.likelihood import Likelihood
@@ -92,9 +93,12 @@ class Bound(FormulaBound):
         self.quantities = self._quantities()
         self.parameters, self.coords = self.quantities.parameters, self.quantities.coords
         self.variables = self.quantities.variables | self.quantities.counted
-        # What z holds in each state: the state's number, or each of two species' presence.
-        self.as_z = np.arange(len(process.states))
-        if "species" in survey.dims and len(process.initial) > 1:
+        self._tell_states()
+
+    def _tell_states(self) -> None:
+        """Set `as_z`, which is what z holds in each state: its number, or each species' presence."""
+        process, self.as_z = self.process, np.arange(self.process.count, dtype=np.int8)
+        if "species" in self.survey.dims and len(process.initial) > 1:
             self.as_z, self.seen_in = process.components, ((0, 1, 3), (0, 2, 3))
             self.presences = {"other": "absent"}, {"other": "present"}
         elif len(process.states) > 2:
@@ -112,7 +116,8 @@ class Bound(FormulaBound):
             gaps=self.ground.gaps,
             needs_one=self.absence is not None,
         )
-        return Quantities(self.process, parameters, self.labels["year"], self.visited, self.absence)
+        years, masks = self.labels["year"], visits_by_root(self.predictors.roots, self.effort)
+        return Quantities(self.process, parameters, years, self.visited, masks, self.absence)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -120,11 +125,12 @@ class Bound(FormulaBound):
         formulas = parameters.formulas(self.absence.terms(parameters) if self.absence else None)
         codes = codes.reshape(len(codes) // parameters.species, -1, *codes.shape[2:])
         sites, years = codes.shape[1:3]
-        times = years if self.process.transitions else 1
-        tables = Tables(formulas, sites, years, times, len(self.process.states))
+        times = years if self.process.is_dynamic else 1
+        tables = Tables(formulas, sites, years, times, self.process.count)
+        tables.visited = np.einsum("lijk->ij", codes >= 0)
         self.process.lay_out(tables)
         self.observation.lay_out(tables, self.survey, codes)
-        return build_likelihood(tables, np.einsum("lijk->ij", codes >= 0), parameters)
+        return build_likelihood(tables, parameters, self.process.filters_itself)
 
     @property
     def surveyed_years(self) -> np.ndarray:
@@ -294,7 +300,7 @@ class Bound(FormulaBound):
         return self._simulate(self._rates(self.as_arrays(draw)), rng)
 
     def _simulate(self, rates: Rates, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        states = simulation.simulate(self.process, rates, self.visited.shape[:2], rng)
+        states = self.process.simulate(rates, self.visited.shape[:2], rng)
         return as_stored(states[None], self.as_z)[0], self.simulated_results(rates, states, rng)
 
     def conditionals(
@@ -305,10 +311,10 @@ class Bound(FormulaBound):
     def _conditionals(
         self, rates: Rates, z: np.ndarray, results: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        z = z.astype(np.int8)
-        states = z if z.ndim == 2 else simulation.numbers(self.process, z)
+        z = z.astype(self.as_z.dtype)
+        states = z if z.ndim == 2 else self.process.numbered(z)
         return (
-            simulation.conditionals(self.process, rates, states),
+            self.process.conditionals(rates, states),
             self.result_probabilities(rates, states, results),
         )
 
@@ -346,17 +352,17 @@ class Bound(FormulaBound):
         values = self.likelihood.by_unit(thetas, slice(-1, None)).reshape(len(thetas), species, -1)
         values = values[..., units].sum(axis=1)
         coords = {}
-        if not self.process.transitions:
+        if not self.process.is_dynamic:
             units, years = np.divmod(units, self.survey.sizes["year"])
             coords["year"] = "unit", self.labels["year"][years]
         coords["site"] = "unit", self.labels["site"][units]
         return xr.DataArray(values, coords, ("sample", "unit"), name="detected")
 
     def presence(self, z: np.ndarray) -> np.ndarray:
-        return z * (1 + z[:, ::-1]) if self.as_z.ndim == 2 else z
+        return z * (1 + z[:, ::-1]) if self.as_z.ndim == len(self.presences) == 2 else z
 
     def dynamics(self, landscape: Landscape) -> Dynamics:
-        if not self.process.transitions:
+        if not self.process.is_dynamic:
             return super().dynamics(landscape)
         if landscape.barriers is not None or landscape.distances is not None:
             raise self._lacks(
@@ -368,4 +374,7 @@ class Bound(FormulaBound):
         purposes = {name: len(rates) + k for k, name in enumerate(self.quantities.effects)}
         purposes |= {f"{root}_effect_year": roots.index(root) for root in roots}
         future = self.future(landscape, rates, purposes)
-        return IndependentDynamics(self.process, future, landscape.survey.sizes["site"])
+        return self._dynamics(future, landscape.survey.sizes["site"])
+
+    def _dynamics(self, future: Future, sites: int) -> Dynamics:
+        return IndependentDynamics(self.process, future, sites)

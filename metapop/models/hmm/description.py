@@ -27,7 +27,7 @@ class IndependentModel(FormulaModel):
 
     @property
     def has_dynamics(self) -> bool:
-        return bool(self.process.transitions)
+        return self.process.is_dynamic
 
     def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> BoundModel:
         survey = self.select(check_survey(survey))

@@ -26,6 +26,7 @@ class Likelihood:
     linear: Linear
     parts: Parts
     kernels: Sequence[tuple[Kernel, Kernel]]  # of the parts
+    filters_itself: bool  # whether its process does
     units: Units
     pattern: np.ndarray  # each unit's index among the distinct ones
     shape: tuple[int, ...]  # a community's species, sites and years
@@ -35,8 +36,9 @@ class Likelihood:
     def problem(self, blocks: slice = slice(None)) -> Problem:
         """Return some blocks as the kernels take them, for use by one thread."""
         linear, parts, lines = self.linear, self.parts, self.times * self.states
-        transitions, flows = aligned(2, lines * self.states, LANES, dtype=float)
-        state, ahead = aligned(2, lines, LANES, dtype=float)
+        pairs, more = (0, self.times + 1) if self.filters_itself else (lines * self.states, 0)
+        transitions, flows = aligned(2, pairs, LANES, dtype=float)
+        state, ahead = aligned(2, lines + more, LANES, dtype=float)
         return Problem(
             self.times,
             self.states,
@@ -103,7 +105,7 @@ class Likelihood:
         """Draw the states' numbers (draw, *shape), given the data and each row of theta."""
         from metapop.kernels.hmm.states import draw_states
 
-        z = np.empty((len(thetas), len(self.pattern), self.times), np.int8)
+        z = np.empty((len(thetas), len(self.pattern), self.times), np.int16)
         problem, no_scores = self.problem(), np.empty((0, 0))
         for theta, states in zip(np.ascontiguousarray(thetas), z, strict=True):
             seed = rng.integers(2**64, dtype=np.uint64)

@@ -24,12 +24,14 @@ def _patterns(pieces: list[np.ndarray], units: int) -> tuple[np.ndarray, np.ndar
     return np.arange(units), np.arange(units)
 
 
-def build_likelihood(tables: Tables, visited: np.ndarray, parameters: Parameters) -> Likelihood:
+def build_likelihood(tables: Tables, parameters: Parameters, filters_itself: bool) -> Likelihood:
     """Lay the tables out in blocks of distinct units. `visited` flags the surveyed site-years."""
     species, years, count = parameters.species, tables.years, tables.units
-    surveyed = np.asarray(tables.along_units(visited).any(axis=0))
+    surveyed = np.asarray(tables.along_units(tables.visited).any(axis=0))
     pools = tables.linear.data, tables.linear.levels, tables.data
     first, pattern = _patterns([surveyed[None], *(x for pool in pools for x in pool.pieces)], count)
+    if filters_itself:  # it then draws one unit's states in each lane
+        first = pattern = np.arange(count)
     blocks = np.append(first, np.full(-len(first) % LANES, -1)).reshape(-1, LANES)
     periods = np.arange(count) // (count // species) * years
     if tables.times == 1:
@@ -43,6 +45,7 @@ def build_likelihood(tables: Tables, visited: np.ndarray, parameters: Parameters
         linear=tables.linear.arranged(blocks, float),
         parts=tables.arranged(blocks, float),
         kernels=tables.kernels,
+        filters_itself=filters_itself,
         units=Units(np.column_stack([order, pattern[order] % LANES]), starts, periods),
         pattern=pattern,
         shape=(*[species] * (species > 1), tables.sites // species, years),

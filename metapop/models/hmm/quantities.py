@@ -37,6 +37,7 @@ class Quantities:
         parameters: Parameters,
         years: np.ndarray,
         visited: np.ndarray,
+        masks: Mapping[str, np.ndarray],
         absence: Absence | None = None,
     ) -> None:
         self.absence = absence
@@ -50,14 +51,16 @@ class Quantities:
             self.predictors.roots,
         )
         self._weights = {
-            root: visited.sum(axis=0, keepdims=True) if design.shape[0] == 1 else visited
+            root: made.sum(axis=0, keepdims=True) if design.shape[0] == 1 else made
             for root, design in designs.items()
             if design.shape[2] > 1
+            for made in [masks.get(root, visited)]
         }
         self._typical = [
             n for n in roots if not all(map(_of_all, designs[roots[n]].formula.effects))
         ]
-        self._new_site = "p" in designs and any(
+        is_plain = "p" in designs and not (masks or process.filters_itself)
+        self._new_site = is_plain and any(
             e.groups == ("site",) for e in designs["p"].formula.effects
         )
         self.variables: dict[str, Variable] = {}

@@ -50,6 +50,11 @@ class Chain:
         cells, states = likelihood.weights.size * rows, math.prod(likelihood.shape)
         seconds = 3e-9 * cells * (30 if parameters.effects else 5) + 2e-8 * states
         seconds += 1e-7 * self.move.effects.links.size
+        if likelihood.filters_itself:
+            steps = (likelihood.times - 1) * likelihood.states / 20
+            seconds += (
+                2e-7 * likelihood.weights.size * likelihood.states * (likelihood.times + steps)
+            )
         seconds += 1e-7 * len(self.imputing.blocks) * rows
         self.block = max(n for n in (1, 5, 25, 100, 250, 1000) if n == 1 or n * seconds < 2)
         held = sum(
@@ -142,8 +147,10 @@ class Chain:
         results = (
             np.empty((count, len(state["theta"]))),
             np.empty((count, len(layout.STATISTICS))),
-            np.zeros((count, periods, states, states), np.int32),
-            np.empty((keep.sum() + 1, len(likelihood.pattern), times), np.int8),
+            np.zeros(
+                (count, periods, 1 if likelihood.filters_itself else states, states), np.int32
+            ),
+            np.empty((keep.sum() + 1, len(likelihood.pattern), times), np.int16),
         )
         context = likelihood.problem(), NO_INFORMATION, NO_DETAILS
         scores = np.empty((2 * bool(len(self.conjugate)), len(state["theta"])))
@@ -184,4 +191,8 @@ class Chain:
 
 def as_stored(states: np.ndarray, as_z: np.ndarray) -> np.ndarray:
     """Convert the states' numbers (draw, site, year) to `z` (draw, [species], site, year)."""
-    return states if as_z.ndim == 1 else np.stack([presence[states] for presence in as_z.T], axis=1)
+    return (
+        states.astype(as_z.dtype)
+        if as_z.ndim == 1
+        else np.stack([presence[states] for presence in as_z.T], axis=1)
+    )

@@ -1,24 +1,54 @@
 """Models as people read them: in a notebook and a methods paragraph."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from html import escape
 from typing import Any
 
-from metapop.priors import Prior
+from metapop.errors import InputError, listing
+from metapop.models.parts.formula.expressions import level_name
+from metapop.priors import Frozen, Prior
+
+_NEEDS = {"fp": "fp", "b": "certain", "theta": "sample", "iota": "iota"}  # or the rate is not there
+
+
+class Formulas(Frozen[str]):
+    """An argument with a formula for each source, species or pair."""
+
+    def __init__(self, given: Mapping) -> None:
+        super().__init__({level_name(key): formula for key, formula in given.items()})
+        names = [rate_name("", key).casefold() for key in self]
+        if alike := [key for key, name in zip(self, names, strict=True) if names.count(name) > 1]:
+            raise InputError(
+                f"The names {listing(alike)} differ only in case or punctuation, which a store "
+                "cannot tell apart. Rename one, or spell them alike if they are the same."
+            )
+
+    def _checked(self, name: str, formula: object) -> str:
+        if not isinstance(formula, str):
+            raise InputError(f"{name!r} has {formula!r}. Give it text, such as '~ 1'.")
+        return formula
+
+
+def rate_name(argument: str, key: str) -> str:
+    """Return the name of one rate of an argument, as "p_camera_trap" of p and "camera trap"."""
+    return "_".join([argument, *re.findall(r"\w+", key)])
 
 
 def formulas(model: Any) -> dict[str, str]:
-    """Return each argument that takes a formula, with its formula or the rate it is tied to."""
+    """Return each rate that takes a formula, with its formula or the rate it is tied to."""
     if members := getattr(model, "members", None):
         each = {name: formulas(member) for name, member in members.items()}
         return {f"{name} {rate}": text for name in each for rate, text in each[name].items()}
-    optional = {"fp": getattr(model, "fp", None), "b": getattr(model, "certain", None)}
-    return {
-        field.name: getattr(model, field.name)
-        for field in fields(model)
-        if optional.get(field.name, str(field.default).startswith("~"))
-    }
+    written = {}
+    for field in fields(model):
+        name, value = field.name, getattr(model, field.name)
+        if isinstance(value, Formulas) and name != "waited":
+            written |= {rate_name(name, key): formula for key, formula in value.items()}
+        elif getattr(model, _NEEDS[name]) if name in _NEEDS else str(field.default).startswith("~"):
+            written[name] = value
+    return written
 
 
 def value_text(value: Any) -> str:
@@ -41,6 +71,8 @@ def settings(model: Any) -> list[tuple[str, str]]:
         name, value = field.name, getattr(model, field.name)
         if name in written:
             rows.append((name, value if value.lstrip().startswith("~") else f"same as {value}"))
+        elif isinstance(value, Formulas):
+            rows += [(rate_name(name, key), text) for key, text in value.items()]
         elif name == "members":
             for key, member in value.items():
                 rows.append((key, member.heading))
@@ -62,7 +94,7 @@ def settings(model: Any) -> list[tuple[str, str]]:
             ]
         elif (
             field.default is MISSING
-            or not field.kw_only
+            or (not field.kw_only and value is not None)
             or hasattr(value, "shape")
             or value != field.default
         ):

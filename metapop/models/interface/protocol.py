@@ -61,7 +61,7 @@ class Block:
 
     posterior: Arrays
     stats: Arrays
-    z: np.ndarray  # int8 (kept draw, [species], site, year)
+    z: np.ndarray  # (kept draw, [species], site, year)
     member_states: Arrays = field(default_factory=dict)  # an ensemble's, each like `z`
 
 
@@ -129,7 +129,7 @@ class Dynamics(Protocol):
         available: np.ndarray | None = None,
         earlier: np.ndarray | None = None,
     ) -> None:
-        """Fill `z[:, 1:]` from `z[:, 0]`; `z` is int8 (replicate, year, [species], site).
+        """Fill `z[:, 1:]` from `z[:, 0]`; `z` is (replicate, year, [species], site).
 
         `draws` has a row for each replicate. `z[:, k]` is the state `first_step + k` years after
         the last survey, and a site is empty in every such step >= `until[replicate, site]`, and
@@ -325,6 +325,8 @@ class BoundModel(ABC):
     availability: Availability | None = None  # if patches come and go
     allows_gaps = False  # whether covariates may have gaps
     has_false_detections = False
+    has_simple_histories = True  # whether a season's results are independent trials in a few states
+    counts_animals = False  # if so, z is their number, and `states` only says whether there are any
     ratios: tuple[str, ...] = ()  # the quantities that are ratios of means over the sites
     detection_rates: tuple[str, ...] = ()  # the names of the rates of true detection
     dropped = ""  # what the survey lost to gaps in covariates, in words
@@ -338,6 +340,10 @@ class BoundModel(ABC):
     def landscape(self) -> Landscape:
         """Return the landscape of the last year, from which forecasts start."""
         return Landscape(self.survey)
+
+    @property
+    def state_type(self) -> type:
+        return np.int16 if self.counts_animals else np.int8
 
     @property
     def single_models(self) -> list["BoundModel"]:
@@ -491,6 +497,16 @@ class BoundModel(ABC):
         `visits` has the covariates, and a `year` among the fitted ones.
         """
         raise self._lacks("detection probability at new visits")
+
+    def discrepancies(
+        self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
+    ) -> dict[str, float]:
+        """Return the model's own measures of misfit by name, which `check` sets against replicates."""
+        return {}
+
+    def detection_in(self, p: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Return P(detection) in the states z (draw, species, visit), given `detection`'s result."""
+        return np.take_along_axis(p, self.presence(z)[:, :, None], axis=2)[:, :, 0]
 
     def presence(self, z: np.ndarray) -> np.ndarray:
         """Convert states (draw, species, ...) to indices along the third axis of `detection`."""

@@ -14,7 +14,17 @@ from metapop.errors import InputError
 from metapop.models.interface.protocol import Model
 
 # Left out at their defaults, so that a store from a release without them can still be resumed.
-_OPTIONAL = ("available", "gaps", "emigration", "fp", "certain", "b", "exact", "group")
+_OPTIONAL: tuple[str, ...] = (
+    "available",
+    "gaps",
+    "emigration",
+    "fp",
+    "certain",
+    "b",
+    "exact",
+    "group",
+)
+_OPTIONAL += ("source", "sample", "theta", "waited", "duration")
 
 
 class ByValue(Model):

@@ -15,6 +15,7 @@ class Link:
     inverse: Function  # it may overwrite its argument
     complement: Function  # 1 less the inverse, without the rounding
     derivative: Function  # of the rate along the predictor, given the rate
+    limits: tuple[float, float] = (0.0, 1.0)  # of the rate
 
     def of(self, probability: np.ndarray | float) -> np.ndarray:
         with np.errstate(divide="ignore"):
@@ -44,6 +45,6 @@ LINKS = {
         lambda eta: np.exp(-np.exp(eta.clip(max=CERTAIN))),
         lambda p: (1 - p) * _hazard(p),
     ),
-    "log": Link(np.log, np.exp, lambda eta: -np.expm1(eta), np.asarray),
+    "log": Link(np.log, np.exp, lambda eta: -np.expm1(eta), np.asarray, (0.0, np.inf)),
     "identity": Link(np.asarray, np.asarray, lambda p: 1 - p, np.ones_like),
 }

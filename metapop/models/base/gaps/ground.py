@@ -14,10 +14,11 @@ from metapop.models.base.gaps.drop import without_gaps
 from metapop.models.interface.protocol import Encodings
 from metapop.models.parts.formula import Gaps, Level, SurveyCells, parse
 from metapop.models.parts.formula.cells import AXES
+from metapop.models.parts.observation.structure import Effort, effort_of
 from metapop.models.parts.patches.availability import Availability
 from metapop.survey import is_gap
 
-CellsOf: TypeAlias = Callable[[xr.DataArray, Availability | None], Mapping[Level, SurveyCells]]
+CellsOf: TypeAlias = Callable[[xr.DataArray, Availability | None], Mapping[Any, SurveyCells]]
 REMEDY = " Or give the model gaps='drop' or gaps='impute'."
 _IMPUTED, _AVAILABLE = "imputed covariates", "imputed availability"
 
@@ -27,7 +28,7 @@ class Ground:
     """The survey that a model keeps, with each level's cells and all that is imputed."""
 
     survey: xr.DataArray
-    cells: Mapping[Level, SurveyCells]
+    cells: Mapping[str, SurveyCells]  # by level, and by rate where that has only some of a level's
     availability: Availability | None = None
     imputed: Mapping[str, Gaps] = field(default_factory=dict)  # the covariates, by name
     dropped: str = ""  # what gaps="drop" left out, in words
@@ -57,7 +58,7 @@ def lay_out(
         return _imputing(model, ground, encodings)
     availability, unknown = ground.availability, _unknown(ground)
     if model.gaps == "drop":
-        lacking = [(name, level, cells) for name, level, _, cells in _gaps(model, ground)]
+        lacking = [(name, cells.level, at) for name, cells, _, at in _gaps(model, ground)]
         if availability and unknown.any():
             level: Level = "season" if "season" in ground.cells else "transition"
             lacking.insert(0, (availability.factor.label, level, unknown))
@@ -74,6 +75,21 @@ def lay_out(
 
 
 def _on_patches(model: FormulaModel, survey: xr.DataArray, cells_of: CellsOf) -> Ground:
+    ground = _with_availability(model, survey, cells_of)
+    masks = visits_by_root(model.roots, effort_of(model.observation, survey))
+    of_rates = {root: ground.cells["visit"].within(mask) for root, mask in masks.items()}
+    return replace(ground, cells={**ground.cells, **of_rates}) if masks else ground
+
+
+def visits_by_root(roots: Mapping[str, str], effort: Effort) -> dict[str, np.ndarray]:
+    """Return the visits of each formula that acts on only some, as one source's does."""
+    masks: dict[str, np.ndarray] = {}
+    for name in roots.keys() & effort.keys():
+        masks[roots[name]] = masks.get(roots[name], False) | effort[name]
+    return masks
+
+
+def _with_availability(model: FormulaModel, survey: xr.DataArray, cells_of: CellsOf) -> Ground:
     if model.available is None:
         return Ground(survey, cells_of(survey, None))
     availability = Availability.of(model.available, survey)
@@ -114,35 +130,37 @@ def _imputing(model: FormulaModel, ground: Ground, encodings: Encodings | None) 
 def _learned(model: FormulaModel, ground: Ground) -> dict[str, Mapping[str, Any]]:
     """Return the encoding of each covariate's gaps, from the values that the model takes."""
     survey, taken = ground.survey, dict[str, np.ndarray]()
-    for name, level, effect, _ in _gaps(model, ground):
+    for name, cells, effect, _ in _gaps(model, ground):
         if effect:
             raise InputError(
                 f"gaps='impute' cannot impute {name!r} within {effect}. Use it in fixed "
                 f"terms alone, such as poly({name}, 2) for a curve, or use gaps='drop'."
             )
-        cells = ground.cells[level]
         flags = taken.setdefault(name, np.zeros(survey[name].shape, bool))
         numbers = cells.arranged(name, np.arange(flags.size).reshape(flags.shape))
         flags.put(numbers[cells.used(numbers.shape)], True)
     return {name: impute.learned(name, flags, survey) for name, flags in taken.items()}
 
 
-def _gaps(model: FormulaModel, ground: Ground) -> Iterator[tuple[str, Level, str, np.ndarray]]:
-    """Yield each use of a covariate with gaps: its name, level, effect if any, and those cells."""
-    survey, uses = ground.survey, list[tuple[str, Level, str]]()
+def _gaps(
+    model: FormulaModel, ground: Ground
+) -> Iterator[tuple[str, SurveyCells, str, np.ndarray]]:
+    """Yield each use of a covariate with gaps: its name, cells, effect if any, and the gaps."""
+    survey, uses = ground.survey, list[tuple[str, SurveyCells, str]]()
     if model.uses_areas(survey):
-        uses.append(("area_ha", "transition", ""))
+        uses.append(("area_ha", ground.cells["transition"], ""))
     for root in dict.fromkeys(model.roots.values()):
-        formula, level = parse(model.formula(root)), model.rates[root].level
-        uses += [(name, level, "") for name in formula.fixed_covariates]
+        formula = parse(model.formula(root))
+        cells = ground.cells.get(root) or ground.cells[model.rates[root].level]
+        uses += [(name, cells, "") for name in formula.fixed_covariates]
         for effect in formula.effects:
             names = *effect.groups, *(effect.covariate.covariates if effect.covariate else ())
-            uses += [(name, level, effect.label) for name in names]
-    for name, level, label in uses:
-        allowed = AXES if level == "visit" else AXES[:2]
+            uses += [(name, cells, effect.label) for name in names]
+    for name, cells, label in uses:
+        allowed = AXES if cells.level == "visit" else AXES[:2]
         if name not in survey.coords or not set(survey[name].dims) <= set(allowed):
             continue  # the formula refuses it in its own words
-        cells, gaps = ground.cells[level], is_gap(np.asarray(survey[name].values))
+        gaps = is_gap(np.asarray(survey[name].values))
         lacking = cells.arranged(name, gaps) & (True if cells.mask is None else cells.mask)
         if lacking.any():
-            yield name, level, label, np.broadcast_to(lacking, cells.shape)
+            yield name, cells, label, np.broadcast_to(lacking, cells.shape)

@@ -7,11 +7,11 @@ import numpy as np
 
 from metapop.kernels import layout
 from metapop.models.parts.links import LINKS
-from metapop.models.parts.scalars import PROBABILITY, Scalar, Setting
+from metapop.models.parts.scalars import Scalar, Setting
 from metapop.priors import InverseGamma, Logistic, Prior, Uniform, packed
 
 LARGEST_LOG = 60.0
-_OF_LINK = {"logit": layout.OF_LOGIT, "cloglog": layout.OF_CLOGLOG}
+_OF_LINK = {"logit": layout.OF_LOGIT, "cloglog": layout.OF_CLOGLOG, "log": layout.OF_LOG}
 
 
 def is_scale(name: str) -> bool:
@@ -49,8 +49,9 @@ class Entry:
         low, high = self.kind.support(self.prior)
         if not self.link:
             return low, high
-        ends = LINKS[self.link].of(np.clip([low, high], *PROBABILITY))
-        return ends[0] if low > 0 else -math.inf, ends[1] if high < 1 else math.inf
+        link = LINKS[self.link]
+        ends = link.of(np.clip([low, high], *link.limits))
+        return ends[0] if low > 0 else -math.inf, ends[1] if high < link.limits[1] else math.inf
 
     def linear(self, value: float) -> float:
         """Convert a value to the scale on which samplers move."""
@@ -94,7 +95,7 @@ class Entry:
         if not isinstance(prior := self.setting, Prior):
             return layout.FIXED, 0, 0, layout.OF_VALUE, self.kind.logged, -math.inf, math.inf, 1
         density, of = packed(prior), _OF_LINK.get(self.link, layout.OF_VALUE)
-        if self.link and isinstance(prior, Uniform):
+        if self.link not in ("", "log") and isinstance(prior, Uniform):
             density = layout.BETA, 1, 1
         elif prior == Logistic() and not self.link:  # in this form, it is seen to be conjugate
             density, of = (layout.BETA, 1, 1), layout.OF_LOGIT

@@ -10,7 +10,7 @@ import numpy as np
 from metapop.errors import InputError, listing
 from metapop.models.base.description import FormulaModel, Shared
 from metapop.models.interface.protocol import Arrays, Encodings
-from metapop.models.parts.formula import Cells, Design, Effect, Level, Levels, build_design, parse
+from metapop.models.parts.formula import Cells, Design, Effect, Levels, build_design, parse
 from metapop.models.parts.links import LINKS
 from metapop.models.parts.rates import Rate
 
@@ -45,7 +45,7 @@ class Predictors:
     def of(
         cls,
         model: FormulaModel,
-        cells: Mapping[Level, Cells],
+        cells: Mapping[str, Cells],
         encodings: Encodings | None,
         learn: Callable[..., Design] = build_design,
     ) -> "Predictors":
@@ -55,7 +55,7 @@ class Predictors:
             rate, build = model.rates[root], build_design if root in known else learn
             return build(
                 model.formula(root),
-                cells[rate.level],
+                cells.get(root) or cells[rate.level],
                 parameter=root,
                 intercept=rate.intercept,
                 encoding=known.get(root),

@@ -37,7 +37,7 @@ def with_priors(
             )
         for index in indices:
             old, setting = entries[index], given[key]
-            kind = replace(old.kind, limits=PROBABILITY) if link else old.kind
+            kind = replace(old.kind, limits=LINKS[link].limits) if link else old.kind
             if not kind.allows(setting):
                 what = "a standard deviation" if is_scale(old.name) else "it"
                 what = "a probability" if kind.limits == PROBABILITY else what

@@ -15,7 +15,7 @@ from metapop.models.base.parameters.settings import with_priors
 from metapop.models.base.parameters.sharing import owners
 from metapop.models.base.parameters.slots import Slots
 from metapop.models.interface.protocol import Arrays, Variable
-from metapop.models.parts.formula import Cells, Filling, Gaps, Level, Levels
+from metapop.models.parts.formula import Cells, Filling, Gaps, Levels
 from metapop.models.parts.scalars import POSITIVE, PROBABILITY, Scalar, Setting
 from metapop.models.parts.tables.linear import Term
 from metapop.models.parts.tables.parts import Formula
@@ -266,11 +266,11 @@ class Parameters:
                 named[f"{key}[{label}]"] = setting
         return named
 
-    def centers(self, cells: Mapping[Level, Cells]) -> np.ndarray:
+    def centers(self, cells: Mapping[str, Cells]) -> np.ndarray:
         """Return `layout.Priors.centers`: the means at which intercepts' default priors apply."""
         rows: dict[int, list[tuple[int, int, float]]] = {}
         for root, design in self.predictors.designs.items():
-            mean = cells[self.predictors.rates[root].level].mean
+            mean = (cells.get(root) or cells[self.predictors.rates[root].level]).mean
             means = [
                 (term.index, float(mean(term.values)))
                 for term in self.fixed_terms(root)

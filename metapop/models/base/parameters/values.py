@@ -126,8 +126,13 @@ def _from_probabilities(
     if not isinstance(value, Mapping) and np.ndim(np.asarray(value)) == 0:
         value = [value] * len(labels)
     probabilities = along(root, value, labels, partial=design.is_partition)
-    if ((probabilities < 0) | (probabilities > 1)).any():
-        raise InputError(f"parameters[{root!r}] is a probability, so it must lie from 0 to 1.")
+    if ((probabilities < 0) | (probabilities > LINKS[rate.link].limits[1])).any():
+        rule = (
+            "cannot be negative"
+            if rate.link == "log"
+            else "is a probability, so it must lie from 0 to 1"
+        )
+        raise InputError(f"parameters[{root!r}] {rule}.")
     wanted, known = LINKS[rate.link].of(probabilities), ~np.isnan(probabilities)
     if design.fixed_shape[0] == design.fixed_shape[2] == 1 and design.offset is None:
         matrix = np.broadcast_to(design.matrix()[0, :, 0], (len(labels), len(design.terms)))[known]

@@ -113,11 +113,12 @@ class SurveyCells(Cells):
         self.mask = mask[..., None] if mask is not None and mask.ndim == 2 else mask
 
     def within(self, mask: np.ndarray | None, standing_in: np.ndarray | None = None) -> Self:
-        """Return a copy in which only the cells that are also in `mask` (site, year) matter."""
+        """Return a copy in which only the cells that are also in `mask` (site, year, [visit]) matter."""
         cells = self.imputing(self.imputed)
         cells.standing_in = standing_in
         if mask is not None:
-            cells.mask = mask[..., None] if self.mask is None else self.mask & mask[..., None]
+            mask = np.atleast_3d(mask)
+            cells.mask = mask if self.mask is None else self.mask & mask
         return cells
 
     def imputing(self, imputed: Mapping[str, Gaps]) -> Self:
@@ -211,6 +212,12 @@ class Rows(Cells):
         """Flag the rows that have no gap in those of the named columns that the table has."""
         gaps = [pd.isna(self.column(name, "")).ravel() for name in names if self.has(name)]
         return ~np.any([np.zeros(len(self.table), bool), *gaps], axis=0)
+
+    def only(self, mask: np.ndarray) -> Self:
+        """Return a copy in which only some rows matter."""
+        rows = copy(self)
+        rows.mask, rows._used = mask, {}
+        return rows
 
     def take(self, rows: np.ndarray) -> "Rows":
         return Rows(self.table[rows], None if self.mask is None else self.mask.ravel()[rows])

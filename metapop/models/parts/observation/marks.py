@@ -6,8 +6,10 @@ detections, and then those that have the mark.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from metapop.errors import InputError
@@ -33,14 +35,34 @@ def flags(argument: str, text: str, cells: Cells, needed: np.ndarray) -> np.ndar
     return np.asarray(values == 1)
 
 
+def measurements(argument: str, column: str, cells: Cells) -> np.ndarray:
+    """Return the covariate that an argument names, which must hold numbers."""
+    values = cells.column(column, f"{argument}={column!r}")
+    if values.dtype.kind not in "fiu" and pd.notna(values).any():
+        raise InputError(f"{argument}={column!r} must hold plain numbers, all in one unit.")
+    return values.astype(float)
+
+
+def durations(column: str, cells: Cells, needed: np.ndarray, remedy: str = "") -> np.ndarray:
+    """Return how long each of the `needed` visits took, and 0 for the others."""
+    values = measurements("duration", column, cells)
+    cells.refuse(
+        needed & ~((values > 0) & np.isfinite(values)),
+        lambda at: f"duration={column!r} is missing or not above 0 for {at}. Fill it in.{remedy}",
+    )
+    return np.where(needed, values, 0)
+
+
 @dataclass(frozen=True)
 class Mark(ABC):
     name: str  # a word for the detections that have it
     coordinate: str
 
+    is_measured: ClassVar[bool] = False  # if so, its layer holds amounts, such as counts
+
     @abstractmethod
     def read(self, survey: xr.DataArray) -> np.ndarray:
-        """Flag the visits of one species' survey that have the mark."""
+        """Flag the visits of one species' survey that have the mark, or give its amounts."""
 
     @abstractmethod
     def as_coordinate(self, results: np.ndarray) -> np.ndarray: ...

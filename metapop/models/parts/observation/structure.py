@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import xarray as xr
 
 from metapop.errors import InputError
-from metapop.models.parts.formula import SurveyCells
+from metapop.models.parts.formula import Cells, Rows, SurveyCells
 from metapop.models.parts.observation.marks import Mark, flags
 from metapop.models.parts.observation.trials import FALSE, Trials
-from metapop.models.parts.rates import Rate, Rates, Tree, by_state
+from metapop.models.parts.rates import Rate, Rates, Tree, by_state, probability
 from metapop.models.parts.tables.parts import Tables
 
+Effort = Mapping[str, Any]  # how the visits were made, as arrays (site, year, visit)
+NO_VISITS = np.zeros((1, 1, 1), bool)
 _CELLS_A_READ = 8_000_000
 
 
@@ -49,36 +51,64 @@ class Observation:
     usual: Mapping[str, float] = field(default_factory=dict)
     others: Sequence[OtherData] = ()
 
+    links_visits: ClassVar[bool] = False  # whether their results are more than independent trials
+
     @cached_property
     def rates(self) -> dict[str, Rate]:
         rates = {name: Rate(meaning, "visit") for name, meaning in self.meanings.items()}
-        return rates | {name: rate for data in self.others for name, rate in data.rates.items()}
+        return rates | self.other_rates
+
+    @property
+    def other_rates(self) -> dict[str, Rate]:
+        return {name: rate for data in self.others for name, rate in data.rates.items()}
+
+    @property
+    def is_uniform(self) -> bool:
+        """Return whether all visits are made in the same way, so that there is no `effort`."""
+        return self.exact is None and type(self).effort is Observation.effort
+
+    def effort(self, cells: Cells, made: np.ndarray) -> Effort:
+        """Read how the visits were made. Under a rate's name are the only visits that it acts on."""
+        if self.exact is None:
+            return {}
+        if isinstance(cells, Rows):  # new data need not say, since only absence depends on it
+            with suppress(InputError):
+                return {"exact": flags("exact", self.exact, cells, ~made)}
+            return {}
+        return {"exact": flags("exact", self.exact, cells, made)}
+
+    def starts(self, survey: xr.DataArray) -> Mapping[str, float]:
+        """Return the values on the link scale near which a search should start."""
+        return self.usual
 
     def lay_out(self, tables: Tables, survey: xr.DataArray, codes: np.ndarray) -> None:
         """Add the parts that give log P(data | state). `codes` are the results, or -1."""
-        Trials(tables, codes, self.exact_visits(survey)).add(list(self.results.values()))
+        exact = effort_of(self, survey).get("exact", NO_VISITS)
+        Trials(tables, codes, exact).add(list(self.results.values()))
         for data in self.others:
             data.lay_out(tables, survey)
-
-    def exact_visits(self, survey: xr.DataArray) -> np.ndarray:
-        """Flag the (site, year, visit) that make no false detections; constant axes are 1 long."""
-        if self.exact is None:
-            return np.zeros((1, 1, 1), bool)
-        return flags("exact", self.exact, SurveyCells(survey, "visit"), survey.notnull().values)
 
     def beyond_doubt(self, survey: xr.DataArray) -> xr.DataArray:
         """Return the survey without the detections that may be false."""
         if FALSE not in self.rates:
             return survey
-        sure = self.exact_visits(survey)
+        sure = effort_of(self, survey).get("exact", NO_VISITS)
         with suppress(InputError):  # a fit refuses wrong marks, and a simulation needs none
             sure = sure | self.mark.read(survey) if self.mark else sure
         return survey.copy(deep=False, data=survey.values * sure)
 
-    def acting(self, rates: Rates, exact: np.ndarray) -> Rates:
-        """Return the observation's rates, with no false detections on the `exact` visits."""
+    def acting(self, rates: Rates, effort: Effort) -> Rates:
+        """Return the rates as they act on each visit, which the methods below take."""
         seen = {name: rates[name] for name in self.rates}
-        return seen | {FALSE: np.where(exact, 0, seen[FALSE])} if self.exact else seen
+        return seen | {FALSE: np.where(effort["exact"], 0, seen[FALSE])} if effort else seen
+
+    def first_detection(self, rates: Rates, state: int, layer: int = 0) -> np.ndarray:
+        """Return each visit's probability of a detection, if the season's earlier ones had none."""
+        return probability(list(self.results.values())[state], layer, rates)
+
+    def densities(self, rates: Rates, results: np.ndarray) -> np.ndarray:
+        """Return the density of each (site, year)'s measured marks, given its detections."""
+        return np.ones(results.shape[1:3])
 
     def conditionals(self, rates: Rates, states: np.ndarray, results: np.ndarray) -> np.ndarray:
         """Return each layer's probability at one draw, given the states and the layer before."""
@@ -101,6 +131,12 @@ class Observation:
             list(self.results.values()), states[..., None], j, of_draw, results[j - 1]
         )
         return np.broadcast_to(values, results.shape[1:])
+
+
+def effort_of(observation: Observation, survey: xr.DataArray) -> Effort:
+    if observation.is_uniform:  # which spares a large survey a pass
+        return {}
+    return observation.effort(SurveyCells(survey, "visit"), ~np.isnan(survey.values))
 
 
 def read_detections(survey: xr.DataArray) -> np.ndarray:

@@ -37,6 +37,7 @@ class Tables:
         self.formulas, self.sites, self.years = formulas, sites, years
         self.times, self.states, self.units = times, states, sites * years // times
         self.linear, self.data = LinearBuilder(self.units), Pool(self.units)
+        self.visited = np.ones((1, 1), bool)  # (site, year), where a process needs to know
         self.kernels: list[tuple[Kernel, Kernel]] = []
         self.rows_of: dict[str, np.ndarray] = {}  # each root's, among those of all parts
         self.not_binomial: set[str] = set()  # roots whose likelihood, given the states, is not
@@ -103,10 +104,11 @@ class Tables:
         entries: Iterable[Sequence[int]],
         scratch_a_row: int = 0,
         binomial: Iterable[str] = (),
+        scratch: int = 0,
     ) -> None:
         """Finish a part, with the `entries` of its table.
 
-        Its scratch has so many vectors for each row and one more. Given the states, the rates in
+        Its scratch has so many vectors for each row and one more, and `scratch` besides. Given the states, the rates in
         `binomial` have a binomial likelihood, which allows a conjugate draw.
         """
         self.kernels.append(kernels)
@@ -114,8 +116,8 @@ class Tables:
         self.not_binomial |= self._part_rows.keys() - {
             self.formulas[rate].root for rate in binomial
         }
-        _, first_row, scratch = self._starts[-1]
-        scratch += scratch_a_row * (len(self._rows) - first_row + 1)
+        _, first_row, earlier = self._starts[-1]
+        scratch += earlier + scratch_a_row * (len(self._rows) - first_row + 1)
         self._starts.append((len(self._entries), len(self._rows), scratch))
         self._part_rows = {}
 

@@ -1,0 +1,1 @@
+"""Models whose state is the number of animals at a site, N."""
