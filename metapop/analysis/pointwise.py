@@ -86,7 +86,7 @@ class OneYearAhead:
             likelihood[:, year] = total = present + (1 - ahead) * given_state[0, :, year]
             # Where the model predicts no state, the drawn one stands.
             before = np.divide(present, total, out=z[:, year].astype(float), where=total > 0)
-        return likelihood, before
+        return likelihood * self.bound.densities(draw, results), before
 
 
 def pointwise(bound: BoundModel) -> SummedOut | OneYearAhead:

@@ -179,7 +179,7 @@ def is_of(result: xr.Dataset | pd.DataFrame, fitted: Fitted) -> bool:
 
 def rests_on_detections_alone(fitted: Fitted) -> bool:
     """Return whether any parameter was estimated from a survey that has no non-detection."""
-    if not lacks_zeros(fitted.survey):
+    if not lacks_zeros(fitted.survey) or (fitted.bound.counts_animals and fitted.bound.mark):
         return False
     return not all(isinstance(setting, float | int) for setting in fitted.bound.priors().values())
 

@@ -101,7 +101,9 @@ class Timeline:
 
     def run(self, draws: Arrays, keys: np.ndarray, start: np.ndarray) -> np.ndarray:
         """Simulate states (replicate, year, [species], site) on from those of the first year."""
-        z = np.empty((len(keys), self.years + 1, *start.shape[1:-1], self.sites), self.state_type)
+        z: np.ndarray = np.empty(
+            (len(keys), self.years + 1, *start.shape[1:-1], self.sites), self.state_type
+        )
         z[:, 0, ..., : start.shape[-1]], z[:, 0, ..., start.shape[-1] :] = start, 0
         lifetimes = _lifetimes(keys, self.sites) if any(s.loss.any() for s in self.stages) else None
         available = self.patches.run(draws, keys, self.years) if self.patches else None

@@ -14,6 +14,7 @@ from metapop.models.catalog import IFM, Metapopulation, Occupancy
 from metapop.models.catalog.ensemble import Ensemble
 from metapop.models.catalog.ready_made.terms import Network
 from metapop.models.interface.protocol import BoundModel, Model
+from metapop.models.parts.formula.expressions import level_name
 from metapop.survey import check_survey
 
 WARMUP, DRAWS, EVERY = 400, 200, 10
@@ -65,8 +66,10 @@ def recommend(survey: xr.DataArray, *, group: str | None = None) -> Model:
     uses = [f"It uses the survey's {_and(has)}."] * bool(has)
     uses += [f"The survey has {_and(lacks)}."] * bool(lacks)
     uses += ["So a site without a detection counts as empty."] * (not network.repeated)
-    uneven = network.repeated and _has_uneven_effort(survey)
-    uses += ["Detection grows with a visit's active days."] * uneven
+    detection, reasons = (
+        _detection(survey, "1" if is_static else ".") if network.repeated else ({}, [])
+    )
+    uses += reasons
     changes, reasons = _for_yearly_areas(survey)
     uses += reasons
     if is_static:
@@ -75,14 +78,13 @@ def recommend(survey: xr.DataArray, *, group: str | None = None) -> Model:
         reason += ", so this model maps occupancy and cannot forecast."
         if network.located and not has_field:
             uses.append(f"A spatial term needs {FEWEST_SITES_FOR_A_FIELD} sites or more.")
-        single = replace(_one_season(network, has_field, uneven), **changes)
+        single = replace(_one_season(network, has_field), **detection, **changes)
         return single.explained([" ".join([reason, *uses])])
     what = "Metapopulation lets sites differ in quality, and years in fortune."
     plain = IFM("robust" if network.repeated else "missing", **changes)
-    may_fit = network.located and not uneven and group is None
+    may_fit = network.located and not detection and group is None
     fits, verdict = _judge(plain, survey) if may_fit else (False, "")
-    detection = "~ . + log(effort)" if uneven else "~ ."
-    model: Model = Metapopulation(p=detection, group=group, **changes)
+    model: Model = Metapopulation(group=group, **detection, **changes)
     if fits:
         members = {"ifm": plain, "metapopulation": model}
         model = Ensemble(members, dict.fromkeys(members, 0.5))
@@ -107,6 +109,40 @@ def _and(words: list[str]) -> str:
     return " and ".join(words).replace(" and ", ", ", max(len(words) - 2, 0))
 
 
+def _detection(survey: xr.DataArray, usual: str) -> tuple[dict[str, Any], list[str]]:
+    """Return the arguments that the survey's sources, samples and effort call for, and why."""
+    made, arguments, reasons = survey.notnull().values, dict[str, Any](), []
+    sources, samples = (_labels(survey, name) for name in ("source", "sample"))
+    labels = sorted(set(sources[made]) - {""})
+    by_source = len(labels) > 1 and (sources[made] != "").all()
+    parts = (
+        {label: survey.where(sources == label) for label in labels} if by_source else {"": survey}
+    )
+    uneven = {label: _has_uneven_effort(part) for label, part in parts.items()}
+    with_effort = f"~ {usual} + log(effort)".replace("1 + ", "")
+    formulas = {label: with_effort if uneven[label] else f"~ {usual}" for label in parts}
+    if by_source:
+        arguments |= {"source": "source", "p": formulas}
+        reasons.append(f"Each source has its own detection: {_and(labels)}.")
+    elif uneven[""]:
+        arguments["p"] = formulas[""]
+    reasons += ["Detection grows with a visit's active days."] * any(uneven.values())
+    site, year, _ = np.nonzero(sampled := made & (samples != ""))
+    replicates = pd.MultiIndex.from_arrays([site, year, sources[sampled], samples[sampled]])
+    if replicates.has_duplicates and (by_source or (sampled == made).all()):
+        arguments["sample"] = "sample"
+        reasons.append("A sample may lack the species, and each of its replicates may miss it.")
+    return arguments, reasons
+
+
+def _labels(survey: xr.DataArray, name: str) -> np.ndarray:
+    """Return a covariate as text at every visit, with "" for a gap or for no such covariate."""
+    if name not in survey.coords:
+        return np.full(survey.shape, "")
+    codes, values = pd.factorize(survey[name].variable.set_dims(survey.sizes).values.ravel())
+    return np.array([*map(level_name, values), ""])[codes].reshape(survey.shape)
+
+
 def _has_uneven_effort(survey: xr.DataArray) -> bool:
     if (effort := effort_days(survey)) is None:
         return False
@@ -114,13 +150,11 @@ def _has_uneven_effort(survey: xr.DataArray) -> bool:
     return bool((days > 0).all() and np.ptp(days) > 0)
 
 
-def _one_season(network: Network, has_field: bool, uneven: bool) -> Occupancy:
+def _one_season(network: Network, has_field: bool) -> Occupancy:
     terms = ["log(area_ha)"] * network.sized
     terms += ["spatial(site)"] * has_field
     sure = None if network.repeated else {"p": 1}
-    return Occupancy(
-        psi=f"~ {' + '.join(terms) or 1}", p="~ log(effort)" if uneven else "~ 1", priors=sure
-    )
+    return Occupancy(psi=f"~ {' + '.join(terms) or 1}", priors=sure)
 
 
 def _judge(plain: IFM, survey: xr.DataArray) -> tuple[bool, str]:

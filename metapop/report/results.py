@@ -25,7 +25,7 @@ KINDS = {
         ("change", "verdict"),
         "group species change change_lower change_upper annual probability_decline verdict "
         "occupied_change",
-        "A change is a share of the occupied sites, or of the animals if counted: -0.3 is a fall by 30%.",
+        "A change is a share of the occupied sites, or of counted animals: -0.3 is a fall by 30%.",
     ),
     "red list": Kind(
         "Red List figures",

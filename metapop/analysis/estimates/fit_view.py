@@ -129,7 +129,7 @@ class FitView(Fitted):
 
     @cached_property
     def state_draws(self) -> xr.DataArray:
-        """Return up to 1,000 draws of each site's animals, or 1 for occupied, (draw, species, site, year).
+        """Return up to 1,000 draws (draw, species, site, year) of the animals, or of 0 and 1.
 
         Where the model does not estimate unsurveyed sites, they keep their nearest surveyed state.
         """

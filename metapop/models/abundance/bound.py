@@ -12,6 +12,7 @@ import xarray as xr
 from metapop.models.abundance.counts import Counts
 from metapop.models.abundance.process import AnimalDynamics, Animals
 from metapop.models.base.description import FormulaModel
+from metapop.models.base.fitting.optimize import Hints
 from metapop.models.base.parameters.future import Future
 from metapop.models.hmm import estimation
 from metapop.models.hmm.bound import Bound
@@ -21,7 +22,9 @@ from metapop.models.parts.formula import SurveyCells
 LARGEST_UPPER, LARGEST_DYNAMIC_UPPER = 20_000, 3_000
 LOWEST_DETECTION = 0.02  # the search ends where the largest count would be this share of `upper`
 # What a larger `upper` may add to the log-likelihood, or to the animals as a share of them.
-_EXACT, _NEAR, _TOO_SMALL = 1e-4, 0.005, 0.025
+_EXACT, _TOO_SMALL = 1e-4, 0.025
+_FAR_ABOVE = 15  # times the animals seen at an occupied site, past which lam may be on the ridge
+_SUM = "sum over animals"  # among the encodings, so that a fit keeps the `upper` that was found
 _PILOT, _DRAWS_TO_TRY = 100, 20
 
 
@@ -41,7 +44,7 @@ class BoundAbundance(Bound):
         super().__init__(model, process, survey, encodings)
         self.given_upper: int | None = model.arguments["upper"]
         self.largest = LARGEST_DYNAMIC_UPPER if process.is_dynamic else LARGEST_UPPER
-        if upper := (encodings or {}).get("upper", self.given_upper):
+        if upper := (encodings or {}).get(_SUM, {}).get("upper", self.given_upper):
             self._sum_up_to(upper)
 
     def _tell_states(self) -> None:
@@ -50,7 +53,7 @@ class BoundAbundance(Bound):
     def _sum_up_to(self, upper: int) -> None:
         self.process, self.encodings = (
             replace(self.process, upper=upper),
-            {**self.encodings, "upper": upper},
+            {**self.encodings, _SUM: {"upper": upper}},
         )
         vars(self).pop("likelihood", None)
 
@@ -61,7 +64,7 @@ class BoundAbundance(Bound):
 
     @property
     def written_out(self) -> FormulaModel:
-        return replace(self.description, upper=self.encodings.get("upper"))  # type: ignore[call-arg]
+        return replace(self.description, upper=self.encodings.get(_SUM, {}).get("upper"))  # type: ignore[call-arg]
 
     @cached_property
     def fewest(self) -> np.ndarray:
@@ -80,6 +83,10 @@ class BoundAbundance(Bound):
         rates |= {"gamma": lam / 2} if self.process.dynamics == "constant" else {}
         rates |= {"omega": lam} if self.process.dynamics in ("ricker", "gompertz") else {}
         return {name: np.log(rate) for name, rate in rates.items() if name in self.process.rates}
+
+    def _hints(self) -> Hints:
+        """Ask for fewer starts: N hides so much that most fits look weak, and few have rivals."""
+        return replace(super()._hints(), enough=7)
 
     def _uppers(self) -> Iterator[None]:
         """Set each `upper` that is worth trying, from the smallest on."""
@@ -125,17 +132,14 @@ class BoundAbundance(Bound):
             thetas = estimation.complete(self.parameters, fit["estimate"].values[None])
             if (shortfall := self._shortfall(thetas)) < _EXACT:
                 break
-        limits = {
-            name: [fit[f"{name}_{end}"].values for end in ("lower", "upper")]
-            for name in ("lam", "p")
-        }
+        limits = np.array([fit["lam_lower"], fit["lam_upper"]])
         warnings = [*fit.attrs["warnings"].splitlines(), *self._doubts(shortfall, limits)]
         fit.attrs |= {"upper": self.process.upper, "warnings": "\n".join(warnings)}
         return fit
 
     def sampler(self) -> Sampler:
         """Find `upper` by short chains of their own seed, so that every run finds the same."""
-        for _ in self._uppers() if self.given_upper or "upper" not in self.encodings else ():
+        for _ in self._uppers() if self.given_upper or _SUM not in self.encodings else ():
             if self.given_upper:
                 break
             chain, rng = super().sampler(), np.random.default_rng(0)
@@ -149,26 +153,24 @@ class BoundAbundance(Bound):
         step = max(posterior.sizes["draw"] * posterior.sizes["chain"] // (5 * _DRAWS_TO_TRY), 1)
         some = posterior[list(self.parameters.indices)].isel(draw=slice(None, None, step))
         draws = {str(name): np.concatenate(values.values) for name, values in some.items()}
-        limits = {
-            name: np.quantile(posterior[name].values, [0.025, 0.975], axis=(0, 1))
-            for name in ("lam", "p")
-        }
+        limits = np.quantile(posterior["lam"].values, [0.025, 0.975], axis=(0, 1))
         doubts = self._doubts(self._shortfall(self.parameters.join(draws)), limits)
         return Review(
             {"upper": self.process.upper}, (*super().review(posterior, latent).warnings, *doubts)
         )
 
-    def _doubts(self, shortfall: float, limits: Mapping) -> Iterator[str]:
-        """Say where `upper` is too small, and where the 95% `limits` run along the ridge."""
-        (fewest, most), (lowest, _) = (
-            np.nanmean(np.reshape(limits[k], (2, -1)), axis=1) for k in ("lam", "p")
-        )
-        is_cut, upper = shortfall > _TOO_SMALL, self.process.upper
-        if is_cut and (self.given_upper or upper == self.largest):
-            remedy = "Raise it, or leave it out" if self.given_upper else "That is the limit"
-            yield f"upper={upper} is too small: more animals are likely, so it bends the estimates. {remedy}."
-        is_adrift = not self.given_upper and upper < self.largest and shortfall > _NEAR
-        if is_adrift or (lowest < LOWEST_DETECTION and most > 5 * fewest):
+    def _doubts(self, shortfall: float, limits: np.ndarray) -> Iterator[str]:
+        """Say where `upper` is too small, and where lam's 95% `limits` run along the ridge."""
+        if shortfall > _TOO_SMALL and (self.given_upper or self.process.upper == self.largest):
+            yield (
+                f"upper={self.process.upper} is too small: more animals are likely, so it bends "
+                "the estimates. "
+                + ("Raise it, or leave it out." if self.given_upper else "That is the limit.")
+            )
+        low, high = np.ma.masked_invalid(limits.reshape(2, -1)).mean(axis=1)
+        seen = self.fewest.max(axis=2)
+        is_far = high > _FAR_ABOVE * seen.sum() / max(np.count_nonzero(seen), 1)
+        if is_far and (shortfall > _EXACT or high > 5 * low):
             yield (
                 "The fit lies on the ridge of high abundance and low detection: ever more animals, "
                 "each ever harder to find, fit about as well. Do not quote the abundance. Try "

@@ -111,7 +111,7 @@ class Animals(Process):
         return omega * (kind <= layout.AUTOREG), np.broadcast_to(newcomers, animals.shape)
 
     def moments(self, rates: Rates, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each (site, year)'s expected N and its probability of any, given the year before."""
+        """Return each (site, year)'s mean N and probability of any, given the year before."""
         first = (len(states), 1 if self.is_dynamic else states.shape[1])
         means = [np.broadcast_to((rates["lam"] * (1 - rates.get("zero", 0)))[0, ..., 0], first)]
         occupied = [np.broadcast_to(occupancy(rates)[0, ..., 0], first)]

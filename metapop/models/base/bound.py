@@ -356,6 +356,12 @@ class FormulaBound(BoundModel):
         acting = self.observation.acting(rates, self.effort)
         return self.observation.conditionals(acting, states, results)
 
+    def densities(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray | float:
+        if not (self.mark and self.mark.is_measured):
+            return 1.0
+        rates = self.predictors.probabilities(self.as_arrays(draw))
+        return self.observation.densities(self.observation.acting(rates, self.effort), results)
+
     def detection(self, draws: Arrays, visits: Rows, rng: np.random.Generator) -> np.ndarray:
         effort = self.observation.effort(visits, np.ones(visits.shape, bool))
         acting = self.observation.acting(self.rates_at_visits(draws, visits, effort, rng), effort)

@@ -210,34 +210,39 @@ class SingleSpecies(FormulaModel):
         for name in ("source", "sample", "duration"):
             if not isinstance(column := getattr(self, name), str | None):
                 raise InputError(f"{name}={column!r} must name a covariate of the visits.")
-        by_source, timed = isinstance(self.p, Mapping), self.waited
-        faults = {
-            "p has a formula for each source. Name the covariate that tells them apart with "
-            "source=.": by_source and not self.source,
-            f"source={self.source!r} needs a formula for each source, as in p={{'camera': '~ day', "
-            "'edna': '~ 1'}.": self.source and not (by_source and self.p),
-            f"theta={self.theta!r} is the chance that a sample holds the species. Name the "
-            "covariate that labels the samples with sample=.": self.theta != "~ 1"
-            and not self.sample,
-            "waited= and duration= go together: name the time to the first detection, and the "
-            "length of the visit. For effort alone, put log(duration) in p.": (timed is None)
-            != (self.duration is None),
-            "waited= must name a covariate, or the same one for some sources of p, as in "
-            "{'audio': 'minutes'}.": not isinstance(timed, str | None)
-            and not (
-                by_source
-                and isinstance(timed, Mapping)
-                and set(timed) <= set(self.p)
-                and len({*timed.values()}) == 1
-            ),
-            "A visit is either timed or a sample's replicate. Say which sources are timed, as in "
-            "waited={'audio': 'minutes'}.": self.sample and isinstance(timed, str),
-            "fp= cannot go with source=, sample= or waited=. For several methods with false "
-            "detections, put the method in the formulas of p and fp.": self.fp
-            and (self.source or self.sample or timed),
-        }
-        for message in (message for message, is_there in faults.items() if is_there):
-            raise InputError(message)
+        if isinstance(self.p, Mapping) != bool(self.source) or not self.p:
+            raise InputError(
+                "source= names the covariate that tells the methods apart, and p then has a "
+                "formula for each, as in source='method', p={'camera': '~ day', 'edna': '~ 1'}."
+            )
+        if self.theta != "~ 1" and not self.sample:
+            raise InputError(
+                f"theta={self.theta!r} is the chance that a sample holds the species. Name the "
+                "covariate that labels the samples with sample=."
+            )
+        if self.fp and (self.source or self.sample or self.waited):
+            raise InputError(
+                "fp= cannot go with source=, sample= or waited=. For several methods with false "
+                "detections, make the method a term of p and of fp."
+            )
+        if (self.waited is None) != (self.duration is None):
+            raise InputError(
+                "waited= and duration= go together: name the time to the first detection, and the "
+                "length of the visit. For effort alone, put its logarithm in p."
+            )
+        if isinstance(self.waited, Mapping):
+            fits = (
+                self.source
+                and set(self.waited) <= set(self.p)
+                and len({*self.waited.values()}) == 1
+            )
+        else:
+            fits = self.waited is None or (isinstance(self.waited, str) and not self.sample)
+        if not fits:
+            raise InputError(
+                "waited= must name a covariate. Beside samples or untimed sources, give that same "
+                "one for each timed source of p, as in waited={'audio': 'minutes'}."
+            )
 
     def _methods(self) -> Methods:
         labels = tuple(sorted(self.p)) if self.source else ()  # as a store keeps them
@@ -246,7 +251,8 @@ class SingleSpecies(FormulaModel):
             dict.fromkeys(names, self.waited) if isinstance(self.waited, str) else self.waited or {}
         )
         meanings = {
-            name: f"detection {'rate' if label in timed else 'probability'}{f' by {label}' * bool(label)}"
+            name: f"detection {'rate' if label in timed else 'probability'}"
+            + f" by {label}" * bool(label)
             for label, name in names.items()
         }
         return Methods(

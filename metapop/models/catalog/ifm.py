@@ -38,7 +38,7 @@ from metapop.models.interface.protocol import (
 )
 from metapop.models.interface.serialize import ByValue
 from metapop.models.parts.formula import parse
-from metapop.models.parts.observation.detection import NO_FALSE_DETECTIONS
+from metapop.models.parts.observation.detection import NO_FALSE_DETECTIONS, ONE_METHOD
 from metapop.models.parts.scalars import Setting
 
 
@@ -197,8 +197,10 @@ class IFM(ByValue, Settings):
     def _refuse_idle_options(self) -> None:
         logistic, changed = self.transitions == "logistic", self.changed()
         reasons = {
-            "p": (self.variant != "robust", "only variant='robust' models detection"),
-            "fp": (self.variant != "robust", "only variant='robust' models detection"),
+            **dict.fromkeys(
+                ("p", "fp", *ONE_METHOD),
+                (self.variant != "robust", "only variant='robust' models detection"),
+            ),
             "first_year": (
                 self.variant == "naive" and self.first_year == "stationary",
                 "variant='naive' has no unseen states; use variant='missing'",
@@ -223,7 +225,10 @@ class IFM(ByValue, Settings):
         """Return the arguments that remove all mention of some rates from the model."""
         plain: dict[str, object] = {name: PLAIN[name] for name in rates}
         if "p" in rates:
-            plain, rates = plain | NO_FALSE_DETECTIONS, (*rates, *self.observation.rates)
+            plain, rates = (
+                plain | NO_FALSE_DETECTIONS | ONE_METHOD,
+                (*rates, *self.observation.rates),
+            )
         shared = {
             term: [kept for names in sets if len(kept := [n for n in names if n not in rates]) > 1]
             for term, sets in Shared(self.shared).items()

@@ -15,6 +15,7 @@ from metapop.models.base.description import (
     GapsArgument,
     SharedArgument,
     SingleSpecies,
+    freeze_options,
 )
 from metapop.models.base.site_groups import site_groups
 from metapop.models.catalog.dynamic import DynamicOccupancy
@@ -118,6 +119,7 @@ class Metapopulation(ByValue):
             raise InputError(text) from None
         for name in arguments.keys() - RATES:
             object.__setattr__(self, name, getattr(checked, name))
+        freeze_options(self)
 
     def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> BoundModel:
         survey = self.select(check_survey(survey))

@@ -203,6 +203,10 @@ class BoundEnsemble(BoundModel):
         each = [b.log_likelihood(member_data(name, draws)) for name, b in self.members.items()]
         return each[0].copy(data=np.stack(each)[draws[DRAWN].values, range(len(each[0]))])
 
+    def densities(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray | float:
+        bound, draw = self._drawn(draw)
+        return bound.densities(draw, results)
+
     def discrepancies(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> dict[str, float]:

@@ -96,7 +96,7 @@ class Bound(FormulaBound):
         self._tell_states()
 
     def _tell_states(self) -> None:
-        """Set `as_z`, which is what z holds in each state: its number, or each species' presence."""
+        """Set `as_z`, what z holds in each state: its number, or each species' presence."""
         process, self.as_z = self.process, np.arange(self.process.count, dtype=np.int8)
         if "species" in self.survey.dims and len(process.initial) > 1:
             self.as_z, self.seen_in = process.components, ((0, 1, 3), (0, 2, 3))

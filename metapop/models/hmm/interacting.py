@@ -149,4 +149,4 @@ class BoundInteracting(Bound):
 
     def _tell_states(self) -> None:
         self.as_z = self.process.components
-        self.seen_in = [(0, 2**j) for j in range(self.as_z.shape[1])]
+        self.seen_in = [(0, 2**j) for j in range(self.survey.sizes["species"])]

@@ -78,7 +78,6 @@ class Settings(SingleSpecies):
     """The fields of `mp.IFM`."""
 
     variant: Variant
-    p: str
     psi1: str
     colonization: str
     extinction: str
@@ -113,8 +112,9 @@ class Settings(SingleSpecies):
             rates["psi1"] = Rate(meaning, "first_year", self._link("psi1"))
         if self.variant == "robust":
             rates |= self.observation.rates
-            link = self._link("p") if len(self.observation.rates) == 1 else "logit"
-            rates["p"] = Rate("detection probability", "visit", link)
+            if not (self.source or self.waited):
+                link = self._link("p") if len(self.observation.rates) == 1 else "logit"
+                rates["p"] = Rate("detection probability", "visit", link)
         if isinstance(self.emigration, str) and self.emigration.replace(" ", "") != "~1":
             meaning = "factor on a source's strength"
             rates[EMIGRATION] = Rate(meaning, "transition", "log", whole=False, intercept=False)

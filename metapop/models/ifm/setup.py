@@ -109,7 +109,7 @@ class Setup(FormulaBound):
         level: Level = "transition" if survey.sizes["year"] > 1 else "first_year"
         if model.variant == "naive" and level == "transition":  # it leaves the others out
             needed = Observations.of(survey, model.variant, availability).sending
-        modeled = "p" in model.rates and model.rates["p"].link != "identity"
+        modeled = any(model.rates[name].link != "identity" for name in model.observation.rates)
         return {
             "transition": SurveyCells(survey, level, needed),
             "first_year": SurveyCells(survey, "first_year"),
@@ -159,7 +159,7 @@ class Setup(FormulaBound):
         for name in self.modeled:
             values = rates[name]
             if values.shape[3] > 1:  # it varies by visit, so the visits made count
-                values = np.where(made, values, np.nan)
+                values = np.where(self.effort.get(name, made), values, np.nan)
             with warnings.catch_warnings(action="ignore"):  # a year without visits has no mean
                 mean = np.nanmean(values, axis=(1, 3))
             years = len(thetas), made.shape[1]

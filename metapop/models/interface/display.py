@@ -41,7 +41,7 @@ def formulas(model: Any) -> dict[str, str]:
     if members := getattr(model, "members", None):
         each = {name: formulas(member) for name, member in members.items()}
         return {f"{name} {rate}": text for name in each for rate, text in each[name].items()}
-    written = {}
+    written: dict[str, str] = {}
     for field in fields(model):
         name, value = field.name, getattr(model, field.name)
         if isinstance(value, Formulas) and name != "waited":

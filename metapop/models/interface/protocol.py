@@ -498,14 +498,18 @@ class BoundModel(ABC):
         """
         raise self._lacks("detection probability at new visits")
 
+    def densities(self, draw: xr.Dataset, results: np.ndarray) -> np.ndarray | float:
+        """Return the density of each (site, year)'s measured marks, given its detections."""
+        return 1.0
+
     def discrepancies(
         self, draw: xr.Dataset, z: np.ndarray, results: np.ndarray
     ) -> dict[str, float]:
-        """Return the model's own measures of misfit by name, which `check` sets against replicates."""
+        """Return the model's own measures of misfit, which `check` compares with replicates'."""
         return {}
 
     def detection_in(self, p: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """Return P(detection) in the states z (draw, species, visit), given `detection`'s result."""
+        """Return P(detection) in states z (draw, species, visit), given `detection`'s result."""
         return np.take_along_axis(p, self.presence(z)[:, :, None], axis=2)[:, :, 0]
 
     def presence(self, z: np.ndarray) -> np.ndarray:

@@ -40,6 +40,7 @@ class Hints:
     has_slopes: bool  # whether there are covariates, with which weak data can give many peaks
     rugged: bool = False  # whether even strong data leave false peaks
     side: tuple[np.ndarray, float] | None = None  # (a, b), where the peak must have a @ x + b >= 0
+    enough: int = MOST_STARTS  # starts that agree, however weak the data
 
     def within(self, count: int) -> "Hints":
         """Return the hints for the first `count` parameters alone."""
@@ -79,7 +80,11 @@ def maximize(
     agreed, move, ends = True, np.zeros(count), [(best.point, best.value)]
     fewest = FEWEST_ON_RUGGED_GROUND if hints.rugged else FEWEST_STARTS
     for tried in range(1, MOST_STARTS):
-        if tried >= fewest and agreed and not search.invites_rivals(best, hints):
+        if (
+            tried >= fewest
+            and agreed
+            and (tried >= hints.enough or not search.invites_rivals(best, hints))
+        ):
             break
         # Rival peaks tend to lie on opposite sides, so starts come in pairs, near and far in turn.
         # The first pair stays about as far from the start however many coefficients there are.

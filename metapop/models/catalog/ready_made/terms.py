@@ -18,6 +18,7 @@ from metapop.models.base.parameters.predictors import shared_effects
 from metapop.models.catalog.ready_made.common_priors import COMMON
 from metapop.models.history.terms import NEVER_DETECTED, RECENT
 from metapop.models.ifm.settings import PLAIN, SIDES, has_areas
+from metapop.models.interface.display import rate_name
 from metapop.models.parts.formula import parse
 from metapop.models.parts.scalars import Setting
 from metapop.priors import Gamma, HalfNormal, LogNormal, Normal, Uniform
@@ -108,8 +109,10 @@ class Network:
         )
 
 
-def with_terms(formula: str, terms: list[str]) -> str:
+def with_terms(formula: Any, terms: list[str]) -> Any:
     """Return a formula with these terms in place of its dot."""
+    if isinstance(formula, Mapping):  # by source
+        return {label: with_terms(text, terms) for label, text in formula.items()}
     ready = f" {' + '.join(terms) or 1} "
     return _DOT.sub(ready, formula).strip() if isinstance(formula, str) else formula
 
@@ -119,20 +122,27 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
     named = {key.partition("[")[0].strip() for key in given["priors"]}
     named.update(given["link"], *(sum(sets, ()) for sets in given["shared"].values()))
     of_p = any(re.match(r"(\w+?_)?p(_|$)", name) for name in named)
-    detected = network.repeated or given["p"] != READY_MADE or of_p or bool(given["fp"])
-    formulas = {name: given[name] for name in RATES}
-    for name, plain in PLAIN.items():  # a prior on the probability itself leaves no room for terms
+    detected = network.repeated or given["p"] != READY_MADE or of_p
+    detected = detected or any(given[name] for name in ("fp", "sample", "waited"))
+    sources = (
+        {rate_name("p", label): label for label in sorted(given["p"])} if given["source"] else {}
+    )
+    seen = {name: given["p"][label] for name, label in sources.items()} or {"p": given["p"]}
+    formulas = {name: given[name] for name in RATES if name != "p"} | seen
+    for name in "psi1", *seen:  # a prior on the probability itself leaves no room for terms
         prior = any(key.partition("[")[0].strip() == name for key in given["priors"])
         if formulas[name] == READY_MADE and (prior or (name == "p" and not detected)):
-            formulas[name] = plain
-    ready = [name for name in RATES if _DOT.search(formulas[name])]
-    common = _common_effects(given, network, detected)
+            formulas[name] = PLAIN.get(name, PLAIN["p"])
+    ready = [name for name in formulas if _DOT.search(formulas[name])]
+    common = _common_effects(given, network, detected, tuple(formulas))
     if "colonization" not in ready or "shock" in _effect_names(formulas["colonization"]):
         common.pop(SHOCK, None)  # it lowers its first user, which must not be extinction
     for name in ready:
-        terms = ["log(area_ha)"] * (network.sized and name != "p")
+        terms = ["log(area_ha)"] * (network.sized and name not in seen)
         terms += [*_HISTORY.get(name, ())] * network.has_past
-        terms += [term for term, users in common.items() if name in users] + [YEARS] * (name == "p")
+        terms += [term for term, users in common.items() if name in users] + [YEARS] * (
+            name in seen
+        )
         # An effect that the user adds, such as (1|year), replaces the one of the same name.
         added = _effect_names(formulas[name])
         clashes = [term for term in terms if added & _effect_names(f"~ {term}")]
@@ -145,11 +155,14 @@ def fill_in(given: Mapping[str, Any], network: Network) -> dict[str, object]:
         if users and not taken & _effect_names(f"~ {term}"):
             shared.update({term: users} if len(users) > 1 else {})
             priors |= _effect_priors(term, users)
-    if "p" in ready and YEARS in formulas["p"] and "year" not in taken:
-        priors["sd_p_year"] = _USUAL_SCALE
+    for name in seen:
+        if name in ready and YEARS in formulas[name] and "year" not in taken:
+            priors[f"sd_{name}_year"] = COMMON.get("sd_p_year", _USUAL_SCALE)
     priors |= _history_priors({name: formulas[name] for name in ready}, given["priors"])
     priors = {name: COMMON.get(name, prior) for name, prior in priors.items()}
     filled = {"shared": shared | dict(given["shared"]), "priors": priors | dict(given["priors"])}
+    if sources:
+        formulas["p"] = {label: formulas.pop(name) for name, label in sources.items()}
     if network.spacing:
         variant = "robust" if detected else "missing"
         return formulas | filled | {"variant": variant, "usual_area": network.area or 1.0}
@@ -163,7 +176,7 @@ def _effect_names(formula: str) -> set[str]:
 
 
 def _common_effects(
-    given: Mapping[str, Any], network: Network, detected: bool
+    given: Mapping[str, Any], network: Network, detected: bool, rates: tuple[str, ...]
 ) -> dict[str, tuple[str, ...]]:
     """Return each ready-made random effect with its rates. Naming runs or drift adds them."""
     quality = "spatial(site) + (1|site)" if network.located else "(1|site)"
@@ -176,7 +189,7 @@ def _common_effects(
     drifts = network.drifts and (detected or asked or network.always_drifts)
     lasting = network.has_past and not runs and YEARS not in sharing
     yearly = [RUNS if runs else YEARS, *[SLOW, TREND, SHOCK] * lasting, *[DRIFT] * drifts]
-    common: dict[str, tuple[str, ...]] = {quality: RATES, **dict.fromkeys(yearly, SIDES)}
+    common: dict[str, tuple[str, ...]] = {quality: rates, **dict.fromkeys(yearly, SIDES)}
     if group := given["group"]:
         name = group if group.isidentifier() else f"`{group}`"
         common |= {f"(1|{name})": (*SIDES, "psi1"), f"(1|{name}:year)": SIDES}
@@ -215,7 +228,7 @@ def _effect_priors(term: str, users: tuple[str, ...]) -> dict[str, Setting]:
     if first == "colonization":
         passing = effects[0].yearly and term != SLOW
         for user in users[1:]:
-            loading = _PASSING_LOADING if passing else _LOADINGS[user]
+            loading = _PASSING_LOADING if passing else _LOADINGS.get(user, _LOADINGS["p"])
             # A survey has too few trends and shocks to tell how they divide between the rates.
             priors[f"loading_{user}_{name}"] = -1.0 if term in (TREND, SHOCK) else loading
     for effect in effects:

@@ -37,7 +37,7 @@ def model_for(model: Settings, method: str | None, sized: bool) -> Settings:
     method = _named(method)
     model.refuse_effects()
     with_priors = {key.partition("[")[0] for key in model.priors or ()}
-    for name, plain in {"fp": None, **PLAIN}.items():
+    for name, plain in {"fp": None, "sample": None, "waited": None, **PLAIN}.items():
         linked = name in model.rates and model.rates[name].link != "identity"
         if linked or getattr(model, name) != plain or name in with_priors:
             raise InputError(

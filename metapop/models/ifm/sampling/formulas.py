@@ -6,6 +6,7 @@ import numpy as np
 
 from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm.arrays import LANES, Observed
+from metapop.models.base.gaps.ground import visits_by_root
 from metapop.models.ifm.settings import SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.parts.observation.structure import read_detections
@@ -41,26 +42,27 @@ class Formulas:
         is_cloglog = "psi1" in modeled and formulas["psi1"].link == "cloglog"
         self.modeled, self.first_year = modeled, ("psi1" in modeled, is_cloglog)
         self.rates = [name for name in bound.observation.rates if name in modeled]
-        self.averaged = np.empty((0, 4), np.int64)
+        self.averaged, self.made = np.empty((0, 4), np.int64), dict[str, np.ndarray]()
         if self.rates:
             codes = bound.coded(read_detections(bound.survey))
             bound.observation.lay_out(tables, bound.survey, codes)
-            self.averaged = self._averaged(tables, codes[0] >= 0)
+            masks = visits_by_root(bound.predictors.roots, bound.effort)
+            self.made = {name: masks.get(formulas[name].root, codes[0] >= 0) for name in self.rates}
+            self.averaged = self._averaged(tables)
         order = np.append(geography.order, np.full(geography.padded - geography.sites, -1))
         self.linear = tables.linear.arranged(order[None], np.float32)
         self.parts = tables.arranged(order.reshape(-1, LANES), np.float32)
         self.kernels = tables.kernels
 
-    def _averaged(self, tables: Tables, made: np.ndarray) -> np.ndarray:
+    def _averaged(self, tables: Tables) -> np.ndarray:
         """List what adds up to each rate's sum over a year's visits. See `Observed`."""
-        entries, columns = list[tuple](), dict[bool, np.ndarray]()
+        entries = list[tuple]()
         for k, name in enumerate(self.rates):
             formula = tables.formulas[name]
-            rows = tables.rows_of[formula.root]
-            if (by_visit := rows.shape[1] > 1) not in columns:
-                columns[by_visit] = tables.columns(made if by_visit else made.sum(2, keepdims=True))
+            rows, made = tables.rows_of[formula.root], self.made[name]
+            columns = tables.columns(made if rows.shape[1] > 1 else made.sum(2, keepdims=True))
             means = k * (self.years + 1) + np.arange(self.years)[:, None]
-            entries += np.broadcast(rows, means, columns[by_visit], formula.link == "log")
+            entries += np.broadcast(rows, means, columns, formula.link == "log")
         return np.array(entries, np.int64)
 
     def observed(self) -> Observed:

@@ -47,7 +47,9 @@ class IFMSampler(Sampler):
         plain = self.parameters.indices
         self.plain = np.append(plain.get("p", np.full(self.years, -1)), plain.get("psi1", -1))
         formulas = Formulas(bound)
-        self.visit_rates = formulas.rates or ["p"]
+        # For each rate of detection, the number of visits by year over which it is averaged.
+        made = {name: visits.sum(axis=(0, 2)) for name, visits in formulas.made.items()}
+        self.visit_rates = made or {"p": self.visits.sum(axis=1, dtype=float)}
         self.rates = bound.kernel_rates(geography, formulas.linear)
         self.proposals = Proposals(bound)
         self.changes = Changes(bound, formulas.linear)
@@ -100,9 +102,10 @@ class IFMSampler(Sampler):
     ) -> tuple[Arrays, Block]:
         state, record = self._run(state, rng, keep, arrays.DRAWING)
         means = record.means.reshape(len(keep), len(self.visit_rates), -1)
-        made = self.visits.sum(axis=1, dtype=float)
-        made[made == 0] = np.nan
-        draws = {name: means[:, k, :-1] / made for k, name in enumerate(self.visit_rates)}
+        draws = {
+            name: means[:, k, :-1] / np.where(made, made, np.nan)
+            for k, (name, made) in enumerate(self.visit_rates.items())
+        }
         draws["psi1"] = means[:, 0, -1]
         draws |= self.parameters.compact(self.parameters.split(record.thetas))
         with np.errstate(all="ignore"):

@@ -113,7 +113,7 @@ class SurveyCells(Cells):
         self.mask = mask[..., None] if mask is not None and mask.ndim == 2 else mask
 
     def within(self, mask: np.ndarray | None, standing_in: np.ndarray | None = None) -> Self:
-        """Return a copy in which only the cells that are also in `mask` (site, year, [visit]) matter."""
+        """Return a copy in which only cells also in `mask` (site, year, [visit]) matter."""
         cells = self.imputing(self.imputed)
         cells.standing_in = standing_in
         if mask is not None:

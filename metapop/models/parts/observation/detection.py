@@ -13,6 +13,7 @@ DETECTION = Observation(
 )
 PERFECT = Observation({}, {"empty": (0,), "occupied": (1,)})
 NO_FALSE_DETECTIONS = {"fp": None, "certain": None, "b": "~ 1", "exact": None}
+ONE_METHOD = {"source": None, "sample": None, "theta": "~ 1", "waited": None, "duration": None}
 CITATIONS = (
     "Royle, J. A., and W. A. Link. 2006. Generalized site occupancy models allowing for false "
     "positive and false negative errors. Ecology 87:835-841.",

@@ -6,7 +6,7 @@ sample, and one of a timed source detects at a constant rate over its duration.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from metapop.models.parts.observation.marks import Mark, durations, measurements
 from metapop.models.parts.observation.samples import Samples
 from metapop.models.parts.observation.structure import NO_VISITS, Effort, Observation, effort_of
 from metapop.models.parts.observation.trials import Trials
-from metapop.models.parts.rates import Rate, Rates
+from metapop.models.parts.rates import Rate, Rates, Tree
 from metapop.models.parts.tables.parts import Tables
 
 THETA = "theta"
@@ -34,6 +34,10 @@ _PAPERS = {
     "surveys. Austral Ecology 33:986-998.",
 }
 _WAITS = "metapop.kernels.observation.waits"
+
+
+def _fault_at(text: str, at: str) -> str:
+    return text.replace("{}", at)
 
 
 @dataclass(frozen=True)
@@ -139,16 +143,23 @@ class Methods(Observation):
             replicates = visits & effort.get(THETA, False)
             # In these the occupied state has a part of its own, and the trials rule out the other.
             special = visits if name in self.timed else replicates
-            for some, trees in (visits & ~special, [(0,), (name,)]), (special, [(0,)]):
+            for some, states in (visits & ~special, 2), (special, 1):
                 if some.any():
-                    Trials(tables, np.where(some, codes, -1), NO_VISITS).add(trees)
+                    trees: list[Tree] = [(0,), (name,)]
+                    Trials(tables, np.where(some, codes, -1), NO_VISITS).add(trees[:states])
             if name in self.timed:
                 watched = np.where(codes[0] == 1, self._waits(survey, effort), effort["duration"])
                 columns = (tables.columns(x * visits) for x in (codes[0] == 1, watched))
                 kernels = f"{_WAITS}:add_log_likelihood", f"{_WAITS}:add_gradient"
                 tables.add_part(kernels, np.broadcast(tables.lines(1), tables.rows(name), *columns))
             elif replicates.any():
-                effort["samples"].lay_out(tables, name, THETA, np.where(replicates, codes[0], -1))
+                effort["samples"].lay_out(
+                    tables,
+                    name,
+                    THETA,
+                    np.where(replicates, codes[0], -1),
+                    SurveyCells(survey, "visit"),
+                )
         for data in self.others:
             data.lay_out(tables, survey)
 
@@ -179,9 +190,7 @@ class Methods(Observation):
             ),
         }
         for fault, bad in faults.items():
-            cells.refuse(
-                bad & is_timed, lambda at, f=fault: f"waited={column!r} {f.replace('{}', at)}."
-            )  # type: ignore[misc]
+            cells.refuse(bad & is_timed, partial(_fault_at, f"waited={column!r} {fault}."))
         return np.nan_to_num(waits)
 
     def starts(self, survey: xr.DataArray) -> Mapping[str, float]:
@@ -196,7 +205,7 @@ class Methods(Observation):
         }
 
     def acting(self, rates: Rates, effort: Effort) -> Rates:
-        """Return each visit's `p` of a detection if the species is there to find, and its `rate`."""
+        """Return each visit's `rate`, and its `p` of a detection if there is anything to find."""
         p = rate = np.zeros(1)
         for name in self.meanings:
             if name in self.timed:
@@ -209,7 +218,7 @@ class Methods(Observation):
     def first_detection(self, rates: Rates, state: int, layer: int = 0) -> np.ndarray:
         return self._given(rates, np.zeros(1)) * state
 
-    def _given(self, rates: Rates, detected: np.ndarray) -> np.ndarray:
+    def _given(self, rates: Effort, detected: np.ndarray) -> np.ndarray:
         """Return each visit's probability of a detection, given its sample's earlier results."""
         if not self.sample:
             return rates["p"]
@@ -221,8 +230,6 @@ class Methods(Observation):
         return np.where(np.isnan(results), np.nan, probabilities)
 
     def densities(self, rates: Rates, results: np.ndarray) -> np.ndarray:
-        if not self.timed:
-            return super().densities(rates, results)
         rate, p = rates["rate"][0], rates["p"][0]
         is_timed = (results[0] == 1) & (rate > 0)
         return np.where(is_timed, rate * np.exp(-rate * results[1]) / p.clip(1e-300), 1).prod(
@@ -230,7 +237,7 @@ class Methods(Observation):
         )
 
     def simulate(
-        self, rates: Rates, states: np.ndarray, visits: int, rng: np.random.Generator
+        self, rates: Effort, states: np.ndarray, visits: int, rng: np.random.Generator
     ) -> np.ndarray:
         uniforms, present = rng.random((*states.shape, visits)), states[..., None] > 0
         if self.sample:

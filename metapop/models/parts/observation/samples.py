@@ -50,15 +50,17 @@ class Samples:
                 self.is_replicate,
                 lambda at: (
                     f"sample={column!r} gives each visit a sample of its own, as at {at}, so theta "
-                    "cannot be told from p. Give a sample's replicates one label, or leave sample= out."
+                    "cannot be told from p. Give a sample's replicates one label, or leave "
+                    "sample= out."
                 ),
             )
 
-    def lay_out(self, tables: Tables, p: str, theta: str, codes: np.ndarray) -> None:
+    def lay_out(self, tables: Tables, p: str, theta: str, codes: np.ndarray, cells: Cells) -> None:
         """Add the part for the occupied state. `codes` are the replicates' results, or -1."""
         visits, leads = codes.shape[-1], (codes >= 0) & (self.rank == 0)
         hits = np.bincount(self.leader[codes == 1], minlength=codes.size).reshape(codes.shape)
         data = codes == 1, codes == 0, self.leader % visits, leads, leads & (hits == 0)
+        self._require_constant(tables, theta, codes >= 0, cells)
         fields = [tables.lines(1)[:, 0], visits]
         for successes in outcomes(tables, p), outcomes(tables, theta):
             fields += [successes[:, 0], 2 * (successes.shape[1] > 1)]
@@ -67,6 +69,20 @@ class Samples:
         tables.add_part(
             kernels, np.broadcast(*fields), SCRATCH_A_ROW, scratch=tables.times * (visits + 1)
         )
+
+    def _require_constant(self, tables: Tables, theta: str, made: np.ndarray, cells: Cells) -> None:
+        for term in tables.formulas[theta].terms:
+            for values in (
+                x for x in (term.values, term.levels) if x is not None and not term.imputed
+            ):
+                values = np.broadcast_to(values, made.shape)
+                cells.refuse(
+                    made & (values != values.ravel()[self.leader]),
+                    lambda at: (
+                        f"A covariate of theta differs between the replicates of one sample, as at "
+                        f"{at}. Give them one value, or put it in p."
+                    ),
+                )
 
     def holds(self, theta: np.ndarray, p: np.ndarray, detected: np.ndarray) -> np.ndarray:
         """Return the probability that a visit's sample holds the species, given earlier replicates.

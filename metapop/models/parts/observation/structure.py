@@ -68,7 +68,7 @@ class Observation:
         return self.exact is None and type(self).effort is Observation.effort
 
     def effort(self, cells: Cells, made: np.ndarray) -> Effort:
-        """Read how the visits were made. Under a rate's name are the only visits that it acts on."""
+        """Read how the visits were made. A rate's name has the only visits that it acts on."""
         if self.exact is None:
             return {}
         if isinstance(cells, Rows):  # new data need not say, since only absence depends on it

@@ -108,8 +108,8 @@ class Tables:
     ) -> None:
         """Finish a part, with the `entries` of its table.
 
-        Its scratch has so many vectors for each row and one more, and `scratch` besides. Given the states, the rates in
-        `binomial` have a binomial likelihood, which allows a conjugate draw.
+        Its scratch has so many vectors for each row and one more, and `scratch` besides. Given the
+        states, the rates in `binomial` have a binomial likelihood, and so a conjugate draw.
         """
         self.kernels.append(kernels)
         self._entries += map(tuple, entries)
