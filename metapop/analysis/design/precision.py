@@ -95,6 +95,11 @@ def survey_precision(
     largest = {_AXES[name]: max(values) for name, values in sizes.items()}
     _require_room(largest.values())
     template = Template(survey, largest, rng)
+    if getattr(model, "source", None) and getattr(model, "sample", None):
+        raise InputError(
+            "A design of several sources with samples cannot be resized. Make the survey that you "
+            "have in mind, and try it with mp.simulate."
+        )
     if available := getattr(model, "available", None):  # the template's detections are made up
         template.survey *= Availability.of(available, template.survey).possible[..., None]
     bound = bind(model, template.survey)

@@ -19,7 +19,11 @@ from metapop.kernels.process.abundance.layout import (
     KIND,
     OMEGA,
 )
-from metapop.kernels.process.abundance.mixtures import add_log_prior, add_prior_gradient
+from metapop.kernels.process.abundance.mixtures import (
+    add_log_prior,
+    add_prior_gradient,
+    clear_beyond_range,
+)
 from metapop.kernels.process.abundance.transitions import predict, pull_back, room_of
 from metapop.kernels.process.filtering import draw_state, is_drawing, normalize
 
@@ -109,3 +113,4 @@ def smooth_states(block: Block) -> None:
         if time:
             _step_back(block, states, time)
     add_prior_gradient(block, states)
+    clear_beyond_range(block)
