@@ -28,6 +28,7 @@ START, LENGTH, INDEX, DATA_AT, GATHERED_AT, PERIOD = range(6)
 PREDICTOR, ROW, IS_CLOGLOG = range(3)
 FIRST_ENTRY, FIRST_RATE, FIRST_SCRATCH = range(3)
 ETA, DERIVATIVE, GRADIENT, INFORMATION, ROW_SUMS = range(5)
+LOG_RATES = -60.0, 30.0  # the range within which a process that filters by itself holds an eta
 FAILS, SUCCEEDS = range(2)  # the outcomes of an event that has no rate
 STATISTICS = ("lp", "acceptance_rate", "step_size", "n_steps", "diverging")
 

@@ -11,9 +11,35 @@ numbers are not 0, the second kernel draws one state with each.
 import numpy as np
 
 from metapop.kernels.basics.jit import inline, inner
-from metapop.kernels.basics.simd import exp, filled, get, if_less, log, maximum, put
+from metapop.kernels.basics.simd import (
+    Vector,
+    exp,
+    filled,
+    get,
+    if_less,
+    log,
+    maximum,
+    minimum,
+    put,
+)
+from metapop.kernels.layout import LOG_RATES, Block
 
 NEGLIGIBLE = -345.0  # a log probability that counts as none, so that products do not underflow
+
+
+@inline
+def log_rate(block: Block, row: int) -> Vector:
+    """Return a row's eta, within the range in which its exponential can be worked with."""
+    return minimum(maximum(get(block.eta, row), LOG_RATES[0]), LOG_RATES[1])
+
+
+@inner
+def clear_beyond_range(block: Block) -> None:
+    """Take away the gradient of the rows that `log_rate` holds at an end of its range."""
+    for row in range(len(block.eta)):
+        eta = get(block.eta, row)
+        beyond = maximum(LOG_RATES[0] - eta, eta - LOG_RATES[1])
+        put(block.gradient, row, if_less(0.0, beyond, 0.0, get(block.gradient, row)))
 
 
 @inner

@@ -8,7 +8,13 @@ A state's number has a bit for each species. An entry is one f: its row, and the
 from metapop.kernels.basics.simd import filled, get, put
 from metapop.kernels.events import add
 from metapop.kernels.layout import Block
-from metapop.kernels.process.filtering import draw_state, is_drawing, normalize
+from metapop.kernels.process.filtering import (
+    clear_beyond_range,
+    draw_state,
+    is_drawing,
+    log_rate,
+    normalize,
+)
 
 ROW, BITS = range(2)
 
@@ -19,7 +25,7 @@ def filter_states(block: Block) -> None:
         log_weight = filled(0.0)
         for k in range(len(table)):
             if state & table[k, BITS] == table[k, BITS]:
-                log_weight += get(block.eta, table[k, ROW])
+                log_weight += log_rate(block, table[k, ROW])
         put(prior, state, log_weight)
         add(values, state, log_weight)
     normalize(prior, 0, states, prior[states:])
@@ -40,3 +46,4 @@ def smooth_states(block: Block) -> None:
         add(block.gradient, table[k, ROW], inferred - expected)
         if len(block.information):
             add(block.information, table[k, ROW], expected * (1 - expected))
+    clear_beyond_range(block)

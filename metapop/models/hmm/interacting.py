@@ -10,6 +10,7 @@ from itertools import permutations
 
 import numpy as np
 
+from metapop.kernels.layout import LOG_RATES
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.structure import Derived, Process, share
 from metapop.models.interface.display import rate_name
@@ -27,7 +28,9 @@ def _presences(species: int) -> np.ndarray:
 
 def _joint(bits: Mapping[str, int], species: int, rates: Rates) -> np.ndarray:
     """Return each state's probability, with the states last."""
-    logs = np.stack(np.broadcast_arrays(*(np.log(rates[name].clip(1e-300)) for name in bits)), -1)
+    logs = np.stack(
+        np.broadcast_arrays(*(np.log(rates[name].clip(*np.exp(LOG_RATES))) for name in bits)), -1
+    )
     needs = np.array(list(bits.values()))[:, None]
     weights = logs @ (np.arange(2**species) & needs == needs)
     weights = np.exp(weights - weights.max(axis=-1, keepdims=True))

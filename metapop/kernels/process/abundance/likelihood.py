@@ -22,10 +22,9 @@ from metapop.kernels.process.abundance.layout import (
 from metapop.kernels.process.abundance.mixtures import (
     add_log_prior,
     add_prior_gradient,
-    clear_beyond_range,
 )
 from metapop.kernels.process.abundance.transitions import predict, pull_back, room_of
-from metapop.kernels.process.filtering import draw_state, is_drawing, normalize
+from metapop.kernels.process.filtering import clear_beyond_range, draw_state, is_drawing, normalize
 
 _LEAST = 1e-140  # the probability of any step, so that a search can recover from absurd rates
 

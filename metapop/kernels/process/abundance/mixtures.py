@@ -13,11 +13,8 @@ from metapop.kernels.basics.simd import (
     exp,
     filled,
     get,
-    if_less,
     log,
-    maximum,
     minimum,
-    put,
 )
 from metapop.kernels.events import add, log_probabilities, probabilities
 from metapop.kernels.layout import Block
@@ -28,24 +25,9 @@ from metapop.kernels.process.abundance.layout import (
     SHAPE,
     ZERO_INFLATED,
 )
+from metapop.kernels.process.filtering import log_rate
 
-_LOWEST, _HIGHEST = -60.0, 30.0
 _LARGEST_LOG_SIZE = 18.0  # past this it is Poisson, and would only lose precision
-
-
-@inline
-def log_rate(block: Block, row: int) -> Vector:
-    """Return a row's eta, within the range in which its exponential can be worked with."""
-    return minimum(maximum(get(block.eta, row), _LOWEST), _HIGHEST)
-
-
-@inner
-def clear_beyond_range(block: Block) -> None:
-    """Take away the gradient of the rows that `log_rate` holds at an end of its range."""
-    for row in range(len(block.eta)):
-        eta = get(block.eta, row)
-        beyond = maximum(_LOWEST - eta, eta - _HIGHEST)
-        put(block.gradient, row, if_less(0.0, beyond, 0.0, get(block.gradient, row)))
 
 
 @inline

@@ -36,7 +36,7 @@ from metapop.kernels.process.abundance.layout import (
     RICKER,
     TABLES,
 )
-from metapop.kernels.process.abundance.mixtures import log_rate
+from metapop.kernels.process.filtering import log_rate
 
 _RESTART = 128  # terms of a Poisson's recursion, after which one that began at 0 is worked out anew
 _SMALL, _RARE_BROOD, _RARE_ARRIVALS = 1e-150, 1e-20, 1e-100
