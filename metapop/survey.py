@@ -3,7 +3,8 @@
 A survey is a DataArray `detected` with dims ([species], site, year, visit) and values 1, 0 or NaN.
 `area_ha`, `x_km`, `y_km`, `geometry` and the covariates are its coordinates; `area_ha` may vary by
 year. A gap in a covariate is NaN among numbers, NaT among dates and "" in text, since stores have
-no missing string. Observed states 0, 1 and 2, where they are kept, are the coordinate `state`.
+no missing string. Observed states 0, 1 and 2, where they are kept, are the coordinate `state`,
+and counts of animals are the coordinate `count`.
 """
 
 import hashlib
@@ -21,6 +22,7 @@ from metapop.errors import InputError, listing
 DIMS = ("species", "site", "year", "visit")
 RESERVED = (*DIMS, "detected", "area_ha", "x_km", "y_km", "geometry", "z")
 STATE = "state"  # not reserved: in a survey without states, a covariate may have this name
+COUNT = "count"  # nor is this
 TRUE_STATE = "simulated_z"  # a table's name for the coordinate `z`, which may also mean a height
 YEARLY_AREA = "area_ha_by_year"  # and for an `area_ha` that varies by year
 EFFORT_UNIT = "effort_counted_in"  # and for the unit of an `effort` that the reader counted
@@ -105,6 +107,22 @@ def has_valid_states(survey: xr.DataArray) -> bool:
     state = survey[STATE].variable.transpose(*survey.dims).values
     detected = np.where(state == 2, 1, state)
     return np.array_equal(detected, survey.values, equal_nan=True)
+
+
+def has_counts(survey: xr.DataArray) -> bool:
+    """Return whether `count` is a number for each visit, and is above 0 just at the detections."""
+    count = survey.coords.variables.get(COUNT)
+    if count is None or set(count.dims) != set(survey.dims):
+        return False
+    if not {count.dtype.kind, survey.dtype.kind} <= set("iuf"):
+        return False
+    detected = np.sign(count.transpose(*survey.dims).values)
+    return np.array_equal(detected, survey.values, equal_nan=True)
+
+
+def kept_results(survey: xr.DataArray) -> list[str]:
+    """Return the coordinates that hold the visits' states or counts, and so are no covariates."""
+    return [STATE] * has_valid_states(survey) + [COUNT] * has_counts(survey)
 
 
 def lacks_zeros(survey: xr.DataArray) -> bool:
@@ -235,7 +253,7 @@ def _with_dims(survey: xr.DataArray) -> xr.DataArray:
             f"The survey has dimensions {survey.dims}. It needs 'site', and may have 'year', "
             "'visit' and 'species'; rename or select from the others."
         )
-    spreads_states = not set(DIMS[1:]) <= set(survey.dims) and has_valid_states(survey)
+    results = [] if set(DIMS[1:]) <= set(survey.dims) else kept_results(survey)
     for dim in DIMS[1:]:
         if dim in survey.dims:
             continue
@@ -245,8 +263,8 @@ def _with_dims(survey: xr.DataArray) -> xr.DataArray:
                 "its own. Build the survey from a table with mp.read_survey."
             )
         survey = survey.expand_dims(dim)
-    if spreads_states:
-        survey = survey.assign_coords({STATE: survey[STATE].variable.set_dims(survey.sizes).copy()})
+    for kept in results:
+        survey = survey.assign_coords({kept: survey[kept].variable.set_dims(survey.sizes).copy()})
     for name, size in survey.sizes.items():
         if size == 0:
             raise InputError(f"The survey is empty along {name!r}. Check what was selected.")

@@ -1,6 +1,8 @@
 """Flags as values, so that commands can list and share them. Calling one adds it to a parser."""
 
 import argparse
+import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -53,6 +55,22 @@ class StoreOnce(argparse.Action):
             warn(f"{flag[0]} is given twice. The last, {value}, is used, and not {earlier}.")
         typed[self.dest] = value
         setattr(args, self.dest, value)
+
+
+class NamedFiles(StoreOnce):
+    """Store a file's name, or gather any number of NAME=FILE in a dict."""
+
+    def __call__(self, parser: object, args: argparse.Namespace, *given: object) -> None:  # type: ignore[override]
+        text, earlier = str(given[0]), getattr(args, self.dest)
+        named = None if os.path.exists(text) else re.fullmatch(r"([\w -]+)=(.+)", text)  # noqa: PTH110
+        if earlier is not None and bool(named) != isinstance(earlier, dict):
+            raise argparse.ArgumentError(self, "with several sources, write each as NAME=FILE")
+        if not named:
+            super().__call__(parser, args, *given)
+        elif named[1] in (earlier or {}):
+            raise argparse.ArgumentError(self, f"two sources are named {named[1]!r}")
+        else:
+            setattr(args, self.dest, {**(earlier or {}), named[1]: named[2]})
 
 
 def number(name: str, meaning: str, **settings: Any) -> Flag:

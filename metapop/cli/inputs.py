@@ -1,13 +1,14 @@
 """The flags by which every command reads its sites and survey."""
 
 import argparse
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 import metapop as mp
 from metapop.cli import options
-from metapop.cli.flags import Flag, Group, number, pairs, switch
+from metapop.cli.flags import Flag, Group, NamedFiles, number, pairs, switch
 from metapop.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,13 +32,15 @@ _SURVEY = Group(
     "survey",
     Flag(
         "--survey FILE",
-        "a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip",
+        "a table; a .pao, .inp, .rds, .rda, .nc or .zarr; or an export's folder or zip. For "
+        "several sources, repeat it as NAME=FILE",
+        action=NamedFiles,
     ),
     pairs(
         "--column ROLE=COLUMN",
         "the column for site, year, visit, date, species, detected, detections, visits, "
-        "surveyed, x, y, lon, lat, or in records time, confidence or event; repeat a role to "
-        "give it several, or leave COLUMN out for none",
+        "count, surveyed, x, y, lon, lat, or in records time, confidence or event; repeat a role "
+        "to give it several, or leave COLUMN out for none",
     ),
     Flag("--species NAME", "the species to keep, or a file's two names", nargs="+"),
     number(
@@ -58,6 +61,7 @@ _SURVEY = Group(
         "keep each visit's state: 0 nothing, 1 present, 2 breeding or a pair",
         default=None,
     ),
+    switch("--counts", "keep each visit's count of animals, for models of abundance", default=None),
 )
 _RECORDS = Group(
     "records, which list only what was detected",
@@ -133,7 +137,9 @@ def hint_for_warning(message: str, args: argparse.Namespace) -> str:
     """Return the flags that a warning means. A reader's warning begins with its file's role."""
     readers = {"Sites": _SITE_FLAGS, "Survey": _SURVEY_FLAGS}
     readers["Yearly"] = readers["Survey"] | options.fit_flags(args)
-    return options.hint(message, readers.get(message.partition(":")[0], options.fit_flags(args)))
+    return options.hint(
+        message, readers.get(re.split(r":| \(", message)[0], options.fit_flags(args))
+    )
 
 
 def _given(args: argparse.Namespace, flags: dict[str, str]) -> dict[str, object]:

@@ -79,7 +79,9 @@ class Results:
         return str(self.folder / name)
 
     def _require_no_input(self, output: Location) -> None:
-        sources = options.given(self.args, "sites", "survey", "yearly", *CANDIDATES).values()
+        sources = [*options.given(self.args, "sites", "yearly", *CANDIDATES).values()]
+        surveys = self.args.survey
+        sources += surveys.values() if isinstance(surveys, dict) else filter(None, [surveys])
         if any(is_same_file(source, output) for source in sources):
             raise InputError(f"The results would replace the input {output}. Choose another --out.")
 

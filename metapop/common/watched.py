@@ -32,7 +32,7 @@ def spells(survey: xr.DataArray) -> pd.DataFrame:
         {
             "site": np.nonzero(made)[0],
             "start": starts[made].astype("datetime64[D]"),
-            "days": lengths[made].astype(int),
+            "days": np.nan_to_num(lengths[made], nan=1).astype(int),
             "detected": values.values[made] == 1,
         }
     )

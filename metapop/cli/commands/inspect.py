@@ -15,12 +15,14 @@ from metapop.common.watched import timeline
 from metapop.errors import MetapopWarning, listing
 from metapop.survey import (
     ACCOUNT,
+    COUNT,
     LEDGER,
     SPECIES_COUNTS,
     STATE,
     counted,
     counts,
     covariate_names,
+    has_counts,
     has_valid_states,
     is_gap,
 )
@@ -46,6 +48,8 @@ def describe(survey: xr.DataArray) -> Iterator[str]:
         yield "\nStates; a site-year has the highest that was seen in it"
         yield _by_state(survey)
         survey = survey.drop_vars(STATE)
+    elif has_counts(survey):
+        survey = survey.drop_vars(COUNT)
     lists = {"Records of each species; choose with --species": species}
     for title, lines in (lists | {"Records and effort": counted(survey, ACCOUNT)}).items():
         if lines:
@@ -88,6 +92,9 @@ def _overview(survey: xr.DataArray) -> Iterator[tuple[str, str]]:
     made = int(survey.notnull().any("species").sum()) if "species" in survey.dims else visits.sum()
     yield "Visits", f"{made:,}, up to {visits.max()} at a site in a year"
     yield "Detections", f"{detections.sum():,}"
+    if has_counts(survey):
+        animals = survey[COUNT].fillna(0).astype(int)
+        yield "Counts", f"{int(animals.sum()):,} in all, up to {int(animals.max()):,} on a visit"
     gaps = f"{(~surveyed).sum():,} of {surveyed.size:,} site-years have no visit"
     if len(never := ids[~surveyed.any(axis=1)]):
         gaps += f"; never surveyed: {listing(never, 3)}"

@@ -10,6 +10,8 @@ import xarray as xr
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells, check_sites
 from metapop.io.surveys.columns import occasions
+from metapop.io.surveys.columns.counts import HEADINGS, split_counts
+from metapop.io.surveys.columns.replicates import renumbered
 from metapop.io.surveys.columns.seasons import days_of_season, settle_seasons
 from metapop.io.surveys.columns.species import choose_species
 from metapop.io.surveys.columns.states import split_states
@@ -22,9 +24,9 @@ from metapop.io.tables.cells.covariates import covariate
 from metapop.io.tables.cells.units import doubt_mixed_units
 from metapop.io.tables.cells.values import detection_counts, detections, out_of, whole_numbers
 from metapop.io.tables.cells.words import GAP
-from metapop.io.tables.roles import lookup, require
+from metapop.io.tables.roles import lookup, plain, require
 from metapop.io.tables.table import Column, Table
-from metapop.survey import EFFORT_UNIT
+from metapop.survey import COUNT, EFFORT_UNIT
 
 # Where a covariate may lie, from the fewest dimensions to the most.
 _PLACES = [
@@ -61,15 +63,27 @@ class _Grid:
 
 
 def assemble(layout: Layout, options: Options) -> xr.DataArray:
-    layout.table.states = options.states
+    layout.table.states, layout.table.counts = options.states, options.counts
+    if "visits" in layout.roles:
+        options.refuse_counts(layout.table.source, "detections out of visits")
     for role, column in layout.roles.items():
         layout.table.use("date" if role == "visit_date" else role, column)
+    if options.counts:
+        layout.table.use(COUNT, layout.roles["detected"])
     layout = without_unmade_visits(_with_counts(layout), options)
     unit = lookup(layout.table, EFFORT_UNIT)
     layout.table.take_out("unit of effort", unit)
     survey = lay_out(choose_species(layout, options.species), options)[0]
     if unit and "effort" in survey.coords:
         survey["effort"].attrs["units"] = max(unit.strings)
+    if options.counts:
+        is_evident = plain(layout.roles["detected"].name) in HEADINGS or COUNT in options.columns
+        if not (is_evident or (survey > 1).any()):
+            layout.table.notes.warn(
+                "no count is above 1. If these are only detections, leave out counts=, or name the "
+                "counts with columns={'count': ...}."
+            )
+        return split_counts(survey, layout.table.notes)
     return split_states(survey, layout.table.notes) if options.states else survey
 
 
@@ -106,6 +120,9 @@ def lay_out(layout: Layout, options: Options) -> tuple[xr.DataArray, dict[str, n
                 )
             years, visits = occasions.divide_into_years(table, visits, options)
             grid.add_range("year", years, 1)
+        if "visit" in parts:
+            visits = renumbered(table, grid.codes, visits)
+            occasions.check_visits(table, visits)
         grid.add_range("visit", visits, min(1, int(visits.min())))
         values, visited = _from_visits(layout, grid)
 

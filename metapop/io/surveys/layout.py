@@ -99,6 +99,9 @@ def seasons(count: int, visits_per_year: VisitsPerYear, table: Table) -> dict[st
 
 def split_histories(table: Table, column: Column) -> list[Column]:
     """Return a column for each character of histories like 01.0."""
+    if table.counts:
+        fault = "is a history, not counts. Give each visit a column, or leave out counts=."
+        table.refuse(column, ~column.blank, fault)
     fault = "is not a history. Write a 0 or 1 for each visit, and '.' for none."
     table.refuse(column, ~column.matches(r"[0-9.\-]+"), fault)
     lengths = np.array([len(text) for text in column.strings])

@@ -15,6 +15,7 @@ from metapop.common.projections import CRSLike
 from metapop.errors import InputError
 from metapop.io.tables.roles import NAMES, ColumnMap, as_list
 from metapop.io.tables.table import cell_text
+from metapop.survey import COUNT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,7 @@ class Options:
     path_pattern: str | None = None
     dims: list[str] | None = None
     states: bool = False
+    counts: bool = False
     day_start: int | None = None  # seconds after midnight
     time_zone: str | None = None
 
@@ -59,12 +61,25 @@ class Options:
                 f"states= is True or False, not {self.states!r}. Name the column of states with "
                 "columns={'detected': ...}."
             )
+        if not isinstance(self.counts, bool | np.bool_):
+            raise InputError(
+                f"counts= is True or False, not {self.counts!r}. Name the column of counts with "
+                "columns={'count': ...}."
+            )
+        if self.counts and self.states:
+            raise InputError("A visit has a count or a state. Leave out counts= or states=.")
+        if COUNT in self.columns and not self.counts:
+            raise InputError("columns= names a column of counts. To keep them, give counts=True.")
+
+    def refuse_counts(self, source: str, holds: str = "only detections") -> None:
+        if self.counts:
+            raise InputError(f"{source} holds {holds}, and no counts. Leave out counts=.")
 
     def refuse_record_options(self, source: str) -> None:
         names = ["occasion", "min_confidence", "path_pattern", "effort_columns"]
         names += ["day_start", "time_zone"]
         given = [f"{name}=" for name in names if getattr(self, name) not in (None, {})]
-        given += [f"the role {role!r}" for role in self.columns if role not in NAMES]
+        given += [f"the role {role!r}" for role in self.columns if role not in (*NAMES, COUNT)]
         if given:
             raise InputError(
                 f"{given[0]} is for a list of records, and {source} has no table of effort. Give "

@@ -1,8 +1,11 @@
 """Read a survey: which sites were visited when, and what was detected."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,8 @@ from metapop.io.notes import Notes
 from metapop.io.sites.read import read_sites
 from metapop.io.surveys.assemble import assemble
 from metapop.io.surveys.formats import read_contents
+from metapop.io.surveys.formats.store import as_asked
+from metapop.io.surveys.merge import on_sites, side_by_side
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records.model import Observed
 from metapop.io.surveys.records.roles import EFFORT_ROLES, EXPECTED, RECORD_ROLES
@@ -24,11 +29,13 @@ from metapop.io.surveys.source import SurveySource
 from metapop.io.surveys.yearly import YEARLY_ROLES, Yearly
 from metapop.io.tables import roles
 from metapop.io.tables.files import TableLike, existing_path
-from metapop.survey import LEDGER
+from metapop.survey import COUNT, LEDGER, check_survey
+
+_YEARLY = ("yearly", "yearly_columns", "yearly_layer")
 
 
 def read_survey(
-    source: TableLike,
+    source: TableLike | Mapping[str, Any],
     *,
     sites: TableLike | None = None,
     columns: roles.ColumnMap | None = None,
@@ -56,6 +63,7 @@ def read_survey(
     states: bool = False,
     day_start: int | str | None = None,
     time_zone: str | None = None,
+    counts: bool = False,
 ) -> xr.DataArray:
     """Read a survey from a table of visits, from records and effort, or from a program's file.
 
@@ -63,7 +71,9 @@ def read_survey(
     ----------
     source
         A path, a (Geo)DataFrame or a matrix of sites by visits; or the folder or zip file of a
-        camera, sound or checklist export. The format is recognized.
+        camera, sound or checklist export. The format is recognized. Or a dict of several sources,
+        whose names make the visit covariate `source`. Each is a path or a table, a survey, a pair
+        of that and a dict of its own options, or a dict of `source` and options.
     sites
         The result of `read_sites`, or anything that it reads without options.
     columns
@@ -118,6 +128,9 @@ def read_survey(
         The hour at which a day of records begins. With 12, a night has its evening's date.
     time_zone
         The zone in which days are cut, as in "Europe/Helsinki", for times with an offset from UTC.
+    counts
+        Keep each visit's number of animals as the coordinate `count`. The counts stand in place of
+        the detections, or in a column `count`. Those of a visit's records are summed.
 
     Returns
     -------
@@ -135,35 +148,88 @@ def read_survey(
     array([[ 1.,  0.],
            [ 0., nan]], dtype=float32)
     """
-    arguments, changes = dict(locals()), None
+    return _with_sites_and_years(dict(locals()))
+
+
+def _with_sites_and_years(arguments: dict[str, Any], label: str = "") -> xr.DataArray:
+    """Do the work of `read_survey`. The `label` names one of several sources in its warnings."""
+    source, sites, yearly, yearly_columns, yearly_layer, encoding, decimal = itemgetter(
+        "source", "sites", *_YEARLY, "encoding", "decimal"
+    )(arguments)
+    changes = None
     arguments["sites"] = None if sites is None else read_sites(sites)
     if yearly is not None or yearly_layer is not None:
         named = roles.check_roles(yearly_columns, YEARLY_ROLES)
-        given, notes = _given(source if yearly is None else yearly), Notes("Yearly")
+        given, notes = _given(source if yearly is None else yearly), Notes(f"Yearly{label}")
         opened = SurveySource(given, notes, yearly_layer, encoding, decimal, kind="yearly")
         changes = Yearly.read(opened, named)
         if sites is None:
             arguments["sites"] = changes.outlines()
     elif yearly_columns is not None:
         raise InputError("yearly_columns= describes a table of years. Give that with yearly=.")
-    arguments["columns"] = roles.check_roles(columns, [*{**roles.NAMES, **RECORD_ROLES}])
-    arguments["effort_columns"] = roles.check_roles(effort_columns, EFFORT_ROLES)
-    options = Options.among(arguments)
-    if isinstance(source, np.ndarray) and source.ndim == 2:
-        source = pd.DataFrame(source)
-    expected = EXPECTED.union(*map(roles.headings_in, (options.columns, options.effort_columns)))
-    opened = SurveySource(_given(source), Notes("Survey"), layer, encoding, decimal, expected)
-    if effort is not None or effort_layer is not None:
-        given = opened.given if effort is None else _given(effort)
-        watched = replace(opened, given=given, layer=effort_layer, kind="effort")
-        opened = replace(opened, effort=watched, kind="records")
-    url = None if isinstance(source, pd.DataFrame) else as_url(source)
-    survey = _read(replace(opened, states=options.states, url=url), options)
+    survey = _several(arguments) if isinstance(source, Mapping) else _one(arguments, label)
     if changes is None:
         return survey
     survey, table = changes.added_to(survey), changes.table
     doubt_idle_roles(table.notes, "yearly_columns", named, table.ledger)
     return survey.assign_attrs(_added(survey.attrs, table.notes, table.ledger.lines("Yearly")))
+
+
+def _several(arguments: dict[str, Any]) -> xr.DataArray:
+    """Read each source with its own options over the shared ones, and merge the surveys."""
+    sources, surveys = arguments["source"], {}
+    if not sources or not all(isinstance(name, str) and name.strip() for name in sources):
+        raise InputError(
+            "Give each source a name, as in {'camera': 'cams.csv', 'edna': 'pcr.csv'}."
+        )
+    for name, entry in sources.items():
+        try:
+            given = arguments | dict.fromkeys(_YEARLY) | _source_arguments(entry, arguments)
+            surveys[name] = check_survey(_with_sites_and_years(given, f" ({name})"))
+        except InputError as error:
+            raise InputError(f"Source {name!r}: {error}") from error
+    return side_by_side(surveys)
+
+
+def _source_arguments(entry: object, known: Collection[str]) -> dict[str, Any]:
+    """Return one source's arguments, in whichever way they were written."""
+    if isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping):
+        entry = {"source": entry[0], **entry[1]}
+    if not isinstance(entry, Mapping):
+        return {"source": entry}
+    given = {"source" if key == "path" else key: value for key, value in entry.items()}
+    if "source" not in given or len(given) < len(entry):
+        raise InputError("name its file once, as in {'source': 'cams.csv', 'occasion': '7D'}.")
+    for key in given:
+        if key not in known:
+            guess = "".join(f" Is it {name!r}?" for name in get_close_matches(str(key), known, 1))
+            raise InputError(f"read_survey has no option {key!r}.{guess}")
+    return given
+
+
+def _one(arguments: dict[str, Any], label: str) -> xr.DataArray:
+    source, layer, encoding, decimal, effort, effort_layer = itemgetter(
+        "source", "layer", "encoding", "decimal", "effort", "effort_layer"
+    )(arguments)
+    every_role = [*{**roles.NAMES, **RECORD_ROLES}, COUNT]
+    arguments["columns"] = roles.check_roles(arguments["columns"], every_role)
+    arguments["effort_columns"] = roles.check_roles(arguments["effort_columns"], EFFORT_ROLES)
+    options, notes = Options.among(arguments), Notes(f"Survey{label}")
+    if label and str(source if isinstance(source, str | Path) else "").endswith((".nc", ".zarr")):
+        source = read_survey(source)
+    if label and isinstance(source, xr.DataArray):  # options on how to read files do not concern it
+        survey = as_asked(check_survey(source).compute(), "the survey", options, notes)
+        return survey if options.sites is None else on_sites(survey, options.sites)
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        source = pd.DataFrame(source)
+    expected = EXPECTED.union(*map(roles.headings_in, (options.columns, options.effort_columns)))
+    opened = SurveySource(_given(source), notes, layer, encoding, decimal, expected)
+    if effort is not None or effort_layer is not None:
+        given = opened.given if effort is None else _given(effort)
+        watched = replace(opened, given=given, layer=effort_layer, kind="effort")
+        opened = replace(opened, effort=watched, kind="records")
+    url = None if isinstance(source, pd.DataFrame) else as_url(source)
+    return _read(replace(opened, states=options.states, url=url), options)
 
 
 def _read(source: SurveySource, options: Options) -> xr.DataArray:

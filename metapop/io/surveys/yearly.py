@@ -20,7 +20,7 @@ from metapop.io.tables.cells.totals import without_totals
 from metapop.io.tables.cells.units import doubt_mixed_units
 from metapop.io.tables.files import TableLike, read_table
 from metapop.io.tables.table import Column, Table, is_unnamed
-from metapop.survey import has_valid_states, is_gap, latest_areas
+from metapop.survey import is_gap, kept_results, latest_areas
 
 YEARLY_ROLES = ("site", "year", "area")
 _ODD_RATIO = 50  # between a site's yearly areas and its own
@@ -99,9 +99,9 @@ class Yearly:
         if self.sites is not None and (hectares := self._areas(survey, cells)) is not None:
             coords["area_ha"] = xr.Variable(dims, hectares, {"units": "ha"} | _attrs(survey))
         doubt_mixed_units(table)
-        has_states = has_valid_states(survey)
+        kept = kept_results(survey)
         for column in table.columns:
-            name = free_name(column.name, coords, table.notes, has_states=has_states)
+            name = free_name(column.name, coords, table.notes, kept=kept)
             coords[name] = xr.Variable(dims, self._spread(column, cells, shape))
             if name in survey.coords:
                 taken = [*map(str, survey.coords), *table.names]

@@ -179,6 +179,7 @@ class Table:
     no_visit: Sequence[str] = ()  # the user's own words for a visit that was not made
     sites: Column | None = field(default=None, repr=False)  # once known, errors name the site
     states: bool = False  # whether its detections are the states 0, 1 and 2
+    counts: bool = False  # whether they are counts, to be kept
     ledger: Ledger = field(default_factory=lambda: Ledger(0))
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
 from metapop.io.surveys.columns.occasions import observer_column
+from metapop.io.surveys.columns.replicates import levels, telling_apart
 from metapop.io.surveys.columns.taxa import Taxa, name_columns
 from metapop.io.surveys.keys import combined, ordinals
 from metapop.io.surveys.layout import Layout
@@ -85,7 +86,10 @@ def _visits(layout: Layout) -> np.ndarray:
     if "visit" not in parts and "date" in parts:
         keys += [lookup(table, "time"), observer_column(table)]
     visits = combined(*(column.labels()[1] for column in keys if column))
-    return combined(visits, ordinals(visits, parts["species"].labels()[1]))
+    species = parts["species"].labels()[1]
+    if "visit" in parts:
+        visits = combined(visits, *map(levels, telling_apart(table, visits, species)))
+    return combined(visits, ordinals(visits, species))
 
 
 def _with_zeros(layout: Layout, kept: list[str], visits: np.ndarray, made: np.ndarray) -> Layout:

@@ -81,7 +81,7 @@ def with_states_as_detections(layout: Layout, column: Column | None, options: Op
 def split_states(observed: xr.DataArray, notes: Notes) -> xr.DataArray:
     """Turn an array of states into detections, with the states as their coordinate."""
     if STATE in observed.coords:
-        label = free_name(STATE, set(map(str, observed.coords)), notes, has_states=True)
+        label = free_name(STATE, set(map(str, observed.coords)), notes, kept=[STATE])
         observed = observed.rename({STATE: label})
     notes.add(f"states 0, 1 and 2 are kept as {STATE!r}, and both 1 and 2 are detections.")
     doubt_without_twos(observed.values, notes)

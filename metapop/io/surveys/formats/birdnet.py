@@ -55,6 +55,7 @@ def claims(source: SurveySource) -> bool:
 
 
 def read(source: SurveySource, options: Options) -> Observed:
+    options.refuse_counts(source.name, "calls")
     source.notes.add("the records are BirdNET's.")
     watched = source.effort.stream().read() if source.effort else None
     table, lists_silence = _results(source, options)

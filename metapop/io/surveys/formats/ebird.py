@@ -40,6 +40,7 @@ def read(source: SurveySource, options: Options) -> Observed | Layout:
     source.notes.add("the format is eBird's, and each complete checklist is a visit.")
     if source.effort is None and source.has("speciesobserved"):  # auk has filled in the zeros
         parts = _PARTS | {"detected": "SPECIES OBSERVED", "surveyed": "ALL SPECIES REPORTED"}
+        parts |= {"count": "OBSERVATION COUNT"} if options.counts else {}
         parts = {role: name for role, name in parts.items() if source.has(plain(name))}
         layout = visits.read(source, replace(options, columns=parts | dict(options.columns)))
         counts = roles.first(layout.table, "OBSERVATION COUNT")

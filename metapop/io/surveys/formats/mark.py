@@ -43,6 +43,7 @@ def claims(source: SurveySource) -> bool:
 
 
 def read(source: SurveySource, options: Options) -> Layout:
+    options.refuse_counts(source.name, "detection histories")
     options.refuse_columns(source.name)
     notes = source.notes
     records, group_names = _records(source.text(), source.name)

@@ -101,6 +101,7 @@ def claims(source: SurveySource) -> bool:
 
 
 def read(source: SurveySource, options: Options) -> Layout:
+    options.refuse_counts(source.name, "detection histories")
     options.refuse_columns(source.name)
     lines, notes = _Lines(source.text(), source.name), source.notes
     if not lines.left:

@@ -22,16 +22,12 @@ from metapop.io.tables.roles import NAMES, plain
 from metapop.io.tables.table import Column, Table
 from metapop.survey import DIMS
 
-_FRAMES = (
-    *("", "Occu", "OccuFP", "OccuMS", "OccuMulti", "OccuComm", "OccuCOP"),
-    *("PCount", "PCO", "GPC", "GOccu"),
-)
+_REMOVALS = ("MPois", "GMM", "MMO")
+_COUNTS = ("OccuCOP", "PCount", "PCO", "GPC", *_REMOVALS)
+_FRAMES = ("", "Occu", "OccuFP", "OccuMS", "OccuMulti", "OccuComm", "OccuTTD", "GOccu", *_COUNTS)
 _ONE_SEASON = ("unmarkedFrameGPC", "unmarkedFrameGOccu")  # their primary periods are sessions
 _UNREAD_SLOTS = ("type", "L", "speciesCovs", "mapInfo", "primaryPeriod")
-_OTHER_TWOS = {
-    "OccuFP": "a certain detection",
-    **dict.fromkeys(("OccuCOP", "PCount", "PCO", "GPC"), "a count"),
-}
+_OTHER_TWOS = {"OccuFP": "a certain detection", **dict.fromkeys(_COUNTS, "a count")}
 # The dimensions that a covariate in a list may have.
 _PLACES = ("site", "site year", "site year visit", "site visit", "site visit year", "year")
 _WORDS = {
@@ -126,13 +122,22 @@ def _years_of(count: int, given: VisitsPerYear, source: str) -> int:
 
 def _unmarked(frame: RValue, source: SurveySource, options: Options) -> Layout:
     kind, slots, notes = [*frame.classes, ""][0], frame.attrs, source.notes
-    if kind.removeprefix("unmarkedFrame") not in _FRAMES and kind != "unmarkedMultFrame":
+    design = kind.removeprefix("unmarkedFrame")
+    if design not in _FRAMES and kind != "unmarkedMultFrame":
         raise InputError(
             f"{source.name} holds a {kind}, whose columns are no repeat visits. Save the "
             "detections as a matrix."
         )
+    if design in _REMOVALS and (cells := "".join(frame.texts("piFun"))) != "removalPiFun":
+        raise InputError(
+            f"{source.name} holds an {kind} with the piFun {cells!r}. Its columns are no removal "
+            "passes, and no model here takes double observers or other designs. If they are "
+            "passes, make the frame with type='removal'."
+        )
+    if design not in ("", *_COUNTS):
+        options.refuse_counts(source.name, f"an {kind}")
     notes.add(f"the R object is an {kind}.")
-    if options.states and (meaning := _OTHER_TWOS.get(kind.removeprefix("unmarkedFrame"))):
+    if options.states and (meaning := _OTHER_TWOS.get(design)):
         notes.warn(f"a 2 was read as a state, though in an {kind} it is {meaning}.")
     lists = slots.get("ylist", RValue()).items or [("", slots["y"])]
     if any(len(y.shape) != 2 or y.shape != lists[0][1].shape for _, y in lists):
@@ -140,10 +145,18 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> Layout:
     sites, count = lists[0][1].shape
     primary = slots.get("numPrimary", RValue())
     years = int(np.nan_to_num(np.asarray(primary.values)[0])) if primary.shape == (1,) else 1
+    periods = slots.get("primaryPeriod", RValue())
+    has_periods = options.counts and periods.shape == (sites, years)
+    if design == "GMM" and years > 1:
+        notes.warn(
+            f"its {years} primary periods were read as years, since removal starts anew in each. "
+            "No model here has temporary emigration."
+        )
     for slot in _UNREAD_SLOTS:
         values = slots.get(slot, RValue()).values
         if slot == "primaryPeriod" and isinstance(values, np.ndarray):
-            values = np.setxor1d(values, range(1, years + 1))  # only gaps between years matter
+            # Only gaps between years matter, and counts take their years from this slot.
+            values = None if has_periods else np.setxor1d(values, range(1, years + 1))
         if values is not None and len(values):
             notes.warn(f"the frame's slot {slot!r} was left out, and no model knows of it.")
     sessions = years if kind in _ONE_SEASON else 1
@@ -178,7 +191,37 @@ def _unmarked(frame: RValue, source: SurveySource, options: Options) -> Layout:
         for name, values in table.items():
             if not (dim and plain(str(name)) in NAMES[dim] and grid.takes_as_labels(dim, values)):
                 grid.add(str(name), values, dims)
-    return grid.layout(pd.concat([y.series("y", notes) for _, y in lists]))
+    detected = pd.concat([y.series("y", notes) for _, y in lists])
+    if design == "GOccu" and years == 1:
+        samples = np.arange(sessions).repeat(count // sessions) + 1
+        grid.add("sample", pd.Series(samples), "visit")
+        notes.add("the covariate 'sample' numbers its primary periods.")
+    if design == "OccuTTD":
+        detected = _from_waits(grid, detected, slots.get("surveyLength", RValue()))
+    grid.covariates = _named_apart(grid.covariates, notes)
+    if not has_periods or "year" in grid.labels:
+        return grid.layout(detected)
+    layout, numbers = grid.layout(detected), Column.of_series("year", periods.series("", notes))
+    layout.roles["year"] = grid.spread(numbers, ["site", "year"])
+    return layout
+
+
+def _from_waits(grid: _Grid, waits: pd.Series, lengths: RValue) -> pd.Series:
+    """Return the detections, and add `waited` and `duration`. A full wait found nothing."""
+    source = grid.source
+    durations = lengths.series("surveyLength", source.notes) if lengths.shape else pd.Series()
+    if len(durations) != len(waits) or not {waits.dtype.kind, durations.dtype.kind} <= set("iuf"):
+        raise InputError(f"{source.name}: surveyLength does not fit y. Make the frame again in R.")
+    if (wrong := waits.notna() & ~waits.between(0, durations)).any():
+        column, row = divmod(at := int(wrong.argmax()), grid.sizes["site"])
+        raise InputError(
+            f"{source.name}, row {row + 1}, column {column + 1}: a wait of {waits[at]:g} does not "
+            f"fit in a visit of {durations[at]:g}. Without a detection, y must equal surveyLength."
+        )
+    for name, values in (("waited", waits.where(waits < durations)), ("duration", durations)):
+        grid.covariates.insert(0, Column.of_series(name, values))
+    source.notes.add("y is the covariate 'waited', and a wait of the whole 'duration' is a 0.")
+    return (waits < durations).astype(float).where(waits.notna())
 
 
 def _arrays(value: RValue, source: SurveySource, options: Options) -> Layout:

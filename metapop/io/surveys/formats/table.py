@@ -7,10 +7,11 @@ import numpy as np
 
 from metapop.errors import InputError, listing
 from metapop.io.sites.ids import BY_ORDER, take_ids, use_as_ids
+from metapop.io.surveys.columns.counts import with_counts_as_detections
 from metapop.io.surveys.columns.seasons import season_column
 from metapop.io.surveys.columns.states import state_column, with_states_as_detections
 from metapop.io.surveys.histories.headings import Group, find_groups
-from metapop.io.surveys.histories.wide import bare_histories, find_histories, in_order
+from metapop.io.surveys.histories.wide import COUNT_STEMS, bare_histories, find_histories, in_order
 from metapop.io.surveys.keys import last_rows
 from metapop.io.surveys.layout import (
     Histories,
@@ -28,7 +29,7 @@ from metapop.io.tables.cells.totals import without_totals
 from metapop.io.tables.cells.values import NEEDS_VISITS, try_detections, try_numbers
 from metapop.io.tables.cells.words import YEAR
 from metapop.io.tables.table import Column, Table
-from metapop.survey import STATE
+from metapop.survey import COUNT, STATE
 
 _Parts = dict[str, Column | None]  # by role
 
@@ -39,7 +40,7 @@ def claims(source: SurveySource) -> bool:
 
 def read(source: SurveySource, options: Options) -> Layout:
     table, shapes = source.table(roles.headings_in(options.columns, *options.species))
-    table.no_visit = options.no_visit
+    table.no_visit, table.counts = options.no_visit, options.counts
     if shapes is None:
         ids = roles.find(table, "site", options.columns) if table.has_header else None
         table = without_totals(table, ids)
@@ -50,6 +51,7 @@ def read(source: SurveySource, options: Options) -> Layout:
     parts = {role: roles.find(table, role, options.columns) for role in ("site", "year", "species")}
     table.sites = parts["site"]
     table.remove(parts["year"], parts["species"])
+    options = _with_counts(table, options) if options.counts else options
     long = _long_detections(table, options)
     histories, freq = None, None
     if not long:
@@ -147,6 +149,17 @@ def _repeated(
     return melt_repeated(table, histories, repeats, names)
 
 
+def _with_counts(table: Table, options: Options) -> Options:
+    """Make the counts the table's detections, whether they are in one column or in several."""
+    named = roles.as_list(options.columns.get(COUNT))
+    if len(named) > 1 or (named and not roles.lookup(table, named[0])):
+        return replace(options, columns={**options.columns, "detected": named})
+    is_settled = options.columns.get("detected") or _species_columns(table, options)
+    if not named and (is_settled or _has_visit_columns(table, None)):
+        return options
+    return with_counts_as_detections(table, options)
+
+
 def _long_detections(table: Table, options: Options) -> dict[str, Column]:
     """Take out the detections of a long table: one column, or two of counts."""
     mapping = options.columns
@@ -209,9 +222,9 @@ def _states_alone(table: Table, options: Options) -> Column | None:
 
 def _has_visit_columns(table: Table, detected: Column | None) -> bool:
     """Tell whether y.1, y.2 and so on outrank a column that may only sum them up."""
-    if detected and roles.plain(detected.name) == "detected":
+    if detected and roles.plain(detected.name) == "detected" and not table.counts:
         return False
-    stems = ("y", "visit", "survey", "det", "detected")
+    stems = ("y", "visit", "survey", "det", "detected", *COUNT_STEMS * table.counts)
     groups = [group for group in find_groups(table) if len(group.columns) > 1]
     return any(roles.plain(group.stem) in stems or _is_years(table, group) for group in groups)
 
@@ -260,6 +273,8 @@ def _wide_detections(table: Table, options: Options, *, has_species: bool) -> Hi
 def _take_loose_names(table: Table, parts: _Parts, options: Options) -> None:
     """Give a role to the vague headings of a long table, if their values fit it."""
     loose = {"site": "id"} | ({} if parts["date"] else {"year": "season", "visit": "survey"})
+    if options.counts and roles.lookup(table, "pass"):  # of a removal, whose order matters
+        loose["visit"] = "pass"
     for role, name in loose.items():
         column, is_free = roles.lookup(table, name), not parts[role] and role not in options.columns
         if not (column and is_free) or name in roles.headings_in(options.columns):

@@ -26,6 +26,7 @@ _STEMS = (
     *("y", "detected", "detection", "det", "presence", "visit", "survey", "occasion", "occ"),
     *("rep", "count", "v", "s", *_YEAR_STEMS),
 )
+COUNT_STEMS = ("count", "counts", "pass")
 _DATED = re.compile(
     rf"(?i)(?:\D?|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)"
     rf"((?:\d{{1,4}}[-/. ](?:\d\d?|[a-z]{{3,9}})[-/. ]\d{{1,4}}"
@@ -75,10 +76,17 @@ def bare_histories(
     digit = f"[0-{table.highest}]"
     possible, sure = rf"(?:{digit}|[.\-]){{2,}}", rf"0{digit}+|.*[.\-].*[.\-].*|{digit}{{3,}}"
     is_packed = [c.matches(possible).all() and c.matches(sure).any() for c in table.columns[:2]]
+    is_packed = [False, False] if table.counts else is_packed
     counts, wrong = try_detections(table, first)
     if len(table.columns) > 1 and not first.blank.any() and (is_packed[1] or not is_packed[0]):
         distinct = len(set(first.strings)) == len(table)
-        if 2 * wrong.sum() > len(wrong) or (distinct and (counts > table.highest).any()):
+        has_words = 2 * wrong.sum() > len(wrong)
+        if table.counts and distinct and not (has_words or first.is_index):
+            # A matrix is all counts, unless its first column numbers the rows.
+            if first.kind != "numbers" or (np.diff(counts[first.codes]) == 1).all():
+                fault = "may be an id or a count, as the table has no header. Add one."
+                table.refuse(first, counts > 1, fault)
+        elif has_words or (distinct and (counts > table.highest).any()):
             ids = first
             table.remove(first)
     if is_packed[ids is not None]:
@@ -182,7 +190,9 @@ def _detection_groups(table: Table, named: list[str], species: list[str]) -> lis
         if (len(columns) > 1 or stem in ("y", "")) and 2 * sum(others) <= len(columns):
             usable[stem] = group
     binary = {stem: group for stem, group in usable.items() if _has_no_counts(table, group)}
-    for stem in ("y", *(stem for stem in ("", *_STEMS) if stem in binary)):
+    binary = {} if table.counts else binary
+    stems = (*COUNT_STEMS * table.counts, "y", *(stem for stem in ("", *_STEMS) if stem in binary))
+    for stem in stems:
         if stem in usable:
             return [usable[stem]]
     if table.states and STATE in binary:  # it may be the sea's, if others look like states too
@@ -238,7 +248,7 @@ def _mostly_other(table: Table, column: Column, fractions: bool = False) -> bool
     counts, wrong = try_detections(table, column)
     if fractions:
         wrong &= ~column.matches(OUT_OF)
-    usual = (counts <= table.highest) & ~wrong
+    usual = (counts <= (np.inf if table.counts else table.highest)) & ~wrong
     return bool(wrong[column.codes].sum() > usual[column.codes].sum())
 
 

@@ -22,7 +22,7 @@ from metapop.io.surveys.places.own_sites import Coords, restore, sites_within
 from metapop.io.tables import roles
 from metapop.io.tables.spreadsheet_text import plain_label
 from metapop.io.tables.table import Column, Table, natural_key, natural_order
-from metapop.survey import RESERVED, STATE, TRUE_STATE, YEARLY_AREA, is_gap
+from metapop.survey import RESERVED, TRUE_STATE, YEARLY_AREA, is_gap
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,9})?")
 
@@ -91,9 +91,11 @@ def _given_in(sites: gpd.GeoDataFrame, key: str, usual: str) -> dict[str, str]:
     return {} if unit == usual else {"given_in": unit}
 
 
-def free_name(name: str, taken: Collection[str], notes: Notes, *, has_states: bool = False) -> str:
+def free_name(
+    name: str, taken: Collection[str], notes: Notes, *, kept: Collection[str] = ()
+) -> str:
     """Return a name for a covariate that is not taken, and that xarray reads as no path."""
-    label, ours = plain_label(name), (*RESERVED, STATE) if has_states else RESERVED
+    label, ours = plain_label(name), (*RESERVED, *kept)
     while label in ours or label in taken:
         label += "_value" if label in ours else "_survey"
     if name not in (label, f"'{label}"):

@@ -40,6 +40,7 @@ class Records:
     names: dict[str, Column]  # of species, as in `taxa.NAMES`
     when: Moments | None = None
     scores: Column | None = None
+    counts: list[Column] = field(default_factory=list)  # of individuals, if counts are kept
     void: dict[str, np.ndarray] = field(default_factory=dict)  # no detections, by reason
     doubts: dict[str, np.ndarray] = field(default_factory=dict)  # rows that count, by warning
     unexamined: np.ndarray | None = None  # rows of pictures that nobody classified

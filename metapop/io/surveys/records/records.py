@@ -8,6 +8,7 @@ import numpy as np
 
 from metapop.errors import InputError, listing
 from metapop.io.surveys.columns import taxa
+from metapop.io.surveys.columns.counts import count_columns
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.places.points import match_points
 from metapop.io.surveys.records import flags, roles
@@ -21,6 +22,7 @@ from metapop.io.tables.cells.words import GAP, NO, PRESENT, REJECTED, YES
 from metapop.io.tables.formats.streaming import Stream
 from metapop.io.tables.roles import ColumnMap, Headings, as_list, lookup, plain, require
 from metapop.io.tables.table import Column, Table
+from metapop.survey import COUNT
 
 _STANDARD = "occurrencestatus"
 _STATUSES = f"detected detection det presence present occupied speciesobserved {_STANDARD}".split()
@@ -82,6 +84,7 @@ def finding_headings(sample: Table, options: Options) -> list[str]:
     columns: list[Column | None] = [*_species_columns(sample, options).values()]
     columns += [roles.find(sample, "confidence", options.columns)]
     columns += _result_columns(sample, options.columns)
+    columns += count_columns(sample, options.columns) if options.counts else []
     columns += [roles.first(sample, name) for name in flags.headings_of(flags.OF_RECORDS)]
     return [column.name for column in columns if column]
 
@@ -93,7 +96,10 @@ def findings(table: Table, links: dict[str, Column], options: Options) -> Record
     table.use("species", *records.names.values())
     table.use("confidence", records.scores)
     results = [parts["detected"]] if "detected" in parts else _result_columns(table, given)
-    records.void["of an absence or a count of 0"] = _absences(table, results)
+    if options.counts:
+        records.counts = _counts(table, given, parts.get("detected"))
+        table.use(COUNT, *records.counts)
+    records.void["of an absence or a count of 0"] = _absences(table, results, records.counts)
     for flag, column, rows in flags.raised(table, flags.OF_RECORDS):
         if flag.meaning == flags.UNEXAMINED:
             records.unexamined = rows
@@ -102,6 +108,27 @@ def findings(table: Table, links: dict[str, Column], options: Options) -> Record
         elif plain(column.name) not in table_roles.headings_in(given):
             records.doubts[f"by {column.name!r} they {flag.meaning}"] = rows
     return records
+
+
+def _counts(table: Table, given: ColumnMap, of_species: Column | None) -> list[Column]:
+    """Return the columns that count each record's individuals; without any, a record is one."""
+    if COUNT in given:
+        return count_columns(table, given)
+    if named := of_species or ("detected" in given and roles.find(table, "detected", given)):
+        return count_columns(table, given) or [named]
+    columns = [column for column in count_columns(table, given) if not column.matches(GAP).all()]
+    if not columns and (amount := roles.first(table, "organismquantity")):
+        table.refuse(
+            amount,
+            ~amount.matches(GAP),
+            f"may be cover. If it counts animals, give columns={{'count': {amount.name!r}}}.",
+        )
+    if not columns:
+        table.notes.warn(
+            "there is no column of counts, so each record is one animal; columns={'count': None} "
+            "confirms that. If there is one, name it there."
+        )
+    return columns
 
 
 def _names(parts: dict[str, Column]) -> dict[str, Column]:
@@ -168,15 +195,18 @@ def _result_columns(table: Table, given: ColumnMap) -> list[Column]:
     return list({column.name: column for column in columns if column}.values())
 
 
-def _absences(table: Table, columns: list[Column]) -> np.ndarray:
+def _absences(table: Table, columns: list[Column], counts: list[Column]) -> np.ndarray:
     """Tell which records say that nothing was found. A status outranks a quantity."""
     denied, affirmed, is_zero = np.zeros((3, len(table)), bool)
     table.use("detected", *columns)
-    for column in columns:
+    counted = [column.name for column in counts]
+    for column in {column.name: column for column in (*columns, *counts)}.values():
         values = try_numbers(table, column)[0]
         yes = column.matches(f"{YES}|{PRESENT}") | (values > 0)
         no = column.matches(f"{NO}|{REJECTED}") | (values == 0)
-        if plain(column.name) in _QUANTITIES:
+        if column.name in counted:  # its words are refused once the records are chosen
+            is_zero |= (values == 0)[column.codes]
+        elif plain(column.name) in _QUANTITIES:
             # On a scale of cover, F is frequent. It says false only beside a T, and N beside a Y.
             no &= ~column.matches("[fn]") | column.matches("[ty]").any()
             is_zero |= no[column.codes]

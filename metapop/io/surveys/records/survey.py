@@ -6,10 +6,12 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
+from metapop.io.surveys.columns.counts import split_counts
 from metapop.io.surveys.columns.taxa import Taxa
 from metapop.io.surveys.options import Options
 from metapop.io.surveys.records import placing
 from metapop.io.surveys.records.clock import doubt_unset_clocks, set_clock
+from metapop.io.surveys.records.counts import totals
 from metapop.io.surveys.records.effort import NO_TIME
 from metapop.io.surveys.records.flags import UNEXAMINED
 from metapop.io.surveys.records.model import Effort, Observed, Records
@@ -82,11 +84,16 @@ def survey_of(observed: Observed, options: Options) -> xr.DataArray:
         remedy = f"Choose with species= among {listing(labels, 20)}, or give a longer occasion=."
         check_cells(len(labels) * empty.size, table.source, f"{len(labels)} species", remedy)
     values = np.repeat(empty.values.reshape(1, -1), len(labels), axis=0)
-    values[species[taxa.codes[rows]], cells[placed[rows]]] = 1
+    detected = np.ravel_multi_index((species[taxa.codes[rows]], cells[placed[rows]]), values.shape)
+    values.flat[detected] = 1
+    if options.counts:
+        counts = totals(observed, rows, detected, placed[rows])
+        values.flat[counts.index.to_numpy()] = counts.to_numpy()
     if not (values == 0).any():
         table.notes.warn("every visit is a detection. Does the effort list those that found none?")
     coords = {"species": np.array(labels, dtype=object), **empty.coords}
     survey = xr.DataArray(values.reshape(-1, *empty.shape), coords, DIMS, "detected")
+    survey = split_counts(survey, table.notes) if options.counts else survey
     survey.attrs[ACCOUNT] = "\n".join(account.lines)
     if not options.species and records.names:
         survey.attrs[SPECIES_COUNTS] = _species_counts(taxa, records)

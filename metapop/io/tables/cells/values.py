@@ -13,6 +13,11 @@ _SPACING = r" '\x{a0}\x{2009}\x{202f}\x{2019}"  # what else may part the thousan
 _OTHER_MARK = {".": ",", ",": "."}
 NEEDS_VISITS = "Give each visit a row or a column with its 0, 1 or 2, or leave out states=."
 _NO_DETECTION = "is not a detection. Use 1 or 0, yes or no, true or false, or a count."
+MAX_COUNT = 10**7  # single precision holds every whole number up to here
+_NO_COUNT = (
+    "is not a count. Write the number of animals as a whole number from 0, or leave out counts= to "
+    "read detections."
+)
 _NO_STATE = (
     "is not a state. Write 0 for nothing, 1 for present, or 2 for breeding or a pair; for counts, "
     "leave out states=."
@@ -79,14 +84,17 @@ def try_detections(table: Table, column: Column) -> tuple[np.ndarray, np.ndarray
 def detection_counts(table: Table, column: Column, *, fractions: bool = False) -> np.ndarray:
     """Return each text's count or NaN. With `fractions`, a cell like 2/3 passes, for `out_of`."""
     values, wrong = try_detections(table, column)
+    if table.counts:
+        wrong = wrong | (column.matches(f"{YES}|{NO}") & ~np.isnan(values)) | (values > MAX_COUNT)
     if (wrong := wrong | (table.states & (values > 2))).any():
         sums_up = wrong & column.matches(OUT_OF)
         if table.states:
             table.refuse(column, sums_up, f"sums up visits. {NEEDS_VISITS}")
-        wrong &= ~sums_up | (not fractions)
+        wrong &= ~sums_up | (not fractions) | table.counts
         word = column.text(column.first_row(wrong))[:20]
         remedy = f"If it stands for a visit that was not made, give no_visit={word!r}."
-        table.refuse(column, wrong, f"{_NO_STATE if table.states else _NO_DETECTION} {remedy}")
+        fault = _NO_STATE if table.states else _NO_COUNT if table.counts else _NO_DETECTION
+        table.refuse(column, wrong, f"{fault} {remedy}")
     if (short := column.matches(SHORT_NO_VISIT) & ~own_no_visit(table, column)).any():
         word = min(column.texts.filter(short).to_pylist())
         table.notes.warn(
@@ -99,8 +107,10 @@ def detection_counts(table: Table, column: Column, *, fractions: bool = False) -
 
 
 def detections(table: Table, column: Column) -> np.ndarray:
-    """Return each row's 1, 0 or NaN, or 2 among states."""
+    """Return each row's 1, 0 or NaN, or 2 among states, or its count if those are kept."""
     counts = detection_counts(table, column)
+    if table.counts:
+        return counts.astype(np.float32)[column.codes]
     if (counts > table.highest).any():
         most = f"{np.nanmax(counts):g}"
         table.notes.warn(

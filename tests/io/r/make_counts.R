@@ -1,0 +1,22 @@
+# Writes counts.rda, whose data are invented. Needs the package unmarked.
+library(unmarked)
+y <- matrix(c(5, 2, 0, 1, 0, 0, NA, NA, 12, 3, 1, 0), 3, byrow = TRUE)
+sites <- data.frame(elev = c(1.5, 2.5, 3.5))
+wind <- list(wind = matrix(1:12, 3, byrow = TRUE))
+rain <- list(rain = matrix(1:6, 3, byrow = TRUE))
+periods <- function(...) matrix(as.integer(c(...)), 3, 2, byrow = TRUE)
+
+pcount <- unmarkedFramePCount(y, sites, wind)
+open <- unmarkedFramePCO(y, sites, wind, rain, numPrimary = 2)
+uneven <- unmarkedFramePCO(y, sites, wind, rain, 2, periods(1, 3, 1, 2, 2, 3))
+removal <- unmarkedFrameMPois(y, sites, wind, type = "removal")
+sessions <- unmarkedFrameGMM(y, sites, wind, 2, rain, type = "removal")
+one_session <- unmarkedFrameGMM(y, sites, wind, 1, type = "removal")
+open_removal <- unmarkedFrameMMO(y, sites, wind, rain, 2, type = "removal")
+double <- unmarkedFrameMPois(y[, 1:3], sites, type = "double")
+dependent <- unmarkedFrameGMM(y, sites, numPrimary = 2, type = "depDouble")
+waits <- unmarkedFrameOccuTTD(y, matrix(c(5, 10, 12), 3, 4), sites, wind, numPrimary = 2)
+samples <- unmarkedFrameGOccu(sign(y), sites, wind, 2, rain)
+three <- unmarkedFrameOccuMulti(list(fox = sign(y), cat = 1 - sign(y), dog = 0 * y), sites, wind)
+save(pcount, open, uneven, removal, sessions, one_session, open_removal, double, dependent, waits,
+     samples, three, file = "counts.rda", compress = "xz")
