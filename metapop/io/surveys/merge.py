@@ -122,6 +122,13 @@ def _kind(values: xr.DataArray | xr.Variable) -> str:
     return "O" if values.dtype.kind in "OUT" else "M" if values.dtype.kind == "M" else "f"
 
 
+def _gap(values: xr.Variable) -> np.ndarray:
+    """Return a gap of a type that can also hold these values."""
+    if (kind := _kind(values)) == "f":
+        return np.array(np.nan, np.result_type(values.dtype, np.float32))
+    return np.array("", object) if kind == "O" else np.array("NaT", values.dtype)
+
+
 def _named_apart(surveys: Surveys, notes: Notes) -> Surveys:
     """Rename a source's own `source`, and covariates whose type differs between sources."""
     kinds = defaultdict(set)
@@ -170,9 +177,7 @@ def _aligned(
     if not dims:
         return spread.copy()
     wanted = {dim: labels.get(dim, survey[dim].values) for dim in dims}
-    gap = {"O": "", "M": np.datetime64("NaT", "ns"), "f": np.nan}[kind := _kind(values)]
-    dtype = object if kind == "O" else np.result_type(spread, gap)
-    aligned = np.full([len(axis) for axis in wanted.values()], gap, dtype)
+    aligned = np.full([len(axis) for axis in wanted.values()], _gap(values))
     aligned[np.ix_(*(pd.Index(wanted[d]).get_indexer(survey[d].values) for d in dims))] = spread
     return aligned
 
@@ -206,15 +211,14 @@ def _merged(
         dims = (*dims, "visit")
     if "site" in dims or "year" in dims:
         dims = (*["species"] * ("species" in dims), *DIMS[1:])
-    gap = xr.Variable((), np.array({"O": "", "M": "NaT", "f": "nan"}[_kind(first)]))
-    gap = gap.astype(np.float32 if first.dtype.kind in "biu" else first.dtype)
+    gap = xr.Variable((), _gap(first))
     blocks = [_aligned(held.get(n, gap), survey, dims, labels) for n, survey in surveys.items()]
     return xr.Variable(dims, np.concatenate(blocks, axis=-1), attrs)
 
 
 def _accounts(surveys: Surveys, notes: Notes) -> dict[str, str]:
     """Return the sources' notes and ledgers as attributes, with the source's name in each line."""
-    lines = defaultdict(list)
+    lines: dict[str, list[str]] = defaultdict(list)
     for name, survey in surveys.items():
         for key in ("notes", LEDGER):
             for line in survey.attrs.get(key, "").splitlines():

@@ -211,4 +211,4 @@ def test_real_surveys_give_the_reference_deviance(name):
     survey = mp.read_survey(folder / "visits.csv", sites=folder / "sites.csv", **case["read"])
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):  # of flat fits
         fit = mp.estimate(getattr(mp, case["model"])(**case["arguments"]), survey)
-    assert fit.attrs["minus_2_loglik"] == pytest.approx(case["minus_2_loglik"], abs=0.05)
+    assert -2 * fit.attrs["loglik"] == pytest.approx(case["minus_2_loglik"], abs=0.05)

@@ -83,7 +83,7 @@ def test_sites_that_were_read_apart_lie_on_one_plane():
     survey = mp.read_survey(sources)
     assert survey["elev"].values.tolist() == [1, 2, 3]
     np.testing.assert_allclose(np.diff(survey["x_km"]), 7.17, atol=0.02)
-    with pytest.raises(mp.InputError, match="'y_km' differs between 'edna'.*site 'B'"):
+    with pytest.raises(mp.InputError, match=r"'y_km' differs between 'edna'.*site 'B'"):
         mp.read_survey(sources | {"edna": (EDNA, {"sites": SITES[1:].assign(lat=50.001)})})
 
 

@@ -75,8 +75,10 @@ def bare_histories(
     first, ids = table.columns[0], None
     digit = f"[0-{table.highest}]"
     possible, sure = rf"(?:{digit}|[.\-]){{2,}}", rf"0{digit}+|.*[.\-].*[.\-].*|{digit}{{3,}}"
-    is_packed = [c.matches(possible).all() and c.matches(sure).any() for c in table.columns[:2]]
-    is_packed = [False, False] if table.counts else is_packed
+    is_packed = [
+        not table.counts and c.matches(possible).all() and c.matches(sure).any()
+        for c in table.columns[:2]
+    ]
     counts, wrong = try_detections(table, first)
     if len(table.columns) > 1 and not first.blank.any() and (is_packed[1] or not is_packed[0]):
         distinct = len(set(first.strings)) == len(table)
@@ -191,7 +193,7 @@ def _detection_groups(table: Table, named: list[str], species: list[str]) -> lis
             usable[stem] = group
     binary = {stem: group for stem, group in usable.items() if _has_no_counts(table, group)}
     binary = {} if table.counts else binary
-    stems = (*COUNT_STEMS * table.counts, "y", *(stem for stem in ("", *_STEMS) if stem in binary))
+    stems = [*COUNT_STEMS * table.counts, "y", *(stem for stem in ("", *_STEMS) if stem in binary)]
     for stem in stems:
         if stem in usable:
             return [usable[stem]]
