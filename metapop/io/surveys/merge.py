@@ -15,6 +15,7 @@ from metapop.common.projections import plane_around, reproject, to_km
 from metapop.errors import InputError, listing
 from metapop.io.limits import check_cells
 from metapop.io.notes import Notes
+from metapop.io.surveys.columns.replicates import SAMPLES
 from metapop.io.surveys.places.join import site_coords
 from metapop.io.tables.roles import plain
 from metapop.io.tables.table import natural_key
@@ -24,6 +25,8 @@ Surveys = dict[str, xr.DataArray]  # by source
 
 SOURCE = "source"
 _TOLERANCES = {"x_km": 0.005, "y_km": 0.005, "area_ha": 0}  # of what a site has only one of
+# These describe a source's visits even where each site has one value, and so are never shared.
+_OF_VISITS = (*SAMPLES, "waited", "duration", "minutes", "effort", "date", "day", "observer")
 _ONE_TABLE = "Give all sources one table of sites, with sites=."
 
 
@@ -190,7 +193,7 @@ def _merged(
     first, *others = held.values()
     dims = tuple(dim for dim in DIMS if any(dim in values.dims for values in held.values()))
     attrs = {k: v for k, v in first.attrs.items() if all(o.attrs.get(k) == v for o in others)}
-    if "visit" not in dims:
+    if "visit" not in dims and (plain(name) not in _OF_VISITS or len(held) == len(surveys)):
         parts = {source: _aligned(held[source], surveys[source], dims, labels) for source in held}
         shared, *_ = parts.values()
         for source, part in parts.items():
@@ -208,9 +211,7 @@ def _merged(
                 break
         else:
             return xr.Variable(dims, shared, attrs)
-        dims = (*dims, "visit")
-    if "site" in dims or "year" in dims:
-        dims = (*["species"] * ("species" in dims), *DIMS[1:])
+    dims = DIMS if "species" in dims else DIMS[1:] if {"site", "year"} & set(dims) else ("visit",)
     gap = xr.Variable((), _gap(first))
     blocks = [_aligned(held.get(n, gap), survey, dims, labels) for n, survey in surveys.items()]
     return xr.Variable(dims, np.concatenate(blocks, axis=-1), attrs)

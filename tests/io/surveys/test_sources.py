@@ -73,6 +73,12 @@ def test_records_beside_a_table_and_a_table_of_years():
     assert (survey["species"], survey["rain"].dims) == ("fox", ("year",))
 
 
+def test_a_sites_only_sample_is_not_lent_to_other_sources():
+    survey = mp.read_survey({"camera": CAMERA, "edna": EDNA.assign(bottle=["p", "q"], depth=2)})
+    assert survey["bottle"].sel(site="B", year=2020).values.tolist() == ["", "", "p"]
+    assert survey["depth"].dims == ("site",)
+
+
 def test_counts_of_all_sources():
     sources = {"a": CAMERA.assign(count=[4, 0, 0, 0]), "b": EDNA.assign(count=[2, 0])}
     assert mp.read_survey(sources, counts=True)["count"].sum() == 6

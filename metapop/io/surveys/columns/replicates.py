@@ -10,7 +10,7 @@ from metapop.io.tables.roles import plain
 from metapop.io.tables.table import Column, Table
 
 _SOURCES = ("source", "datasource", "method", "surveymethod", "protocol", "gear")
-_SAMPLES = (
+SAMPLES = (
     *("sample", "sampleid", "sampleno", "samplenumber", "watersample", "bottle", "bottleid"),
     *("filter", "filterid", "swab", "extraction"),
 )
@@ -20,7 +20,7 @@ _REPLICATES = ("pcr", "qpcr", "pcrreplicate", "replicate", "rep", "pass")
 def telling_apart(table: Table, *keys: np.ndarray) -> list[Column]:
     """Return the columns that tell apart all rows with the same keys, or none if that fails."""
     by_name = {plain(column.name): column for column in table.columns}
-    columns = [by_name[name] for name in (*_SOURCES, *_SAMPLES, *_REPLICATES) if name in by_name]
+    columns = [by_name[name] for name in (*_SOURCES, *SAMPLES, *_REPLICATES) if name in by_name]
     if not columns:
         return []
     groups, telling = combined(*keys), []
@@ -47,7 +47,7 @@ def renumbered(table: Table, codes: dict[str, np.ndarray], visits: np.ndarray) -
         return visits
     sources, samples, replicates = (
         [column for column in columns if plain(column.name) in names]
-        for names in (_SOURCES, _SAMPLES, _REPLICATES)
+        for names in (_SOURCES, SAMPLES, _REPLICATES)
     )
     given = Column.of_series("visit_given", pd.Series(visits))
     # Without a column of replicates, the visits are those of a sample.
@@ -56,7 +56,7 @@ def renumbered(table: Table, codes: dict[str, np.ndarray], visits: np.ndarray) -
     for column in within:
         # Labels such as a bottle's may be unique in the study, so each site's are ranked anew.
         ranks = pd.Series(levels(column)).groupby([codes["site"], codes["year"], *keys])
-        is_sample = plain(column.name) in _SAMPLES
+        is_sample = plain(column.name) in SAMPLES
         keys.append(ranks.rank("dense").to_numpy(int) if is_sample else levels(column))
     table.columns += [given] * (given.name not in table.names)
     table.notes.add(
