@@ -101,7 +101,8 @@ def forecast(
         year, and by year the risk of having been empty, `extinct_by`, and of being empty then,
         `extinction_probability`. With several states, also `sites_by_state` and
         `state_probability`; for a community, `richness`; with a `group`, `group_occupied`; for a
-        model of abundance, the total `abundance` and the mean `site_abundance`.
+        model of abundance, the total `abundance` and the mean `site_abundance`. With a `store`,
+        `z` and any map of over 50 MB are read from it lazily, as `open` does.
 
     Examples
     --------
@@ -125,7 +126,7 @@ def forecast(
         warn_of_idle(forecast, "on a model without colonists from outside", closed=closed)
     periods = Periods(fitted.bound, scenario, closed=closed)
     timeline, frame = laid_out(periods, years, group)
-    pool = Replicates.of(fitted, seed)
+    pool = Replicates.of(fitted, seed, lazy=True)
     attrs: Attrs = {
         **stamp("forecast"),
         **fitted.origin,
@@ -228,7 +229,8 @@ class Run:
 
     def require_room(self, workers: Scheduler) -> None:
         tasks = math.ceil(self.replicates / self.block)
-        tallies = 2 * min(tasks, workers.threads) * self.cells
+        cells = self.timeline.layers * self.cells
+        tally, maps = self.timeline.tally_type(self.replicates).itemsize * cells, 8 * cells
         states = self.keep_states * self.replicates * self.cells
         kinds = len(COUNTS) + len(self.timeline.group_names)
         counts = 4 * kinds * self.replicates * math.prod(self.count_sizes.values())
@@ -236,11 +238,13 @@ class Run:
             workers,
             self.writer.location if self.writer else None,
             tasks=tasks,
-            task_bytes=self.timeline.memory + (3 * self.block + 12) * self.cells,
-            held_bytes=2 * counts + tallies + 12 * self.cells + (0 if self.writer else states),
-            disk_bytes=2 * counts + 12 * self.cells + resources.STATE_COMPRESSION * states,
+            task_bytes=self.timeline.memory
+            + (2 + self.keep_states) * self.block * self.cells
+            + tally,
+            held_bytes=2 * counts + 2 * tally + (0 if self.writer else maps + states),
+            disk_bytes=2 * counts + 2 * tally + maps + resources.STATE_COMPRESSION * states,
             remedy="Ask for fewer replicates or years"
-            + (", or give store=." if states and not self.writer else "."),
+            + (", or give store=." if not self.writer and (states or maps > counts) else "."),
             announce=self.timeline.cost * self.replicates > 60,
         )
 
@@ -252,7 +256,8 @@ class Run:
         kinds = layers * len(COUNTS) + animals * len(OF_ANIMALS) + len(self.timeline.group_names)
         shape = kinds, self.replicates, *self.count_sizes.values()
         counts = np.zeros(shape, np.int64 if animals else np.int32)
-        occupancy = np.zeros([layers + animals, *self.sizes.values()], counts.dtype)
+        tally_type = self.timeline.tally_type(self.replicates)
+        occupancy = np.zeros([self.timeline.layers, *self.sizes.values()], tally_type)
         done = self._begin(attrs, counts, occupancy)
         z = self._states()
         destination = None if isinstance(z, np.ndarray) else z
@@ -275,6 +280,7 @@ class Run:
                 occupancy += tally.occupancy
                 if z is not None and tally.z is not None:
                     z[done:stop] = tally.z
+                del tally  # before the checkpoint and the next wave take their memory
                 if self.writer:
                     self.writer.save_checkpoint({"counts": counts[:, :stop], "sum": occupancy})
                 bar.update(stop - done)
@@ -313,21 +319,33 @@ class Run:
     def _finish(
         self, attrs: Attrs, counts: np.ndarray, occupancy: np.ndarray, z: States
     ) -> xr.Dataset:
+        chunks = {"replicate": 1000} | state_chunks(8, self.sizes["site"], self.sizes["year"])
+        if self.writer and 8 * self.cells > stores.LARGE_BYTES:
+            from dask.array import from_array
+
+            # The maps take eight times the room of their tallies, so few sites' are made at once.
+            slabs = *occupancy.shape[:-2], chunks["site"], self.sizes["year"]
+            occupancy = from_array(occupancy, slabs, name=False)
         variables = variables_of(self.timeline, counts, occupancy)
         result = self.frame.assign(variables).assign_coords(replicate=np.arange(self.replicates))
         if self.writer is None:
             if z is not None:
                 result["z"] = ("replicate", *self.sizes), z, STATE_ATTRS
             return result.assign_attrs(attrs)
-        chunks = {"replicate": 1000} | state_chunks(8, self.sizes["site"], self.sizes["year"])
+        lazy = [] if z is None else ["z"]
         for name in variables:
             variable = result[name]
             sizes = {str(dim): size for dim, size in variable.sizes.items()}
             array = self.writer.array(name, sizes, chunks, variable.dtype, variable.attrs)
-            array[:] = variable.values
+            if variable.chunks:
+                variable.data.store(array, lock=False, scheduler="synchronous")
+                lazy.append(name)
+            else:
+                array[:] = variable.values
         self.writer.labels("replicate", result["replicate"].values)
         self.writer.verify([] if z is None or isinstance(z, np.ndarray) else [z])
         self.writer.finish()
-        if z is not None:
-            result["z"] = stores.open(self.writer.location.url)["z"].variable
+        if lazy:
+            stored = stores.open(self.writer.location.url)
+            result = result.assign({name: stored[name].variable for name in lazy})
         return result.assign_attrs(attrs)

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from metapop.forecasting.timeline import Timeline
+from metapop.io.stores import read as stores
 from metapop.kernels.process.abundance.layout import MOST_ANIMALS
 from metapop.models.fitted import Fitted
 from metapop.models.interface.protocol import Arrays
@@ -47,11 +47,14 @@ class Replicates:
     first_key: np.uint64
 
     @classmethod
-    def of(cls, fitted: Fitted, seed: int) -> "Replicates":
+    def of(cls, fitted: Fitted, seed: int, *, lazy: bool = False) -> "Replicates":
+        """Return a fit's pool. If `lazy`, large states stay in their store until they are taken."""
         rng = np.random.default_rng(seed)
         pool = fitted.draws(None, rng, states=True)
         start = pool["z"].isel(year=-1, drop=True).transpose("sample", ..., "site")
-        draws = pool[parameter_names(pool)].assign(z=start).compute()
+        draws = pool[parameter_names(pool)].compute().assign(z=start)
+        if not (lazy and start.nbytes > stores.LARGE_BYTES):
+            draws = draws.compute()
         return cls(draws, rng.permutation(pool.sizes["sample"]), rng.integers(2**64, dtype="u8"))
 
     def cycling(self, draws: int) -> "Replicates":
@@ -62,7 +65,7 @@ class Replicates:
         """Return the parameters, keys and starting states of replicates `first` to `stop`."""
         numbers = np.arange(first, stop)
         rows = self.order[numbers % len(self.order)]
-        draws = {str(name): values.values[rows] for name, values in self.draws.items()}
+        draws = {str(name): np.asarray(values.data[rows]) for name, values in self.draws.items()}
         # Far apart, since a stream adds the step to its key.
         keys = self.first_key + numbers.astype(np.uint64) * np.uint64(2**32)
         return draws, keys, draws.pop("z")
@@ -91,45 +94,46 @@ class Tally:
 def run_blocks(
     timeline: Timeline,
     blocks: Sequence[tuple[int, Inputs]],
-    keep_states: bool,
-    stored: "zarr.Array | None",
+    keep_states: bool = False,
+    stored: "zarr.Array | None" = None,
 ) -> Tally:
-    tallies = (run_block(timeline, *block, keep_states, stored) for block in blocks)
-    return reduce(Tally.joined, tallies)
+    """Simulate and count blocks of replicates, and write their states to any store."""
+    species = blocks[0][1][2].shape[1:-1]
+    shape = timeline.layers, timeline.years + 1, *species, timeline.sites
+    replicates = sum(len(keys) for _, (_, keys, _) in blocks)
+    occupancy, counts, states = np.zeros(shape, timeline.tally_type(replicates)), [], []
+    for first, inputs in blocks:
+        z = timeline.run(*inputs)
+        counts.append(_count(timeline, z, occupancy))
+        if keep_states and stored is not None:
+            stored[first : first + len(z)] = np.moveaxis(z, 1, -1)
+        elif keep_states:
+            states.append(np.moveaxis(z, 1, -1))
+        del z  # before the next block's is allocated
+    kept = np.concatenate(states) if states else None
+    return Tally(np.concatenate(counts, axis=1), np.moveaxis(occupancy, 1, -1), kept)
 
 
-def run_block(
-    timeline: Timeline,
-    first: int,
-    inputs: Inputs,
-    keep_states: bool,
-    stored: "zarr.Array | None",
-) -> Tally:
-    """Simulate and count a block of replicates, and write its part of the store if there is one."""
+def occupied_sites(timeline: Timeline, inputs: Inputs) -> np.ndarray:
+    """Simulate some replicates, and count their occupied sites (replicate, [species], year)."""
+    return np.asarray(run_blocks(timeline, [(0, inputs)]).counts[0])
+
+
+def _count(timeline: Timeline, z: np.ndarray, occupancy: np.ndarray) -> np.ndarray:
+    """Return a `Tally`'s counts of `z`, and add to `occupancy` (layer, year, [species], site)."""
     from metapop.kernels.futures.tally import tally
 
-    z = timeline.run(*inputs)
     by_species = z.reshape(*z.shape[:2], -1, z.shape[-1])
     counts = np.empty((len(timeline.states) - 1, len(COUNTS), *by_species.shape[:3]), np.int32)
-    occupancy = np.zeros((len(counts), *by_species.shape[1:]), np.int32)
     for layer in range(len(counts)):
-        tally(by_species, np.int8(layer + 1), counts[layer], occupancy[layer])
+        total = occupancy[layer].reshape(by_species.shape[1:])
+        tally(by_species, np.int8(layer + 1), counts[layer], total)
     counts = counts.reshape(-1, *z.shape[:-1])
-    narrow = np.min_scalar_type(len(z))  # on a cluster all workers wait while tallies travel
     if timeline.counts_animals:
         counts = np.concatenate([counts, [z.sum(axis=-1), (z == MOST_ANIMALS).sum(axis=-1)]])
-        occupancy, narrow = (
-            np.concatenate([occupancy, [by_species.sum(axis=0)]]),
-            np.dtype(np.int64),
-        )
+        occupancy[-1] += z.sum(axis=0)
     if timeline.groups is not None:
         members = (timeline.groups == name for name in timeline.group_names)
         by_group = [np.count_nonzero(z[..., sites], axis=-1) for sites in members]
         counts = np.concatenate([counts, by_group], dtype=counts.dtype)
-    counts = np.moveaxis(counts, 2, -1)
-    states = np.moveaxis(z, 1, -1) if keep_states else None
-    if stored is not None and states is not None:
-        stored[first : first + len(z)] = states
-        states = None
-    occupancy = np.moveaxis(occupancy.reshape(-1, *z.shape[1:]), 1, -1)
-    return Tally(counts, occupancy.astype(narrow, order="C"), states)
+    return np.moveaxis(counts, 2, -1)

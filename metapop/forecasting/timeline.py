@@ -78,6 +78,15 @@ class Timeline:
         return np.int16 if self.counts_animals else np.int8
 
     @property
+    def layers(self) -> int:
+        """Return how many tallies a site has in a year: its nonempty states, and any animals."""
+        return len(self.states) - 1 + self.counts_animals
+
+    def tally_type(self, replicates: int) -> np.dtype:
+        """Return the narrowest type that holds a site's tally over so many replicates."""
+        return np.dtype(np.int64) if self.counts_animals else np.min_scalar_type(replicates)
+
+    @property
     def years(self) -> int:
         return self.stages[-1].last
 

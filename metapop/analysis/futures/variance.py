@@ -7,7 +7,7 @@ from metapop.analysis.tasks import in_waves
 from metapop.common.arguments import seed_or_random, whole_number
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
-from metapop.forecasting.replicates import parameters_of, run_block
+from metapop.forecasting.replicates import occupied_sites, parameters_of
 from metapop.forecasting.scenario import Scenario, as_json
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
@@ -111,7 +111,7 @@ def _futures(
     rows = np.tile(np.arange(len(z)), replicates)
     repeated = {name: values[rows] for name, values in draws.items()}
     counts = [
-        run_block(timeline, 0, (repeated, keys, start[..., -1][rows]), False, None).counts[0]
+        occupied_sites(timeline, (repeated, keys, start[..., -1][rows]))
         for start in (z, bound.redraw_states(draws, z, rng))
     ]
     return np.reshape(counts, (2, replicates, len(z), *counts[0].shape[1:]))

@@ -20,7 +20,7 @@ from metapop.common.arguments import one_of, seed_or_random, warn_of_idle, whole
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.forecast import block_size, horizon
 from metapop.forecasting.periods import Periods
-from metapop.forecasting.replicates import Inputs, Replicates, run_block
+from metapop.forecasting.replicates import Inputs, Replicates, occupied_sites
 from metapop.forecasting.scenario import SiteId, site_ids
 from metapop.forecasting.timeline import Timeline
 from metapop.inference.resources import require_memory
@@ -201,7 +201,7 @@ def _capacity_columns(losses: np.ndarray) -> Arrays:
 def _outcomes(timeline: Timeline, inputs: Inputs, removals: Sequence[np.ndarray]) -> np.ndarray:
     outcomes = []
     for sites in removals:
-        occupied = run_block(timeline.without(sites), 0, inputs, False, None).counts[0]
+        occupied = occupied_sites(timeline.without(sites), inputs)
         occupied = occupied.reshape(len(occupied), -1, occupied.shape[-1])
         empty = occupied == 0
         outcomes.append([occupied[..., 1:].mean(axis=-1), empty.any(axis=-1), empty[..., -1]])

@@ -52,8 +52,7 @@ class Spom:
         for name, index in self.parameters.scalars.items():
             if name in draws and index < geography.width:
                 thetas[:, index] = draws[name]
-        direct = geography.tree is None and z.flags.c_contiguous
-        out = z if direct else np.empty(z.shape, np.int8)
+        out = z if z.flags.c_contiguous else np.empty(z.shape, np.int8)
         out[:, 0] = z[:, 0, geography.order]
         keys, flags = np.array(keys, np.uint64), as_flags(available, len(keys))
         until = np.array(until[:, geography.order], np.int32, order="C")
@@ -68,8 +67,9 @@ class Spom:
         for batch in batches or [self._fitted(draws, steps)]:
             by_replicate = (x[batch.replicates] for x in (thetas, keys, until, flags, out))
             advance(net, rates, self._arrays(batch), int(first_step), *by_replicate)
-        if not direct:
-            z[:, 1:] = geography.restore(out[:, 1:])
+        if geography.tree is not None or out is not z:
+            for step in range(steps + 1):  # one at a time, since all would take a second copy
+                z[:, step] = geography.restore(out[:, step])
 
     def run(
         self, draws: Arrays, z: np.ndarray, rng: np.random.Generator, available: np.ndarray | None
