@@ -31,6 +31,7 @@ MODULES = (
     "selection",
     "many_sites",
     "ranking",
+    "choosing",
     "readers",
     "records",
     "landscapes",

@@ -12,6 +12,7 @@ import xarray as xr
 import metapop as mp
 from benchmarks.harness import Row, cpu_seconds, in_new_process, worst_rate
 from benchmarks.large_networks import TRUTH, compile_kernels, network
+from benchmarks.release import memory
 
 SITES, WARMUP, DRAWS, REPLICATES = 1_000_000, 70, 230, 16
 
@@ -42,8 +43,9 @@ def measure(jags: bool) -> Iterator[Row]:
         for job, size in jobs.items():
             used = in_new_process("-m", __spec__.name, job, folder)
             found = json.loads(used.output.splitlines()[-1])
-            for name, value in (found | {"peak memory, MB": used.megabytes}).items():
-                yield Row(f"A million sites, {size}", name, value)
+            case, peak = f"A million sites, {size}", used.megabytes
+            yield from (Row(case, name, value) for name, value in found.items())
+            yield memory(case, peak) if job == "forecast" else Row(case, "peak memory, MB", peak)
 
 
 if __name__ == "__main__":

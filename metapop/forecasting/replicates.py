@@ -1,5 +1,6 @@
 """A forecast's replicates: which draw and random stream each has, and running a block of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -94,8 +95,8 @@ class Tally:
 def run_blocks(
     timeline: Timeline,
     blocks: Sequence[tuple[int, Inputs]],
-    keep_states: bool = False,
-    stored: "zarr.Array | None" = None,
+    keep_states: bool,
+    stored: "zarr.Array | None",
 ) -> Tally:
     """Simulate and count blocks of replicates, and write their states to any store."""
     species = blocks[0][1][2].shape[1:-1]
@@ -114,9 +115,14 @@ def run_blocks(
     return Tally(np.concatenate(counts, axis=1), np.moveaxis(occupancy, 1, -1), kept)
 
 
-def occupied_sites(timeline: Timeline, inputs: Inputs) -> np.ndarray:
-    """Simulate some replicates, and count their occupied sites (replicate, [species], year)."""
-    return np.asarray(run_blocks(timeline, [(0, inputs)]).counts[0])
+def occupied_sites(z: np.ndarray) -> np.ndarray:
+    """Count the occupied sites (replicate, [species], year) in the states of `Timeline.run`."""
+    from metapop.kernels.futures.tally import tally
+
+    by_species = z.reshape(*z.shape[:2], math.prod(z.shape[2:-1]), z.shape[-1])
+    counts = np.empty((len(COUNTS), *by_species.shape[:3]), np.int32)
+    tally(by_species, np.int8(1), counts, np.zeros(by_species.shape[1:], np.uint8))
+    return np.moveaxis(counts[0].reshape(z.shape[:-1]), 1, -1)
 
 
 def _count(timeline: Timeline, z: np.ndarray, occupancy: np.ndarray) -> np.ndarray:

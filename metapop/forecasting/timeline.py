@@ -1,8 +1,9 @@
 """The future that a forecast plays out: its sites, and the dynamics in force at each step."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,13 @@ from metapop.forecasting.patches import Patches
 from metapop.forecasting.periods import Periods
 from metapop.inference.resources import require_memory
 from metapop.models.base.site_groups import site_groups
-from metapop.models.interface.protocol import Arrays, BoundModel, Dynamics, Landscape
+from metapop.models.interface.protocol import (
+    Arrays,
+    BoundModel,
+    Dynamics,
+    Landscape,
+    SubsetDynamics,
+)
 
 BYTES_A_STATE = 8  # of one site in one year, while a single future is simulated and counted
 
@@ -105,8 +112,23 @@ class Timeline:
 
     def without(self, sites: np.ndarray) -> "Timeline":
         """Return the same timeline with these sites removed from the start."""
-        others = ~np.isin(np.arange(self.sites), sites)
+        others = np.ones(self.sites, bool)
+        others[sites] = False
         return replace(self, stages=[replace(s, exists=s.exists & others) for s in self.stages])
+
+    def runs_without(
+        self, removals: Sequence[np.ndarray], draws: Arrays, keys: np.ndarray, start: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """Yield the states of `run` without each set of sites, which may be left out of them."""
+        stage, *later = self.stages
+        changes = later or stage.loss.any() or stage.released.any() or stage.sites < self.sites
+        if changes or not getattr(stage.dynamics, "runs_subsets", False):
+            return (self.without(sites).run(draws, keys, start) for sites in removals)
+        subsets = (self.without(sites).stages[0].exists for sites in removals)
+        start = np.pad(start, [(0, 0), (0, self.sites - start.shape[1])])  # new sites are empty
+        available = self.patches.run(draws, keys, self.years) if self.patches else None
+        dynamics = cast(SubsetDynamics, stage.dynamics)
+        return dynamics.run_among(subsets, draws, keys, start, self.years, available)
 
     def run(self, draws: Arrays, keys: np.ndarray, start: np.ndarray) -> np.ndarray:
         """Simulate states (replicate, year, [species], site) on from those of the first year."""

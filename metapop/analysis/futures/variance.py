@@ -111,7 +111,7 @@ def _futures(
     rows = np.tile(np.arange(len(z)), replicates)
     repeated = {name: values[rows] for name, values in draws.items()}
     counts = [
-        occupied_sites(timeline, (repeated, keys, start[..., -1][rows]))
+        occupied_sites(timeline.run(repeated, keys, start[..., -1][rows]))
         for start in (z, bound.redraw_states(draws, z, rng))
     ]
     return np.reshape(counts, (2, replicates, len(z), *counts[0].shape[1:]))

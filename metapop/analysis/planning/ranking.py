@@ -38,6 +38,7 @@ _RESAMPLES = 400
 _NEGLIGIBLE = 1e-15  # shares of capacity below this are rounding, and tie
 _SECONDS_FOR_CAPACITY = 60
 _LONG_SECONDS = 600
+_SECONDS_A_TASK = 1
 
 
 def rank_sites(
@@ -199,10 +200,10 @@ def _capacity_columns(losses: np.ndarray) -> Arrays:
 
 
 def _outcomes(timeline: Timeline, inputs: Inputs, removals: Sequence[np.ndarray]) -> np.ndarray:
-    outcomes = []
-    for sites in removals:
-        occupied = occupied_sites(timeline.without(sites), inputs)
-        occupied = occupied.reshape(len(occupied), -1, occupied.shape[-1])
+    outcomes, at_first = [], np.count_nonzero(inputs[2], axis=-1)
+    for z in timeline.runs_without(removals, *inputs):
+        occupied = occupied_sites(z).reshape(len(z), -1, z.shape[1])
+        occupied[..., 0] = at_first.reshape(len(z), -1)  # when no site has yet been removed
         empty = occupied == 0
         outcomes.append([occupied[..., 1:].mean(axis=-1), empty.any(axis=-1), empty[..., -1]])
     return np.swapaxes(outcomes, 0, 1)
@@ -218,7 +219,10 @@ def outcomes_without(
 ) -> np.ndarray:
     """Return (outcome, removal, replicate, species): mean occupied, ever empty, ends empty."""
     block = min(block_size(timeline, 2 * timeline.sites * (timeline.years + 1)), len(replicates))
-    step = math.ceil(0.1 / (timeline.cost * block))
+    # A task's removals share the work on its futures, so it takes many.
+    step = math.ceil(
+        min(_SECONDS_A_TASK / (timeline.cost * block), len(removals) / workers.threads)
+    )
     cells = [
         (slice(first, first + block), slice(at, at + step))
         for first in range(0, len(replicates), block)

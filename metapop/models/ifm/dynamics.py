@@ -1,5 +1,6 @@
 """The model run forward, for simulations and forecasts."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,7 @@ class Spom:
         later = future and future.later and EMIGRATION in self.traits
         self.steady = steady = not (yearly or later)
         self.table = geography.padded * geography.sites if geography.tree is None and steady else 0
+        self.runs_subsets = geography.tree is None
         self.cost = 3e-7 + (3e-11 if steady else 3e-10) * geography.pairs
         self.cost += 1e-10 * future.cells(100) if future else 0
         self.memory = 4 * self.table + 200 * geography.padded + (future.memory if future else 0)
@@ -45,31 +47,86 @@ class Spom:
         available: np.ndarray | None = None,
         earlier: np.ndarray | None = None,
     ) -> None:
+        geography, steps = self.geography, z.shape[1] - 1
+        out = z if z.flags.c_contiguous else np.empty(z.shape, np.int8)
+        out[:, 0] = z[:, 0, geography.order]
+        batches = self._batches(draws, keys, first_step, steps, earlier)
+        self._fill(geography, batches, draws, keys, first_step, until, out, available)
+        if geography.tree is not None or out is not z:
+            for step in range(steps + 1):  # one at a time, since all would take a second copy
+                z[:, step] = geography.restore(out[:, step])
+
+    def run_among(
+        self,
+        subsets: Iterable[np.ndarray],
+        draws: Arrays,
+        keys: np.ndarray,
+        start: np.ndarray,
+        steps: int,
+        available: np.ndarray | None,
+    ) -> Iterator[np.ndarray]:
+        """Yield the states with only each mask's sites. The others are empty, or left out.
+
+        The predictors are worked out once, and each site keeps its random numbers.
+        """
+        batches = list(self._batches(draws, keys, 0, steps, None))
+        for exists in subsets:
+            # The kernel works on whole tiles, so leaving out fewer sites would save nothing.
+            all_run = (~exists).sum() < arrays.TILE
+            sites = np.flatnonzero(exists | all_run)
+            until = np.broadcast_to(exists * (steps + 1), start.shape)
+            z = np.empty((len(keys), steps + 1, len(sites)), np.int8)
+            z[:, 0] = start[:, sites] * exists[sites]
+            if len(sites):
+                geography = self.geography if all_run else self.geography.among(sites)
+                copies = map(_with_own_history, batches)
+                self._fill(geography, copies, draws, keys, 0, until, z, available)
+            yield z
+
+    def _batches(
+        self,
+        draws: Arrays,
+        keys: np.ndarray,
+        first_step: int,
+        steps: int,
+        earlier: np.ndarray | None,
+    ) -> Iterator[Batch]:
+        """Yield the predictors of so many steps, for a few replicates at a time."""
+        keys = np.array(keys, np.uint64)
+        batches = self.future and self.future.batches(draws, keys, first_step, steps, earlier)
+        for b in batches or [self._fitted(draws, steps)]:
+            yield replace(b, lasting=np.nan_to_num(b.lasting), yearly=np.nan_to_num(b.yearly))
+
+    def _fill(
+        self,
+        geography: Geography,
+        batches: Iterable[Batch],
+        draws: Arrays,
+        keys: np.ndarray,
+        first_step: int,
+        until: np.ndarray,
+        out: np.ndarray,
+        available: np.ndarray | None,
+    ) -> None:
+        """Do the work of `advance` on states `out` of the geography's sites, in its order."""
         from metapop.kernels.ifm.forecast import advance
 
-        geography, steps = self.geography, z.shape[1] - 1
         thetas = np.tile(self.parameters.values[: geography.width], (len(keys), 1))
         for name, index in self.parameters.scalars.items():
             if name in draws and index < geography.width:
                 thetas[:, index] = draws[name]
-        out = z if z.flags.c_contiguous else np.empty(z.shape, np.int8)
-        out[:, 0] = z[:, 0, geography.order]
         keys, flags = np.array(keys, np.uint64), as_flags(available, len(keys))
         until = np.array(until[:, geography.order], np.int32, order="C")
-        if flags.size and geography.tree is not None:
+        if flags.size and not np.array_equal(geography.order, np.arange(flags.shape[-1])):
             flags = np.ascontiguousarray(flags[..., geography.order])
         if count := len(self.traits):  # the kernel fills them in
             net = geography.network(1, aligned(count, 1, geography.padded), [BETA, -1][:count])
         else:
             net = geography.network(1)
         rates = self.rates._replace(log_area=net.traits[0])
-        batches = self.future and self.future.batches(draws, keys, first_step, steps, earlier)
-        for batch in batches or [self._fitted(draws, steps)]:
+        for batch in batches:
             by_replicate = (x[batch.replicates] for x in (thetas, keys, until, flags, out))
-            advance(net, rates, self._arrays(batch), int(first_step), *by_replicate)
-        if geography.tree is not None or out is not z:
-            for step in range(steps + 1):  # one at a time, since all would take a second copy
-                z[:, step] = geography.restore(out[:, step])
+            advance(net, rates, self._arrays(geography, batch), int(first_step), *by_replicate)
 
     def run(
         self, draws: Arrays, z: np.ndarray, rng: np.random.Generator, available: np.ndarray | None
@@ -88,13 +145,13 @@ class Spom:
         rows = np.tile(np.arange(steps) % lasting.shape[2], (len(lasting), 1))
         return Batch(slice(None), rows, lasting, np.zeros((*lasting.shape[:2], steps, 1)))
 
-    def _arrays(self, batch: Batch) -> arrays.Future:
-        geography, padded = self.geography, self.geography.padded
+    def _arrays(self, geography: Geography, batch: Batch) -> arrays.Future:
+        padded = geography.padded
         lasting, yearly = (
             geography.arrange(values)
             if values.shape[-1] > 1
             else aligned(*values.shape, fill=values)
-            for values in map(np.nan_to_num, (batch.lasting, batch.yearly))
+            for values in (batch.lasting, batch.yearly)
         )
         return arrays.Future(
             steady=self.steady,
@@ -106,7 +163,7 @@ class Spom:
             z=aligned(2, padded),
             s=aligned(arrays.YEARS_AT_ONCE, padded),
             peak=aligned(padded),
-            table=aligned(self.table),
+            table=aligned(padded * geography.sites if self.table else 0),
             lists=np.zeros((3, padded + 1), np.int32),
             runs=np.empty((padded // arrays.TILE, arrays.KEPT_RUNS, 2), np.int32),
             uniforms=aligned(padded, fill=2),
@@ -115,6 +172,11 @@ class Spom:
                 shifts=aligned(len(batch.lasting[0]), padded),
             ),
         )
+
+
+def _with_own_history(batch: Batch) -> Batch:
+    """Return a batch with a copy of the tallies that the kernel changes."""
+    return replace(batch, history=batch.history._replace(tallies=batch.history.tallies.copy()))
 
 
 def _usually_occupied(bound: Setup) -> float:

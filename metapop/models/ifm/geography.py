@@ -1,5 +1,6 @@
 """The network of sites as the kernels see it, and the choice between all pairs and a tree."""
 
+import copy
 from functools import cached_property
 from typing import get_args
 
@@ -68,6 +69,17 @@ class Geography:
             reach = np.where(np.isfinite(self.gaps), self.gaps, 0).max(axis=1, initial=0)
             self.tree, self.order = build_tree(self.positions, reach)
         self.log_area = self.arrange(np.log(area)[None])
+
+    def among(self, sites: np.ndarray) -> "Geography":
+        """Return the kernels' view of only these sites, of a network that has no tree."""
+        part = copy.copy(self)
+        part.order, part.sites, part.padded = sites, len(sites), -(-len(sites) // TILE) * TILE
+        part.log_area = part.arrange(self.log_area)
+        part.distance, part.barrier, part.routes = (
+            part._square(pairs[..., sites, sites[:, None]]) if pairs.size else pairs
+            for pairs in (self.distance, self.barrier, self.routes)
+        )
+        return part
 
     def _routes(self, survey: xr.DataArray, distances: object) -> tuple[np.ndarray, np.ndarray]:
         each = list(resistance_nodes(distances).values())

@@ -7,7 +7,7 @@ year), and 0 where a site is empty. For *results*, see `observation.marks`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import Field, dataclass, field, fields
 from inspect import get_annotations
@@ -137,6 +137,23 @@ class Dynamics(Protocol):
         `basics.streams` by the replicate's key, the step and the site, so that scenarios share
         their random numbers. `earlier` has the states of the steps 1 to `first_step`.
         """
+
+
+class SubsetDynamics(Dynamics, Protocol):
+    """Dynamics that, if `runs_subsets`, can leave out removed sites to save time."""
+
+    runs_subsets: bool
+
+    def run_among(
+        self,
+        subsets: Iterable[np.ndarray],
+        draws: Arrays,
+        keys: np.ndarray,
+        start: np.ndarray,
+        steps: int,
+        available: np.ndarray | None,
+    ) -> Iterator[np.ndarray]:
+        """Yield states (replicate, year, site) from `start` on, with only each mask's sites."""
 
 
 class Dispersal(Protocol):
