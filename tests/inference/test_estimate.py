@@ -130,8 +130,8 @@ def test_an_unsurveyed_site_year_may_lack_a_covariate(survey, fit):
 
 
 def test_what_cannot_be_estimated_is_refused(survey):
-    with pytest.raises(mp.InputError, match=r"\(1\|site\).*mp.sample"):
-        mp.estimate(mp.Occupancy(p="~ (1|site)"), survey)
+    with pytest.raises(mp.InputError, match=r"ar1\(year\).*mp.sample"):
+        mp.estimate(mp.Occupancy(p="~ ar1(year)"), survey)
     with pytest.raises(mp.InputError, match="method='turnover' is unknown"):
         mp.estimate(mp.Occupancy(), survey, method="turnover")
     with pytest.raises(mp.InputError, match="no visit"):

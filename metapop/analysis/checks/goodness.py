@@ -157,7 +157,7 @@ def goodness_of_fit(
         if not fitted.bayesian and not bound.independent_sites:
             goodness.skipped.append(f"{_BOOTSTRAP}: they need independent sites.")
         elif not fitted.bayesian and not bound.has_simple_histories:
-            goodness.skipped.append(f"{_BOOTSTRAP}: this model has too many possible histories.")
+            goodness.skipped.append(f"{_BOOTSTRAP}: they need visits that are independent trials.")
         elif not fitted.bayesian and not bootstrap:
             goodness.skipped.append(f"{_BOOTSTRAP}: the bootstrap was turned off.")
         elif not fitted.bayesian:

@@ -18,9 +18,9 @@ from metapop.common.arguments import warn_of_idle, whole_number
 from metapop.errors import InputError, listing, warn
 from metapop.forecasting.replicates import parameter_names
 from metapop.io.rasters.read import axes_of
-from metapop.models.base.fitting.delta import SUFFIXES, Delta, interval, with_errors
 from metapop.models.fitted import Fit, Fitted
 from metapop.models.interface.protocol import BoundModel, Model
+from metapop.models.parts.delta import SUFFIXES, Delta, interval, with_errors
 
 NewData: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 Raster: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | Mapping[str, object]
@@ -104,8 +104,8 @@ class _Job:
     @classmethod
     def of(cls, fitted: Fitted, names: Sequence[str] | None, most: int) -> "_Job":
         if not fitted.bayesian:
-            delta = Delta(fitted.fit["estimate"].values, fitted.fit["covariance"].values)
-            return cls(fitted.bound.draws_at(fitted.fit, delta.points), delta, names)
+            delta, draws = fitted.bound.delta(fitted.fit)
+            return cls(draws, delta, names)
         pool = fitted.draws(None, np.random.default_rng(0))
         needed = parameter_names(pool)
         stride = math.ceil(pool.sizes["sample"] / most)

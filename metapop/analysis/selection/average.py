@@ -16,8 +16,8 @@ from metapop.analysis.selection.candidates import named
 from metapop.analysis.selection.compare import compare
 from metapop.common.arguments import whole_number
 from metapop.errors import InputError, listing, warn
-from metapop.models.base.fitting.delta import interval, with_errors
 from metapop.models.fitted import Fit, Fitted
+from metapop.models.parts.delta import interval, with_errors
 
 
 def average(

@@ -83,7 +83,8 @@ def _score(name: str, fitted: Fitted, held: pd.Index, seed: int, workers: Schedu
     try:
         rest = refit(fitted, survey.where(~survey["site"].isin(held)), settings, workers)
         likelihood = pointwise(fitted.model.bind(survey, rest.bound.encodings))
-        if rest.bayesian or likelihood.needs_states:
+        has_effects = any(v.attrs.get("role") == "effect" for v in rest.fit.data_vars.values())
+        if rest.bayesian or likelihood.needs_states or has_effects:
             draws = rest.draws(SCORED_DRAWS, np.random.default_rng(seed), likelihood.needs_states)
         else:
             draws = rest.bound.draws_at(rest.fit, rest.fit["estimate"].values[None])

@@ -14,7 +14,6 @@ from metapop.models.abundance.process import AnimalDynamics, Animals
 from metapop.models.base.description import FormulaModel
 from metapop.models.base.fitting.optimize import Hints
 from metapop.models.base.parameters.future import Future
-from metapop.models.hmm import estimation
 from metapop.models.hmm.bound import Bound
 from metapop.models.interface.protocol import Dynamics, Encodings, Review, Sampler
 from metapop.models.parts.formula import SurveyCells
@@ -129,7 +128,7 @@ class BoundAbundance(Bound):
     def estimate(self, method: str | None, rng: np.random.Generator) -> xr.Dataset:
         for _ in self._uppers():
             fit = super().estimate(method, rng)
-            thetas = estimation.complete(self.parameters, fit["estimate"].values[None])
+            thetas = self._estimate_in(fit).thetas(fit["estimate"].values[None])
             if (shortfall := self._shortfall(thetas)) < _EXACT:
                 break
         limits = np.array([fit["lam_lower"], fit["lam_upper"]])

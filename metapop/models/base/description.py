@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 import xarray as xr
 
@@ -77,6 +77,7 @@ class FormulaModel(Model):
     available: str | None = None
     gaps: GapsArgument = "refuse"
     other_data: Sequence[OtherData] = ()
+    estimable_effects: ClassVar[tuple[type, ...]] = ()
 
     def formula(self, rate: str) -> str:
         """Return a rate's formula, or the name of the rate that it is tied to."""
@@ -153,9 +154,10 @@ class FormulaModel(Model):
         return roots
 
     def refuse_effects(self) -> None:
-        """Refuse random effects, which a point estimator cannot fit."""
+        """Refuse the random effects that the point estimator cannot fit."""
         for root in dict.fromkeys(self.roots.values()):
-            for effect in parse(self.formula(root)).effects:
+            effects = parse(self.formula(root)).effects
+            for effect in (e for e in effects if not isinstance(e, self.estimable_effects)):
                 raise InputError(
                     f"{root} has the random effect {effect.label}, which mp.estimate cannot fit. "
                     "Use mp.sample, or make it a fixed term."

@@ -35,6 +35,7 @@ from metapop.models.interface.protocol import (
     Review,
     Sampler,
 )
+from metapop.models.parts.delta import Delta
 from metapop.models.parts.formula import Cells, Design, Level, Rows, SurveyCells, build_design
 from metapop.models.parts.observation.structure import read_detections
 from metapop.models.parts.rates import Rates
@@ -93,6 +94,7 @@ class Bound(FormulaBound):
         self.quantities = self._quantities()
         self.parameters, self.coords = self.quantities.parameters, self.quantities.coords
         self.variables = self.quantities.variables | self.quantities.counted
+        self.has_simple_histories &= not self.parameters.effects
         self._tell_states()
 
     def _tell_states(self) -> None:
@@ -210,11 +212,11 @@ class Bound(FormulaBound):
                 "Check the detections, and which species, sites and years were selected."
             )
         parameters = self.parameters
-        optimum, k = estimation.optimum(
+        optimum, estimate, k = estimation.optimum(
             self.likelihood, parameters, self.origin, rng, self._hints()
         )
-        states = self._smoothed(estimation.complete(parameters, optimum.point[None]))
-        variables = estimation.variables(optimum, self.quantities)
+        states = self._smoothed(estimate.thetas(optimum.point[None]))
+        variables = estimation.variables(estimate, self.quantities)
         variables |= {
             name: xr.Variable(v.dims[1:], v.data[0], v.attrs) for name, v in states.items()
         }
@@ -280,13 +282,21 @@ class Bound(FormulaBound):
         }
 
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
-        return self.as_draws(estimation.complete(self.parameters, values))
+        return self.as_draws(self._estimate_in(fit).thetas(values))
+
+    def delta(self, fit: xr.Dataset) -> tuple[Delta, xr.Dataset]:
+        delta, thetas = self._estimate_in(fit).delta()
+        return delta, self.as_draws(thetas)
+
+    def _estimate_in(self, fit: xr.Dataset) -> estimation.Estimate:
+        levels = {name: fit[name].values for name in self.parameters.effects}
+        point, covariance = fit["estimate"].values, fit["covariance"].values
+        return estimation.Estimate(self.likelihood, self.parameters, point, covariance, levels)
 
     def draws_from_estimate(
         self, fit: xr.Dataset, count: int, rng: np.random.Generator
     ) -> xr.Dataset:
-        values = estimation.normal_draws(fit, self.likelihood, self.parameters, count, rng)
-        thetas = estimation.complete(self.parameters, values)
+        thetas = self._estimate_in(fit).draws(count, rng)
         z = as_stored(self.likelihood.draw_states(thetas, rng), self.as_z)
         return self.as_draws(thetas, z=xr.Variable(("sample", *self.survey.dims[:-1]), z))
 

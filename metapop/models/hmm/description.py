@@ -10,6 +10,7 @@ from metapop.models.base.description import FormulaModel
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.structure import Process
 from metapop.models.interface.protocol import BoundModel, Encodings
+from metapop.models.parts.formula.effects.grouped import Grouped
 from metapop.models.parts.rates import Rate
 from metapop.survey import check_survey
 
@@ -18,6 +19,7 @@ class IndependentModel(FormulaModel):
     """A frozen dataclass with a field for each rate of its process and of its observation."""
 
     process: ClassVar[Process]
+    estimable_effects = (Grouped,)
     bound_class: ClassVar[type[Bound]] = Bound
     single_season: ClassVar[str] = "Occupancy"  # the model to use where there is one year
 

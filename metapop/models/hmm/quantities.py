@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from metapop.models.base.fitting.delta import EDGE
 from metapop.models.base.parameters.table import Parameters
 from metapop.models.hmm.absence import Absence
 from metapop.models.hmm.structure import Derived, Process, Ratio
 from metapop.models.interface.protocol import Arrays, Variable
+from metapop.models.parts.delta import EDGE
 from metapop.models.parts.formula import Effect, Level
 from metapop.models.parts.links import LINKS
 from metapop.models.parts.rates import Rates
@@ -125,7 +125,7 @@ class Quantities:
         """Return what `at` does at a `Delta`'s points, to first order, sparing arrays by visit."""
         draws, known = self.parameters.split(thetas), {}
         first = {name: values[:1] for name, values in draws.items()}
-        for root in self._weights:
+        for root in () if self.effects else self._weights:
             rate = self.predictors.inverse(root, self.predictors.linear(root, first))
             offsets = (thetas - thetas[0])[:, self.parameters.coefficients[root]]
             with np.errstate(all="ignore"):

@@ -21,6 +21,7 @@ import xarray as xr
 from metapop.errors import InputError, listing, warn
 from metapop.models.interface import display
 from metapop.models.interface.docstrings import with_common_arguments
+from metapop.models.parts.delta import Delta
 from metapop.models.parts.formula import Rows, parse
 from metapop.models.parts.formula.syntax import idle_subtractions
 from metapop.models.parts.observation.marks import Mark, results_of
@@ -456,6 +457,11 @@ class BoundModel(ABC):
     def draws_at(self, fit: xr.Dataset, values: np.ndarray) -> xr.Dataset:
         """Return draws at `values` (sample, parameter), on the scale of `fit["estimate"]`."""
         raise self._lacks("point estimator; use mp.sample")
+
+    def delta(self, fit: xr.Dataset) -> tuple[Delta, xr.Dataset]:
+        """Return the delta method for a point estimate, and the draws at its points."""
+        delta = Delta(fit["estimate"].values, fit["covariance"].values)
+        return delta, self.draws_at(fit, delta.points)
 
     def draws_from_estimate(
         self, fit: xr.Dataset, count: int, rng: np.random.Generator

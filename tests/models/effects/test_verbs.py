@@ -92,9 +92,7 @@ def test_the_report_and_its_checks(case, tmp_path):
     assert "odds" not in text
 
 
-@pytest.mark.parametrize(
-    "term", ["spatial(site)", "ar1(year)", "ar1(year, by=site)", "s(day)", "(0 + day|site)"]
-)
+@pytest.mark.parametrize("term", ["spatial(site)", "ar1(year)", "ar1(year, by=site)", "s(day)"])
 def test_estimate_refuses_random_terms_by_name(rail, term):
     survey = rail.assign_coords(day=rail.elevation)
     for model in mp.DynamicOccupancy(phi=f"~ {term}"), mp.IFM(extinction=f"~ {term}"):

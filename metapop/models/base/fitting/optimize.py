@@ -78,7 +78,7 @@ def maximize(
     best = search.peak(*search.optimize(start, None))
     hints = hints or Hints(np.zeros(count), has_slopes=True)
     agreed, move, ends = True, np.zeros(count), [(best.point, best.value)]
-    fewest = FEWEST_ON_RUGGED_GROUND if hints.rugged else FEWEST_STARTS
+    fewest = min(FEWEST_ON_RUGGED_GROUND if hints.rugged else FEWEST_STARTS, hints.enough)
     for tried in range(1, MOST_STARTS):
         if (
             tried >= fewest

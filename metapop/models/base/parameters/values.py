@@ -7,9 +7,9 @@ import xarray as xr
 
 from metapop.errors import InputError, listing
 from metapop.kernels import layout
-from metapop.models.base.fitting.delta import SUFFIXES
 from metapop.models.base.parameters.labels import along
 from metapop.models.base.parameters.table import Parameters
+from metapop.models.parts.delta import SUFFIXES
 from metapop.models.parts.links import LINKS
 
 _BATCH, _MOST_BATCHES = 1000, 200

@@ -10,7 +10,6 @@ from metapop.common.arguments import one_of
 from metapop.errors import InputError
 from metapop.kernels.ifm import arrays
 from metapop.kernels.ifm.arrays import ALPHA, BETA, CHI, DELTA, EXPONENT, MU
-from metapop.models.base.fitting.delta import Delta, interval, with_errors
 from metapop.models.base.fitting.optimize import Optimum
 from metapop.models.ifm.estimation.likelihoods import Likelihoods
 from metapop.models.ifm.estimation.search import maximize_noisy, maximize_smooth
@@ -19,6 +18,7 @@ from metapop.models.ifm.review import remote_colonization
 from metapop.models.ifm.settings import PLAIN, SIDES, Settings
 from metapop.models.ifm.setup import NO_AREAS, Setup, derived
 from metapop.models.interface.protocol import Variable
+from metapop.models.parts.delta import Delta, interval, with_errors
 
 METHODS = ("turnover", "logistic", "snapshot", "combined", "monte_carlo")
 PSEUDO = ("snapshot", "combined")
