@@ -26,6 +26,7 @@ MODULES = (
     "first_result",
     "dynamic",
     "unmarked",
+    "counts",
     "effects",
     "communities",
     "selection",

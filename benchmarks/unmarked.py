@@ -51,7 +51,7 @@ CASES = {
 }
 
 
-def _rscript() -> str | None:
+def find_rscript() -> str | None:
     program = os.environ.get("RSCRIPT", shutil.which("Rscript"))
     if (
         program
@@ -75,7 +75,7 @@ def _round(rscript: str, case: Callable[[], tuple[Model, xr.DataArray]]) -> Row:
 
 def measure(jags: bool) -> Iterator[Row]:
     """The middle one of several rounds, since a shared core's speed changes within seconds."""
-    if rscript := _rscript():
+    if rscript := find_rscript():
         for case in CASES:
             rows = sorted((_round(rscript, case) for _ in range(ROUNDS)), key=lambda row: row.ratio)
             yield rows[ROUNDS // 2]
