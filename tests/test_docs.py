@@ -22,6 +22,7 @@ QUICK = {
     *("r", "presence", "metalandsim", "formulas", "stores", "status"),
     *("read-a-survey", "use-records", "add-covariates", "compare-models", "plan-a-survey"),
     *("changing-patches", "use-a-raster", "allow-for-errors", "relate-two-species"),
+    *("abundance", "interacting", "sources"),
 }
 SHORT_CHAINS = ["The chains have not converged", "is mostly prior"]  # they hang on exact draws
 
