@@ -43,11 +43,23 @@ def eagle_owl() -> tuple[Model, xr.DataArray]:
     return mp.DynamicMultiState(), survey[survey.notnull().any("visit").all("year")]
 
 
+def site_effects() -> tuple[Model, xr.DataArray]:
+    return mp.Occupancy(psi="~ (1|site)"), crossbills("day.notna()")
+
+
+def week_effects() -> tuple[Model, xr.DataArray]:
+    """Weeks cut across the sites as observers do, whom this survey does not name."""
+    survey = crossbills("day.notna()")
+    return mp.Occupancy(p="~ (1|week)"), survey.assign_coords(week=survey["day"] // 7)
+
+
 CASES = {
     crossbill: ("Crossbills, 30 parameters", "colext"),
     lynx: ("Lynx, false detections", "occuFP"),
     northern_owl: ("Northern spotted owls, three states", "occuMS"),
     eagle_owl: ("Eagle owls, three states over the years", "occuMS"),
+    site_effects: ("Crossbills, site effects in occupancy", "occu"),
+    week_effects: ("Crossbills, week effects in detection", "occu"),
 }
 
 
@@ -70,7 +82,8 @@ def _round(rscript: str, case: Callable[[], tuple[Model, xr.DataArray]]) -> Row:
         fits = [cpu_seconds(lambda: mp.estimate(*job)) for _ in range(21)]
     assert -2 * fits[0][0].attrs["loglik"] < float(deviance) + 0.05
     ours, peer = float(np.median([fit[1] for fit in fits])), f"unmarked {version}, `{function}`"
-    return Row(title, "CPU seconds", ours, peer, float(theirs), float(theirs) / ours, at_least=10)
+    target = 5 if case in (site_effects, week_effects) else 10
+    return Row(title, "CPU seconds", ours, peer, float(theirs), float(theirs) / ours, target)
 
 
 def measure(jags: bool) -> Iterator[Row]:

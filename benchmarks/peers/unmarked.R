@@ -48,6 +48,27 @@ eagle_owl <- function() {
   function() occuMS(rep("~1", 3), rep("~1", 2), rep("~1", 6), frame, "condbinom")
 }
 
+# One row a site and year.
+stacked_crossbills <- function() {
+  visits <- subset(table_of("crossbill", "visits"), !is.na(day))
+  visits <- transform(visits, place = site, site = paste(site, year), year = NULL, week = day %/% 7)
+  unmarkedFrameOccu(
+    wide(visits, "detected"),
+    data.frame(site = factor(visits$place[!duplicated(visits$site)])),
+    data.frame(week = factor(t(wide(visits, "week"))))
+  )
+}
+
+site_effects <- function() {
+  frame <- stacked_crossbills()
+  function() occu(~1 ~ (1 | site), frame)
+}
+
+week_effects <- function() {
+  frame <- stacked_crossbills()
+  function() occu(~ (1 | week) ~ 1, frame)
+}
+
 fit <- get(arguments[2])()
 timed <- function() sum(system.time(found <<- suppressWarnings(fit()))[1:2])
 first <- timed()

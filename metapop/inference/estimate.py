@@ -18,7 +18,7 @@ def estimate(
     Parameters
     ----------
     model
-        Any model without random effects, such as `Occupancy()`.
+        Such as `Occupancy()`. Independent sites may have grouped effects, such as `(1|site)`.
     survey
         The result of `read_survey`, or any selection of it.
     method

@@ -82,7 +82,11 @@ class FormulaModel(Model):
     def formula(self, rate: str) -> str:
         """Return a rate's formula, or the name of the rate that it is tied to."""
         owner = next((data for data in self.other_data if rate in data.rates), self)
-        return getattr(owner, rate) if hasattr(owner, rate) else formulas(self)[rate]
+        return getattr(owner, rate) if hasattr(owner, rate) else self._formulas[rate]
+
+    @cached_property
+    def _formulas(self) -> dict[str, str]:
+        return formulas(self)
 
     @property
     def observation(self) -> Observation:

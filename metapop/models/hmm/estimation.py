@@ -99,7 +99,7 @@ def optimum(
     free, theta = np.flatnonzero(~parameters.fixed), start.copy()
     information, sizes = _yardstick(likelihood, parameters, theta)
     names, objective = [parameters.entries[j].name for j in free], likelihood.objective()
-    count, levels = np.count_nonzero(free < parameters.one), {}
+    count, levels = int(np.count_nonzero(free < parameters.one)), {}
     coefficients = free[:count]
 
     def partly_fixed(point: np.ndarray) -> tuple[float, np.ndarray]:
