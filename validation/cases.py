@@ -419,6 +419,77 @@ def _observation_cases() -> dict[str, Case]:
     return {f"Seen: {name}": case for name, case in found.items()}
 
 
+def _abundance_cases() -> dict[str, Case]:
+    """Each `upper` is far above the animals that its priors give."""
+    season, years = design(40, 1, 3, 0.1), design(8, 4, 3)
+    timed = season.assign_coords(minutes=("visit", [0.5, 0.75, 1.25]))
+    slopes = {"lam_coef": Normal(0.4, 0.25), "p_coef": SLOPE}
+    level = {"lam": Gamma(9, 6), "p": Beta(6, 4)}
+    single = mp.Abundance("~ quality", "~ wind", upper=60, priors=slopes)
+
+    def dynamic(dynamics: Any, priors: dict[str, Any], **formulas: Any) -> Case:
+        model = mp.DynamicAbundance(dynamics=dynamics, upper=24, priors=level | priors, **formulas)
+        return Case(model, years, thin=3)
+
+    def seasonal(survey: xr.DataArray = season, add: Any = None, **arguments: Any) -> Case:
+        return Case(replace(single, priors=slopes | (add or {}), **arguments), survey, thin=6)
+
+    survival, immigrants = {"omega": Beta(6, 6)}, {"iota": Gamma(4, 10)}
+    crowding = {"gamma": LogNormal(-0.7, 0.3), "omega": Gamma(16, 4)}
+    by_year = {"gamma_coef": Normal(-0.4, 0.3), "sd_gamma_year": Uniform(0.1, 0.5)}
+    cases = {
+        "N-mixture, Poisson": seasonal(),
+        "N-mixture, negative binomial": seasonal(
+            mixture="negative binomial", upper=120, add={"size": LogNormal(1, 0.4)}
+        ),
+        "N-mixture, zero-inflated": seasonal(mixture="zero-inflated", add={"zero": Beta(3, 7)}),
+        "Royle-Nichols": seasonal(observed="detections"),
+        "removal": seasonal(timed, observed="removal", duration="minutes"),
+        "constant, with year effects": dynamic("constant", survival | by_year, gamma="~ (1|year)"),
+        "autoreg": dynamic("autoreg", survival | immigrants | {"gamma": Gamma(9, 36)}, iota="~ 1"),
+        "trend": dynamic("trend", {"gamma": LogNormal(-0.2, 0.12)}),
+        "Ricker": dynamic("ricker", crowding),
+        "Gompertz": dynamic("gompertz", crowding | immigrants, iota="~ 1"),
+    }
+    return {f"Counts: {name}": case for name, case in cases.items()}
+
+
+def _interacting_case() -> Case:
+    rates = [f"{rate}_{name}" for rate in ("alone", "p") for name in "ABC"]
+    rates += ["pairs_A_B", "pairs_A_C", "pairs_B_C"]
+    model = mp.Interacting("~ quality", priors={f"{rate}_coef": SLOPE for rate in rates})
+    return Case(model, design(60, 1, 3, 0.1).expand_dims(species=list("ABC")), thin=6)
+
+
+def _source_cases() -> dict[str, Case]:
+    """Two bottles of two PCRs each, a camera and a timed recorder, in both samplers."""
+
+    def equipped(survey: xr.DataArray) -> xr.DataArray:
+        return survey.assign_coords(
+            method=("visit", np.array(["edna"] * 4 + ["camera", "audio"], object)),
+            bottle=("visit", [1, 1, 2, 2, np.nan, np.nan]),
+            minutes=("visit", [np.nan] * 5 + [2]),
+        )
+
+    sources: dict[str, Any] = {
+        "source": "method",
+        "p": {"edna": "~ wind", "camera": "~ 1", "audio": "~ 1"},
+        "sample": "bottle",
+        "theta": "~ quality",
+        "waited": {"audio": "waited"},
+        "duration": "minutes",
+    }
+    priors = {"p_edna_coef": SLOPE, "theta_coef": Normal(-0.5, 0.5)}
+    priors |= {"p_camera_coef": Normal(-1.5, 0.5), "p_audio_coef": Normal(-2, 0.5)}
+    turnover = dict.fromkeys(("psi1", "phi", "gamma"), Beta(3, 3))
+    dynamic = mp.DynamicOccupancy(**sources, priors=turnover | priors)
+    spatial = _ifm(**sources, without="p", add=priors)
+    return {
+        "Sources: dynamic occupancy": Case(dynamic, equipped(design(30, 4, 6)), thin=6),
+        "Sources: IFM": Case(spatial, equipped(design(30, 4, 6)), thin=15),
+    }
+
+
 @cache
 def cases() -> dict[str, Case]:
     unlocated = design(sites=30).reset_coords(drop=True)
@@ -429,4 +500,5 @@ def cases() -> dict[str, Case]:
         "Metapopulation, groups": _ready_made_case(design(sites=30), group="region"),
     }
     models = _ifm_cases() | _independent_cases() | _effect_cases() | ready_made
-    return models | _changing_cases() | _observation_cases()
+    models |= _changing_cases() | _observation_cases() | _abundance_cases() | _source_cases()
+    return models | {"Interacting species": _interacting_case()}

@@ -53,7 +53,14 @@ def _quantities(bound: BoundModel, draw: xr.Dataset, z: np.ndarray) -> dict[str,
         for name, array in draw.items()
         for k, value in enumerate(array.values.ravel()[:6].astype("f4"))  # as imputed ones are kept
     }
-    return values | {"occupancy": z.mean(), "log-likelihood": _log_likelihood(bound, draw, z)}
+    if not bound.counts_animals:
+        return values | {"occupancy": z.mean(), "log-likelihood": _log_likelihood(bound, draw, z)}
+    return values | {
+        "occupancy": (z > 0).mean(),
+        "abundance": z.mean(),
+        "spread of abundance": z.var(),
+        "log-likelihood": float(bound.log_likelihood(draw.expand_dims("sample")).sum()),
+    }
 
 
 def ranks(name: str, number: int, seed: int = 1) -> dict[str, float]:
