@@ -1,8 +1,6 @@
 """Abundance, interacting species and samples: beside unmarked if it is there, and by size."""
 
 import json
-import os
-import subprocess
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -12,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import HERE, SHARED, Row, cpu_seconds
-from benchmarks.unmarked import find_rscript
+from benchmarks.harness import SHARED, Row, cpu_seconds
+from benchmarks.unmarked import find_rscript, time_in_r
 from metapop.models.interface.protocol import Model
 
 SLOW = 0.5  # seconds of unmarked, from which a reference case has a target
@@ -34,10 +32,7 @@ def _fit(model: Model, survey: xr.DataArray) -> tuple[xr.Dataset, float]:
 
 def _beside(rscript: str, title: str, model: Model, data: str, call: str, target: int) -> Row:
     folder = SHARED / "counts" / data
-    command = [rscript, str(HERE / "peers" / "counts.R"), str(folder), call]
-    # Idle threads spin, which would be charged to unmarked.
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    version, deviance, theirs = subprocess.check_output(command, text=True, env=one_thread).split()
+    version, deviance, theirs = time_in_r(rscript, "counts.R", str(folder), call)
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):
         survey = mp.read_survey(
             folder / "visits.csv", sites=folder / "sites.csv", counts=call.startswith("pcount")

@@ -73,10 +73,16 @@ def find_rscript() -> str | None:
     return None
 
 
+def time_in_r(rscript: str, script: str, *arguments: str) -> list[str]:
+    """Return unmarked's version, deviance and seconds, on one thread, since idle ones spin."""
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [rscript, str(HERE / "peers" / script), *arguments]
+    return subprocess.check_output(command, text=True, env=one_thread).split()
+
+
 def _round(rscript: str, case: Callable[[], tuple[Model, xr.DataArray]]) -> Row:
     title, function = CASES[case]
-    command = [rscript, str(HERE / "peers" / "unmarked.R"), str(SHARED), case.__name__]
-    version, deviance, theirs = subprocess.check_output(command, text=True).split()
+    version, deviance, theirs = time_in_r(rscript, "unmarked.R", str(SHARED), case.__name__)
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):
         job = case()
         fits = [cpu_seconds(lambda: mp.estimate(*job)) for _ in range(21)]
