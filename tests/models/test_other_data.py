@@ -1,17 +1,16 @@
 """A new kind of data is a kernel and a description, and then works in both engines."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import expit
 
 import metapop as mp
 from metapop.kernels.basics.simd import exp, get, put
 from metapop.models import fitted
 from metapop.models.parts.rates import Rate
+from tests.models.enumeration import PSI1, STATES, coupled, independent, prior_of_states
 from tests.models.ifm import plain
 from tests.models.marks import WEAK_DATA
 
@@ -76,30 +75,17 @@ def survey():
     )
 
 
-STATES = np.array([*itertools.product([0, 1], repeat=9)]).reshape(-1, 3, 3)
-PSI1, P, NOISE, SLOPE = 0.4, 0.3, -0.7, 0.4
+P, NOISE, SLOPE = 0.3, -0.7, 0.4
 KNOWN = {"psi1": PSI1, "p": P, "noise_coef": NOISE, "calling_coef[quality]": SLOPE}
-
-
-def independent(survey, z):
-    return np.where(z, 0.7, 0.2)
-
-
-def coupled(survey, z):
-    log_s = np.log(plain.connectivity(survey, z, {"alpha": 0.8, "beta": 0}) + 0.1)
-    return np.where(z, 1 - expit(-1 - 0.3 * log_s), expit(0.2 + 0.9 * log_s))
 
 
 def joint(survey, next_year, intercepts):
     """P(states, data) by (intercept of calling, states), without the counts' factorials."""
-    ahead = np.array([next_year(survey, z[:, :-1]) for z in STATES])
-    occupied = np.concatenate([np.full((len(STATES), 3, 1), PSI1), ahead], axis=2)
-    prior = np.where(STATES, occupied, 1 - occupied).prod(axis=(1, 2))
     z, made, calls = STATES[..., None], survey.notnull().values, survey["calls"].values
     calling = intercepts[:, None, None, None, None] + SLOPE * survey.quality.values[:, None, None]
     mean = np.exp(np.where(z, calling, NOISE))
     seen = np.where(survey.values == 1, z * P, 1 - z * P) * mean**calls * np.exp(-mean)
-    return prior * np.where(made, seen, 1).prod(axis=(2, 3, 4))
+    return prior_of_states(survey, next_year) * np.where(made, seen, 1).prod(axis=(2, 3, 4))
 
 
 INDEPENDENT = Independent(

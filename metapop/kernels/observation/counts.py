@@ -72,12 +72,8 @@ def add_log_likelihood_of_detections(block: Block) -> None:
         add(block.values, entry[LINE], get(block.data, entry[CONSTANT]))
         for visit in range(entry[VISITS]):
             _, seen, log_q, _ = _visit(block, k, visit)
-            q, one_seen, none_seen, any_seen = (
-                exp(log_q),
-                0 - expm1(log_q),
-                filled(1.0),
-                filled(_LEAST),
-            )
+            q, one_seen = exp(log_q), 0 - expm1(log_q)
+            none_seen, any_seen = filled(1.0), filled(_LEAST)
             for n in range(1, entry[STATES]):
                 any_seen += none_seen * one_seen
                 none_seen = maximum(none_seen * q, _LEAST)
@@ -88,12 +84,8 @@ def add_gradient_of_detections(block: Block) -> None:
     for k, entry in enumerate(block.table):
         for visit in range(entry[VISITS]):
             row, seen, log_q, derivative = _visit(block, k, visit)
-            q, one_seen, none_seen, any_seen = (
-                exp(log_q),
-                0 - expm1(log_q),
-                filled(1.0),
-                filled(_LEAST),
-            )
+            q, one_seen = exp(log_q), 0 - expm1(log_q)
+            none_seen, any_seen = filled(1.0), filled(_LEAST)
             by_log, of_log = filled(0.0), filled(0.0)
             for n in range(1, entry[STATES]):
                 any_seen += none_seen * one_seen

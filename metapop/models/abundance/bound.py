@@ -137,16 +137,20 @@ class BoundAbundance(Bound):
         return fit
 
     def sampler(self) -> Sampler:
-        """Find `upper` by short chains of their own seed, so that every run finds the same."""
-        for _ in self._uppers() if self.given_upper or _SUM not in self.encodings else ():
-            if self.given_upper:
-                break
+        if self.given_upper:
+            next(self._uppers())  # which refuses a count above it
+        elif _SUM not in self.encodings:
+            self._find_upper_by_chains()
+        return super().sampler()
+
+    def _find_upper_by_chains(self) -> None:
+        """Try short chains of their own seed, so that every run finds the same `upper`."""
+        for _ in self._uppers():
             chain, rng = super().sampler(), np.random.default_rng(0)
             state = chain.warm(chain.start(rng), rng, 0, _PILOT, _PILOT)
             draws = chain.draw(state, rng, np.zeros(_PILOT, bool))[1].posterior
             if self._shortfall(self.parameters.join(draws)[:: _PILOT // _DRAWS_TO_TRY]) < _EXACT:
                 break
-        return super().sampler()
 
     def review(self, posterior: xr.Dataset, latent: xr.Dataset) -> Review:
         step = max(posterior.sizes["draw"] * posterior.sizes["chain"] // (5 * _DRAWS_TO_TRY), 1)

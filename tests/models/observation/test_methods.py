@@ -1,6 +1,5 @@
 """Sources, samples and waiting times, in both engines, against enumeration."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import expit
 import metapop as mp
 from metapop.analysis.pointwise import OneYearAhead
 from tests.models.abundance.plain import design
-from tests.models.ifm import plain
+from tests.models.enumeration import PSI1, STATES, coupled, independent, prior_of_states
 from tests.models.marks import WEAK_DATA
 
 # Replicates of one sample need not follow each other.
@@ -23,7 +22,7 @@ SOURCES = {
     "waited": {"audio": "waited"},
     "duration": "minutes",
 }
-KNOWN = {"psi1": 0.4, "p_camera": 0.25, "p_audio": 0.3, "p_edna_coef": 0.3}
+KNOWN = {"psi1": PSI1, "p_camera": 0.25, "p_audio": 0.3, "p_edna_coef": 0.3}
 INDEPENDENT = mp.DynamicOccupancy(
     phi="~ 1", gamma="~ 1", priors=KNOWN | {"phi": 0.7, "gamma": 0.2}, **SOURCES
 )
@@ -34,7 +33,6 @@ COUPLED = mp.Metapopulation(
     | {"extinction_coef": -1, "extinction_slope": -0.3},
     **SOURCES,
 )
-STATES = np.array([*itertools.product([0, 1], repeat=9)]).reshape(-1, 3, 3)
 
 
 def with_methods(survey):
@@ -74,21 +72,10 @@ def given_presence(survey, thetas):
     return result
 
 
-def independent(survey, z):
-    return np.where(z, 0.7, 0.2)
-
-
-def coupled(survey, z):
-    log_s = np.log(plain.connectivity(survey, z, {"alpha": 0.8, "beta": 0}) + 0.1)
-    return np.where(z, 1 - expit(-1 - 0.3 * log_s), expit(0.2 + 0.9 * log_s))
-
-
 def joint(survey, next_year, thetas):
     """P(states, data) by (theta, states)."""
-    ahead = np.array([next_year(survey, z[:, :-1]) for z in STATES])
-    occupied = np.concatenate([np.full((len(STATES), 3, 1), 0.4), ahead], axis=2)
     data = np.where(STATES, given_presence(survey, thetas)[:, None], ~(survey.values == 1).any(2))
-    return (np.where(STATES, occupied, 1 - occupied) * data).prod(axis=(2, 3))
+    return prior_of_states(survey, next_year) * data.prod(axis=(2, 3))
 
 
 @WEAK_DATA
