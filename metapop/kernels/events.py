@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop.kernels.basics.jit import inline
-from metapop.kernels.basics.simd import Vector, exp, get, if_less, log, maximum, minimum, put, total
+from metapop.kernels.basics.simd import (
+    Vector,
+    exp,
+    get,
+    if_less,
+    log,
+    maximum,
+    minimum,
+    put,
+    rough_decay,
+    total,
+)
 from metapop.kernels.layout import FAILS, SUCCEEDS, Block
 
 # No probability is taken to be below exp(-FLOOR), so a product of two cannot underflow.
@@ -46,6 +57,13 @@ def probabilities(eta: Vector) -> tuple[Vector, Vector, Vector]:
         if_less(0, eta, greater, odds * greater),
         greater,
     )
+
+
+@inline
+def rough_probability(eta: Vector) -> Vector:
+    """Return the probability of success to four digits, which is enough to steer a trajectory."""
+    odds = rough_decay(eta)
+    return if_less(0, eta, 1, odds) / (1 + odds)
 
 
 @inline

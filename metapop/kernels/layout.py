@@ -16,7 +16,7 @@ OF_VALUE, OF_VARIANCE, OF_LOGIT, OF_CLOGLOG, OF_LOG = range(5)
 CODE, A, B, OF, LOGGED, LOW, HIGH, SHARPNESS = range(8)
 SD, SHAPE, FIRST, END, COPIES, SKEWED, WIDTH, LINKS_AT, NODES_AT, WEIGHTS_AT = range(10)
 TAIL_DEGREES = 2.0  # of freedom, of the Student's t that a SKEWED innovation follows below zero
-STEP, TRIES, SHORTFALL, MEAN_LOG_STEP, FIRST_STEP = range(5)
+STEP, TRIES, MEAN_LOG_STEP, FIRST_STEP = range(4)
 PROBABILITIES_AT, CHOICES, FOLLOWS, SLOTS_AT = range(4)
 FOUND, MISSED, NEVER = range(3)
 FADING = 0.7  # a survey's weight in a site's history, against that of the next
@@ -131,6 +131,13 @@ class Ridges(NamedTuple):
     trades: np.ndarray
 
 
+class Splits(NamedTuple):
+    """Twins of which the data see only the sum: independent levels, and a correlated field."""
+
+    table: np.ndarray  # (split, [row in `Ridges.trades`, first and end in `links`])
+    links: np.ndarray  # (link, [level, index in the field's links, level that depends on it])
+
+
 class Gaps(NamedTuple):
     """Gaps in covariates. Each has a *choice* among a few values.
 
@@ -151,10 +158,11 @@ class Gaps(NamedTuple):
 class Tuning(NamedTuple):
     """What warm-up learns of a log density, and the sums from which it does."""
 
-    root: np.ndarray  # (2, dense, dense): a root of the first indices' covariance; its transpose
+    root: np.ndarray  # (2, dense, padded): a root of the first indices' covariance; its transpose
     spread: np.ndarray  # the standard deviations of the other indices
     step: np.ndarray  # STEP to FIRST_STEP
     length: float  # mean duration of a trajectory
+    persistence: float  # the correlation of its first momentum with the last one's
     moments: np.ndarray  # ([position, gradient], [origin, sum, sum of squares], index)
     products: np.ndarray  # ([position, gradient], dense, dense)
 
@@ -181,8 +189,10 @@ class Path(NamedTuple):
 
     position: np.ndarray
     trial: np.ndarray
-    momentum: np.ndarray
     gradient: np.ndarray
+    momentum: np.ndarray  # at `position`, where the last trajectory left it; 0 before the first
+    trial_momentum: np.ndarray
+    product: np.ndarray  # with the metric's root; it is padded to whole vectors
 
 
 class Posterior(NamedTuple):
@@ -191,9 +201,13 @@ class Posterior(NamedTuple):
     priors: Priors
     effects: Effects
     ridges: Ridges
+    splits: Splits
+    cells: int  # of the likelihood, by which cheap updates know how many rounds they can afford
     moving: np.ndarray  # the parameters in a position; the effects' levels follow them
     information: np.ndarray  # by level: what the data say of its innovation, as a precision
-    theta: np.ndarray  # these four are as long as theta
+    shear: np.ndarray  # by parameter: what the likelihood says that its position adds to it
+    theta: np.ndarray  # these five are as long as theta
     theta_gradient: np.ndarray
     innovations: np.ndarray
-    factors: np.ndarray
+    factors: np.ndarray  # derivatives in the position
+    rises: np.ndarray  # see `effects.correlate`; for a parameter, its log Jacobian's derivative

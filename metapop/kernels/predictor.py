@@ -125,11 +125,17 @@ def row_value(linear: Linear, which: int, row: int) -> float:
 
 
 @inline
+def row_starts(linear: Linear, which: int, row: int) -> tuple[int, int]:
+    """Return where a row's parts by cell and by site start, in `values` and in `gradients`."""
+    spans = linear.spans
+    return spans[which, CELLS_AT] + row * spans[which, CELL_STRIDE], spans[which, SITES_AT]
+
+
+@inline
 def predictor(linear: Linear, which: int, row: int, site: int) -> Vector:
     """Return a predictor's values in one row, at the vector of sites that starts at `site`."""
-    spans, values = linear.spans, linear.values
-    by_cell = load(values, spans[which, CELLS_AT] + row * spans[which, CELL_STRIDE] + site)
-    return by_cell + load(values, spans[which, SITES_AT] + site) + row_value(linear, which, row)
+    (cells, sites), values = row_starts(linear, which, row), linear.values
+    return load(values, cells + site) + load(values, sites + site) + row_value(linear, which, row)
 
 
 @inline

@@ -25,6 +25,10 @@ intrinsic: Callable[..., Callable[..., Vector]] = extending.intrinsic
 
 # The first part's multiples are exact, also on a processor without fused multiplication.
 _LOG_2_PARTS = 355 / 512, math.log(2) - 355 / 512
+_ROUGH_LIMIT = 40.0
+# Chebyshev interpolants, lowest power first: of 2^x from -0.5 to 0.5, and log(1 + x) from 0 to 1.
+_EXP2 = [0.99992456, 0.69313673, 0.24263948, 0.05583828]
+_LOG1P = [0.00007942, 0.99596574, -0.46502044, 0.21644871, -0.05437093]
 
 
 class _VectorType(types.Type):
@@ -177,9 +181,27 @@ def _exp(builder: ir.IRBuilder, kind: _VectorType, x: ir.Value) -> ir.Value:
     for part in _LOG_2_PARTS:
         rest = _call(builder, kind, "fmuladd", n, kind.all(-part), rest)
     power = _polynomial(builder, kind, rest, [1 / math.factorial(k) for k in range(kind.exp_terms)])
-    exponent = builder.shl(builder.bitcast(shifted, kind.ints), kind.all(kind.mantissa))
-    value = builder.bitcast(builder.add(builder.bitcast(power, kind.ints), exponent), kind.floats)
+    value = _times_power_of_2(builder, kind, power, shifted)
     return _if_less(builder, kind, x, kind.all(-kind.exp_limit), kind.all(0.0), value)
+
+
+def _rough_decay(builder: ir.IRBuilder, kind: _VectorType, x: ir.Value) -> ir.Value:
+    """Compute exp(-|x|) to four digits, as 2^n times a cubic of the rest."""
+    size, limit = _call(builder, kind, "fabs", x), kind.all(_ROUGH_LIMIT)
+    size, rate = _if_less(builder, kind, size, limit, size, limit), kind.all(-1 / math.log(2))
+    shifted = _call(builder, kind, "fmuladd", size, rate, kind.all(kind.rounder))
+    rest = _call(
+        builder, kind, "fmuladd", size, rate, builder.fsub(kind.all(kind.rounder), shifted)
+    )
+    return _times_power_of_2(builder, kind, _polynomial(builder, kind, rest, _EXP2), shifted)
+
+
+def _times_power_of_2(
+    builder: ir.IRBuilder, kind: _VectorType, x: ir.Value, shifted: ir.Value
+) -> ir.Value:
+    """Multiply by 2^n, where `shifted` is n plus the kind's rounder."""
+    exponent = builder.shl(builder.bitcast(shifted, kind.ints), kind.all(kind.mantissa))
+    return builder.bitcast(builder.add(builder.bitcast(x, kind.ints), exponent), kind.floats)
 
 
 def _log(builder: ir.IRBuilder, kind: _VectorType, x: ir.Value) -> ir.Value:
@@ -218,6 +240,8 @@ def _reduction(join: Callable[..., ir.Value], widen: bool = False) -> Callable[.
 
 exp = _unary(_exp)
 log = _unary(_log)  # of positive, normal numbers
+rough_decay = _unary(_rough_decay)
+rough_log1p = _unary(lambda builder, kind, x: _polynomial(builder, kind, x, _LOG1P))  # from 0 to 1
 sqrt = _unary(lambda builder, kind, x: _call(builder, kind, "sqrt", x))
 minimum = _binary(lambda builder, kind, a, b: _if_less(builder, kind, a, b, a, b))
 maximum = _binary(lambda builder, kind, a, b: _if_less(builder, kind, b, a, a, b))

@@ -12,17 +12,22 @@ from metapop.kernels.hmm.gaps import impute
 from metapop.kernels.hmm.layout import Imputing, Problem, Units
 from metapop.kernels.hmm.likelihood import evaluate
 from metapop.kernels.hmm.states import draw_states
-from metapop.kernels.layout import Path, Posterior, Tuning
+from metapop.kernels.layout import Path, Posterior, Priors, Tuning
 from metapop.kernels.sampling.conjugate import binomial_counts, redraw_probability
+from metapop.kernels.sampling.invariant import update_invariant
 from metapop.kernels.sampling.posterior import posterior_update
+from metapop.kernels.sampling.priors import log_prior
 
 Context = tuple[Problem, np.ndarray, np.ndarray]  # the last two are empty
 
 
 @inner
-def _hmm(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
+def _hmm(
+    context: Context, priors: Priors, theta: np.ndarray, gradient: np.ndarray, exact: bool
+) -> float:
     problem, no_information, no_details = context
-    return evaluate(problem, theta, gradient, no_information, no_details)
+    loglik = evaluate(problem, theta, gradient, no_information, no_details)
+    return loglik + log_prior(priors, theta, gradient)
 
 
 _update = posterior_update(_hmm)
@@ -57,6 +62,7 @@ def run(
     for draw in range(len(keep)):
         impute(problem, imputing, theta, rng)
         _update(context, model, tuning, path, theta, np.int64(0), adapting, rng, stats[draw])
+        update_invariant(model, theta, rng)
         for j in range(len(theta)):
             thetas[draw, j] = theta[j]
         z, seed = kept[stored], stream(np.uint64(rng.random() * 2.0**53), 0, STATES)

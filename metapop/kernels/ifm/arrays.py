@@ -94,7 +94,7 @@ class States(NamedTuple):
     start: np.ndarray  # the probability of occupancy in the first year
     s: np.ndarray  # (2, transition, site): connectivity, current and proposed
     slot: np.ndarray  # which of the two is current
-    odds: np.ndarray  # (5, cell): see `states.prepare`
+    odds: np.ndarray  # (6, cell): see `states.prepare`
     saved: np.ndarray  # a row of `s`, to undo a flip
     flipped: np.ndarray  # by unknown state, to undo a batch
     log_ratio: np.ndarray  # by year, of a batch
@@ -111,6 +111,8 @@ class Proposal(NamedTuple):
     free: np.ndarray  # the indices in theta
     costly: int  # the leading ones that change connectivity
     further: int  # moves of those in a round, besides the first
+    leaps: int  # and then of alpha alone, by a large factor
+    only_leaps: bool  # once it is learned, since trajectories move all of these parameters
     learned: bool
     knots: np.ndarray  # (free, score)
     factor: np.ndarray  # Cholesky factor of the scores' covariance
@@ -151,6 +153,7 @@ class Observed(NamedTuple):
     parts: Parts  # the observations, in blocks of LANES sites
     lines: np.ndarray  # room for a block's (year, state)
     averaged: np.ndarray  # (entry, [row, index in the means, column of the visits made, is logged])
+    binomials: np.ndarray  # (entry, [year, row, column of hits, of trials]), if those are all
     has_first_year: bool
     first_year_is_cloglog: bool
 
@@ -184,13 +187,29 @@ class Surrogate(NamedTuple):
     tests: np.ndarray  # how many were made, and how many passed
 
 
+class Centering(NamedTuple):
+    """The intercepts that a trajectory moves as their predictors' averages. See `centering`."""
+
+    intercepts: np.ndarray  # (intercept, [predictor, term])
+    weights: np.ndarray  # ([for states, for visits], site), each row summing to 1
+
+
+class Schedule(NamedTuple):
+    """Every how many iterations of a draw each update is made. Trajectories are made in all."""
+
+    others: int  # the invariant and the Metropolis updates
+    dispersal: int  # trajectories that move the surrogate's parameters too
+    states: int
+
+
 class Hmc(NamedTuple):
     """The step for effects, gaps, or formulas of p and psi1. A plain model never compiles it."""
 
     transitions: bool  # whether it moves any parameter of the transitions
-    holding: bool  # whether some iterations leave the surrogate's parameters as they are
+    schedule: Schedule
     surrogate: Surrogate
     observed: Observed
+    centering: Centering
     posterior: Posterior
     tuning: Tuning
     path: Path

@@ -52,7 +52,7 @@ def _impute_availability(chain: Chain, imputing: Imputing, rng: np.random.Genera
         if year:
             cell, before = (year - 1) * sites + site, np.int64(states.z[year - 1, site])
             here = np.float64(s[year - 1, site])
-            zero, one = outcome_weights(rates, states, theta, here, cell, before)
+            zero, one = outcome_weights(rates, states, theta, here, cell, before, np.bool_(False))
             empty = zero / (zero + one)
         if accepts(log_ratio + (new - old) * math.log(empty + IMPOSSIBLE), rng):
             choose(imputing.gaps, gap, new, theta)
@@ -90,7 +90,9 @@ def _log_likelihood(
     for year in range(reach[FIRST_ROW], min(reach[END_ROW], transitions)):
         for site in range(0 if everywhere else first, sites if everywhere else end, LANES):
             loglik += total(cell_terms(rates, states, theta, base, slot, year, site))
-    loglik += log_likelihood_of_observed(observed, linear, states, first, end, np.bool_(False))
+    loglik += log_likelihood_of_observed(
+        observed, linear, states, first, end, np.bool_(False), np.bool_(True)
+    )
     return loglik
 
 

@@ -3,38 +3,113 @@
 log likelihood = log P(transitions | z, theta) + log P(data | z, theta)
 """
 
+import math
+
 import numpy as np
 
-from metapop.kernels.basics.jit import inner
-from metapop.kernels.ifm.arrays import ANCHORED, HELD, HOLDING, Chain, Hmc, Surrogate
+from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.ifm.arrays import (
+    ANCHORED,
+    EXPONENT,
+    EXTINCTION_SLOPE,
+    FIRST_YEAR,
+    HELD,
+    HOLDING,
+    INFLOW,
+    Chain,
+    Hmc,
+    Surrogate,
+)
+from metapop.kernels.ifm.centering import (
+    add_weighted,
+    average_of_others,
+    pull_back_average,
+    shift_intercept,
+    weighted_sum,
+)
 from metapop.kernels.ifm.gaps import impute
 from metapop.kernels.ifm.observed import inform_states, log_likelihood_of_observed
-from metapop.kernels.ifm.surrogate import Context, approximate_loglik, begin_trajectory, confirm
+from metapop.kernels.ifm.surrogate import (
+    ALONG_S,
+    Context,
+    add_dispersal_gradient,
+    begin_trajectory,
+    confirm,
+    fill_stand_in,
+)
 from metapop.kernels.ifm.transitions import (
     fill_connectivity,
     fill_predictors,
     log_likelihood_with_gradient,
 )
+from metapop.kernels.layout import INDEX, Priors
 from metapop.kernels.predictor import pull_back_block, pull_back_rows
+from metapop.kernels.sampling.invariant import update_invariant
 from metapop.kernels.sampling.posterior import posterior_update
+from metapop.kernels.sampling.priors import log_prior
+
+SLOPES = EXPONENT, EXTINCTION_SLOPE  # of log connectivity, by predictor
 
 
 @inner
-def _given_states(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
-    """Return the log-likelihood at theta, and fill in its gradient."""
-    _, rates, states, transitions, surrogate, observed = context
+def _fill(context: Context, theta: np.ndarray, exact: bool) -> float:
+    """Work out the predictors and log connectivity. With an inflow, return its average."""
+    net, rates, states, _, surrogate, _, centering = context
+    fill_predictors(rates, theta, True)
+    if not len(surrogate.tables):
+        return 0.0
+    fill_stand_in(net, states, surrogate, theta, exact)
+    (years, sites), level = states.counted.shape, 0.0
+    for year in range(years if theta[INFLOW] > 0 else 0):
+        level += weighted_sum(centering.weights[0], states.odds[0, year * sites :]) / years
+    return level
+
+
+@inline
+def _average(context: Context, k: int, theta: np.ndarray, level: float) -> float:
+    rates, centering = context[1], context[6]
+    which = centering.intercepts[k, 0]
+    of_connectivity = level * theta[SLOPES[which]] if which < FIRST_YEAR else 0.0
+    return average_of_others(centering, rates.linear, k, theta) + of_connectivity
+
+
+@inner
+def _given_states(
+    context: Context, priors: Priors, theta: np.ndarray, gradient: np.ndarray, exact: bool
+) -> float:
+    """Make theta's centered intercepts plain ones, and give the `log_joint` of `posterior`."""
+    _, rates, states, transitions, surrogate, observed, centering = context
     for j in range(len(gradient)):
         gradient[j] = 0.0
-    linear, first, sites = rates.linear, np.int64(0), states.z.shape[1]
-    fill_predictors(rates, theta, True)
-    loglik = log_likelihood_of_observed(observed, linear, states, first, sites, np.bool_(True))
+    linear, first, (years, sites) = rates.linear, np.int64(0), states.counted.shape
+    level, along_level = _fill(context, theta, exact), 0.0
+    for k in range(len(centering.intercepts)):
+        shift_intercept(centering, linear, k, -_average(context, k, theta, level), theta)
+    density = log_prior(priors, theta, gradient)
+    density += log_likelihood_of_observed(
+        observed, linear, states, first, sites, np.bool_(True), exact
+    )
+    loglik = (
+        log_likelihood_with_gradient(rates, states, theta, gradient, exact) if transitions else 0.0
+    )
+    for k in range(len(centering.intercepts)):
+        which, derivative = (
+            centering.intercepts[k, 0],
+            pull_back_average(centering, linear, k, gradient),
+        )
+        if level and which < FIRST_YEAR:
+            gradient[SLOPES[which]] -= derivative * level
+            along_level -= derivative * theta[SLOPES[which]]
     if len(surrogate.tables):
-        loglik += approximate_loglik(context, theta, gradient)
-    elif transitions:
-        loglik += log_likelihood_with_gradient(rates, states, theta, gradient)
+        for year in range(years if along_level else 0):
+            add_weighted(
+                centering.weights[0], along_level / years, states.odds[ALONG_S, year * sites :]
+            )
+        add_dispersal_gradient(states, surrogate, theta, gradient, exact)
+        surrogate.logliks[0 if math.isnan(surrogate.logliks[0]) else 1] = loglik
     pull_back_block(linear, first, theta, gradient)
     pull_back_rows(linear, theta, gradient)
-    return loglik
+    return density + loglik
 
 
 _update = posterior_update(_given_states, confirm)
@@ -42,22 +117,29 @@ _update = posterior_update(_given_states, confirm)
 
 @inner
 def update_formulas(
-    chain: Chain, hmc: Hmc, stage: int, held: bool, rng: np.random.Generator, stats: np.ndarray
+    chain: Chain, hmc: Hmc, stage: int, made: int, rng: np.random.Generator, stats: np.ndarray
 ) -> None:
-    """Run one trajectory and update the gaps. While `held`, connectivity stays as it is."""
+    """Run the trajectory of an iteration, which `made` counts from 1, and update the gaps."""
     net, rates, states, theta, _, plain = chain
-    transitions, _, surrogate, observed, posterior, tuning, path, imputing = hmc
+    transitions, schedule, surrogate, observed, centering, posterior, tuning, path, imputing = hmc
     if stage != HOLDING:
         if not len(surrogate.tables):  # then it stays the same along a trajectory
             fill_connectivity(rates, states, theta)
+        held = made % schedule.dispersal > 0
         surrogate = Surrogate(HELD if held else surrogate.mode, *surrogate[1:])
-        context = net, rates, states, transitions, surrogate, observed
+        context = net, rates, states, transitions, surrogate, observed, centering
         count = len(surrogate.indices)
         home = surrogate.anchor[0] if count else 0.0
         begin_trajectory(net, states, surrogate, theta, rng)
+        level = _fill(context, theta, np.bool_(True))
+        for k in range(len(centering.intercepts)):
+            index = rates.linear.terms[centering.intercepts[k, 1], INDEX]
+            posterior.shear[index] = _average(context, k, theta, level)
         _update(context, posterior, tuning, path, theta, held * count, stage >= 0, rng, stats)
         if count and surrogate.mode == ANCHORED:
             surrogate.anchor[0] = home
+        if made % schedule.others == 0:
+            update_invariant(posterior, theta, rng)
     fill_predictors(rates, theta, True)
     inform_states(observed, rates.linear, states, plain)
     if stage != HOLDING and len(imputing.reach) > 1:

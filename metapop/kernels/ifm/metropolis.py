@@ -5,6 +5,8 @@
 Most proposals take this Crank-Nicolson step on the whitened normal scores of a learned copula. At
 full size it is an independent draw. Random walks and draws from the prior, one parameter at a time,
 cover what the copula has not seen. Only a few parameters, the *costly* ones, change connectivity.
+
+Where connectivity hardly matters, alpha has a long shelf of its prior. *Leaps* go on and off it.
 """
 
 import math
@@ -34,6 +36,7 @@ JOINT_GOAL, SINGLE_GOAL = 0.25, 0.44  # rates of acceptance
 SINGLE_SHARE = 0.1  # of the costly moves
 WIDE_SHARE = 0.3  # of the single moves
 WIDEST = 20.5
+SHORTEST_LEAP, LONGEST_LEAP = 1.0, 4.0  # in log alpha
 SLIGHT = 0.05  # connectivity
 
 
@@ -156,7 +159,8 @@ def update_parameters(
     moves = free
     if proposal.learned:
         moves = 1 if free == costly else 3 + max(2, (free - costly) // 2)
-    for turn in range(costly if settling else -proposal.further, moves):
+        moves = -proposal.further if proposal.only_leaps else moves
+    for turn in range(costly if settling else -proposal.further - proposal.leaps, moves):
         move = max(turn, 0) if proposal.learned or turn >= 0 else turn % costly
         first, end = (0, costly) if move == 0 else (costly, free)
         single, log_ratio = move, 0.0
@@ -166,14 +170,19 @@ def update_parameters(
             alone = 1 <= move <= 2 or (move == 0 and rng.random() < SINGLE_SHARE)
             alone |= turn < 0 and turn % 2 == 0
             single = first + int(rng.random() * (end - first)) if alone else -1
+        is_leap = turn < -proposal.further
+        single = 0 if is_leap else single
         which = single if single >= 0 else free + (move > 0)
-        wide = single >= 0 and rng.random() < WIDE_SHARE
+        wide = is_leap or (single >= 0 and rng.random() < WIDE_SHARE)
         if single < 0:
             log_ratio = _propose_jointly(proposal, first, end, steps[which], rng)
         else:
             for j in range(free):
                 w[TRIAL_W, j] = w[W, j]
-            if wide:
+            if is_leap:
+                leap = SHORTEST_LEAP + (LONGEST_LEAP - SHORTEST_LEAP) * rng.random()
+                w[TRIAL_W, single] += leap if rng.random() < 0.5 else -leap
+            elif wide:
                 _propose_wide(proposal, priors, single, rng.random() < 0.5, rng)
             else:
                 w[TRIAL_W, single] += steps[which] * rng.standard_normal()

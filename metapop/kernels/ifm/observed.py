@@ -12,9 +12,9 @@ import numpy as np
 
 from metapop.kernels.basics.jit import inline, inner
 from metapop.kernels.basics.simd import Vector, exp, get, load, minimum, put, splat, store, total
-from metapop.kernels.events import log_probabilities, probabilities
+from metapop.kernels.events import log_probabilities, probabilities, rough_probability
 from metapop.kernels.ifm.arrays import FIRST_YEAR, LANES, Chain, Observed, Probabilities, States
-from metapop.kernels.layout import ETA, GRADIENT, Linear
+from metapop.kernels.layout import ETA, GRADIENT, PREDICTOR, ROW, Linear
 from metapop.kernels.links import cloglog_as_logit
 from metapop.kernels.parts import (
     fill_etas,
@@ -23,7 +23,13 @@ from metapop.kernels.parts import (
     record_gradients,
     record_row_gradients,
 )
-from metapop.kernels.predictor import add_gradient, add_row_gradient, predictor
+from metapop.kernels.predictor import (
+    add_gradient,
+    add_row_gradient,
+    predictor,
+    row_starts,
+    row_value,
+)
 from metapop.kernels.sampling.conjugate import redraw_probability
 
 _SURE = 60.0  # log odds that single precision can hold
@@ -44,13 +50,45 @@ def _fill_lines(observed: Observed, linear: Linear, site: int) -> None:
 
 
 @inner
+def _record_rough_gradient(observed: Observed, linear: Linear, states: States) -> None:
+    """Record the gradient of visits that are a plain logistic regression at the occupied sites."""
+    parts, values, gradients = observed.parts, linear.values, linear.gradients
+    sites, columns = states.z.shape[1], parts.data.shape[1]
+    before = len(states.z) - len(observed.lines) // 2  # pre-years have no visits
+    for year, row, hits, trials in observed.binomials:
+        which, row = parts.rows[row, PREDICTOR], parts.rows[row, ROW]
+        (at_cells, at_sites), of_row = row_starts(linear, which, row), splat(0)
+        level, first = splat(row_value(linear, which, row)), (before + year) * sites
+        for site in range(0, sites, LANES):
+            eta = load(values, at_cells + site) + load(values, at_sites + site) + level
+            block = site * columns
+            expected = load(parts.data, block + trials * LANES) * rough_probability(eta)
+            residual = (load(parts.data, block + hits * LANES) - expected) * load(
+                states.z, first + site
+            )
+            store(gradients, at_cells + site, load(gradients, at_cells + site) + residual)
+            store(gradients, at_sites + site, load(gradients, at_sites + site) + residual)
+            of_row += residual
+        add_row_gradient(linear, which, row, total(of_row))
+
+
+@inner
 def log_likelihood_of_observed(
-    observed: Observed, linear: Linear, states: States, first: int, end: int, with_gradient: bool
+    observed: Observed,
+    linear: Linear,
+    states: States,
+    first: int,
+    end: int,
+    with_gradient: bool,
+    exact: bool,
 ) -> float:
     """Return the log-likelihood at the sites from `first` up to `end`, and record its gradient."""
     parts, lines, count, loglik = observed.parts, observed.lines, len(observed.parts.kernels), 0.0
     years, sites = len(lines) // 2, states.z.shape[1]
     start = (len(states.z) - years) * sites  # pre-years have no visits
+    if len(observed.binomials) and not exact:
+        _record_rough_gradient(observed, linear, states)
+        count = 0
     for site in range(first, end if count else 0, LANES):
         _fill_lines(observed, linear, site)
         sums = splat(0)
@@ -75,7 +113,8 @@ def log_likelihood_of_observed(
             add_gradient(linear, FIRST_YEAR, 0, site, gradient)
             of_row += gradient
     if with_gradient:
-        record_row_gradients(parts, linear)
+        if count:
+            record_row_gradients(parts, linear)
         add_row_gradient(linear, FIRST_YEAR, 0, total(of_row))
     return loglik
 

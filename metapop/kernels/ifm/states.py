@@ -14,7 +14,17 @@ import numpy as np
 
 from metapop.kernels.basics import streams
 from metapop.kernels.basics.jit import inline, inner
-from metapop.kernels.basics.simd import if_less, least, load, minimum, product, splat, store, total
+from metapop.kernels.basics.simd import (
+    Vector,
+    if_less,
+    least,
+    load,
+    minimum,
+    product,
+    splat,
+    store,
+    total,
+)
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     BACKGROUND,
@@ -47,8 +57,8 @@ from metapop.kernels.ifm.transitions import (
 from metapop.kernels.sampling.priors import accepts
 
 # Rows of `states.odds`, after the gains of an empty and of an occupied site. With the states as
-# they are, a cell's probability is (z_next * u + REST) / (1 + u), and u has the gain GAIN.
-DIES, GAIN, REST = 2, 3, 4
+# they are, a cell's probability is (z_next * U + REST) / (1 + U), and U has the gain GAIN.
+DIES, GAIN, REST, U = 2, 3, 4, 5
 CANCELLATION = 1e-3  # a difference this much smaller than its terms is summed afresh
 PROBES = 8
 NEIGHBORHOOD = 2.8  # times 1 / alpha: the radius that holds the effective number of sources
@@ -74,17 +84,34 @@ def prepare(rates: Rates, states: States, theta: np.ndarray, first: int, end: in
             store(states.odds, DIES * cells + cell, dies)
             store(states.odds, GAIN * cells + cell, gain)
             store(states.odds, REST * cells + cell, if_less(after, 0.5, a, 1 - a))
+            _refresh_odds(rates, states, theta, cell)
+
+
+@inline
+def _refresh_odds(rates: Rates, states: States, theta: np.ndarray, cell: int) -> Vector:
+    """Bring U up to date with the current connectivity at a vector of cells, and return it."""
+    cells, s = states.counted.size, load(states.s[states.slot[0]], cell)
+    u = immigration_odds(
+        rates, theta, s, load(states.odds, GAIN * cells + cell), load(states.z, cell)
+    )
+    store(states.odds, U * cells + cell, u)
+    return u
 
 
 @inline
 def outcome_weights(
-    rates: Rates, states: States, theta: np.ndarray, s: float, cell: int, state: int
+    rates: Rates, states: States, theta: np.ndarray, s: float, cell: int, state: int, known: bool
 ) -> tuple[float, float]:
-    """Return the weights of ending empty and occupied, for one cell that starts in `state`."""
+    """Return the weights of ending empty and occupied, for one cell that starts in `state`.
+
+    If that is its current one, U may be `known`.
+    """
     at = np.uint64(cell)
     gain = np.float64(states.odds[np.uint64(state), at])
     if rates.squared:
         u: float = s * s * gain
+    elif known:
+        u = np.float64(states.odds[U, at])
     else:
         s += theta[INFLOW]
         log_s = math.log(s) if s >= LEAST_S else log_of_none(rates)
@@ -99,7 +126,13 @@ def outcome_weights(
 
 @inline
 def own_odds(
-    rates: Rates, states: States, theta: np.ndarray, s: np.ndarray, year: int, site: int
+    rates: Rates,
+    states: States,
+    theta: np.ndarray,
+    s: np.ndarray,
+    year: int,
+    site: int,
+    known: bool,
 ) -> tuple[float, float]:
     """Return the weights of a state's being 0 and 1, from its site's past, future and visits."""
     transitions, sites = states.counted.shape
@@ -112,12 +145,17 @@ def own_odds(
     else:
         before = np.uint64(year - 1)
         state, here = np.int64(states.z[before, i]), np.float64(s[before, i])
-        zero, one = outcome_weights(rates, states, theta, here, cell - sites, state)
+        zero, one = outcome_weights(rates, states, theta, here, cell - sites, state, known)
     one *= states.miss[t, i]
     if year < transitions and states.counted[t, i] > 0:
         after, here = states.z[np.uint64(year + 1), i], np.float64(s[t, i])
-        stays_empty, arrives = outcome_weights(rates, states, theta, here, cell, np.int64(0))
-        dies, persists = outcome_weights(rates, states, theta, here, cell, np.int64(1))
+        now = states.z[t, i] > 0
+        stays_empty, arrives = outcome_weights(
+            rates, states, theta, here, cell, np.int64(0), known and not now
+        )
+        dies, persists = outcome_weights(
+            rates, states, theta, here, cell, np.int64(1), known and now
+        )
         zero *= (after * arrives + (1 - after) * stays_empty) * (dies + persists)
         one *= (after * persists + (1 - after) * dies) * (stays_empty + arrives)
     return zero, one
@@ -149,7 +187,7 @@ def _spread_flip(chain: Chain, s: np.ndarray, year: int, site: int, runs: int) -
             store(states.saved, target, old)
             store(s, row + target, new)
             margin = minimum(margin, new - old * CANCELLATION)
-    doubtful, ratio = least(margin) < 0, splat(1)
+    doubtful, ratio, inflow = least(margin) < 0, splat(1), splat(theta[INFLOW])
     for run in range(runs):
         for target in range(net.runs[0, run, 0], net.runs[0, run, 1], LANES):
             cell = row + target
@@ -157,11 +195,11 @@ def _spread_flip(chain: Chain, s: np.ndarray, year: int, site: int, runs: int) -
             if doubtful and least(new - old * CANCELLATION) < 0:
                 new = sum_afresh(net, theta, states.z, year, target)
                 store(s, cell, new)
-            gain, z = load(states.odds, GAIN * cells + cell), load(states.z, cell)
+            if not rates.squared and total((new + inflow) - (old + inflow)) == 0:
+                continue
             rest = load(states.odds, REST * cells + cell) + IMPOSSIBLE
-            after = load(states.z, cell + sites)
-            u = immigration_odds(rates, theta, old, gain, z)
-            v = immigration_odds(rates, theta, new, gain, z)
+            after, u = load(states.z, cell + sites), load(states.odds, U * cells + cell)
+            v = _refresh_odds(rates, states, theta, cell)
             ratio *= (after * v + rest) * (1 + u) / ((after * u + rest) * (1 + v))
     return product(ratio)
 
@@ -179,7 +217,7 @@ def flip_states(chain: Chain, first: int, end: int, rng: np.random.Generator) ->
     s, z, tile, runs = states.s[states.slot[0]], states.z, np.int64(-1), 0
     for k in range(len(states.latent)):
         year, site = np.int64(states.latent[k, 0]), np.int64(states.latent[k, 1])
-        zero, one = own_odds(rates, states, theta, s, year, site)
+        zero, one = own_odds(rates, states, theta, s, year, site, np.bool_(True))
         old = z[np.uint64(year), np.uint64(site)]
         if not rng.random() * (old * one + (1 - old) * zero) < old * zero + (1 - old) * one:
             continue
@@ -188,14 +226,17 @@ def flip_states(chain: Chain, first: int, end: int, rng: np.random.Generator) ->
             if site - site % TILE != tile:
                 tile = site - site % TILE
                 runs = find_runs(net, theta, tile, 0, OUTWARD)
+            _refresh_cell(states, theta, year, site)
+            _refresh_odds(rates, states, theta, year * sites + site - site % LANES)
             ratio = _spread_flip(chain, s, year, site, runs)
             if not rng.random() < ratio:
                 z[year, site] = old
+                _refresh_cell(states, theta, year, site)
                 for run in range(runs):
                     for target in range(net.runs[0, run, 0], net.runs[0, run, 1], LANES):
                         store(s, year * sites + target, load(states.saved, target))
+                        _refresh_odds(rates, states, theta, year * sites + target)
                 continue
-            _refresh_cell(states, theta, year, site)
         if year > 0:
             _refresh_cell(states, theta, year - 1, site)
 
@@ -239,7 +280,7 @@ def _visit_batch(chain: Chain, seed: np.uint64, share: float, parity: int, forwa
         if year % 2 != parity or streams.uniform(seed, 2 * k) >= share:
             flipped[k] = False
             continue
-        zero, one = own_odds(rates, states, theta, s, year, site)
+        zero, one = own_odds(rates, states, theta, s, year, site, np.bool_(False))
         probability, now = (one + 1e-300) / (zero + one + 2e-300), z[year, site] > 0
         if not forward:
             was = now != flipped[k]

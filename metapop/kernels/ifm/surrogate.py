@@ -20,6 +20,8 @@ from metapop.kernels.basics.simd import (
     log,
     maximum,
     minimum,
+    rough_decay,
+    rough_log1p,
     splat,
     store,
     total,
@@ -32,6 +34,8 @@ from metapop.kernels.ifm.arrays import (
     INFLOW,
     LANES,
     STRONGEST,
+    TILE,
+    Centering,
     Network,
     Observed,
     Rates,
@@ -39,11 +43,11 @@ from metapop.kernels.ifm.arrays import (
     Surrogate,
 )
 from metapop.kernels.ifm.connectivity import connect
-from metapop.kernels.ifm.transitions import LEAST_S, log_likelihood, log_likelihood_with_gradient
+from metapop.kernels.ifm.transitions import LEAST_S, log_likelihood
 from metapop.kernels.sampling.priors import accepts
 
 # What a trajectory's likelihood takes. The flag is `Hmc.transitions`.
-Context = tuple[Network, Rates, States, bool, Surrogate, Observed]
+Context = tuple[Network, Rates, States, bool, Surrogate, Observed, Centering]
 NUDGE = 0.003  # of a finite difference, well above single precision
 NEAREST = 3.0  # the most that an isolated site's log S comes to, as alpha goes to 0
 STRIDE, BLUR = 3.0, 1.2  # of log alpha: between anchors, and where either of two may be chosen
@@ -142,8 +146,10 @@ def _curve(surrogate: Surrogate, k: int) -> tuple[float, float]:
 
 
 @inner
-def _fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
-    """Put the stand-in for log(S + inflow) at theta into `states.odds`."""
+def _fill_log_connectivity(
+    states: States, surrogate: Surrogate, theta: np.ndarray, exact: bool
+) -> None:
+    """Put the stand-in for log(S + inflow) at theta into `states.odds`; roughly, unless `exact`."""
     tables, odds, cells = surrogate.tables, states.odds, states.counted.size
     count, weights, inflow = len(surrogate.indices), surrogate.weights, splat(theta[INFLOW])
     for k in range(count):
@@ -153,17 +159,25 @@ def _fill_log_connectivity(states: States, surrogate: Surrogate, theta: np.ndarr
     for cell in range(0, cells, LANES):
         value = load(tables, cell)
         for k in range(0 if surrogate.mode == HELD else len(tables) - 1):
-            value += load(tables, (k + 1) * cells + cell) * weights[k]
+            value += load(tables, (k + 1) * cells + cell) * weights[np.uint64(k)]
         store(odds, cell, minimum(maximum(value, math.log(LEAST_S)), STRONGEST))
-    for cell in range(0, cells if theta[INFLOW] > 0 else 0, LANES):
+    if not theta[INFLOW] > 0:
+        return
+    log_inflow = splat(math.log(theta[INFLOW]))
+    for cell in range(0, cells if exact else 0, LANES):
         s = exp(load(odds, cell))
         store(odds, cell, log(s + inflow))
         store(odds, OF_SOURCES * cells + cell, s / (s + inflow))
+    for cell in range(0, 0 if exact else cells, LANES):
+        log_s = load(odds, cell)
+        lesser = rough_decay(log_s - log_inflow)  # of S and inflow, as a share of the greater
+        store(odds, cell, maximum(log_s, log_inflow) + rough_log1p(lesser))
+        store(odds, OF_SOURCES * cells + cell, if_less(log_inflow, log_s, 1, lesser) / (1 + lesser))
 
 
 @inner
-def _add_dispersal_gradient(
-    states: States, surrogate: Surrogate, theta: np.ndarray, gradient: np.ndarray
+def add_dispersal_gradient(
+    states: States, surrogate: Surrogate, theta: np.ndarray, gradient: np.ndarray, exact: bool
 ) -> None:
     """Add the gradient in the dispersal parameters, from that in log S."""
     tables, odds, cells = surrogate.tables, states.odds, states.counted.size
@@ -175,11 +189,13 @@ def _add_dispersal_gradient(
             store(odds, ALONG_S * cells + cell, of_sources)
             rise += along - of_sources
         gradient[INFLOW] += total(rise) / theta[INFLOW]
-    for row in range(len(tables) - 1):
+    for row in range(len(tables) - 1 if exact or surrogate.mode != HELD else 0):
         rise, k = splat(0), row if row < count else surrogate.bent[row - count]
-        for cell in range(0, cells, LANES):
-            rise += load(odds, ALONG_S * cells + cell) * load(tables, (row + 1) * cells + cell)
-        derivative = total(rise) * (1 if row < count else _curve(surrogate, k)[1])
+        other, table = splat(0), tables[row + 1]
+        for cell in range(0, cells, TILE):  # two sums, so that neither waits for the other
+            rise += load(odds, ALONG_S * cells + cell) * load(table, cell)
+            other += load(odds, ALONG_S * cells + cell + LANES) * load(table, cell + LANES)
+        derivative = total(rise + other) * (1 if row < count else _curve(surrogate, k)[1])
         index = surrogate.indices[k]
         gradient[index] += derivative / theta[index] if surrogate.logged[k] else derivative
 
@@ -200,23 +216,18 @@ def begin_trajectory(
 
 
 @inner
-def approximate_loglik(context: Context, theta: np.ndarray, gradient: np.ndarray) -> float:
-    """Return the transitions' log-likelihood under the stand-in, and add its gradient."""
-    net, rates, states, _, surrogate, _ = context
+def fill_stand_in(
+    net: Network, states: States, surrogate: Surrogate, theta: np.ndarray, exact: bool
+) -> None:
     if surrogate.mode == EXACT:
         _tabulate(net, states, surrogate, theta)
-    _fill_log_connectivity(states, surrogate, theta)
-    surrogate.logliks[1] = loglik = log_likelihood_with_gradient(rates, states, theta, gradient)
-    _add_dispersal_gradient(states, surrogate, theta, gradient)
-    if math.isnan(surrogate.logliks[0]):
-        surrogate.logliks[0] = loglik
-    return loglik
+    _fill_log_connectivity(states, surrogate, theta, exact)
 
 
 @inner
 def confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
     """Accept a move by the surrogate's error at its two ends, and update connectivity."""
-    net, rates, states, _, surrogate, _ = context
+    net, rates, states, _, surrogate, _, _ = context
     if not len(surrogate.tables) or surrogate.mode == HELD:
         return True
     slot, row = states.slot[0], np.int64(0)

@@ -24,6 +24,7 @@ from metapop.kernels.basics.simd import (
     store,
     total,
 )
+from metapop.kernels.events import rough_probability
 from metapop.kernels.ifm.arrays import (
     BACKGROUND,
     CHI,
@@ -44,6 +45,7 @@ from metapop.kernels.ifm.arrays import (
     States,
 )
 from metapop.kernels.ifm.connectivity import row_of
+from metapop.kernels.layout import Linear
 from metapop.kernels.links import cloglog_as_logit
 from metapop.kernels.predictor import (
     add_gradient,
@@ -51,6 +53,8 @@ from metapop.kernels.predictor import (
     fill_block,
     fill_rows,
     predictor,
+    row_starts,
+    row_value,
 )
 
 Pair = tuple[Vector, Vector]
@@ -197,13 +201,63 @@ def log_likelihood(rates: Rates, states: States, theta: np.ndarray, slot: int, r
 
 
 @inner
+def _record_rough_gradient(
+    linear: Linear, states: States, theta: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Record the gradient of transitions that are two plain logistic regressions on log S."""
+    (transitions, sites), values, gradients = states.counted.shape, linear.values, linear.gradients
+    colonization_slope, extinction_slope = splat(theta[EXPONENT]), splat(theta[EXTINCTION_SLOPE])
+    for year in range(transitions):
+        c_cells, c_sites = row_starts(linear, COLONIZATION, year)
+        e_cells, e_sites = row_starts(linear, EXTINCTION, year)
+        c_row = splat(row_value(linear, COLONIZATION, year))
+        e_row = splat(row_value(linear, EXTINCTION, year))
+        first = year * sites
+        for site in range(0, sites, LANES):
+            z, log_s = load(states.z, first + site), load(states.odds, first + site)
+            colonized = load(values, c_cells + site) + load(values, c_sites + site) + c_row
+            lost = load(values, e_cells + site) + load(values, e_sites + site) + e_row
+            eta = if_less(
+                z, 0.5, colonized + colonization_slope * log_s, lost + extinction_slope * log_s
+            )
+            change = load(states.z, first + sites + site) - z
+            residual = (change * change - rough_probability(eta)) * load(
+                states.counted, first + site
+            )
+            store(states.saved, site, residual)
+        colonization = extinction = by_colonization = by_extinction = splat(0)
+        for site in range(0, sites, LANES):
+            residual, log_s = load(states.saved, site), load(states.odds, first + site)
+            dying = residual * load(states.z, first + site)
+            arriving = residual - dying
+            along_s = arriving * colonization_slope + dying * extinction_slope
+            store(states.odds, transitions * sites + first + site, along_s)
+            store(gradients, c_cells + site, arriving)
+            store(gradients, e_cells + site, dying)
+            store(gradients, c_sites + site, load(gradients, c_sites + site) + arriving)
+            store(gradients, e_sites + site, load(gradients, e_sites + site) + dying)
+            colonization, extinction = colonization + arriving, extinction + dying
+            by_colonization += arriving * log_s
+            by_extinction += dying * log_s
+        add_row_gradient(linear, COLONIZATION, year, total(colonization))
+        add_row_gradient(linear, EXTINCTION, year, total(extinction))
+        gradient[EXPONENT] += total(by_colonization)
+        gradient[EXTINCTION_SLOPE] += total(by_extinction)
+
+
+@inner
 def log_likelihood_with_gradient(
-    rates: Rates, states: States, theta: np.ndarray, gradient: np.ndarray
+    rates: Rates, states: States, theta: np.ndarray, gradient: np.ndarray, exact: bool
 ) -> float:
     """Return the log-likelihood of the transitions, and record its gradient.
 
-    `states.odds` holds S^2 or log S, and its next row takes the gradient in log S.
+    `states.odds` holds S^2 or log S, and its next row takes the gradient in log S. Unless `exact`,
+    the gradient may be rough and the log-likelihood 0.
     """
+    is_logit = rates.form == LOGISTIC and not (rates.cloglog[0] or rates.cloglog[1])
+    if is_logit and theta[BACKGROUND] == 0 and not exact:
+        _record_rough_gradient(rates.linear, states, theta, gradient)
+        return 0.0
     (transitions, sites), linear = states.counted.shape, rates.linear
     base, loglik = intercepts(theta), 0.0
     certain = 0.999999 * (1 - theta[BACKGROUND] * (rates.form == RESCUE))
@@ -219,7 +273,8 @@ def log_likelihood_with_gradient(
                 u, derivative = log_odds(rates, theta, s, gain, z)
                 u = exp(u)
             u, counted = minimum(u, LARGEST_ODDS), load(states.counted, cell)
-            loglik += total(log_probability(u, a, after) * counted)
+            if exact:
+                loglik += total(log_probability(u, a, after) * counted)
             if rates.form == LOGISTIC and theta[BACKGROUND] == 0:
                 arriving, dying = (after - u / (1 + u)) * counted * derivative, splat(0)
             else:

@@ -2,7 +2,10 @@
 
     energy = -log density(position) + momentum . momentum / 2
 
-A leapfrog trajectory is accepted with probability min(1, exp(energy at start - energy at end)).
+A trajectory is accepted with probability min(1, exp(energy at start - energy at end)). It takes its
+steps in threes, of the sizes that keep the energy best (Blanes, Casas and Sanz-Serna 2014). Part of
+the momentum may carry over to the next one, reversed after a rejection (Horowitz 1991). So short
+trajectories, with other updates between them, go on in one direction as a long one would.
 """
 
 import math
@@ -12,32 +15,37 @@ from typing import TypeVar
 import numpy as np
 
 from metapop.kernels.basics.jit import inner, specialized
-from metapop.kernels.layout import FIRST_STEP, MEAN_LOG_STEP, SHORTFALL, STEP, TRIES, Path, Tuning
+from metapop.kernels.basics.memory import DOUBLES
+from metapop.kernels.basics.simd import filled, load, store
+from metapop.kernels.basics.vectors import dot
+from metapop.kernels.layout import MEAN_LOG_STEP, STEP, TRIES, Path, Tuning
 
 Context = TypeVar("Context")
-TARGET_ACCEPTANCE = 0.82
-MOST_STEPS = 256
+TARGET_ACCEPTANCE = 0.86
+_DRIFT, _KICK = 0.29619504, 0.11888011  # the first of each, as shares of three steps
+DRIFTS, KICKS = (3 * _DRIFT, 3 - 6 * _DRIFT, 3 * _DRIFT), (6 * _KICK, *[1.5 - 3 * _KICK] * 2)
+CAREFUL_SHARE, CAREFUL_STEP = 0.1, 0.35  # these trajectories lead out of narrow places
+DIVERGED = 1000.0  # an error in the energy
+MOST_STEPS, LONGEST_STEP = 256, 2.0
 
 
 @inner
-def _add_product(tuning: Tuning, side: int, size: float, x: np.ndarray, out: np.ndarray) -> None:
+def _add_product(
+    tuning: Tuning, side: int, size: float, x: np.ndarray, out: np.ndarray, room: np.ndarray
+) -> None:
     """Add `size` times the metric's root times x to `out`; on side 0, use its transpose."""
     root, spread = tuning.root[side], tuning.spread
-    dense = np.uint64(len(root))
+    dense, stride = root.shape
+    for first in range(0, stride, DOUBLES):
+        sums = filled(0)
+        for j in range(0 if side else first, min(first + DOUBLES, dense) if side else dense):
+            sums += load(root, j * stride + first) * x[np.uint64(j)]
+        store(room, first, sums)
     for j in range(dense):
-        push, row = size * x[j], root[j]
-        for k in range(j if side else np.uint64(0), dense if side else j + np.uint64(1)):
-            out[k] += row[k] * push
-    for j in range(np.uint64(len(spread))):
-        out[dense + j] += size * spread[j] * x[dense + j]
-
-
-@inner
-def _kick(tuning: Tuning, path: Path, held: int, size: float) -> None:
-    """Update the momentum. The root is triangular, so the first `held` parameters stay put."""
-    _add_product(tuning, np.int64(0), size, path.gradient, path.momentum)
-    for j in range(held):
-        path.momentum[j] = 0.0
+        out[j] += size * room[j]
+    x, out = x[dense:], out[dense:]
+    for j in range(len(spread)):
+        out[j] += size * spread[j] * x[j]
 
 
 @inner
@@ -54,22 +62,23 @@ def _observe(tuning: Tuning, kind: int, x: np.ndarray) -> None:
 
 @inner
 def _adapt(step: np.ndarray, acceptance: float) -> None:
-    """Tune the step size by dual averaging (Hoffman and Gelman 2014)."""
+    """Tune the step size by stochastic approximation (Robbins and Monro 1951), and average it."""
     step[TRIES] += 1
-    tries = step[TRIES]
-    step[SHORTFALL] += (TARGET_ACCEPTANCE - acceptance - step[SHORTFALL]) / (tries + 10)
-    log_step = min(math.log(step[FIRST_STEP]) - 10 * math.sqrt(tries) * step[SHORTFALL], 0.7)
-    step[MEAN_LOG_STEP] += (log_step - step[MEAN_LOG_STEP]) * tries**-0.75
-    step[STEP] = math.exp(log_step)
+    change = 1.5 * (acceptance - TARGET_ACCEPTANCE) * (step[TRIES] + 10) ** -0.6
+    step[STEP] = min(step[STEP] * math.exp(change), LONGEST_STEP)
+    step[MEAN_LOG_STEP] += (math.log(step[STEP]) - step[MEAN_LOG_STEP]) * step[TRIES] ** -0.75
 
 
 def hamiltonian(
-    log_density: Callable[[Context, np.ndarray, np.ndarray], float],
+    log_density: Callable[[Context, np.ndarray, np.ndarray, bool], float],
 ) -> Callable[..., bool]:
-    """Return the move for `log_density(context, position, gradient)`, which fills the gradient.
+    """Return the move for `log_density(context, position, gradient, exact)`.
 
-    It starts from `path.position`, and says whether it accepts `path.trial`, at which the density
-    was evaluated last. The first `held` coordinates do not move. `stats` takes the
+    That fills the gradient. Only a trajectory's ends are `exact`. Between them the density goes
+    unused, and any rough gradient that depends on the position alone leaves the sampler exact.
+
+    The move starts from `path.position`, and says whether it accepts `path.trial`, at which the
+    density was evaluated last. The first `held` coordinates do not move. `stats` takes the
     `layout.STATISTICS`.
     """
 
@@ -82,30 +91,37 @@ def hamiltonian(
         rng: np.random.Generator,
         stats: np.ndarray,
     ) -> bool:
-        trial, momentum, gradient = path.trial, path.momentum, path.gradient
+        position, trial, gradient, carried, momentum, room = path
+        kept = tuning.persistence if len(carried) and carried[-1] else 0.0
         for j in range(len(trial)):
-            trial[j] = path.position[j]
-            momentum[j] = rng.standard_normal() * (j >= held)
-        # Varying both keeps a path from returning to its start, and lets it into narrow places.
+            carried[j] = kept * carried[j] + math.sqrt(1 - kept * kept) * rng.standard_normal()
+            trial[j], momentum[j] = position[j], carried[j] * (j >= held)
+        # Varying both keeps a path from returning to its start.
         size = tuning.step[STEP] * (0.6 + 0.6 * rng.random())
-        steps = max(int(min(tuning.length * (0.5 + rng.random()) / size + 0.5, MOST_STEPS)), 1)
-        start = energy = first = density = 0.0
+        duration = tuning.length * (0.5 + rng.random())
+        steps = 3 * max(int(min(duration / size, MOST_STEPS) / 3 + 0.5), 1)
+        is_careful = not adapting and rng.random() < CAREFUL_SHARE
+        size = min(size, duration / 3) * (CAREFUL_STEP if is_careful else 1)
+        start = kinetic = dot(momentum, momentum) / 2
+        first, density, most = 0.0, 0.0, DIVERGED * (10 + len(trial))
         for step in range(steps + 1):
-            density = log_density(context, trial, gradient)
-            if step == 0 or step == steps or not first - density < 1000 + len(trial):
-                _kick(tuning, path, held, size / 2 * (step > 0))
-                energy = -density
-                for value in momentum:
-                    energy += value * value / 2
-                if step:
-                    break
-                start, first = energy, density
+            at_end = step == 0 or step == steps
+            density = log_density(context, trial, gradient, at_end)
+            if step == 0:
+                first = density
                 for kind in range(2 * adapting):
                     _observe(tuning, kind, gradient if kind else trial)
-            _kick(tuning, path, held, size if step else size / 2)
-            _add_product(tuning, np.int64(1), size, momentum, trial)
-        diverged = not (energy - start < 1000 and first - density < 1000 + len(trial))
-        acceptance = 0.0 if diverged else math.exp(min(start - energy, 0.0))
+            kick = size * KICKS[step % 3] / (1 + at_end)
+            _add_product(tuning, np.int64(0), kick, gradient, momentum, room)
+            for j in range(held):  # the root is triangular, so these parameters stay put
+                momentum[j] = 0.0
+            kinetic = dot(momentum, momentum) / 2
+            if step == steps or not kinetic < most:
+                break
+            _add_product(tuning, np.int64(1), size * DRIFTS[step % 3], momentum, trial, room)
+        error = kinetic - start + first - density
+        diverged = not (error < DIVERGED and kinetic < most)
+        acceptance = 0.0 if diverged else math.exp(min(-error, 0.0))
         accepted = rng.random() < acceptance
         stats[0], stats[1], stats[2] = density if accepted else first, acceptance, size
         stats[3], stats[4] = steps, diverged
@@ -114,3 +130,10 @@ def hamiltonian(
         return accepted
 
     return specialized(move, log_density)
+
+
+@inner
+def carry_momentum(path: Path, held: int, moved: bool) -> None:
+    """Keep the momentum for the next trajectory, once this one is accepted or rejected for good."""
+    for j in range(held, len(path.momentum)):
+        path.momentum[j] = path.trial_momentum[j] if moved else -path.momentum[j]

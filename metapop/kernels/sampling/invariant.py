@@ -12,17 +12,17 @@ import numpy as np
 from metapop.kernels.basics.jit import inline, inner
 from metapop.kernels.basics.vectors import dot
 from metapop.kernels.layout import CODE, END, FIRST, FIXED, LOGGED, SD, SHAPE, Posterior
-from metapop.kernels.sampling.effects import decorrelate, log_tail_ratio
+from metapop.kernels.sampling.effects import decorrelate, log_tail_ratio, resplit
 from metapop.kernels.sampling.priors import (
     accepts,
     in_order,
     log_gamma_draw,
-    log_prior,
+    log_prior_ratio,
     set_linear,
     to_linear,
 )
 
-MOST_ROUNDS, ROUND_COST = 20, 8
+MOST_ROUNDS, ROUND_COST, MANY_LEVELS = 20, 8, 120
 
 
 @inline
@@ -48,6 +48,8 @@ def _redraw_scale(model: Posterior, e: int, theta: np.ndarray, rng: np.random.Ge
     scaled = priors.table[sd_at, CODE] != FIXED
     shaped = shape_at >= 0 and priors.table[shape_at, CODE] != FIXED
     innovations, current = model.innovations[first:end], 0.0
+    for j in range(len(priors.table)):
+        model.theta[j] = theta[j]
     for attempt in range(3 if shaped else 2 * scaled):
         old, trial, density = theta[shape_at], shape, 0.0
         if shaped:
@@ -57,7 +59,7 @@ def _redraw_scale(model: Posterior, e: int, theta: np.ndarray, rng: np.random.Ge
         squares = dot(innovations, innovations)
         if scaled and attempt:
             theta[sd_at] = math.sqrt(squares / 2 / math.exp(log_gamma_draw(rng, (end - first) / 2)))
-        density += log_prior(priors, theta, None) + math.log(theta[sd_at])
+        density += log_prior_ratio(priors, theta, model.theta) + math.log(theta[sd_at])
         density -= (end - first) * math.log(squares) / 2 if scaled else squares / (2 * sd * sd)
         density += log_tail_ratio(model.effects, e, innovations, theta[sd_at])
         if attempt == 0 or accepts(density - current, rng):
@@ -91,7 +93,7 @@ def _slide(model: Posterior, ridge: int, theta: np.ndarray, rng: np.random.Gener
             j, rate = int(offsetting[k, 1]), theta[int(offsetting[k, 2])] * offsetting[k, 3]
             x = to_linear(priors, j, theta[j])
             gain += set_linear(priors, trial, j, x - shift * rate) - x * priors.table[j, LOGGED]
-    gain += log_prior(priors, trial, None) - log_prior(priors, theta, None)
+    gain += log_prior_ratio(priors, trial, theta)
     if accepts(gain, rng) and in_order(priors, trial):
         for j in range(len(priors.table)):
             theta[j] = trial[j]
@@ -133,7 +135,7 @@ def _trade(model: Posterior, row: int, theta: np.ndarray, rng: np.random.Generat
             gain -= math.log(stretch)
     for j in range(end - first):
         trial[twin_first + j] = theta[twin_first + j] + (1 - stretch) * theta[first + j]
-    gain += log_prior(priors, trial, None) - log_prior(priors, theta, None)
+    gain += log_prior_ratio(priors, trial, theta)
     gain += _level_prior(model, twin, trial) - _level_prior(model, twin, theta)
     if accepts(gain, rng):
         for j in range(len(priors.table)):
@@ -141,6 +143,33 @@ def _trade(model: Posterior, row: int, theta: np.ndarray, rng: np.random.Generat
         for j in range(end - first):
             theta[first + j] *= stretch
             theta[twin_first + j] = trial[twin_first + j]
+
+
+@inner
+def _resplit(model: Posterior, split: int, theta: np.ndarray, rng: np.random.Generator) -> None:
+    """Update how two effects share their sum, and then their scales."""
+    row, start, stop = model.splits.table[split]
+    e, field = model.ridges.trades[row, 0], model.ridges.trades[row, 1]
+    first, end, sd, _ = effect_at(model, e, theta)
+    at, until, field_sd, shape = effect_at(model, field, theta)
+    if sd > 0 and field_sd > 0:
+        parts, room = (
+            (theta[first:end], theta[at:until]),
+            (model.innovations[at:until], model.factors[at:until]),
+        )
+        resplit(
+            model.effects,
+            field,
+            model.splits.links[start:stop],
+            shape,
+            (sd, field_sd),
+            parts,
+            room,
+            rng,
+        )
+        _trade(model, row, theta, rng)
+        _redraw_scale(model, e, theta, rng)
+        _redraw_scale(model, field, theta, rng)
 
 
 @inner
@@ -163,7 +192,8 @@ def _is_cheap(model: Posterior, e: int, done: int) -> bool:
     Its scale and the mean of its levels hold each other back, so each round gains.
     """
     levels = model.effects.table[e, END] - model.effects.table[e, FIRST]
-    return done * (levels + len(model.priors.table)) * ROUND_COST < len(model.theta)
+    budget = max(len(model.theta), model.cells if levels < MANY_LEVELS else 0)
+    return done * (levels + len(model.priors.table)) * ROUND_COST < budget
 
 
 @inner
@@ -178,4 +208,10 @@ def update_invariant(model: Posterior, theta: np.ndarray, rng: np.random.Generat
         for e in range(len(model.effects.table) - 1):
             if _is_cheap(model, e, done) and theta[model.effects.table[e, SD]] > 0:
                 _redraw_scale(model, e, theta, rng)
+    for split in range(len(model.splits.table)):
+        first, end, _, _ = effect_at(
+            model, model.ridges.trades[model.splits.table[split, 0], 0], theta
+        )
+        for _ in range(min(1 + model.cells // (2 * (end - first)), MOST_ROUNDS)):
+            _resplit(model, split, theta, rng)
     _measure_absorbed(model, theta)

@@ -100,6 +100,21 @@ def log_prior(priors: Priors, theta: np.ndarray, gradient: np.ndarray | None) ->
     return total
 
 
+@inner
+def log_prior_ratio(priors: Priors, new: np.ndarray, old: np.ndarray) -> float:
+    """Return `log_prior` at `new` less that at `old`, which is quick if few parameters differ."""
+    table, centers, total, end = priors.table, priors.centers, 0.0, 0
+    for j in range(len(table)):
+        x, was = new[j], old[j]
+        while end < len(centers) and centers[end, 0] == j:
+            x += new[int(centers[end, 1])] * centers[end, 2]
+            was += old[int(centers[end, 1])] * centers[end, 2]
+            end += 1
+        if x != was and table[j, CODE] != layout.FIXED:
+            total += _density(table, j, x) - _density(table, j, was)
+    return total
+
+
 @inline
 def to_linear(priors: Priors, j: int, value: float) -> float:
     return math.log(value) if priors.table[j, LOGGED] else value

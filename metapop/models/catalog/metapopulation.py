@@ -193,7 +193,7 @@ class _Coupled(IFM):
     other_data: Sequence[OtherData] = field(default=(), kw_only=True)
 
     title = Metapopulation.title
-    iterations_a_draw = 3
+    iterations_a_draw = 4
     priors_are_meant = True
 
     def bind(self, survey: xr.DataArray, encodings: Encodings | None = None) -> BoundModel:

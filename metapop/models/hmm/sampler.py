@@ -44,7 +44,10 @@ class Chain:
         parameters, rows = quantities.parameters, len(likelihood.parts.rows) + 2
         length = self.length_with_effects if quantities.effects else self.length
         moving = np.flatnonzero(~parameters.fixed)
-        self.move = Hamiltonian(parameters, priors, self._ridges(), moving, length, self.marginal)
+        site_years, ridges = math.prod(likelihood.shape), self._ridges()
+        self.move = Hamiltonian(
+            parameters, priors, ridges, moving, site_years, length, self.marginal
+        )
         self.conjugate = self._conjugate(priors)
         self.imputing = build_imputing(likelihood, parameters.slots)
         cells, states = likelihood.weights.size * rows, math.prod(likelihood.shape)
@@ -104,8 +107,7 @@ class Chain:
         theta[free] += 2 * np.linalg.solve(root.T, rng.normal(size=len(free)))
         theta[free] = [entries[j].near(theta[j], rng) for j in free]
         self.move.put_in_order(theta, rng)
-        cells = math.prod(self.likelihood.shape)
-        return self.move.start(theta, precision / 2, cells, rng) | {"theta": theta}
+        return self.move.start(theta, precision / 2, rng) | {"theta": theta}
 
     def _peak(
         self,

@@ -321,7 +321,7 @@ def test_the_gradient_along_the_samplers_own_coordinates():
     @numba.njit(**OPTIONS)
     def density(model, position, tilt, gradient):
         """With a log-likelihood that is linear in theta."""
-        total = kernels._lower(model, position)
+        total = kernels._lower(model, position, np.bool_(True))
         for j in range(len(tilt)):
             total, model.theta_gradient[j] = total + tilt[j] * model.theta[j], tilt[j]
         total += log_prior(model.priors, model.theta, model.theta_gradient)

@@ -14,7 +14,7 @@ import numpy as np
 from metapop.kernels import layout
 from metapop.models.interface.protocol import Arrays
 
-STAGE_ENDS = (0.07, 0.15, 0.3, 0.55, 0.9, 1.0)  # as shares of warm-up
+STAGE_ENDS = (0.07, 0.15, 0.3, 0.5, 0.82, 1.0)  # as shares of warm-up
 FEWEST = 10  # iterations from which anything is learned
 
 
@@ -31,7 +31,7 @@ def begin(root: np.ndarray, spread: np.ndarray, step: float = 0.3) -> Arrays:
     return {
         "root": np.array([root, root.T], order="C"),
         "spread": spread,
-        "step": np.array([step, 0, 0, math.log(step), 2 * step]),
+        "step": np.array([step, 0, math.log(step), step]),
         "moments": np.zeros((2, 3, len(root) + len(spread))),
         "products": np.zeros((2, *root.shape)),
     }

@@ -7,7 +7,9 @@ import numpy as np
 
 from metapop.errors import InputError
 from metapop.kernels import layout
+from metapop.kernels.basics.memory import DOUBLES, aligned
 from metapop.models.base.fitting import warmup
+from metapop.models.base.parameters.ridges import find_splits
 from metapop.models.base.parameters.table import Parameters, Placed
 from metapop.models.base.parameters.values import drawn
 from metapop.models.interface.protocol import Arrays
@@ -18,26 +20,29 @@ MOST_DENSE = 120  # indices with a full covariance; larger effects have only the
 _TRIES_AT_ORDER = 50
 MOST_LEARNED = 8.0  # in one stage of warm-up, as a multiple of a level's information
 MANY_LEVELS, LEAST_SHARE = 200, 0.2  # see `_marginal`
-MOST_SHRINKING = 16.0  # of the step in the last stage, from the first one tried
+MOST_SHRINKING = 2.0  # of the step in the last stage, from that of the stage before
 TAIL = 1e-4  # of a shape's prior, beyond which its weights no longer change
 WIDEST_SHAPES = 8.0  # either side of the prior's median, on the linear scale
 
 
 @dataclass
 class Hamiltonian:
-    """The move of `kernels.sampling.posterior`. `length` and `marginal` are as in `warmup`."""
+    """The move of `kernels.sampling.posterior`. `marginal` is as in `warmup`."""
 
     parameters: Parameters
     priors: layout.Priors
     ridges: layout.Ridges
     moving: np.ndarray
+    cells: int
     length: float
     marginal: float
+    persistence: float = 0.0
 
     def __post_init__(self) -> None:
         effects, self.head = self.parameters.effects.values(), len(self.parameters.entries)
         self.end = self.parameters.slots.first  # of the levels
         self.effects = pack([self._packing(effect) for effect in effects])
+        self.splits = find_splits(self.ridges.trades, self.effects)
         ends = [effect.indices.max() + 1 - self.head + len(self.moving) for effect in effects]
         self.dense = max([len(self.moving), *(end for end in ends if end <= MOST_DENSE)])
 
@@ -68,9 +73,7 @@ class Hamiltonian:
             weights[int(intercept), int(index)] += mean
         return weights.T @ weights / 3
 
-    def start(
-        self, theta: np.ndarray, precision: np.ndarray, cells: int, rng: np.random.Generator
-    ) -> Arrays:
+    def start(self, theta: np.ndarray, precision: np.ndarray, rng: np.random.Generator) -> Arrays:
         """Draw starting effects into theta, and return a tuning from the others' `precision`."""
         parameters, entries = self.parameters, self.parameters.entries
         information, precision = np.zeros(self.end), precision.copy()
@@ -89,7 +92,8 @@ class Hamiltonian:
             # Many levels that do not fit the data yet would throw their scale to zero.
             scale = parameters.scalars[effect.names.sd]
             precision[scale, scale] += 4 * effect.indices.size * entries[scale].kind.size ** 2
-            information[effect.indices] = 0.05 * effect.levels.size**2 * cells / effect.indices.size
+            cells = self.cells / effect.indices.size
+            information[effect.indices] = 0.05 * effect.levels.size**2 * cells
         return self.untuned(precision) | {"information": information[self.head :]}
 
     def put_in_order(self, theta: np.ndarray, rng: np.random.Generator) -> None:
@@ -120,11 +124,19 @@ class Hamiltonian:
     def opened(self, state: Arrays) -> tuple[layout.Posterior, layout.Tuning, layout.Path]:
         """Return the move as the kernel takes it, which then writes to the state's arrays."""
         ridges = self.ridges._replace(absorbed=np.zeros(self.head))
-        room = np.zeros((4, self.parameters.size))
-        arrays = self.priors, self.effects, ridges, self.moving, state["information"]
-        tuning = {name: state[name] for name in layout.Tuning._fields if name != "length"}
-        path = layout.Path(*np.zeros((4, state["moments"].shape[-1])))
-        return layout.Posterior(*arrays, *room), layout.Tuning(length=self.length, **tuning), path
+        room = np.zeros((6, self.parameters.size))
+        fixed = self.priors, self.effects, ridges, self.splits, self.cells, self.moving
+        padded = self.dense + -self.dense % DOUBLES
+        root = aligned(2, self.dense, padded, dtype=float)
+        root[..., : self.dense] = state["root"]
+        sums = state["moments"], state["products"]
+        return (
+            layout.Posterior(*fixed, state["information"], *room),
+            layout.Tuning(
+                root, state["spread"], state["step"], self.length, self.persistence, *sums
+            ),
+            layout.Path(*np.zeros((5, state["moments"].shape[-1])), np.zeros(padded)),
+        )
 
     def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:
         """Take in a stretch of warm-up, and tune the move anew if a `stage` ends with it."""

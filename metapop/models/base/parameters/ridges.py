@@ -85,6 +85,25 @@ def _trades(parameters: Parameters) -> np.ndarray:
     return table
 
 
+def find_splits(trades: np.ndarray, effects: layout.Effects) -> layout.Splits:
+    """Find the trades of independent levels with a field that has the same loadings."""
+    table, links = list[tuple](), [np.empty((0, 3), np.int32)]
+    for row, (e, twin, *loadings) in enumerate(trades):
+        field, width = effects.table[twin], effects.table[twin, layout.WIDTH]
+        is_plain = width and field[layout.COPIES] == 1 and not field[layout.SKEWED]
+        if is_plain and not effects.table[e, layout.WIDTH] and max(loadings, default=-1) < 0:
+            levels = effects.links[
+                field[layout.LINKS_AT] : effects.table[twin + 1, layout.LINKS_AT]
+            ]
+            later = levels[::width].repeat(width)
+            order = np.argsort(levels, kind="stable")
+            order = order[levels[order] != later[order]]
+            first = sum(map(len, links))
+            links.append(np.column_stack([levels[order], order, later[order]]).astype(np.int32))
+            table.append((row, first, first + len(order)))
+    return layout.Splits(np.array(table, np.int64).reshape(-1, 3), np.concatenate(links))
+
+
 def _same_cells(a: Levels, b: Levels) -> bool:
     first, second = ([*chain(*levels.columns)] for levels in (a, b))
     return len(first) == len(second) and all(map(np.array_equal, first, second))

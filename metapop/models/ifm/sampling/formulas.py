@@ -6,10 +6,12 @@ import numpy as np
 
 from metapop.kernels.basics.memory import aligned
 from metapop.kernels.ifm.arrays import LANES, Observed
+from metapop.kernels.layout import IS_CLOGLOG, SUCCEEDS
 from metapop.models.base.gaps.ground import visits_by_root
 from metapop.models.ifm.settings import SIDES
 from metapop.models.ifm.setup import Setup
 from metapop.models.parts.observation.structure import read_detections
+from metapop.models.parts.observation.trials import KERNELS
 from metapop.models.parts.tables.linear import Term
 from metapop.models.parts.tables.parts import Tables, with_kernels
 
@@ -53,6 +55,16 @@ class Formulas:
         self.linear = tables.linear.arranged(order[None], np.float32)
         self.parts = tables.arranged(order.reshape(-1, LANES), np.float32)
         self.kernels = tables.kernels
+        self.binomials = self._binomials()
+
+    def _binomials(self) -> np.ndarray:
+        """List the entries of detections, if all are trials at occupied sites on the logit link."""
+        none, parts = np.empty((0, 4), np.int64), self.parts
+        if list(self.kernels) != [KERNELS] or parts.rows[:, IS_CLOGLOG].any():
+            return none
+        line, outcome, hits, trials = parts.table[parts.table[:, 1] > SUCCEEDS, :4].T
+        is_plain = (parts.table[:, 3] >= 0).all() and (line % 2).all() and (outcome % 2).all()
+        return np.column_stack([line // 2, outcome // 2 - 1, hits, trials]) if is_plain else none
 
     def _averaged(self, tables: Tables) -> np.ndarray:
         """List what adds up to each rate's sum over a year's visits. See `Observed`."""
@@ -68,4 +80,4 @@ class Formulas:
     def observed(self) -> Observed:
         """Return the observations with room of their own."""
         parts, lines = with_kernels(self.parts, self.kernels), aligned(2 * self.years, LANES)
-        return Observed(parts, lines, self.averaged, *self.first_year)
+        return Observed(parts, lines, self.averaged, self.binomials, *self.first_year)

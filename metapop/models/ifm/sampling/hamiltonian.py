@@ -8,6 +8,7 @@ from metapop.kernels.layout import HIGH, SHARPNESS
 from metapop.models.base.parameters.hamiltonian import Hamiltonian
 from metapop.models.base.parameters.ridges import find_ridges
 from metapop.models.ifm.sampling.anchoring import Anchoring
+from metapop.models.ifm.sampling.centering import centering
 from metapop.models.ifm.sampling.formulas import Formulas
 from metapop.models.ifm.sampling.proposal import WEIGHT, columns
 from metapop.models.ifm.settings import SIDES
@@ -16,8 +17,10 @@ from metapop.models.interface.protocol import Arrays
 
 # With connectivity to tabulate first, a longer path costs little more.
 LENGTH, LONG, MARGINAL = 3.0, 6.0, 0.5
-MOSTLY_HELD = 4.0  # the length where most paths hold dispersal, and so need no table
+# Where a draw has several iterations, their trajectories are parts of one.
+PART, PART_ON_A_TREE, PERSISTENCE = 3.0, 4.0, 0.8
 BETA_STRETCH = 6.0
+MOST_LEAPS, SITES_OF_LEAPS = 4, 1000  # see `kernels.ifm.metropolis`
 
 
 class HmcStep:
@@ -60,17 +63,35 @@ class HmcStep:
             stand_ins["colonization"] = {DELTA: -1 / parameters.values[EXPONENT]}
         ridges = find_ridges(parameters, stand_ins)
         free = np.array([j for j in sorted(set(moving)) if not parameters.fixed[j]], np.int64)
-        # On a large network, passes over the pairs take most of an iteration that moves dispersal.
-        leading = list(self.anchoring.indices) == list(free[: len(self.anchoring.indices)])
-        self.holding = bool(dispersal) and leading and bound.geography.tree is not None
-        self.holding &= bound.description.iterations_a_draw > 1 and not bound.pre_transitions
-        length = MOSTLY_HELD if self.holding else LONG if dispersal else LENGTH
+        thin, is_large = bound.description.iterations_a_draw, bound.geography.tree is not None
+        self.in_parts = thin > 1 and bool(dispersal) and not bound.pre_transitions
+        self.schedule, length = arrays.Schedule(1, 1, 1), LONG if dispersal else LENGTH
+        if self.in_parts:
+            # Passes over the pairs take much of an iteration that moves dispersal or the states.
+            period, length = (thin, PART_ON_A_TREE) if is_large else (2, PART)
+            leading = list(self.anchoring.indices) == list(free[: len(self.anchoring.indices)])
+            is_hidden = bound.description.variant == "robust"
+            self.schedule = arrays.Schedule(
+                thin, period if leading else 1, 1 if is_hidden else period
+            )
+        has_alpha = arrays.ALPHA in dispersal
+        self.leaps = min(MOST_LEAPS, SITES_OF_LEAPS // bound.geography.sites) * has_alpha
         priors = bound.packed_priors._replace(table=bound.packed_priors.table.copy())
         # Log S is linear in beta, so its logarithm is stiffest at the bound. Stretch that end.
         if np.isfinite(priors.table[BETA, HIGH]) and parameters.entries[BETA].kind.logged:
             priors.table[BETA, SHARPNESS] /= BETA_STRETCH
-        self.move = Hamiltonian(parameters, priors, ridges, free, length, MARGINAL)
+        self.move = Hamiltonian(
+            parameters,
+            priors,
+            ridges,
+            free,
+            self.cells,
+            length,
+            MARGINAL,
+            PERSISTENCE * self.in_parts,
+        )
         self.precision += self.move.prior_precision()
+        self.centering = centering(bound, formulas.linear, free)
 
     def start(self, theta: np.ndarray, rng: np.random.Generator) -> Arrays:
         entries = self.move.parameters.entries
@@ -78,7 +99,7 @@ class HmcStep:
             wanted = theta[j] + 2 * rng.normal() / self.precision[j, j] ** 0.5
             theta[j] = entries[j].near(wanted, rng)
         self.move.put_in_order(theta, rng)
-        return self.move.start(theta, self.precision, self.cells, rng) | self.anchoring.start()
+        return self.move.start(theta, self.precision, rng) | self.anchoring.start()
 
     def untuned(self) -> Arrays:
         return self.move.untuned(self.precision) | self.anchoring.start()
@@ -90,4 +111,12 @@ class HmcStep:
     def opened(self, state: Arrays, warming: bool) -> arrays.Hmc:
         surrogate, observed = self.anchoring.opened(state, warming), self.formulas.observed()
         move = self.move.opened(state)
-        return arrays.Hmc(self.transitions, self.holding, surrogate, observed, *move, self.imputing)
+        return arrays.Hmc(
+            self.transitions,
+            self.schedule,
+            surrogate,
+            observed,
+            self.centering,
+            *move,
+            self.imputing,
+        )

@@ -115,11 +115,15 @@ class Proposals:
             "steps": np.full(count + 2, 0.5),
         }
 
-    def opened(self, state: Arrays, absorbed: np.ndarray) -> arrays.Proposal:
+    def opened(
+        self, state: Arrays, absorbed: np.ndarray, leaps: int, only_leaps: bool
+    ) -> arrays.Proposal:
         return arrays.Proposal(
             free=self.free,
             costly=self.costly,
             further=FURTHER_MOVES * int((self.free[: self.costly] > BETA).sum()),
+            leaps=leaps,
+            only_leaps=only_leaps,
             learned=bool(state["knots"].any()),
             knots=state["knots"],
             factor=state["factor"],

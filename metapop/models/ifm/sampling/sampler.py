@@ -61,7 +61,7 @@ class IFMSampler(Sampler):
         fewest = -(-LEAST_BLOCK // self.thin)
         self.block = int(np.clip(PAIRS_A_BLOCK / (self.thin * work), fewest, 1000))
         quick = self.block >= 200 and not (self.hmc and self.hmc.anchoring.rows)
-        self.warmup = (1000 if quick else 500) if model.iterations_a_draw == 1 else 300
+        self.warmup = (1000 if quick else 500) if model.iterations_a_draw == 1 else 200
         self.memory = 110 * self.known.size + 3 * formulas.linear.data.nbytes
         self.memory += 16 * self.block * self.parameters.size
 
@@ -170,7 +170,9 @@ class IFMSampler(Sampler):
 
         hmc = self.hmc.opened(state, stage >= 0) if self.hmc else None
         absorbed = hmc.posterior.ridges.absorbed if hmc else np.zeros(self.parameters.size)
-        run(chain, self.proposals.opened(state, absorbed), hmc, record, self.thin, stage, rng)
+        leaps, in_parts = (self.hmc.leaps, self.hmc.in_parts) if self.hmc else (0, False)
+        proposal = self.proposals.opened(state, absorbed, leaps, in_parts and stage < 0)
+        run(chain, proposal, hmc, record, self.thin, stage, rng)
 
     def _states(self, start: np.ndarray, theta: np.ndarray) -> arrays.States:
         z, (transitions, sites) = aligned(*start.shape, fill=start), self.sending.shape
@@ -185,7 +187,7 @@ class IFMSampler(Sampler):
             start=aligned(sites, fill=0.5),  # without psi1, unseen first states are flat
             s=aligned(2, whole_rows(transitions), sites),
             slot=np.zeros(1, np.int64),
-            odds=aligned(5, transitions * sites),
+            odds=aligned(6, transitions * sites),
             saved=aligned(sites),
             flipped=np.zeros(len(self.latent), bool),
             log_ratio=np.zeros(len(z)),

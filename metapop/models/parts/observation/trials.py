@@ -10,6 +10,7 @@ from metapop.models.parts.tables.parts import Tables
 
 FALSE = "fp"
 _MODULE = "metapop.kernels.observation.detections"
+KERNELS = f"{_MODULE}:add_log_likelihood", f"{_MODULE}:add_gradient"
 
 
 class Trials:
@@ -46,8 +47,7 @@ class Trials:
                     hits = self._count(j, -1, result, any(x.shape[1] > 1 for x in mixed))
                     self.entries += np.broadcast(lines, mixed[0], hits, -1, *mixed[1:])
                     binomial -= set(map(rate_of, (unrecorded, *leaves)))
-        kernels = f"{_MODULE}:add_log_likelihood", f"{_MODULE}:add_gradient"
-        self.tables.add_part(kernels, self.entries, SCRATCH_A_ROW, binomial - {""})
+        self.tables.add_part(KERNELS, self.entries, SCRATCH_A_ROW, binomial - {""})
 
     def _add_trials(self, lines: np.ndarray, leaf: Leaf, j: int, before: int | None) -> None:
         if not isinstance(leaf, str):

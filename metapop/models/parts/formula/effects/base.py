@@ -148,7 +148,8 @@ class Levels:
                 ends = shapes.min(), shapes.max()
                 tables = self.recursion(first, part.shape[1], *ends, jointly or not first)
                 flat = part.reshape(len(part), -1).copy()
-                correlate_draws(pack([(0, 0, 0, 0, part.shape[2], 0, tables)]), shapes, flat)
+                effects = pack([(0, 0, 0, 0, part.shape[2], 0, tables)])
+                correlate_draws(effects, shapes, flat, np.zeros(flat.shape[1]))
                 part[:] = flat.reshape(part.shape)
         return values
 

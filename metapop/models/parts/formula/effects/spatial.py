@@ -71,7 +71,8 @@ class Spatial(Effect):
         for first in range(0, len(links), _SITES_AT_ONCE):
             these = slice(first, first + _SITES_AT_ONCE)
             x, y = np.moveaxis(levels.positions[links[these]], -1, 0) / np.exp(shape)
-            near = np.exp(-np.hypot(x[:, None] - x[..., None], y[:, None] - y[..., None]))
+            squares = (x[:, None] - x[..., None]) ** 2 + (y[:, None] - y[..., None]) ** 2
+            near = np.exp(-np.sqrt(squares))  # hypot is slow
             real = (links[these] != links[these, :1]) | (identity[0] > 0)
             near = np.where(real[:, None] & real[..., None], near, identity) + _NUGGET * identity
             weights[these, 1:] = np.linalg.solve(near[:, 1:, 1:], near[:, 1:, :1])[..., 0]
