@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, fields
+from functools import lru_cache
 from numbers import Real
 from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, TypeVar
@@ -60,12 +61,17 @@ class Prior:
     @property
     def distribution(self) -> "rv_frozen":
         """The same distribution in `scipy.stats`."""
-        from scipy import stats
-
-        return self._in_scipy(stats)
+        return _frozen(self)
 
     def _in_scipy(self, stats: ModuleType) -> "rv_frozen":
         raise NotImplementedError
+
+
+@lru_cache(maxsize=256)  # SciPy takes a millisecond to make one
+def _frozen(prior: Prior) -> "rv_frozen":
+    from scipy import stats
+
+    return prior._in_scipy(stats)
 
 
 @dataclass(frozen=True)

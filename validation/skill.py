@@ -36,7 +36,7 @@ def predict(choose, species, sites, visits, last, outcome):
     early, later = survey.sel(year=slice(last)), survey.sel(year=slice(last + 1, None))
     with dask.config.set(num_workers=1), scheduler(None) as workers:
         fit = Fitted(mp.sample(choose(early), early, **LENGTHS, seed=1, progress=False))
-        chance, totals = forecast_detections(fit, later, REPLICATES, 1, workers, False)
+        chance, totals, _ = forecast_detections(fit, later, REPLICATES, 1, workers, False)
     years = outcome.columns[outcome.count() > 0]
     chance = pd.DataFrame(chance[0], later["site"].values, later["year"].values)
     chance = chance.reindex(index=outcome.index.astype(str), columns=outcome.columns)

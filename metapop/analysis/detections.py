@@ -1,6 +1,7 @@
 """A fit's forecast of what the visits of later years will detect."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,19 @@ from metapop.forecasting.periods import Periods
 from metapop.forecasting.replicates import Inputs, Replicates
 from metapop.forecasting.scenario import Scenario
 from metapop.forecasting.timeline import Timeline
+from metapop.inference.convergence import MAX_R_HAT, MIN_ESS, diagnose
 from metapop.inference.scheduler import ClientLike
 from metapop.models.fitted import Fitted
 from metapop.models.interface.protocol import BoundModel
 from metapop.survey import is_gap
+
+WATCHED = 30  # site-years, whose probabilities show whether a forecast has converged
+
+
+class Detections(NamedTuple):
+    probability: np.ndarray  # of a detection, (species, site, year)
+    totals: np.ndarray  # of the sites with one, (replicate, species, year)
+    converged: bool  # whether the chains agree on those, and leave little Monte Carlo error
 
 
 @dataclass(frozen=True)
@@ -36,8 +46,7 @@ def forecast_detections(
     seed: int,
     client: ClientLike,
     progress: bool | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return P(detection) by (species, site, year), and totals by (replicate, species, year)."""
+) -> Detections:
     bound, order = fitted.bound, np.zeros(1, int)
     if "species" in planned.dims:
         order = bound.survey.get_index("species").get_indexer(planned["species"].values)
@@ -61,7 +70,21 @@ def forecast_detections(
     parts = in_waves(client, _detections, job, rows, len(firsts), "Forecasting", progress)
     # Half a replicate each way, as no finite simulation can show a probability of 0 or 1.
     probability = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
-    return np.asarray(probability)[order], np.concatenate([part[1] for part in parts])[:, order]
+    totals, *watched = (np.concatenate([part[k] for part in parts]) for k in (1, 2, 3))
+    chains = fitted.fit["posterior"].sizes["chain"] if fitted.bayesian else 1
+    converged = _has_converged(*(pool.by_chain(values, chains) for values in watched))
+    return Detections(np.asarray(probability)[order], totals[:, order], converged)
+
+
+def _has_converged(yearly: np.ndarray, by_site: np.ndarray) -> bool:
+    """Judge every year's expected total, and the median site-year, as a fit's parameters are."""
+    r_hats, sizes = [1.0], [np.inf]
+    for values, share in (yearly, 1.0), (by_site, 0.5):
+        stats = diagnose(values)
+        if (varies := np.isfinite(stats["ess_bulk"])).any():
+            r_hats.append(np.quantile(stats["r_hat"][varies], share))
+            sizes.append(np.quantile(stats["ess_bulk"][varies], 1 - share))
+    return yearly[..., 0].size >= MIN_ESS and max(r_hats) < MAX_R_HAT and min(sizes) >= MIN_ESS
 
 
 def _filled(visits: pd.DataFrame, survey: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:
@@ -74,8 +97,11 @@ def _filled(visits: pd.DataFrame, survey: xr.DataArray, rng: np.random.Generator
     return visits
 
 
-def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a block's summed probabilities of a detection, and its simulated yearly totals."""
+def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.ndarray, ...]:
+    """Return a block's summed probabilities of a detection, and its simulated yearly totals.
+
+    After those come each replicate's expected totals, and its probabilities at some site-years.
+    """
     rng, (site, year, _) = np.random.default_rng([seed, number, 1]), job.cells
     z = job.timeline.run(*inputs)[:, 1:]
     z = np.moveaxis(z.reshape(*z.shape[:2], -1, z.shape[-1]), 1, -1)
@@ -90,4 +116,10 @@ def _detections(job: _Job, inputs: Inputs, seed: int, number: int) -> tuple[np.n
     firsts = np.flatnonzero(np.diff(site * z.shape[-1] + year, prepend=-1))
     detected = np.zeros(z.shape)
     detected[..., site[firsts], year[firsts]] = 1 - np.multiply.reduceat(1 - p, firsts, axis=-1)
-    return detected.sum(axis=0), (rng.random(detected.shape) < detected).sum(axis=2)
+    some = firsts[:: -(-len(firsts) // WATCHED)]
+    return (
+        detected.sum(axis=0),
+        (rng.random(detected.shape) < detected).sum(axis=2),
+        detected.sum(axis=(1, 2)),
+        detected[..., site[some], year[some]].mean(axis=1),
+    )

@@ -62,6 +62,13 @@ class Replicates:
         """Return the pool cut or repeated to so many draws, which the futures take in turn."""
         return replace(self, order=np.resize(self.order, draws))
 
+    def by_chain(self, values: np.ndarray, chains: int) -> np.ndarray:
+        """Return the first replicates' values as (chain, replicate, ...), in the draws' order."""
+        rows = np.resize(self.order, len(values))
+        chain = rows * chains // self.draws.sizes["sample"]
+        length, order = np.bincount(chain, minlength=chains).min(), np.argsort(rows, kind="stable")
+        return np.array([values[order[chain[order] == k][:length]] for k in range(chains)])
+
     def take(self, first: int, stop: int) -> Inputs:
         """Return the parameters, keys and starting states of replicates `first` to `stop`."""
         numbers = np.arange(first, stop)

@@ -59,7 +59,7 @@ def _draw(
 
 def automatic_targets(sampler: Sampler, chains: int) -> Iterator[int]:
     """Yield the lengths at which a run without a set number of draws is judged."""
-    target = max(min(1000, 5 * sampler.block), 2 * MIN_ESS / chains)
+    target = max(min(1000, 5 * sampler.block, 3.5 * sampler.warmup), 2 * MIN_ESS / chains)
     while target < MAX_DRAWS:
         target = math.ceil(target / sampler.block) * sampler.block
         yield min(target, MAX_DRAWS)

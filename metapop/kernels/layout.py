@@ -97,7 +97,7 @@ class History(NamedTuple):
     tallies: np.ndarray
     probabilities: np.ndarray  # (replicate, site, state): of a detection in a year
     weights: np.ndarray  # (replicate, rate, [of the counts' log odds, of NEVER])
-    shifts: np.ndarray  # float32 (rate, index): what those add to a step's predictors
+    shifts: np.ndarray  # float32 (rate, padded index): what those add to a step's predictors
 
 
 def no_history() -> History:

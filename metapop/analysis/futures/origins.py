@@ -39,6 +39,7 @@ class Forecast:
     limits: np.ndarray  # of the sites with one, (2, species, year)
     converged: bool
     warnings: list[str]
+    is_precise: bool  # whether the forecast itself converged, as it may before all parameters do
 
 
 class Origin:
@@ -99,7 +100,7 @@ class Origin:
     def forecast(self, name: str, settings: Settings, workers: Scheduler) -> Forecast:
         try:
             fitted = refit(self.entries[name], self.early, settings, workers)
-            probability, totals = forecast_detections(
+            probability, totals, is_precise = forecast_detections(
                 fitted, self.planned, settings.replicates, settings.seed, workers, settings.progress
             )
         except InputError as error:
@@ -109,6 +110,7 @@ class Origin:
             np.quantile(totals, [0.025, 0.975], axis=0, method="nearest"),
             bool(fitted.fit.attrs.get("converged", 1)),
             fitted.fit.attrs.get("warnings", "").splitlines(),
+            is_precise,
         )
 
     def beside_outcomes(self, forecasts: Mapping[str, Forecast]) -> xr.Dataset:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,7 +21,9 @@ from metapop.models.interface.serialize import model_to_json
 ATTRIBUTE = "track_record"  # of a stored fit
 FEWEST_FITTED_YEARS = 3
 ORIGINS, HORIZON = 3, 5
-CHAINS, DRAWS, REPLICATES = 2, 400, 1000
+CHAINS, DRAWS, REPLICATES = 2, 300, 1800
+QUICK = 0.6  # of the fit's warm-up, in a first try
+LONGER = 4  # times the draws, for a forecast that has not converged
 _NAME = "fit"
 
 
@@ -70,10 +72,13 @@ def track_record(
     """Refit briefly at a few origins. `choose` is what picked the model, if anything did."""
     survey, attrs = fitted.survey.compute(), fitted.fit.attrs
     settings = Settings(int(attrs["seed"]), REPLICATES, CHAINS, DRAWS)
+    tries = [settings]
     if fitted.bayesian:  # never longer than the fit's own chains
-        sizes = fitted.fit["posterior"].sizes
-        lengths = min(CHAINS, sizes["chain"]), min(DRAWS, sizes["draw"]), int(attrs["warmup"])
-        settings = Settings(settings.seed, REPLICATES, *lengths)
+        sizes, warmup = fitted.fit["posterior"].sizes, int(attrs["warmup"])
+        settings = replace(settings, chains=min(CHAINS, sizes["chain"]))
+        quick = replace(settings, draws=min(DRAWS, sizes["draw"]), warmup=round(QUICK * warmup))
+        longer = replace(settings, draws=min(LONGER * DRAWS, sizes["draw"]), warmup=warmup)
+        tries = [quick, longer] if sizes["draw"] > DRAWS else [longer]
     years, horizon = _origins(surveyed_years(survey))
 
     failures: dict[int, str] = {}
@@ -91,7 +96,12 @@ def track_record(
 
     def attempt(origin: Origin, workers: Scheduler) -> None:
         with noting_failure(origin.year):
-            made[origin] = {_NAME: origin.forecast(_NAME, settings, workers)}
+            for own in tries:
+                forecast = origin.forecast(_NAME, own, workers)
+                if forecast.is_precise:
+                    break
+            converged = forecast.is_precise if fitted.bayesian else forecast.converged
+            made[origin] = {_NAME: replace(forecast, converged=converged)}
 
     for year in years:
         with noting_failure(year):

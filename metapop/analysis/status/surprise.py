@@ -68,7 +68,7 @@ def surprise(
         survey, last = _like(survey, fitted.survey), int(fitted.survey["year"][-1])
         later = _later(survey, last, None)
         planned = plan_of(survey, rng).survey.reindex(year=later["year"])
-        probability, totals = forecast_detections(
+        probability, totals, _ = forecast_detections(
             fitted, planned, replicates, seed, client, progress
         )
     return _compared(later, probability, totals).assign_attrs(seed=seed)

@@ -222,6 +222,11 @@ def advance(
                 occupied = 0
                 for site in range(count):
                     occupied += out[replicate, k - 1, site]
+                if not occupied:  # which in a closed network is final
+                    for later in range(k, out.shape[1]):
+                        for site in range(count):
+                            out[replicate, later, site] = 0
+                    break
                 share = min(occupied / future.usual, 1.0)
                 theta[INFLOW], theta[BACKGROUND] = share * inflow, share * background
             for side in range(2, future.lasting.shape[1] if k == 1 or not future.steady else 0):

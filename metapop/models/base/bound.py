@@ -233,9 +233,9 @@ class FormulaBound(BoundModel):
 
     def as_arrays(self, draws: xr.Dataset) -> Arrays:
         """Return the parameters of one or more draws as arrays, with the draws first."""
-        count = draws.sizes.get("sample", 1)
+        count, variables = draws.sizes.get("sample", 1), draws.variables
         return {
-            name: draws.variables[name].set_dims({"sample": count} | dict(draws[name].sizes)).values
+            name: variables[name].set_dims({"sample": count, **variables[name].sizes}).values
             for name in self.parameters.indices
         }
 

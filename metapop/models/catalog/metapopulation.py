@@ -21,7 +21,7 @@ from metapop.models.base.site_groups import site_groups
 from metapop.models.catalog.dynamic import DynamicOccupancy
 from metapop.models.catalog.ifm import IFM
 from metapop.models.catalog.ready_made.terms import RATES, READY_MADE, Network, fill_in, with_terms
-from metapop.models.history.bound import WithHistory
+from metapop.models.history.bound import Transition, WithHistory
 from metapop.models.hmm.bound import Bound
 from metapop.models.hmm.description import IndependentModel
 from metapop.models.ifm.bound import BoundIFM
@@ -170,17 +170,26 @@ def _no_estimate(model: FormulaModel) -> InputError:
 
 
 class _BoundCoupled(WithHistory, BoundIFM):
-    def next_year(self, draws: Arrays, z: np.ndarray, year: int, etas: np.ndarray) -> np.ndarray:
-        thetas, areas = self.parameters.join(draws), in_transition(self.areas(draws), year)
-        s = self.connectivity(thetas, z[None, :, None], year)
-        colonized, lost = self.turnover(thetas, s, areas, [*etas[..., None]])
-        return np.where(z, 1 - lost.ravel(), colonized.ravel())
+    def transition(self, draws: Arrays) -> Transition:
+        thetas, areas = self.parameters.join(draws), self.areas(draws)
+
+        def next_year(z: np.ndarray, year: int, etas: np.ndarray) -> np.ndarray:
+            s = self.connectivity(thetas, z[None, :, None], year)
+            colonized, lost = self.turnover(
+                thetas, s, in_transition(areas, year), [*etas[..., None]]
+            )
+            return np.where(z, 1 - lost.ravel(), colonized.ravel())
+
+        return next_year
 
 
 class _BoundSeparate(WithHistory, Bound):
-    def next_year(self, draws: Arrays, z: np.ndarray, year: int, etas: np.ndarray) -> np.ndarray:
-        colonized, lost = map(self.predictors.inverse, SIDES, etas)
-        return np.where(z, 1 - lost, colonized)
+    def transition(self, draws: Arrays) -> Transition:
+        def next_year(z: np.ndarray, year: int, etas: np.ndarray) -> np.ndarray:
+            colonized, lost = map(self.predictors.inverse, SIDES, etas)
+            return np.where(z, 1 - lost, colonized)
+
+        return next_year
 
 
 @dataclass(frozen=True, eq=False, repr=False)

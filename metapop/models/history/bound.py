@@ -1,7 +1,7 @@
 """What a bound model of one species does differently, once its formulas have such terms."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -20,6 +20,8 @@ from metapop.models.ifm.settings import SIDES
 from metapop.models.interface.protocol import Arrays, Landscape
 from metapop.models.parts.formula import parse
 
+Transition = Callable[[np.ndarray, int, np.ndarray], np.ndarray]  # of states, year and predictors
+
 
 class WithHistory(FormulaBound):
     """A fit takes the terms as covariates, and simulations work them out from their results."""
@@ -27,8 +29,8 @@ class WithHistory(FormulaBound):
     history_names: list[str]  # in use; a covariate of the survey goes before one of the same name
 
     @abstractmethod
-    def next_year(self, draws: Arrays, z: np.ndarray, year: int, etas: np.ndarray) -> np.ndarray:
-        """Return each site's probability of occupancy a year after `z`, given the predictors."""
+    def transition(self, draws: Arrays) -> Transition:
+        """Return what gives the sites' probabilities of occupancy a year later, under one draw."""
 
     def stand_on(self, ground: Ground) -> None:
         super().stand_on(ground)
@@ -94,11 +96,12 @@ class WithHistory(FormulaBound):
         made = self.survey.notnull().values
         seen = [self._yearly(np.where(made, results[0], np.nan)) for results in (empty, occupied)]
         probability, tallies = np.ravel(rates["psi1"]), np.tile(terms.UNSURVEYED, (sites, 1))
+        next_year = self.transition(draws)
         for year in range(years):
             if year:
                 shifts = weights @ np.array([*terms.covariates(tallies).values()])
                 eta = etas[..., year - 1] + shifts
-                probability = self.next_year(draws, z[:, year - 1], year - 1, eta)
+                probability = next_year(z[:, year - 1], year - 1, eta)
             z[:, year] = rng.random(sites) < probability
             z[:, year] *= True if available is None else available[0, :, year]
             tallies = terms.with_year(tallies, np.choose(z[:, year], [x[:, year] for x in seen]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop.kernels import layout
+from metapop.kernels.basics.memory import SINGLES, aligned
 from metapop.models.base.parameters.predictors import Predictors
 from metapop.models.history.terms import NAMES
 from metapop.models.interface.protocol import Arrays
@@ -76,7 +77,7 @@ class Onward:
             tallies=tallies,
             probabilities=self.probabilities(draws),
             weights=self.weights(rates, draws),
-            shifts=np.zeros((len(rates), self.sites), np.float32),
+            shifts=aligned(len(rates), self.sites + -self.sites % SINGLES),
         )
         if earlier is not None and earlier.size:
             catch_up(history, np.array(keys, np.uint64), np.ascontiguousarray(earlier))

@@ -18,7 +18,7 @@ from metapop.models.interface.protocol import Arrays, Block, Sampler
 from metapop.models.parts.tables.linear import with_room
 
 PAIRS_A_BLOCK = 6e9
-LEAST_BLOCK = 16  # iterations; setting up and saving a block costs about two
+LEAST_BLOCK, LONGEST_BLOCK = 16, 1400  # iterations; setting up and saving a block costs about two
 # Pre-years tie the parameters to many unseen states, so a draw takes several iterations.
 ITERATIONS_WITH_PRE_YEARS = 20
 SWEEPS_TO_REDRAW = 40
@@ -59,7 +59,8 @@ class IFMSampler(Sampler):
         work = geography.pairs * (2 + len(self.known) / 4) + 1000 * bool(extended) * self.known.size
         work += 500 * (self.parameters.size - self.parameters.slots.first)
         fewest = -(-LEAST_BLOCK // self.thin)
-        self.block = int(np.clip(PAIRS_A_BLOCK / (self.thin * work), fewest, 1000))
+        most = min(1000, LONGEST_BLOCK // model.iterations_a_draw)
+        self.block = int(np.clip(PAIRS_A_BLOCK / (self.thin * work), fewest, most))
         quick = self.block >= 200 and not (self.hmc and self.hmc.anchoring.rows)
         self.warmup = (1000 if quick else 500) if model.iterations_a_draw == 1 else 200
         self.memory = 110 * self.known.size + 3 * formulas.linear.data.nbytes
