@@ -25,8 +25,9 @@ TARGET_ACCEPTANCE = 0.86
 _DRIFT, _KICK = 0.29619504, 0.11888011  # the first of each, as shares of three steps
 DRIFTS, KICKS = (3 * _DRIFT, 3 - 6 * _DRIFT, 3 * _DRIFT), (6 * _KICK, *[1.5 - 3 * _KICK] * 2)
 CAREFUL_SHARE, CAREFUL_STEP = 0.1, 0.35  # these trajectories lead out of narrow places
-DIVERGED = 1000.0  # an error in the energy
+DIVERGED, NEEDLESSLY_SMALL = 1000.0, 0.004  # errors in the energy
 MOST_STEPS, LONGEST_STEP = 256, 2.0
+MOST_STEPS_OF_A_PART = 36  # in warm-up, where the next trajectory carries on a short one
 
 
 @inner
@@ -61,10 +62,11 @@ def _observe(tuning: Tuning, kind: int, x: np.ndarray) -> None:
 
 
 @inner
-def _adapt(step: np.ndarray, acceptance: float) -> None:
+def _adapt(step: np.ndarray, acceptance: float, error: float) -> None:
     """Tune the step size by stochastic approximation (Robbins and Monro 1951), and average it."""
     step[TRIES] += 1
-    change = 1.5 * (acceptance - TARGET_ACCEPTANCE) * (step[TRIES] + 10) ** -0.6
+    excess = acceptance - TARGET_ACCEPTANCE + (abs(error) < NEEDLESSLY_SMALL)
+    change = 1.5 * excess * (step[TRIES] + 10) ** -0.6
     step[STEP] = min(step[STEP] * math.exp(change), LONGEST_STEP)
     step[MEAN_LOG_STEP] += (math.log(step[STEP]) - step[MEAN_LOG_STEP]) * step[TRIES] ** -0.75
 
@@ -99,7 +101,8 @@ def hamiltonian(
         # Varying both keeps a path from returning to its start.
         size = tuning.step[STEP] * (0.6 + 0.6 * rng.random())
         duration = tuning.length * (0.5 + rng.random())
-        steps = 3 * max(int(min(duration / size, MOST_STEPS) / 3 + 0.5), 1)
+        most_steps = MOST_STEPS_OF_A_PART if adapting and tuning.persistence else MOST_STEPS
+        steps = 3 * max(int(min(duration / size, most_steps) / 3 + 0.5), 1)
         is_careful = not adapting and rng.random() < CAREFUL_SHARE
         size = min(size, duration / 3) * (CAREFUL_STEP if is_careful else 1)
         start = kinetic = dot(momentum, momentum) / 2
@@ -126,7 +129,7 @@ def hamiltonian(
         stats[0], stats[1], stats[2] = density if accepted else first, acceptance, size
         stats[3], stats[4] = steps, diverged
         if adapting:
-            _adapt(tuning.step, acceptance)
+            _adapt(tuning.step, acceptance, error)
         return accepted
 
     return specialized(move, log_density)

@@ -19,7 +19,7 @@ def record_of(survey, model=STEADY, **options):
 def test_it_is_a_hindcast_and_is_stored_whole(rail):
     fit = mp.estimate(STEADY, rail[:60])
     record = track_record(Fitted(fit))
-    past = mp.hindcast(fit, last_year=[2019, 2021, 2022], horizon=5, replicates=1000, seed=0)
+    past = mp.hindcast(fit, last_year=[2019, 2021, 2022], horizon=5, replicates=1800, seed=0)
     assert record.scores.skill == past.skill[0]
     text = paragraph(record, 100)
     assert f"{float(past.skill[0]):.0%} smaller" in text and "--model auto" not in text
