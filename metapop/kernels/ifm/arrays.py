@@ -29,6 +29,9 @@ EXPONENTIAL, GAUSSIAN, FAT_TAILED = range(3)
 # its parameters are held, it needs none.
 FOLLOWING, ANCHORED, EXACT, HELD = range(4)
 RESCUE, NO_RESCUE, LOGISTIC = range(3)
+# The jobs of `Helpers`. The last two go on beside the kernel, until it asks for the RESULT.
+SWEEP, CONNECT, RESULT, STAND_IN, OBSERVED = range(5)
+IS_EXACT, IS_HELD = 1, 2  # their flags
 DRAWING, HOLDING = -1, -2  # stages after warm-up; in the second, only the states move
 
 TAIL = 1e-6  # a tree leaves out pairs whose kernel is below this
@@ -171,6 +174,13 @@ class Imputing(NamedTuple):
     uses: np.ndarray  # (use, [slot, index, index])
 
 
+class Helpers(NamedTuple):
+    """Where a large network's chain sends its jobs, which Python shares among idle threads."""
+
+    address: int = 0  # for `basics.requests`; with 0, the kernel does them all itself
+    take_gradients: bool = False  # whether they take parts of each gradient too
+
+
 class Surrogate(NamedTuple):
     """The stand-in for log S of `surrogate`. Without tables, no move needs one."""
 
@@ -185,6 +195,7 @@ class Surrogate(NamedTuple):
     trial: np.ndarray  # a theta
     logliks: np.ndarray  # under it, at a trajectory's start and end
     tests: np.ndarray  # how many were made, and how many passed
+    helpers: Helpers
 
 
 class Centering(NamedTuple):

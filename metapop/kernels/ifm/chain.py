@@ -11,8 +11,19 @@ import math
 import numpy as np
 
 from metapop.kernels.basics.jit import inner, kernel
+from metapop.kernels.basics.requests import request
 from metapop.kernels.basics.simd import load, splat, total
-from metapop.kernels.ifm.arrays import HOLDING, LANES, TILE, Chain, Hmc, Proposal, Record, Schedule
+from metapop.kernels.ifm.arrays import (
+    HOLDING,
+    LANES,
+    SWEEP,
+    TILE,
+    Chain,
+    Hmc,
+    Proposal,
+    Record,
+    Schedule,
+)
 from metapop.kernels.ifm.connectivity import connect, connect_tiles, gather_sources
 from metapop.kernels.ifm.hamiltonian import update_formulas
 from metapop.kernels.ifm.metropolis import update_parameters
@@ -72,15 +83,18 @@ def run(
     """Run a block of iterations and fill `record`. In warm-up, `stage` counts the draws so far."""
     states, years, moving = chain.states, len(chain.states.counted), stage != HOLDING
     for iteration in range(len(record.kept) * thin):
-        draw, made, schedule = iteration // thin, iteration + 1, Schedule(1, 1, 1)
+        draw, made, schedule, helpers = iteration // thin, iteration + 1, Schedule(1, 1, 1), 0
         if iteration % REFRESH == 0:
             connect(chain.net, chain.theta, states.sources, years, states.s[states.slot[0]])
         update_probabilities(chain, moving, rng)
         if hmc is not None:
-            schedule = hmc.schedule
+            schedule, helpers = hmc.schedule, hmc.surrogate.helpers.address
             update_formulas(chain, hmc, stage, made, rng, record.stats[draw])
         if made % schedule.states == 0 and not sweep_in_batches(chain, chain.net.tree, rng):
-            flip_states(chain, np.int64(0), years, rng)
+            if helpers:
+                request(helpers, SWEEP, 0)
+            else:
+                flip_states(chain, np.int64(0), years, rng)
         if moving and made % schedule.others == 0:
             rate = 0.0 if stage < 0 else 2 / math.sqrt(stage * thin + iteration + 10)
             settling = stage >= 0 and stage + draw < SETTLING

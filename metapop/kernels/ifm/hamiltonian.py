@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.jit import inline, inner, kernel
+from metapop.kernels.basics.requests import request
 from metapop.kernels.ifm.arrays import (
     ANCHORED,
     EXPONENT,
@@ -16,7 +17,13 @@ from metapop.kernels.ifm.arrays import (
     HELD,
     HOLDING,
     INFLOW,
+    IS_EXACT,
+    IS_HELD,
+    OBSERVED,
+    RESULT,
+    STAND_IN,
     Chain,
+    Helpers,
     Hmc,
     Surrogate,
 )
@@ -52,17 +59,40 @@ SLOPES = EXPONENT, EXTINCTION_SLOPE  # of log connectivity, by predictor
 
 
 @inner
-def _fill(context: Context, theta: np.ndarray, exact: bool) -> float:
-    """Work out the predictors and log connectivity. With an inflow, return its average."""
-    net, rates, states, _, surrogate, _, centering = context
-    fill_predictors(rates, theta, True)
-    if not len(surrogate.tables):
-        return 0.0
-    fill_stand_in(net, states, surrogate, theta, exact)
+def _side_job(context: Context, job: int, theta: np.ndarray, exact: bool) -> float:
+    """Do a part of the gradient that another thread can take.
+
+    OBSERVED returns its log-likelihood. STAND_IN returns the average log S if there is an inflow.
+    """
+    net, rates, states, _, surrogate, observed, centering = context
     (years, sites), level = states.counted.shape, 0.0
-    for year in range(years if theta[INFLOW] > 0 else 0):
-        level += weighted_sum(centering.weights[0], states.odds[0, year * sites :]) / years
+    if job == OBSERVED:
+        first, linear = np.int64(0), rates.linear
+        return log_likelihood_of_observed(
+            observed, linear, states, first, sites, np.bool_(True), exact
+        )
+    if len(surrogate.tables):
+        fill_stand_in(net, states, surrogate, theta, exact)
+        for year in range(years if theta[INFLOW] > 0 else 0):
+            level += weighted_sum(centering.weights[0], states.odds[0, year * sites :]) / years
     return level
+
+
+side_job = kernel(_side_job)  # to be called from Python
+
+
+@inline
+def _start(context: Context, job: int, theta: np.ndarray, exact: bool) -> float:
+    """Do a side job or hand it over. Its result is what this returns plus what `_wait` does."""
+    helpers, flags = context[4].helpers, IS_EXACT * exact + IS_HELD * (context[4].mode == HELD)
+    if helpers.take_gradients:
+        return request(helpers.address, job, flags)
+    return _side_job(context, np.int64(job), theta, exact)
+
+
+@inline
+def _wait(helpers: Helpers) -> float:
+    return request(helpers.address, RESULT, 0) if helpers.take_gradients else 0.0
 
 
 @inline
@@ -78,25 +108,23 @@ def _given_states(
     context: Context, priors: Priors, theta: np.ndarray, gradient: np.ndarray, exact: bool
 ) -> float:
     """Make theta's centered intercepts plain ones, and give the `log_joint` of `posterior`."""
-    _, rates, states, transitions, surrogate, observed, centering = context
+    _, rates, states, transitions, surrogate, _, centering = context
+    linear, first, (years, sites) = rates.linear, np.int64(0), states.counted.shape
+    level = _start(context, STAND_IN, theta, exact)
     for j in range(len(gradient)):
         gradient[j] = 0.0
-    linear, first, (years, sites) = rates.linear, np.int64(0), states.counted.shape
-    level, along_level = _fill(context, theta, exact), 0.0
+    fill_predictors(rates, theta, True)
+    level += _wait(surrogate.helpers)
     for k in range(len(centering.intercepts)):
         shift_intercept(centering, linear, k, -_average(context, k, theta, level), theta)
-    density = log_prior(priors, theta, gradient)
-    density += log_likelihood_of_observed(
-        observed, linear, states, first, sites, np.bool_(True), exact
-    )
-    loglik = (
-        log_likelihood_with_gradient(rates, states, theta, gradient, exact) if transitions else 0.0
-    )
+    density = _start(context, OBSERVED, theta, exact)
+    prior, loglik, along_level = log_prior(priors, theta, gradient), 0.0, 0.0
+    if transitions:
+        loglik = log_likelihood_with_gradient(rates, states, theta, gradient, exact)
+    density += _wait(surrogate.helpers)
     for k in range(len(centering.intercepts)):
-        which, derivative = (
-            centering.intercepts[k, 0],
-            pull_back_average(centering, linear, k, gradient),
-        )
+        which = centering.intercepts[k, 0]
+        derivative = pull_back_average(centering, linear, k, gradient)
         if level and which < FIRST_YEAR:
             gradient[SLOPES[which]] -= derivative * level
             along_level -= derivative * theta[SLOPES[which]]
@@ -109,7 +137,7 @@ def _given_states(
         surrogate.logliks[0 if math.isnan(surrogate.logliks[0]) else 1] = loglik
     pull_back_block(linear, first, theta, gradient)
     pull_back_rows(linear, theta, gradient)
-    return density + loglik
+    return density + prior + loglik
 
 
 _update = posterior_update(_given_states, confirm)
@@ -131,7 +159,8 @@ def update_formulas(
         count = len(surrogate.indices)
         home = surrogate.anchor[0] if count else 0.0
         begin_trajectory(net, states, surrogate, theta, rng)
-        level = _fill(context, theta, np.bool_(True))
+        level = _side_job(context, np.int64(STAND_IN), theta, np.bool_(True))
+        fill_predictors(rates, theta, True)
         for k in range(len(centering.intercepts)):
             index = rates.linear.terms[centering.intercepts[k, 1], INDEX]
             posterior.shear[index] = _average(context, k, theta, level)

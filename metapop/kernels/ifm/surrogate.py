@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from metapop.kernels.basics.jit import inline, inner
+from metapop.kernels.basics.requests import request
 from metapop.kernels.basics.simd import (
     Vector,
     exp,
@@ -29,6 +30,7 @@ from metapop.kernels.basics.simd import (
 from metapop.kernels.ifm.arrays import (
     ALPHA,
     ANCHORED,
+    CONNECT,
     EXACT,
     HELD,
     INFLOW,
@@ -98,6 +100,16 @@ def _bend(here: Vector, behind: Vector, ahead: Vector, step: float) -> tuple[Vec
 
 
 @inner
+def _connect_trial(net: Network, states: States, surrogate: Surrogate) -> None:
+    """Put the connectivity at the trial theta into the spare slot."""
+    if surrogate.helpers.address:
+        request(surrogate.helpers.address, CONNECT, 0)
+    else:
+        spare = states.s[1 - states.slot[0]]
+        connect(net, surrogate.trial, states.sources, len(states.counted), spare)
+
+
+@inner
 def _tabulate(net: Network, states: States, surrogate: Surrogate, theta: np.ndarray) -> None:
     """Tabulate log S and its derivatives at the anchor, for the current states.
 
@@ -120,7 +132,7 @@ def _tabulate(net: Network, states: States, surrogate: Surrogate, theta: np.ndar
         for k in range(len(indices)):
             x = surrogate.anchor[k] + step * (k == moved)
             trial[indices[k]] = math.exp(x) if surrogate.logged[k] else x
-        connect(net, trial, states.sources, len(states.counted), s)
+        _connect_trial(net, states, surrogate)
         for cell in range(0, cells, LANES):
             value = log(maximum(load(s, cell), LEAST_S))
             value = (value - load(tables, cell)) * (1 / step) if row else value
@@ -231,7 +243,9 @@ def confirm(context: Context, old: np.ndarray, new: np.ndarray, rng: np.random.G
     if not len(surrogate.tables) or surrogate.mode == HELD:
         return True
     slot, row = states.slot[0], np.int64(0)
-    connect(net, new, states.sources, len(states.counted), states.s[1 - slot])
+    for j in range(len(new)):
+        surrogate.trial[j] = new[j]
+    _connect_trial(net, states, surrogate)
     gain = log_likelihood(rates, states, new, 1 - slot, row) - surrogate.logliks[1]
     gain -= log_likelihood(rates, states, old, slot, row) - surrogate.logliks[0]
     gain += math.log(_anchor_probability(surrogate, new) / _anchor_probability(surrogate, old))

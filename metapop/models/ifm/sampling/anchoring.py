@@ -53,6 +53,7 @@ class Anchoring:
             trial=np.empty(self.size),
             logliks=np.zeros(2),
             tests=state["tests"],
+            helpers=arrays.Helpers(),
         )
 
     def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:

@@ -1,15 +1,18 @@
-"""The chain of a large network without random effects: scoring moves, on several threads.
+"""The chain of a large network, on several threads.
 
-Warm-up runs to the mode and puts the moves on trial. If the posterior is too far from normal for
-them, the chain goes on as a small network's does.
+Without random effects it makes scoring moves. Warm-up runs to the mode and puts them on trial. If
+the posterior is too far from normal for them, the chain goes on as a small network's does.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 
 from metapop.common import cores
-from metapop.kernels.ifm.arrays import DRAWING, Chain, Record
+from metapop.kernels.ifm.arrays import DRAWING, Chain, Hmc, Record
+from metapop.models.ifm.sampling.helpers import with_helpers
 from metapop.models.ifm.sampling.sampler import IFMSampler
 from metapop.models.ifm.sampling.scoring import Scoring
 from metapop.models.ifm.sampling.team import Team
@@ -56,6 +59,7 @@ class LargeSampler(IFMSampler):
             state, chain = self._open(state)
             with ThreadPoolExecutor(cores.MOST) as pool:
                 team = Team(chain, self.geography, pool, rng)
+                team.refresh()
                 while done < end and state["phase"] != AS_IF_SMALL:
                     team.update_states()
                     self._tune(team, state, done, total)
@@ -86,6 +90,19 @@ class LargeSampler(IFMSampler):
                 state["phase"] = np.array(AS_IF_SMALL)
         state["tally"] = np.array([made, good], float)
 
+    @contextmanager
+    def _helped(
+        self, chain: Chain, hmc: Hmc | None, rng: np.random.Generator
+    ) -> Iterator[Hmc | None]:
+        if hmc is None:
+            yield None
+            return
+        with (
+            ThreadPoolExecutor(cores.MOST) as pool,
+            with_helpers(Team(chain, self.geography, pool, rng), hmc) as helped,
+        ):
+            yield helped
+
     def _iterate(
         self, state: Arrays, chain: Chain, record: Record, rng: np.random.Generator, stage: int
     ) -> None:
@@ -95,6 +112,7 @@ class LargeSampler(IFMSampler):
             return super()._iterate(state, chain, record, rng, stage)
         with ThreadPoolExecutor(cores.MOST) as pool:
             team, stale = Team(chain, self.geography, pool, rng), 0
+            team.refresh()
             for draw in range(len(record.kept)):
                 team.update_states()
                 stale = 0 if self.scoring.draw(team, state)[0] else stale + 1

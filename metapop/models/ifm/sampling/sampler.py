@@ -1,5 +1,8 @@
 """The model's Markov chain: its state, and the arrays with which the kernel runs a block."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from metapop.kernels.basics.memory import aligned
@@ -173,7 +176,15 @@ class IFMSampler(Sampler):
         absorbed = hmc.posterior.ridges.absorbed if hmc else np.zeros(self.parameters.size)
         leaps, in_parts = (self.hmc.leaps, self.hmc.in_parts) if self.hmc else (0, False)
         proposal = self.proposals.opened(state, absorbed, leaps, in_parts and stage < 0)
-        run(chain, proposal, hmc, record, self.thin, stage, rng)
+        with self._helped(chain, hmc, rng) as helped:
+            run(chain, proposal, helped, record, self.thin, stage, rng)
+
+    @contextmanager
+    def _helped(
+        self, chain: Chain, hmc: arrays.Hmc | None, rng: np.random.Generator
+    ) -> Iterator[arrays.Hmc | None]:
+        """Give the step any threads to help it. A small network has none."""
+        yield hmc
 
     def _states(self, start: np.ndarray, theta: np.ndarray) -> arrays.States:
         z, (transitions, sites) = aligned(*start.shape, fill=start), self.sending.shape

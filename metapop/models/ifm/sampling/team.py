@@ -27,7 +27,6 @@ class Team:
         self.streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=years)]
         self.loglik = 0.0  # of the transitions, as last measured
         self._views = {0: chain}
-        self.refresh()
 
     def _view(self, thread: int) -> Chain:
         """Return the chain with room of a thread's own."""
@@ -50,8 +49,15 @@ class Team:
         self.logliks(self.theta[None], [self.slot], [True])
 
     def update_states(self) -> None:
-        """Update the plain probabilities, then the states. Years two apart go at the same time."""
-        from metapop.kernels.ifm.chain import begin_iteration, flip_some_states
+        """Update the plain probabilities, then the states."""
+        from metapop.kernels.ifm.chain import begin_iteration
+
+        if not begin_iteration(self.chain, self.rng):
+            self.flip_states()
+
+    def flip_states(self) -> None:
+        """Offer every latent state a flip. Years two apart go at the same time."""
+        from metapop.kernels.ifm.chain import flip_some_states
 
         def sweep(thread: int, year: int) -> None:
             try:
@@ -65,8 +71,7 @@ class Team:
 
         # The even years go first, and an odd one starts when those on either side of it are done.
         swept = {year: Event() for year, cells in enumerate(self.latent) if len(cells)}
-        if not begin_iteration(self.chain, self.rng):
-            cores.in_turn(self.pool, sweep, sorted(swept, key=lambda year: year % 2))
+        cores.in_turn(self.pool, sweep, sorted(swept, key=lambda year: year % 2))
 
     def logliks(self, thetas: np.ndarray, slots: list[int], anew: list[bool]) -> np.ndarray:
         """Return the log-likelihood (theta, transition and tile). See `tile_log_likelihoods`."""
