@@ -21,6 +21,7 @@ MODULES = (
     "ifm",
     "large_networks",
     "release",
+    "recommended",
     "million",
     "workers",
     "first_result",

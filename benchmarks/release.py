@@ -18,8 +18,8 @@ NETWORKS = {"74": (4, 2000), "2": (4, 2000), "all": (2, 1500)}
 THEIR_ITERATIONS, TIMED_ITERATIONS = 2000, 200
 
 
-def unpack(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "metapop"], cwd=OURS)
+def unpack(folder: Path, commit: str = RELEASE) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit, "metapop"], cwd=OURS)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
@@ -41,13 +41,9 @@ def memory(case: str, megabytes: float) -> Row:
 
 def effects_rows(old: Path) -> Iterator[Row]:
     for network, lengths in NETWORKS.items():
-        ours, theirs = (job(tree, "aland", network, "effects", *lengths) for tree in (OURS, old))
+        ours, theirs = (job(tree, "aland", network, *lengths) for tree in (OURS, old))
         where = "All of Aland" if network == "all" else f"Aland network {network}"
         yield faster(f"{where}, with effects", RATE, ours["rate"], theirs["rate"], 5)
-    case, ours = "All of Aland, `Metapopulation()`", job(OURS, "aland", "all", "ready", 2, 1000)
-    peer = f"{RELEASE}, with effects"
-    yield Row(case, RATE, ours["rate"], peer, theirs["rate"], ours["rate"] / theirs["rate"], 1)
-    yield memory(case, ours["megabytes"])
 
 
 def large_rows(old: Path) -> Iterator[Row]:
@@ -74,23 +70,9 @@ def forecast_rows(old: Path) -> Iterator[Row]:
     yield faster(case, "replicates a CPU second", ours, theirs, 5)
 
 
-def command_rows(old: Path) -> Iterator[Row]:
-    def seconds(tree: Path, *flags: str) -> float:
-        files = "--sites", Path(folder, "sites.csv"), "--survey", Path(folder, "visits.csv")
-        run = "-m", "metapop", "run", *files, "--out", Path(folder, "out"), "--overwrite", "--seed"
-        twice = [in_new_process(*run, 1, *flags, folder=tree) for _ in range(2)]  # one compiles
-        return twice[1].cpu_seconds
-
-    with tempfile.TemporaryDirectory() as folder:
-        in_new_process(HERE / "workloads.py", "write_aland", 2, folder)
-        theirs, ours = seconds(old, "--variant", "missing"), seconds(OURS, "--model", "auto")
-    case, peer = "Aland network 2, `run --model auto`", f"{RELEASE}, `run --variant missing`"
-    yield Row(case, "CPU seconds", ours, peer, theirs, ours / theirs, at_most=10)
-
-
 def measure(jags: bool) -> Iterator[Row]:
     parts = [large_rows, thread_rows, forecast_rows]
     with tempfile.TemporaryDirectory() as folder:
         old = unpack(Path(folder))
-        for part in [effects_rows, command_rows] * (SHARED / "aland").is_dir() + parts:
+        for part in [effects_rows] * (SHARED / "aland").is_dir() + parts:
             yield from part(old)

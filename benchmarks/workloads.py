@@ -1,9 +1,10 @@
-"""Jobs that this version and the first release can both run. `release` runs each in a process.
+"""Jobs that this version and a release can both run. `release.job` runs each in a process.
 
 It is run by its path, so that `metapop` is the one on PYTHONPATH. It prints JSON.
 """
 
 import json
+import pickle
 import sys
 import time
 import warnings
@@ -39,11 +40,11 @@ def with_effects() -> mp.IFM:
     return mp.IFM("missing", transitions="logistic", **sides, priors=priors)
 
 
-def timed(model: mp.IFM, survey: xr.DataArray, **lengths: int) -> dict[str, object]:
+def timed(model: mp.IFM, survey: xr.DataArray, seed: int = 1, **lengths: int) -> dict[str, object]:
     """A short fit of a part compiles first; past 1,000 sites, that takes a tree too."""
-    mp.sample(model, survey[:3100, :3], chains=1, draws=2, warmup=40, seed=0)
+    mp.sample(model, survey[:3100, :5], chains=1, draws=2, warmup=40, seed=0)
     started, wall = time.process_time(), time.perf_counter()
-    fit = mp.sample(model, survey, seed=1, **lengths)
+    fit = mp.sample(model, survey, seed=seed, **lengths)
     seconds, wall = time.process_time() - started, time.perf_counter() - wall
     free = {k: v.values for k, v in fit.posterior.items() if v.attrs["role"] == "parameter"}
     sizes = {
@@ -56,16 +57,26 @@ def timed(model: mp.IFM, survey: xr.DataArray, **lengths: int) -> dict[str, obje
         "ess": min(sizes.values()),
         "worst": min(sizes, key=sizes.__getitem__),
         "error": float(max(errors)),
+        "draws": fit.posterior.sizes["draw"],
         "converged": int(fit.attrs["converged"]),
         "last": float(free["alpha"][0, -1]),
     }
 
 
-def aland(network: str, model: str, chains: str, draws: str) -> dict[str, object]:
+def aland(network: str, chains: str, draws: str) -> dict[str, object]:
     sites, visits = aland_tables(network)
     survey = mp.read_survey(visits, sites=mp.read_sites(sites))
-    chosen = with_effects() if model == "effects" else mp.Metapopulation()
-    return timed(chosen, survey, chains=int(chains), draws=int(draws))
+    return timed(with_effects(), survey, chains=int(chains), draws=int(draws))
+
+
+def until_converged(path: str, seed: str) -> dict[str, object]:
+    return timed(mp.Metapopulation(), pickle.loads(Path(path).read_bytes()), int(seed))
+
+
+def large_ready_made(sites: str, warmup: str, draws: str, threads: str) -> dict[str, object]:
+    with dask.config.set(num_workers=int(threads)):
+        lengths = {"chains": 1, "warmup": int(warmup), "draws": int(draws)}
+        return timed(mp.Metapopulation(), large_network(int(sites)), **lengths)
 
 
 def large_fit(sites: str, warmup: str, draws: str, threads: str) -> dict[str, object]:

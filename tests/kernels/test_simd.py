@@ -5,7 +5,19 @@ import numpy as np
 
 from metapop.kernels.basics.jit import OPTIONS
 from metapop.kernels.basics.memory import DOUBLES, SINGLES
-from metapop.kernels.basics.simd import exp, get, least, load, log, product, put, store, total
+from metapop.kernels.basics.simd import (
+    exp,
+    get,
+    least,
+    load,
+    log,
+    product,
+    put,
+    rough_decay,
+    rough_log1p,
+    store,
+    total,
+)
 
 
 @numba.njit(**OPTIONS)
@@ -36,6 +48,21 @@ def test_exp_and_log_in_single_precision():
     exact_log = np.log(y, dtype=float)
     assert abs(found_exp / np.exp(x, dtype=float) - 1).max() < 6e-7
     assert (abs(found_log - exact_log) / np.maximum(abs(exact_log), 1)).max() < 2e-7
+
+
+def test_the_rough_functions_have_four_digits():
+    @numba.njit(**OPTIONS)
+    def roughly(x, decay, softplus):
+        for at in range(0, len(x), SINGLES):
+            store(decay, at, rough_decay(load(x, at)))
+            store(softplus, at, rough_log1p(load(decay, at)))
+
+    x = np.linspace(-39, 39, 2**14, dtype=np.float32)
+    x[[0, -1]] = -np.inf, 1e30
+    decay, softplus = np.empty((2, len(x)), np.float32)
+    roughly(x, decay, softplus)
+    np.testing.assert_allclose(decay, np.exp(-abs(x)), rtol=1.2e-4, atol=1e-17)
+    np.testing.assert_allclose(softplus, np.log1p(np.exp(-abs(x))), atol=2e-4)
 
 
 def test_exp_and_log_in_double_precision():

@@ -3,7 +3,9 @@ import pytest
 import xarray as xr
 
 import metapop as mp
+from metapop.analysis.futures import origins
 from metapop.analysis.futures.track_record import ATTRIBUTE, TrackRecord, track_record
+from metapop.inference import convergence
 from metapop.models.fitted import Fitted
 from metapop.narrative.track_record import paragraph
 from tests.forecasting.fits import UNCONVERGED, fit_of, tolerating
@@ -77,3 +79,24 @@ def test_two_species_are_scored_together():
     record = track_record(Fitted(fit_of("two species")))
     assert record.scores.total_observed.sizes["species"] == 2
     assert "better than the site average" in paragraph(record, 100)
+
+
+@tolerating(UNCONVERGED)
+def test_it_is_judged_by_its_forecasts(rail, monkeypatch):
+    model = mp.DynamicOccupancy(phi="~ 1", gamma="~ 1", p="~ 1")
+    fit = mp.sample(model, rail[:, :5], chains=2, draws=1200, warmup=100, seed=1)
+    monkeypatch.setattr(convergence, "MIN_ESS", 10**6)  # which no parameter reaches
+    assert track_record(Fitted(fit)).scores["converged"].all()
+
+    lengths, refit = [], origins.refit
+
+    def with_chains_apart(entry, early, settings, workers):
+        fitted = refit(entry, early, settings, workers)
+        fitted.fit["posterior"]["phi_coef"].values[0] -= 1
+        lengths.append(settings.draws)
+        return fitted
+
+    monkeypatch.setattr(origins, "refit", with_chains_apart)
+    record = track_record(Fitted(fit))
+    assert not record.scores["converged"].any() and set(lengths) == {300, 1200}
+    assert "had not converged" in paragraph(record, None)
