@@ -10,7 +10,6 @@ import xarray as xr
 import metapop as mp
 from benchmarks.harness import HERE, RATE, SHARED, Row, in_new_process
 from benchmarks.release import OURS, SITES, job, memory, unpack
-from benchmarks.workloads import aland_tables
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.models.fitted import Fitted
 from validation import surveys
@@ -21,8 +20,9 @@ LARGE_WARMUP, LARGE_DRAWS = 80, 420
 
 
 def aland(network: str) -> xr.DataArray:
-    sites, visits = aland_tables(network)
-    return mp.read_survey(visits, sites=mp.read_sites(sites))
+    with tempfile.TemporaryDirectory() as folder:
+        in_new_process(HERE / "workloads.py", "write_aland", network, folder)
+        return mp.read_survey(Path(folder, "visits.csv"), sites=Path(folder, "sites.csv"))
 
 
 def fits(tree: Path, survey: xr.DataArray, seeds: int) -> list[dict]:
