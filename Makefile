@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 RESOLUTION ?= highest
+CONDA ?= micromamba
+RENV ?= .renv
 
-.PHONY: demo docs test test-slow test-oldest lint benchmarks calibration skill fuzz
+.PHONY: demo docs test test-slow test-oldest test-r r lint benchmarks calibration skill fuzz
 
 demo: $(VENV)/.product
 	$(BIN)/metapop demo --overwrite
@@ -22,6 +24,16 @@ test-slow: $(VENV)/.dev
 # The lowest version of each library that pyproject.toml allows, in an environment of its own.
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest RESOLUTION=lowest-direct
+
+r: $(VENV)/.product
+	$(BIN)/python r/tools/generate.py
+
+test-r: $(VENV)/.dev $(RENV)/bin/R
+	RETICULATE_PYTHON="$(abspath $(BIN))/python" $(CONDA) run --prefix $(abspath $(RENV)) sh r/tools/check.sh
+
+$(RENV)/bin/R:
+	$(CONDA) create --yes --quiet --prefix $(abspath $(RENV)) --channel conda-forge r-base r-reticulate \
+		r-codetools r-sf r-terra r-units r-unmarked r-posterior r-testthat r-knitr r-rmarkdown
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """The manual's examples and links. `docs/_site/blocks.py` says which blocks run."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -63,10 +64,11 @@ def test_the_examples_in_r_run(tmp_path):
     text = "".join(read(DOCS / "coming-from" / name) for name in ("r.md", "unmarked.md"))
     code = re.findall(r"^```r\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
     (tmp_path / "examples.R").write_text("".join(code))
-    (tmp_path / ".venv").symlink_to(sys.prefix)
-    done = subprocess.run(["Rscript", "examples.R"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert re.search(r"\n1 +alpha +[\d.]+", done.stdout) and (tmp_path / "occupancy.png").exists()
+    settings = os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": str(tmp_path)}
+    for command in ["R", "CMD", "INSTALL", ROOT / "r"], ["Rscript", "examples.R"]:
+        done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+    assert re.search(r"\npsi_coef\[log\(area_ha\)\] +0\.3", done.stdout)
 
 
 def anchors(page):

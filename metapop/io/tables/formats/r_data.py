@@ -187,15 +187,17 @@ def _with_data(objects: list[tuple[str, RValue]]) -> Iterator[tuple[str, RValue]
 
 
 def _objects(path: Path) -> list[tuple[str, RValue]]:
-    from rdata.parser import parse_data
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
+    # rdata would cut a descending sequence of integers, such as 2020:2015, short.
+    as_reals = {b"compact_intseq": DEFAULT_ALTREP_MAP[b"compact_realseq"]}
     with unpacked(path) as file:
         data = file.read()
     try:
         if not re.match(rb"(RD[XAB][23]\r?\n)?[XAB]\r?\n", data):
             raise ValueError("it does not begin as they do")
         with warnings.catch_warnings(action="ignore"):
-            parsed = parse_data(data)
+            parsed = parse_data(data, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **as_reals})
         converter = _Converter(parsed.extra.encoding)
         if data.startswith(b"RD"):
             return list(converter.pairs(parsed.object).items())

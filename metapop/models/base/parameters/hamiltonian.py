@@ -129,13 +129,14 @@ class Hamiltonian:
         padded = self.dense + -self.dense % DOUBLES
         root = aligned(2, self.dense, padded, dtype=float)
         root[..., : self.dense] = state["root"]
+        vectors = [*np.zeros((5, state["moments"].shape[-1])), np.zeros(padded)]
         sums = state["moments"], state["products"]
         return (
             layout.Posterior(*fixed, state["information"], *room),
             layout.Tuning(
                 root, state["spread"], state["step"], self.length, self.persistence, *sums
             ),
-            layout.Path(*np.zeros((5, state["moments"].shape[-1])), np.zeros(padded)),
+            layout.Path(*vectors),
         )
 
     def learn(self, state: Arrays, thetas: np.ndarray, stage: int | None) -> None:

@@ -1,0 +1,1 @@
+"""The Python half of the R package, whose other half is in the repository's `r/`."""

@@ -1,0 +1,4 @@
+library(testthat)
+library(metapop)
+
+test_check("metapop")
