@@ -8,6 +8,6 @@ find . -name __pycache__ -prune -exec rm -r {} +
 (cd r && Rscript bootstrap.R)
 R CMD build r
 R CMD check --no-manual --no-vignettes metapop_*.tar.gz
-tail -n 3 metapop.Rcheck/tests/testthat.Rout
+grep "FAIL" metapop.Rcheck/tests/testthat.Rout | tail -n 1
 # The one warning allowed is that the license has yet to be chosen.
 ! grep 'WARNING$' metapop.Rcheck/00check.log | grep -v -e 'DESCRIPTION meta-information' -e '^Status'
