@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,14 @@ def table(value: Labeled, variables: Sequence[str] | str | None = None) -> pd.Da
     if (rows := math.prod(data.sizes.values())) > MOST_ROWS:
         raise InputError(f"That table would have {rows:,} rows. Choose fewer with variables=.")
     return data.to_dataframe() if data.dims else data.expand_dims("row").to_dataframe()
+
+
+def main_table(value: xr.Dataset) -> pd.DataFrame:
+    """Return a table of the variables that have the most usual dimensions."""
+    if value.attrs.get("metapop_kind") == "forecast":
+        return table(value)
+    usual = mode(values.dims for values in value.values())
+    return table(value, [str(name) for name in value if value[name].dims == usual])
 
 
 def prediction(fit: Fit, newdata: Any = None, **options: Any) -> pd.DataFrame | dict[str, Any]:

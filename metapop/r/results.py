@@ -25,6 +25,8 @@ def parts_of(value: Any) -> Parts:
         return {"kind": "plain", "value": value.astype(float)}
     if isinstance(value, os.PathLike):
         return parts_of(os.fspath(value))
+    if isinstance(value, pd.DataFrame) and len(value) and value.index.equals(value.columns):
+        return _array(xr.DataArray(value.to_numpy(), [list(value)] * 2, ("site", "source")))
     if isinstance(value, pd.DataFrame):
         return _frame(value)
     if isinstance(value, xr.DataArray):

@@ -20,6 +20,7 @@ to_python <- function(x, name, folder, callee = "") {
   if (is.data.frame(x)) return(frame_to_python(x, folder))
   if (is.function(x)) return(function_to_python(x, name, folder))
   if (inherits(x, "units")) x <- in_our_unit(x, name)
+  if (inherits(x, "dist")) x <- as.matrix(x)
   if (length(dim(x)) > 1) return(array_to_python(x, name, folder))
   if (is.factor(x) || inherits(x, c("Date", "POSIXt"))) {
     x <- stats::setNames(as.character(x), names(x))

@@ -70,7 +70,7 @@ as.data.frame.mp_result <- function(x, row.names = NULL, optional = FALSE, ..., 
   call_method("table", value = x, variables = variables)
 }
 
-summary.mp_result <- function(object, ...) as.data.frame(object, ...)
+summary.mp_result <- function(object, ...) call_method("main_table", value = object)
 
 plot.mp_result <- function(x, ...) {
   kinds <- c("forecast", "hindcast", "check", "indicator")

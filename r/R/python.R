@@ -69,6 +69,7 @@ call_public <- function(path, dots = list()) {
   }
   called <- sys.call(sys.parent())[1]
   value <- call_python(path, arguments, if (!is.function(called[[1]])) called)
+  if (path %in% c("check", "indicator")) class(value) <- c(paste0("mp_", path), class(value))
   if (is.null(value) || startsWith(path, "write")) invisible(value) else value
 }
 

@@ -37,8 +37,8 @@ a covariate. \code{survey[, "2020", ]} is a survey too, with its covariates and 
 visit, and \code{plot} shows the detections.
 }
 \section{A forecast and other results}{
-\code{as.data.frame(x, variables = )} makes a long table of up to ten million rows, and so does
-\code{summary}. By default a forecast's has the risks by year. \code{plot} draws a forecast, a hindcast,
+\code{as.data.frame(x, variables = )} makes a long table of up to ten million rows.
+\code{summary} gives the main one, which for a forecast has the risks by year. \code{plot} draws a forecast, a hindcast,
 a check or an indicator. Scenarios add up with \code{+}.
 }
 \section{Keeping a result}{

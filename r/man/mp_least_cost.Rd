@@ -10,7 +10,7 @@ mp_least_cost(sites, raster, resistance = NULL, cutoff_km = NULL, client = NULL,
 }
 \arguments{
   \item{sites}{A survey, the result of \code{\link{mp_read_sites}}, or anything that it reads. Routes run between the sites' centers.}
-  \item{raster}{A file in any CRS, which needs rasterio, or a DataArray along \verb{y} and \verb{x}. It holds resistances, with 1 for open ground. No-data is impassable.}
+  \item{raster}{A file in any CRS, which needs rasterio, or an array along \verb{y} and \verb{x}. It holds resistances, with 1 for open ground. No-data is impassable.}
   \item{resistance}{For a raster of classes, each one's resistance: a named list, or a table with \verb{class} and \verb{resistance}. A range such as \verb{c(1, 50)} leaves it for the model to estimate. A range alone is for a raster from 0 to 1, whose cells then have that resistance to their power.}
   \item{cutoff_km}{Stop searching at this cost. Pairs beyond it are infinitely far apart.}
   \item{client, progress}{As for \code{\link{mp_sample}}.}

@@ -118,6 +118,12 @@ test_that("a survey's parts keep their covariates, and its changed cells count",
   expect_error(mp_estimate(mp_occupancy(), as.array(one_year)), "mp_read_survey")
 })
 
+test_that("distances come as a matrix or from dist", {
+  apart <- dist(cbind(rail$x_km, rail$y_km)[1:3, ])
+  expect_equal(c(mp_read_matrix(apart)), c(as.matrix(apart)))
+  expect_identical(rownames(mp_read_matrix(as.matrix(apart))), c("W001", "W002", "W003"))
+})
+
 test_that("an R function can choose models", {
   models <- mp_candidates(mp_occupancy(), psi = list(flat = ~ 1, high = ~ scale(elevation)),
                           p = list(same = ~ 1, dated = ~ scale(day)),

@@ -53,6 +53,8 @@ test_that("forecasts, scenarios and reports work", {
   expect_s3_class(mp_compare_scenarios(drawn, plans, 5, 50, seed = 1), "mp_result")
   expect_identical(mp_trend(drawn, years = c(2015, 2020))$group, "all")
   ranking <- quietly(mp_rank_sites(drawn, sites = c("W001", "W002"), years = 5, replicates = 50))
+  past <- mp_hindcast(mp_estimate(steady, rail), last_year = 2022, replicates = 50, seed = 1)
+  expect_identical(summary(past)$skill, unname(past$skill))
   path <- tempfile(fileext = ".html")
   quietly(mp_write_report(drawn, path, future, ranking, check = FALSE, track_record = FALSE))
   expect_gt(file.size(path), 1e5)
@@ -62,7 +64,7 @@ test_that("plots are drawn in R's device", {
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
   grDevices::dev.control("enable")
-  for (x in list(drawn, rail, mp_forecast(drawn, 5, 50))) {
+  for (x in list(drawn, rail, mp_forecast(drawn, 5, 50), mp_indicator(list(a = drawn, b = drawn)))) {
     plot(x)
     steps <- vapply(grDevices::recordPlot()[[1]], function(step) toString(step[[2]][[1]]$name), "")
     expect_true("C_raster" %in% steps)
