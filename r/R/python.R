@@ -3,7 +3,7 @@
 session <- new.env()
 
 .onLoad <- function(libname, pkgname) {
-  if (!reticulate::py_available() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
+  if (!reticulate::py_available() && Sys.getenv("RETICULATE_PYTHON") %in% c("", "managed")) {
     reticulate::py_require(python_libraries, python_version = ">=3.11,<3.14")
   }
 }
@@ -26,8 +26,9 @@ start_python <- function() {
   }, error = function(error) {
     refuse(
       "Python could not be set up for metapop: ", sub("\nRun .*", "", conditionMessage(error)), "\n",
-      "It needs Python 3.11 to 3.13 with its libraries. To let it make its own, restart R, and ",
-      "run Sys.setenv(RETICULATE_PYTHON = \"managed\") before anything else.",
+      "It downloads Python and its libraries once, so check the connection. If you chose an ",
+      "environment, that must have them; or restart R, and first run ",
+      "Sys.setenv(RETICULATE_PYTHON = \"managed\").",
       class = NULL
     )
   })
