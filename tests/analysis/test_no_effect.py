@@ -24,7 +24,7 @@ FAR_FENCE = gpd.GeoSeries([shapely.LineString([(-120, 39), (-120, 39.1)])], crs=
         (
             "replicates",
             lambda: mp.choose_sites(
-                fit_of("ifm"), budget=1, protect={"W001": 1}, draws=2, replicates=9
+                fit_of("ifm"), budget=1, protect={"W091": 1}, draws=2, replicates=9
             ),
         ),
     ],

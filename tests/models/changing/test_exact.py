@@ -45,8 +45,8 @@ def sampled(model, survey, draws=30_000):
     return bound.ground.gaps, block.z.mean(axis=0), np.concatenate([[], *imputed])
 
 
-def check(model, step, survey):
-    gaps, z, imputed = sampled(model, survey)
+def check(model, step, survey, draws=30_000):
+    gaps, z, imputed = sampled(model, survey, draws)
     exact_z, exact_imputed = posterior(survey, step, gaps)
     np.testing.assert_allclose(z, exact_z, atol=0.015)
     spreads = np.array([np.ptp(own.values) for own in gaps for _ in range(len(own))])
@@ -57,7 +57,8 @@ def check(model, step, survey):
 @pytest.mark.parametrize("gaps", GAPS)
 def test_coupled_sites(gaps):
     model = mp.IFM(**FORMULAS, available="wet", gaps="impute", priors=FIXED)
-    check(model, ifm_step, ponds(**GAPS[gaps]))
+    # With gaps in availability one state mixes slowly: 30,000 draws leave it an error of 0.03.
+    check(model, ifm_step, ponds(**GAPS[gaps]), 900_000 if gaps == "availability" else 30_000)
 
 
 @pytest.mark.slow
