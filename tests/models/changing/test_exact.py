@@ -66,7 +66,7 @@ def test_coupled_sites(gaps):
 def test_coupled_sites_in_a_tree(gaps, monkeypatch):
     monkeypatch.setattr(geography, "MOST_SITES_FOR_ALL_PAIRS", 0)
     model = mp.IFM(**FORMULAS, available="wet", gaps="impute", priors=FIXED)
-    check(model, ifm_step, ponds(**GAPS[gaps]))
+    check(model, ifm_step, ponds(**GAPS[gaps]), 900_000 if gaps == "availability" else 30_000)
 
 
 @pytest.mark.parametrize("gaps", GAPS)

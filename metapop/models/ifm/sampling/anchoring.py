@@ -9,7 +9,8 @@ from metapop.models.base.fitting.warmup import FEWEST, STAGE_ENDS
 from metapop.models.ifm.setup import Setup
 from metapop.models.interface.protocol import Arrays
 
-FEWEST_PASSING = 0.4  # of the moves; below that, exact derivatives are worth their cost
+# Of the moves. Below that, exact derivatives are worth their cost, which on a tree is sevenfold.
+FEWEST_PASSING, FEWEST_ON_A_TREE = 0.4, 0.05
 REACH, NARROWEST, WIDEST = 1.8, 0.075, 1.5  # of the spacing, in and of standard deviations
 WIDEST_OF_ALPHA = 1.0  # which has a point on either side
 TRIAL = len(STAGE_ENDS) - 3  # the stage after which the anchor stays, and is on trial
@@ -22,8 +23,9 @@ class Anchoring:
         self.indices = np.array([j for j in moving if j != arrays.INFLOW], np.int64)
         self.logged = np.array([entries[j].kind.logged and j != BETA for j in self.indices], bool)
         self.sizes = np.array([entries[j].kind.size for j in self.indices], float)
+        self.is_large = bound.geography.tree is not None
         # A bend costs a pass over the pairs, and a large network holds beta within a narrow range.
-        costly = bound.geography.tree is not None and bound.description.iterations_a_draw == 1
+        costly = self.is_large and bound.description.iterations_a_draw == 1
         bending = [ALPHA] if costly else [ALPHA, BETA]
         self.bent = np.flatnonzero(np.isin(self.indices, bending))
         self.rows = bool(moving) + len(self.indices) + len(self.bent)
@@ -61,11 +63,14 @@ class Anchoring:
         values = thetas[:, self.indices]
         values[:, self.logged] = np.log(values[:, self.logged])
         state["visited"] = visited = np.concatenate([state["visited"], values])
-        visited = visited[len(visited) // 3 :]
+        # A large network's posterior is narrow, so a trace of the way there would swamp its spread.
+        first = len(visited) * (2 if self.is_large else 1) // 3
+        visited = visited[min(first, max(len(visited) - FEWEST, len(visited) // 3)) :]
         if stage is None or len(visited) < FEWEST or state["mode"] == EXACT:
             return
         (made, passed), state["tests"] = state["tests"], np.zeros(2)
-        if state["mode"] == ANCHORED and passed < FEWEST_PASSING * made and made >= FEWEST:
+        fewest = FEWEST_ON_A_TREE if self.is_large else FEWEST_PASSING
+        if state["mode"] == ANCHORED and passed < fewest * made and made >= FEWEST:
             state["mode"] = np.array(EXACT)
             return
         spacing = np.clip(REACH * visited.std(axis=0) * self.sizes, NARROWEST, WIDEST) / self.sizes
