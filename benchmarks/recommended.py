@@ -16,7 +16,7 @@ from validation import surveys
 
 RELEASE = "18eebf4"
 ALAND_SECONDS, LARGE_SECONDS, LARGE_MB, LARGE_SIZE = 240, 1800, 4000, 100
-LARGE_WARMUP, LARGE_DRAWS = 80, 420
+LARGE_WARMUP, LARGE_DRAWS = 70, 340
 
 
 def aland(network: str) -> xr.DataArray:
@@ -92,7 +92,7 @@ def large_rows(old: Path) -> Iterator[Row]:
 
 
 def thread_rows(old: Path) -> Iterator[Row]:
-    ours = job(OURS, "large_ready_made", SITES, 30, 10, 2)
+    ours = job(OURS, "large_ready_made", SITES, 20, 5, 2)
     case, busy = "100,000 sites, `Metapopulation()`, one chain", ours["seconds"] / ours["wall"]
     yield Row(case, "CPU seconds", ours["seconds"], "wall seconds", ours["wall"], busy, 1.6)
 
