@@ -26,7 +26,21 @@ WATCHED = 30  # site-years, whose probabilities show whether a forecast has conv
 class Detections(NamedTuple):
     probability: np.ndarray  # of a detection, (species, site, year)
     totals: np.ndarray  # of the sites with one, (replicate, species, year)
-    converged: bool  # whether the chains agree on those, and leave little Monte Carlo error
+    # By (chain, replicate, ...): each year's expected total, and some site-years' probabilities.
+    watched: list[np.ndarray]
+
+    def has_converged(self) -> bool:
+        """Judge every year's total, and the median site-year, as a fit's parameters are."""
+        yearly, by_site = self.watched
+        if yearly[..., 0].size < MIN_ESS:
+            return False
+        r_hats, sizes = [1.0], [np.inf]
+        for values, share in (yearly, 1.0), (by_site, 0.5):
+            stats = diagnose(values)
+            if (varies := np.isfinite(stats["ess_bulk"])).any():
+                r_hats.append(np.quantile(stats["r_hat"][varies], share))
+                sizes.append(np.quantile(stats["ess_bulk"][varies], 1 - share))
+        return bool(max(r_hats) < MAX_R_HAT and min(sizes) >= MIN_ESS)
 
 
 @dataclass(frozen=True)
@@ -72,19 +86,8 @@ def forecast_detections(
     probability = (sum(part[0] for part in parts) + 0.5) / (replicates + 1)
     totals, *watched = (np.concatenate([part[k] for part in parts]) for k in (1, 2, 3))
     chains = fitted.fit["posterior"].sizes["chain"] if fitted.bayesian else 1
-    converged = _has_converged(*(pool.by_chain(values, chains) for values in watched))
-    return Detections(np.asarray(probability)[order], totals[:, order], converged)
-
-
-def _has_converged(yearly: np.ndarray, by_site: np.ndarray) -> bool:
-    """Judge every year's expected total, and the median site-year, as a fit's parameters are."""
-    r_hats, sizes = [1.0], [np.inf]
-    for values, share in (yearly, 1.0), (by_site, 0.5):
-        stats = diagnose(values)
-        if (varies := np.isfinite(stats["ess_bulk"])).any():
-            r_hats.append(np.quantile(stats["r_hat"][varies], share))
-            sizes.append(np.quantile(stats["ess_bulk"][varies], 1 - share))
-    return yearly[..., 0].size >= MIN_ESS and max(r_hats) < MAX_R_HAT and min(sizes) >= MIN_ESS
+    watched = [pool.by_chain(values, chains) for values in watched]
+    return Detections(np.asarray(probability)[order], totals[:, order], watched)
 
 
 def _filled(visits: pd.DataFrame, survey: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:

@@ -100,17 +100,17 @@ class Origin:
     def forecast(self, name: str, settings: Settings, workers: Scheduler) -> Forecast:
         try:
             fitted = refit(self.entries[name], self.early, settings, workers)
-            probability, totals, is_precise = forecast_detections(
+            detections = forecast_detections(
                 fitted, self.planned, settings.replicates, settings.seed, workers, settings.progress
             )
         except InputError as error:
             raise self._blame(name, error) from error
         return Forecast(
-            probability,
-            np.quantile(totals, [0.025, 0.975], axis=0, method="nearest"),
+            detections.probability,
+            np.quantile(detections.totals, [0.025, 0.975], axis=0, method="nearest"),
             bool(fitted.fit.attrs.get("converged", 1)),
             fitted.fit.attrs.get("warnings", "").splitlines(),
-            is_precise,
+            detections.has_converged(),
         )
 
     def beside_outcomes(self, forecasts: Mapping[str, Forecast]) -> xr.Dataset:

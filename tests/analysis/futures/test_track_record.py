@@ -100,3 +100,9 @@ def test_it_is_judged_by_its_forecasts(rail, monkeypatch):
     record = track_record(Fitted(fit))
     assert not record.scores["converged"].any() and set(lengths) == {300, 1200}
     assert "had not converged" in paragraph(record, None)
+
+
+@tolerating(UNCONVERGED)
+def test_fewer_futures_than_chains_are_still_scored(rail):
+    past = mp.hindcast(STEADY, rail, last_year=2022, replicates=2, chains=4, draws=10, seed=1)
+    assert np.isfinite(past["log_score"].sel(model="DynamicOccupancy"))
