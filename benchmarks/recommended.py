@@ -9,7 +9,7 @@ import xarray as xr
 
 import metapop as mp
 from benchmarks.harness import HERE, RATE, SHARED, Row, in_new_process
-from benchmarks.release import OURS, SITES, job, memory, unpack
+from benchmarks.release import OURS, SITES, capped, job, memory, unpack
 from metapop.analysis.futures.track_record import TrackRecord
 from metapop.models.fitted import Fitted
 from validation import surveys
@@ -72,10 +72,6 @@ def command_rows(old: Path) -> Iterator[Row]:
     )
 
 
-def capped(case: str, measure: str, ours: float, cap: float) -> Row:
-    return Row(case, measure, ours, "cap", cap, ours / cap, at_most=1)
-
-
 def all_of_aland_rows(old: Path) -> Iterator[Row]:
     case, (ours,) = "All of Aland, `Metapopulation()`", fits(OURS, aland("all"), 1)
     yield capped(case, "CPU seconds to converge", ours["seconds"], ALAND_SECONDS)
@@ -84,7 +80,7 @@ def all_of_aland_rows(old: Path) -> Iterator[Row]:
 
 def large_rows(old: Path) -> Iterator[Row]:
     case = f"100,000 sites, `Metapopulation()`, {LARGE_WARMUP} + {LARGE_DRAWS} draws"
-    ours = job(OURS, "large_ready_made", SITES, LARGE_WARMUP, LARGE_DRAWS, 1)
+    ours = job(OURS, "large_fit", SITES, LARGE_WARMUP, LARGE_DRAWS, 1, "Metapopulation")
     measure, size = f"effective draws, worst parameter (`{ours['worst']}`)", ours["ess"]
     yield Row(case, measure, size, "floor", LARGE_SIZE, size / LARGE_SIZE, at_least=1)
     yield capped(case, "CPU seconds", ours["seconds"], LARGE_SECONDS)
@@ -92,7 +88,7 @@ def large_rows(old: Path) -> Iterator[Row]:
 
 
 def thread_rows(old: Path) -> Iterator[Row]:
-    ours = job(OURS, "large_ready_made", SITES, 20, 5, 2)
+    ours = job(OURS, "large_fit", SITES, 20, 5, 2, "Metapopulation")
     case, busy = "100,000 sites, `Metapopulation()`, one chain", ours["seconds"] / ours["wall"]
     yield Row(case, "CPU seconds", ours["seconds"], "wall seconds", ours["wall"], busy, 1.6)
 

@@ -35,8 +35,12 @@ def faster(case: str, measure: str, ours: float, theirs: float, target: float) -
     return Row(case, measure, ours, RELEASE, theirs, ours / theirs, at_least=target)
 
 
+def capped(case: str, measure: str, ours: float, cap: float) -> Row:
+    return Row(case, measure, ours, "cap", cap, ours / cap, at_most=1)
+
+
 def memory(case: str, megabytes: float) -> Row:
-    return Row(case, "peak memory, MB", megabytes, "cap", CAP_MB, megabytes / CAP_MB, at_most=1)
+    return capped(case, "peak memory, MB", megabytes, CAP_MB)
 
 
 def effects_rows(old: Path) -> Iterator[Row]:

@@ -57,7 +57,6 @@ def timed(model: mp.IFM, survey: xr.DataArray, seed: int = 1, **lengths: int) ->
         "ess": min(sizes.values()),
         "worst": min(sizes, key=sizes.__getitem__),
         "error": float(max(errors)),
-        "draws": fit.posterior.sizes["draw"],
         "converged": int(fit.attrs["converged"]),
         "last": float(free["alpha"][0, -1]),
     }
@@ -73,16 +72,12 @@ def until_converged(path: str, seed: str) -> dict[str, object]:
     return timed(mp.Metapopulation(), pickle.loads(Path(path).read_bytes()), int(seed))
 
 
-def large_ready_made(sites: str, warmup: str, draws: str, threads: str) -> dict[str, object]:
+def large_fit(
+    sites: str, warmup: str, draws: str, threads: str, model: str = "IFM"
+) -> dict[str, object]:
     with dask.config.set(num_workers=int(threads)):
         lengths = {"chains": 1, "warmup": int(warmup), "draws": int(draws)}
-        return timed(mp.Metapopulation(), large_network(int(sites)), **lengths)
-
-
-def large_fit(sites: str, warmup: str, draws: str, threads: str) -> dict[str, object]:
-    with dask.config.set(num_workers=int(threads)):
-        lengths = {"chains": 1, "warmup": int(warmup), "draws": int(draws)}
-        return timed(mp.IFM(), large_network(int(sites)), **lengths)
+        return timed(getattr(mp, model)(), large_network(int(sites)), **lengths)
 
 
 def large_forecast(sites: str, replicates: str) -> dict[str, object]:

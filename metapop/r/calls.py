@@ -15,7 +15,7 @@ from metapop.r.results import parts_of
 from metapop.r.wording import in_r
 
 matplotlib.use("agg")  # R's own device shows the figures
-_HELPERS = {"held": held, "inputs": inputs, "methods": methods}
+_CONVERTERS = {"held": held, "inputs": inputs}  # whose results R takes as they are
 _CLASSES: dict[type, str] = {
     mp.InputError: "metapop_input_error",
     Exception: "metapop_error",
@@ -33,8 +33,8 @@ def call(path: str, arguments: dict[str, Any] | list) -> dict[str, Any]:
     value, problems = None, list[Exception]()
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            if module in ("held", "inputs"):
-                value = getattr(_HELPERS[module], name)(**dict(arguments))
+            if module in _CONVERTERS:
+                value = getattr(_CONVERTERS[module], name)(**dict(arguments))
                 value = {"kind": "plain", "value": value}
             else:
                 function = getattr(methods, name) if module == "methods" else attrgetter(path)(mp)

@@ -19,7 +19,7 @@ from metapop.analysis.checks.replication import at_estimate
 from metapop.common.arguments import fraction, seed_or_random, whole_number
 from metapop.errors import InputError, listing
 from metapop.io.rasters.read import axes_of, crs_of, edge_and_step
-from metapop.models.fitted import Fit, Fitted
+from metapop.models.fitted import Fit, Fitted, is_bayesian
 from metapop.narrative.findings import estimates_text
 from metapop.narrative.outlook import forecast_text
 from metapop.r.wording import as_code, in_r
@@ -131,7 +131,7 @@ def prediction(fit: Fit, newdata: Any = None, **options: Any) -> pd.DataFrame | 
 
 def draws(fit: Fit, variables: Sequence[str] | str | None = None) -> xr.DataArray:
     """Return the draws (draw, chain, variable), by default of the rows of `summary`."""
-    if not Fitted(fit).bayesian:
+    if not is_bayesian(fit):
         raise InputError("A point estimate has no draws. Fit the model with mp.sample.")
     labels = mp.summary(fit, variables=variables).index
     posterior, columns = fit["posterior"], dict[str, np.ndarray]()
@@ -158,13 +158,13 @@ def _by_parameter(values: Any, labels: Sequence[Any], **more: Sequence[str]) -> 
 
 
 def coefficients(fit: Fit) -> xr.DataArray:
-    if not Fitted(fit).bayesian:
+    if not is_bayesian(fit):
         return fit["estimate"]  # type: ignore[return-value]
     return _by_parameter(medians := _free_draws(fit).median(), list(medians.index))
 
 
 def covariance(fit: Fit) -> xr.DataArray:
-    if not Fitted(fit).bayesian:
+    if not is_bayesian(fit):
         return fit["covariance"]  # type: ignore[return-value]
     return _by_parameter(matrix := _free_draws(fit).cov(), list(matrix), other=list(matrix))
 
@@ -172,7 +172,7 @@ def covariance(fit: Fit) -> xr.DataArray:
 def limits(fit: Fit, level: float) -> xr.DataArray:
     shares = 0.5 + fraction("level", level) * np.array([-0.5, 0.5])
     labels = [f"{100 * share:.3g} %" for share in shares]
-    if Fitted(fit).bayesian:
+    if is_bayesian(fit):
         ends = _free_draws(fit).quantile(shares.tolist())
         return _by_parameter(ends.T, list(ends), limit=labels)
     estimate, se, parameters = (np.asarray(fit[name]) for name in ("estimate", "se", "parameter"))
@@ -181,7 +181,7 @@ def limits(fit: Fit, level: float) -> xr.DataArray:
 
 
 def likelihood(fit: Fit) -> Mapping[str, float]:
-    if Fitted(fit).bayesian:
+    if is_bayesian(fit):
         raise InputError("A Bayesian fit has no maximum likelihood or AIC. Use mp.compare.")
     if not np.isfinite(fit.attrs.get("aic", np.nan)):
         raise InputError(f"method={fit.attrs['method']!r} gives no likelihood to compare by AIC.")

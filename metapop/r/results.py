@@ -1,7 +1,6 @@
 """Python's results as plain lists and numbers, from which R makes its own objects."""
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -46,7 +45,7 @@ def _kept(value: object) -> Parts:
 
 def _classes(value: object) -> list[str]:
     for name, kind in {"model": Model, "prior": mp.priors.Prior, "scenario": mp.Scenario}.items():
-        if not isinstance(value, Mapping) and isinstance(value, kind):
+        if isinstance(value, kind):
             return [f"mp_{name}"]
     made_as = getattr(value, "attrs", {}).get("metapop_kind")
     return [f"mp_{'fit' if made_as == 'estimate' else made_as}"] * bool(made_as) + ["mp_result"]
