@@ -11,7 +11,7 @@ from unittest import mock
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import SHARED, Row, cpu_seconds
+from benchmarks.harness import SECONDS, SHARED, Row, cpu_seconds
 from metapop.analysis.planning import budget
 from metapop.forecasting.replicates import occupied_sites
 
@@ -33,12 +33,12 @@ def compare(name: str, fit: xr.DataTree) -> Row:
     counts = (occupied_sites(timeline.without(sites).run(*inputs)) for sites in sample)
     timed = cpu_seconds(lambda: list(counts))[1]
     theirs = timed * futures / (len(sample) * len(numbers))
-    case = f"Aland network {NETWORK}, `{name}`, choosing {CHOSEN} of {len(costs)} sites"
-    peer = "the whole network for each set"
-    return Row(case, "CPU seconds", ours, peer, theirs, ours / theirs, at_most=0.25)
+    case = f"`choose_sites`, {CHOSEN} of {len(costs)}, `{name}`"
+    peer = "whole forecasts"
+    return Row(case, SECONDS, ours, peer, theirs, ours / theirs, at_most=0.25)
 
 
-def measure(jags: bool = False) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     if not (folder := SHARED / "aland").is_dir():
         return
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):

@@ -9,7 +9,16 @@ import xarray as xr
 
 import metapop as mp
 from benchmarks.effects import DRAWS, in_numpyro
-from benchmarks.harness import RATE, SHARED, Row, cpu_seconds, in_new_process, worst_rate
+from benchmarks.harness import (
+    RATE,
+    SECONDS,
+    SHARED,
+    Row,
+    cpu_seconds,
+    in_new_process,
+    memory,
+    worst_rate,
+)
 
 MODEL = mp.Community(psi="~ elev", p="~ day")
 SPECIES, SITES, VISITS = (50, 200), 1000, 4
@@ -35,7 +44,7 @@ def rate(survey: xr.DataArray, **lengths: int) -> tuple[float, float, int]:
     return worst_rate(draws, seconds), seconds, fit.attrs["converged"]
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):
         folder = SHARED / "hbef2015"
         birds = mp.read_survey(folder / "visits.csv", sites=folder / "sites.csv")
@@ -43,15 +52,13 @@ def measure(jags: bool) -> Iterator[Row]:
     if peer := in_numpyro("numpyro_community.py", "community", [1, 1, 1, 1]):
         yield Row("Hubbard Brook, 12 birds", RATE, ours, *peer, ours / peer[1], at_least=3)
     few, many = (in_new_process("-m", __spec__.name, count) for count in SPECIES)
-    case = f"{SPECIES[1]} species at {SITES:,} sites, 2 chains of 500 draws"
+    case = f"{SPECIES[1]} species at {SITES:,} sites, 500 draws"
     small, large = (float(run.output) for run in (few, many))
     most = 1.3 * SPECIES[1] / SPECIES[0]  # linear, with the large networks' allowance
     peer_name = f"{SPECIES[0]} species"
-    yield Row(case, "CPU seconds", large, peer_name, small, large / small, at_most=most)
-    yield Row(
-        case, "peak memory, MB", many.megabytes, "cap", 2000, many.megabytes / 2000, at_most=1
-    )
+    yield Row(case, SECONDS, large, peer_name, small, large / small, at_most=most)
+    yield memory(case, many.megabytes)
 
 
 if __name__ == "__main__":
-    print(rate(simulated(int(sys.argv[1])), chains=2, draws=500)[1])
+    print(rate(simulated(int(sys.argv[1])), chains=1, draws=500)[1])

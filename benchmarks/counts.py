@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ import pandas as pd
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import SHARED, Row, cpu_seconds
+from benchmarks.harness import SECONDS, SHARED, Row, cpu_seconds
 from benchmarks.unmarked import find_rscript, time_in_r
 from metapop.models.interface.protocol import Model
 
 SLOW = 0.5  # seconds of unmarked, from which a reference case has a target
-SECONDS = "CPU seconds"
+SPECIES = {
+    "woodthrush": "Wood thrushes",
+    "mallard": "Mallards",
+    "warbler": "Warblers",
+    "tits": "Tits",
+}
 WOODPECKERS: dict[str, Any] = {"lam": "~ elev", "p": "~ date", "upper": 40}
 
 
@@ -32,14 +38,14 @@ def _fit(model: Model, survey: xr.DataArray) -> tuple[xr.Dataset, float]:
 
 def _beside(rscript: str, title: str, model: Model, data: str, call: str, target: int) -> Row:
     folder = SHARED / "counts" / data
-    version, deviance, theirs = time_in_r(rscript, "counts.R", str(folder), call)
+    _, deviance, theirs = time_in_r(rscript, "counts.R", str(folder), call)
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):
         survey = mp.read_survey(
             folder / "visits.csv", sites=folder / "sites.csv", counts=call.startswith("pcount")
         )
     fit, ours = _fit(model, survey)
     assert abs(-2 * fit.attrs["loglik"] - float(deviance)) < 0.05, (title, fit.attrs, deviance)
-    peer, seconds = f"unmarked {version}, `{call.partition('(')[0]}`", float(theirs)
+    peer, seconds = f"`{call.partition('(')[0]}`", float(theirs)
     at_least = target if seconds > SLOW else None
     return Row(title, SECONDS, ours, peer, seconds, seconds / ours, at_least)
 
@@ -47,10 +53,17 @@ def _beside(rscript: str, title: str, model: Model, data: str, call: str, target
 def _against_unmarked(rscript: str) -> Iterator[Row]:
     """Leave out the reference's removals, sources, samples and waits, which take under 0.2 s."""
     reference = json.loads((SHARED.parent / "reference_counts.json").read_text())
+    by_function: dict[str, list[Row]] = {}
     for name, case in reference["likelihoods"].items():
         if (case["unmarked_cpu_seconds"] or 0) > 0.2:
             model = getattr(mp, case["model"])(**case["arguments"])
-            yield _beside(rscript, f"`{name}`", model, case["data"], case["unmarked"], 20)
+            row = _beside(rscript, name, model, case["data"], case["unmarked"], 20)
+            by_function.setdefault(row.peer, []).append(row)
+    for rows in by_function.values():
+        rows = [row for row in rows if row.at_least] or rows
+        least = min(rows, key=lambda row: row.ratio)
+        species = SPECIES[least.case.split("_")[1]]
+        yield replace(least, case=species + f", the least lead of {len(rows)}" * (len(rows) > 1))
     woodpeckers = {
         "constant": (mp.DynamicAbundance(**WOODPECKERS), "dynamics='constant'"),
         "Gompertz with immigration": (
@@ -94,7 +107,7 @@ def _by_size() -> Iterator[Row]:
             {"sites": 200, "years": 5},
             "sites",
         ),
-        "eDNA, 100 samples at each of 500 sites": (
+        "eDNA, 100 samples a site": (
             edna,
             sampled,
             {"sites": 500, "visits": 30},
@@ -106,14 +119,14 @@ def _by_size() -> Iterator[Row]:
             _fit(model, _simulated(model, truth, **sizes | {grown: times * sizes[grown]}))[1]
             for times in (1, 10)
         )
-        yield Row(title, SECONDS, large, "a tenth of them", small, large / small, at_most=12)
+        yield Row(title, SECONDS, large, "a tenth", small, large / small, at_most=12)
 
 
 def _hundreds() -> Iterator[Row]:
     truth = {"lam_coef": [np.log(400), 0.2], "p": 0.6}
     cases = {
         "N-mixture, 200 sites": (mp.Abundance("~ x"), truth, 200, 1),
-        "Constant dynamics, 50 sites and 5 years": (
+        "Dynamic abundance, 50 sites": (
             mp.DynamicAbundance("~ x"),
             truth | {"gamma": 120, "omega": 0.7},
             50,
@@ -122,13 +135,11 @@ def _hundreds() -> Iterator[Row]:
     }
     for title, (model, *design) in cases.items():
         survey = _simulated(model, *design)
-        fit, seconds = _fit(model, survey)
-        most, upper = int(survey["count"].max()), fit.attrs["upper"]
-        sizes = f"counts up to {most}, `upper` found at {upper:,}"
-        yield Row(f"{title}, {sizes}", SECONDS, seconds)
+        most = int(survey["count"].max())
+        yield Row(f"{title}, counts to {most}", SECONDS, _fit(model, survey)[1])
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     if rscript := find_rscript():
         yield from _against_unmarked(rscript)
     yield from _by_size()

@@ -1,17 +1,13 @@
 """The dynamic occupancy sampler beside JAGS and NumPyro, and its likelihood fit beside SciPy.
 
-NumPyro is run by the interpreter in $NUMPYRO_PYTHON, or else by this one if it has the package.
 Every sampler's time includes its warm-up, and none includes compilation by numba or JAX.
 """
 
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +17,12 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import metapop as mp
-from benchmarks.harness import HERE, SHARED, Row, cpu_seconds, worst_rate
+from benchmarks.effects import numpyro_python
+from benchmarks.harness import HERE, RATE, SECONDS, SHARED, Row, cpu_seconds, worst_rate
 from benchmarks.jags import jags_rate
 from metapop.survey import counts
 
 SITE_EFFECTS = "~ 0 + year + (1|site)"
-RATE = "effective draws a CPU second, worst parameter"
 
 
 def crossbills(rows: str) -> xr.DataArray:
@@ -58,8 +54,7 @@ def in_jags(model: str, survey: xr.DataArray, monitors: str, warmup: int, draws:
 
 
 def in_numpyro(survey: xr.DataArray, draws: int, site_effects: bool) -> tuple[str, float] | None:
-    python = os.environ.get("NUMPYRO_PYTHON", sys.executable if find_spec("numpyro") else None)
-    if python is None:
+    if (python := numpyro_python()) is None:
         return None
     with tempfile.TemporaryDirectory() as name:
         source, target = Path(name) / "counts.npz", Path(name) / "draws.npz"
@@ -69,8 +64,9 @@ def in_numpyro(survey: xr.DataArray, draws: int, site_effects: bool) -> tuple[st
         arguments = [python, script, source, target, 1000, draws, int(site_effects)]
         subprocess.run(list(map(str, arguments)), check=True)
         result = dict(np.load(target))
-    peer, seconds = f"NumPyro {result.pop('version')} NUTS", float(result.pop("seconds"))
-    return peer, worst_rate({name: values[None] for name, values in result.items()}, seconds)
+    seconds = float(result.pop("seconds"))
+    del result["version"]
+    return "NumPyro", worst_rate({name: values[None] for name, values in result.items()}, seconds)
 
 
 def plain_fit(survey: xr.DataArray) -> float:
@@ -115,14 +111,14 @@ def likelihood_row() -> Row:
         assert abs(loglik - fit.attrs["loglik"]) < 0.01
         rounds += [(cpu_seconds(lambda: mp.estimate(model, survey))[1], theirs) for _ in range(9)]
     seconds, theirs = np.median(rounds, axis=0).tolist()
-    case, peer = "Crossbills, 30 parameters, maximum likelihood", "SciPy BFGS on NumPy"
-    return Row(case, "CPU seconds", seconds, peer, theirs, theirs / seconds, at_least=30)
+    case, peer = "Crossbills, 30 parameters", "SciPy"
+    return Row(case, SECONDS, seconds, peer, theirs, theirs / seconds, at_least=30)
 
 
-def sampler_rows(jags: bool) -> Iterator[Row]:
+def sampler_rows() -> Iterator[Row]:
     case, survey = "Crossbills, dynamic occupancy", crossbills("2001 <= year <= 2004")
     rate = ours(mp.DynamicOccupancy(), survey, 50_000)
-    if jags or shutil.which("jags"):  # only the long run waits for the flag
+    if jags := shutil.which("jags"):
         theirs = in_jags("dynamic.jags", survey, "psi1 phi gamma p", 1000, 50_000)
         yield Row(case, RATE, rate, "JAGS", theirs, rate / theirs, at_least=30)
     if peer := in_numpyro(survey, 50_000, site_effects=False):
@@ -139,6 +135,6 @@ def sampler_rows(jags: bool) -> Iterator[Row]:
         yield Row(case, RATE, rate, *peer, rate / peer[1], at_least=1)
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     yield likelihood_row()
-    yield from sampler_rows(jags)
+    yield from sampler_rows()

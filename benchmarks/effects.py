@@ -6,6 +6,7 @@ Both samplers run four chains, whose time includes warm-up and no compilation.
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import warnings
@@ -23,12 +24,15 @@ from metapop.models.interface.protocol import Model
 DRAWS, ITERATIONS = 2000, 30
 SIZES = 4292, 40_000
 MOST_GROWTH = 1.3 * SIZES[1] // SIZES[0]  # linear, with the other large networks' allowance
-_PEER = """
-import json, pathlib, runpy, sys
+PEER_SECONDS, PEER_CHAINS = 300, 5  # its first chain compiles
+_PEER = f"""
+import json, pathlib, resource, runpy, sys
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_CPU, ({PEER_SECONDS}, {2 * PEER_SECONDS}))
 peer = runpy.run_path(sys.argv[1])
 peer["load"].__globals__["DATA"] = pathlib.Path(sys.argv[2])
 draws, seconds = peer["run"](peer[sys.argv[3]](*json.loads(sys.argv[5])), int(sys.argv[4]))
-print(json.dumps([peer["numpyro"].__version__, seconds, {n: d.tolist() for n, d in draws.items()}]))
+print(json.dumps([seconds, {{n: d.tolist() for n, d in draws.items()}}]))
 """
 
 
@@ -69,7 +73,7 @@ def network() -> tuple[Model, xr.DataArray]:
 CASES = {
     spatial: ("Ovenbirds, a spatial field", 10),
     ar1: ("Lowland frogs, AR(1) years", 3),
-    network: ("Aland network 74, logistic IFM with site and year effects", 3),
+    network: ("Aland network 74, site and year effects", 3),
 }
 
 
@@ -87,18 +91,25 @@ def ours(model: Model, survey: xr.DataArray) -> float:
     return worst_rate(own, seconds)
 
 
+def numpyro_python() -> str | None:
+    return os.environ.get("NUMPYRO_PYTHON", sys.executable if find_spec("numpyro") else None)
+
+
 def in_numpyro(file: str, case: str, *given: object) -> tuple[str, float] | None:
-    python = os.environ.get("NUMPYRO_PYTHON", sys.executable if find_spec("numpyro") else None)
-    if python is None:
+    """A peer that is stopped is credited with all its chains, and every draw as effective."""
+    if (python := numpyro_python()) is None:
         return None
     arguments = [python, "-c", _PEER, HERE / "peers" / file, SHARED, case, DRAWS, json.dumps(given)]
-    version, seconds, draws = json.loads(subprocess.check_output(list(map(str, arguments))))
-    draws = {name: np.array(values) for name, values in draws.items()}
-    return f"NumPyro {version} NUTS", worst_rate(draws, seconds)
+    ran = subprocess.run(list(map(str, arguments)), stdout=subprocess.PIPE)
+    if ran.returncode == -signal.SIGXCPU:
+        return "NumPyro at best", PEER_CHAINS * DRAWS / PEER_SECONDS
+    ran.check_returncode()
+    seconds, draws = json.loads(ran.stdout)
+    return "NumPyro", worst_rate({name: np.array(draws[name]) for name in draws}, seconds)
 
 
 def spatial_costs(sites: int) -> tuple[float, float]:
-    """CPU seconds to set a chain up, and for each step along its trajectories."""
+    """CPU s to set a chain up, and for each step along its trajectories."""
     rng, model = np.random.default_rng(0), mp.Occupancy(psi="~ spatial(site)")
     x, y = rng.uniform(0, sites**0.5, (2, sites))
     coords = {"site": np.arange(sites), "year": [2001], "x_km": ("site", x), "y_km": ("site", y)}
@@ -114,13 +125,13 @@ def spatial_costs(sites: int) -> tuple[float, float]:
 def growth_rows() -> Iterator[Row]:
     bare, *runs = (in_new_process("-m", "benchmarks.effects", sites) for sites in (30, *SIZES))
     figures = [[*map(float, run.output.split()), run.megabytes - bare.megabytes] for run in runs]
-    case, fewer = f"spatial(site) at {SIZES[1]:,} sites, one chain", f"{SIZES[0]:,} sites"
-    measures = "CPU seconds to set up", "CPU seconds a gradient", "added MB"
+    case, fewer = f"`spatial(site)`, {SIZES[1]:,} sites", f"{SIZES[0]:,} sites"
+    measures = "CPU s to set up", "CPU s a gradient", "added MB"
     for what, small, large in zip(measures, *figures, strict=True):
         yield Row(case, what, large, fewer, small, large / small, at_most=MOST_GROWTH)
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     for case, (title, target) in CASES.items():
         if peer := in_numpyro("numpyro_effects.py", case.__name__):
             rate = ours(*case())

@@ -1,5 +1,6 @@
-"""What every benchmark shares. A benchmark module has `measure(jags: bool) -> Iterator[Row]`."""
+"""What every benchmark shares. A benchmark module has `measure() -> Iterator[Row]`."""
 
+import json
 import os
 import subprocess
 import sys
@@ -15,7 +16,8 @@ HERE = Path(__file__).parent
 SHARED = HERE.parents[1] / "shared" / "data"
 sys.path.insert(0, str(HERE / "peers"))  # the peers import each other by bare name
 
-RATE = "effective draws a CPU second, worst parameter"
+RATE, SECONDS = "ESS/s", "CPU s"  # the least effective sample size, for each CPU second
+CAP_MB = 2000
 
 Result = TypeVar("Result")
 
@@ -38,6 +40,14 @@ class Row:
         return (self.at_least is None or self.ratio >= self.at_least) and (
             self.at_most is None or self.ratio <= self.at_most
         )
+
+
+def capped(case: str, measure: str, ours: float, cap: float) -> Row:
+    return Row(case, measure, ours, "cap", cap, ours / cap, at_most=1)
+
+
+def memory(case: str, megabytes: float, cap: float = CAP_MB) -> Row:
+    return capped(case, "peak MB", megabytes, cap)
 
 
 def cpu_seconds(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -81,6 +91,13 @@ def in_new_process(*arguments: Any, folder: Path = HERE.parent, **environment: s
     )
     printed, _, used = output.rstrip().rpartition("\n")
     return Usage(printed, *map(float, used.split()))
+
+
+def job(*arguments: Any, tree: Path = HERE.parent) -> dict[str, Any]:
+    """Run a function of `workloads` with the `metapop` in `tree`, and return its figures."""
+    used = in_new_process(HERE / "workloads.py", *arguments, PYTHONPATH=str(tree))
+    found = json.loads(used.output.splitlines()[-1])
+    return found | {"megabytes": used.megabytes, "rate": found.get("ess", 0) / found["seconds"]}
 
 
 def publish(page: str, text: str, part: str = "generated") -> None:

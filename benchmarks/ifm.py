@@ -1,5 +1,6 @@
 """The IFM's sampler and forecast on 228 sites, beside the dense sampler, JAGS and a NumPy SPOM."""
 
+import shutil
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import HERE, RATE, Row, cpu_seconds, worst_rate
+from benchmarks.harness import HERE, RATE, SECONDS, Row, cpu_seconds, worst_rate
 from benchmarks.jags import jags_rate
 
 RAIL, STEADY = HERE / "data" / "rail228", HERE / "data" / "steady228"
@@ -63,20 +64,21 @@ def rate_of_jags() -> float:
         data | {"other": 1 - np.eye(sites)},
         start | {"z": (hits > 0).astype(int)},
         " ".join(SIX),
-        warmup=1000,
-        draws=5000,
+        warmup=100,
+        draws=200,
+        at_best=True,
     )
 
 
-def sampler_rows(jags: bool) -> Iterator[Row]:
-    case, survey = "rail228, robust IFM", read(RAIL)
+def sampler_rows() -> Iterator[Row]:
+    case, survey = "IFM, `rail228`", read(RAIL)
     ours, dense = our_rate(mp.IFM(), survey), dense_rate()
     yield Row(case, RATE, ours, "dense sampler", dense, ours / dense, at_least=3)
-    if jags:
+    if shutil.which("jags"):
         theirs = rate_of_jags()
-        yield Row(case, RATE, ours, "JAGS", theirs, ours / theirs)
+        yield Row(case, RATE, ours, "JAGS at best", theirs, ours / theirs)
     yearly = our_rate(mp.IFM(colonization="~ (1|year)", extinction="~ (1|year)"), survey)
-    yield Row(f"{case} with year effects", RATE, yearly, "ours without", ours, yearly / ours, 0.2)
+    yield Row(f"{case}, year effects", RATE, yearly, "without", ours, yearly / ours, 0.2)
 
 
 def limit_rows() -> Iterator[Row]:
@@ -98,14 +100,14 @@ def limit_rows() -> Iterator[Row]:
     ours = FLOPS_A_PAIR * z.any(axis=0).sum() * net.padded / seconds / 1e9
     square = np.ones((768, 768), np.float32)
     peak = 2 * len(square) ** 3 / fastest(lambda: square @ square, 3) / 1e9
-    yield Row("rail228, connectivity", "GFLOP/s", ours, "BLAS float32 product", peak, ours / peak)
+    yield Row("IFM, `rail228`, connectivity", "GFLOP/s", ours, "BLAS", peak, ours / peak)
     times = []
     for priors in (RAIL_TRUTH, None):
         sampler, rng = mp.IFM(priors=priors).bind(survey).sampler(), np.random.default_rng(1)
         state = sampler.warm(sampler.start(rng), rng, 0, WARMUP, WARMUP)
         times.append(1e3 * fastest(partial(sampler.draw, state, rng, np.zeros(1000, bool)), 1))
-    case = "rail228, states alone"
-    yield Row(case, "microseconds", times[0], "a whole iteration", times[1], times[0] / times[1])
+    case = "IFM, `rail228`, states alone"
+    yield Row(case, "microseconds", times[0], "an iteration", times[1], times[0] / times[1])
 
 
 def forecast_row() -> Row:
@@ -124,15 +126,15 @@ def forecast_row() -> Row:
             occupancy(xy, areas, STEADY_TRUTH, YEARS + 1, rng).sum() for _ in range(REPLICATES)
         )
     )
-    case = "steady228, 5,000 replicates of 100 years"
-    return Row(case, "CPU seconds", ours, "NumPy SPOM", theirs, theirs / ours, at_least=10)
+    case = "IFM, `steady228`, 5,000 futures"
+    return Row(case, SECONDS, ours, "NumPy SPOM", theirs, theirs / ours, at_least=10)
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     with (
         dask.config.set(num_workers=1),
         warnings.catch_warnings(action="ignore", category=mp.MetapopWarning),
     ):
         yield forecast_row()
-        yield from sampler_rows(jags)
+        yield from sampler_rows()
         yield from limit_rows()

@@ -30,8 +30,12 @@ def jags_rate(
     monitors: str,
     warmup: int,
     draws: int,
+    at_best: bool = False,
 ) -> float:
-    """The least ESS a CPU second among the monitored names, from one chain."""
+    """The least ESS a CPU second among the monitored names, from one chain.
+
+    A chain too short to converge is judged `at_best`, as if every iteration were effective.
+    """
     script = [
         f'model in "{HERE / "peers" / model}"',
         "data in data.R\ncompile, nchains(1)\nparameters in start.R\ninitialize",
@@ -48,4 +52,4 @@ def jags_rate(
         subprocess.run(["jags", "run.cmd"], cwd=folder, check=True, capture_output=True)
         seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
         trace = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(-1, draws)
-    return worst_rate({"all": trace.T[None]}, seconds)
+    return (warmup + draws) / seconds if at_best else worst_rate({"all": trace.T[None]}, seconds)

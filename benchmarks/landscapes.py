@@ -9,7 +9,7 @@ import pandas as pd
 import rasterio
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.harness import Row, in_new_process
+from benchmarks.harness import SECONDS, Row, in_new_process, memory
 
 SIDE, MAP_SIDE, PATCHES, CELL, CORNER = 4000, 3163, 500, 10, (620_000, 4_350_000)
 ROUTES = """
@@ -34,7 +34,7 @@ def save(path: Path, values: np.ndarray) -> Path:
     return path
 
 
-def measure(jags: bool = False) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     rng = np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as name:
         folder, noise = Path(name), gaussian_filter(rng.normal(size=(SIDE, SIDE)), 8)
@@ -43,20 +43,12 @@ def measure(jags: bool = False) -> Iterator[Row]:
         x, y = (CORNER + rng.uniform(0, SIDE * CELL, (PATCHES, 2)) * [1, -1]).T
         pd.DataFrame({"site": range(PATCHES), "x": x, "y": y}).to_csv(folder / "s.csv", index=False)
         used = in_new_process("-c", ROUTES, folder / "s.csv", cover)
-        case = f"least_cost, {PATCHES} sites, {SIDE:,} cells square, {used.cpu_seconds:.0f} CPU s"
-        yield Row(
-            case, "peak memory, MB", used.megabytes, "cap", 2000, used.megabytes / 2000, at_most=1
-        )
+        case = f"`least_cost`, {PATCHES} sites, {SIDE:,} cells square"
+        yield Row(case, SECONDS, used.cpu_seconds)
+        yield memory(case, used.megabytes)
         areas = save(folder / "areas.tif", rng.lognormal(size=(MAP_SIDE,) * 2).astype(np.float32))
         for verb in "estimate", "sample":
             used = in_new_process("-c", MAP, areas, folder / "map.tif", verb)
-            case = f"A GeoTIFF of ten million cells from {verb}, {used.cpu_seconds:.0f} CPU s"
-            yield Row(
-                case,
-                "peak memory, MB",
-                used.megabytes,
-                "cap",
-                2000,
-                used.megabytes / 2000,
-                at_most=1,
-            )
+            case = f"A map of ten million cells, `{verb}`"
+            yield Row(case, SECONDS, used.cpu_seconds)
+            yield memory(case, used.megabytes)

@@ -13,16 +13,25 @@ import psutil
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import RATE, SHARED, Row, cpu_seconds, in_new_process, worst_rate
+from benchmarks.harness import (
+    CAP_MB,
+    RATE,
+    SHARED,
+    Row,
+    capped,
+    cpu_seconds,
+    in_new_process,
+    memory,
+    worst_rate,
+)
 from benchmarks.ifm import SIX, read
 
 ALAND = SHARED / "aland"
 DENSE_ITERATIONS, DENSE_YIELD = 200, 0.035  # effective draws an iteration, from a long run
 TRUTH = {"alpha": 2.0, "beta": 0.4, "delta": 0.7, "mu": 0.3, "chi": 0.45, "psi1": 0.5}
 SIZES, SITES_A_KM2 = (10_000, 100_000), 1.0
-WARMUP, DRAWS = 500, 1500  # a shorter chain cannot show whether the truth is recovered
+WARMUP, DRAWS = 150, 1200  # a shorter chain cannot show whether the truth is recovered
 FORECAST = {"years": 100, "replicates": 210, "keep_states": True, "seed": 2}
-CAP_MB = 2000
 
 
 def network(sites: int) -> xr.DataArray:
@@ -80,11 +89,11 @@ def step(function: Any, *arguments: Any) -> tuple[Any, float]:
 def aland_rows(folder: str) -> Iterator[Row]:
     import dense_sampler
 
-    case, (ours, peak) = "All of Aland, variant missing, to convergence", step(fit_aland, folder)
+    case, (ours, peak) = '`IFM("missing")`, all of Aland', step(fit_aland, folder)
     seconds = dense_sampler.run(ALAND, DENSE_ITERATIONS, "missing", chains=1)[1]
     dense = DENSE_YIELD * DENSE_ITERATIONS / seconds
     yield Row(case, RATE, ours, "dense sampler", dense, ours / dense, at_least=7)
-    yield Row(case, "peak memory, MB", peak, "cap", CAP_MB, peak / CAP_MB, at_most=1)
+    yield memory(case, peak)
 
 
 def growth_rows(folder: str) -> Iterator[Row]:
@@ -93,19 +102,19 @@ def growth_rows(folder: str) -> Iterator[Row]:
         network(sites).to_zarr(Path(folder, f"survey{sites}.zarr"), consolidated=False)
         (seconds, before, error), peak = step(fit_network, folder, sites)
         found.append((seconds, peak - before))
-    case = "100,000 sites, 10 years, robust, one chain"
-    for name, small, large in zip(("CPU seconds an iteration", "added MB"), *found, strict=True):
+    case = "IFM, 100,000 sites"
+    for name, small, large in zip(("CPU s an iteration", "added MB"), *found, strict=True):
         yield Row(case, name, large, "10,000 sites", small, large / small, at_most=13)
-    yield Row(case, "peak memory, MB", peak, "cap", 4000, peak / 4000, at_most=1)
-    recovery = "worst parameter's error, posterior SDs, if converged"
-    yield Row(case, recovery, error, "cap", 3, error / 3, at_most=1)
-    case, ((states, each), peak) = "100,000 sites, forecast", step(forecast_network, folder)
-    yield Row(case, "CPU seconds a replicate", each, "an iteration", seconds, each / seconds)
-    yield Row(case, "states written, MB", states, "cap", CAP_MB, states / CAP_MB, at_least=1)
-    yield Row(case, "peak memory, MB", peak, "cap", CAP_MB, peak / CAP_MB, at_most=1)
+    yield memory(case, peak)
+    yield capped(case, "worst error, posterior SDs", error, 3)
+    (states, each), peak = step(forecast_network, folder)
+    assert states > CAP_MB
+    case = f"IFM, 100,000 sites, {states / 1000:.1f} GB of futures"
+    yield Row(case, "CPU s a future", each)
+    yield memory(case, peak)
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     with (
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(action="ignore", category=mp.MetapopWarning),

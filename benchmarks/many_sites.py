@@ -1,7 +1,5 @@
 """A million independent sites, from a lazily opened survey to predictions in a store."""
 
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -11,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import HERE, Row
+from benchmarks.harness import CAP_MB, Row, in_new_process, memory
 
-SITES, CAP_MB = 1_000_000, 2000
+SITES = 1_000_000
 MODEL = mp.DynamicOccupancy(psi1="~ forest", phi="~ forest", gamma="~ 1", p="~ 1")
 TRUTH = {"psi1_coef": [0.0, 1.0], "phi_coef": [1.0, 0.5], "gamma_coef": [-1.5], "p_coef": [0.2]}
 
@@ -40,26 +38,12 @@ def fit_and_predict(folder: Path) -> None:
     np.testing.assert_allclose(stored["psi"].mean("site"), fit["psi"])
 
 
-def peak_megabytes(step: str, folder: str) -> float:
-    """Run a step in a process of its own, which reports its largest resident size."""
-    command = [sys.executable, "-m", "benchmarks.many_sites", step, folder]
-    two_threads = os.environ | {"DASK_NUM_WORKERS": "2"}  # each holds a block of sites
-    return float(subprocess.check_output(command, cwd=HERE.parent, env=two_threads).split()[-1])
-
-
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        peak_megabytes("write_survey", folder)
-        peak = peak_megabytes("fit_and_predict", folder)
-    case = "A million sites, 10 years: estimate and predict, two threads"
-    yield Row(case, "peak memory, MB", peak, "cap", CAP_MB, peak / CAP_MB, at_most=1)
+        in_new_process("-m", __spec__.name, "write_survey", folder)
+        used = in_new_process("-m", __spec__.name, "fit_and_predict", folder)
+    yield memory("`estimate` and `predict`, a million sites", used.megabytes)
 
 
 if __name__ == "__main__":
-    import resource
-
-    {"write_survey": write_survey, "fit_and_predict": fit_and_predict}[sys.argv[1]](
-        Path(sys.argv[2])
-    )
-    unit = 1 if sys.platform == "darwin" else 1024
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
+    globals()[sys.argv[1]](Path(sys.argv[2]))

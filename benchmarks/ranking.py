@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import metapop as mp
-from benchmarks.harness import HERE, Row, cpu_seconds
+from benchmarks.harness import HERE, SECONDS, Row, cpu_seconds
 from metapop.space.distances import distance_matrix
 
 DRAWS = 20
@@ -30,7 +30,7 @@ def plain_losses(area: np.ndarray, distance: np.ndarray, draws: np.ndarray) -> n
     return losses
 
 
-def measure(jags: bool = False) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     folder = HERE / "data" / "rail228"
     survey = mp.read_survey(folder / "visits.csv", sites=folder / "sites.csv")
     with warnings.catch_warnings():
@@ -46,9 +46,5 @@ def measure(jags: bool = False) -> Iterator[Row]:
     gap = abs(table["capacity_loss"][survey["site"].values] - np.median(losses, axis=0)).max()
     if table.attrs["draws"] != len(draws) or gap > 1e-9:
         raise RuntimeError(f"A site's share of capacity differs from the peer's by {gap:.2g}.")
-    case, peer = f"rail228, ranking by capacity, {DRAWS} draws", "LAPACK for each site and draw"
-    yield Row(case, "CPU seconds", ours, peer, theirs, theirs / ours, at_least=20)
-
-
-if __name__ == "__main__":
-    print(*measure(), sep="\n")
+    case, peer = "`rank_sites` by capacity, `rail228`", "LAPACK"
+    yield Row(case, SECONDS, ours, peer, theirs, theirs / ours, at_least=20)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row
+from benchmarks.harness import SECONDS, Row
 
 SIZES = (50_000, 500_000, 5_000_000)
 YEARS, VISITS = 10, 4
@@ -55,25 +55,15 @@ def cost(reader: str, warm_up: Path, path: Path) -> np.ndarray:
     return np.median([json.loads(subprocess.check_output(command)) for _ in range(REPEATS)], axis=0)
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         warm_up, earlier = write_visits(Path(folder, "small.csv"), 400), None
         for rows in SIZES:
-            path, case = (
-                write_visits(Path(folder, "visits.csv"), rows),
-                f"read_survey, {rows:,} rows",
-            )
-            ours, theirs = cost("ours", warm_up, path), cost("pandas", warm_up, path)
-            yield Row(
-                case,
-                "CPU seconds",
-                ours[0],
-                "pandas.read_csv",
-                theirs[0],
-                ours[0] / theirs[0],
-                at_most=5,
-            )
+            path = write_visits(Path(folder, "visits.csv"), rows)
+            case, ours = f"`read_survey`, {rows:,} visits", cost("ours", warm_up, path)
+            theirs = cost("pandas", warm_up, path)[0]
+            yield Row(case, SECONDS, ours[0], "pandas", theirs, ours[0] / theirs, at_most=5)
             if earlier is not None:
-                for name, now, then in zip(("CPU seconds", "added MB"), ours, earlier, strict=True):
-                    yield Row(case, name, now, "a tenth of the rows", then, now / then, at_most=12)
+                for name, now, then in zip((SECONDS, "added MB"), ours, earlier, strict=True):
+                    yield Row(case, name, now, "a tenth", then, now / then, at_most=12)
             earlier = ours

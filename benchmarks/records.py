@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.harness import Row
+from benchmarks.harness import SECONDS, Row, memory
 
 SIZES, SITES, DAYS, SPECIES, REPEATS = (500_000, 5_000_000), 1000, 180, 40, 5
 
@@ -57,13 +57,13 @@ def write_records(path: Path, rows: int) -> Path:
 
 
 def cost(reader: str, *paths: Path) -> list[float]:
-    """CPU seconds and peak megabytes."""
+    """CPU s and peak megabytes."""
     return json.loads(
         subprocess.check_output([sys.executable, "-c", PROBE, reader, *map(str, paths)])
     )
 
 
-def measure(jags: bool = False) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         effort, small = Path(folder, "effort.csv"), write_records(Path(folder, "small.csv"), 400)
         sites = {"site": [f"C{k}" for k in range(SITES)]}
@@ -72,7 +72,7 @@ def measure(jags: bool = False) -> Iterator[Row]:
         turns = [("ours", less), ("ours", more), ("pandas", more)]  # so that all meet the same load
         costs = [[cost(who, effort, small, path) for who, path in turns] for _ in range(REPEATS)]
     (tenth, _), (ours, peak), (theirs, _) = np.median(costs, axis=0).tolist()
-    case = f"read_survey, {SIZES[-1]:,} records"
-    yield Row(case, "CPU seconds", ours, "pandas.read_csv", theirs, ours / theirs, at_most=5)
-    yield Row(case, "CPU seconds", ours, "a tenth of the records", tenth, ours / tenth, at_most=12)
-    yield Row(case, "peak memory, MB", peak, "cap", 1000, peak / 1000, at_most=1)
+    case = f"`read_survey`, {SIZES[-1]:,} records"
+    yield Row(case, SECONDS, ours, "pandas", theirs, ours / theirs, at_most=5)
+    yield Row(case, SECONDS, ours, "a tenth", tenth, ours / tenth, at_most=12)
+    yield memory(case, peak, 1000)

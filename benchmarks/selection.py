@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import metapop as mp
-from benchmarks.harness import Row, cpu_seconds
+from benchmarks.harness import SECONDS, Row, cpu_seconds
 from benchmarks.richmond import AREA, SQUARE, simulated_survey, two_species_models
 
 PARAMETERS = ("psiA", "psiBA", "psiBa", "pA", "pB", "rA", "rBA", "rBa")
@@ -85,7 +85,7 @@ def plain_fit(deviance, k: int) -> tuple[float, np.ndarray]:
     return -best.fun, hessian
 
 
-def measure(jags: bool = False) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     survey, models = simulated_survey(), two_species_models()
     problems = [plain_deviance(model, survey) for model in models.values()]
     ours, theirs, peaks = 0.0, 0.0, []
@@ -100,11 +100,5 @@ def measure(jags: bool = False) -> Iterator[Row]:
                 peaks.append(peak)
                 theirs += seconds
     shortfall = max(peak - fits[name].loglik for name, peak in zip(models, peaks, strict=True))
-    what = "log-likelihood below the peer's, worst fit"
-    yield Row("108 two-species fits", what, shortfall, "cap", 0.01, shortfall / 0.01, at_most=1)
-    peer = "SciPy BFGS on NumPy, three starts and a Hessian"
-    yield Row("108 two-species fits", "CPU seconds", ours, peer, theirs, theirs / ours, at_least=20)
-
-
-if __name__ == "__main__":
-    print(*measure(), sep="\n")
+    assert shortfall < 0.01  # no fit ends on a lower peak than the peer's
+    yield Row("108 two-species fits", SECONDS, ours, "SciPy", theirs, theirs / ours, at_least=20)

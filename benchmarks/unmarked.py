@@ -11,7 +11,7 @@ import xarray as xr
 
 import metapop as mp
 from benchmarks.dynamic import crossbills
-from benchmarks.harness import HERE, SHARED, Row, cpu_seconds
+from benchmarks.harness import HERE, SECONDS, SHARED, Row, cpu_seconds
 from metapop.models.interface.protocol import Model
 
 ROUNDS = 5
@@ -57,9 +57,9 @@ CASES = {
     crossbill: ("Crossbills, 30 parameters", "colext"),
     lynx: ("Lynx, false detections", "occuFP"),
     northern_owl: ("Northern spotted owls, three states", "occuMS"),
-    eagle_owl: ("Eagle owls, three states over the years", "occuMS"),
-    site_effects: ("Crossbills, site effects in occupancy", "occu"),
-    week_effects: ("Crossbills, week effects in detection", "occu"),
+    eagle_owl: ("Eagle owls, three states, dynamic", "occuMS"),
+    site_effects: ("Crossbills, site effects", "occu"),
+    week_effects: ("Crossbills, week effects", "occu"),
 }
 
 
@@ -82,17 +82,17 @@ def time_in_r(rscript: str, script: str, *arguments: str) -> list[str]:
 
 def _round(rscript: str, case: Callable[[], tuple[Model, xr.DataArray]]) -> Row:
     title, function = CASES[case]
-    version, deviance, theirs = time_in_r(rscript, "unmarked.R", str(SHARED), case.__name__)
+    _, deviance, theirs = time_in_r(rscript, "unmarked.R", str(SHARED), case.__name__)
     with warnings.catch_warnings(action="ignore", category=mp.MetapopWarning):
         job = case()
         fits = [cpu_seconds(lambda: mp.estimate(*job)) for _ in range(21)]
     assert -2 * fits[0][0].attrs["loglik"] < float(deviance) + 0.05
-    ours, peer = float(np.median([fit[1] for fit in fits])), f"unmarked {version}, `{function}`"
+    ours, peer = float(np.median([fit[1] for fit in fits])), f"`{function}`"
     target = 5 if case in (site_effects, week_effects) else 10
-    return Row(title, "CPU seconds", ours, peer, float(theirs), float(theirs) / ours, target)
+    return Row(title, SECONDS, ours, peer, float(theirs), float(theirs) / ours, target)
 
 
-def measure(jags: bool) -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     """The middle one of several rounds, since a shared core's speed changes within seconds."""
     if rscript := find_rscript():
         for case in CASES:

@@ -1,4 +1,4 @@
-"""Jobs that this version and a release can both run. `release.job` runs each in a process.
+"""Jobs that this version and a release can both run. `harness.job` runs each in a process.
 
 It is run by its path, so that `metapop` is the one on PYTHONPATH. It prints JSON.
 """
