@@ -20,10 +20,9 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # The rest take several seconds each, and are left to `make test-slow` and `make docs`.
 QUICK = {
-    *("r", "presence", "metalandsim", "formulas", "stores", "status"),
-    *("read-a-survey", "use-records", "add-covariates", "compare-models", "plan-a-survey"),
-    *("changing-patches", "use-a-raster", "allow-for-errors", "relate-two-species"),
-    *("abundance", "interacting", "sources"),
+    *("r", "metalandsim", "formulas", "status", "model-selection", "figures-and-report"),
+    *("read-a-survey", "records", "add-covariates", "plan-a-survey"),
+    *("false-detections", "two-species", "states", "abundance", "interacting", "sources"),
 }
 SHORT_CHAINS = ["The chains have not converged", "is mostly prior"]  # they hang on exact draws
 
@@ -93,6 +92,13 @@ def test_links_lead_somewhere():
 
 
 def test_the_menu_has_every_page():
-    menus = DOCS / "index.md", DOCS / "how-to/notebooks.md"
-    listed = {target for menu in menus for target, _ in links(menu)}
-    assert {*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")} - listed == {menus[0]}
+    listed = {target for target, _ in links(DOCS / "index.md")}
+    assert {*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")} - listed == {DOCS / "index.md"}
+
+
+def test_the_manual_stays_short():
+    assert sum(len(read(page).split()) for page in PAGES) < 40_000
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {mp.__version__}\n" in read(ROOT / "CITATION.cff")

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from benchmarks.harness import HERE, publish
-from validation.cases import cases
+from validation.cases import cases, families
 from validation.ranks import ignore_neighbors, ranks
 
 LEVEL = 0.05  # the chance that a run of correct samplers fails anywhere
@@ -71,6 +71,20 @@ def draw(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
+def by_family(tables: Mapping[str, pd.DataFrame], threshold: float) -> str:
+    lines = [
+        "| Samplers | Cases | Data sets each | Least p | Cases that fail |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    for title, names in (families() | {"Broken on purpose": BROKEN}).items():
+        p = np.array([least_uniform(tables[name])[1] for name in names])
+        sizes = sorted(len(tables[name]) for name in names)
+        span = " to ".join(dict.fromkeys(map(str, (sizes[0], sizes[-1]))))
+        least = f"{p.min():.2g}" if p.min() > 1e-5 else "< 0.00001"
+        lines.append(f"| {title} | {len(p)} | {span} | {least} | {(p <= threshold).sum()} |")
+    return "\n".join(lines)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
     parser.add_argument("--only", default="", metavar="TEXT", help="cases with this in their name")
@@ -80,17 +94,15 @@ def main() -> int:
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save ranks, and reuse them")
     args = parser.parse_args()
     names, tables, as_expected = [*cases(), *BROKEN], {}, True
-    lines = ["| Sampler | Data sets | Quantities | Least uniform | p | Result |", "|---" * 6 + "|"]
     for name in (name for name in names if args.only in name):
         table = tables[name] = run(name, args)
         worst, p = least_uniform(table)
         passes = p > LEVEL / len(names)
         as_expected &= passes != (name in BROKEN)
-        cells = name, *table.shape, worst, f"{p:.2g}" if p > 1e-5 else "< 0.00001"
-        lines.append(f"| {' | '.join(map(str, cells))} | {'passes' if passes else 'fails'} |")
-        print(lines[-1], flush=True)
+        verdict = "passes" if passes else "fails"
+        print(f"{name} {verdict}: p = {p:.2g} for {worst}, in {len(table)} data sets", flush=True)
     if not (args.only or args.data_sets):
-        publish("validation.md", "\n".join(lines))
+        publish("validation.md", by_family(tables, LEVEL / len(names)), "calibration")
         draw(tables, HERE.parent / "docs" / "images" / "calibration.png")
     return int(not as_expected)
 

@@ -491,7 +491,7 @@ def _source_cases() -> dict[str, Case]:
 
 
 @cache
-def cases() -> dict[str, Case]:
+def families() -> dict[str, dict[str, Case]]:
     unlocated = design(sites=30).reset_coords(drop=True)
     ready_made = {
         "Metapopulation": _ready_made_case(design(sites=30)),
@@ -499,6 +499,17 @@ def cases() -> dict[str, Case]:
         "Metapopulation, without locations": _ready_made_case(unlocated),
         "Metapopulation, groups": _ready_made_case(design(sites=30), group="region"),
     }
-    models = _ifm_cases() | _independent_cases() | _effect_cases() | ready_made
-    models |= _changing_cases() | _observation_cases() | _abundance_cases() | _source_cases()
-    return models | {"Interacting species": _interacting_case()}
+    return {
+        "The IFM and its options": _ifm_cases(),
+        "Independent sites": _independent_cases() | {"Interacting species": _interacting_case()},
+        "Structured random effects": _effect_cases(),
+        "The ready-made model": ready_made,
+        "Changing landscapes": _changing_cases(),
+        "False detections, states, communities": _observation_cases(),
+        "Abundance": _abundance_cases(),
+        "Sources and samples": _source_cases(),
+    }
+
+
+def cases() -> dict[str, Case]:
+    return {name: case for family in families().values() for name, case in family.items()}

@@ -101,11 +101,8 @@ def write(priors, fits):
         f'"""{common_priors.__doc__}"""\n\nfrom metapop.priors import LogNormal, Normal, Prior\n\n'
         f"COMMON: dict[str, Prior] = {{\n{entries}}}\n"
     )
-    rows = [
-        f"| `{name}` | `{call}` | {sum(name in fit for fit in fits.values())} |"
-        for name, call in calls.items()
-    ]
-    table = "\n".join(["| Parameter | Prior | Species |", "|---|---|--:|", *rows])
+    rows = [f"| `{name}` | `{call}` |" for name, call in calls.items()]
+    table = "\n".join(["| Parameter | Prior |", "|---|---|", *rows])
     print(table)
     publish("metapopulation.md", table)
 

@@ -1,4 +1,4 @@
-"""Bias of the IFM's classical estimators over simulated surveys, for docs/validation-studies.md.
+"""Bias of the IFM's classical estimators over simulated surveys, for docs/validation.md.
 
 Networks of 120 sites start in quasi-equilibrium and are surveyed for 6 years, either perfectly or
 with a tenth of the site-years unsurveyed and one presence in five missed.
@@ -41,17 +41,11 @@ def main() -> None:
     for kind in SURVEYS:
         for method in METHODS:
             table = pd.DataFrame([errors(kind, method, seed) for seed in range(surveys)])
-            quartiles = (100 * table.quantile([0.5, 0.25, 0.75])).round().astype(int)
-            cells = [
-                "{:+}% ({:+} to {:+})".format(*quartiles[name]) if name in table else ""
-                for name in TRUTH
-            ]
+            cells = [f"{table[name].median():+.0%}" if name in table else "" for name in TRUTH]
             lines.append(f"| {kind} | {method} | {' | '.join(cells)} |")
             print(lines[-1], flush=True)
-    publish(
-        "validation-studies.md",
-        "\n".join([*lines, "", f"Each row has {surveys} simulated surveys."]),
-    )
+    text = "\n".join([*lines, "", f"Each row has {surveys} simulated surveys."])
+    publish("validation.md", text, "estimators")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What 2% of false detections do to a forecast, with and without the correction.
 
-It rewrites the table in docs/validation-studies.md.
+It rewrites the table in docs/validation.md.
 """
 
 import argparse
@@ -77,7 +77,7 @@ def main() -> None:
         f"Means over the {len(usable)} of {len(tables)} surveys whose fits all converged.",
     ]
     print(text := "\n".join(lines))
-    publish("validation-studies.md", text, "generated false detections")
+    publish("validation.md", text, "false detections")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Simulated surveys, refitted in full: `trend`'s limits, `power`, and `plan_visits`' gain.
 
-It rewrites the table in docs/status.md.
+It rewrites the table in docs/validation.md.
 """
 
 import argparse
@@ -108,7 +108,7 @@ def main():
             )
             met &= ours <= 0.8 * even
     print(text := "\n".join(lines))
-    publish("status.md", text)
+    publish("validation.md", text, "status")
     return int(not met)
 
 

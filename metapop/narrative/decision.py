@@ -88,7 +88,7 @@ class Decision:
             each = [f"{action} {_some(rows['site'])}" for action, rows in chosen.groupby("action")]
             sentences.append(
                 f"Within the budget, {'; '.join(each)}. That costs {chosen['cost'].sum():,.10g}. "
-                f"Of these {len(chosen):,} choices, {firm:,} are firm."
+                f"Firm choices: {firm:,} of {len(chosen):,}."
                 if each
                 else "No candidate site is within the budget."
             )
