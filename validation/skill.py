@@ -95,7 +95,7 @@ def skill_table(pool):
         f"a mean skill of {LEAST_MEAN}": whole[0] >= LEAST_MEAN,
         "no species below 0": real[:, 0].min() >= 0,
         f"90 to 99% of totals within limits ({covered:.0%})": COVERAGE[0] <= covered <= COVERAGE[1],
-        f"at most 0.03 lost to the true model ({lost:.3f})": lost <= MOST_LOST_TO_THE_TRUTH,
+        f"a skill at most 0.03 below the true model's ({lost:.3f})": lost <= MOST_LOST_TO_THE_TRUTH,
     }
 
 
