@@ -88,7 +88,7 @@ def by_family(tables: Mapping[str, pd.DataFrame], threshold: float) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
     parser.add_argument("--only", default="", metavar="TEXT", help="cases with this in their name")
-    parser.add_argument("--data-sets", type=int, help="default: 500 a model and 200 an option")
+    parser.add_argument("--data-sets", type=int, help="default: 200 to 1,000, by case")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, help="processes; by default one a core")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save ranks, and reuse them")

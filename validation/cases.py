@@ -122,7 +122,8 @@ def _ifm_cases() -> dict[str, Case]:
     conditional = _ifm(first_year="conditional", without="psi1")
     stationary = _ifm(first_year="stationary", pre_years=3, without="psi1")
     return {
-        "IFM, robust": Case(_ifm(), survey, MAIN),
+        # With fewer data sets, its broken twin is caught only narrowly, or not at all.
+        "IFM, robust": Case(_ifm(), survey, 2 * MAIN),
         "IFM, robust, few neighbors": Case(local, design(gaps=0.5), MAIN),
         "IFM, missing": Case(_ifm("missing", without="p"), design(visits=1), MAIN),
         "IFM, naive": Case(naive, design(visits=1, gaps=0), MAIN, start=even),
