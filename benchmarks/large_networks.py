@@ -30,7 +30,7 @@ ALAND = SHARED / "aland"
 DENSE_ITERATIONS, DENSE_YIELD = 200, 0.035  # effective draws an iteration, from a long run
 TRUTH = {"alpha": 2.0, "beta": 0.4, "delta": 0.7, "mu": 0.3, "chi": 0.45, "psi1": 0.5}
 SIZES, SITES_A_KM2 = (10_000, 100_000), 1.0
-WARMUP, DRAWS = 150, 1200  # a shorter chain cannot show whether the truth is recovered
+WARMUP, DRAWS = 200, 2000  # a shorter chain cannot show whether the truth is recovered
 FORECAST = {"years": 100, "replicates": 210, "keep_states": True, "seed": 2}
 
 

@@ -136,7 +136,9 @@ def test_planning(case):
         with pytest.raises(mp.InputError, match="no locations"):
             mp.connectivity(fit)
     else:
-        assert (mp.connectivity(fit) > 0).all()
+        s = mp.connectivity(fit).compute()
+        # An isolated site's can underflow in a draw of very short dispersal.
+        assert (s >= 0).all() and (s.max("draw") > 0).all()
     if "matrix" not in what:
         added = mp.forecast(fit, scenario=mp.Scenario(add=POND), **FUTURES | {"replicates": 200})
         assert added["occupancy"].sel(site="P1")[-1] > 0
