@@ -22,8 +22,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.effects import numpyro_python
-from benchmarks.harness import HERE, Row, publish
+from benchmarks.harness import HERE, Row, numpyro_python, publish
 from benchmarks.unmarked import find_rscript
 
 MODULES = (
@@ -54,9 +53,8 @@ def number(value: float) -> str:
     """Three significant digits."""
     if np.isnan(value):
         return ""
-    if value >= 1000:
-        return f"{float(f'{value:.3g}'):,.0f}"
-    return f"{value:.3g}" if value < 999.5 else "1,000"
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if rounded >= 1000 else f"{rounded:g}"
 
 
 def lines(rows: Iterable[Row]) -> Iterator[str]:

@@ -17,8 +17,16 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import metapop as mp
-from benchmarks.effects import numpyro_python
-from benchmarks.harness import HERE, RATE, SECONDS, SHARED, Row, cpu_seconds, worst_rate
+from benchmarks.harness import (
+    HERE,
+    RATE,
+    SECONDS,
+    SHARED,
+    Row,
+    cpu_seconds,
+    numpyro_python,
+    worst_rate,
+)
 from benchmarks.jags import jags_rate
 from metapop.survey import counts
 

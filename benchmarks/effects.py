@@ -5,20 +5,27 @@ Both samplers run four chains, whose time includes warm-up and no compilation.
 """
 
 import json
-import os
 import signal
 import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
-from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import metapop as mp
-from benchmarks.harness import HERE, RATE, SHARED, Row, cpu_seconds, in_new_process, worst_rate
+from benchmarks.harness import (
+    HERE,
+    RATE,
+    SHARED,
+    Row,
+    cpu_seconds,
+    in_new_process,
+    numpyro_python,
+    worst_rate,
+)
 from metapop.models.interface.protocol import Model
 
 DRAWS, ITERATIONS = 2000, 30
@@ -91,10 +98,6 @@ def ours(model: Model, survey: xr.DataArray) -> float:
     return worst_rate(own, seconds)
 
 
-def numpyro_python() -> str | None:
-    return os.environ.get("NUMPYRO_PYTHON", sys.executable if find_spec("numpyro") else None)
-
-
 def in_numpyro(file: str, case: str, *given: object) -> tuple[str, float] | None:
     """A peer that is stopped is credited with all its chains, and every draw as effective."""
     if (python := numpyro_python()) is None:
@@ -109,7 +112,7 @@ def in_numpyro(file: str, case: str, *given: object) -> tuple[str, float] | None
 
 
 def spatial_costs(sites: int) -> tuple[float, float]:
-    """CPU s to set a chain up, and for each step along its trajectories."""
+    """CPU seconds to set a chain up, and for each step along its trajectories."""
     rng, model = np.random.default_rng(0), mp.Occupancy(psi="~ spatial(site)")
     x, y = rng.uniform(0, sites**0.5, (2, sites))
     coords = {"site": np.arange(sites), "year": [2001], "x_km": ("site", x), "y_km": ("site", y)}

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -98,6 +99,10 @@ def job(*arguments: Any, tree: Path = HERE.parent) -> dict[str, Any]:
     used = in_new_process(HERE / "workloads.py", *arguments, PYTHONPATH=str(tree))
     found = json.loads(used.output.splitlines()[-1])
     return found | {"megabytes": used.megabytes, "rate": found.get("ess", 0) / found["seconds"]}
+
+
+def numpyro_python() -> str | None:
+    return os.environ.get("NUMPYRO_PYTHON", sys.executable if find_spec("numpyro") else None)
 
 
 def publish(page: str, text: str, part: str = "generated") -> None:

@@ -60,18 +60,15 @@ def rate(results: list[dict]) -> float:
     return sum(one["ess"] for one in results) / sum(one["seconds"] for one in results)
 
 
-def whole_run(tree: Path = HERE.parent) -> tuple[float, xr.Dataset]:
-    """Return the CPU seconds of `run --model auto` on Aland network 2, and its track record."""
-    with tempfile.TemporaryDirectory() as folder:
-        in_new_process(HERE / "workloads.py", "write_aland", 2, folder)
-        files = "--sites", Path(folder, "sites.csv"), "--survey", Path(folder, "visits.csv")
-        run = "-m", "metapop", "run", *files, "--out", Path(folder, "out"), "--overwrite"
-        flags = "--model", "auto", "--seed", 1
-        # The first compiles, and a user's later runs find Python's own cache too.
-        cached = {"folder": tree, "PYTHONDONTWRITEBYTECODE": ""}
-        seconds = [in_new_process(*run, *flags, **cached) for _ in range(2)][1].cpu_seconds
-        fit = Fitted(mp.open(Path(folder, "out", "fit.zarr")))
-        return seconds, TrackRecord.stored_in(fit).scores.load()
+def whole_run(folder: Path, tree: Path = HERE.parent) -> float:
+    """Return the CPU seconds of `run --model auto` on Aland network 2, into `folder / "out"`."""
+    in_new_process(HERE / "workloads.py", "write_aland", 2, folder)
+    files = "--sites", folder / "sites.csv", "--survey", folder / "visits.csv"
+    run = "-m", "metapop", "run", *files, "--out", folder / "out", "--overwrite"
+    flags = "--model", "auto", "--seed", 1
+    # The first compiles, and a user's later runs find Python's own cache too.
+    cached = {"folder": tree, "PYTHONDONTWRITEBYTECODE": ""}
+    return [in_new_process(*run, *flags, **cached) for _ in range(2)][1].cpu_seconds
 
 
 def example_rows() -> Iterator[Row]:
@@ -99,7 +96,9 @@ def real_rows() -> Iterator[Row]:
     case, (ours,) = "`Metapopulation()`, all of Aland", fits(aland("all"), 1)
     yield capped(case, SECONDS, ours["seconds"], ALAND_SECONDS)
     yield memory(case, ours["megabytes"])
-    case, (seconds, scores) = "`run --model auto`, Aland network 2", whole_run()
+    with tempfile.TemporaryDirectory() as folder:
+        case, seconds = "`run --model auto`, Aland network 2", whole_run(Path(folder))
+        scores = TrackRecord.stored_in(Fitted(mp.open(Path(folder, "out", "fit.zarr")))).scores
     good, origins = int(scores["converged"].sum()), scores.sizes["origin"]
     yield Row(case, SECONDS, seconds)
     yield Row(case, "hindcasts converged", good, "all", origins, good / origins, at_least=1)

@@ -57,7 +57,7 @@ def write_records(path: Path, rows: int) -> Path:
 
 
 def cost(reader: str, *paths: Path) -> list[float]:
-    """CPU s and peak megabytes."""
+    """CPU seconds and peak megabytes."""
     return json.loads(
         subprocess.check_output([sys.executable, "-c", PROBE, reader, *map(str, paths)])
     )

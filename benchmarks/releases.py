@@ -47,7 +47,8 @@ def recommended_rows(old: Path) -> Iterator[Row]:
     for name, case in recommended.surveys_and_seeds().items():
         ours, theirs = (recommended.rate(recommended.fits(*case, tree)) for tree in (OURS, old))
         yield Row(f"`Metapopulation()`, {name}", RATE, ours, SECOND, theirs, ours / theirs, 3)
-    ours, theirs = (recommended.whole_run(tree)[0] for tree in (OURS, old))
+    with tempfile.TemporaryDirectory() as folder:
+        theirs, ours = (recommended.whole_run(Path(folder), tree) for tree in (old, OURS))
     case = "`run --model auto`, Aland network 2"
     yield Row(case, SECONDS, ours, SECOND, theirs, ours / theirs, at_most=0.5)
 

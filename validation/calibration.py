@@ -71,13 +71,15 @@ def draw(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def by_family(tables: Mapping[str, pd.DataFrame], threshold: float) -> str:
+def by_family(
+    tables: Mapping[str, pd.DataFrame], p_values: Mapping[str, float], threshold: float
+) -> str:
     lines = [
         "| Samplers | Cases | Data sets each | Least p | Cases that fail |",
         "|---|--:|--:|--:|--:|",
     ]
     for title, names in (families() | {"Broken on purpose": BROKEN}).items():
-        p = np.array([least_uniform(tables[name])[1] for name in names])
+        p = np.array([p_values[name] for name in names])
         sizes = sorted(len(tables[name]) for name in names)
         span = " to ".join(dict.fromkeys(map(str, (sizes[0], sizes[-1]))))
         least = f"{p.min():.2g}" if p.min() > 1e-5 else "< 0.00001"
@@ -93,16 +95,17 @@ def main() -> int:
     parser.add_argument("--workers", type=int, help="processes; by default one a core")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save ranks, and reuse them")
     args = parser.parse_args()
-    names, tables, as_expected = [*cases(), *BROKEN], {}, True
+    names, tables, p_values, as_expected = [*cases(), *BROKEN], {}, {}, True
+    threshold = LEVEL / len(names)
     for name in (name for name in names if args.only in name):
         table = tables[name] = run(name, args)
         worst, p = least_uniform(table)
-        passes = p > LEVEL / len(names)
+        p_values[name], passes = p, p > threshold
         as_expected &= passes != (name in BROKEN)
         verdict = "passes" if passes else "fails"
         print(f"{name} {verdict}: p = {p:.2g} for {worst}, in {len(table)} data sets", flush=True)
     if not (args.only or args.data_sets):
-        publish("validation.md", by_family(tables, LEVEL / len(names)), "calibration")
+        publish("validation.md", by_family(tables, p_values, threshold), "calibration")
         draw(tables, HERE.parent / "docs" / "images" / "calibration.png")
     return int(not as_expected)
 
